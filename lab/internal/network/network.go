@@ -1,0 +1,87 @@
+// Package network is the one small interface between the lab's logic and a
+// network that runs, be it in the kernel or in the simulator.
+package network
+
+import (
+	"context"
+	"net/netip"
+	"time"
+
+	"routelab/lab/internal/plan"
+	"routelab/router"
+)
+
+// Network is a running plan. Nodes are known by their index in the plan.
+type Network interface {
+	// Now is the time since the network began to be built, on its own clock.
+	Now() time.Duration
+	// Advance lets up to limit pass, and may return earlier when something has
+	// happened that is worth another look.
+	Advance(ctx context.Context, limit time.Duration) error
+	// Apply makes the links and routers as the conditions say.
+	Apply(plan.Conditions) error
+	// Activity reports cheaply on every node, without reading its table.
+	Activity() ([]Activity, error)
+	// Table appends a node's forwarding table to buf, connected routes included.
+	// It may be called for different nodes at once.
+	Table(node int, buf []Entry) ([]Entry, error)
+	// Inspect asks a node's router what it holds.
+	Inspect(node int) (router.State, error)
+	// Log returns the last lines that a node's router wrote, or that all did for node -1.
+	Log(node int) ([]LogLine, error)
+	// Probe sends each probe once, and returns their answers in the same order.
+	Probe(ctx context.Context, probes []Probe, timeout time.Duration) ([]Answer, error)
+}
+
+// Activity tells whether a node's table is worth reading again.
+type Activity struct {
+	// Run is the truth about the router, even when its process was ended from outside.
+	Run plan.Run
+	// PID is the process that hosts the router, or 0.
+	PID int
+	// Busy means that the router has work in hand that may change some table.
+	Busy bool
+	// Revision grows whenever the router changes its table, or a cost in it.
+	Revision uint64
+	// Changed is when that last happened, on the network's clock.
+	Changed time.Duration
+}
+
+// Entry is one route of a forwarding table.
+type Entry struct {
+	Prefix netip.Prefix
+	// Source is the kernel's protocol number.
+	Source router.Source
+	// Metric ranks entries for the same prefix: the lowest is used.
+	Metric uint32
+	// NextHops leaves out those whose link is down, and is empty for a route that
+	// discards packets. Via is invalid on a connected route. The slice is shared.
+	NextHops []router.NextHop
+}
+
+// LogLine is one thing that a router reported.
+type LogLine struct {
+	At   time.Duration `json:"at_ns"`
+	Node int           `json:"node"`
+	Text string        `json:"text"`
+}
+
+// Probe is one test packet.
+type Probe struct {
+	From int
+	To   netip.Addr
+	// TTL 0 sends an ICMP echo request, as ping does. Any other value sends UDP
+	// to an unused port with that TTL, as traceroute does.
+	TTL int
+	// Flow picks the UDP ports: probes of one flow take the same equal-cost path.
+	Flow int
+}
+
+// Answer is the ICMP message that a probe drew.
+type Answer struct {
+	// From is invalid when nothing came back in time. When the sender itself has
+	// no route, From is its own address and the answer is net unreachable.
+	From       netip.Addr
+	Type, Code uint8
+	RTT        time.Duration
+}

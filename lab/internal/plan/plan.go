@@ -1,0 +1,55 @@
+// Package plan gives a topology its addresses, interfaces and router
+// configurations. The same topology always gives the same plan.
+package plan
+
+import (
+	"net/netip"
+
+	"routelab/lab/internal/topology"
+)
+
+// LoopbackIndex is the interface index of lo in every node.
+const LoopbackIndex = 1
+
+// Plan is a topology made concrete. Nodes and Links have the same indexes as
+// in the topology.
+type Plan struct {
+	Topology *topology.Topology
+	Nodes    []Node
+	Links    []Link
+	// Infinity is the metric that means unreachable under rip and dv.
+	Infinity int
+	// Notes tell the user where the protocol will not do what the file suggests.
+	Notes []string
+}
+
+// Node is a router or host with its interfaces.
+type Node struct {
+	Name string
+	Host bool
+	// Addr is what the name resolves to: a router's /32 on lo, or the address
+	// of a host's first port.
+	Addr  netip.Addr
+	Ports []*Port
+	// Gateway is the router's port that a host's default route points to, or nil.
+	Gateway *Port
+}
+
+// Link is a link with its subnet, and a port for each of the topology's ends.
+type Link struct {
+	Subnet netip.Prefix
+	Ports  []*Port
+}
+
+// Port is one node's interface on one link.
+type Port struct {
+	Node, Link, End int
+	// Name is "to-v" for the interface toward v.
+	Name string
+	// Index is the interface index. It is unique in the whole lab, because the
+	// kernel reports carrier loss late when the ends of a veth share one.
+	Index int
+	// Addr is the port's address with the length of the link's subnet.
+	Addr netip.Prefix
+	MAC  [6]byte
+}

@@ -1,0 +1,110 @@
+// Package topology is the model of a network as its author describes it, with
+// the readers and generators that produce one. It holds no addresses beyond
+// those that the author chose: package plan derives the rest.
+package topology
+
+import (
+	"net/netip"
+	"strings"
+)
+
+// Routing names the way in which routers fill their tables.
+type Routing string
+
+// The kinds of routing.
+const (
+	OSPF   Routing = "ospf"
+	RIP    Routing = "rip"
+	DV     Routing = "dv"
+	Static Routing = "static"
+	None   Routing = "none"
+)
+
+// MaxCost is the largest link cost: OSPF carries it in 16 bits.
+const MaxCost = 65535
+
+// Topology is a valid network description with its defaults filled in.
+// Nodes and links are known everywhere by their index in these slices.
+type Topology struct {
+	Name    string    `json:"name"`
+	Routing Routing   `json:"routing"`
+	DV      DVOptions `json:"dv"`
+	Nodes   []Node    `json:"nodes"`
+	Links   []Link    `json:"links"`
+	Steps   []Step    `json:"steps,omitempty"`
+
+	// Source is the file, example or generator, as messages name it.
+	Source string `json:"source"`
+	// Notes are things that the author should hear of but that are no errors.
+	Notes []string `json:"notes,omitempty"`
+}
+
+// DVOptions tune distance-vector routing.
+type DVOptions struct {
+	// Horizon is "poison", "split" or "none".
+	Horizon string `json:"horizon"`
+	// Infinity is 0 where the plan is to choose it.
+	Infinity int `json:"infinity,omitempty"`
+}
+
+// Node is a router or a host.
+type Node struct {
+	Name string `json:"name"`
+	Host bool   `json:"host,omitempty"`
+}
+
+// Link joins two nodes point to point, or three or more as a LAN.
+type Link struct {
+	Ends []End `json:"ends"`
+	// Subnet is invalid where the plan is to choose it.
+	Subnet netip.Prefix `json:"subnet,omitzero"`
+	// Line is where the link stands in its file, or 0.
+	Line int `json:"line,omitempty"`
+}
+
+// End is one node's attachment to a link.
+type End struct {
+	Node int `json:"node"`
+	// Cost is that of sending a packet out of this end.
+	Cost int `json:"cost"`
+}
+
+// Step is one line of a scenario, not yet parsed.
+type Step struct {
+	Text string `json:"text"`
+	Line int    `json:"line,omitempty"`
+}
+
+// LAN reports whether the link has more than two ends.
+func (l *Link) LAN() bool { return len(l.Ends) > 2 }
+
+// EndOf returns the position of a node among the link's ends, or -1.
+func (l *Link) EndOf(node int) int {
+	for i, end := range l.Ends {
+		if end.Node == node {
+			return i
+		}
+	}
+	return -1
+}
+
+// Find returns the index of the node with this name, in any letter case.
+func (t *Topology) Find(name string) (node int, ok bool) {
+	for i := range t.Nodes {
+		if strings.EqualFold(t.Nodes[i].Name, name) {
+			return i, true
+		}
+	}
+	return 0, false
+}
+
+// Between returns the links that join two nodes, in the file's order.
+func (t *Topology) Between(a, b int) []int {
+	var links []int
+	for i := range t.Links {
+		if a != b && t.Links[i].EndOf(a) >= 0 && t.Links[i].EndOf(b) >= 0 {
+			links = append(links, i)
+		}
+	}
+	return links
+}

@@ -1,0 +1,86 @@
+package core
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Config is all that a router is told. It names the router's own interfaces
+// and says nothing of the rest of the network.
+type Config struct {
+	Name string
+	// ID is the OSPF router ID: by custom the loopback address.
+	ID         netip.Addr
+	Interfaces []InterfaceConfig
+	// OSPF and RIP are nil where the protocol is off.
+	OSPF   *OSPFConfig
+	RIP    *RIPConfig
+	Static []StaticRoute
+}
+
+// InterfaceConfig enables routing on one interface. Its address comes from
+// the operating system.
+type InterfaceConfig struct {
+	Name string
+	// Cost is that of sending a packet out of the interface: 1 to 65535, or 0 for a loopback.
+	Cost uint32
+	// Passive announces the interface's subnet but exchanges no packets on it.
+	Passive bool
+	// LAN makes OSPF elect a designated router; otherwise the link is point-to-point.
+	LAN bool
+	// Priority ranks the router in that election. With 0 it does not stand.
+	Priority uint8
+}
+
+// OSPFConfig holds OSPF's timers.
+type OSPFConfig struct {
+	// Hello and Dead are whole seconds, and must be the same on both ends of a link.
+	Hello, Dead time.Duration
+	// Wait is how long a new LAN interface listens before it holds an election.
+	Wait time.Duration
+	// Retransmit is how long an unanswered packet waits to be sent again.
+	Retransmit time.Duration
+	// MinInterval is the least time between two versions of one of the router's own LSAs.
+	MinInterval time.Duration
+	// MinArrival is the least time between two versions of an LSA that are accepted.
+	MinArrival time.Duration
+}
+
+// Horizon says what a distance-vector router tells a neighbour of the routes
+// that lead through that neighbour.
+type Horizon string
+
+// The horizons.
+const (
+	HorizonPoison Horizon = "poison" // that they are infinitely long
+	HorizonSplit  Horizon = "split"  // nothing
+	HorizonNone   Horizon = "none"   // the truth
+)
+
+// RIPConfig sets up the distance-vector engine.
+type RIPConfig struct {
+	// Textbook adds up link costs, with a router at distance 0 from itself.
+	// Otherwise the engine is RFC 2453's: it counts hops, starting at 1.
+	Textbook bool
+	// Infinity is the metric that means unreachable: 16 in RFC 2453.
+	Infinity uint32
+	Horizon  Horizon
+	// Update is the period of full updates. A route not heard for Timeout is
+	// unreachable, and is announced as such for Garbage.
+	Update, Timeout, Garbage time.Duration
+	// Pace is the least time between two triggered updates.
+	Pace time.Duration
+}
+
+// StaticRoute is a route set by hand. A next hop is used while its interface is up.
+type StaticRoute struct {
+	Prefix   netip.Prefix
+	Cost     uint32
+	NextHops []StaticHop
+}
+
+// StaticHop is one next hop of a StaticRoute.
+type StaticHop struct {
+	Interface string
+	Via       netip.Addr
+}

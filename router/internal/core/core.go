@@ -1,0 +1,84 @@
+// Package core is the vocabulary that the protocols, the route table and the
+// drivers share.
+//
+// A protocol is a pure state machine. Packets, link events and the time go in;
+// packets, routes and the next deadline come out. It has no socket, goroutine
+// or clock, so the kernel driver and the simulator run the very same code.
+package core
+
+import (
+	"math"
+	"net/netip"
+	"time"
+)
+
+// Time is an instant on the driver's clock, which never runs backwards.
+type Time = time.Duration
+
+// Never is the deadline of a timer that is not running.
+const Never Time = math.MaxInt64
+
+// Link is what the operating system knows of one interface.
+type Link struct {
+	Name  string
+	Index int
+	// Addr is the interface's IPv4 address with the length of its subnet. It
+	// is invalid while the interface has none.
+	Addr netip.Prefix
+	MTU  int
+	// Up means enabled and with a carrier.
+	Up       bool
+	Loopback bool
+}
+
+// Usable reports whether IP packets can cross the link.
+func (l Link) Usable() bool { return l.Up && l.Addr.IsValid() }
+
+// Wire says how a packet's payload is carried in IP.
+type Wire uint8
+
+// The kinds of packet that routers exchange.
+const (
+	WireOSPF Wire = iota + 1 // IP protocol 89
+	WireRIP                  // UDP port 520
+)
+
+// Packet is one routing message, without its IP and UDP headers.
+type Packet struct {
+	Wire Wire
+	// Link is the index of the interface that the packet came in by, or is to leave by.
+	Link     int
+	Src, Dst netip.Addr
+	// Port is the other side's UDP port.
+	Port uint16
+	// Data is valid only during the call that passes it: copy it to keep it.
+	Data []byte
+}
+
+// NextHop is one way out of a router.
+type NextHop struct {
+	Link int        `json:"link"`
+	Via  netip.Addr `json:"via"`
+}
+
+// Source says who made a route. Its value is the kernel's protocol number.
+type Source uint8
+
+// The sources of routes.
+const (
+	SourceConnected Source = 2
+	SourceStatic    Source = 4
+	SourceOSPF      Source = 188
+	SourceRIP       Source = 189
+)
+
+// Route is the way to one prefix, with every next hop of equal cost.
+type Route struct {
+	Prefix netip.Prefix `json:"prefix"`
+	Source Source       `json:"source"`
+	// Cost is the sum of the link costs on the way. Under RIP it is the number
+	// of hops to the router that announces the prefix: the metric less one.
+	Cost uint32 `json:"cost"`
+	// NextHops is shared between routes and must not be changed.
+	NextHops []NextHop `json:"next_hops"`
+}

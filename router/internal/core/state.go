@@ -1,0 +1,83 @@
+package core
+
+import "net/netip"
+
+// State is a snapshot of what a router holds, for people to read.
+type State struct {
+	Routes    []Route           `json:"routes,omitempty"`
+	Neighbors []Neighbor        `json:"neighbors,omitempty"`
+	Database  []LSA             `json:"database,omitempty"`
+	Vectors   []Vector          `json:"vectors,omitempty"`
+	Counters  map[string]uint64 `json:"counters,omitempty"`
+}
+
+// Neighbor is another router heard on a link.
+type Neighbor struct {
+	Protocol  string     `json:"protocol"`
+	Interface string     `json:"interface"`
+	Addr      netip.Addr `json:"address"`
+	// ID is the OSPF router ID.
+	ID netip.Addr `json:"id,omitzero"`
+	// State is the OSPF neighbour state, or "Up" under distance vector.
+	State string `json:"state"`
+	// Role is "DR", "BDR" or "DROther" on an OSPF LAN.
+	Role string `json:"role,omitempty"`
+	// Reason says why the neighbour's packets are refused, if they are.
+	Reason string `json:"reason,omitempty"`
+	// Expires is how much longer the neighbour may stay silent.
+	Expires Time `json:"expires_ns"`
+}
+
+// LSA is one entry of the link-state database.
+type LSA struct {
+	Area netip.Addr `json:"area,omitzero"`
+	// Type is "router", "network", "summary", "asbr-summary" or "external".
+	Type     string     `json:"type"`
+	ID       netip.Addr `json:"id"`
+	Router   netip.Addr `json:"router"`
+	Sequence uint32     `json:"sequence"`
+	Age      int        `json:"age"`
+	Checksum uint16     `json:"checksum"`
+	Links    []LSALink  `json:"links,omitempty"`
+}
+
+// LSALink is one thing that an LSA says can be reached.
+type LSALink struct {
+	// Kind is "router" (To is its ID), "network" (To is the address of its
+	// designated router) or "prefix".
+	Kind   string       `json:"kind"`
+	To     netip.Addr   `json:"to,omitzero"`
+	Prefix netip.Prefix `json:"prefix,omitzero"`
+	Cost   uint32       `json:"cost"`
+}
+
+// Vector is a distance vector: the router's own, or the last one that a
+// neighbour sent. The numbers are those on the wire.
+type Vector struct {
+	// From is the neighbour's address. It is invalid in the router's own vector.
+	From      netip.Addr `json:"from,omitzero"`
+	Interface string     `json:"interface,omitempty"`
+	LinkCost  uint32     `json:"link_cost,omitempty"`
+	// Distances leaves out what is infinitely far.
+	Distances []Distance `json:"distances"`
+}
+
+// Distance is one entry of a Vector.
+type Distance struct {
+	Prefix netip.Prefix `json:"prefix"`
+	Metric uint32       `json:"metric"`
+}
+
+// Description is a routing packet in words.
+type Description struct {
+	// Type names the kind of message, such as "OSPF Hello" or "RIP Response".
+	Type    string   `json:"type"`
+	Summary string   `json:"summary"`
+	Details []string `json:"details,omitempty"`
+}
+
+// Namer turns addresses and prefixes into the names that people know them by.
+type Namer interface {
+	AddrName(netip.Addr) string
+	PrefixName(netip.Prefix) string
+}
