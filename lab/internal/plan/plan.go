@@ -11,6 +11,9 @@ import (
 // LoopbackIndex is the interface index of lo in every node.
 const LoopbackIndex = 1
 
+// FirstPortIndex is the lowest Port.Index. The others follow with no gap.
+const FirstPortIndex = 2
+
 // Plan is a topology made concrete. Nodes and Links have the same indexes as
 // in the topology.
 type Plan struct {
@@ -21,6 +24,11 @@ type Plan struct {
 	Infinity int
 	// Notes tell the user where the protocol will not do what the file suggests.
 	Notes []string
+
+	ports   []*Port              // by Index, less FirstPortIndex
+	owners  map[netip.Addr]int   // the node of every address
+	subnets map[netip.Prefix]int // the link of every subnet
+	routers int
 }
 
 // Node is a router or host with its interfaces.
@@ -39,12 +47,14 @@ type Node struct {
 type Link struct {
 	Subnet netip.Prefix
 	Ports  []*Port
+	// Name is "u-v", and "u-v#2" for a second link between the same nodes.
+	Name string
 }
 
 // Port is one node's interface on one link.
 type Port struct {
 	Node, Link, End int
-	// Name is "to-v" for the interface toward v.
+	// Name is "to-v" for the interface toward v, and "lan1" for that on the first LAN.
 	Name string
 	// Index is the interface index. It is unique in the whole lab, because the
 	// kernel reports carrier loss late when the ends of a veth share one.

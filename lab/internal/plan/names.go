@@ -1,0 +1,125 @@
+package plan
+
+import (
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+)
+
+// maxPortName is the kernel's limit on an interface's name.
+const maxPortName = 15
+
+// nameLinks names each link after its ends, or after the first few on a large LAN.
+func (p *Plan) nameLinks() {
+	const shown = 4
+	seen := map[string]int{}
+	for l := range p.Links {
+		link := &p.Links[l]
+		var ends []string
+		for _, port := range link.Ports[:min(len(link.Ports), shown)] {
+			ends = append(ends, p.Nodes[port.Node].Name)
+		}
+		link.Name = strings.Join(ends, "-")
+		if more := len(link.Ports) - shown; more > 0 {
+			link.Name += "+" + strconv.Itoa(more)
+		}
+		if seen[link.Name]++; seen[link.Name] > 1 {
+			link.Name += "#" + strconv.Itoa(seen[link.Name])
+		}
+	}
+}
+
+func (p *Plan) namePorts() {
+	lans := 0
+	for _, link := range p.Links {
+		if len(link.Ports) == 2 {
+			a, b := link.Ports[0], link.Ports[1]
+			a.Name, b.Name = "to-"+p.Nodes[b.Node].Name, "to-"+p.Nodes[a.Node].Name
+			continue
+		}
+		lans++
+		for _, port := range link.Ports {
+			port.Name = "lan" + strconv.Itoa(lans)
+		}
+	}
+	for _, node := range p.Nodes {
+		fitNames(node.Ports)
+	}
+}
+
+// fitNames shortens and numbers those of a node's port names that are too long
+// or repeated. Names that fit are settled first, so that the second link to v
+// never takes to-v-2 from the link to a node called v-2.
+func fitNames(ports []*Port) {
+	used := map[string]bool{}
+	claim := func(name string) bool {
+		key := strings.ToLower(name)
+		if len(name) > maxPortName || used[key] {
+			return false
+		}
+		used[key] = true
+		return true
+	}
+	var unsettled []*Port
+	for _, port := range ports {
+		if !claim(port.Name) {
+			unsettled = append(unsettled, port)
+		}
+	}
+	numbers := map[string]int{} // the last one given to each stem
+	for _, port := range unsettled {
+		stem := port.Name[:min(len(port.Name), maxPortName)]
+		for port.Name = stem; !claim(port.Name); {
+			numbers[stem]++
+			suffix := "-" + strconv.Itoa(numbers[stem]+1)
+			port.Name = stem[:min(len(stem), maxPortName-len(suffix))] + suffix
+		}
+	}
+}
+
+// AddrName returns the name of the node that has the address, or else the address.
+func (p *Plan) AddrName(addr netip.Addr) string {
+	if node, ok := p.NodeOf(addr); ok {
+		return p.Nodes[node].Name
+	}
+	return addr.String()
+}
+
+// PrefixName returns "u" for a /32 of u, "u-v" for the subnet of a link,
+// "default" for the default route, and otherwise the prefix.
+func (p *Plan) PrefixName(prefix netip.Prefix) string {
+	if link, ok := p.subnets[prefix]; ok {
+		return p.Links[link].Name
+	}
+	if node, ok := p.NodeOf(prefix.Addr()); ok && prefix.IsSingleIP() {
+		return p.Nodes[node].Name
+	}
+	if prefix.Bits() == 0 {
+		return "default"
+	}
+	return prefix.String()
+}
+
+// Hosts returns the /etc/hosts of every node. A node's name resolves to its Addr
+// alone. Each other address has a name of its own, x.to-u, for traceroute to show.
+func (p *Plan) Hosts() string {
+	var b strings.Builder
+	if _, taken := p.Topology.Find("localhost"); !taken {
+		b.WriteString("127.0.0.1\tlocalhost\n::1\tlocalhost\n")
+	}
+	for _, node := range p.Nodes {
+		fmt.Fprintf(&b, "%s\t%s", node.Addr, node.Name)
+		if node.Name[0] >= '0' && node.Name[0] <= '9' {
+			// Programs take a name such as 7 for the address 0.0.0.7 and never look it up.
+			fmt.Fprintf(&b, " %s.node", node.Name)
+		}
+		b.WriteByte('\n')
+	}
+	for _, port := range p.ports {
+		if node := &p.Nodes[port.Node]; port.Addr.Addr() != node.Addr {
+			fmt.Fprintf(&b, "%s\t%s.%s\n", port.Addr.Addr(), node.Name, port.Name)
+		}
+	}
+	return b.String()
+}

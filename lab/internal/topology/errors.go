@@ -1,0 +1,40 @@
+package topology
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/suggest"
+)
+
+func badInput(format string, args ...any) error {
+	return exit.Errorf(exit.BadInput, format, args...)
+}
+
+// errorAt reports a fault as compilers do, "file:line: text". Line 0 is the whole file.
+func errorAt(source string, line int, format string, args ...any) error {
+	if line > 0 {
+		source += ":" + strconv.Itoa(line)
+	}
+	return badInput("%s: %s", source, fmt.Sprintf(format, args...))
+}
+
+// quote makes a user's text short and harmless enough for a message.
+func quote(text string) string {
+	const longest = 100
+	if len(text) > longest {
+		text = strings.ToValidUTF8(text[:longest], "") + "..."
+	}
+	return strconv.Quote(text)
+}
+
+// choose returns the one of the lower-case choices that text spells in any case.
+func choose(what, text string, choices []string) (string, error) {
+	if word := strings.ToLower(strings.TrimSpace(text)); slices.Contains(choices, word) {
+		return word, nil
+	}
+	return "", badInput("unknown %s %s; %s", what, quote(text), suggest.Hint(text, choices))
+}

@@ -1,0 +1,125 @@
+package topology
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/suggest"
+	"routelab/topofiles"
+)
+
+// maxFileSize is several times what the largest allowed network needs.
+const maxFileSize = 16 << 20
+
+// Overrides are the flags that win over a file. An empty one leaves it alone.
+type Overrides struct {
+	Name, Routing string
+}
+
+// Load returns the topology that arg names: a file, or else an embedded example
+// or a generator such as ring:8. Its errors have the status exit.BadInput.
+func Load(arg string, o Overrides) (*Topology, error) {
+	t, err := open(arg)
+	if err == nil {
+		err = o.apply(t)
+	}
+	if err != nil {
+		return nil, &exit.Error{Status: exit.BadInput, Err: err}
+	}
+	return t, nil
+}
+
+// Parse reads a topology from the contents of a file. Messages name the file as
+// source, which also gives the default name of the lab.
+func Parse(source string, data []byte) (*Topology, error) {
+	base := filepath.Base(source)
+	b := newBuilder(source, labNameFrom(strings.TrimSuffix(base, filepath.Ext(base))))
+	if err := readYAML(b, data); err != nil {
+		return nil, err
+	}
+	return b.finish()
+}
+
+func (o Overrides) apply(t *Topology) error {
+	if o.Name != "" {
+		if err := CheckName(o.Name); err != nil {
+			return err
+		}
+		t.Name = o.Name
+	}
+	if o.Routing != "" {
+		routing, err := choose("routing", o.Routing, routings)
+		if err != nil {
+			return err
+		}
+		t.Routing = Routing(routing)
+	}
+	return nil
+}
+
+func open(arg string) (*Topology, error) {
+	info, statErr := os.Stat(arg)
+	if statErr == nil && !info.IsDir() {
+		data, err := readFile(arg)
+		if err != nil {
+			return nil, err
+		}
+		return Parse(arg, data)
+	}
+	if data, err := topofiles.Read(arg); err == nil {
+		return Parse(strings.ToLower(arg), data)
+	}
+	kind, size, hasSize := strings.Cut(arg, ":")
+	if g, ok := findGenerator(kind); ok {
+		return g.generate(arg, size)
+	}
+	switch {
+	case statErr == nil:
+		return nil, errorAt(arg, 0, "this is a directory; name a topology file in it")
+	case errors.Is(statErr, fs.ErrPermission):
+		return nil, statErr
+	case hasSize && !strings.ContainsAny(arg, `/\`):
+		return nil, badInput("no file %s and no generator %s; %s", quote(arg), quote(kind), generatorHint(kind))
+	}
+	return nil, notFound(arg)
+}
+
+func readFile(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	if len(data) > maxFileSize {
+		return nil, errorAt(path, 0, "the file is larger than the limit of %d MiB; is it a topology?", maxFileSize>>20)
+	}
+	return data, err
+}
+
+// notFound looks among the neighbouring files and the examples for what arg meant.
+func notFound(arg string) error {
+	dir, base := filepath.Split(arg)
+	var files, examples []string
+	entries, _ := os.ReadDir(filepath.Clean(dir)) // with no directory there is just no hint
+	for _, entry := range entries {
+		if !entry.IsDir() {
+			files = append(files, entry.Name())
+		}
+	}
+	for _, example := range topofiles.List() {
+		examples = append(examples, example.Name)
+	}
+	if near, ok := suggest.Closest(base, files); ok {
+		return badInput("no file or example %s; did you mean %q?", quote(arg), dir+near)
+	}
+	if near, ok := suggest.Closest(strings.TrimSuffix(base, filepath.Ext(base)), examples); ok {
+		return badInput("no file or example %s; did you mean the example %q?", quote(arg), near)
+	}
+	return badInput("no file or example %s; give a file, a generator such as ring:8, or a name from `lab examples`", quote(arg))
+}

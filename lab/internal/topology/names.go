@@ -1,0 +1,74 @@
+package topology
+
+import (
+	"net/netip"
+	"strings"
+
+	"routelab/lab/internal/suggest"
+)
+
+// Names become namespaces, paths, interfaces and host names, so they keep to
+// characters that mean nothing to a shell, a file system or a markup language.
+const (
+	maxLabName  = 40 // leaves room in the path of a unix socket
+	maxNodeName = 63 // as a label in DNS
+)
+
+// CheckName reports why name cannot be that of a lab, or nil if it can.
+func CheckName(name string) error { return checkName("lab", name, maxLabName) }
+
+func checkNodeName(name string) error {
+	if _, err := netip.ParseAddr(name); err == nil {
+		return badInput("%s is an address, not a node name; to choose a link's addresses, give it a subnet", quote(name))
+	}
+	return checkName("node", name, maxNodeName)
+}
+
+func checkName(kind, name string, longest int) error {
+	if name == "" {
+		return badInput("a %s name is empty; use letters and digits", kind)
+	}
+	if len(name) <= longest && startsName(rune(name[0])) && !strings.ContainsFunc(name, outsideName) {
+		return nil
+	}
+	try := ""
+	if safe := safeName(name, longest); safe != "" {
+		try = "; try " + quote(safe)
+	}
+	if len(name) > longest {
+		return badInput("%s name %s is longer than %d characters%s", kind, quote(name), longest, try)
+	}
+	return badInput("bad %s name %s: use a-z, A-Z, 0-9 and _, and after the first character also - and .%s", kind, quote(name), try)
+}
+
+func startsName(r rune) bool {
+	return 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9' || r == '_'
+}
+
+func outsideName(r rune) bool { return !startsName(r) && r != '-' && r != '.' }
+
+// safeName returns the valid name nearest to text, or "" if nothing is left of it.
+func safeName(text string, longest int) string {
+	name := strings.Trim(strings.Join(strings.FieldsFunc(text, outsideName), "-"), "-.")
+	return name[:min(len(name), longest)]
+}
+
+// labNameFrom makes a lab's default name out of that of its file or generator.
+func labNameFrom(text string) string {
+	if name := safeName(text, maxLabName); name != "" {
+		return name
+	}
+	return "lab"
+}
+
+// Lookup is Find with an error that suggests what was meant.
+func (t *Topology) Lookup(name string) (int, error) {
+	if node, ok := t.Find(name); ok {
+		return node, nil
+	}
+	names := make([]string, len(t.Nodes))
+	for i, node := range t.Nodes {
+		names[i] = node.Name
+	}
+	return 0, badInput("no node %s in %s; %s", quote(name), t.Name, suggest.Hint(name, names))
+}

@@ -1,0 +1,85 @@
+package topology
+
+import (
+	"strconv"
+	"strings"
+	"unicode"
+
+	"go.yaml.in/yaml/v3"
+)
+
+func (r yamlReader) links(n *yaml.Node) error {
+	return r.list(n, "links", `one "- u v 2" on each line`, func(item *yaml.Node) error {
+		spec := linkSpec{line: item.Line}
+		var err error
+		switch {
+		case empty(item):
+			return nil
+		case item.Kind == yaml.ScalarNode:
+			err = r.at(item.Line, r.shortLink(item.Value, &spec))
+		case item.Kind == yaml.MappingNode:
+			err = r.longLink(item, &spec)
+		default:
+			err = r.errorf(item.Line, "a link is not a bare list; write \"u v 2\" or {ends: [u, v], cost: 2}")
+		}
+		if err != nil {
+			return err
+		}
+		return r.link(spec)
+	})
+}
+
+// shortLink reads "u v" or "u v 2".
+func (r yamlReader) shortLink(text string, spec *linkSpec) error {
+	words := strings.Fields(text)
+	if len(words) < 2 || len(words) > 3 {
+		return badInput("bad link %s; write two names and an optional cost, as in \"u v 2\", or the long form {ends: [u, v], cost: [1, 5]}", quote(text))
+	}
+	spec.ends = words[:2]
+	if len(words) == 2 {
+		return r.checkDashed(words[0], words[1])
+	}
+	cost, err := ParseCost(words[2])
+	if err != nil && unicode.IsLetter(rune(words[2][0])) {
+		return badInput("%v, or for a LAN write {ends: [a, b, c]}", err)
+	}
+	spec.costs = []int{cost}
+	return err
+}
+
+// checkDashed refuses "u-v 2", as books print a link, which would otherwise
+// quietly join a router called u-v to one called 2.
+func (r yamlReader) checkDashed(first, second string) error {
+	a, b, dashed := strings.Cut(first, "-")
+	_, declared := r.declared[strings.ToLower(first)]
+	if _, err := strconv.Atoi(second); err != nil || !dashed || declared {
+		return nil
+	}
+	return badInput("did you mean %s? If %s is one node, list it under routers", quote(a+" "+b+" "+second), quote(first))
+}
+
+// longLink reads {ends: [u, v], cost: [1, 5], subnet: 10.1.2.0/24}.
+func (r yamlReader) longLink(n *yaml.Node, spec *linkSpec) error {
+	addEnd := r.text("an end", func(name string) error {
+		spec.ends = append(spec.ends, name)
+		return checkNodeName(name)
+	})
+	addCost := r.text("a cost", func(text string) error {
+		cost, err := ParseCost(text)
+		spec.costs = append(spec.costs, cost)
+		return err
+	})
+	return r.fields(n, "a link", []field{
+		{"ends", func(n *yaml.Node) error { return r.list(n, "ends", "[u, v]", addEnd) }},
+		{"cost", func(n *yaml.Node) error {
+			if n.Kind == yaml.SequenceNode {
+				return r.list(n, "cost", "[1, 5]", addCost)
+			}
+			return addCost(n)
+		}},
+		{"subnet", r.text("subnet", func(text string) (err error) {
+			spec.subnet, err = parseSubnet(text)
+			return err
+		})},
+	})
+}

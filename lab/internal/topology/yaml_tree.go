@@ -1,0 +1,149 @@
+package topology
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"iter"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// document parses the file. It returns nil for one that holds nothing.
+func (r yamlReader) document(data []byte) (*yaml.Node, error) {
+	decoder := yaml.NewDecoder(bytes.NewReader(data))
+	var root *yaml.Node
+	for {
+		var doc yaml.Node
+		switch err := decoder.Decode(&doc); {
+		case errors.Is(err, io.EOF):
+			return root, nil
+		case err != nil:
+			return nil, r.syntaxError(err, data)
+		case len(doc.Content) == 0 || empty(doc.Content[0]):
+		case root != nil:
+			return nil, r.errorf(doc.Line, "a second YAML document starts here; remove the \"---\", or keep each topology in its own file")
+		default:
+			root = doc.Content[0]
+		}
+	}
+}
+
+var (
+	syntaxMessage = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
+	tabIndent     = regexp.MustCompile(`(?m)^ *\t`)
+)
+
+// syntaxError adds the likely fix to what the YAML parser says.
+func (r yamlReader) syntaxError(err error, data []byte) error {
+	parts := syntaxMessage.FindStringSubmatch(err.Error())
+	line, _ := strconv.Atoi(parts[1]) // 0 where the parser names none
+	cause, fix := parts[2], "check the indentation, colons and dashes near here"
+	switch tab := tabIndent.FindIndex(data); {
+	case strings.Contains(cause, "UTF-"), strings.Contains(cause, "control characters"):
+		fix = "save the file as plain text in UTF-8"
+	case strings.Contains(cause, "']'"), strings.Contains(cause, "'}'"), strings.Contains(cause, "end of stream"):
+		fix = "look for a bracket or quote that is not closed"
+	case tab != nil:
+		line, fix = 1+bytes.Count(data[:tab[0]], []byte("\n")), "indent with spaces, not tabs"
+	}
+	return r.errorf(line, "not valid YAML: %s; %s", cause, fix)
+}
+
+// resolve follows an alias. Aliases are never expanded into copies, and the
+// builder's limits end the reading of a file that repeats one too often.
+func resolve(n *yaml.Node) *yaml.Node {
+	if n.Kind == yaml.AliasNode {
+		return n.Alias
+	}
+	return n
+}
+
+// empty reports whether nothing was written, as after "steps:".
+func empty(n *yaml.Node) bool {
+	return n.Kind == yaml.ScalarNode && n.Style == 0 && (n.Value == "" || n.Value == "~")
+}
+
+// pairs yields the keys and values of a map.
+func pairs(n *yaml.Node) iter.Seq2[*yaml.Node, *yaml.Node] {
+	return func(yield func(key, value *yaml.Node) bool) {
+		for pair := range slices.Chunk(n.Content, 2) {
+			if !yield(resolve(pair[0]), resolve(pair[1])) {
+				return
+			}
+		}
+	}
+}
+
+// field is a key that a map may have, and the function that reads its value.
+type field struct {
+	key  string
+	read func(*yaml.Node) error
+}
+
+// fields reads a map in the order of known, whatever the order in the file.
+func (r yamlReader) fields(n *yaml.Node, what string, known []field) error {
+	keys := make([]string, len(known))
+	for i, f := range known {
+		keys[i] = f.key
+	}
+	if n.Kind != yaml.MappingNode {
+		return r.errorf(n.Line, "%s takes keys and values, as in {%s: ...}", what, keys[0])
+	}
+	values, lines := make([]*yaml.Node, len(known)), make([]int, len(known))
+	for key, value := range pairs(n) {
+		name, err := choose("key", key.Value, keys)
+		if err != nil {
+			return r.errorf(key.Line, "in %s, %v", what, err)
+		}
+		i := slices.Index(keys, name)
+		if values[i] != nil {
+			return r.errorf(key.Line, "key %q is already given on line %d; merge the two", name, lines[i])
+		}
+		values[i], lines[i] = value, key.Line
+	}
+	for i, value := range values {
+		if value == nil || empty(value) {
+			continue
+		}
+		if err := known[i].read(value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// list calls read for each item of a list. example shows how one is written.
+func (r yamlReader) list(n *yaml.Node, what, example string, read func(*yaml.Node) error) error {
+	if n.Kind != yaml.SequenceNode {
+		return r.errorf(n.Line, "%s must be a list: %s", what, example)
+	}
+	for _, item := range n.Content {
+		if err := read(resolve(item)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r yamlReader) scalar(n *yaml.Node, what string) (string, error) {
+	if n.Kind != yaml.ScalarNode {
+		return "", r.errorf(n.Line, "%s must be a single value, not a list or a map", what)
+	}
+	return strings.TrimSpace(n.Value), nil
+}
+
+// text makes a reader of a single value, whose errors get the value's line.
+func (r yamlReader) text(what string, read func(string) error) func(*yaml.Node) error {
+	return func(n *yaml.Node) error {
+		text, err := r.scalar(n, what)
+		if err != nil {
+			return err
+		}
+		return r.at(n.Line, read(text))
+	}
+}

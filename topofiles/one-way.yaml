@@ -1,0 +1,16 @@
+# A cost for each direction: the answer comes back another way
+#
+# The link from a to c costs 1, but from c to a it costs 10. A cost belongs to
+# the interface that sends, so a goes straight to c while c goes round by b.
+routers: [a, b, c]
+links:
+  - a b 2
+  - b c 2
+  - {ends: [a, c], cost: [1, 10]}
+steps:
+  - trace a c
+  - expect path a c
+  - expect cost a c 1
+  - trace c a
+  - expect path c b a
+  - expect cost c a 4
