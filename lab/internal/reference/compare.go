@@ -1,0 +1,147 @@
+package reference
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"routelab/lab/internal/network"
+	"routelab/lab/internal/plan"
+	"routelab/router"
+)
+
+// Kind says in what way a route is not as it should be.
+type Kind string
+
+// The kinds of mismatch.
+const (
+	Missing Kind = "missing"
+	Extra   Kind = "extra"
+	Wrong   Kind = "wrong" // it has other next hops
+)
+
+// Mismatch is one difference between a node's table and the reference.
+type Mismatch struct {
+	Node   int          `json:"node"`
+	Kind   Kind         `json:"kind"`
+	Prefix netip.Prefix `json:"prefix"`
+	// Got is empty for a missing route and for one that discards packets.
+	// Want is empty for an extra route.
+	Got  []router.NextHop `json:"got"`
+	Want []router.NextHop `json:"want"`
+	// Cost is that of the wanted route.
+	Cost int `json:"cost"`
+}
+
+// Compare returns the differences between a node's table and the right one. Every
+// entry counts, whoever made it. A killed router is not judged: nobody keeps its table.
+func (r *Reference) Compare(node int, entries []network.Entry) []Mismatch {
+	if r.now.Nodes[node].Run == plan.Killed {
+		return nil
+	}
+	t := r.table(node)
+	defer r.tables.Put(t)
+
+	// best holds one more than the index of the entry in use for each destination.
+	t.best = zeroed(t.best, len(t.wants))
+	var spare []int // the other entries
+	index := r.destinations()
+	for i := range entries {
+		d, known := index[entries[i].Prefix]
+		switch {
+		case known && d == node && entries[i].Source == router.SourceConnected:
+			// A node's own address may be listed or not.
+		case !known || !t.wants[d].exists():
+			spare = append(spare, i)
+		case t.best[d] == 0:
+			t.best[d] = i + 1
+		case entries[i].Metric < entries[t.best[d]-1].Metric:
+			spare = append(spare, t.best[d]-1)
+			t.best[d] = i + 1
+		default:
+			spare = append(spare, i)
+		}
+	}
+
+	var found []Mismatch
+	for d, w := range t.wants {
+		hops := t.hops[w.first:w.end]
+		if !w.exists() || t.best[d] > 0 && sameHops(entries[t.best[d]-1].NextHops, hops) {
+			continue
+		}
+		m := Mismatch{Node: node, Kind: Missing, Prefix: r.prefix(d), Want: slices.Clone(hops), Cost: w.cost}
+		if t.best[d] > 0 {
+			m.Kind, m.Got = Wrong, slices.Clone(entries[t.best[d]-1].NextHops)
+			t.best[d] = -1 // reported, so the entries that it shadows need not be
+		}
+		found = append(found, m)
+	}
+	for _, i := range spare {
+		if d, known := index[entries[i].Prefix]; !known || t.best[d] >= 0 {
+			found = append(found, Mismatch{Node: node, Kind: Extra, Prefix: entries[i].Prefix, Got: slices.Clone(entries[i].NextHops)})
+		}
+	}
+	return found
+}
+
+// sameHops compares next hops in any order. want holds none twice.
+func sameHops(got, want []router.NextHop) bool {
+	if len(got) != len(want) {
+		return false
+	}
+	for i, hop := range want {
+		if got[i] != hop && !slices.Contains(got, hop) {
+			return false
+		}
+	}
+	return true
+}
+
+// Describe puts a mismatch into words, as in
+// "u: route to z (10.0.0.6/32) goes via v, should go via x at cost 4".
+func (r *Reference) Describe(m Mismatch) string {
+	node, route := r.plan.Nodes[m.Node].Name, "route to "+m.Prefix.String()
+	if name := r.plan.PrefixName(m.Prefix); m.Prefix.Bits() == 0 {
+		route = "default route"
+	} else if name != m.Prefix.String() {
+		route = fmt.Sprintf("route to %s (%s)", name, m.Prefix)
+	}
+	got := "discards packets"
+	if len(m.Got) > 0 {
+		got = "goes " + r.describeHops(m.Got)
+	}
+	want := "should go " + r.describeHops(m.Want)
+	if len(m.Want) > 0 && m.Want[0].Via.IsValid() && m.Prefix.Bits() > 0 {
+		want += fmt.Sprintf(" at cost %d", m.Cost)
+	}
+	switch m.Kind {
+	case Missing:
+		return fmt.Sprintf("%s: %s is missing, %s", node, route, want)
+	case Extra:
+		return fmt.Sprintf("%s: extra %s %s, should not be there", node, route, got)
+	}
+	return fmt.Sprintf("%s: %s %s, %s", node, route, got, want)
+}
+
+// describeHops names the interface too, unless it is plain from the neighbour's name.
+func (r *Reference) describeHops(hops []router.NextHop) string {
+	words := make([]string, len(hops))
+	for i, hop := range hops {
+		port := fmt.Sprintf("interface %d", hop.Link)
+		if p := r.plan.PortAt(hop.Link); p != nil {
+			port = p.Name
+		} else if hop.Link == plan.LoopbackIndex {
+			port = "lo"
+		}
+		switch via := r.plan.AddrName(hop.Via); {
+		case !hop.Via.IsValid():
+			words[i] = "straight out of " + port
+		case port == "to-"+via:
+			words[i] = "via " + via
+		default:
+			words[i] = "via " + via + " on " + port
+		}
+	}
+	return strings.Join(words, " and ")
+}

@@ -1,0 +1,122 @@
+package reference
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/graph"
+	"gonum.org/v1/gonum/graph/iterator"
+	"gonum.org/v1/gonum/graph/path"
+	"gonum.org/v1/gonum/graph/simple"
+
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+)
+
+// unreachable is the distance to a vertex that no path leads to.
+const unreachable = math.MaxInt
+
+// routerGraph is the part of the network that carries routes, in the form that
+// gonum searches. Its vertices are the nodes and then the LANs; entering a LAN
+// costs what the port does, and leaving it nothing.
+type routerGraph struct {
+	// out holds each vertex's arcs in order of their far end, the cheapest only
+	// of parallel ones. next holds the same far ends, as gonum wants them.
+	out  [][]arc
+	next [][]graph.Node
+	in   [][]arc
+}
+
+// arc is a directed edge as seen from one of its ends.
+type arc struct{ other, weight int }
+
+// carries reports whether routes can be exchanged through a port.
+func (r *Reference) carries(port *plan.Port) bool {
+	return r.announces(port) && r.basis.Of(port).Carrier == plan.Up
+}
+
+// announces reports whether a port's subnet is announced by its node.
+func (r *Reference) announces(port *plan.Port) bool {
+	return r.routes(port.Node) && r.basis.Of(port).Carrier != plan.Down
+}
+
+// routes reports whether a node takes part in routing.
+func (r *Reference) routes(node int) bool {
+	return !r.plan.Nodes[node].Host && r.basis.Nodes[node].Run == plan.Running
+}
+
+// weight is what it costs to send out of a port.
+func (r *Reference) weight(port *plan.Port) int {
+	if r.plan.Topology.Routing == topology.RIP {
+		return 1
+	}
+	return r.basis.Of(port).Cost
+}
+
+func (r *Reference) buildGraph() *routerGraph {
+	out := make([][]arc, len(r.plan.Nodes))
+	for _, link := range r.plan.Links {
+		if len(link.Ports) == 2 {
+			if a, b := link.Ports[0], link.Ports[1]; r.carries(a) && r.carries(b) {
+				out[a.Node] = append(out[a.Node], arc{b.Node, r.weight(a)})
+				out[b.Node] = append(out[b.Node], arc{a.Node, r.weight(b)})
+			}
+			continue
+		}
+		lan := len(out)
+		out = append(out, nil)
+		for _, port := range link.Ports {
+			if r.carries(port) {
+				out[port.Node] = append(out[port.Node], arc{lan, r.weight(port)})
+				out[lan] = append(out[lan], arc{port.Node, 0})
+			}
+		}
+	}
+	g := &routerGraph{out: out, next: make([][]graph.Node, len(out)), in: make([][]arc, len(out))}
+	for v, arcs := range out {
+		slices.SortFunc(arcs, func(a, b arc) int { return cmp.Or(a.other-b.other, a.weight-b.weight) })
+		out[v] = slices.CompactFunc(arcs, func(a, b arc) bool { return a.other == b.other })
+		for _, a := range out[v] {
+			g.next[v] = append(g.next[v], simple.Node(a.other))
+			g.in[a.other] = append(g.in[a.other], arc{v, a.weight})
+		}
+	}
+	return g
+}
+
+// distances appends the distance from root to each vertex to buf.
+func (g *routerGraph) distances(root int, buf []int) []int {
+	tree := path.DijkstraFrom(simple.Node(root), g)
+	for v := range g.out {
+		switch d := tree.WeightTo(int64(v)); {
+		case v == root:
+			buf = append(buf, 0)
+		case math.IsInf(d, 1):
+			buf = append(buf, unreachable)
+		default:
+			buf = append(buf, int(d))
+		}
+	}
+	return buf
+}
+
+// From implements gonum's traverse.Graph.
+func (g *routerGraph) From(v int64) graph.Nodes { return iterator.NewOrderedNodes(g.next[v]) }
+
+// Edge implements gonum's traverse.Graph.
+func (g *routerGraph) Edge(from, to int64) graph.Edge {
+	if _, ok := g.Weight(from, to); !ok {
+		return nil
+	}
+	return simple.Edge{F: simple.Node(from), T: simple.Node(to)}
+}
+
+// Weight implements gonum's path.Weighted.
+func (g *routerGraph) Weight(from, to int64) (float64, bool) {
+	i, ok := slices.BinarySearchFunc(g.out[from], int(to), func(a arc, to int) int { return a.other - to })
+	if !ok {
+		return math.Inf(1), false
+	}
+	return float64(g.out[from][i].weight), true
+}
