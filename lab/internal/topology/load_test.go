@@ -77,7 +77,10 @@ func TestBadFiles(t *testing.T) {
 		{"- [a, b, 2]", "t.yaml:1:", "{ends: [u, v], cost: 2}"},
 		{"- {ends: [a]}", "t.yaml:1:", "two or more ends"},
 		{"- {ends: [a, b, c], cost: [1, 2]}", "t.yaml:1:", "2 costs for 3 ends"},
-		{"- {ends: [a, b], cost: 1,5}", "t.yaml:1:", "unknown key"},
+		{"- {ends: [a, b], cost: 1,5}", "t.yaml:1:", "cost: [1, 5]"},
+		{"- u -- v", "t.yaml:1:", "only a space"},
+		{"- a b\n- {ends: [a, b}\n- c d", "t.yaml:2:", "not closed"},
+		{"```yaml\n- a b\n```", "t.yaml:1:", "remove the lines"},
 		{"- {ends: [a, b], subnet: 10.1.1.1/24}", "t.yaml:1:", "did you mean 10.1.1.0/24?"},
 		{"- {ends: [a, b], subnet: 127.0.0.0/24}", "t.yaml:1:", "not routed"},
 		{"- {ends: [a, b, c], subnet: 10.1.1.0/30}", "t.yaml:1:", "use a /29"},
@@ -88,7 +91,7 @@ func TestBadFiles(t *testing.T) {
 		{"links:\n\t- a b", "t.yaml:2:", "spaces, not tabs"},
 		{"- a b\n---\n- c d", "t.yaml:2:", "second YAML document"},
 		{"- &a {ends: *a}", "t.yaml:1:", "must be a list"},
-		{"- a caf\xe9 1\n", "t.yaml", "UTF-8"},
+		{"- a b\n# caf\xe9 1\n", "t.yaml:2:", "UTF-8"},
 		{strings.Repeat("- a b\n", MaxLinks+1), "t.yaml:50001:", "too many links"},
 	} {
 		_, err := Parse("t.yaml", []byte(c.text))

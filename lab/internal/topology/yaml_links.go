@@ -32,6 +32,9 @@ func (r yamlReader) links(n *yaml.Node) error {
 // shortLink reads "u v" or "u v 2".
 func (r yamlReader) shortLink(text string, spec *linkSpec) error {
 	words := strings.Fields(text)
+	if len(words) > 2 && strings.Trim(words[1], "<->") == "" {
+		return badInput("bad link %s; put only a space between the two names, and one link on a line", quote(text))
+	}
 	if len(words) < 2 || len(words) > 3 {
 		return badInput("bad link %s; write two names and an optional cost, as in \"u v 2\", or the long form {ends: [u, v], cost: [1, 5]}", quote(text))
 	}
@@ -60,6 +63,12 @@ func (r yamlReader) checkDashed(first, second string) error {
 
 // longLink reads {ends: [u, v], cost: [1, 5], subnet: 10.1.2.0/24}.
 func (r yamlReader) longLink(n *yaml.Node, spec *linkSpec) error {
+	for key := range pairs(n) {
+		// YAML reads "cost: 1,5" between braces as a cost of 1 and a key 5.
+		if _, err := strconv.Atoi(key.Value); err == nil {
+			return r.errorf(key.Line, "stray number %s in a link; a cost for each end goes in brackets, as in cost: [1, 5]", key.Value)
+		}
+	}
 	addEnd := r.text("an end", func(name string) error {
 		spec.ends = append(spec.ends, name)
 		return checkNodeName(name)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -35,7 +36,9 @@ func (r yamlReader) document(data []byte) (*yaml.Node, error) {
 
 var (
 	syntaxMessage = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
-	tabIndent     = regexp.MustCompile(`(?m)^ *\t`)
+	// The library numbers lines from 0 in these messages, and from 1 in the others.
+	fromZero  = regexp.MustCompile(`^did not find expected (','|'-'|<|key|node content)`)
+	tabIndent = regexp.MustCompile(`(?m)^ *\t`)
 )
 
 // syntaxError adds the likely fix to what the YAML parser says.
@@ -43,15 +46,27 @@ func (r yamlReader) syntaxError(err error, data []byte) error {
 	parts := syntaxMessage.FindStringSubmatch(err.Error())
 	line, _ := strconv.Atoi(parts[1]) // 0 where the parser names none
 	cause, fix := parts[2], "check the indentation, colons and dashes near here"
+	if fromZero.MatchString(cause) {
+		line++
+	}
 	switch tab := tabIndent.FindIndex(data); {
+	case strings.Contains(cause, "UTF-8"):
+		line, fix = firstBadLine(data), "save the file as UTF-8"
 	case strings.Contains(cause, "UTF-"), strings.Contains(cause, "control characters"):
 		fix = "save the file as plain text in UTF-8"
+	case bytes.HasPrefix(data, []byte("```")):
+		line, fix = 1, "remove the lines with ```"
 	case strings.Contains(cause, "']'"), strings.Contains(cause, "'}'"), strings.Contains(cause, "end of stream"):
 		fix = "look for a bracket or quote that is not closed"
 	case tab != nil:
 		line, fix = 1+bytes.Count(data[:tab[0]], []byte("\n")), "indent with spaces, not tabs"
 	}
 	return r.errorf(line, "not valid YAML: %s; %s", cause, fix)
+}
+
+// firstBadLine returns the first line that is not UTF-8, or 0.
+func firstBadLine(data []byte) int {
+	return 1 + slices.IndexFunc(bytes.Split(data, []byte("\n")), func(line []byte) bool { return !utf8.Valid(line) })
 }
 
 // resolve follows an alias. Aliases are never expanded into copies, and the
