@@ -1,0 +1,148 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/netip"
+	"runtime"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sync/errgroup"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/namespace"
+	"routelab/lab/internal/plan"
+)
+
+// In the namespace of the switches, the other end of a LAN port has the port's
+// index plus switchPortBase, and a bridge has its link's index plus bridgeBase.
+const (
+	switchPortBase = 1 << 24
+	bridgeBase     = 1 << 25
+)
+
+func (n *Network) build(ctx context.Context, shelf namespace.Shelf) error {
+	if err := inParallel(ctx, len(n.nodes), func(node int) error { return n.addNode(node, shelf) }); err != nil {
+		return err
+	}
+	for _, link := range n.plan.Topology.Links {
+		if link.LAN() && n.switches == nil {
+			var err error
+			if n.switches, err = namespace.New(func() error { return setSysctls(noIPv6) }); err != nil {
+				return err
+			}
+		}
+	}
+	if err := inParallel(ctx, len(n.plan.Links), n.addLink); err != nil {
+		return err
+	}
+	return inParallel(ctx, len(n.nodes), n.raiseNode)
+}
+
+// inParallel calls f for 0 to count-1 on all CPUs, until one call fails.
+func inParallel(ctx context.Context, count int, f func(int) error) error {
+	group, running := errgroup.WithContext(ctx)
+	group.SetLimit(min(runtime.NumCPU(), 8)) // more would only queue for the kernel's RTNL lock
+	for i := 0; i < count && running.Err() == nil; i++ {
+		group.Go(func() error { return f(i) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+func (n *Network) addNode(node int, shelf namespace.Shelf) (err error) {
+	self := &n.plan.Nodes[node]
+	if n.nodes[node], err = namespace.New(func() error { return setSysctls(sysctlsFor(self, node)) }); err != nil {
+		return fmt.Errorf("node %s: %w", self.Name, err)
+	}
+	if shelf == "" {
+		return nil
+	}
+	name := NamespaceName(n.plan.Topology.Name, self.Name)
+	err = shelf.Put(n.nodes[node], name)
+	if errors.Is(err, fs.ErrExist) {
+		return exit.Errorf(exit.BadInput,
+			"a network namespace named %s exists and is not this lab's: choose another name with --name", name)
+	}
+	return err
+}
+
+// addLink makes a link's interfaces directly in their namespaces, as moving one is slow.
+func (n *Network) addLink(link int) error {
+	ports := n.plan.Links[link].Ports
+	if !n.plan.Topology.Links[link].LAN() {
+		err := n.nodes[ports[0].Node].Do(func() error { return addVeth(n.vethEnd(ports[0]), n.vethEnd(ports[1])) })
+		if err != nil {
+			return fmt.Errorf("creating %s: %w", n.describe(ports[0]), err)
+		}
+		return nil
+	}
+	return n.switches.Do(func() error {
+		// Without snooping, the bridge floods multicast as a plain switch does.
+		bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs(), MulticastSnooping: new(false)}
+		bridge.Name, bridge.Index = fmt.Sprintf("lan%d", link), bridgeBase+link
+		if err := netlink.LinkAdd(bridge); err != nil {
+			return fmt.Errorf("creating the bridge behind %s: %w", n.describe(ports[0]), err)
+		}
+		for _, port := range ports {
+			near := vethEnd{name: fmt.Sprintf("port%d", port.Index), index: switchPortBase + port.Index, bridge: bridge.Index}
+			err := addVeth(near, n.vethEnd(port))
+			if err == nil {
+				err = netlink.LinkSetUp(device(near.index))
+			}
+			if err != nil {
+				return fmt.Errorf("creating %s: %w", n.describe(port), err)
+			}
+		}
+		return netlink.LinkSetUp(bridge)
+	})
+}
+
+func (n *Network) vethEnd(port *plan.Port) vethEnd {
+	return vethEnd{name: port.Name, index: port.Index, mac: port.MAC[:], namespace: n.nodes[port.Node]}
+}
+
+// raiseNode gives a node's interfaces their addresses and brings them up.
+func (n *Network) raiseNode(node int) error {
+	self := &n.plan.Nodes[node]
+	return n.nodes[node].Do(func() error {
+		err := netlink.LinkSetUp(device(plan.LoopbackIndex))
+		if err == nil && !self.Host {
+			err = addAddress(plan.LoopbackIndex, netip.PrefixFrom(self.Addr, self.Addr.BitLen()))
+		}
+		if err != nil {
+			return fmt.Errorf("setting up lo of %s: %w", self.Name, err)
+		}
+		for _, port := range self.Ports {
+			err := addAddress(port.Index, port.Addr)
+			if err == nil {
+				err = n.raisePort(port)
+			}
+			if err != nil {
+				return fmt.Errorf("setting up %s: %w", n.describe(port), err)
+			}
+		}
+		return nil
+	})
+}
+
+// raisePort brings an interface up, and adds what the kernel forgets whenever
+// it goes down. It runs inside the port's namespace.
+func (n *Network) raisePort(port *plan.Port) error {
+	if err := netlink.LinkSetUp(device(port.Index)); err != nil {
+		return err
+	}
+	if n.pinned {
+		if err := n.pinNeighbors(port); err != nil {
+			return err
+		}
+	}
+	if gateway := n.plan.Nodes[port.Node].Gateway; gateway != nil && gateway.Link == port.Link {
+		return addDefaultRoute(port.Index, gateway.Addr.Addr())
+	}
+	return nil
+}

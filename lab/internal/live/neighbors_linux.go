@@ -1,0 +1,50 @@
+package live
+
+import (
+	"net"
+
+	"github.com/vishvananda/netlink"
+
+	"routelab/lab/internal/plan"
+)
+
+// All namespaces share one neighbour table, which by default has room for 1,024
+// learnt entries. Permanent entries do not count, so a large lab gets those. A
+// small one keeps ARP, which is worth seeing.
+const maxLearntEntries = 600
+
+// routingGroups are the last bytes of 224.0.0.5, .6 and .9: OSPF's and RIP's
+// multicast groups, which take an entry too.
+var routingGroups = []byte{5, 6, 9}
+
+func needsPinning(p *plan.Plan) bool {
+	entries := 0
+	for _, link := range p.Links {
+		entries += len(link.Ports) * len(link.Ports) // for each port, its peers and a group
+	}
+	return entries > maxLearntEntries
+}
+
+// pinNeighbors adds a port's permanent entries. It runs inside the port's namespace.
+func (n *Network) pinNeighbors(port *plan.Port) error {
+	pin := func(ip net.IP, mac net.HardwareAddr) error {
+		return netlink.NeighSet(&netlink.Neigh{LinkIndex: port.Index, State: netlink.NUD_PERMANENT, IP: ip, HardwareAddr: mac})
+	}
+	for _, peer := range n.plan.Links[port.Link].Ports {
+		if peer == port {
+			continue
+		}
+		if err := pin(peer.Addr.Addr().AsSlice(), peer.MAC[:]); err != nil {
+			return err
+		}
+	}
+	if n.plan.Nodes[port.Node].Host {
+		return nil
+	}
+	for _, group := range routingGroups {
+		if err := pin(net.IP{224, 0, 0, group}, net.HardwareAddr{0x01, 0x00, 0x5e, 0, 0, group}); err != nil {
+			return err
+		}
+	}
+	return nil
+}

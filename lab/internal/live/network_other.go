@@ -1,0 +1,25 @@
+//go:build !linux
+
+package live
+
+import (
+	"context"
+	"time"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/network"
+	"routelab/lab/internal/plan"
+)
+
+// Network can be built only on Linux.
+type Network struct{ network.Network }
+
+// Capture needs Linux.
+func (*Network) Capture(context.Context, *plan.Port, func(at time.Time, frame []byte)) error {
+	return exit.Errorf(exit.Unsupported, "capturing packets needs Linux")
+}
+
+// CaptureReady needs Linux.
+func (n *Network) CaptureReady(ctx context.Context, port *plan.Port, _ func(), deliver func(at time.Time, frame []byte)) error {
+	return n.Capture(ctx, port, deliver)
+}

@@ -1,0 +1,81 @@
+package live
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"routelab/lab/internal/plan"
+)
+
+// sysctl is a setting below /proc/sys/net, which each namespace has for itself.
+type sysctl struct {
+	path, value string
+	// optional marks a setting that not every kernel has.
+	optional bool
+}
+
+var noIPv6 = []sysctl{
+	{"ipv6/conf/default/disable_ipv6", "1", true},
+	{"ipv6/conf/lo/disable_ipv6", "1", true},
+}
+
+// everyNode is set before a node has interfaces, so that they inherit the defaults.
+var everyNode = slices.Concat(noIPv6, []sysctl{
+	// Least-cost paths in large networks pass 64 hops.
+	{"ipv4/ip_default_ttl", "255", false},
+	// Every probe of a traceroute is answered, from the interface that it came in by.
+	{"ipv4/icmp_ratelimit", "0", false},
+	{"ipv4/icmp_ratemask", "0", false},
+	{"ipv4/icmp_errors_use_inbound_ifaddr", "1", false},
+	// A router joins one or two groups on each link, and need tell no switch of it.
+	{"ipv4/igmp_max_memberships", "65536", false},
+	{"ipv4/igmp_link_local_mcast_reports", "0", true},
+	{"core/optmem_max", "4194304", true},
+	// Flows are spread over equal-cost paths by their ports too.
+	{"ipv4/fib_multipath_hash_policy", "1", true},
+},
+	// Paths may differ by direction, and only the routing protocol is to choose them.
+	everyInterface("rp_filter", "0"),
+	everyInterface("send_redirects", "0"),
+	everyInterface("accept_redirects", "0"),
+	everyInterface("ignore_routes_with_linkdown", "1"),
+	// A new namespace copies these from the host, whatever it has them set to.
+	everyInterface("proxy_arp", "0"),
+	everyInterface("arp_filter", "0"),
+)
+
+func everyInterface(name, value string) []sysctl {
+	return []sysctl{{"ipv4/conf/all/" + name, value, false}, {"ipv4/conf/default/" + name, value, false}}
+}
+
+func sysctlsFor(self *plan.Node, node int) []sysctl {
+	forward := "1"
+	if self.Host {
+		forward = "0"
+	}
+	// Forwarding comes first, because changing it resets other settings. With
+	// one seed for all, every router on a path would make the same choice.
+	return slices.Concat([]sysctl{
+		{"ipv4/ip_forward", forward, false},
+		{"ipv4/fib_multipath_hash_seed", strconv.Itoa(node + 1), true},
+	}, everyNode)
+}
+
+// setSysctls applies settings to the namespace that the calling thread is in.
+func setSysctls(settings []sysctl) error {
+	for _, s := range settings {
+		fd, err := unix.Open("/proc/sys/net/"+s.path, unix.O_WRONLY|unix.O_CLOEXEC, 0)
+		if err == nil {
+			_, err = unix.Write(fd, []byte(s.value))
+			err = errors.Join(err, unix.Close(fd))
+		}
+		if err != nil && !s.optional {
+			return fmt.Errorf("setting /proc/sys/net/%s in a new namespace: %w", s.path, err)
+		}
+	}
+	return nil
+}

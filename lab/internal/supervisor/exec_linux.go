@@ -1,0 +1,148 @@
+package supervisor
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"os/signal"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/labdir"
+	"routelab/lab/internal/live"
+	"routelab/lab/internal/namespace"
+	"routelab/lab/internal/topology"
+)
+
+// The statuses with which shells report that a program did not run, or was ended by a signal.
+const (
+	cannotRun  exit.Status = 126
+	notFound   exit.Status = 127
+	signalBase             = 128
+)
+
+// Exec runs a program in a node, on this process's standard streams, and
+// returns its exit status. An error means that the program did not run.
+func Exec(name, node string, argv []string) (status int, err error) {
+	cmd, err := Command(name, node, argv)
+	if err != nil {
+		return int(exit.StatusOf(err)), err
+	}
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+	signals := make(chan os.Signal, 4)
+	signal.Notify(signals, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGHUP)
+	defer close(signals)
+	defer signal.Stop(signals)
+	if err := cmd.Start(); err != nil {
+		return int(exit.Failed), fmt.Errorf("entering node %s: %w", node, err)
+	}
+	go func() {
+		for s := range signals {
+			// The terminal sends its keys' signals to the program as well.
+			if (s != unix.SIGINT && s != unix.SIGQUIT) || !inForeground() {
+				_ = cmd.Process.Signal(s)
+			}
+		}
+	}()
+	if err := cmd.Wait(); cmd.ProcessState == nil {
+		return int(exit.Failed), err
+	}
+	if wait := cmd.ProcessState.Sys().(syscall.WaitStatus); wait.Signaled() {
+		return signalBase + int(wait.Signal()), nil
+	}
+	return cmd.ProcessState.ExitCode(), nil
+}
+
+func inForeground() bool {
+	terminal, err := os.Open("/dev/tty")
+	if err != nil {
+		return false
+	}
+	defer func() { _ = terminal.Close() }()
+	group, err := unix.IoctlGetUint32(int(terminal.Fd()), unix.TIOCGPGRP)
+	return err == nil && int(group) == unix.Getpgrp()
+}
+
+// Command prepares a program to run in a node: in its network namespace, under
+// its host name, and with the lab's names in /etc/hosts.
+func Command(name, node string, argv []string) (*exec.Cmd, error) {
+	if len(argv) == 0 {
+		return nil, exit.Errorf(exit.BadInput, "name the program to run in %s", node)
+	}
+	dir, err := labdir.For(name)
+	if err != nil {
+		return nil, err
+	}
+	state, err := dir.State()
+	if errors.Is(err, fs.ErrNotExist) || (err == nil && !state.Alive) {
+		return nil, exit.Errorf(exit.BadInput, "no lab named %s is up: `lab list` shows those that are", name)
+	} else if err != nil {
+		return nil, err
+	}
+	names := topology.Topology{Name: state.Name, Source: state.Name}
+	for _, name := range state.Nodes {
+		names.Nodes = append(names.Nodes, topology.Node{Name: name})
+	}
+	index, err := names.Lookup(node)
+	if err != nil {
+		return nil, &exit.Error{Status: exit.BadInput, Err: err}
+	}
+	if !labdir.Privileged() {
+		return nil, exit.Errorf(exit.Unsupported,
+			"running a program in a node needs root: start the lab with sudo too, and then run\n\n  %s", sudoCommand())
+	}
+	program, err := exec.LookPath(argv[0])
+	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
+		return nil, exit.Errorf(notFound, "%s: no such program (a node has the programs of this machine)", argv[0])
+	} else if err != nil {
+		return nil, &exit.Error{Status: cannotRun, Err: err}
+	}
+	return &exec.Cmd{
+		Path: self, Args: append([]string{"lab", execArg, state.Name, state.Nodes[index], program}, argv...),
+		Env: append(os.Environ(), "LAB="+state.Name, "LAB_NODE="+state.Nodes[index]),
+		// With CLONE_NEWNS here, Go also makes every mount private.
+		SysProcAttr: &syscall.SysProcAttr{Unshareflags: unix.CLONE_NEWNS | unix.CLONE_NEWUTS},
+	}, nil
+}
+
+// enterNode is the hidden mode that Command starts. It becomes the program, and
+// so returns only on failure.
+func enterNode(args []string) error {
+	if len(args) < 4 || !ownNamespace("mnt") || !ownNamespace("uts") {
+		return exit.Errorf(exit.BadInput, "%s is for lab's own use", execArg)
+	}
+	name, node, program, argv := args[0], args[1], args[2], args[3:]
+	dir, err := labdir.For(name)
+	if err != nil {
+		return err
+	}
+	ns, err := namespace.Open(shelfOf(dir).Path(live.NamespaceName(name, node)))
+	if err != nil {
+		return fmt.Errorf("entering node %s: %w", node, err)
+	}
+	return ns.Do(func() error {
+		if err := errors.Join(mountEtc(dir), mountSys(), unix.Sethostname([]byte(node))); err != nil {
+			return fmt.Errorf("entering node %s: %w", node, err)
+		}
+		return exit.Errorf(cannotRun, "%s: %w", argv[0], syscall.Exec(program, argv, os.Environ()))
+	})
+}
+
+// ownNamespace reports whether this process has a namespace that its parent
+// does not share, so that nothing is ever mounted over the host's files.
+func ownNamespace(kind string) bool {
+	ours, err1 := os.Readlink("/proc/self/ns/" + kind)
+	parents, err2 := os.Readlink(fmt.Sprintf("/proc/%d/ns/%s", os.Getppid(), kind))
+	return err1 == nil && err2 == nil && ours != parents
+}
+
+// mountSys makes /sys/class/net show the interfaces of the current network namespace.
+func mountSys() error {
+	_ = unix.Unmount("/sys", unix.MNT_DETACH) // where it must stay, the new mount covers it
+	err := unix.Mount("sysfs", "/sys", "sysfs", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "")
+	return os.NewSyscallError("mounting /sys", err)
+}

@@ -1,0 +1,59 @@
+package supervisor
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"routelab/lab/internal/exit"
+)
+
+// inUserNamespace makes a process start with the right to build networks of its
+// own. It keeps the user's own IDs, because tcpdump fails as a make-believe root.
+func inUserNamespace(attr *syscall.SysProcAttr) {
+	attr.Cloneflags = unix.CLONE_NEWUSER | unix.CLONE_NEWNS | unix.CLONE_NEWNET
+	attr.UidMappings = []syscall.SysProcIDMap{{ContainerID: os.Geteuid(), HostID: os.Geteuid(), Size: 1}}
+	attr.GidMappings = []syscall.SysProcIDMap{{ContainerID: os.Getegid(), HostID: os.Getegid(), Size: 1}}
+	attr.AmbientCaps = []uintptr{unix.CAP_SYS_ADMIN, unix.CAP_NET_ADMIN, unix.CAP_NET_RAW, unix.CAP_NET_BIND_SERVICE}
+}
+
+// notPermitted explains a lack of privilege, and what to do about it.
+func notPermitted(cause error) error {
+	if os.Geteuid() == 0 {
+		return exit.Errorf(exit.Unsupported,
+			"even root may not build network namespaces here (%v)\nIn a container, start it with --privileged", cause)
+	}
+	return exit.Errorf(exit.Unsupported,
+		"an ordinary user may not build network namespaces here (%v)\nRun it as root:\n\n  %s", cause, sudoCommand())
+}
+
+// sudoCommand returns the command that repeats this one as root.
+func sudoCommand() string {
+	program, err := os.Executable()
+	if err != nil {
+		program = os.Args[0]
+	}
+	return sudoFor(program, os.Args[1:])
+}
+
+var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
+
+func sudoFor(program string, args []string) string {
+	words := []string{program}
+	prefix := "sudo "
+	// `go run` deletes its binary, and root's PATH seldom has Go on it.
+	if strings.Contains(filepath.Dir(program), "/go-build") {
+		prefix, words[0] = "go build -o ./routelab ./lab && sudo ", "./routelab"
+	}
+	words = append(words, args...)
+	for i, word := range words {
+		if !plainWord.MatchString(word) {
+			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return prefix + strings.Join(words, " ")
+}

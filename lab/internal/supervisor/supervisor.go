@@ -1,0 +1,26 @@
+// Package supervisor starts and ends the one process that owns a lab.
+//
+// The supervisor is this very binary, run with a hidden argument. It claims the
+// lab's directory, builds the network, and serves the lab's API on a unix
+// socket. Until it is detached it watches a socket to the command that started
+// it, and removes the lab when that command ends, in whatever way.
+package supervisor
+
+import (
+	"net/http"
+
+	"routelab/lab/internal/live"
+	"routelab/lab/internal/plan"
+)
+
+// Options are the choices in starting a lab.
+type Options struct {
+	// Pack hosts many routers in each process, even in a small lab.
+	Pack bool `json:"pack"`
+	// Attached is for a lab that is to end with its command. Its supervisor
+	// shares the command's standard error, and it cannot be detached.
+	Attached bool `json:"attached"`
+}
+
+// Serve makes the API of a lab that has been built.
+type Serve = func(*plan.Plan, *live.Network) http.Handler

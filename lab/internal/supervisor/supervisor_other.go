@@ -1,0 +1,33 @@
+//go:build !linux
+
+package supervisor
+
+import (
+	"context"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/topology"
+)
+
+var errNeedsLinux = exit.Errorf(exit.Unsupported, "a lab of network namespaces needs Linux")
+
+// Handle needs Linux.
+type Handle struct{}
+
+// Start needs Linux.
+func Start(context.Context, *topology.Topology, Options) (*Handle, error) { return nil, errNeedsLinux }
+
+// Detach needs Linux.
+func (*Handle) Detach() error { return errNeedsLinux }
+
+// Close needs Linux.
+func (*Handle) Close() error { return errNeedsLinux }
+
+// Down needs Linux.
+func Down(string) error { return errNeedsLinux }
+
+// Exec needs Linux.
+func Exec(_, _ string, _ []string) (int, error) { return int(exit.Unsupported), errNeedsLinux }
+
+// Main has no hidden modes to run.
+func Main(Serve) (handled bool) { return false }
