@@ -1,0 +1,126 @@
+package control
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+
+	"routelab/lab/internal/network"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/reference"
+	"routelab/lab/internal/topology"
+)
+
+// MaxListed is the most items in any list of faults. The counts are always whole.
+const MaxListed = 1000
+
+// Check is the comparison of every table with the reference.
+type Check struct {
+	// Right means that no route is wrong and, under static routing, that none leads nowhere.
+	Right bool `json:"ok"`
+	// Tables and Routes count what was read.
+	Tables int `json:"tables"`
+	Routes int `json:"routes"`
+
+	WrongTables  int          `json:"wrong_tables"`
+	WrongCount   int          `json:"wrong_count"`
+	Wrong        []WrongRoute `json:"wrong"`
+	TroubleCount int          `json:"trouble_count"`
+	Troubles     []Trouble    `json:"troubles"`
+}
+
+// WrongRoute is a route that is missing, extra, or has other next hops than it should.
+type WrongRoute struct {
+	Node   string         `json:"node"`
+	Kind   reference.Kind `json:"kind"`
+	To     string         `json:"to"`
+	Prefix netip.Prefix   `json:"prefix"`
+	Got    []NextHop      `json:"got"`
+	Want   []NextHop      `json:"want"`
+	Text   string         `json:"text"`
+}
+
+// Trouble is a loop or a black hole.
+type Trouble struct {
+	Kind reference.Outcome `json:"kind"`
+	To   string            `json:"to"`
+	// Nodes is the loop, or the one node that drops the packets.
+	Nodes []string `json:"nodes"`
+	Text  string   `json:"text"`
+}
+
+// finding is what was seen in one table.
+type finding struct {
+	routes, wrong int
+	mismatches    []reference.Mismatch
+}
+
+// Check implements Lab.
+func (c *Controller) Check(ctx context.Context) (Check, error) {
+	conditions, ref, err := c.truth()
+	if err != nil {
+		return Check{}, err
+	}
+	findings, err := c.compareAll(ctx, ref)
+	if err != nil {
+		return Check{}, err
+	}
+	check := Check{Wrong: []WrongRoute{}, Troubles: []Trouble{}}
+	for node, found := range findings {
+		if conditions.Nodes[node].Run == plan.Killed {
+			continue // nobody keeps its table, so the reference does not judge it
+		}
+		check.Tables++
+		check.Routes += found.routes
+		check.WrongCount += found.wrong
+		check.WrongTables += min(found.wrong, 1)
+		for _, m := range found.mismatches[:min(len(found.mismatches), MaxListed-len(check.Wrong))] {
+			check.Wrong = append(check.Wrong, WrongRoute{
+				Node: c.name(node), Kind: m.Kind, To: c.plan.PrefixName(m.Prefix), Prefix: m.Prefix,
+				Got: c.nextHops(m.Got), Want: c.nextHops(m.Want), Text: ref.Describe(m),
+			})
+		}
+	}
+	if check.WrongCount > 0 {
+		c.mu.Lock()
+		clear(c.verified.nodes)
+		c.mu.Unlock()
+	}
+	// Right tables in a whole network have no loop and no black hole.
+	if check.WrongCount > 0 || !sameConditions(conditions, c.plan.Initial()) {
+		err = c.walk(ref, func(w *reference.Walker) { c.listTroubles(w, &check) })
+	}
+	// Where a protocol's tables are right, what trouble remains is beyond its
+	// reach, such as a cut cable to a host. Static routes have no such excuse.
+	check.Right = check.WrongCount == 0 && (check.TroubleCount == 0 || c.plan.Topology.Routing != topology.Static)
+	return check, err
+}
+
+func (c *Controller) compareAll(ctx context.Context, ref *reference.Reference) ([]finding, error) {
+	nodes := make([]int, len(c.plan.Nodes))
+	for node := range nodes {
+		nodes[node] = node
+	}
+	findings := make([]finding, len(nodes))
+	// Bound the memory that a large network takes when all of it is wrong.
+	keep := min(MaxListed, 100*MaxListed/len(nodes))
+	err := c.readTables(nodes, func(node int, table []network.Entry) bool {
+		mismatches := ref.Compare(node, table)
+		findings[node] = finding{len(table), len(mismatches), slices.Clone(mismatches[:min(len(mismatches), keep)])}
+		return ctx.Err() == nil
+	})
+	if err == nil {
+		err = ctx.Err()
+	}
+	return findings, err
+}
+
+func (c *Controller) listTroubles(walker *reference.Walker, check *Check) {
+	troubles := walker.Troubles()
+	check.TroubleCount = len(troubles)
+	for _, t := range troubles[:min(len(troubles), MaxListed)] {
+		check.Troubles = append(check.Troubles, Trouble{
+			Kind: t.Outcome, To: c.plan.AddrName(t.To), Nodes: c.names(t.Nodes), Text: walker.Describe(t),
+		})
+	}
+}

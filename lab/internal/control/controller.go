@@ -1,0 +1,103 @@
+package control
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"routelab/lab/internal/network"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/reference"
+	"routelab/lab/internal/topology"
+)
+
+// Controller is the Lab of one running network. It is safe for concurrent use,
+// and holds no lock while time passes or probes are out.
+type Controller struct {
+	plan *plan.Plan
+	net  network.Network
+
+	mu sync.Mutex
+	// conditions is replaced, never edited, so a copy of it stays good.
+	conditions plan.Conditions
+	reference  *reference.Reference
+	// since is what last disturbed the network, and disturbed is when.
+	since     Since
+	disturbed time.Duration
+	verified  verified
+}
+
+var _ Lab = (*Controller)(nil)
+
+// New takes charge of a network that has just been built from the plan.
+func New(p *plan.Plan, net network.Network) *Controller {
+	c := &Controller{plan: p, net: net}
+	c.adopt(p.Initial(), 0)
+	c.since = SinceStart
+	return c
+}
+
+// Topology implements Lab.
+func (c *Controller) Topology(context.Context) (*topology.Topology, error) {
+	return c.plan.Topology, nil
+}
+
+// adopt makes these the conditions by which tables are judged.
+func (c *Controller) adopt(conditions plan.Conditions, at time.Duration) {
+	c.conditions, c.reference = conditions, reference.New(c.plan, conditions)
+	c.since, c.disturbed = SinceChange, at
+	c.verified = verified{nodes: make([]stamp, len(c.plan.Nodes)), read: at}
+}
+
+// observe asks how the routers are, and takes note of any that was ended from
+// outside. The caller holds mu.
+func (c *Controller) observe() ([]network.Activity, error) {
+	activity, err := c.net.Activity()
+	if err != nil {
+		return nil, err
+	}
+	var next *plan.Conditions
+	for node, a := range activity {
+		if c.plan.Nodes[node].Host || a.Run == c.conditions.Nodes[node].Run {
+			continue
+		}
+		if next == nil {
+			next = new(c.conditions.Clone())
+		}
+		next.Nodes[node].Run = a.Run
+	}
+	if next != nil {
+		c.adopt(*next, c.net.Now())
+	}
+	return activity, nil
+}
+
+// truth returns the present conditions, and the reference for them.
+func (c *Controller) truth() (plan.Conditions, *reference.Reference, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, err := c.observe()
+	return c.conditions, c.reference, err
+}
+
+// walk gives use a walker over the network's real tables.
+func (c *Controller) walk(ref *reference.Reference, use func(*reference.Walker)) (err error) {
+	var buf []network.Entry
+	use(ref.Walker(func(node int) []network.Entry {
+		if err == nil {
+			buf, err = c.net.Table(node, buf[:0])
+		}
+		return buf
+	}))
+	return err
+}
+
+func (c *Controller) name(node int) string { return c.plan.Nodes[node].Name }
+
+func (c *Controller) names(nodes []int) []string {
+	names := make([]string, len(nodes))
+	for i, node := range nodes {
+		names[i] = c.name(node)
+	}
+	return names
+}

@@ -1,0 +1,57 @@
+package control
+
+import (
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+	"routelab/router"
+)
+
+// heldCost returns the cost of the way between two nodes as the network itself
+// has it: that of a router's own route, and from a host the first hop's besides.
+func (c *Controller) heldCost(from, to int) (cost int, found bool, err error) {
+	conditions, _, err := c.truth()
+	if err != nil || from == to {
+		return 0, err == nil, err
+	}
+	node, addr := &c.plan.Nodes[from], c.plan.Nodes[to].Addr
+	countsHops := c.plan.Topology.Routing == topology.RIP
+	hop := func(port *plan.Port) int {
+		if countsHops {
+			return 1
+		}
+		return conditions.Of(port).Cost
+	}
+	for _, port := range node.Ports {
+		if port.Addr.Contains(addr) && conditions.Of(port).Carrier != plan.Down {
+			return hop(port), true, nil
+		}
+	}
+	if node.Host {
+		return c.costByGateway(node, to, conditions, hop)
+	}
+	if conditions.Nodes[from].Run != plan.Running {
+		return 0, false, nil
+	}
+	state, err := c.net.Inspect(from)
+	var best router.Route
+	for _, route := range state.Routes {
+		if route.Prefix.Contains(addr) && route.Prefix.Bits() > best.Prefix.Bits() {
+			best = route
+		}
+	}
+	cost = int(best.Cost)
+	if countsHops && c.plan.Nodes[to].Host {
+		cost++ // RIP's count ends at the router that announces the host's subnet
+	}
+	return cost, best.Prefix.IsValid(), err
+}
+
+func (c *Controller) costByGateway(host *plan.Node, to int, conditions plan.Conditions, hop func(*plan.Port) int) (int, bool, error) {
+	for _, port := range host.Ports {
+		if host.Gateway != nil && port.Link == host.Gateway.Link && conditions.Of(port).Carrier != plan.Down {
+			cost, found, err := c.heldCost(host.Gateway.Node, to)
+			return hop(port) + cost, found, err
+		}
+	}
+	return 0, false, nil
+}

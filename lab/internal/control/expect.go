@@ -1,0 +1,153 @@
+package control
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/reference"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+// Claim names a kind of Expectation.
+type Claim string
+
+// The claims.
+const (
+	ExpectPath        Claim = "path"
+	ExpectCost        Claim = "cost"
+	ExpectReachable   Claim = "reachable"
+	ExpectUnreachable Claim = "unreachable"
+)
+
+// Expectation is an assertion about the network once it has settled.
+type Expectation struct {
+	Claim Claim `json:"claim"`
+	// Nodes is the whole path, or else the source and the destination.
+	Nodes []string `json:"nodes"`
+	Cost  int      `json:"cost,omitempty"`
+	// Timeout is that of the Wait that comes first.
+	Timeout time.Duration `json:"timeout_ns,omitempty"`
+}
+
+// Verdict says whether an Expectation holds, and what was found.
+type Verdict struct {
+	Expectation
+	Holds   bool   `json:"holds"`
+	Summary string `json:"summary"`
+	// Settling is set when the network never settled.
+	Settling *Settling `json:"settling,omitempty"`
+}
+
+// Validate reports why the expectation makes no sense in a topology, if it does not.
+func (e Expectation) Validate(t *topology.Topology) error {
+	_, err := e.resolve(t)
+	return err
+}
+
+func (e Expectation) resolve(t *topology.Topology) ([]int, error) {
+	switch {
+	case !slices.Contains([]Claim{ExpectPath, ExpectCost, ExpectReachable, ExpectUnreachable}, e.Claim):
+		return nil, exit.Errorf(exit.BadInput, "unknown claim %q", e.Claim)
+	case len(e.Nodes) < 2 || len(e.Nodes) > 2 && e.Claim != ExpectPath:
+		return nil, exit.Errorf(exit.BadInput, "expect %s needs a source and a destination", e.Claim)
+	}
+	return lookupAll(t, e.Nodes)
+}
+
+// Expect implements Lab.
+func (c *Controller) Expect(ctx context.Context, e Expectation) (Verdict, error) {
+	nodes, err := e.resolve(c.plan.Topology)
+	if err != nil {
+		return Verdict{}, err
+	}
+	verdict := Verdict{Expectation: e}
+	settling, err := c.Wait(ctx, Wait{Timeout: e.Timeout})
+	switch {
+	case err != nil:
+	case !settling.Converged:
+		verdict.Summary, verdict.Settling = "The network did not settle", &settling
+	case e.Claim == ExpectPath:
+		verdict.Holds, verdict.Summary, err = c.expectPath(nodes)
+	case e.Claim == ExpectCost:
+		verdict.Holds, verdict.Summary, err = c.expectCost(nodes[0], nodes[1], e.Cost)
+	default:
+		verdict.Holds, verdict.Summary, err = c.expectReach(ctx, e.Nodes[0], e.Nodes[1], e.Claim == ExpectReachable)
+	}
+	return verdict, err
+}
+
+func (c *Controller) expectPath(nodes []int) (holds bool, summary string, err error) {
+	_, ref, err := c.truth()
+	if err != nil {
+		return false, "", err
+	}
+	var paths []reference.Path
+	err = c.walk(ref, func(walker *reference.Walker) {
+		holds, paths = walker.Follows(nodes), walker.Paths(nodes[0], c.plan.Nodes[nodes[len(nodes)-1]].Addr)
+	})
+	wanted := text.Path(c.names(nodes))
+	switch {
+	case holds && len(paths) > 1:
+		return true, wanted + " is one of the equal-cost paths", err
+	case holds:
+		return true, "The path is " + wanted, err
+	}
+	const shown = 4
+	var found []string
+	for _, path := range paths[:min(len(paths), shown)] {
+		words := text.Path(c.names(path.Nodes))
+		if path.Outcome == reference.Looped {
+			words += " (a loop)"
+		} else if path.Outcome != reference.Delivered {
+			words += fmt.Sprintf(" (%s %s)", c.name(path.Nodes[len(path.Nodes)-1]), path.Outcome.Reason())
+		}
+		found = append(found, words)
+	}
+	if len(paths) > shown {
+		found = append(found, "others")
+	}
+	return false, fmt.Sprintf("Expected the path %s, but it is %s", wanted, strings.Join(found, " or ")), err
+}
+
+func (c *Controller) expectCost(from, to, want int) (holds bool, summary string, err error) {
+	cost, found, err := c.heldCost(from, to)
+	pair := fmt.Sprintf("from %s to %s", c.name(from), c.name(to))
+	switch {
+	case !found:
+		return false, fmt.Sprintf("Expected the cost %s to be %d, but there is no route", pair, want), err
+	case cost != want:
+		return false, fmt.Sprintf("Expected the cost %s to be %d, but it is %d", pair, want, cost), err
+	}
+	return true, fmt.Sprintf("The cost %s is %d", pair, cost), err
+}
+
+func (c *Controller) expectReach(ctx context.Context, from, to string, want bool) (holds bool, summary string, err error) {
+	var pinged Pinged
+	// One lost packet proves nothing, so silence earns a second try.
+	for range 2 {
+		if pinged, err = c.Ping(ctx, Ping{From: from, To: to, Count: 1}); err != nil {
+			return false, "", err
+		}
+		if pinged.Replies[0].Outcome != Lost {
+			break
+		}
+	}
+	why := "no answer came"
+	if reply := pinged.Replies[0]; reply.Outcome != Lost {
+		why = fmt.Sprintf("%s said %s", reply.Node, reply.ICMP)
+	}
+	switch reached := pinged.Received > 0; {
+	case reached && want:
+		return true, fmt.Sprintf("%s reaches %s", pinged.From, pinged.To), nil
+	case reached:
+		return false, fmt.Sprintf("Expected %s to be unreachable from %s, but it answered", pinged.To, pinged.From), nil
+	case want:
+		return false, fmt.Sprintf("Expected %s to reach %s, but %s", pinged.From, pinged.To, why), nil
+	}
+	return true, fmt.Sprintf("%s cannot reach %s: %s", pinged.From, pinged.To, why), nil
+}

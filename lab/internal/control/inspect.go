@@ -1,0 +1,165 @@
+package control
+
+import (
+	"context"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+	"routelab/router"
+)
+
+// Topic names a part of what a router holds.
+type Topic string
+
+// The topics.
+const (
+	Neighbors Topic = "neighbors"
+	Database  Topic = "lsdb"
+	Vectors   Topic = "vectors"
+	Counters  Topic = "counters"
+)
+
+// Inspection is one topic of a router's state, with names beside the addresses.
+type Inspection struct {
+	Node      string     `json:"node"`
+	Topic     Topic      `json:"topic"`
+	Neighbors []Neighbor `json:"neighbors,omitzero"`
+	Database  []LSA      `json:"lsdb,omitzero"`
+	Vectors   []Vector   `json:"vectors,omitzero"`
+	// Destinations lists in order all that the vectors speak of.
+	Destinations []string          `json:"destinations,omitzero"`
+	Counters     map[string]uint64 `json:"counters,omitzero"`
+}
+
+// Neighbor is a router's neighbour, by name.
+type Neighbor struct {
+	Node string `json:"node"`
+	router.Neighbor
+}
+
+// LSA is an entry of the link-state database: what it describes, and who says so.
+type LSA struct {
+	Name   string `json:"name"`
+	Origin string `json:"origin"`
+	router.LSA
+	Links []LSALink `json:"links"`
+}
+
+// LSALink is something that an LSA says can be reached, by name.
+type LSALink struct {
+	Name string `json:"name"`
+	router.LSALink
+}
+
+// Vector is a distance vector. The router's own has no interface.
+type Vector struct {
+	Node      string `json:"node"`
+	Interface string `json:"interface,omitempty"`
+	LinkCost  int    `json:"link_cost,omitempty"`
+	// Distances leaves out what is infinitely far.
+	Distances map[string]int `json:"distances"`
+}
+
+// Validate reports why a node of a topology cannot have this topic, if it cannot.
+func (topic Topic) Validate(t *topology.Topology, node string) error {
+	switch {
+	case !slices.Contains([]Topic{Neighbors, Database, Vectors, Counters}, topic):
+		return exit.Errorf(exit.BadInput, "unknown topic %q", topic)
+	case topic == Database && (t.Routing == topology.DV || t.Routing == topology.RIP):
+		return exit.Errorf(exit.BadInput, "routing %s keeps no link-state database: try \"show vectors\"", t.Routing)
+	case topic == Vectors && t.Routing == topology.OSPF:
+		return exit.Errorf(exit.BadInput, "routing %s keeps no distance vectors: try \"show lsdb\"", t.Routing)
+	}
+	_, err := LookupRouter(t, node)
+	return err
+}
+
+// Inspect implements Lab.
+func (c *Controller) Inspect(_ context.Context, name string, topic Topic) (Inspection, error) {
+	if err := topic.Validate(c.plan.Topology, name); err != nil {
+		return Inspection{}, err
+	}
+	node, _ := c.plan.Topology.Find(name)
+	conditions, _, err := c.truth()
+	if err != nil {
+		return Inspection{}, err
+	}
+	if run := conditions.Nodes[node].Run; run != plan.Running {
+		return Inspection{}, exit.Errorf(exit.Failed, "router %[1]s is %[2]s; \"node start %[1]s\" starts it again", c.name(node), run)
+	}
+	state, err := c.net.Inspect(node)
+	result := Inspection{Node: c.name(node), Topic: topic}
+	switch topic {
+	case Neighbors:
+		result.Neighbors = []Neighbor{}
+		for _, neighbor := range state.Neighbors {
+			neighbor.Reason = c.withNames(neighbor.Reason)
+			result.Neighbors = append(result.Neighbors, Neighbor{Node: c.plan.AddrName(neighbor.Addr), Neighbor: neighbor})
+		}
+	case Database:
+		result.Database = c.nameDatabase(state.Database)
+	case Vectors:
+		result.Vectors, result.Destinations = c.nameVectors(node, state.Vectors)
+	case Counters:
+		result.Counters = state.Counters
+	}
+	return result, err
+}
+
+func (c *Controller) nameDatabase(database []router.LSA) []LSA {
+	named := []LSA{}
+	for _, lsa := range database {
+		entry := LSA{Name: c.plan.AddrName(lsa.ID), Origin: c.plan.AddrName(lsa.Router), LSA: lsa, Links: []LSALink{}}
+		if lsa.Type == "network" {
+			entry.Name = c.lanName(lsa.ID)
+		}
+		for _, link := range lsa.Links {
+			name := c.plan.AddrName(link.To)
+			switch link.Kind {
+			case "network":
+				name = c.lanName(link.To)
+			case "prefix":
+				name = c.plan.PrefixName(link.Prefix)
+			}
+			entry.Links = append(entry.Links, LSALink{Name: name, LSALink: link})
+		}
+		named = append(named, entry)
+	}
+	return named
+}
+
+// lanName names a LAN, which OSPF knows by the address of its designated router.
+func (c *Controller) lanName(addr netip.Addr) string {
+	if node, ok := c.plan.NodeOf(addr); ok {
+		for _, port := range c.plan.Nodes[node].Ports {
+			if port.Addr.Addr() == addr {
+				return c.plan.Links[port.Link].Name
+			}
+		}
+	}
+	return addr.String()
+}
+
+func (c *Controller) nameVectors(node int, vectors []router.Vector) (named []Vector, destinations []string) {
+	named = []Vector{}
+	names := map[netip.Prefix]string{}
+	for _, vector := range vectors {
+		v := Vector{Node: c.name(node), Interface: vector.Interface, LinkCost: int(vector.LinkCost), Distances: map[string]int{}}
+		if vector.From.IsValid() {
+			v.Node = c.plan.AddrName(vector.From)
+		}
+		for _, distance := range vector.Distances {
+			names[distance.Prefix] = c.plan.PrefixName(distance.Prefix)
+			v.Distances[names[distance.Prefix]] = int(distance.Metric)
+		}
+		named = append(named, v)
+	}
+	for _, prefix := range slices.SortedFunc(maps.Keys(names), comparePrefixes) {
+		destinations = append(destinations, names[prefix])
+	}
+	return named, destinations
+}

@@ -1,0 +1,126 @@
+package control
+
+import (
+	"context"
+	"slices"
+
+	"routelab/lab/internal/network"
+	"routelab/lab/internal/reference"
+)
+
+const (
+	// probeBatch keeps the packets in flight well below a stock kernel's backlog of 1,000.
+	probeBatch = 256
+	// largestCells is the most nodes for which a Matrix has a cell for each pair.
+	largestCells = 100
+)
+
+// Cell is the result for one ordered pair of nodes.
+type Cell string
+
+// The cells.
+const (
+	Self     Cell = "self"
+	Answered Cell = "answered"
+	NoPath   Cell = "no_path" // no answer, and the reference expects none
+	Failed   Cell = "failed"
+)
+
+// Matrix is the result of pinging every node from every other.
+type Matrix struct {
+	Nodes []string `json:"nodes"`
+	// Cells is indexed by sender and then by target. A large lab has none.
+	Cells    [][]Cell  `json:"cells,omitempty"`
+	Pairs    int       `json:"pairs"`
+	Answered int       `json:"answered"`
+	NoPath   int       `json:"no_path"`
+	Failed   int       `json:"failed"`
+	Failures []Failure `json:"failures"`
+}
+
+// Failure is a pair that should have answered.
+type Failure struct {
+	From    string  `json:"from"`
+	To      string  `json:"to"`
+	Outcome Outcome `json:"outcome"`
+}
+
+type pair struct{ from, to int }
+
+// PingAll implements Lab.
+func (c *Controller) PingAll(ctx context.Context) (Matrix, error) {
+	_, ref, err := c.truth()
+	if err != nil {
+		return Matrix{}, err
+	}
+	n := len(c.plan.Nodes)
+	m := Matrix{Pairs: n * (n - 1), Failures: []Failure{}}
+	for node := range n {
+		m.Nodes = append(m.Nodes, c.name(node))
+		if n <= largestCells {
+			m.Cells = append(m.Cells, slices.Repeat([]Cell{Self}, n))
+		}
+	}
+	var batch []pair
+	for i := range n * n {
+		if p := (pair{i / n, i % n}); p.from != p.to {
+			batch = append(batch, p)
+		}
+		if len(batch) == probeBatch || i == n*n-1 {
+			if err := c.pingPairs(ctx, ref, batch, &m); err != nil {
+				return Matrix{}, err
+			}
+			batch = batch[:0]
+		}
+	}
+	return m, nil
+}
+
+// pingPairs fills in the matrix for some pairs. One that should answer gets a second try.
+func (c *Controller) pingPairs(ctx context.Context, ref *reference.Reference, pairs []pair, m *Matrix) error {
+	for last := false; len(pairs) > 0; last = true {
+		probes := make([]network.Probe, len(pairs))
+		for i, p := range pairs {
+			probes[i] = network.Probe{From: p.from, To: c.plan.Nodes[p.to].Addr}
+		}
+		answers, err := c.net.Probe(ctx, probes, probeTimeout)
+		if err != nil {
+			return err
+		}
+		var again []pair
+		for i, p := range pairs {
+			switch result := outcome(probes[i], answers[i]); {
+			case result == Reached:
+				m.record(p, Answered, &m.Answered)
+			case !c.shouldReach(ref, p.from, p.to) || !c.shouldReach(ref, p.to, p.from):
+				m.record(p, NoPath, &m.NoPath)
+			case !last:
+				again = append(again, p)
+			default:
+				m.record(p, Failed, &m.Failed)
+				if len(m.Failures) < MaxListed {
+					m.Failures = append(m.Failures, Failure{From: c.name(p.from), To: c.name(p.to), Outcome: result})
+				}
+			}
+		}
+		pairs = again
+	}
+	return nil
+}
+
+func (m *Matrix) record(p pair, cell Cell, count *int) {
+	*count++
+	if m.Cells != nil {
+		m.Cells[p.from][p.to] = cell
+	}
+}
+
+// shouldReach reports whether the reference delivers packets from one node to
+// another. A route to a host is one to its subnet, and outlives the host's cable.
+func (c *Controller) shouldReach(ref *reference.Reference, from, to int) bool {
+	if _, ok := ref.Cost(from, to); !ok || !c.plan.Nodes[from].Host && !c.plan.Nodes[to].Host {
+		return ok
+	}
+	paths := ref.Walker(ref.Table).Paths(from, c.plan.Nodes[to].Addr)
+	return slices.ContainsFunc(paths, func(p reference.Path) bool { return p.Outcome == reference.Delivered })
+}

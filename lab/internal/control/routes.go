@@ -1,0 +1,152 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"net/netip"
+	"slices"
+	"strconv"
+
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+	"routelab/router"
+)
+
+// Routes is a node's forwarding table.
+type Routes struct {
+	Node   string  `json:"node"`
+	Routes []Route `json:"routes"`
+}
+
+// RouteKind says what a route leads to.
+type RouteKind string
+
+// The kinds of route.
+const (
+	ToNode  RouteKind = "node" // a router's own address, or a subnet with a host on it
+	ToLink  RouteKind = "link" // a subnet between routers
+	ToOther RouteKind = "other"
+)
+
+// Route is one entry of a forwarding table.
+type Route struct {
+	To     string       `json:"to"`
+	Kind   RouteKind    `json:"kind"`
+	Prefix netip.Prefix `json:"prefix"`
+	// Source is "connected", "static", "ospf", "rip", "dv", "manual", or a protocol's number.
+	Source string `json:"source"`
+	// Cost is nil where the route is none of the router's making.
+	Cost     *int      `json:"cost,omitempty"`
+	NextHops []NextHop `json:"next_hops"`
+}
+
+// NextHop is one way out of a node. On a connected route it has an interface alone.
+type NextHop struct {
+	Node      string     `json:"node,omitempty"`
+	Via       netip.Addr `json:"via,omitzero"`
+	Interface string     `json:"interface"`
+}
+
+// Routes implements Lab.
+func (c *Controller) Routes(_ context.Context, name string) (Routes, error) {
+	node, err := Lookup(c.plan.Topology, name)
+	if err != nil {
+		return Routes{}, err
+	}
+	table, err := c.net.Table(node, nil)
+	if err != nil {
+		return Routes{}, err
+	}
+	held, err := c.heldRoutes(node)
+	if err != nil {
+		return Routes{}, err
+	}
+	kinds := c.routeKinds()
+	result := Routes{Node: c.name(node), Routes: []Route{}}
+	for _, entry := range table {
+		route := Route{
+			To: c.plan.PrefixName(entry.Prefix), Kind: cmp.Or(kinds[entry.Prefix], ToOther), Prefix: entry.Prefix,
+			Source: c.sourceName(entry.Source), NextHops: c.nextHops(entry.NextHops),
+		}
+		if own, ok := held[entry.Prefix]; ok && own.Source == entry.Source && own.Source != router.SourceConnected {
+			route.Cost = new(int(own.Cost))
+		}
+		result.Routes = append(result.Routes, route)
+	}
+	slices.SortStableFunc(result.Routes, func(a, b Route) int { return comparePrefixes(a.Prefix, b.Prefix) })
+	return result, nil
+}
+
+// comparePrefixes puts single addresses first, since those are the routers.
+func comparePrefixes(a, b netip.Prefix) int {
+	if a.IsSingleIP() != b.IsSingleIP() {
+		return b.Bits() - a.Bits()
+	}
+	return a.Compare(b)
+}
+
+// heldRoutes returns the routes that a node's router has made, if one is running.
+func (c *Controller) heldRoutes(node int) (map[netip.Prefix]router.Route, error) {
+	conditions, _, err := c.truth()
+	if err != nil || c.plan.Nodes[node].Host || conditions.Nodes[node].Run != plan.Running {
+		return nil, err
+	}
+	state, err := c.net.Inspect(node)
+	held := map[netip.Prefix]router.Route{}
+	for _, route := range state.Routes {
+		held[route.Prefix] = route
+	}
+	return held, err
+}
+
+func (c *Controller) routeKinds() map[netip.Prefix]RouteKind {
+	kinds := map[netip.Prefix]RouteKind{}
+	for _, link := range c.plan.Links {
+		kinds[link.Subnet] = ToLink
+	}
+	for _, node := range c.plan.Nodes {
+		kinds[netip.PrefixFrom(node.Addr, node.Addr.BitLen())] = ToNode
+		for _, port := range node.Ports {
+			if node.Host {
+				kinds[port.Addr.Masked()] = ToNode
+			}
+		}
+	}
+	return kinds
+}
+
+func (c *Controller) sourceName(source router.Source) string {
+	const boot = 3 // what `ip route add` gives
+	switch source {
+	case router.SourceConnected:
+		return "connected"
+	case router.SourceStatic:
+		return "static"
+	case router.SourceOSPF:
+		return "ospf"
+	case router.SourceRIP:
+		if c.plan.Topology.Routing == topology.DV {
+			return "dv"
+		}
+		return "rip"
+	case boot:
+		return "manual"
+	}
+	return strconv.Itoa(int(source))
+}
+
+func (c *Controller) nextHops(hops []router.NextHop) []NextHop {
+	named := make([]NextHop, len(hops))
+	for i, hop := range hops {
+		named[i] = NextHop{Via: hop.Via, Interface: "#" + strconv.Itoa(hop.Link)}
+		if port := c.plan.PortAt(hop.Link); port != nil {
+			named[i].Interface = port.Name
+		} else if hop.Link == plan.LoopbackIndex {
+			named[i].Interface = "lo"
+		}
+		if hop.Via.IsValid() {
+			named[i].Node = c.plan.AddrName(hop.Via)
+		}
+	}
+	return named
+}

@@ -1,0 +1,78 @@
+package control
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+	"time"
+
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+)
+
+// Status is the state of every node and link.
+type Status struct {
+	Name      string           `json:"name"`
+	Routing   topology.Routing `json:"routing"`
+	Uptime    time.Duration    `json:"uptime_ns"`
+	Converged bool             `json:"converged"`
+	Nodes     []NodeStatus     `json:"nodes"`
+	Links     []LinkStatus     `json:"links"`
+}
+
+// NodeStatus is the state of one node. A host has no Run.
+type NodeStatus struct {
+	Name    string     `json:"name"`
+	Host    bool       `json:"host,omitempty"`
+	Address netip.Addr `json:"address"`
+	Run     plan.Run   `json:"state,omitempty"`
+	PID     int        `json:"pid,omitempty"`
+}
+
+// LinkStatus is the state of one link.
+type LinkStatus struct {
+	Name   string       `json:"name"`
+	Subnet netip.Prefix `json:"subnet"`
+	// Changed means that the link is not as the file has it.
+	Changed bool        `json:"changed"`
+	Ends    []EndStatus `json:"ends"`
+}
+
+// EndStatus is the state of one end of a link.
+type EndStatus struct {
+	Node      string       `json:"node"`
+	Interface string       `json:"interface"`
+	Address   netip.Addr   `json:"address"`
+	Carrier   plan.Carrier `json:"state"`
+	Cost      int          `json:"cost"`
+}
+
+// Status implements Lab.
+func (c *Controller) Status(context.Context) (Status, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	converged, activity, err := c.atRest()
+	if err != nil {
+		return Status{}, err
+	}
+	t, initial := c.plan.Topology, c.plan.Initial()
+	status := Status{Name: t.Name, Routing: t.Routing, Uptime: c.net.Now(), Converged: converged, Links: []LinkStatus{}}
+	for i, node := range c.plan.Nodes {
+		s := NodeStatus{Name: node.Name, Host: node.Host, Address: node.Addr}
+		if !node.Host {
+			s.Run, s.PID = activity[i].Run, activity[i].PID
+		}
+		status.Nodes = append(status.Nodes, s)
+	}
+	for i, link := range c.plan.Links {
+		s := LinkStatus{Name: link.Name, Subnet: link.Subnet, Changed: !slices.Equal(c.conditions.Ends[i], initial.Ends[i])}
+		for _, port := range link.Ports {
+			end := c.conditions.Of(port)
+			s.Ends = append(s.Ends, EndStatus{
+				Node: c.name(port.Node), Interface: port.Name, Address: port.Addr.Addr(), Carrier: end.Carrier, Cost: end.Cost,
+			})
+		}
+		status.Links = append(status.Links, s)
+	}
+	return status, nil
+}

@@ -1,0 +1,114 @@
+package scenario
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"routelab/lab/internal/control"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+var linkVerb = Verb{
+	Name: "link", Short: "Fail, restore or re-cost a link",
+	Long: "A link is named by two nodes on it. On a LAN, the change is to the first node's end.",
+	Family: []Verb{
+		linkChange("down", control.LinkDown, "Pull the cable: both ends see it at once"),
+		linkChange("up", control.LinkUp, "Restore a link that is down or cut"),
+		linkChange("cut", control.LinkCut, "Drop every packet but keep the carrier"),
+		linkChange("set", control.LinkSet, "Change a link's cost"),
+	},
+}
+
+var nodeVerb = Verb{
+	Name: "node", Short: "Stop, kill or start a router",
+	Family: []Verb{
+		nodeChange("stop", control.NodeStop, "Stop a router cleanly: it says goodbye and takes its routes out"),
+		nodeChange("kill", control.NodeKill, "Crash a router: its routes stay in the kernel"),
+		nodeChange("start", control.NodeStart, "Start a router that was stopped or killed"),
+	},
+}
+
+func linkChange(name string, action control.Action, short string) Verb {
+	define := func(flags *pflag.FlagSet) Parser {
+		step := newChangeStep(flags, action)
+		flags.IntVar(&step.Change.Index, "index", 0, "change only the `N`th of parallel links (default all)")
+		var costs string
+		if action == control.LinkSet {
+			flags.StringVar(&costs, "cost", "", "cost `N` in both directions, or N,M out of A and out of B")
+		}
+		return func(t *topology.Topology, args []string) (Step, error) {
+			for word := range strings.FieldsFuncSeq(costs, func(r rune) bool { return r == ',' }) {
+				cost, err := topology.ParseCost(word)
+				if err != nil {
+					return nil, &exit.Error{Status: exit.BadInput, Err: err}
+				}
+				step.Change.Cost = append(step.Change.Cost, cost)
+			}
+			return step.parse(t, args)
+		}
+	}
+	verb := Verb{Name: name, Args: "A B", Short: short, Min: 2, Max: 2, Nodes: 2, Define: define}
+	if action == control.LinkSet {
+		verb.Args += " --cost N[,M]"
+	}
+	return verb
+}
+
+func nodeChange(name string, action control.Action, short string) Verb {
+	define := func(flags *pflag.FlagSet) Parser { return newChangeStep(flags, action).parse }
+	return Verb{Name: name, Args: "NODE", Short: short, Min: 1, Max: 1, Nodes: 1, Define: define}
+}
+
+// ChangeStep makes a change and, unless told not to, waits for the network to settle.
+type ChangeStep struct {
+	Change control.Change
+	NoWait bool
+	Wait   control.Wait
+}
+
+func newChangeStep(flags *pflag.FlagSet, action control.Action) *ChangeStep {
+	step := &ChangeStep{Change: control.Change{Action: action}}
+	flags.BoolVar(&step.NoWait, "no-wait", false, "return at once, without waiting for the network to settle")
+	TimeoutFlag(flags, &step.Wait.Timeout)
+	return step
+}
+
+func (s *ChangeStep) parse(t *topology.Topology, args []string) (Step, error) {
+	s.Change.Nodes = args
+	return *s, s.Change.Validate(t)
+}
+
+// Run implements Step.
+func (s ChangeStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
+	changed, err := lab.Change(ctx, s.Change)
+	if err != nil || s.NoWait {
+		return changeReport{Changed: changed}, err
+	}
+	settling, err := lab.Wait(ctx, s.Wait)
+	return changeReport{Changed: changed, Settling: &settling}, err
+}
+
+type changeReport struct {
+	control.Changed
+	Settling *control.Settling `json:"settling,omitempty"`
+}
+
+func (r changeReport) OK() bool { return r.Settling == nil || r.Settling.Converged }
+
+func (r changeReport) Print(w *text.Writer) {
+	if r.Already {
+		w.Line("%s already.", r.Summary)
+	} else {
+		w.Line("%s.", r.Summary)
+	}
+	for _, note := range r.Notes {
+		w.Line("%s", w.Dim("Note: "+note))
+	}
+	if r.Settling != nil && (!r.Already || !r.OK()) {
+		WaitReport(*r.Settling).Print(w)
+	}
+}

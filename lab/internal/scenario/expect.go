@@ -1,0 +1,65 @@
+package scenario
+
+import (
+	"context"
+	"strconv"
+
+	"github.com/spf13/pflag"
+
+	"routelab/lab/internal/control"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+var expectVerb = Verb{
+	Name: "expect", Short: "Assert a path, a cost or reachability",
+	Long: "An expectation waits for the network to settle, then exits with 1 unless it holds.",
+	Family: []Verb{
+		{Name: "path", Args: "A ... Z", Short: "The tables lead from A to Z by this path, perhaps among others",
+			Min: 2, Max: -1, Nodes: -1, Define: expectation(control.ExpectPath)},
+		{Name: "cost", Args: "A Z N", Short: "A's router holds a route to Z of cost N",
+			Min: 3, Max: 3, Nodes: 2, Define: expectation(control.ExpectCost)},
+		{Name: "reachable", Args: "A Z", Short: "Z answers a ping from A",
+			Min: 2, Max: 2, Nodes: 2, Define: expectation(control.ExpectReachable)},
+		{Name: "unreachable", Args: "A Z", Short: "Z does not answer a ping from A",
+			Min: 2, Max: 2, Nodes: 2, Define: expectation(control.ExpectUnreachable)},
+	},
+}
+
+func expectation(claim control.Claim) func(*pflag.FlagSet) Parser {
+	return func(flags *pflag.FlagSet) Parser {
+		e := control.Expectation{Claim: claim}
+		TimeoutFlag(flags, &e.Timeout)
+		return func(t *topology.Topology, args []string) (Step, error) {
+			e.Nodes = args
+			if claim == control.ExpectCost {
+				cost, err := strconv.Atoi(args[2])
+				if err != nil || cost < 0 {
+					return nil, exit.Errorf(exit.BadInput, "the cost must be a whole number from 0, not %q", args[2])
+				}
+				e.Nodes, e.Cost = args[:2], cost
+			}
+			return expectStep(e), e.Validate(t)
+		}
+	}
+}
+
+type expectStep control.Expectation
+
+func (s expectStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
+	verdict, err := lab.Expect(ctx, control.Expectation(s))
+	return expectReport(verdict), err
+}
+
+type expectReport control.Verdict
+
+func (r expectReport) OK() bool { return r.Holds }
+
+func (r expectReport) Print(w *text.Writer) {
+	if r.Settling != nil {
+		WaitReport(*r.Settling).Print(w)
+		return
+	}
+	w.Verdict(r.Holds, "%s.", r.Summary)
+}

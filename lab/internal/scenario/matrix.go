@@ -1,0 +1,54 @@
+package scenario
+
+import (
+	"context"
+
+	"routelab/lab/internal/control"
+	"routelab/lab/internal/text"
+)
+
+// widestMatrix is the most nodes whose matrix is printed as text.
+const widestMatrix = 24
+
+type matrixStep struct{}
+
+func (matrixStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
+	matrix, err := lab.PingAll(ctx)
+	return matrixReport(matrix), err
+}
+
+type matrixReport control.Matrix
+
+func (r matrixReport) OK() bool { return r.Failed == 0 }
+
+func (r matrixReport) Print(w *text.Writer) {
+	if len(r.Nodes) <= widestMatrix {
+		r.printGrid(w)
+	} else {
+		for _, failure := range r.Failures[:min(len(r.Failures), listed)] {
+			w.Line("%s to %s: %s", failure.From, failure.To, failure.Outcome)
+		}
+		printRest(w, r.Failed, "pair")
+	}
+	summary := text.Number(r.Answered) + " of " + text.Count(r.Pairs, "pair") + " answered"
+	if r.NoPath > 0 {
+		summary += "; no route should join " + text.Number(r.NoPath) + " (·)"
+	}
+	if r.Failed > 0 {
+		summary += "; " + text.Number(r.Failed) + " failed"
+	}
+	w.Verdict(r.OK(), "%s.", summary)
+}
+
+func (r matrixReport) printGrid(w *text.Writer) {
+	marks := map[control.Cell]string{control.Answered: w.Good("✓"), control.NoPath: w.Dim("·"), control.Failed: w.Bad("✗")}
+	table := text.NewTable(append([]string{"from \\ to"}, r.Nodes...)...)
+	for from, cells := range r.Cells {
+		row := []string{r.Nodes[from]}
+		for _, cell := range cells {
+			row = append(row, marks[cell])
+		}
+		table.Row(row...)
+	}
+	w.Table(table)
+}

@@ -1,0 +1,104 @@
+package scenario
+
+import (
+	"context"
+	"strconv"
+
+	"github.com/spf13/pflag"
+
+	"routelab/lab/internal/control"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+var pingVerb = Verb{
+	Name: "ping", Args: "{A B | --all}", Short: "Send echo requests from A to B, or between all pairs",
+	Long: "B is a node or an address. With --all, a pair that no path joins is no failure.",
+	Max:  2, Nodes: 2,
+	Define: func(flags *pflag.FlagSet) Parser {
+		all := flags.Bool("all", false, "ping every node from every other, once")
+		count := flags.IntP("count", "c", 3, "send `N` requests")
+		return func(t *topology.Topology, args []string) (Step, error) {
+			switch {
+			case *all && len(args) == 0 && !flags.Changed("count"):
+				return matrixStep{}, nil
+			case *all || len(args) != 2:
+				return nil, exit.Errorf(exit.BadInput, `write "ping A B [--count N]" or "ping --all"`)
+			}
+			ping := control.Ping{From: args[0], To: args[1], Count: *count}
+			return pingStep(ping), ping.Validate(t)
+		}
+	},
+}
+
+var traceVerb = Verb{
+	Name: "trace", Args: "A B", Short: "Find the path of real packets, as traceroute does",
+	Long: "B is a node or an address. The trace stops at B, at an error, on a loop, or after three silent hops.",
+	Min:  2, Max: 2, Nodes: 2,
+	Define: func(flags *pflag.FlagSet) Parser {
+		flow := flags.Int("flow", 0, "use the UDP ports of flow `N`, which may take another equal-cost path")
+		return func(t *topology.Topology, args []string) (Step, error) {
+			trace := control.Trace{From: args[0], To: args[1], Flow: *flow}
+			return traceStep(trace), trace.Validate(t)
+		}
+	},
+}
+
+type pingStep control.Ping
+
+func (s pingStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
+	pinged, err := lab.Ping(ctx, control.Ping(s))
+	return pingReport(pinged), err
+}
+
+type pingReport control.Pinged
+
+func (r pingReport) OK() bool { return r.Received > 0 }
+
+func (r pingReport) Print(w *text.Writer) {
+	printReplies(w, "seq", r.Replies)
+	w.Verdict(r.OK(), "%s answered %d of %s from %s.", r.To, r.Received, text.Count(r.Sent, "ping"), r.From)
+}
+
+type traceStep control.Trace
+
+func (s traceStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
+	traced, err := lab.Trace(ctx, control.Trace(s))
+	return traceReport(traced), err
+}
+
+type traceReport control.Traced
+
+func (r traceReport) OK() bool { return r.Outcome == control.Reached }
+
+func (r traceReport) Print(w *text.Writer) {
+	printReplies(w, "ttl", r.Hops)
+	path, last := w.Bold(text.Path(r.Path)), r.Path[len(r.Path)-1]
+	switch r.Outcome {
+	case control.Reached:
+		w.Verdict(true, "%s", path)
+	case control.Looped:
+		w.Verdict(false, "%s: packets for %s go round in a loop.", path, r.To)
+	case control.Unreachable:
+		w.Verdict(false, "%s: %s cannot reach %s.", path, last, r.To)
+	default:
+		w.Verdict(false, "%s: no answer from beyond %s.", path, last)
+	}
+}
+
+func printReplies(w *text.Writer, counter string, replies []control.Reply) {
+	table := text.NewTable(counter, "from", "address", "time", "answer").AlignRight(0, 3)
+	for i, reply := range replies {
+		if reply.Outcome == control.Lost {
+			table.Row(strconv.Itoa(i+1), "*", "", "", w.Dim("none"))
+			continue
+		}
+		answer := reply.ICMP
+		if reply.Outcome == control.Reached && counter == "ttl" {
+			answer += ": arrived"
+		}
+		table.Row(strconv.Itoa(i+1), w.Bold(reply.Node), reply.Address.String(), text.Duration(reply.RTT), w.Dim(answer))
+	}
+	w.Table(table)
+}

@@ -1,0 +1,105 @@
+package scenario
+
+import (
+	"context"
+	"slices"
+	"strconv"
+
+	"github.com/spf13/pflag"
+
+	"routelab/lab/internal/control"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+var routesVerb = Verb{
+	Name: "routes", Args: "NODE", Short: "Show a node's forwarding table",
+	Long: "The routes are the kernel's; the costs are those that the router computed.",
+	Min:  1, Max: 1, Nodes: 1,
+	Define: func(flags *pflag.FlagSet) Parser {
+		nodes := flags.Bool("nodes", false, "leave out the subnets of links, as a textbook's table does")
+		return func(t *topology.Topology, args []string) (Step, error) {
+			_, err := control.Lookup(t, args[0])
+			return routesStep{node: args[0], nodesOnly: *nodes}, err
+		}
+	},
+}
+
+var logVerb = Verb{
+	Name: "log", Args: "[NODE]", Short: "Show what one router, or all, reported",
+	Max: 1, Nodes: 1,
+	Define: noFlags(func(t *topology.Topology, args []string) (Step, error) {
+		if len(args) == 0 {
+			return logStep(""), nil
+		}
+		_, err := control.LookupRouter(t, args[0])
+		return logStep(args[0]), err
+	}),
+}
+
+type routesStep struct {
+	node      string
+	nodesOnly bool
+}
+
+func (s routesStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
+	routes, err := lab.Routes(ctx, s.node)
+	if s.nodesOnly {
+		routes.Routes = slices.DeleteFunc(routes.Routes, func(route control.Route) bool { return route.Kind == control.ToLink })
+	}
+	return routesReport{Routes: routes}, err
+}
+
+type routesReport struct {
+	success
+	control.Routes
+}
+
+func (r routesReport) Print(w *text.Writer) {
+	if len(r.Routes.Routes) == 0 {
+		w.Line("%s has no routes.", r.Node)
+		return
+	}
+	table := text.NewTable("to", "prefix", "cost", "next hop", "address", "interface", "source").AlignRight(2)
+	for _, route := range r.Routes.Routes {
+		name, prefix, cost, source := w.Bold(route.To), route.Prefix.String(), "", w.Dim(route.Source)
+		if route.Cost != nil {
+			cost = strconv.Itoa(*route.Cost)
+		}
+		if len(route.NextHops) == 0 {
+			table.Row(name, prefix, cost, w.Bad("none"), "", "", source)
+		}
+		for _, hop := range route.NextHops {
+			if hop.Via.IsValid() {
+				table.Row(name, prefix, cost, w.Bold(hop.Node), hop.Via.String(), hop.Interface, source)
+			} else {
+				table.Row(name, prefix, cost, "direct", "", hop.Interface, source)
+			}
+			name, prefix, cost, source = "", "", "", ""
+		}
+	}
+	w.Table(table)
+}
+
+type logStep string
+
+func (s logStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
+	log, err := lab.Log(ctx, string(s))
+	return logReport{Log: log}, err
+}
+
+type logReport struct {
+	success
+	control.Log
+}
+
+func (r logReport) Print(w *text.Writer) {
+	if len(r.Lines) == 0 {
+		w.Line("Nothing has been logged.")
+	}
+	table := text.NewTable().AlignRight(0)
+	for _, line := range r.Lines {
+		table.Row(w.Dim(strconv.FormatFloat(line.At.Seconds(), 'f', 4, 64)), w.Bold(line.Node), line.Text)
+	}
+	w.Table(table)
+}

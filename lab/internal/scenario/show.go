@@ -1,0 +1,122 @@
+package scenario
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"routelab/lab/internal/control"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+var showVerb = Verb{
+	Name: "show", Short: "Show what a router holds",
+	Family: []Verb{
+		showTopic(control.Neighbors, "The routers that it hears, and the state of each"),
+		showTopic(control.Database, "Its link-state database, under ospf"),
+		showTopic(control.Vectors, "Its own distance vector and its neighbours', under dv and rip"),
+		showTopic(control.Counters, "The packets that it has sent, received and dropped"),
+	},
+}
+
+func showTopic(topic control.Topic, short string) Verb {
+	parse := func(t *topology.Topology, args []string) (Step, error) {
+		return showStep{node: args[0], topic: topic}, topic.Validate(t, args[0])
+	}
+	return Verb{Name: string(topic), Args: "NODE", Short: short, Min: 1, Max: 1, Nodes: 1, Define: noFlags(parse)}
+}
+
+type showStep struct {
+	node  string
+	topic control.Topic
+}
+
+func (s showStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
+	inspection, err := lab.Inspect(ctx, s.node, s.topic)
+	return showReport{Inspection: inspection}, err
+}
+
+type showReport struct {
+	success
+	control.Inspection
+}
+
+func (r showReport) Print(w *text.Writer) {
+	switch {
+	case len(r.Neighbors) > 0:
+		r.printNeighbors(w)
+	case len(r.Database) > 0:
+		r.printDatabase(w)
+	case len(r.Vectors) > 0:
+		r.printVectors(w)
+	case len(r.Counters) > 0:
+		table := text.NewTable().AlignRight(1)
+		for _, name := range slices.Sorted(maps.Keys(r.Counters)) {
+			table.Row(name, strconv.FormatUint(r.Counters[name], 10))
+		}
+		w.Table(table)
+	default:
+		w.Line("%s has no %s.", r.Node, r.Topic)
+	}
+}
+
+func (r showReport) printNeighbors(w *text.Writer) {
+	table := text.NewTable("neighbor", "address", "interface", "state", "role", "expires", "problem").AlignRight(5)
+	for _, n := range r.Neighbors {
+		table.Row(w.Bold(n.Node), n.Addr.String(), n.Interface, n.State, n.Role, text.Duration(n.Expires), w.Bad(n.Reason))
+	}
+	w.Table(table)
+}
+
+func (r showReport) printDatabase(w *text.Writer) {
+	table := text.NewTable("type", "of", "from", "sequence", "age", "links (cost)", "prefixes (cost)").AlignRight(4)
+	for _, lsa := range r.Database {
+		var links, prefixes []string
+		for _, link := range lsa.Links {
+			if entry := fmt.Sprintf("%s (%d)", link.Name, link.Cost); link.Kind == "prefix" {
+				prefixes = append(prefixes, entry)
+			} else {
+				links = append(links, entry)
+			}
+		}
+		origin := lsa.Origin
+		if origin == lsa.Name {
+			origin = ""
+		}
+		table.Row(lsa.Type, w.Bold(lsa.Name), origin, fmt.Sprintf("%#08x", lsa.Sequence), strconv.Itoa(lsa.Age),
+			strings.Join(links, " "), w.Dim(strings.Join(prefixes, " ")))
+	}
+	w.Table(table)
+}
+
+// printVectors gives each vector a column, since there are more destinations than neighbours.
+func (r showReport) printVectors(w *text.Writer) {
+	header, costs := []string{"to"}, []string{w.Dim("link cost")}
+	for _, vector := range r.Vectors {
+		header = append(header, "D"+vector.Node)
+		if vector.Interface == "" {
+			costs = append(costs, "")
+		} else {
+			costs = append(costs, w.Dim(strconv.Itoa(vector.LinkCost)))
+		}
+	}
+	table := text.NewTable(header...)
+	table.Row(costs...)
+	for _, destination := range r.Destinations {
+		row := []string{w.Bold(destination)}
+		for i, vector := range r.Vectors {
+			table.AlignRight(i + 1)
+			if metric, ok := vector.Distances[destination]; ok {
+				row = append(row, strconv.Itoa(metric))
+			} else {
+				row = append(row, "∞")
+			}
+		}
+		table.Row(row...)
+	}
+	w.Table(table)
+}

@@ -1,0 +1,106 @@
+package scenario
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"routelab/lab/internal/control"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/text"
+)
+
+// longestStatus is the most nodes, and the most links, that a status lists in
+// full. Beyond that it lists those that are not as the file has them.
+const longestStatus = 50
+
+var statusVerb = Verb{
+	Name: "status", Short: "Show the nodes, the links, their faults, and whether the lab has converged",
+	Define: noFlags(always(statusStep{})),
+}
+
+type statusStep struct{}
+
+func (statusStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
+	status, err := lab.Status(ctx)
+	return statusReport{Status: status}, err
+}
+
+type statusReport struct {
+	success
+	control.Status
+}
+
+func (r statusReport) Print(w *text.Writer) {
+	w.Line("%s: %s, %s, routing %s; up for %s", w.Bold(r.Name),
+		text.Count(len(r.Nodes), "node"), text.Count(len(r.Links), "link"), r.Routing, text.Duration(r.Uptime))
+	if r.Converged {
+		w.Verdict(true, "Converged.")
+	} else {
+		w.Verdict(false, `Not converged; "lab check" says what is wrong.`)
+	}
+	w.Blank()
+	r.printNodes(w)
+	w.Blank()
+	r.printLinks(w)
+}
+
+func (r statusReport) printNodes(w *text.Writer) {
+	table, hidden := text.NewTable("node", "address", "state", "pid").AlignRight(3), 0
+	for _, node := range r.Nodes {
+		state, pid := string(node.Run), ""
+		switch {
+		case !node.Host && node.Run != plan.Running:
+			state = w.Bad(state)
+		case len(r.Nodes) > longestStatus:
+			hidden++
+			continue
+		case node.Host:
+			state = "host"
+		}
+		if node.PID != 0 {
+			pid = strconv.Itoa(node.PID)
+		}
+		table.Row(w.Bold(node.Name), node.Address.String(), state, pid)
+	}
+	printAbridged(w, table, hidden, len(r.Nodes), "node")
+}
+
+func (r statusReport) printLinks(w *text.Writer) {
+	table, hidden := text.NewTable("link", "subnet", "cost", "state"), 0
+	for _, link := range r.Links {
+		if len(r.Links) > longestStatus && !link.Changed {
+			hidden++
+			continue
+		}
+		var costs, faults []string
+		for _, end := range link.Ends {
+			costs = append(costs, strconv.Itoa(end.Cost))
+			if end.Carrier != plan.Up {
+				faults = append(faults, fmt.Sprintf("%s at %s", end.Carrier, end.Node))
+			}
+		}
+		if len(slices.Compact(slices.Clone(costs))) == 1 {
+			costs = costs[:1]
+		}
+		state := string(plan.Up)
+		if len(faults) > 0 && len(link.Ends) == 2 {
+			state = w.Bad(string(link.Ends[0].Carrier))
+		} else if len(faults) > 0 {
+			state = w.Bad(strings.Join(faults, ", "))
+		}
+		table.Row(w.Bold(link.Name), link.Subnet.String(), strings.Join(costs, ","), state)
+	}
+	printAbridged(w, table, hidden, len(r.Links), "link")
+}
+
+func printAbridged(w *text.Writer, table *text.Table, hidden, all int, noun string) {
+	if hidden < all {
+		w.Table(table)
+	}
+	if hidden > 0 {
+		w.Line("%s", w.Dim(text.Count(hidden, noun)+" as in the file; --json lists all."))
+	}
+}
