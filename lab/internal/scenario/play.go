@@ -58,7 +58,11 @@ func (p Player) Play(ctx context.Context, start control.Wait, lines []Line) (Tra
 		transcript.Steps = append(transcript.Steps, Played{Step: line.Text, Line: line.Line, OK: report.OK(), Result: report})
 		if !report.OK() {
 			p.Out.Blank()
-			p.Out.Verdict(false, "Stopped at step %d of %d, on line %d.", i+1, len(lines), line.Line)
+			where := ""
+			if line.Line > 0 {
+				where = fmt.Sprintf(", on line %d", line.Line)
+			}
+			p.Out.Verdict(false, "Stopped at step %d of %d%s.", i+1, len(lines), where)
 			return transcript, nil
 		}
 	}

@@ -1,0 +1,113 @@
+package api
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"time"
+
+	"routelab/lab/internal/control"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+)
+
+// Tap listens on a port until the context ends. It calls ready once no frame can be missed.
+type Tap func(ctx context.Context, port *plan.Port, ready func(), deliver func(at time.Time, frame []byte)) error
+
+// Capture names the place to listen: the first node's end of its link to the second.
+type Capture struct {
+	Nodes [2]string `json:"nodes"`
+	// Index picks one of several parallel links, counting from 1. The default is the first.
+	Index int `json:"index,omitempty"`
+}
+
+// Port finds the place in a plan.
+func (c Capture) Port(p *plan.Plan) (*plan.Port, error) {
+	var nodes [2]int
+	for i, name := range c.Nodes {
+		var err error
+		if nodes[i], err = control.Lookup(p.Topology, name); err != nil {
+			return nil, err
+		}
+	}
+	span, err := control.FindLinks(p.Topology, nodes[0], nodes[1], c.Index)
+	if err != nil {
+		return nil, err
+	}
+	link := span.Links[0]
+	return p.Links[link].Ports[p.Topology.Links[link].EndOf(nodes[0])], nil
+}
+
+// Frame is one line of a capture's stream: an Ethernet frame, or the error that ended it.
+type Frame struct {
+	At    time.Time `json:"time,omitzero"`
+	Data  []byte    `json:"data,omitempty"`
+	Error string    `json:"error,omitempty"`
+}
+
+// serveCapture sends the header once the tap listens, and then a line of JSON for each frame.
+func serveCapture(p *plan.Plan, tap Tap) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var request Capture
+		if err := decode(r, &request); err != nil {
+			fail(w, err)
+			return
+		}
+		port, err := request.Port(p)
+		if err != nil {
+			fail(w, err)
+			return
+		}
+		// A write fails only when the client has left, and that ends the context.
+		streaming, encoder, flusher := false, json.NewEncoder(w), http.NewResponseController(w)
+		ready := func() {
+			streaming = true
+			w.Header().Set("Content-Type", "application/x-ndjson")
+			_ = flusher.Flush()
+		}
+		err = tap(r.Context(), port, ready, func(at time.Time, frame []byte) {
+			_ = encoder.Encode(Frame{At: at, Data: frame})
+			_ = flusher.Flush()
+		})
+		if err != nil && streaming {
+			_ = encoder.Encode(Frame{Error: err.Error()})
+		} else if err != nil {
+			fail(w, err)
+		}
+	}
+}
+
+// Stream is a capture in progress.
+type Stream struct {
+	ctx     context.Context
+	body    io.Closer
+	decoder *json.Decoder
+}
+
+// Capture starts to listen. No frame sent after it returns is missed.
+func (c *Client) Capture(ctx context.Context, request Capture) (*Stream, error) {
+	response, err := c.open(ctx, http.MethodPost, "capture", request)
+	if err != nil {
+		return nil, err
+	}
+	return &Stream{ctx: ctx, body: response.Body, decoder: json.NewDecoder(response.Body)}, nil
+}
+
+// Next waits for a frame. It returns io.EOF when the context has ended or the lab is gone.
+func (s *Stream) Next() (Frame, error) {
+	var frame Frame
+	switch err := s.decoder.Decode(&frame); {
+	case err != nil && (s.ctx.Err() != nil || errors.Is(err, io.ErrUnexpectedEOF)):
+		return Frame{}, io.EOF
+	case err != nil:
+		return Frame{}, err
+	case frame.Error != "":
+		return Frame{}, exit.Errorf(exit.Failed, "%s", frame.Error)
+	}
+	return frame, nil
+}
+
+// Close ends the capture.
+func (s *Stream) Close() { _ = s.body.Close() }

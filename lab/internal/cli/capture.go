@@ -1,0 +1,150 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"routelab/lab/internal/api"
+	"routelab/lab/internal/capture"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/text"
+)
+
+type captureOptions struct {
+	file         string
+	index, count int
+	duration     time.Duration
+	verbose      bool
+}
+
+func captureCommand() *cobra.Command {
+	var o captureOptions
+	cmd := withJSON(&cobra.Command{
+		Use: "capture A B", Short: "Watch the packets at A's end of its link to B",
+		Example: "  lab capture u x -v\n  lab capture u x -w - | wireshark -k -i -",
+		Args:    arguments(2, 2), ValidArgsFunction: completeNodes(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return o.run(cmd, api.Capture{Nodes: [2]string(args), Index: o.index})
+		},
+	})
+	flags := cmd.Flags()
+	flags.StringVarP(&o.file, "write", "w", "", "write pcap to `FILE`, or with - to standard output")
+	flags.IntVarP(&o.count, "count", "c", 0, "stop after `N` packets")
+	flags.DurationVar(&o.duration, "duration", 0, "stop after this `time`, such as 5s")
+	flags.IntVar(&o.index, "index", 0, "listen on the `N`th of parallel links (default the first)")
+	flags.BoolVarP(&o.verbose, "verbose", "v", false, "print the contents of each packet too")
+	return cmd
+}
+
+func (o captureOptions) validate(cmd *cobra.Command) error {
+	switch {
+	case o.count < 0 || o.duration < 0:
+		return exit.Errorf(exit.BadInput, "--count and --duration cannot be negative")
+	case o.file != "" && wantsJSON(cmd):
+		return exit.Errorf(exit.BadInput, "--write gives pcap and --json gives JSON: choose one")
+	case o.file == "-" && term.IsTerminal(int(os.Stdout.Fd())):
+		return exit.Errorf(exit.BadInput, "pcap is not for a terminal: pipe it into \"wireshark -k -i -\", or name a file")
+	}
+	return nil
+}
+
+func (o captureOptions) run(cmd *cobra.Command, request api.Capture) (err error) {
+	if err := o.validate(cmd); err != nil {
+		return err
+	}
+	lab, err := connect(cmd)
+	if err != nil {
+		return err
+	}
+	p, err := plan.New(lab.topology)
+	if err != nil {
+		return err
+	}
+	port, err := request.Port(p)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(cmd.Context())
+	defer cancel()
+	stream, err := lab.Capture(ctx, request)
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
+	out := cmd.OutOrStdout()
+	if o.file != "" && o.file != "-" {
+		file, createErr := os.Create(o.file)
+		if createErr != nil {
+			return exit.Errorf(exit.BadInput, "cannot write the capture: %w", createErr)
+		}
+		defer func() { err = errors.Join(err, file.Close()) }()
+		out = file
+	}
+	write, err := o.sink(cmd, out, p)
+	if err != nil {
+		return err
+	}
+	if o.duration > 0 {
+		defer time.AfterFunc(o.duration, cancel).Stop()
+	}
+	note(cmd, "Listening on %s of %s; Ctrl-C stops.", port.Name, p.Nodes[port.Node].Name)
+	count, err := copyFrames(write, stream, o.count)
+	note(cmd, "%s captured.", text.Count(count, "packet"))
+	return err
+}
+
+// copyFrames writes the stream's frames until it ends or, unless limit is 0, until so many are written.
+func copyFrames(write func(time.Time, []byte) error, stream *api.Stream, limit int) (count int, err error) {
+	for ; limit == 0 || count < limit; count++ {
+		frame, err := stream.Next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err == nil {
+			err = write(frame.At, frame.Data)
+		}
+		if err != nil {
+			return count, err
+		}
+	}
+	return count, nil
+}
+
+// sink returns the function that writes a frame in the form that was asked for.
+func (o captureOptions) sink(cmd *cobra.Command, out io.Writer, p *plan.Plan) (func(time.Time, []byte) error, error) {
+	switch {
+	case o.file != "":
+		pcap, err := capture.NewWriter(out)
+		if err != nil {
+			return nil, err
+		}
+		return pcap.Write, nil
+	case wantsJSON(cmd):
+		encoder := json.NewEncoder(out)
+		return func(at time.Time, frame []byte) error {
+			return encoder.Encode(struct {
+				At time.Time `json:"time"`
+				capture.Line
+			}{at, capture.Describe(frame, p)})
+		}, nil
+	}
+	w := text.NewWriter(out)
+	return func(at time.Time, frame []byte) error {
+		line := capture.Describe(frame, p)
+		w.Line("%s  %s → %s  %s  %s", w.Dim(at.Local().Format("15:04:05.000000")), line.Sender, line.Receiver, w.Bold(line.Type), line.Summary)
+		if o.verbose {
+			for _, detail := range line.Details {
+				w.Indented().Indented().Line("%s", detail)
+			}
+		}
+		return w.Err()
+	}, nil
+}

@@ -1,0 +1,89 @@
+package cli
+
+import (
+	"cmp"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"routelab/lab/internal/api"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/labdir"
+	"routelab/lab/internal/suggest"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+// connection is a running lab, with the topology that its supervisor holds.
+type connection struct {
+	*api.Client
+	topology *topology.Topology
+}
+
+// connect reaches the lab that a command is meant for.
+func connect(cmd *cobra.Command) (connection, error) {
+	info, err := chooseLab(namedLab(cmd))
+	if err != nil {
+		return connection{}, err
+	}
+	if !info.Alive {
+		return connection{}, exit.Errorf(exit.Failed, `lab %[1]s has lost its supervisor; "lab down %[1]s" clears what is left`, info.Name)
+	}
+	client, err := clientOf(info.Name)
+	if err != nil {
+		return connection{}, err
+	}
+	t, err := client.Topology(cmd.Context())
+	return connection{Client: client, topology: t}, err
+}
+
+func clientOf(name string) (*api.Client, error) {
+	socket, err := labdir.Socket(name)
+	return api.NewClient(socket), err
+}
+
+// namedLab returns the name in --lab or $LAB, or "".
+func namedLab(cmd *cobra.Command) string {
+	name, _ := cmd.Flags().GetString("lab")
+	return cmp.Or(name, os.Getenv("LAB"))
+}
+
+// chooseLab finds the lab with this name or, for "", the only one. A dead lab
+// is chosen unnamed only when none is alive.
+func chooseLab(name string) (labdir.Info, error) {
+	labs, err := labdir.List()
+	if err != nil {
+		return labdir.Info{}, err
+	}
+	if name == "" && slices.ContainsFunc(labs, func(lab labdir.Info) bool { return lab.Alive }) {
+		labs = slices.DeleteFunc(labs, func(lab labdir.Info) bool { return !lab.Alive })
+	}
+	var names []string
+	for _, lab := range labs {
+		if strings.EqualFold(lab.Name, name) || name == "" && len(labs) == 1 {
+			return lab, nil
+		}
+		names = append(names, lab.Name)
+	}
+	switch {
+	case name == "" && len(labs) == 0:
+		err = exit.Errorf(exit.BadInput, `no lab is up; start one with "lab up dijkstra"%s`, otherUsers())
+	case name == "":
+		err = exit.Errorf(exit.BadInput, "there are several labs, %s: choose one with --lab NAME or $LAB", text.List(names))
+	case len(labs) == 0:
+		err = exit.Errorf(exit.BadInput, "no lab named %q is up, nor any other%s", name, otherUsers())
+	default:
+		err = exit.Errorf(exit.BadInput, "no lab named %q is up; %s", name, suggest.Hint(name, names))
+	}
+	return labdir.Info{}, err
+}
+
+// otherUsers explains the commonest reason for a lab that seems to have vanished.
+func otherUsers() string {
+	if os.Geteuid() == 0 {
+		return ""
+	}
+	return " (a lab started with sudo is seen only with sudo)"
+}

@@ -1,0 +1,60 @@
+package cli
+
+import (
+	"errors"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/text"
+)
+
+type runResult struct {
+	outline
+	scenario.Transcript
+}
+
+func runCommand() *cobra.Command {
+	cmd := withJSON(&cobra.Command{
+		Use: "run [TOPO]", Short: "Build a lab, check it, run its steps and remove it; with no TOPO, a short tour",
+		Long: "Build a lab, wait until it converges, check it, run the file's steps until one fails, and\n" +
+			"remove it. With no TOPO, give a short tour.\n\n" + aboutTopo,
+		Args: arguments(0, 1),
+	})
+	overrides, l := takesTopology(cmd), newLaunch(cmd)
+	l.options.Attached = true
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		w := text.NewWriter(cmd.OutOrStdout())
+		if wantsJSON(cmd) {
+			w = text.NewWriter(io.Discard)
+		}
+		if len(args) == 0 {
+			return l.tour(cmd, w, *overrides)
+		}
+		b, err := load(cmd, args[0], *overrides)
+		if err != nil {
+			return err
+		}
+		return l.run(cmd, w, b, func() { w.Line("Lab %s: %s.", w.Bold(b.Topology.Name), b.outline().describe()) })
+	}
+	return cmd
+}
+
+// run builds a lab, introduces it, plays its steps and removes it.
+func (l *launch) run(cmd *cobra.Command, w *text.Writer, b blueprint, introduce func()) error {
+	handle, lab, err := l.start(cmd, b)
+	if err != nil {
+		return err
+	}
+	introduce()
+	player := scenario.Player{Lab: lab, Out: w, Progress: func(doing string) func() { return progress(cmd, doing) }}
+	transcript, err := player.Play(cmd.Context(), l.wait, b.steps)
+	if err := errors.Join(err, remove(cmd, handle)); err != nil {
+		return err
+	}
+	return conclude(transcript.OK, errors.Join(w.Err(), report(cmd, runResult{b.outline(), transcript}, func(w *text.Writer) {
+		w.Blank()
+		w.Line("Lab %s is removed; nothing is left behind.", b.Topology.Name)
+	})))
+}

@@ -1,0 +1,142 @@
+package cli
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/suggest"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+	"routelab/topofiles"
+)
+
+const aboutTopo = "TOPO is a file, one of \"lab examples\", or a generator: line:N, ring:N, star:N,\n" +
+	"mesh:N, grid:WxH, fattree:K, random:N[,SEED]."
+
+// blueprint is a topology that has passed every check short of being built.
+type blueprint struct {
+	*plan.Plan
+	steps []scenario.Line
+}
+
+// takesTopology gives a command the flags that override a file, and returns their values.
+func takesTopology(cmd *cobra.Command) *topology.Overrides {
+	var o topology.Overrides
+	cmd.Flags().StringVar(&o.Name, "name", "", "call the lab `NAME` (default the file's name)")
+	cmd.Flags().StringVar(&o.Routing, "routing", "", "route by `KIND`: ospf, rip, dv, static or none")
+	kinds := []string{"ospf", "rip", "dv", "static", "none"}
+	_ = cmd.RegisterFlagCompletionFunc("routing", cobra.FixedCompletions(kinds, cobra.ShellCompDirectiveNoFileComp))
+	cmd.ValidArgsFunction = completeExamples
+	return &o
+}
+
+// load reads and checks a topology, and passes its notes on to the user.
+func load(cmd *cobra.Command, arg string, overrides topology.Overrides) (blueprint, error) {
+	if overrides.Name == "" {
+		overrides.Name, _ = cmd.Flags().GetString("lab")
+	}
+	t, err := topology.Load(arg, overrides)
+	if err != nil {
+		return blueprint{}, err
+	}
+	var b blueprint
+	if b.steps, err = scenario.Parse(t); err != nil {
+		return blueprint{}, err
+	}
+	if b.Plan, err = plan.New(t); err != nil {
+		return blueprint{}, err
+	}
+	for _, line := range b.notes() {
+		note(cmd, "note: %s", line)
+	}
+	return b, nil
+}
+
+func (b blueprint) notes() []string { return slices.Concat(b.Topology.Notes, b.Notes) }
+
+// outline is a topology in figures.
+type outline struct {
+	Name    string           `json:"name"`
+	Routing topology.Routing `json:"routing"`
+	Routers int              `json:"routers"`
+	Hosts   int              `json:"hosts"`
+	Links   int              `json:"links"`
+	Notes   []string         `json:"notes,omitempty"`
+}
+
+func (b blueprint) outline() outline {
+	o := outline{Name: b.Topology.Name, Routing: b.Topology.Routing, Links: len(b.Links), Notes: b.notes()}
+	for _, node := range b.Nodes {
+		if node.Host {
+			o.Hosts++
+		} else {
+			o.Routers++
+		}
+	}
+	return o
+}
+
+// describe writes "6 routers and 10 links, routing ospf".
+func (o outline) describe() string {
+	parts := []string{text.Count(o.Routers, "router")}
+	if o.Hosts > 0 {
+		parts = append(parts, text.Count(o.Hosts, "host"))
+	}
+	return text.List(append(parts, text.Count(o.Links, "link"))) + ", routing " + string(o.Routing)
+}
+
+func validateCommand() *cobra.Command {
+	cmd := withJSON(&cobra.Command{
+		Use: "validate TOPO", Short: "Check a topology and its steps without building it",
+		Long: "Check a topology and its steps without building it.\n\n" + aboutTopo, Args: arguments(1, 1),
+	})
+	overrides := takesTopology(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		b, err := load(cmd, args[0], *overrides)
+		if err != nil {
+			return err
+		}
+		return report(cmd, b.outline(), func(w *text.Writer) {
+			w.Verdict(true, "%s is valid: %s; %s.", b.Topology.Source, b.outline().describe(), text.Count(len(b.steps), "step"))
+		})
+	}
+	return cmd
+}
+
+func examplesCommand() *cobra.Command {
+	return withJSON(&cobra.Command{
+		Use: "examples [NAME]", Short: "List the embedded examples, or print one's file",
+		Args: arguments(0, 1), ValidArgsFunction: completeExamples,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 1 {
+				return printExample(cmd, args[0])
+			}
+			return report(cmd, topofiles.List(), func(w *text.Writer) {
+				table := text.NewTable()
+				for _, example := range topofiles.List() {
+					table.Row(w.Bold(example.Name), example.Summary)
+				}
+				w.Table(table)
+			})
+		},
+	})
+}
+
+func printExample(cmd *cobra.Command, name string) error {
+	file, err := topofiles.Read(name)
+	if err != nil {
+		var names []string
+		for _, example := range topofiles.List() {
+			names = append(names, example.Name)
+		}
+		return exit.Errorf(exit.BadInput, "there is no example %q; %s", name, suggest.Hint(name, names))
+	}
+	return report(cmd, map[string]string{"name": name, "file": string(file)}, func(w *text.Writer) {
+		w.Line("%s", strings.TrimSuffix(string(file), "\n"))
+	})
+}
