@@ -1,0 +1,47 @@
+package router
+
+// What a hosted router does to the kernel, and hears from it.
+
+// Send sends a packet. One that the kernel cannot take is lost like any other,
+// and the protocols make up for it.
+func (r *hosted) Send(packet Packet) {
+	if r.sockets[packet.Wire].Send(packet) != nil {
+		r.env.Counters["send_errors"]++
+	}
+}
+
+func (r *hosted) Install(route Route) {
+	r.env.Counters["routes_written"]++
+	r.routes.Install(route)
+}
+
+func (r *hosted) Remove(route Route) {
+	r.env.Counters["routes_removed"]++
+	r.routes.Remove(route)
+}
+
+func (r *hosted) LinkChanged(link Link) {
+	r.join(link)
+	r.SetLink(r.host.now(), link)
+}
+
+func (r *hosted) LinkRemoved(index int) {
+	for _, socket := range r.sockets {
+		socket.Leave(index)
+	}
+	r.RemoveLink(r.host.now(), index)
+}
+
+// join listens for the protocols on a link, if they are to run there.
+func (r *hosted) join(link Link) {
+	for _, config := range r.config.Interfaces {
+		if config.Name != link.Name || config.Passive || link.Loopback {
+			continue
+		}
+		for _, socket := range r.sockets {
+			if err := socket.Join(link.Index, config.LAN); err != nil {
+				r.env.Log.Error("cannot listen for routers", "interface", link.Name, "reason", err)
+			}
+		}
+	}
+}

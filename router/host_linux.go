@@ -1,0 +1,169 @@
+package router
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"routelab/router/internal/kernel"
+)
+
+// Host runs routers on the Linux kernel, each in its own network namespace and
+// all in one event loop (loop_linux.go). Its methods are safe for concurrent use.
+type Host struct {
+	// calls carries work into the loop, one piece at a time.
+	mutex  sync.Mutex
+	calls  chan func()
+	closed bool
+
+	// The rest belongs to the loop.
+	poller  *kernel.Poller
+	buffers kernel.Buffers
+	pool    *Pool
+	epoch   time.Time
+	routers []*hosted
+	// stale are the routers that wait to compute, longest first.
+	stale   []*hosted
+	holding bool
+	done    bool
+}
+
+// HostedActivity tells whether a router's table is worth reading again.
+type HostedActivity struct {
+	Name string
+	Busy bool
+	// Revision grows whenever the router learns something new.
+	Revision uint64
+	// Changed is when its routes or their costs last changed.
+	Changed time.Time
+}
+
+// NewHost starts an event loop with no routers.
+func NewHost() (*Host, error) {
+	h := &Host{calls: make(chan func(), 1), pool: NewPool(), epoch: time.Now()}
+	poller, err := kernel.NewPoller(func() { (<-h.calls)() })
+	if err != nil {
+		return nil, err
+	}
+	h.poller = poller
+	go h.loop()
+	return h, nil
+}
+
+// call runs f in the loop and waits for it.
+func (h *Host) call(f func() error) error {
+	h.mutex.Lock()
+	defer h.mutex.Unlock()
+	if h.closed {
+		return errors.New("the routers have been shut down")
+	}
+	result := make(chan error, 1)
+	h.calls <- func() {
+		err := f()
+		h.closed = h.done
+		result <- err
+	}
+	h.poller.Ring()
+	return <-result
+}
+
+func (h *Host) find(name string) *hosted {
+	if at := slices.IndexFunc(h.routers, func(r *hosted) bool { return r.config.Name == name }); at >= 0 {
+		return h.routers[at]
+	}
+	return nil
+}
+
+func (h *Host) callRouter(name string, f func(*hosted) error) error {
+	return h.call(func() error {
+		if r := h.find(name); r != nil {
+			return f(r)
+		}
+		return fmt.Errorf("router %s is not running", name)
+	})
+}
+
+// Start starts a router in the network namespace at the given path, or in the
+// process's own if the path is empty.
+func (h *Host) Start(config Config, namespace string, log *slog.Logger) error {
+	return h.call(func() error {
+		if h.find(config.Name) != nil {
+			return fmt.Errorf("router %s is already running", config.Name)
+		}
+		r, err := h.open(config, namespace, log)
+		if err != nil {
+			return fmt.Errorf("start router %s: %w", config.Name, err)
+		}
+		h.routers = append(h.routers, r)
+		if !h.holding {
+			r.begin()
+		}
+		return nil
+	})
+}
+
+// Hold keeps the routers that are started from now on silent until Release.
+// Routers that begin together flood less than those that begin one by one.
+func (h *Host) Hold() {
+	_ = h.call(func() error { h.holding = true; return nil })
+}
+
+// Release lets the held routers begin.
+func (h *Host) Release() {
+	_ = h.call(func() error {
+		h.holding = false
+		for _, r := range h.routers {
+			if !r.begun {
+				r.begin()
+			}
+		}
+		return nil
+	})
+}
+
+// Configure gives a running router a new configuration. On an error it keeps the old.
+func (h *Host) Configure(config Config) error {
+	return h.callRouter(config.Name, func(r *hosted) error { return r.configure(config) })
+}
+
+// Stop stops a router cleanly: it says goodbye and takes its routes out.
+func (h *Host) Stop(name string) error {
+	return h.callRouter(name, func(r *hosted) error { return r.stop() })
+}
+
+// Kill stops a router as a crash would, leaving its routes behind.
+func (h *Host) Kill(name string) error {
+	return h.callRouter(name, func(r *hosted) error { r.close(); return nil })
+}
+
+// State returns a snapshot of what a router holds.
+func (h *Host) State(name string) (state State, err error) {
+	err = h.callRouter(name, func(r *hosted) error { state = r.State(h.now()); return nil })
+	return state, err
+}
+
+// Activity reports on every running router.
+func (h *Host) Activity() (all []HostedActivity) {
+	_ = h.call(func() error {
+		all = make([]HostedActivity, 0, len(h.routers))
+		for _, r := range h.routers {
+			all = append(all, HostedActivity{r.config.Name, !r.begun || r.Busy(), r.revision, r.written})
+		}
+		return nil
+	})
+	return all
+}
+
+// Close stops every router cleanly and ends the loop.
+func (h *Host) Close() error {
+	return h.call(func() (err error) {
+		for len(h.routers) > 0 {
+			err = errors.Join(err, h.routers[0].stop())
+		}
+		h.done = true
+		return err
+	})
+}

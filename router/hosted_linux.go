@@ -1,0 +1,168 @@
+package router
+
+import (
+	"log/slog"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"routelab/router/internal/kernel"
+)
+
+// rewriteDelay is how long after the kernel refuses a route all are written again.
+const rewriteDelay = time.Second
+
+// hosted is a router with its sockets. It is that router's Driver.
+type hosted struct {
+	*Router
+	host      *Host
+	namespace string
+	events    *kernel.Links
+	routes    *kernel.Routes
+	sockets   map[Wire]*kernel.Socket
+
+	begun, queued                   bool
+	deadline, staleSince, rewriteAt Time
+	// written is when the kernel had taken the router's latest change, which it made at flushed.
+	written time.Time
+	flushed Time
+}
+
+func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted, error) {
+	r := &hosted{host: h, namespace: namespace, sockets: map[Wire]*kernel.Socket{}, deadline: Never, rewriteAt: Never, written: time.Now()}
+	r.Router = New(h.now(), Config{Name: config.Name}, Options{Driver: r, Pool: h.pool, Log: log, Seed: rand.Uint64()})
+	// Sockets come first: if they cannot be had, another router may own the routes here.
+	err := r.configure(config)
+	if err == nil {
+		err = kernel.InNamespace(namespace, func() (err error) {
+			if r.events, err = kernel.WatchLinks(&h.buffers); err == nil {
+				r.routes, err = kernel.OpenRoutes(&h.buffers)
+			}
+			return err
+		})
+	}
+	if err == nil {
+		err = r.events.Sync(r)
+	}
+	if err != nil {
+		r.close()
+		return nil, err
+	}
+	return r, nil
+}
+
+func (r *hosted) configure(config Config) error {
+	for kind, needed := range map[Wire]bool{WireOSPF: config.OSPF != nil, WireRIP: config.RIP != nil} {
+		if needed && r.sockets[kind] == nil {
+			socket, err := kernel.OpenSocket(kind, r.namespace, &r.host.buffers)
+			if err != nil {
+				return err
+			}
+			r.sockets[kind] = socket
+		}
+	}
+	r.Configure(r.host.now(), config)
+	for _, link := range r.links {
+		r.join(link)
+	}
+	if r.begun {
+		r.begin()
+	}
+	return nil
+}
+
+// begin lets the router hear and speak. Watching a socket twice does no harm.
+func (r *hosted) begin() {
+	r.begun = true
+	r.watch(r.events.FD, r.readLinks)
+	for _, socket := range r.sockets {
+		r.watch(socket.FD, r.receive)
+	}
+	r.Tick(r.host.now())
+	r.finish()
+}
+
+func (r *hosted) watch(fd int, handler func()) {
+	r.host.poller.Forget(fd)
+	if err := r.host.poller.Watch(fd, handler); err != nil {
+		r.env.Log.Error("cannot watch a socket", "reason", err)
+	}
+}
+
+// receive handles the packets that are waiting, and then the timers.
+func (r *hosted) receive() {
+	for _, socket := range r.sockets {
+		socket.Receive(func(packet Packet) {
+			// A neighbour may notice a new link, and speak on it, before we do.
+			if !r.links[packet.Link].Usable() {
+				r.followLinks()
+			}
+			r.Receive(r.host.now(), packet)
+		})
+	}
+	now := r.host.now()
+	if now >= r.rewriteAt {
+		r.rewriteAt = Never
+		r.Rewrite()
+	}
+	r.Tick(now)
+	r.finish()
+}
+
+func (r *hosted) readLinks() {
+	r.followLinks()
+	r.Tick(r.host.now())
+	r.finish()
+}
+
+func (r *hosted) followLinks() {
+	overrun, err := r.events.Read(r)
+	if err != nil {
+		r.env.Log.Error("cannot follow the links", "reason", err)
+	}
+	if overrun {
+		// A link may have gone down and up unseen, and taken routes with it.
+		r.env.Counters["netlink_overruns"]++
+		r.Rewrite()
+	}
+}
+
+// finish ends every turn of the router in the loop.
+func (r *hosted) finish() {
+	if err := r.routes.Flush(); err != nil {
+		r.env.Counters["route_errors"]++
+		r.env.Log.Warn("the kernel refused a route; trying again", "reason", err)
+		r.rewriteAt = min(r.rewriteAt, r.host.now()+rewriteDelay)
+	}
+	if r.flushed != r.changed {
+		r.flushed, r.written = r.changed, time.Now()
+	}
+	r.deadline = min(r.Deadline(), r.rewriteAt)
+	if !r.queued && r.Stale() {
+		r.queued, r.staleSince = true, r.host.now()
+		r.host.stale = append(r.host.stale, r)
+	}
+}
+
+func (r *hosted) stop() error {
+	defer r.close()
+	r.Stop(r.host.now())
+	return r.routes.Flush()
+}
+
+func (r *hosted) close() {
+	h := r.host
+	for _, socket := range r.sockets {
+		h.poller.Forget(socket.FD)
+		socket.Close()
+	}
+	if r.events != nil {
+		h.poller.Forget(r.events.FD)
+		r.events.Close()
+	}
+	if r.routes != nil {
+		r.routes.Close()
+	}
+	isThis := func(other *hosted) bool { return other == r }
+	h.routers, h.stale = slices.DeleteFunc(h.routers, isThis), slices.DeleteFunc(h.stale, isThis)
+}

@@ -1,0 +1,68 @@
+package core
+
+import (
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"time"
+)
+
+// Interface is a link that is usable now, with its configuration.
+type Interface struct {
+	Link
+	Config InterfaceConfig
+}
+
+// Protocol is a routing protocol. It writes its routes to the route table that
+// it was made with. A driver passes in whatever events it has, then calls Tick.
+type Protocol interface {
+	// SetInterfaces replaces the list of interfaces to run on.
+	SetInterfaces(now Time, interfaces []Interface)
+	Receive(now Time, packet Packet)
+	// Tick runs the timers that are due and sends what is waiting to be sent.
+	Tick(now Time)
+	// Deadline is when Tick must next be called.
+	Deadline() Time
+	// Stale reports that the protocol has learnt something since Compute last
+	// ran. The driver chooses the moment, so that a burst costs one computation.
+	Stale() bool
+	Compute(now Time)
+	// Busy reports work in hand that may yet change some router's table.
+	Busy() bool
+	// Stop says goodbye to the neighbours.
+	Stop(now Time)
+	// Report adds the protocol's part of a snapshot.
+	Report(now Time, state *State)
+}
+
+// Env is a protocol's only way to the world.
+type Env struct {
+	Send     func(Packet)
+	Log      *slog.Logger
+	Rand     *rand.Rand
+	Counters map[string]uint64
+
+	nextComplaint Time
+}
+
+// Reasons for dropping a packet, which are also the names of their counters.
+const (
+	// Malformed packets break the protocol's format.
+	Malformed = "dropped_malformed"
+	// Refused packets are well formed but do not suit the interface.
+	Refused = "dropped_refused"
+)
+
+// Drop counts a packet that was thrown away, and logs at most one a second.
+func (e *Env) Drop(now Time, counter string, from netip.Addr, reason error) {
+	e.Counters[counter]++
+	if now >= e.nextComplaint {
+		e.nextComplaint = now + time.Second
+		e.Log.Warn("packet dropped", "from", from, "reason", reason)
+	}
+}
+
+// Jitter returns a random duration within a sixth of d.
+func (e *Env) Jitter(d time.Duration) time.Duration {
+	return d - d/6 + time.Duration(e.Rand.Int64N(int64(d/3)+1))
+}

@@ -1,0 +1,70 @@
+package kernel
+
+import (
+	"fmt"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Poller waits on many descriptors at once.
+type Poller struct {
+	epoll, bell int
+	handlers    map[int32]func()
+	events      [256]unix.EpollEvent
+}
+
+// NewPoller returns a poller that calls rung after each Ring.
+func NewPoller(rung func()) (*Poller, error) {
+	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return nil, fmt.Errorf("create epoll: %w", err)
+	}
+	p := &Poller{epoll: epoll, handlers: map[int32]func(){}}
+	if p.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err == nil {
+		err = p.Watch(p.bell, func() {
+			var count [8]byte
+			_, _ = unix.Read(p.bell, count[:])
+			rung()
+		})
+	}
+	if err != nil {
+		p.Close()
+		return nil, fmt.Errorf("create eventfd: %w", err)
+	}
+	return p, nil
+}
+
+// Ring ends a Wait. It alone may be called from any goroutine.
+func (p *Poller) Ring() { _, _ = unix.Write(p.bell, native.AppendUint64(nil, 1)) }
+
+// Watch calls the handler whenever the descriptor can be read.
+func (p *Poller) Watch(fd int, handler func()) error {
+	p.handlers[int32(fd)] = handler
+	return unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)})
+}
+
+// Forget undoes Watch.
+func (p *Poller) Forget(fd int) {
+	delete(p.handlers, int32(fd))
+	_ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, fd, nil)
+}
+
+// Wait runs the handlers of the descriptors that are ready within the timeout,
+// and reports whether there were any.
+func (p *Poller) Wait(timeout time.Duration) bool {
+	milliseconds := (min(max(timeout, 0), time.Minute) + time.Millisecond - 1) / time.Millisecond
+	count, _ := unix.EpollWait(p.epoll, p.events[:], int(milliseconds)) // only a signal can fail it
+	for _, event := range p.events[:max(count, 0)] {
+		if handler := p.handlers[event.Fd]; handler != nil {
+			handler()
+		}
+	}
+	return count > 0
+}
+
+// Close frees the poller.
+func (p *Poller) Close() {
+	_ = unix.Close(p.bell)
+	_ = unix.Close(p.epoll)
+}

@@ -1,0 +1,161 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+
+	"routelab/router/internal/core"
+)
+
+// Metric is the kernel metric of all our routes. It is fixed, so that a change
+// of cost needs no write and a change of path is one atomic replacement. It is
+// neither a hand-made route's 0, FRR's 20 nor BIRD's 32, so ours replace none of
+// theirs and can be recognised after a crash.
+const Metric = 24
+
+// batchSize keeps a batch within the smallest usual socket buffer.
+const batchSize = 60 << 10
+
+// Routes writes to a namespace's main table. Changes are sent in batches, with
+// no acknowledgment asked: the kernel then answers only those that fail.
+// Flush before another Routes with the same Buffers is used.
+type Routes struct {
+	fd      int
+	buffers *Buffers
+	failure error
+}
+
+// OpenRoutes opens the present namespace's table, and clears the routes that
+// an earlier run left in it.
+func OpenRoutes(buffers *Buffers) (*Routes, error) {
+	fd, err := openNetlink(0)
+	if err != nil {
+		return nil, err
+	}
+	r := &Routes{fd: fd, buffers: buffers}
+	if err := r.clearLeftovers(); err != nil {
+		r.Close()
+		return nil, fmt.Errorf("clear old routes: %w", err)
+	}
+	return r, nil
+}
+
+func (r *Routes) clearLeftovers() error {
+	var old []core.Route
+	err := errIncomplete
+	for errors.Is(err, errIncomplete) {
+		old = old[:0]
+		err = dump(r.fd, r.buffers.netlink[:], unix.RTM_GETROUTE, unix.AF_INET, func(m message) {
+			if route, ours := parseRoute(m.body); ours {
+				old = append(old, route)
+			}
+		})
+	}
+	for _, route := range old {
+		r.Remove(route)
+	}
+	return errors.Join(err, r.Flush())
+}
+
+// parseRoute reads the prefix and source of a route, and whether it is one of ours.
+func parseRoute(body []byte) (route core.Route, ours bool) {
+	addr := netip.IPv4Unspecified()
+	for kind, value := range attributes(body[unix.SizeofRtMsg:]) {
+		switch kind {
+		case unix.RTA_DST:
+			addr, _ = netip.AddrFromSlice(value)
+		case unix.RTA_PRIORITY:
+			ours = native.Uint32(value) == Metric
+		}
+	}
+	route = core.Route{Prefix: netip.PrefixFrom(addr, int(body[1])), Source: core.Source(body[5])}
+	learnt := route.Source == core.SourceStatic || route.Source == core.SourceOSPF || route.Source == core.SourceRIP
+	return route, ours && learnt && body[4] == unix.RT_TABLE_MAIN
+}
+
+// Install queues a new or replaced route.
+func (r *Routes) Install(route core.Route) {
+	r.queue(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, route)
+}
+
+// Remove queues the removal of a route.
+func (r *Routes) Remove(route core.Route) { r.queue(unix.RTM_DELROUTE, 0, route) }
+
+func (r *Routes) queue(kind, flags uint16, route core.Route) {
+	start := len(r.buffers.routes)
+	b := appendHeader(r.buffers.routes, kind, flags)
+	b = append(b, unix.AF_INET, byte(route.Prefix.Bits()), 0, 0,
+		unix.RT_TABLE_MAIN, byte(route.Source), unix.RT_SCOPE_UNIVERSE, unix.RTN_UNICAST, 0, 0, 0, 0)
+	b = appendUint32(appendAddr(b, unix.RTA_DST, route.Prefix.Addr()), unix.RTA_PRIORITY, Metric)
+	b = appendNextHops(b, route.NextHops)
+	native.PutUint32(b[start:], uint32(len(b)-start))
+	if r.buffers.routes = b; len(b) >= batchSize {
+		r.send()
+	}
+}
+
+func appendAddr(b []byte, kind uint16, addr netip.Addr) []byte {
+	value := addr.As4()
+	return appendAttribute(b, kind, value[:])
+}
+
+func appendNextHops(b []byte, hops []core.NextHop) []byte {
+	switch len(hops) {
+	case 0:
+		return b
+	case 1:
+		return appendAddr(appendUint32(b, unix.RTA_OIF, uint32(hops[0].Link)), unix.RTA_GATEWAY, hops[0].Via)
+	}
+	start := len(b)
+	b = appendAttribute(b, unix.RTA_MULTIPATH, nil)
+	for _, hop := range hops {
+		at := len(b)
+		b = appendAddr(native.AppendUint32(append(b, 0, 0, 0, 0), uint32(hop.Link)), unix.RTA_GATEWAY, hop.Via)
+		native.PutUint16(b[at:], uint16(len(b)-at))
+	}
+	native.PutUint16(b[start:], uint16(len(b)-start))
+	return b
+}
+
+// Flush sends what is queued, and returns the first failure since the last call.
+func (r *Routes) Flush() error {
+	if len(r.buffers.routes) > 0 {
+		r.send()
+	}
+	failure := r.failure
+	r.failure = nil
+	return failure
+}
+
+func (r *Routes) send() {
+	_, err := unix.Write(r.fd, r.buffers.routes)
+	r.buffers.routes = r.buffers.routes[:0]
+	r.fail(err)
+	// The kernel has dealt with the whole batch by now, so any complaints are waiting.
+	for {
+		data, err := receive(r.fd, r.buffers.netlink[:], unix.MSG_DONTWAIT)
+		r.fail(err)
+		if data == nil && !errors.Is(err, unix.ENOBUFS) {
+			return
+		}
+		for m := range messages(data) {
+			// ESRCH: the route to remove had already gone with its link.
+			if m.kind == unix.NLMSG_ERROR && m.errno() != unix.ESRCH && r.failure == nil {
+				route, _ := parseRoute(m.body[unix.SizeofNlMsgerr:])
+				r.fail(fmt.Errorf("route to %v: %w", route.Prefix, m.errno()))
+			}
+		}
+	}
+}
+
+func (r *Routes) fail(err error) {
+	if r.failure == nil {
+		r.failure = err
+	}
+}
+
+// Close leaves the routes where they are.
+func (r *Routes) Close() { _ = unix.Close(r.fd) }

@@ -1,0 +1,151 @@
+package ospf
+
+import (
+	"routelab/router/internal/core"
+	"routelab/router/internal/ospf/wire"
+)
+
+const openingFlags = wire.FlagInit | wire.FlagMore | wire.FlagMaster
+
+// startExchange begins the exchange of databases, or begins it again. Both
+// sides claim to be master at first; the higher router ID wins (10.8).
+func (n *neighbor) startExchange(reason string) {
+	n.setState(exStart, reason)
+	n.sequence++
+	n.master = true
+	n.sent = wire.Description{Flags: openingFlags, Sequence: n.sequence}
+	n.describeAt = n.iface.ospf.now
+}
+
+// sendDescription sends the current Database Description packet. Only the
+// master repeats itself unasked.
+func (n *neighbor) sendDescription() {
+	ifc := n.iface
+	n.sent.MTU, n.sent.Options = uint16(min(ifc.MTU, 0xffff)), ifc.area.options()
+	ifc.send(n.destination(), n.sent.Append(ifc.begin(wire.TypeDescription)))
+	n.describeAt = core.Never
+	if n.master {
+		n.describeAt = ifc.ospf.now + ifc.ospf.config.Retransmit
+	}
+}
+
+// describeMore lists the next packetful of our database.
+func (n *neighbor) describeMore() {
+	n.sent = wire.Description{Sequence: n.sequence}
+	room := n.iface.room() - wire.DescriptionLen - wire.LSAHeaderLen
+	for ; len(n.undescribed) > 0 && len(n.sent.Headers) <= room; n.undescribed = n.undescribed[1:] {
+		if e := n.iface.entry(n.undescribed[0]); e.lsa != nil {
+			n.sent.Headers = e.header(n.iface.ospf.now).Append(n.sent.Headers)
+		}
+	}
+	if len(n.undescribed) > 0 {
+		n.sent.Flags |= wire.FlagMore
+	}
+	if n.master {
+		n.sent.Flags |= wire.FlagMaster
+	}
+	n.sendDescription()
+}
+
+// receiveDescription follows 10.6.
+func (n *neighbor) receiveDescription(body []byte) error {
+	d, err := wire.ParseDescription(body)
+	if err != nil {
+		return err
+	}
+	if int(d.MTU) > n.iface.MTU {
+		return mismatchf("its MTU is %d and ours is %d", d.MTU, n.iface.MTU)
+	}
+	n.twoWayReceived()
+	if n.state > exStart {
+		if d.Flags == n.heard.Flags && d.Options == n.heard.Options && d.Sequence == n.heard.Sequence {
+			if !n.master {
+				n.sendDescription() // it did not get our answer
+			}
+			return nil
+		}
+		if n.state == exchange && n.inSequence(d) {
+			n.acceptDescription(d)
+			return nil
+		}
+		n.startExchange("a Database Description came out of sequence")
+	}
+	if n.state == exStart && n.negotiate(d) {
+		n.acceptDescription(d)
+	}
+	return nil
+}
+
+// negotiate settles who is master, if this packet allows it.
+func (n *neighbor) negotiate(d wire.Description) bool {
+	o := n.iface.ospf
+	switch {
+	case d.Flags == openingFlags && len(d.Headers) == 0 && n.id > o.id:
+		n.master = false
+	case d.Flags&(wire.FlagInit|wire.FlagMaster) == 0 && d.Sequence == n.sequence && n.id < o.id:
+	default:
+		// On a LAN it may have ignored our opening, because the election ended later there.
+		if d.Flags == openingFlags && n.iface.Config.LAN {
+			n.describeAt = o.now
+		}
+		return false
+	}
+	n.setState(exchange, "master and slave are agreed")
+	n.iface.forgive(n.addr)
+	for db := range o.databases {
+		if !db.covers(n.iface) {
+			continue
+		}
+		for s, e := range db.entries {
+			if e.live() {
+				n.undescribed = append(n.undescribed, slot(s))
+			} else if e.lsa != nil {
+				n.expectAck(slot(s))
+			}
+		}
+	}
+	return true
+}
+
+func (n *neighbor) inSequence(d wire.Description) bool {
+	flags, sequence := uint8(wire.FlagMaster), n.sequence+1
+	if n.master {
+		flags, sequence = 0, n.sequence
+	}
+	return d.Flags&^wire.FlagMore == flags && d.Options == n.heard.Options && d.Sequence == sequence
+}
+
+// acceptDescription notes what the neighbour has that we lack, and answers.
+func (n *neighbor) acceptDescription(d wire.Description) {
+	o := n.iface.ospf
+	for h := range d.Headers.All() {
+		db := n.iface.databaseOf(h.Type)
+		if db == nil {
+			n.startExchange("it listed a " + h.Type.String() + " LSA, which does not belong here")
+			return
+		}
+		s, known := o.pool.slots.Find(h.Key)
+		if ours := db.get(s); !known || ours.lsa == nil || h.Recency(ours.header(o.now)) > 0 {
+			n.want(h)
+		}
+	}
+	d.Headers = nil
+	n.heard = d
+
+	finished := func() bool { return (d.Flags|n.sent.Flags)&wire.FlagMore == 0 }
+	if n.master {
+		n.sequence++
+		if !finished() {
+			n.describeMore()
+			return
+		}
+	} else {
+		n.sequence = d.Sequence
+		if n.describeMore(); !finished() {
+			return
+		}
+	}
+	n.describeAt, n.undescribed = core.Never, nil
+	n.setState(loading, "both databases are listed")
+	n.continueLoading()
+}

@@ -1,0 +1,123 @@
+package ospf
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/ospf/wire"
+)
+
+func (ifc *iface) hello() wire.Hello {
+	config := ifc.ospf.config
+	return wire.Hello{
+		Mask: core.Mask(ifc.Addr), Options: ifc.area.options(), Priority: ifc.Config.Priority,
+		Interval: uint16(config.Hello / time.Second), Dead: uint32(config.Dead / time.Second),
+	}
+}
+
+func (a *area) options() wire.Options { return wire.OptionExternal }
+
+// sendHello tells the link whom we hear on it (9.5). Hellos fall on multiples
+// of their interval, so that a router at rest wakes once for all its interfaces.
+func (ifc *iface) sendHello() {
+	h := ifc.hello()
+	h.DR, h.BDR = ifc.dr, ifc.bdr
+	for _, n := range ifc.neighbors {
+		h.Neighbors = append(h.Neighbors, n.id)
+	}
+	ifc.send(wire.AllSPFRouters, h.Append(ifc.begin(wire.TypeHello)))
+	now, interval := ifc.ospf.now, ifc.ospf.config.Hello
+	ifc.helloAt = now - now%interval + interval
+}
+
+// helloNow brings the next Hello forward. News that waited for the timer would
+// cost a second or more at every step of forming an adjacency.
+func (ifc *iface) helloNow() { ifc.helloAt = ifc.ospf.now }
+
+func (ifc *iface) sayGoodbye() {
+	if !ifc.Config.Passive {
+		h := ifc.hello()
+		h.Priority = 0
+		ifc.send(wire.AllSPFRouters, h.Append(ifc.begin(wire.TypeHello)))
+	}
+}
+
+func (ifc *iface) checkHello(h wire.Hello) error {
+	switch ours := ifc.hello(); {
+	case ifc.Config.LAN && h.Mask != ours.Mask:
+		return mismatchf("its netmask is %v and ours is %v", wire.ID(h.Mask), wire.ID(ours.Mask))
+	case h.Interval != ours.Interval:
+		return mismatchf("its hello interval is %d s and ours is %d s", h.Interval, ours.Interval)
+	case h.Dead != ours.Dead:
+		return mismatchf("its dead interval is %d s and ours is %d s", h.Dead, ours.Dead)
+	case (h.Options^ours.Options)&wire.OptionExternal != 0:
+		return mismatchf("only one of us takes area %v for a stub area", ifc.area.id)
+	}
+	return nil
+}
+
+// receiveHello follows 10.5.
+func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
+	h, err := wire.ParseHello(p.Body)
+	if err != nil {
+		return err
+	}
+	if err := ifc.checkHello(h); err != nil {
+		return err
+	}
+	n := ifc.meet(wire.IDOf(src), p.Router)
+	n.deadAt = ifc.ospf.now + ifc.ospf.config.Dead
+	before := n.candidate
+	n.priority, n.dr, n.bdr = h.Priority, h.DR, h.BDR
+
+	if !slices.Contains(h.Neighbors, ifc.ospf.id) {
+		if n.state >= twoWay {
+			n.setState(initial, "it no longer hears us")
+		}
+		// A router that hears nobody has just started, and is waiting to hear from us.
+		if len(h.Neighbors) == 0 {
+			ifc.helloNow()
+		}
+		return nil
+	}
+	n.twoWayReceived()
+	if ifc.waiting() && (n.claimsBackup() || n.claimsDR() && n.bdr == 0) {
+		ifc.waitAt, ifc.electionDue = core.Never, true // BackupSeen
+	}
+	if n.priority != before.priority || n.claimsDR() != before.claimsDR() || n.claimsBackup() != before.claimsBackup() {
+		ifc.electionDue = true // NeighborChange
+	}
+	ifc.electIfDue()
+	return nil
+}
+
+// meet returns the neighbour that sent a Hello, and creates it if it is new.
+func (ifc *iface) meet(addr, id wire.ID) *neighbor {
+	if n := ifc.neighborAt(addr); n != nil && n.id == id {
+		return n
+	}
+	ifc.neighbors = slices.DeleteFunc(ifc.neighbors, func(n *neighbor) bool {
+		if n.addr == addr || n.id == id {
+			n.setState(down, "its address or router ID changed")
+		}
+		return n.state == down
+	})
+	n := newNeighbor(ifc, addr, id)
+	ifc.neighbors = append(ifc.neighbors, n)
+	n.setState(initial, "Hello received")
+	ifc.forgive(addr)
+	ifc.expectAdjacency()
+	ifc.helloNow()
+	return n
+}
+
+func (ifc *iface) neighborAt(addr wire.ID) *neighbor {
+	for _, n := range ifc.neighbors {
+		if n.addr == addr {
+			return n
+		}
+	}
+	return nil
+}

@@ -1,0 +1,144 @@
+// Package ospf is link-state routing: OSPFv2, RFC 2328. Numbers in comments
+// are its sections.
+//
+// Routers find each other with Hellos (hello.go), and on a LAN elect one of
+// their number to speak for it (election.go). New neighbours (neighbor.go)
+// compare their databases and fetch what they lack (exchange.go, request.go).
+// Each router describes its own links in an LSA (originate.go), and every LSA
+// is flooded to all (update.go, flood.go, ack.go) and kept until it is replaced
+// or grows too old (database.go, aging.go). So all hold the same map, on which
+// each runs Dijkstra's algorithm (dijkstra.go) to find its routes (routes.go).
+//
+// docs/protocols.md lists where this departs from the RFC, and why.
+package ospf
+
+import (
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/ospf/wire"
+	"routelab/router/internal/rib"
+)
+
+// Instance is one router's OSPF. It implements core.Protocol.
+type Instance struct {
+	id     wire.ID
+	config core.OSPFConfig
+	env    *core.Env
+	pool   *Pool
+	table  *rib.Column
+
+	// now is the time of the event being handled.
+	now        core.Time
+	areas      []*area
+	external   *database
+	interfaces []*iface
+
+	origin originator
+	// stale means that the routes no longer follow from the databases.
+	stale bool
+}
+
+// area is a part of the network whose routers share one map.
+type area struct {
+	id wire.ID
+	db *database
+}
+
+// New returns an instance with no interfaces.
+func New(id wire.ID, config core.OSPFConfig, env *core.Env, pool *Pool, table *rib.Column) *Instance {
+	o := &Instance{id: id, config: config, env: env, pool: pool, table: table, external: newDatabase(nil)}
+	o.origin = originator{due: core.Never, last: map[ownKey]core.Time{}}
+	return o
+}
+
+// area returns the area with this ID, which it creates if need be.
+func (o *Instance) area(id wire.ID) *area {
+	at, found := slices.BinarySearchFunc(o.areas, id, func(a *area, id wire.ID) int { return int(int64(a.id) - int64(id)) })
+	if !found {
+		a := &area{id: id}
+		a.db = newDatabase(a)
+		o.areas = slices.Insert(o.areas, at, a)
+	}
+	return o.areas[at]
+}
+
+// databases yields each area's database, then that of the external LSAs.
+func (o *Instance) databases(yield func(*database) bool) {
+	for _, a := range o.areas {
+		if !yield(a.db) {
+			return
+		}
+	}
+	yield(o.external)
+}
+
+// neighbors yields the neighbours on all interfaces.
+func (o *Instance) neighbors(yield func(*neighbor) bool) {
+	for _, ifc := range o.interfaces {
+		for _, n := range ifc.neighbors {
+			if !yield(n) {
+				return
+			}
+		}
+	}
+}
+
+// Tick runs the timers that are due and sends what is waiting to be sent.
+func (o *Instance) Tick(now core.Time) {
+	o.now = now
+	for _, ifc := range o.interfaces {
+		ifc.runTimers()
+	}
+	for db := range o.databases {
+		o.age(db)
+	}
+	o.originate()
+	for _, ifc := range o.interfaces {
+		ifc.sendPending()
+	}
+}
+
+// Deadline is when Tick must next be called.
+func (o *Instance) Deadline() core.Time {
+	deadline := o.origin.due
+	for db := range o.databases {
+		deadline = min(deadline, db.nextExpiry)
+	}
+	for _, ifc := range o.interfaces {
+		deadline = min(deadline, ifc.helloAt, ifc.waitAt, ifc.ackAt)
+		for _, n := range ifc.neighbors {
+			deadline = min(deadline, n.deadAt, n.describeAt, n.requestAt, n.retransmitAt)
+		}
+	}
+	return deadline
+}
+
+// Stale reports whether the databases have changed since Compute last ran.
+func (o *Instance) Stale() bool { return o.stale }
+
+// Busy reports whether routes are to be computed, an LSA is to be originated
+// or an adjacency is forming.
+func (o *Instance) Busy() bool {
+	for n := range o.neighbors {
+		if n.state >= exStart && n.state < full {
+			return true
+		}
+	}
+	return o.stale || o.origin.pending
+}
+
+// Stop flushes the router's LSAs and sends a last Hello that lists nobody, so
+// that its neighbours need not wait for their dead timers.
+func (o *Instance) Stop(now core.Time) {
+	o.now = now
+	for db := range o.databases {
+		for slot := range db.own.All() {
+			o.flush(db, slot)
+		}
+	}
+	for _, ifc := range o.interfaces {
+		ifc.sendFloods()
+		ifc.sayGoodbye()
+	}
+}

@@ -1,0 +1,147 @@
+package wire
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"routelab/router/internal/core"
+)
+
+// Describe puts a packet into words.
+func Describe(data []byte, names core.Namer) (core.Description, error) {
+	p, err := Parse(data)
+	if err != nil {
+		return core.Description{}, err
+	}
+	d := describer{names: names}
+	switch p.Type {
+	case TypeHello:
+		d.Type, err = "OSPF Hello", d.hello(p.Body)
+	case TypeDescription:
+		d.Type, err = "OSPF Description", d.description(p.Body)
+	case TypeRequest:
+		d.Type, err = "OSPF Request", d.request(p.Body)
+	case TypeUpdate:
+		d.Type, err = "OSPF Update", d.update(p.Body)
+	case TypeAck:
+		d.Type, err = "OSPF Ack", d.ack(p.Body)
+	}
+	if p.Area != 0 {
+		d.Summary += fmt.Sprintf(" (area %v)", p.Area)
+	}
+	return d.Description, err
+}
+
+type describer struct {
+	core.Description
+	names core.Namer
+}
+
+func (d *describer) name(id ID) string { return d.names.AddrName(id.Addr()) }
+
+func (d *describer) key(key Key) string {
+	if key.Type == RouterLSA {
+		return d.name(key.ID)
+	}
+	return fmt.Sprintf("%v %v by %s", key.Type, key.ID, d.name(key.Router))
+}
+
+// version counts an LSA's versions from 1, which is easier to read than 0x80000001.
+func (d *describer) version(h LSAHeader) string {
+	text := fmt.Sprintf("%s #%d", d.key(h.Key), int64(h.Sequence)-InitialSequence+1)
+	if h.Age == MaxAge {
+		text += " (flushed)"
+	}
+	return text
+}
+
+func (d *describer) versions(headers Headers) string {
+	var items []string
+	for h := range headers.All() {
+		items = append(items, d.version(h))
+	}
+	return core.Abridge(items, "no LSAs")
+}
+
+func (d *describer) hello(body []byte) error {
+	h, err := ParseHello(body)
+	var heard []string
+	for _, id := range h.Neighbors {
+		heard = append(heard, d.name(id))
+	}
+	d.Summary = "hears " + core.Abridge(heard, "nobody")
+	if h.DR != 0 {
+		d.Summary += "; DR " + d.name(h.DR)
+	}
+	if h.BDR != 0 {
+		d.Summary += ", BDR " + d.name(h.BDR)
+	}
+	d.Details = []string{fmt.Sprintf("hello %d s, dead %d s, priority %d", h.Interval, h.Dead, h.Priority)}
+	return err
+}
+
+func (d *describer) description(body []byte) error {
+	dd, err := ParseDescription(body)
+	var flags []string
+	for bit, name := range []string{"master", "more", "init"} {
+		if dd.Flags&(1<<bit) != 0 {
+			flags = append(flags, name)
+		}
+	}
+	d.Summary = fmt.Sprintf("[%s] lists %s", strings.Join(flags, " "), d.versions(dd.Headers))
+	d.Details = []string{fmt.Sprintf("sequence %d, MTU %d", dd.Sequence, dd.MTU)}
+	return err
+}
+
+func (d *describer) request(body []byte) error {
+	keys, err := ParseRequest(body)
+	var items []string
+	for _, key := range keys {
+		items = append(items, d.key(key))
+	}
+	d.Summary = "asks for " + core.Abridge(items, "nothing")
+	return err
+}
+
+func (d *describer) ack(body []byte) error {
+	headers, err := ParseAck(body)
+	if err == nil {
+		d.Summary = d.versions(headers)
+	}
+	return err
+}
+
+func (d *describer) update(body []byte) error {
+	raws, err := ParseUpdate(body, nil)
+	var items []string
+	for _, raw := range raws {
+		lsa, err := ParseLSA(raw)
+		if err != nil && !errors.Is(err, ErrUnsupported) {
+			return err
+		}
+		items = append(items, d.version(lsa.LSAHeader))
+		contents := d.contents(&lsa)
+		if err != nil {
+			contents = err.Error()
+		}
+		d.Details = append(d.Details, fmt.Sprintf("%s, age %d: %s", d.version(lsa.LSAHeader), lsa.Age, contents))
+	}
+	d.Summary = core.Abridge(items, "no LSAs")
+	return err
+}
+
+func (d *describer) contents(lsa *LSA) string {
+	var items []string
+	for _, link := range lsa.Report().Links {
+		switch link.Kind {
+		case "prefix":
+			items = append(items, fmt.Sprintf("prefix %s %d", d.names.PrefixName(link.Prefix), link.Cost))
+		case "network":
+			items = append(items, fmt.Sprintf("LAN of %s %d", d.names.AddrName(link.To), link.Cost))
+		default:
+			items = append(items, fmt.Sprintf("%s %d", d.names.AddrName(link.To), link.Cost))
+		}
+	}
+	return strings.Join(items, ", ")
+}

@@ -1,0 +1,102 @@
+package rip
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"routelab/router/internal/core"
+)
+
+// Receive checks a packet and handles it (3.9).
+func (r *Instance) Receive(now core.Time, in core.Packet) {
+	r.now = now
+	at := slices.IndexFunc(r.interfaces, func(ifc *iface) bool { return ifc.Index == in.Link })
+	if in.Wire != core.WireRIP || at < 0 || r.interfaces[at].Config.Passive {
+		return
+	}
+	ifc := r.interfaces[at]
+	if in.Src == ifc.Addr.Addr() && in.Port == Port {
+		return
+	}
+	m, err := parse(in.Data)
+	if err != nil {
+		r.env.Drop(now, core.Malformed, in.Src, err)
+		return
+	}
+	if err := r.accept(ifc, in, m); err != nil {
+		r.env.Drop(now, core.Refused, in.Src, err)
+		return
+	}
+	if m.command == request {
+		r.env.Counters["rip_requests_received"]++
+		r.answer(ifc, m, netip.AddrPortFrom(in.Src, in.Port))
+	} else {
+		r.env.Counters["rip_responses_received"]++
+		r.learn(r.meet(ifc, in.Src), m)
+	}
+}
+
+func (r *Instance) accept(ifc *iface, in core.Packet, m message) error {
+	switch {
+	// Requests are held to this too, or a small forged one would draw a large answer onto a third party.
+	case !ifc.Addr.Contains(in.Src):
+		return fmt.Errorf("its address is outside our subnet %v", ifc.Addr.Masked())
+	case m.command == response && in.Port != Port:
+		return fmt.Errorf("a response must come from port %d, not %d", Port, in.Port)
+	case m.auth != nil:
+		return errors.New("it uses authentication and we do not")
+	}
+	return nil
+}
+
+// learn stores the entries of a response in the neighbour's vector (3.9.2).
+func (r *Instance) learn(n *neighbor, m message) {
+	n.expires = r.now + r.config.Timeout
+	r.expireAt = min(r.expireAt, n.expires)
+	for e := range m.all {
+		prefix, err := e.prefix()
+		if err == nil && (e.metric > r.config.Infinity || e.metric == 0 && !r.config.Textbook) {
+			err = fmt.Errorf("metric %d for %v is out of range", e.metric, prefix)
+		}
+		if err != nil {
+			r.env.Drop(r.now, core.Malformed, n.addr, err)
+			continue
+		}
+		var c claim
+		if via := core.Addr4(e.nextHop); e.metric < r.config.Infinity && via != n.iface.Addr.Addr() {
+			c = claim{metric: e.metric, hop: n.hop, expires: n.expires}
+			// The neighbour may name a better first hop on the same link (4.4).
+			if e.nextHop != 0 && n.iface.Addr.Contains(via) {
+				c.hop = r.table.Hops.Of(core.NextHop{Link: n.iface.Index, Via: via})
+			}
+		}
+		dest := r.table.Dests.Number(prefix)
+		n.vector = core.Grow(n.vector, r.table.Dests.Len())
+		if old := n.vector[dest]; old.metric != c.metric || old.hop != c.hop {
+			r.outdated.Add(dest)
+		}
+		n.vector[dest] = c
+	}
+}
+
+// answer replies to a request (3.9.1). One for single routes comes from a
+// person's diagnostic tool, so it gets the plain truth with no horizon.
+func (r *Instance) answer(ifc *iface, m message, to netip.AddrPort) {
+	if m.asksForWholeTable() {
+		r.sendVector(ifc, to, r.everything)
+		return
+	}
+	out := r.begin(ifc, response, to)
+	for e := range m.all {
+		e.metric = r.config.Infinity
+		if prefix, err := e.prefix(); err == nil {
+			if dest, known := r.table.Dests.Find(prefix); known {
+				e.metric = r.metric(dest)
+			}
+		}
+		out.add(e)
+	}
+	out.flush()
+}

@@ -1,0 +1,165 @@
+// Package rip is distance-vector routing, in the packets of RIPv2 (RFC 2453).
+// Numbers in comments are that RFC's sections.
+//
+// A router keeps the last vector that each neighbour sent (receive.go,
+// neighbor.go). Its own vector follows from them by the Bellman-Ford equation
+// (bellmanford.go), and goes to the neighbours when it changes and at
+// intervals (send.go).
+//
+// One engine serves two protocols. RIP counts hops up to 16. The textbook's
+// algorithm adds up link costs, and needs a larger infinity.
+package rip
+
+import (
+	"net/netip"
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/rib"
+)
+
+// Instance is one router's distance-vector routing. It implements core.Protocol.
+type Instance struct {
+	config core.RIPConfig
+	env    *core.Env
+	table  *rib.Column
+
+	// now is the time of the event being handled.
+	now        core.Time
+	interfaces []*iface
+	neighbors  []*neighbor
+
+	// vector is the router's own distance vector, by destination.
+	vector []distance
+	// attached are the distances to the router's own subnets.
+	attached map[core.Dest]uint32
+	// outdated distances need computing again; changed ones need sending.
+	outdated, changed core.Set[core.Dest]
+	// lost are the destinations that are announced as unreachable, and until when.
+	lost map[core.Dest]core.Time
+
+	updateAt, expireAt core.Time
+	// quietUntil holds back triggered updates.
+	quietUntil core.Time
+	buffer     []byte
+}
+
+// distance is one entry of the router's own vector. With no hops it is infinite.
+type distance struct {
+	metric uint32
+	hops   rib.Hops
+}
+
+type iface struct {
+	core.Interface
+	// fresh means that the neighbours there are yet to be greeted.
+	fresh bool
+}
+
+// New returns an instance with no interfaces.
+func New(config core.RIPConfig, env *core.Env, table *rib.Column) *Instance {
+	return &Instance{config: config, env: env, table: table, lost: map[core.Dest]core.Time{}, updateAt: core.Never, expireAt: core.Never}
+}
+
+// cost is c(x,v) for the neighbours v on an interface, and also the distance to
+// its subnet. The textbook's router is at distance 0 from its own loopback.
+func (r *Instance) cost(ifc *iface) uint32 {
+	if r.config.Textbook {
+		return ifc.Config.Cost
+	}
+	return 1
+}
+
+// SetInterfaces replaces the list of interfaces to run on.
+func (r *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
+	r.now = now
+	old := r.interfaces
+	r.interfaces, r.attached = nil, map[core.Dest]uint32{}
+	for _, w := range wanted {
+		ifc := &iface{fresh: true}
+		if at := slices.IndexFunc(old, func(ifc *iface) bool { return ifc.Link == w.Link && ifc.Config.Passive == w.Config.Passive }); at >= 0 {
+			ifc = old[at]
+		}
+		ifc.Interface = w
+		r.interfaces = append(r.interfaces, ifc)
+		subnet := r.table.Dests.Number(w.Addr.Masked())
+		if known, ok := r.attached[subnet]; !ok || r.cost(ifc) < known {
+			r.attached[subnet] = r.cost(ifc)
+		}
+	}
+	r.forget("the interface went down", func(n *neighbor) bool { return !slices.Contains(r.interfaces, n.iface) })
+	for dest := range core.Dest(r.table.Dests.Len()) {
+		r.outdated.Add(dest)
+	}
+	if r.updateAt == core.Never {
+		r.updateAt = now + r.env.Jitter(r.config.Update)
+	}
+}
+
+// Tick runs the timers that are due and sends what is waiting to be sent.
+func (r *Instance) Tick(now core.Time) {
+	r.now = now
+	if now >= r.expireAt {
+		r.expire()
+	}
+	// A periodic update must not wait for the driver to find time, nor be out of date.
+	if now >= r.updateAt && r.Stale() {
+		r.Compute(now)
+	}
+	if !r.Stale() {
+		r.sendUpdates()
+	}
+}
+
+// Deadline is when Tick must next be called.
+func (r *Instance) Deadline() core.Time {
+	if r.changed.Len() > 0 && !r.Stale() {
+		return min(r.updateAt, r.expireAt, r.quietUntil)
+	}
+	return min(r.updateAt, r.expireAt)
+}
+
+// Stale reports whether a vector or a link has changed since Compute last ran.
+func (r *Instance) Stale() bool { return r.outdated.Len() > 0 }
+
+// Busy reports whether there are distances to compute or to send.
+func (r *Instance) Busy() bool { return r.Stale() || r.changed.Len() > 0 }
+
+// Stop tells the neighbours that nothing can be reached through this router.
+func (r *Instance) Stop(now core.Time) {
+	r.now = now
+	for _, ifc := range r.interfaces {
+		out := r.begin(ifc, response, everyone)
+		for dest, d := range r.vector {
+			if d.hops != rib.NoHops {
+				out.add(entryFor(r.table.Dests.Key(core.Dest(dest)), r.config.Infinity))
+			}
+		}
+		out.flush()
+	}
+}
+
+// Report adds the neighbours and the vectors to a snapshot.
+func (r *Instance) Report(now core.Time, state *core.State) {
+	state.Vectors = append(state.Vectors, core.Vector{Distances: r.distances(r.metric)})
+	for _, n := range r.neighbors {
+		state.Neighbors = append(state.Neighbors, core.Neighbor{
+			Protocol: "rip", Interface: n.iface.Name, Addr: n.addr, State: "Up", Expires: n.expires - now,
+		})
+		state.Vectors = append(state.Vectors, core.Vector{
+			From: n.addr, Interface: n.iface.Name, LinkCost: r.cost(n.iface),
+			Distances: r.distances(func(dest core.Dest) uint32 { return r.claimed(n, dest) }),
+		})
+	}
+}
+
+func (r *Instance) distances(metricOf func(core.Dest) uint32) []core.Distance {
+	distances := []core.Distance{}
+	for dest := range core.Dest(r.table.Dests.Len()) {
+		if metric := metricOf(dest); metric < r.config.Infinity {
+			distances = append(distances, core.Distance{Prefix: r.table.Dests.Key(dest), Metric: metric})
+		}
+	}
+	slices.SortFunc(distances, func(a, b core.Distance) int { return netip.Prefix.Compare(a.Prefix, b.Prefix) })
+	return distances
+}

@@ -1,0 +1,105 @@
+package rip
+
+import (
+	"iter"
+	"maps"
+	"net/netip"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/rib"
+)
+
+// everyone addresses all the routers on a link.
+var everyone = netip.AddrPortFrom(Group, Port)
+
+// sendUpdates sends the whole vector when its time has come, and otherwise the
+// part that has changed (3.10).
+func (r *Instance) sendUpdates() {
+	periodic := r.now >= r.updateAt
+	triggered := r.changed.Len() > 0 && r.now >= r.quietUntil
+	if periodic {
+		r.updateAt = r.now + r.env.Jitter(r.config.Update)
+		maps.DeleteFunc(r.lost, func(dest core.Dest, until core.Time) bool { return r.now >= until && !r.changed.Has(dest) })
+	}
+	for _, ifc := range r.interfaces {
+		switch {
+		case ifc.fresh:
+			ifc.fresh = false
+			out := r.begin(ifc, request, everyone)
+			out.add(wholeTable)
+			out.flush()
+			fallthrough
+		case periodic:
+			r.sendVector(ifc, everyone, r.everything)
+		case triggered:
+			r.sendVector(ifc, everyone, r.changed.All())
+		}
+	}
+	if r.changed.Len() > 0 && (periodic || triggered) {
+		r.changed.Clear()
+		r.quietUntil = r.now + r.config.Pace
+	}
+}
+
+// everything yields each destination that is reachable, or was until lately.
+func (r *Instance) everything(yield func(core.Dest) bool) {
+	for i, d := range r.vector {
+		if dest := core.Dest(i); (d.hops != rib.NoHops || r.lost[dest] != 0) && !yield(dest) {
+			return
+		}
+	}
+}
+
+func (r *Instance) sendVector(ifc *iface, to netip.AddrPort, dests iter.Seq[core.Dest]) {
+	out := r.begin(ifc, response, to)
+	for dest := range dests {
+		if metric, say := r.announced(ifc, dest); say {
+			out.add(entryFor(r.table.Dests.Key(dest), metric))
+		}
+	}
+	out.flush()
+}
+
+// announced returns what the neighbours on an interface are told of y. If our
+// way to y is through them, the truth could lead them to route back through us (3.4.3).
+func (r *Instance) announced(ifc *iface, y core.Dest) (metric uint32, say bool) {
+	if r.table.Hops.Uses(r.vector[y].hops, ifc.Index) {
+		switch r.config.Horizon {
+		case core.HorizonPoison:
+			return r.config.Infinity, true
+		case core.HorizonSplit:
+			return 0, false
+		case core.HorizonNone:
+		}
+	}
+	return r.metric(y), true
+}
+
+// writer sends entries in as few packets as hold them.
+type writer struct {
+	*Instance
+	iface   *iface
+	command byte
+	to      netip.AddrPort
+}
+
+func (r *Instance) begin(ifc *iface, command byte, to netip.AddrPort) writer {
+	r.buffer = append(r.buffer[:0], command, 2, 0, 0)
+	return writer{r, ifc, command, to}
+}
+
+func (w writer) add(e entry) {
+	if w.buffer = e.append(w.buffer); len(w.buffer) == headerLen+maxEntries*entryLen {
+		w.flush()
+	}
+}
+
+func (w writer) flush() {
+	if len(w.buffer) > headerLen && !w.iface.Config.Passive {
+		w.env.Counters[[...]string{request: "rip_requests_sent", response: "rip_responses_sent"}[w.command]]++
+		w.env.Send(core.Packet{
+			Wire: core.WireRIP, Link: w.iface.Index, Src: w.iface.Addr.Addr(), Dst: w.to.Addr(), Port: w.to.Port(), Data: w.buffer,
+		})
+	}
+	w.buffer = w.buffer[:headerLen]
+}

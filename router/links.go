@@ -1,0 +1,83 @@
+package router
+
+import (
+	"maps"
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/rib"
+)
+
+// SetLink tells the router of an interface that has appeared or changed.
+func (r *Router) SetLink(now Time, link Link) {
+	old, known := r.links[link.Index]
+	if known && old == link {
+		return
+	}
+	r.links[link.Index], r.unsynced = link, true
+	if known && old.Usable() != link.Usable() {
+		r.env.Log.Info(map[bool]string{true: "link up", false: "link down"}[link.Usable()], "interface", link.Name)
+	}
+	if old.Usable() {
+		// This must not be merged with a later event: the kernel may have
+		// dropped routes, and the neighbour may have noticed.
+		r.table.Doubt(link.Index)
+		r.sync(now)
+	}
+}
+
+// RemoveLink tells the router that an interface no longer exists.
+func (r *Router) RemoveLink(now Time, index int) {
+	r.SetLink(now, Link{Index: index, Name: r.links[index].Name})
+	delete(r.links, index)
+}
+
+// Rewrite makes the router install all its routes again, for a driver that no
+// longer knows which of them the kernel holds.
+func (r *Router) Rewrite() { r.table.Doubt(rib.AnyLink) }
+
+// sync passes changes of links and configuration on to the protocols.
+func (r *Router) sync(now Time) {
+	if !r.unsynced {
+		return
+	}
+	r.unsynced = false
+	usable := map[string]Link{}
+	connected := map[core.Dest]rib.Offer{}
+	for _, index := range slices.Sorted(maps.Keys(r.links)) {
+		if link := r.links[index]; link.Usable() {
+			usable[link.Name] = link
+			connected[r.table.Dests.Number(link.Addr.Masked())] = rib.Offer{Hops: rib.Local}
+		}
+	}
+	r.table.Column(SourceConnected).Replace(connected)
+	r.table.Column(SourceStatic).Replace(r.staticRoutes(usable))
+
+	var interfaces []core.Interface
+	for _, config := range r.config.Interfaces {
+		if link, ok := usable[config.Name]; ok {
+			config.Passive = config.Passive || link.Loopback
+			interfaces = append(interfaces, core.Interface{Link: link, Config: config})
+		}
+	}
+	for _, p := range r.protocols {
+		p.SetInterfaces(now, interfaces)
+	}
+}
+
+// staticRoutes returns the configured routes, less next hops that are not on a usable link.
+func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Offer {
+	routes := map[core.Dest]rib.Offer{}
+	for _, route := range r.config.Static {
+		var hops []NextHop
+		for _, hop := range route.NextHops {
+			if link, ok := usable[hop.Interface]; ok && link.Addr.Contains(hop.Via) {
+				hops = append(hops, NextHop{Link: link.Index, Via: hop.Via})
+			}
+		}
+		if len(hops) > 0 {
+			routes[r.table.Dests.Number(route.Prefix)] = rib.Offer{Cost: route.Cost, Hops: r.table.Hops.Of(hops...)}
+		}
+	}
+	return routes
+}

@@ -1,0 +1,171 @@
+// Package router is one router: a configuration, the protocols that it turns
+// on, and a route table.
+//
+// A Router is a pure state machine that some driver feeds with packets, link
+// events and the time. Host is the driver for the Linux kernel; the lab's
+// simulator is another.
+package router
+
+import (
+	"log/slog"
+	"maps"
+	"math/rand/v2"
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/ospf"
+	"routelab/router/internal/rib"
+)
+
+// Driver is the world as a router acts on it. Its methods must not call back
+// into any router.
+type Driver interface {
+	Send(Packet)
+	// Install adds a route to the forwarding table, or replaces the one to the same prefix.
+	Install(Route)
+	// Remove takes a route out of the forwarding table, if it is still there.
+	Remove(Route)
+}
+
+// Pool is memory that the routers of one goroutine share. It holds each prefix
+// and LSA once however many routers have received it, and tells no router
+// anything that it has not.
+type Pool struct {
+	dests core.Dests
+	ospf  *ospf.Pool
+}
+
+// NewPool returns an empty pool.
+func NewPool() *Pool {
+	p := &Pool{}
+	p.ospf = ospf.NewPool(&p.dests)
+	return p
+}
+
+// Options are what a driver gives a router besides its configuration.
+type Options struct {
+	Driver Driver
+	Pool   *Pool
+	// Log may be nil.
+	Log *slog.Logger
+	// Seed is the source of all the router's randomness.
+	Seed uint64
+}
+
+// Router is not safe for concurrent use. A driver passes in whatever events it
+// has and calls Tick; calls Tick again at the Deadline; and calls Compute when
+// the router is Stale and no more events are waiting.
+type Router struct {
+	config Config
+	driver Driver
+	pool   *Pool
+	env    core.Env
+	table  *rib.Table
+
+	links map[int]Link
+	// unsynced means that the protocols have not heard of a change to links.
+	unsynced  bool
+	protocols []protocol
+
+	revision uint64
+	changed  Time
+}
+
+// New returns a router that knows of no links yet.
+func New(now Time, config Config, options Options) *Router {
+	r := &Router{driver: options.Driver, pool: options.Pool, links: map[int]Link{}, table: rib.New(&options.Pool.dests)}
+	r.env = core.Env{
+		Send: r.send, Log: options.Log, Rand: rand.New(rand.NewPCG(options.Seed, 0)),
+		Counters: map[string]uint64{"packets_sent": 0, "packets_received": 0, core.Malformed: 0, core.Refused: 0},
+	}
+	if r.env.Log == nil {
+		r.env.Log = slog.New(slog.DiscardHandler)
+	}
+	r.Configure(now, config)
+	return r
+}
+
+func (r *Router) send(packet Packet) {
+	r.env.Counters["packets_sent"]++
+	r.env.Counters["bytes_sent"] += uint64(len(packet.Data))
+	r.driver.Send(packet)
+}
+
+// Receive handles a routing packet.
+func (r *Router) Receive(now Time, packet Packet) {
+	r.sync(now)
+	r.env.Counters["packets_received"]++
+	for _, p := range r.protocols {
+		p.Receive(now, packet)
+	}
+}
+
+// Tick runs the timers that are due, and sends the packets and routes that are waiting.
+func (r *Router) Tick(now Time) {
+	r.sync(now)
+	for _, p := range r.protocols {
+		p.Tick(now)
+	}
+	if !r.Stale() {
+		r.flush(now)
+	}
+}
+
+// Deadline is when Tick must next be called, or Never.
+func (r *Router) Deadline() Time {
+	deadline := Never
+	for _, p := range r.protocols {
+		deadline = min(deadline, p.Deadline())
+	}
+	return deadline
+}
+
+// Stale reports that the router has learnt something that its routes do not yet reflect.
+func (r *Router) Stale() bool {
+	return slices.ContainsFunc(r.protocols, protocol.Stale)
+}
+
+// Compute brings the routes up to date, and then does what Tick does.
+func (r *Router) Compute(now Time) {
+	r.sync(now)
+	for _, p := range r.protocols {
+		if p.Stale() {
+			p.Compute(now)
+			r.revision++
+		}
+	}
+	r.flush(now)
+	r.Tick(now)
+}
+
+func (r *Router) flush(now Time) {
+	if r.table.Pending() {
+		r.table.Flush(r.driver)
+		r.revision++
+		r.changed = now
+	}
+}
+
+// Busy reports work in hand that may yet change some router's table.
+func (r *Router) Busy() bool {
+	return r.unsynced || r.table.Pending() || slices.ContainsFunc(r.protocols, protocol.Busy)
+}
+
+// Revision returns a number that grows whenever the router learns something
+// new, and the time when its routes or their costs last changed.
+func (r *Router) Revision() (revision uint64, changed Time) { return r.revision, r.changed }
+
+// Stop says goodbye to the neighbours and takes the router's routes out.
+func (r *Router) Stop(now Time) {
+	r.Configure(now, Config{})
+	r.Tick(now)
+}
+
+// State returns a snapshot of what the router holds.
+func (r *Router) State(now Time) State {
+	state := State{Routes: r.table.Routes(), Counters: maps.Clone(r.env.Counters)}
+	for _, p := range r.protocols {
+		p.Report(now, &state)
+	}
+	return state
+}
