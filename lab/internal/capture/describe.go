@@ -138,7 +138,7 @@ func describeIPv4(ethernet *layers.Ethernet, p *plan.Plan) Line {
 }
 
 func (l Line) routing(protocol string, wire router.Wire, data []byte, p *plan.Plan) Line {
-	d, err := router.Description{}, fmt.Errorf("this build has no decoder")
+	d, err := router.Describe(wire, data, p)
 	if err != nil {
 		d = router.Description{Type: protocol, Summary: "not understood: " + err.Error()}
 	}

@@ -56,7 +56,8 @@ func ping(name string) string {
 			return net.Dial("unix", must(labdir.Socket(name)))
 		},
 	}}
-	response := must(client.Get("http://lab/"))
+	response, err := client.Get("http://lab/")
+	must(0, err)
 	defer func() { _ = response.Body.Close() }()
 	return string(must(io.ReadAll(response.Body)))
 }
