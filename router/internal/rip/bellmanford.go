@@ -10,10 +10,10 @@ import (
 //
 //	Dx(y) = min over neighbours v of c(x,v) + Dv(y)
 func (r *Instance) bellmanFord(y core.Dest) distance {
-	if metric, ours := r.attached[y]; ours {
-		return distance{metric, rib.Local}
-	}
 	best := distance{r.config.Infinity, rib.NoHops}
+	if metric, ours := r.attached[y]; ours && metric < best.metric {
+		best = distance{metric, rib.Local}
+	}
 	for _, v := range r.neighbors {
 		switch metric := r.cost(v.iface) + r.claimed(v, y); {
 		case metric < best.metric:
