@@ -3,7 +3,7 @@ package capture
 import (
 	"fmt"
 
-	"github.com/google/gopacket/layers"
+	"github.com/gopacket/gopacket/layers"
 
 	"routelab/lab/internal/plan"
 )
