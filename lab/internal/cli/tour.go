@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/labdir"
 	"routelab/lab/internal/scenario"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
@@ -30,7 +29,7 @@ var tourSteps = []struct{ caption, step string }{
 	{"Which way do real packets go from u to z?", "trace u z"},
 	{"Now pull the cable between u and x.", "link down u x"},
 	{"The routers have found another way:", "trace u z"},
-	{"", "routes u --nodes"},
+	{"u's table has changed to match:", "routes u --nodes"},
 }
 
 var tourNext = [][]string{
@@ -42,7 +41,7 @@ var tourNext = [][]string{
 // tour shows what the lab does, on the textbook's graph.
 func (l *launch) tour(cmd *cobra.Command, w *text.Writer, overrides topology.Overrides) error {
 	// The tour must work even while a lab of the example's name is up.
-	if dir, err := labdir.For(tourExample); err == nil && dir.Exists() && overrides.Name == "" {
+	if _, err := chooseLab(tourExample); err == nil && overrides.Name == "" {
 		overrides.Name = fmt.Sprintf("tour%d", os.Getpid())
 	}
 	b, err := load(cmd, tourExample, overrides)
@@ -80,4 +79,5 @@ func introduceTour(w *text.Writer, b blueprint) {
 	if routing := b.Topology.Routing; routing != topology.Static && routing != topology.None {
 		w.Line("A router starts out knowing its own links, and learns the rest from packets.")
 	}
+	w.Blank()
 }
