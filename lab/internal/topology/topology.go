@@ -6,6 +6,7 @@ package topology
 import (
 	"net/netip"
 	"strings"
+	"time"
 )
 
 // Routing names the way in which routers fill their tables.
@@ -58,6 +59,11 @@ type Link struct {
 	Ends []End `json:"ends"`
 	// Subnet is invalid where the plan is to choose it.
 	Subnet netip.Prefix `json:"subnet,omitzero"`
+	// Delay is the time that a packet takes to cross, Loss the share of packets
+	// that never do, and Rate the speed in bits per second. Each is 0 if not given.
+	Delay time.Duration `json:"delay_ns,omitempty"`
+	Loss  float64       `json:"loss,omitempty"`
+	Rate  int64         `json:"rate_bps,omitempty"`
 	// Line is where the link stands in its file, or 0.
 	Line int `json:"line,omitempty"`
 }

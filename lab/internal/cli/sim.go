@@ -1,0 +1,139 @@
+package cli
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"routelab/lab/internal/capture"
+	"routelab/lab/internal/control"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/sim"
+	"routelab/lab/internal/text"
+	"routelab/router"
+)
+
+// simulation holds the flags of lab sim, and what it counts.
+type simulation struct {
+	options sim.Options
+	wait    control.Wait
+	pcap    string
+	linger  time.Duration
+}
+
+type simResult struct {
+	runResult
+	Seed      uint64        `json:"seed"`
+	Rounds    bool          `json:"rounds"`
+	Simulated time.Duration `json:"simulated_ns"`
+	Packets   int           `json:"packets"`
+}
+
+func simCommand() *cobra.Command {
+	cmd := withJSON(&cobra.Command{
+		Use: "sim TOPO", Short: "Do what run does on a virtual clock: no privileges, any system, repeatable",
+		Long: "Run the same routers, packets and steps as \"lab run\" on a virtual clock. The same seed\n" +
+			"gives the same output. A link with no delay takes 1 ms.\n\n" + aboutTopo,
+		Args: arguments(1, 1),
+	})
+	overrides := takesTopology(cmd)
+	var s simulation
+	cmd.Flags().Uint64Var(&s.options.Seed, "seed", 1, "draw the routers' timing and the links' losses from seed `N`")
+	cmd.Flags().BoolVar(&s.options.Rounds, "rounds", false, "run in lock step, one round to the millisecond, as the textbook does")
+	cmd.Flags().StringVar(&s.pcap, "pcap", "", "save the routing packets of every link in `FILE`, for Wireshark")
+	cmd.Flags().DurationVar(&s.linger, "for", 0, "after the steps, let this much `TIME` pass and check again")
+	scenario.TimeoutFlag(cmd.Flags(), &s.wait.Timeout)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		b, err := load(cmd, args[0], *overrides)
+		if err != nil {
+			return err
+		}
+		return s.run(cmd, b)
+	}
+	return cmd
+}
+
+func (s simulation) run(cmd *cobra.Command, b blueprint) error {
+	if s.linger < 0 {
+		return exit.Errorf(exit.BadInput, "--for takes a time ahead, such as 1h, not %s", s.linger)
+	}
+	recorder, err := newRecorder(s.pcap, b.Plan)
+	if err != nil {
+		return err
+	}
+	w := text.NewWriter(cmd.OutOrStdout())
+	if wantsJSON(cmd) {
+		w = text.NewWriter(io.Discard)
+	}
+	result := simResult{runResult: runResult{outline: b.outline()}, Seed: s.options.Seed, Rounds: s.options.Rounds}
+	var net *sim.Network
+	s.options.Sent = func(from *plan.Port, packet router.Packet) {
+		result.Packets++
+		recorder.record(net.Now(), from, packet)
+	}
+	net = sim.New(b.Plan, s.options)
+
+	pace := ""
+	if s.options.Rounds {
+		pace = ", in rounds of " + text.Duration(sim.Round)
+	}
+	w.Line("Simulation of %s: %s; seed %d%s.", w.Bold(b.Topology.Name), b.outline().describe(), s.options.Seed, pace)
+	player := scenario.Player{Lab: control.New(b.Plan, net), Out: w, Progress: func(doing string) func() { return progress(cmd, doing) }}
+	if s.linger > 0 {
+		b.steps = append(b.steps, scenario.Linger(s.linger, net.Advance))
+	}
+	result.Transcript, err = player.Play(cmd.Context(), s.wait, b.steps)
+	if err := errors.Join(err, recorder.close(), w.Err()); err != nil {
+		return err
+	}
+	result.Simulated = net.Now()
+	return conclude(result.OK, report(cmd, result, func(w *text.Writer) {
+		w.Blank()
+		w.Line("Simulated %s, in which the routers sent %s.", text.Duration(result.Simulated), text.Count(result.Packets, "packet"))
+	}))
+}
+
+// recorder saves simulated packets in a pcap file. The nil recorder saves nothing.
+type recorder struct {
+	plan   *plan.Plan
+	file   *os.File
+	buffer *bufio.Writer
+	writer *capture.Writer
+	err    error
+}
+
+func newRecorder(path string, p *plan.Plan) (*recorder, error) {
+	if path == "" {
+		return nil, nil
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return nil, exit.Errorf(exit.BadInput, "cannot save the packets: %w", err)
+	}
+	r := &recorder{plan: p, file: file, buffer: bufio.NewWriter(file)}
+	r.writer, r.err = capture.NewWriter(r.buffer)
+	return r, nil
+}
+
+func (r *recorder) record(at time.Duration, from *plan.Port, packet router.Packet) {
+	if r == nil || r.err != nil {
+		return
+	}
+	var frame []byte
+	if frame, r.err = capture.Frame(r.plan, from, packet); r.err == nil {
+		r.err = r.writer.Write(time.Unix(0, 0).Add(at), frame)
+	}
+}
+
+func (r *recorder) close() error {
+	if r == nil {
+		return nil
+	}
+	return errors.Join(r.err, r.buffer.Flush(), r.file.Close())
+}
