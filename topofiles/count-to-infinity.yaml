@@ -1,0 +1,17 @@
+# Bad news travels slowly: two routers count upward, and packets loop
+#
+# Watch the cost to x when x-y rises from 4 to 60. y believes z's old cost of 5
+# and announces 6, z announces 7, y 8, and so on, until z's own link at 50 is
+# the cheaper way. Meanwhile packets for x go back and forth between y and z.
+routing: dv
+dv: {horizon: none}
+routers: [x, y, z]
+links:
+  - x y 4
+  - y z 1
+  - x z 50
+steps:
+  - expect path z y x
+  - link set x y --cost 60
+  - expect path y z x
+  - expect cost y x 51

@@ -1,0 +1,17 @@
+# Poisoned reverse stops two routers from counting to infinity
+#
+# The network and the change are those of count-to-infinity. While z goes
+# through y, it tells y that its cost to x is infinite. So when x-y rises to 60,
+# y goes to 60, z to 50 and y to 51, with no counting.
+routing: dv
+dv: {horizon: poison}
+routers: [x, y, z]
+links:
+  - x y 4
+  - y z 1
+  - x z 50
+steps:
+  - expect path z y x
+  - link set x y --cost 60
+  - expect path y z x
+  - expect cost y x 51
