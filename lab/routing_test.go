@@ -131,11 +131,12 @@ func TestRouterKilledFromOutsideRejoins(t *testing.T) {
 func TestTsharkDecodesAStartUp(t *testing.T) {
 	testenv.NeedTool(t, "tshark")
 	underEach(t, func(t *testing.T, routing string) {
-		l := up(t, "dijkstra", "--routing", routing)
-		l.ok("node", "stop", "u")
-		l.ok("node", "stop", "x")
+		// With one neighbour, the router that starts must learn all it knows over this link.
+		l := up(t, "line:3", "--routing", routing)
+		nodes := decode[control.Status](l, "status").Nodes
+		l.ok("node", "stop", nodes[0].Name)
 		file := filepath.Join(t.TempDir(), "start.pcap")
-		capture := l.command("capture", "u", "x", "-w", file, "--duration", "2s")
+		capture := l.command("capture", nodes[0].Name, nodes[1].Name, "-w", file, "--duration", "3s")
 		notes, _ := capture.StderrPipe()
 		if err := capture.Start(); err != nil {
 			t.Fatal(err)
@@ -143,8 +144,7 @@ func TestTsharkDecodesAStartUp(t *testing.T) {
 		if line, _ := bufio.NewReader(notes).ReadString('\n'); !strings.HasPrefix(line, "Listening") {
 			t.Fatalf("capture said %q", line)
 		}
-		l.ok("node", "start", "x")
-		l.ok("node", "start", "u")
+		l.ok("node", "start", nodes[0].Name)
 		if err := capture.Wait(); err != nil {
 			t.Fatal(err)
 		}

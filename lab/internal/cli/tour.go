@@ -28,8 +28,8 @@ var tourSteps = []struct{ caption, step string }{
 	{"What did u learn? Its table, read from the kernel:", "routes u --nodes"},
 	{"Which way do real packets go from u to z?", "trace u z"},
 	{"Now pull the cable between u and x.", "link down u x"},
-	{"The routers have found another way:", "trace u z"},
-	{"u's table has changed to match:", "routes u --nodes"},
+	{"Have the routers found another way?", "trace u z"},
+	{"And what does u's table say now?", "routes u --nodes"},
 }
 
 var tourNext = [][]string{

@@ -211,6 +211,7 @@ func TestChangesOnLANsAndParallelLinks(t *testing.T) {
 	}{
 		{"campus", Change{Action: LinkDown, Nodes: []string{"core", "north"}}, "core's end of its LAN with north is down", 1},
 		{"campus", Change{Action: LinkSet, Nodes: []string{"core", "north"}, Cost: []int{7}}, "core's end of its LAN with north costs 7", 1},
+		{"campus", Change{Action: LinkDown, Nodes: []string{"north", "south"}}, "Link north–south is down", 2},
 		{"equal-cost", Change{Action: LinkCut, Nodes: []string{"D", "e"}}, "Each of the 2 links d–e is cut", 4},
 		{"equal-cost", Change{Action: LinkDown, Nodes: []string{"d", "e"}, Index: 2}, "Link d–e #2 is down", 2},
 		{"dijkstra", Change{Action: LinkSet, Nodes: []string{"x", "u"}, Cost: []int{1, 9}}, "1 from x and 9 from u", 1},

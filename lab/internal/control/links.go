@@ -20,7 +20,7 @@ type Span struct {
 }
 
 // FindLinks returns the links between two nodes: the index-th, counting from
-// 1, or all of them for 0.
+// 1, or for 0 all their point-to-point links, and failing those all their LANs.
 func FindLinks(t *topology.Topology, a, b, index int) (Span, error) {
 	span := Span{Links: t.Between(a, b), topology: t, a: a, b: b, index: index}
 	nameA, nameB := span.names()
@@ -33,6 +33,10 @@ func FindLinks(t *topology.Topology, a, b, index int) (Span, error) {
 			index, nameA, nameB, text.Count(len(span.Links), "link"))
 	case index > 0:
 		span.Links = span.Links[index-1 : index]
+	default:
+		if direct := slices.DeleteFunc(slices.Clone(span.Links), func(i int) bool { return t.Links[i].LAN() }); len(direct) > 0 {
+			span.Links = direct
+		}
 	}
 	return span, nil
 }
@@ -57,12 +61,14 @@ func neighbours(t *topology.Topology, node int) string {
 
 func (s Span) names() (a, b string) { return s.topology.Nodes[s.a].Name, s.topology.Nodes[s.b].Name }
 
-func (s Span) onLAN() bool { return len(s.Links) == 1 && s.topology.Links[s.Links[0]].LAN() }
+func (s Span) onLAN() bool { return s.topology.Links[s.Links[0]].LAN() }
 
 // subject names the span at the start of a sentence, in the singular.
 func (s Span) subject() string {
 	a, b := s.names()
 	switch {
+	case s.onLAN() && len(s.Links) > 1:
+		return fmt.Sprintf("%s's end of each of its %d LANs with %s", a, len(s.Links), b)
 	case s.onLAN():
 		return fmt.Sprintf("%s's end of its LAN with %s", a, b)
 	case len(s.Links) > 1:

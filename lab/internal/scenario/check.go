@@ -71,6 +71,9 @@ func (r checkReport) Print(w *text.Writer) {
 	switch {
 	case r.Right:
 		w.Verdict(true, "All %s in %s match the reference.", text.Count(r.Routes, "route"), text.Count(r.Tables, "table"))
+		if r.TroubleCount > 0 {
+			w.Line("Yet some packets are lost, where the routers cannot help it:")
+		}
 	case r.WrongCount == 0:
 		w.Verdict(false, "The static routes are as they were computed, but some now lead nowhere.")
 	default:

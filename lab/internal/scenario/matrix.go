@@ -32,7 +32,7 @@ func (r matrixReport) Print(w *text.Writer) {
 	}
 	summary := text.Number(r.Answered) + " of " + text.Count(r.Pairs, "pair") + " answered"
 	if r.NoPath > 0 {
-		summary += "; no route should join " + text.Number(r.NoPath) + " (·)"
+		summary += "; " + text.Number(r.NoPath) + " rightly did not, for want of a path"
 	}
 	if r.Failed > 0 {
 		summary += "; " + text.Number(r.Failed) + " failed"

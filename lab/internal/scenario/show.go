@@ -95,9 +95,10 @@ func (r showReport) printDatabase(w *text.Writer) {
 
 // printVectors gives each vector a column, since there are more destinations than neighbours.
 func (r showReport) printVectors(w *text.Writer) {
-	header, costs := []string{"to"}, []string{w.Dim("link cost")}
+	header, interfaces, costs := []string{""}, []string{w.Dim("heard on")}, []string{w.Dim("link cost")}
 	for _, vector := range r.Vectors {
 		header = append(header, "D"+vector.Node)
+		interfaces = append(interfaces, w.Dim(vector.Interface))
 		if vector.Interface == "" {
 			costs = append(costs, "")
 		} else {
@@ -105,6 +106,7 @@ func (r showReport) printVectors(w *text.Writer) {
 		}
 	}
 	table := text.NewTable(header...)
+	table.Row(interfaces...)
 	table.Row(costs...)
 	for _, destination := range r.Destinations {
 		row := []string{w.Bold(destination)}
