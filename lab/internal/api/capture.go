@@ -88,7 +88,7 @@ type Stream struct {
 
 // Capture starts to listen. No frame sent after it returns is missed.
 func (c *Client) Capture(ctx context.Context, request Capture) (*Stream, error) {
-	response, err := c.open(ctx, http.MethodPost, "capture", request)
+	response, err := c.open(ctx, http.MethodPost, "capture", request) //nolint:bodyclose // Stream.Close does
 	if err != nil {
 		return nil, err
 	}

@@ -32,8 +32,8 @@ type stamp struct {
 // trustFor is how long stamps hold: `ip route` can change a table behind its
 // router's back. The time grows as the work of reading every table does.
 func (c *Controller) trustFor() time.Duration {
-	nodes := time.Duration(len(c.plan.Nodes))
-	return 250*time.Millisecond + nodes*nodes*20*time.Microsecond
+	nodes := len(c.plan.Nodes)
+	return 250*time.Millisecond + time.Duration(nodes*nodes)*20*time.Microsecond
 }
 
 // atRest reports whether every table is right, with no router busy before or

@@ -48,16 +48,16 @@ func (c *Controller) Wait(ctx context.Context, wait Wait) (Settling, error) {
 	if wait.Timeout < 0 {
 		return Settling{}, exit.Errorf(exit.BadInput, "the timeout must be positive, not %s", wait.Timeout)
 	}
-	nodes := time.Duration(len(c.plan.Nodes))
+	nodes := len(c.plan.Nodes)
 	if wait.Timeout == 0 {
-		wait.Timeout = 30*time.Second + nodes/10*time.Second
+		wait.Timeout = 30*time.Second + time.Duration(nodes/10)*time.Second
 	}
 	if wait.Fresh {
 		c.mu.Lock()
 		clear(c.verified.nodes)
 		c.mu.Unlock()
 	}
-	start, pause := c.net.Now(), time.Millisecond+nodes*20*time.Microsecond
+	start, pause := c.net.Now(), time.Millisecond+time.Duration(nodes)*20*time.Microsecond
 	// A packet on its way makes no router busy, so the rest must outlast a pause.
 	var resting []network.Activity
 	for {
