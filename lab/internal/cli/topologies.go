@@ -31,6 +31,8 @@ func takesTopology(cmd *cobra.Command) *topology.Overrides {
 	cmd.Flags().StringVar(&o.Routing, "routing", "", "route by `KIND`: ospf, rip, dv, static or none")
 	kinds := []string{"ospf", "rip", "dv", "static", "none"}
 	_ = cmd.RegisterFlagCompletionFunc("routing", cobra.FixedCompletions(kinds, cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().StringVar(&o.Costs, "costs", "", "take link costs from `SOURCE`: given, hops, delay, rate or load")
+	_ = cmd.RegisterFlagCompletionFunc("costs", cobra.FixedCompletions(topology.CostSources, cobra.ShellCompDirectiveNoFileComp))
 	cmd.ValidArgsFunction = completeExamples
 	return &o
 }

@@ -33,9 +33,18 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 		rip.Textbook = p.Topology.Routing == topology.DV
 		rip.Infinity = uint32(p.Infinity)
 		rip.Horizon = router.Horizon(p.Topology.DV.Horizon)
-		config.RIP = &rip
+		config.RIP = new(paced(rip, p.Topology.DV.Pace))
 	}
 	return config
+}
+
+// paced sets the pause between updates. Periodic updates carry changes too, so
+// they must come no sooner, and the timers that count on them stretch alike.
+func paced(rip router.RIPConfig, pace time.Duration) router.RIPConfig {
+	if rip.Pace = pace; pace > rip.Update {
+		rip.Update, rip.Timeout, rip.Garbage = pace, rip.Timeout/rip.Update*pace, rip.Garbage/rip.Update*pace
+	}
+	return rip
 }
 
 // timers returns the timers for a lab of this size. They are far quicker than the

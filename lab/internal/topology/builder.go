@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+	"time"
 )
 
 // The largest network that the address plan has room for.
@@ -41,12 +42,19 @@ type linkSpec struct {
 	// costs holds none (all are 1), one for all ends, or one for each.
 	costs  []int
 	subnet netip.Prefix
-	line   int
+	// delay, loss and rate are as in Link.
+	delay time.Duration
+	loss  float64
+	rate  int64
+	line  int
 }
 
 func newBuilder(source, name string) *builder {
 	return &builder{
-		t:        &Topology{Name: name, Source: source, Routing: OSPF, DV: DVOptions{Horizon: "poison"}},
+		t: &Topology{
+			Name: name, Source: source, Routing: OSPF, Costs: CostsGiven,
+			DV: DVOptions{Horizon: "poison"}, Load: LoadOptions{Interval: time.Second, Unit: 100_000},
+		},
 		index:    map[string]int{},
 		declared: map[string]declaration{},
 	}
@@ -115,7 +123,7 @@ func (b *builder) link(spec linkSpec) error {
 	if err := b.checkSize(spec); err != nil {
 		return err
 	}
-	link := Link{Subnet: spec.subnet, Line: spec.line}
+	link := Link{Subnet: spec.subnet, Delay: spec.delay, Loss: spec.loss, Rate: spec.rate, Line: spec.line}
 	for i, name := range spec.ends {
 		node, err := b.node(name, spec.line)
 		if err != nil {
@@ -128,7 +136,7 @@ func (b *builder) link(spec linkSpec) error {
 		if len(spec.costs) > 0 {
 			cost = spec.costs[i%len(spec.costs)]
 		}
-		link.Ends = append(link.Ends, End{Node: node, Cost: cost})
+		link.Ends = append(link.Ends, End{Node: node, Cost: cost, Given: cost})
 	}
 	b.ports += len(link.Ends)
 	b.t.Links = append(b.t.Links, link)

@@ -18,7 +18,7 @@ const maxFileSize = 16 << 20
 
 // Overrides are the flags that win over a file. An empty one leaves it alone.
 type Overrides struct {
-	Name, Routing string
+	Name, Routing, Costs string
 }
 
 // Load returns the topology that arg names: a file, or else an embedded example
@@ -37,6 +37,15 @@ func Load(arg string, o Overrides) (*Topology, error) {
 // Parse reads a topology from the contents of a file. Messages name the file as
 // source, which also gives the default name of the lab.
 func Parse(source string, data []byte) (*Topology, error) {
+	t, err := read(source, data)
+	if err != nil {
+		return nil, err
+	}
+	return t, t.deriveCosts()
+}
+
+// read leaves the costs as given, because a flag may yet say where they come from.
+func read(source string, data []byte) (*Topology, error) {
 	base := filepath.Base(source)
 	b := newBuilder(source, labNameFrom(strings.TrimSuffix(base, filepath.Ext(base))))
 	if err := readYAML(b, data); err != nil {
@@ -59,7 +68,14 @@ func (o Overrides) apply(t *Topology) error {
 		}
 		t.Routing = Routing(routing)
 	}
-	return nil
+	if o.Costs != "" {
+		costs, err := choose("costs", o.Costs, CostSources)
+		if err != nil {
+			return err
+		}
+		t.Costs = Costs(costs)
+	}
+	return t.deriveCosts()
 }
 
 func open(arg string) (*Topology, error) {
@@ -69,10 +85,10 @@ func open(arg string) (*Topology, error) {
 		if err != nil {
 			return nil, err
 		}
-		return Parse(arg, data)
+		return read(arg, data)
 	}
 	if data, err := topofiles.Read(arg); err == nil {
-		return Parse(strings.ToLower(arg), data)
+		return read(strings.ToLower(arg), data)
 	}
 	kind, size, hasSize := strings.Cut(arg, ":")
 	if g, ok := findGenerator(kind); ok {

@@ -27,12 +27,14 @@ const MaxCost = 65535
 // Topology is a valid network description with its defaults filled in.
 // Nodes and links are known everywhere by their index in these slices.
 type Topology struct {
-	Name    string    `json:"name"`
-	Routing Routing   `json:"routing"`
-	DV      DVOptions `json:"dv"`
-	Nodes   []Node    `json:"nodes"`
-	Links   []Link    `json:"links"`
-	Steps   []Step    `json:"steps,omitempty"`
+	Name    string      `json:"name"`
+	Routing Routing     `json:"routing"`
+	Costs   Costs       `json:"costs"`
+	Load    LoadOptions `json:"load"`
+	DV      DVOptions   `json:"dv"`
+	Nodes   []Node      `json:"nodes"`
+	Links   []Link      `json:"links"`
+	Steps   []Step      `json:"steps,omitempty"`
 
 	// Source is the file, example or generator, as messages name it.
 	Source string `json:"source"`
@@ -46,6 +48,8 @@ type DVOptions struct {
 	Horizon string `json:"horizon"`
 	// Infinity is 0 where the plan is to choose it.
 	Infinity int `json:"infinity,omitempty"`
+	// Pace is the least time between two updates from one router, or 0.
+	Pace time.Duration `json:"pace_ns,omitempty"`
 }
 
 // Node is a router or a host.
@@ -73,6 +77,8 @@ type End struct {
 	Node int `json:"node"`
 	// Cost is that of sending a packet out of this end.
 	Cost int `json:"cost"`
+	// Given is the cost in the file, or 1. Cost differs from it where Topology.Costs derives one.
+	Given int `json:"given_cost"`
 }
 
 // Step is one line of a scenario, not yet parsed.

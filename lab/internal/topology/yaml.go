@@ -7,12 +7,8 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-const (
-	// formatVersion is the newest version of the file format that is understood.
-	formatVersion = 1
-	// maxInfinity leaves room to add a link's cost in RIP's 32-bit metric.
-	maxInfinity = 1 << 30
-)
+// formatVersion is the newest version of the file format that is understood.
+const formatVersion = 1
 
 // yamlReader reads the lab's own format. It works on YAML's syntax tree, so that
 // it knows each value's line and so that names such as no and 010 stay text.
@@ -38,7 +34,9 @@ func readYAML(b *builder, data []byte) error {
 		{"version", func(*yaml.Node) error { return nil }},
 		{"name", r.text("name", r.name)},
 		{"routing", r.text("routing", r.routing)},
+		{"costs", r.text("costs", r.costs)},
 		{"dv", r.dv},
+		{"load", r.load},
 		{"routers", func(n *yaml.Node) error { return r.nodes(n, "routers", false) }},
 		{"hosts", func(n *yaml.Node) error { return r.nodes(n, "hosts", true) }},
 		{"links", r.links},
@@ -73,19 +71,6 @@ func (r yamlReader) routing(text string) error {
 	routing, err := choose("routing", text, routings)
 	r.t.Routing = Routing(routing)
 	return err
-}
-
-func (r yamlReader) dv(n *yaml.Node) error {
-	return r.fields(n, "dv", []field{
-		{"horizon", r.text("horizon", func(text string) (err error) {
-			r.t.DV.Horizon, err = choose("horizon", text, []string{"poison", "split", "none"})
-			return err
-		})},
-		{"infinity", r.text("infinity", func(text string) (err error) {
-			r.t.DV.Infinity, err = parseNumber("infinity", text, 2, maxInfinity)
-			return err
-		})},
-	})
 }
 
 // nodes reads a list of names, or a map from names to their settings.

@@ -1,0 +1,90 @@
+package topology
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Costs names where the costs of links come from.
+type Costs string
+
+// The sources of costs.
+const (
+	CostsGiven Costs = "given"
+	CostsHops  Costs = "hops"
+	CostsDelay Costs = "delay"
+	CostsRate  Costs = "rate"
+	CostsLoad  Costs = "load"
+)
+
+// CostSources lists the values of Costs.
+var CostSources = []string{string(CostsGiven), string(CostsHops), string(CostsDelay), string(CostsRate), string(CostsLoad)}
+
+// referenceRate is the speed that costs 1, unless some link is faster.
+const referenceRate = 1e9
+
+// LoadOptions say how routers turn the traffic that they send into costs.
+type LoadOptions struct {
+	// Interval is the time between two measurements.
+	Interval time.Duration `json:"interval_ns"`
+	// Unit is the traffic, in bits per second, that adds 1 to a link's cost.
+	Unit int64 `json:"unit_bps"`
+	// Smoothing is the weight of the past in the average, from 0 to below 1.
+	Smoothing float64 `json:"smoothing,omitempty"`
+	// Jitter keeps the routers from all measuring at the same moment.
+	Jitter bool `json:"jitter,omitempty"`
+}
+
+// Shaped reports whether any link has a delay, a loss or a rate.
+func (t *Topology) Shaped() bool {
+	return slices.ContainsFunc(t.Links, func(l Link) bool { return l.Delay > 0 || l.Loss > 0 || l.Rate > 0 })
+}
+
+// deriveCosts sets the Cost of every end as t.Costs says.
+func (t *Topology) deriveCosts() error {
+	if t.Costs == CostsGiven || t.Costs == CostsLoad {
+		return nil
+	}
+	reference := float64(referenceRate)
+	for _, link := range t.Links {
+		reference = max(reference, float64(link.Rate))
+	}
+	for i := range t.Links {
+		link := &t.Links[i]
+		cost, err := t.deriveCost(link, reference)
+		if err != nil {
+			return err
+		}
+		for j := range link.Ends {
+			link.Ends[j].Cost = cost
+		}
+	}
+	return nil
+}
+
+func (t *Topology) deriveCost(link *Link, reference float64) (int, error) {
+	var names []string
+	routers := 0
+	for _, end := range link.Ends {
+		names = append(names, t.Nodes[end.Node].Name)
+		if !t.Nodes[end.Node].Host {
+			routers++
+		}
+	}
+	name, cost := quote(strings.Join(names, " ")), 1.0
+	switch {
+	case t.Costs == CostsDelay && link.Delay > 0:
+		cost = float64(link.Delay) / float64(time.Millisecond)
+	case t.Costs == CostsRate && link.Rate > 0:
+		cost = reference / float64(link.Rate)
+	case t.Costs != CostsHops && routers > 1: // no router has a choice to make about a link to hosts alone
+		example := map[Costs]string{CostsDelay: delays.example, CostsRate: rates.example}[t.Costs]
+		return 0, errorAt(t.Source, link.Line, "costs come from each link's %s, and link %s has none; add one as in {ends: [u, v], %[1]s: %[3]s}, or use --costs given", t.Costs, name, example)
+	}
+	if cost = math.Round(cost); cost > MaxCost {
+		return 0, errorAt(t.Source, link.Line, "link %s is so slow that it would cost %.0f, and the limit is %d; raise its rate, or use --costs given", name, cost, MaxCost)
+	}
+	return max(1, int(cost)), nil
+}
