@@ -130,3 +130,6 @@ func (s *Network) Inspect(node int) (router.State, error) {
 
 // Log implements network.Network.
 func (s *Network) Log(node int) ([]network.LogLine, error) { return s.log.Read(node), nil }
+
+// Conditions returns the present state of the links and routers, which must not be changed.
+func (s *Network) Conditions() plan.Conditions { return s.conditions }

@@ -17,16 +17,26 @@ func (n *neighbor) startExchange(reason string) {
 	n.describeAt = n.iface.ospf.now
 }
 
-// sendDescription sends the current Database Description packet. Only the
-// master repeats itself unasked.
+// sendDescription sends the current Database Description packet.
 func (n *neighbor) sendDescription() {
 	ifc := n.iface
 	n.sent.MTU, n.sent.Options = uint16(min(ifc.MTU, 0xffff)), ifc.area.options()
 	ifc.send(n.destination(), n.sent.Append(ifc.begin(wire.TypeDescription)))
-	n.describeAt = core.Never
-	if n.master {
+	switch {
+	case n.master:
 		n.describeAt = ifc.ospf.now + ifc.ospf.config.Retransmit
+	case n.state == exchange:
+		n.describeAt = ifc.ospf.now + ifc.ospf.config.Dead
 	}
+}
+
+// describeAgain runs when the neighbour has not answered. The RFC gives a slave
+// no timer, but one that took a stray old packet for an opening would wait for ever.
+func (n *neighbor) describeAgain() {
+	if !n.master {
+		n.startExchange("the master fell silent")
+	}
+	n.sendDescription()
 }
 
 // describeMore lists the next packetful of our database.
@@ -92,6 +102,10 @@ func (n *neighbor) negotiate(d wire.Description) bool {
 	}
 	n.setState(exchange, "master and slave are agreed")
 	n.iface.forgive(n.addr)
+	// If we have answered this very opening before, the master may go by that
+	// answer, which is out of date. Then only flooding is sure to tell it all.
+	answered := !n.master && n.opening == d.Sequence
+	n.opening = d.Sequence
 	for db := range o.databases {
 		if !db.covers(n.iface) {
 			continue
@@ -99,7 +113,8 @@ func (n *neighbor) negotiate(d wire.Description) bool {
 		for s, e := range db.entries {
 			if e.live() {
 				n.undescribed = append(n.undescribed, slot(s))
-			} else if e.lsa != nil {
+			}
+			if e.lsa != nil && (answered || !e.live()) {
 				n.expectAck(slot(s))
 			}
 		}

@@ -116,7 +116,7 @@ func (ifc *iface) sendPending() {
 	}
 	for _, n := range ifc.neighbors {
 		if now >= n.describeAt {
-			n.sendDescription()
+			n.describeAgain()
 		}
 		if now >= n.requestAt {
 			n.sendRequest()

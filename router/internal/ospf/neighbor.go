@@ -31,8 +31,9 @@ type neighbor struct {
 	iface  *iface
 	state  state
 	deadAt core.Time
-	// sequence numbers the Database Description packets.
-	sequence uint32
+	// sequence numbers the Database Description packets. It was opening when
+	// the latest exchange began.
+	sequence, opening uint32
 	adjacency
 }
 
