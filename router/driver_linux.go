@@ -20,6 +20,14 @@ func (r *hosted) Remove(route Route) {
 	r.routes.Remove(route)
 }
 
+func (r *hosted) Transmitted(link int) uint64 {
+	bytes, err := r.routes.Transmitted(link)
+	if err != nil {
+		r.env.Log.Warn("cannot read an interface's counters", "interface", r.links[link].Name, "reason", err)
+	}
+	return bytes
+}
+
 func (r *hosted) LinkChanged(link Link) {
 	r.join(link)
 	r.SetLink(r.host.now(), link)

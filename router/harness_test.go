@@ -137,6 +137,7 @@ func (n *node) Send(p router.Packet) {
 	}
 }
 
+func (n *node) Transmitted(int) uint64 { return 0 }
 func (n *node) Install(r router.Route) { n.table[r.Prefix] = r; n.writes++ }
 func (n *node) Remove(r router.Route)  { delete(n.table, r.Prefix); n.writes++ }
 

@@ -43,7 +43,7 @@ type HostedActivity struct {
 
 // NewHost starts an event loop with no routers.
 func NewHost() (*Host, error) {
-	h := &Host{calls: make(chan func(), 1), pool: NewPool(), epoch: time.Now()}
+	h := &Host{calls: make(chan func(), 1), pool: NewPool(), epoch: kernel.BootTime()}
 	poller, err := kernel.NewPoller(func() { (<-h.calls)() })
 	if err != nil {
 		return nil, err

@@ -56,7 +56,7 @@ func (r *Router) sync(now Time) {
 	var interfaces []core.Interface
 	for _, config := range r.config.Interfaces {
 		if link, ok := usable[config.Name]; ok {
-			config.Passive = config.Passive || link.Loopback
+			config.Passive, config.Cost = config.Passive || link.Loopback, r.loaded(link.Index, config.Cost)
 			interfaces = append(interfaces, core.Interface{Link: link, Config: config})
 		}
 	}

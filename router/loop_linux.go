@@ -9,7 +9,7 @@ const (
 	computeOverdue = 2 * time.Second
 )
 
-// now is the time on the routers' clock.
+// now is the time on the routers' clock, which all processes on the machine share.
 func (h *Host) now() Time { return time.Since(h.epoch) }
 
 // loop sleeps until a packet, a link event or the nearest deadline. Packets come

@@ -22,6 +22,9 @@ type protocol struct {
 func (r *Router) Configure(now Time, config Config) {
 	old := r.config
 	r.config, r.unsynced = config, true
+	if !reflect.DeepEqual(old.Load, config.Load) {
+		r.resetMeter(now)
+	}
 	if old.ID != config.ID || !reflect.DeepEqual(old.OSPF, config.OSPF) {
 		r.stop(now, SourceOSPF)
 		if config.OSPF != nil {

@@ -25,6 +25,8 @@ type Driver interface {
 	Install(Route)
 	// Remove takes a route out of the forwarding table, if it is still there.
 	Remove(Route)
+	// Transmitted returns how many bytes an interface has sent in all.
+	Transmitted(link int) uint64
 }
 
 // Pool is memory that the routers of one goroutine share. It holds each prefix
@@ -66,6 +68,7 @@ type Router struct {
 	// unsynced means that the protocols have not heard of a change to links.
 	unsynced  bool
 	protocols []protocol
+	meter     meter
 
 	revision uint64
 	changed  Time
@@ -81,6 +84,7 @@ func New(now Time, config Config, options Options) *Router {
 	if r.env.Log == nil {
 		r.env.Log = slog.New(slog.DiscardHandler)
 	}
+	r.resetMeter(now)
 	r.Configure(now, config)
 	return r
 }
@@ -102,6 +106,7 @@ func (r *Router) Receive(now Time, packet Packet) {
 
 // Tick runs the timers that are due, and sends the packets and routes that are waiting.
 func (r *Router) Tick(now Time) {
+	r.measure(now)
 	r.sync(now)
 	for _, p := range r.protocols {
 		p.Tick(now)
@@ -113,7 +118,7 @@ func (r *Router) Tick(now Time) {
 
 // Deadline is when Tick must next be called, or Never.
 func (r *Router) Deadline() Time {
-	deadline := Never
+	deadline := r.meter.next
 	for _, p := range r.protocols {
 		deadline = min(deadline, p.Deadline())
 	}
@@ -148,7 +153,7 @@ func (r *Router) flush(now Time) {
 
 // Busy reports work in hand that may yet change some router's table.
 func (r *Router) Busy() bool {
-	return r.unsynced || r.table.Pending() || slices.ContainsFunc(r.protocols, protocol.Busy)
+	return r.unsynced || r.meter.moving || r.table.Pending() || slices.ContainsFunc(r.protocols, protocol.Busy)
 }
 
 // Revision returns a number that grows whenever the router learns something
@@ -163,7 +168,7 @@ func (r *Router) Stop(now Time) {
 
 // State returns a snapshot of what the router holds.
 func (r *Router) State(now Time) State {
-	state := State{Routes: r.table.Routes(), Counters: maps.Clone(r.env.Counters)}
+	state := State{Routes: r.table.Routes(), Counters: maps.Clone(r.env.Counters), Loads: r.loads()}
 	for _, p := range r.protocols {
 		p.Report(now, &state)
 	}

@@ -8,6 +8,7 @@ type (
 	InterfaceConfig = core.InterfaceConfig
 	OSPFConfig      = core.OSPFConfig
 	RIPConfig       = core.RIPConfig
+	LoadConfig      = core.LoadConfig
 	Horizon         = core.Horizon
 	StaticRoute     = core.StaticRoute
 	StaticHop       = core.StaticHop

@@ -60,6 +60,16 @@ func (c *Client) Expect(ctx context.Context, expectation control.Expectation) (c
 	return call[control.Verdict](ctx, c, http.MethodPost, "expect", expectation)
 }
 
+// Traffic implements control.Lab.
+func (c *Client) Traffic(ctx context.Context, traffic control.Traffic) (control.Traffic, error) {
+	return call[control.Traffic](ctx, c, http.MethodPost, "traffic", traffic)
+}
+
+// Watch implements control.Lab.
+func (c *Client) Watch(ctx context.Context, watch control.Watch) (control.Watched, error) {
+	return call[control.Watched](ctx, c, http.MethodPost, "watch", watch)
+}
+
 // Routes implements control.Lab.
 func (c *Client) Routes(ctx context.Context, node string) (control.Routes, error) {
 	return call[control.Routes](ctx, c, http.MethodGet, "routes?node="+url.QueryEscape(node), nil)

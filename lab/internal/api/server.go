@@ -40,6 +40,8 @@ func Handler(p *plan.Plan, lab control.Lab, tap Tap) http.Handler {
 	mux.Handle("POST /v1/ping", command(lab.Ping))
 	mux.Handle("POST /v1/ping-all", query(lab.PingAll))
 	mux.Handle("POST /v1/trace", command(lab.Trace))
+	mux.Handle("POST /v1/traffic", command(lab.Traffic))
+	mux.Handle("POST /v1/watch", command(lab.Watch))
 	mux.Handle("POST /v1/capture", serveCapture(p, tap))
 	return mux
 }

@@ -25,6 +25,10 @@ type Controller struct {
 	since     Since
 	disturbed time.Duration
 	verified  verified
+
+	flows map[[2]int]flow
+	// unmeasuredUntil is when the routers will all have measured the latest change of traffic.
+	unmeasuredUntil time.Duration
 }
 
 var _ Lab = (*Controller)(nil)
@@ -69,6 +73,7 @@ func (c *Controller) observe() ([]network.Activity, error) {
 	if next != nil {
 		c.adopt(*next, c.net.Now())
 	}
+	c.followLoad(activity)
 	return activity, nil
 }
 

@@ -86,6 +86,8 @@ func (n *scripted) Table(node int, buf []network.Entry) ([]network.Entry, error)
 	return buf, nil
 }
 
+func (*scripted) Traffic(network.Flow) error { return nil }
+
 func (n *scripted) Probe(_ context.Context, probes []network.Probe, _ time.Duration) (answers []network.Answer, _ error) {
 	for _, probe := range probes {
 		answers = append(answers, n.answer(probe))

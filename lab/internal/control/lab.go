@@ -40,4 +40,8 @@ type Lab interface {
 	PingAll(context.Context) (Matrix, error)
 	// Trace finds the path of real packets, as traceroute does.
 	Trace(context.Context, Trace) (Traced, error)
+	// Traffic starts or ends a stream of packets, and does not wait for its effects.
+	Traffic(context.Context, Traffic) (Traffic, error)
+	// Watch lets time pass, and notes each change of a path.
+	Watch(context.Context, Watch) (Watched, error)
 }

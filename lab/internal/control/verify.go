@@ -41,7 +41,7 @@ func (c *Controller) trustFor() time.Duration {
 // the activity that it last saw. The caller holds mu.
 func (c *Controller) atRest() (bool, []network.Activity, error) {
 	before, err := c.observe()
-	if err != nil || slices.ContainsFunc(before, isBusy) {
+	if err != nil || slices.ContainsFunc(before, isBusy) || c.net.Now() < c.unmeasuredUntil {
 		return false, before, err
 	}
 	if right, err := c.verify(before); !right {

@@ -33,6 +33,7 @@ type Network struct {
 	routers  *routerproc.Pool
 	// pinned says that the nodes have permanent neighbour entries.
 	pinned bool
+	flows  flows
 
 	mu sync.Mutex
 	// applied is what has been done to the links.
@@ -67,6 +68,7 @@ func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error)
 
 // Close ends the routers and lets go of the namespaces.
 func (n *Network) Close() {
+	n.flows.stop()
 	n.routers.Close()
 	for _, ns := range n.nodes {
 		if ns != nil {

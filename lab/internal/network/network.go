@@ -31,6 +31,8 @@ type Network interface {
 	Log(node int) ([]LogLine, error)
 	// Probe sends each probe once, and returns their answers in the same order.
 	Probe(ctx context.Context, probes []Probe, timeout time.Duration) ([]Answer, error)
+	// Traffic starts a flow in the background, in place of any between the same nodes.
+	Traffic(Flow) error
 }
 
 // Activity tells whether a node's table is worth reading again.
@@ -84,4 +86,12 @@ type Answer struct {
 	From       netip.Addr
 	Type, Code uint8
 	RTT        time.Duration
+}
+
+// Flow is a steady stream of packets from one node to another.
+type Flow struct {
+	From, To int
+	// Rate is in bits per second.
+	Rate int64
+	For  time.Duration
 }

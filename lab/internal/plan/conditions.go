@@ -44,6 +44,8 @@ const (
 type EndCondition struct {
 	Carrier Carrier `json:"carrier"`
 	Cost    int     `json:"cost"`
+	// Load is what the router adds to Cost for the traffic that it measures.
+	Load int `json:"load,omitempty"`
 }
 
 // Initial returns the conditions of the network as the file describes it.

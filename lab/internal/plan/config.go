@@ -25,6 +25,9 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 			Priority: 1,
 		})
 	}
+	if p.Topology.Costs == topology.CostsLoad {
+		config.Load = new(router.LoadConfig(p.Topology.Load))
+	}
 	ospf, rip := timers(p.routers)
 	switch p.Topology.Routing {
 	case topology.OSPF:

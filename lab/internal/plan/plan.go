@@ -12,7 +12,8 @@ import (
 const LoopbackIndex = 1
 
 // FirstPortIndex is the lowest Port.Index. The others follow with no gap.
-const FirstPortIndex = 2
+// It leaves room for devices such as sit0, which some kernels put in every namespace.
+const FirstPortIndex = 20
 
 // Plan is a topology made concrete. Nodes and Links have the same indexes as
 // in the topology.

@@ -51,7 +51,8 @@ func (r *Reference) weight(port *plan.Port) int {
 	if r.plan.Topology.Routing == topology.RIP {
 		return 1
 	}
-	return r.basis.Of(port).Cost
+	end := r.basis.Of(port)
+	return min(end.Cost+end.Load, topology.MaxCost)
 }
 
 func (r *Reference) buildGraph() *routerGraph {

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"sync"
 	"time"
 
+	"routelab/lab/internal/journal"
 	"routelab/router"
 )
 
@@ -77,7 +77,7 @@ func (c *child) obey(req request, answer *reply) error {
 		switch req.Verb {
 		case verbStart:
 			c.nodes[r.Name] = r.Node
-			err = c.host.Start(r.Config, r.Namespace, slog.New(lineHandler{node: r.Node, write: c.note}))
+			err = c.host.Start(r.Config, r.Namespace, journal.Logger(func(text string) { c.note(logLine{time.Now(), r.Node, text}) }))
 		case verbConfigure:
 			err = c.host.Configure(r.Config)
 		case verbStop:

@@ -58,7 +58,7 @@ func (m *member) become(run plan.Run, why string) {
 		m.now.Changed = time.Since(pool.epoch)
 	}
 	if why != "" {
-		pool.log.add(logLine{At: time.Now(), Node: m.node, Text: why})
+		pool.note(logLine{At: time.Now(), Node: m.node, Text: why})
 	}
 }
 
@@ -73,7 +73,7 @@ func (g *group) start(members []*member, c plan.Conditions) error {
 		if first != last {
 			title = append(title, "...", nodes[last].Name)
 		}
-		p, err := spawn(title, first, g.pool.log)
+		p, err := spawn(title, first, g.pool.note)
 		if err != nil {
 			return err
 		}
@@ -85,7 +85,7 @@ func (g *group) start(members []*member, c plan.Conditions) error {
 		subjects[i] = m.subject(&c)
 	}
 	if _, err := g.process.call(commandLimit, verbStart, subjects...); err != nil {
-		if lines := g.pool.log.read(g.members[0].node); errors.Is(err, errEnded) && len(lines) > 0 {
+		if lines := g.pool.log.Read(g.members[0].node); errors.Is(err, errEnded) && len(lines) > 0 {
 			err = fmt.Errorf("%w: %s", err, lines[len(lines)-1].Text)
 		}
 		// Some of them may have started: none is to run unrecorded.

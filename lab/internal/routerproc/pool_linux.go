@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"routelab/lab/internal/journal"
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
 	"routelab/router"
@@ -30,7 +31,7 @@ type Pool struct {
 	plan      *plan.Plan
 	namespace func(node int) string
 	epoch     time.Time
-	log       *journal
+	log       *journal.Journal
 	groups    []*group
 	// members is indexed by node, and is nil for a host.
 	members []*member
@@ -41,7 +42,7 @@ type Pool struct {
 func New(p *plan.Plan, pack bool, epoch time.Time, namespace func(node int) string) *Pool {
 	pool := &Pool{
 		plan: p, namespace: namespace, epoch: epoch,
-		log: newJournal(len(p.Nodes), epoch), members: make([]*member, len(p.Nodes)),
+		log: journal.New(len(p.Nodes)), members: make([]*member, len(p.Nodes)),
 	}
 	var routers []int
 	for node := range p.Nodes {
@@ -138,6 +139,10 @@ func (p *Pool) Inspect(node int) (router.State, error) {
 	return r.State, err
 }
 
+func (p *Pool) note(line logLine) {
+	p.log.Add(network.LogLine{At: line.At.Sub(p.epoch), Node: line.Node, Text: line.Text})
+}
+
 // Log returns the last lines of a node's router, or of all for node -1.
 func (p *Pool) Log(node int) []network.LogLine {
 	if node >= 0 && p.members[node] != nil {
@@ -148,7 +153,7 @@ func (p *Pool) Log(node int) []network.LogLine {
 	} else {
 		p.Activity()
 	}
-	return p.log.read(node)
+	return p.log.Read(node)
 }
 
 // Close kills every process, and returns once they are gone. The routers say

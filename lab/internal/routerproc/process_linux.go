@@ -35,7 +35,7 @@ type process struct {
 
 // spawn starts a child. The title shows in ps. What the child writes to its
 // standard error, such as a panic, is logged under the given node.
-func spawn(title []string, node int, log *journal) (*process, error) {
+func spawn(title []string, node int, log func(logLine)) (*process, error) {
 	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	if err != nil {
 		return nil, os.NewSyscallError("socketpair", err)
@@ -61,7 +61,7 @@ func spawn(title []string, node int, log *journal) (*process, error) {
 }
 
 // listen reads what the child sends until it ends, and then reaps it.
-func (p *process) listen(log *journal) {
+func (p *process) listen(log func(logLine)) {
 	defer close(p.done)
 	for in := gob.NewDecoder(p.conn); ; {
 		var r reply
@@ -69,7 +69,7 @@ func (p *process) listen(log *journal) {
 			break
 		}
 		for _, line := range r.Log {
-			log.add(line)
+			log(line)
 		}
 		if r.ID != 0 {
 			p.replies <- r // there is room: at most one request is unanswered
@@ -132,14 +132,14 @@ func (p *process) ended() bool {
 }
 
 type stderrLog struct {
-	log  *journal
+	log  func(logLine)
 	node int
 }
 
 func (s stderrLog) Write(data []byte) (int, error) {
 	for line := range bytes.Lines(data) {
 		if text := strings.TrimRight(string(line), "\n"); text != "" {
-			s.log.add(logLine{At: time.Now(), Node: s.node, Text: text})
+			s.log(logLine{At: time.Now(), Node: s.node, Text: text})
 		}
 	}
 	return len(data), nil

@@ -24,6 +24,7 @@ var expectVerb = Verb{
 			Min: 2, Max: 2, Nodes: 2, Define: expectation(control.ExpectReachable)},
 		{Name: "unreachable", Args: "A Z", Short: "Z does not answer a ping from A",
 			Min: 2, Max: 2, Nodes: 2, Define: expectation(control.ExpectUnreachable)},
+		flappingVerb, steadyVerb,
 	},
 }
 

@@ -14,12 +14,14 @@ const learntMetric = 1
 
 // Install implements router.Driver.
 func (n *node) Install(route router.Route) {
+	n.sim.account()
 	n.table.Insert(route.Prefix, network.Entry{Prefix: route.Prefix, Source: route.Source, Metric: learntMetric, NextHops: route.NextHops})
 	n.rerouted(route.Prefix)
 }
 
 // Remove implements router.Driver.
 func (n *node) Remove(route router.Route) {
+	n.sim.account()
 	n.table.Delete(route.Prefix)
 	n.rerouted(route.Prefix)
 }

@@ -35,7 +35,7 @@ func (s *Network) probe(probe network.Probe) (answer network.Answer, answered bo
 	if ttl == 0 {
 		ttl = fullTTL
 	}
-	out := s.travel(probe.From, probe.To, ttl, probe.Flow)
+	out := s.travel(probe.From, probe.To, ttl, probe.Flow, s.survives)
 	answer = network.Answer{From: source, Type: layers.ICMPv4TypeDestinationUnreachable}
 	if out.entered != nil {
 		answer.From = out.entered.Addr.Addr()
@@ -55,10 +55,12 @@ func (s *Network) probe(probe network.Probe) (answer network.Answer, answered bo
 		}
 		answer.From = probe.To
 	}
-	back := s.travel(out.node, source, fullTTL, probe.Flow)
+	back := s.travel(out.node, source, fullTTL, probe.Flow, s.survives)
 	answer.RTT = out.took + back.took
 	return answer, back.fate == delivered
 }
+
+func (s *Network) survives(from *plan.Port) bool { return !s.loses(from.Link) }
 
 // fate is how a packet's journey ends.
 type fate int
@@ -78,8 +80,9 @@ type journey struct {
 	took    time.Duration
 }
 
-// travel forwards a packet hop by hop. Among equal next hops a flow always takes the same.
-func (s *Network) travel(from int, to netip.Addr, ttl, flow int) journey {
+// travel forwards a packet hop by hop. Among equal next hops a flow always takes
+// the same. crosses is told of each port that the packet leaves by, and may lose it.
+func (s *Network) travel(from int, to netip.Addr, ttl, flow int, crosses func(from *plan.Port) bool) journey {
 	j := journey{node: from}
 	target, known := s.plan.NodeOf(to)
 	for ; !known || j.node != target; ttl-- {
@@ -93,7 +96,8 @@ func (s *Network) travel(from int, to netip.Addr, ttl, flow int) journey {
 			j.fate = expired
 		default:
 			pick := rand.NewPCG(uint64(flow)<<32|uint64(target), uint64(from)<<32|uint64(j.node)).Uint64()
-			if port := s.Across(hops[pick%uint64(len(hops))], to); port != nil && !s.loses(port.Link) {
+			hop := hops[pick%uint64(len(hops))]
+			if port := s.Across(hop, to); crosses(s.plan.PortAt(hop.Link)) && port != nil {
 				j.node, j.entered, j.took = port.Node, port, j.took+s.delay(port.Link)
 				continue
 			}

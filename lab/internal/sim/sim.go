@@ -52,9 +52,10 @@ type Network struct {
 	pool       *router.Pool
 	nodes      []*node
 
-	now    time.Duration
-	events queue
-	log    *journal.Journal
+	now     time.Duration
+	events  queue
+	traffic traffic
+	log     *journal.Journal
 }
 
 var _ network.Network = (*Network)(nil)
@@ -62,6 +63,7 @@ var _ network.Network = (*Network)(nil)
 // New builds the network and starts its routers. No time passes until Advance.
 func New(p *plan.Plan, options Options) *Network {
 	s := &Network{plan: p, options: options, conditions: p.Initial(), random: rand.New(rand.NewPCG(options.Seed, 0)), pool: router.NewPool()}
+	s.traffic.sent = map[int]float64{}
 	s.log = journal.New(len(p.Nodes))
 	for i := range p.Nodes {
 		s.nodes = append(s.nodes, newNode(s, i))
@@ -99,6 +101,7 @@ func (s *Network) Advance(ctx context.Context, limit time.Duration) error {
 
 // Apply implements network.Network.
 func (s *Network) Apply(next plan.Conditions) error {
+	s.account()
 	old := s.conditions
 	s.conditions = next.Clone()
 	for _, n := range s.nodes {

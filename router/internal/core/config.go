@@ -16,6 +16,8 @@ type Config struct {
 	OSPF   *OSPFConfig
 	RIP    *RIPConfig
 	Static []StaticRoute
+	// Load is nil unless costs are to follow the traffic.
+	Load *LoadConfig
 }
 
 // InterfaceConfig enables routing on one interface. Its address comes from
@@ -83,4 +85,16 @@ type StaticRoute struct {
 type StaticHop struct {
 	Interface string
 	Via       netip.Addr
+}
+
+// LoadConfig adds to each interface's cost according to the traffic that it sends.
+type LoadConfig struct {
+	// Interval is the time between measurements.
+	Interval time.Duration
+	// Unit is the rate, in bits per second, that adds 1.
+	Unit int64
+	// Smoothing is the weight of the past against a new measurement: 0 to below 1.
+	Smoothing float64
+	// Jitter varies the interval, so that routers do not all react at once.
+	Jitter bool
 }

@@ -9,6 +9,8 @@ type State struct {
 	Database  []LSA             `json:"database,omitempty"`
 	Vectors   []Vector          `json:"vectors,omitempty"`
 	Counters  map[string]uint64 `json:"counters,omitempty"`
+	// Loads is what measured traffic adds to the cost of each interface, by index.
+	Loads map[int]uint32 `json:"loads,omitempty"`
 }
 
 // Neighbor is another router heard on a link.

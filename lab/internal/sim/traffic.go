@@ -1,0 +1,55 @@
+package sim
+
+import (
+	"slices"
+	"time"
+
+	"routelab/lab/internal/network"
+	"routelab/lab/internal/plan"
+)
+
+// traffic is the load on the network. It is a fluid, not packets: between two
+// changes of a table each flow adds its bytes to every port on its path.
+type traffic struct {
+	flows []flow
+	// sent is the bytes that each port had sent at the time upTo.
+	sent map[int]float64
+	upTo time.Duration
+}
+
+type flow struct {
+	network.Flow
+	until time.Duration
+}
+
+// Traffic implements network.Network.
+func (s *Network) Traffic(f network.Flow) error {
+	s.account()
+	t := &s.traffic
+	t.flows = slices.DeleteFunc(t.flows, func(old flow) bool { return old.From == f.From && old.To == f.To })
+	t.flows = append(t.flows, flow{f, s.now + f.For})
+	return nil
+}
+
+// account brings the counters up to now. It must come before any change of a path.
+func (s *Network) account() {
+	t := &s.traffic
+	if t.upTo == s.now {
+		return
+	}
+	t.flows = slices.DeleteFunc(t.flows, func(f flow) bool {
+		bytes := float64(f.Rate) / 8 * (min(f.until, s.now) - t.upTo).Seconds()
+		s.travel(f.From, s.nodes[f.To].Addr, fullTTL, 0, func(from *plan.Port) bool {
+			t.sent[from.Index] += bytes
+			return true
+		})
+		return f.until <= s.now
+	})
+	t.upTo = s.now
+}
+
+// Transmitted implements router.Driver.
+func (n *node) Transmitted(link int) uint64 {
+	n.sim.account()
+	return uint64(n.sim.traffic.sent[link])
+}

@@ -1,0 +1,86 @@
+package router
+
+import (
+	"math"
+	"time"
+)
+
+// maxCost is the largest cost that OSPF can carry.
+const maxCost = 65535
+
+// meter makes link costs follow the traffic, as the early ARPANET's did. It is
+// here to show why nobody does so now: traffic follows the costs in turn.
+type meter struct {
+	// last is when the interfaces were last read, and next when they will be.
+	last, next Time
+	gauges     map[int]gauge
+	// moving means that the last reading changed a cost.
+	moving bool
+}
+
+// gauge is the measurement of one interface.
+type gauge struct {
+	bytes uint64
+	// rate is in bits per second, smoothed.
+	rate  float64
+	extra uint32
+}
+
+func (r *Router) resetMeter(now Time) {
+	r.meter = meter{last: now, next: Never, gauges: map[int]gauge{}}
+	if r.config.Load != nil {
+		r.meter.next = now
+	}
+}
+
+// measure reads how much each interface has sent, if it is time to.
+func (r *Router) measure(now Time) {
+	m, config := &r.meter, r.config.Load
+	if now < m.next {
+		return
+	}
+	m.moving = false
+	for index, link := range r.links {
+		if link.Loopback {
+			continue
+		}
+		g, known := m.gauges[index]
+		bytes, before := r.driver.Transmitted(index), g.extra
+		if known && bytes >= g.bytes {
+			rate := float64(bytes-g.bytes) * 8 / (now - m.last).Seconds()
+			g.rate = config.Smoothing*g.rate + (1-config.Smoothing)*rate
+		}
+		// A rate on the edge between two costs must not make the cost flicker.
+		if units := min(g.rate/float64(config.Unit), maxCost); math.Abs(units-float64(g.extra)) > 0.75 {
+			g.extra = uint32(math.Round(units))
+		}
+		g.bytes = bytes
+		m.gauges[index], m.moving = g, m.moving || g.extra != before
+	}
+	r.unsynced = r.unsynced || m.moving
+
+	// Without jitter, all the routers on one clock measure at the same instants.
+	m.last, m.next = now, (now+config.Interval*3/2)/config.Interval*config.Interval
+	if config.Jitter {
+		m.next = now + config.Interval/2 + time.Duration(r.env.Rand.Int64N(int64(config.Interval)))
+	}
+}
+
+// loaded returns an interface's cost with its load added.
+func (r *Router) loaded(link int, cost uint32) uint32 {
+	return min(cost+r.meter.gauges[link].extra, maxCost)
+}
+
+// loads returns what load now adds to the cost of each interface that has any.
+func (r *Router) loads() map[int]uint32 {
+	var loads map[int]uint32
+	for index, g := range r.meter.gauges {
+		if g.extra > 0 {
+			if loads == nil {
+				loads = map[int]uint32{}
+			}
+			loads[index] = g.extra
+		}
+	}
+	return loads
+}
