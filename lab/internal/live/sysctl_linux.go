@@ -40,6 +40,7 @@ var everyNode = slices.Concat(noIPv6, []sysctl{
 },
 	// Paths may differ by direction, and only the routing protocol is to choose them.
 	everyInterface("rp_filter", "0"),
+	everyInterface("accept_local", "1"), // a loop may bring a packet back through its sender
 	everyInterface("send_redirects", "0"),
 	everyInterface("accept_redirects", "0"),
 	everyInterface("ignore_routes_with_linkdown", "1"),

@@ -47,5 +47,5 @@ func (r trafficReport) Print(w *text.Writer) {
 		w.Line("%s sends nothing to %s.", r.From, r.To)
 		return
 	}
-	w.Line("%s sends %s to %s for %s.", r.From, topology.FormatRate(r.Rate), r.To, text.Duration(r.For))
+	w.Line("%s sends %s to %s for %s.", r.From, text.Rate(r.Rate), r.To, text.Duration(r.For))
 }

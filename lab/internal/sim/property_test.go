@@ -24,7 +24,7 @@ var (
 )
 
 // hardSeeds each found a fault once, and are always run.
-var hardSeeds = map[string][]uint64{}
+var hardSeeds = map[string][]uint64{"ospf": {9, 18, 28, 68}}
 
 // Random networks suffer random faults while their links lose, duplicate and
 // reorder packets. Once the links behave, every table and cost must become the

@@ -39,7 +39,13 @@ func (s *Network) account() {
 	}
 	t.flows = slices.DeleteFunc(t.flows, func(f flow) bool {
 		bytes := float64(f.Rate) / 8 * (min(f.until, s.now) - t.upTo).Seconds()
+		// A loop counts once: most are over before a packet could go round twice.
+		crossed := map[int]bool{}
 		s.travel(f.From, s.nodes[f.To].Addr, fullTTL, 0, func(from *plan.Port) bool {
+			if crossed[from.Index] {
+				return false
+			}
+			crossed[from.Index] = true
 			t.sent[from.Index] += bytes
 			return true
 		})

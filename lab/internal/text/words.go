@@ -53,3 +53,12 @@ func List(items []string) string {
 
 // Path writes the nodes that a packet passes.
 func Path(nodes []string) string { return strings.Join(nodes, " → ") }
+
+// Rate writes bits per second as "500 kbit/s" or "1.5 Mbit/s".
+func Rate(bps int64) string {
+	value, prefixes := float64(bps), []string{"", "k", "M", "G", "T"}
+	for value >= 1000 && len(prefixes) > 1 {
+		value, prefixes = value/1000, prefixes[1:]
+	}
+	return fmt.Sprintf("%.4g %sbit/s", value, prefixes[0])
+}
