@@ -18,17 +18,19 @@ type generator struct {
 	optional  bool
 	// least is the smallest first number.
 	least int
+	// sweep is the first and the last size of a Series that names none.
+	sweep [2]int
 	build func(g *graph, n, m int) error
 }
 
 var generators = []generator{
-	{kind: "line", form: "N", example: "4", least: 1, build: line},
-	{kind: "ring", form: "N", example: "8", least: 3, build: ring},
-	{kind: "star", form: "N", example: "5", least: 2, build: star},
-	{kind: "mesh", form: "N", example: "4", least: 2, build: mesh},
-	{kind: "grid", form: "WxH", example: "3x3", separator: "x", least: 1, build: grid},
-	{kind: "fattree", form: "K", example: "4", least: 2, build: fatTree},
-	{kind: "random", form: "N[,SEED]", example: "20,7", separator: ",", optional: true, least: 2, build: random},
+	{kind: "line", form: "N", example: "4", least: 1, sweep: [2]int{4, 48}, build: line},
+	{kind: "ring", form: "N", example: "8", least: 3, sweep: [2]int{4, 48}, build: ring},
+	{kind: "star", form: "N", example: "5", least: 2, sweep: [2]int{4, 48}, build: star},
+	{kind: "mesh", form: "N", example: "4", least: 2, sweep: [2]int{3, 16}, build: mesh},
+	{kind: "grid", form: "WxH", example: "3x3", separator: "x", least: 1, sweep: [2]int{2, 7}, build: grid},
+	{kind: "fattree", form: "K", example: "4", least: 2, sweep: [2]int{2, 6}, build: fatTree},
+	{kind: "random", form: "N[,SEED]", example: "20,7", separator: ",", optional: true, least: 2, sweep: [2]int{4, 48}, build: random},
 }
 
 func findGenerator(kind string) (generator, bool) {

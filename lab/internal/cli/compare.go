@@ -1,0 +1,108 @@
+package cli
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"routelab/lab/internal/compare"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+// comparison holds the flags of lab compare.
+type comparison struct {
+	options compare.Options
+	sweep   bool
+	sizes   []int
+	plot    string
+}
+
+func compareCommand() *cobra.Command {
+	cmd := withJSON(&cobra.Command{
+		Use: "compare TOPO", Short: "Simulate ospf, dv and rip side by side: time, messages, bytes and loops",
+		Long: "Simulate ospf, dv and rip on one network, and measure start-up and each link or node\n" +
+			"step of the file: the time to converge, the messages and bytes sent, and the loops.\n\n" + aboutTopo,
+		Example: "  lab compare dijkstra\n  lab compare ring:32 --sweep -o ring.svg",
+		Args:    arguments(1, 1),
+	})
+	overrides, flags := takesTopology(cmd), cmd.Flags()
+	flags.Lookup("routing").Hidden, flags.Lookup("name").Hidden = true, true
+	var c comparison
+	flags.Uint64Var(&c.options.Seed, "seed", 1, "draw the routers' timing and the links' losses from seed `N`")
+	flags.BoolVar(&c.options.Rounds, "rounds", false, "run in lock step, and count rounds in place of time")
+	flags.BoolVar(&c.sweep, "sweep", false, "run a generator at growing sizes, up to its own if it has one")
+	flags.IntSliceVar(&c.sizes, "sizes", nil, "sweep over this `LIST` of sizes, such as 4,8,16")
+	flags.StringVarP(&c.plot, "output", "o", "", "plot the sweep in `FILE`, as SVG")
+	scenario.TimeoutFlag(flags, &c.options.Timeout)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		switch {
+		case overrides.Routing != "":
+			return exit.Errorf(exit.BadInput, "compare always runs ospf, dv and rip; for one alone, use \"lab sim --routing\"")
+		case c.sweep || len(c.sizes) > 0:
+			return c.runSweep(cmd, args[0], *overrides)
+		case c.plot != "":
+			return exit.Errorf(exit.BadInput, "only a sweep is plotted; add --sweep, as in \"lab compare ring --sweep -o ring.svg\"")
+		}
+		return c.run(cmd, args[0], *overrides)
+	}
+	return cmd
+}
+
+func (c comparison) run(cmd *cobra.Command, arg string, overrides topology.Overrides) error {
+	t, err := topology.Load(arg, overrides)
+	if err != nil {
+		return err
+	}
+	done := progress(cmd, "simulating")
+	result, err := compare.Run(cmd.Context(), t, c.options)
+	if done(); err != nil {
+		return err
+	}
+	for _, line := range result.Notes {
+		note(cmd, "note: %s", line)
+	}
+	return conclude(result.Converged(), report(cmd, struct {
+		OK bool `json:"ok"`
+		compare.Options
+		compare.Comparison
+	}{result.Converged(), c.options, result}, func(w *text.Writer) { result.Print(w, c.options) }))
+}
+
+func (c comparison) runSweep(cmd *cobra.Command, arg string, overrides topology.Overrides) error {
+	if c.plot != "" && !strings.EqualFold(filepath.Ext(c.plot), ".svg") {
+		return exit.Errorf(exit.BadInput, "the plot is an SVG image; give -o a name that ends in .svg, not %q", c.plot)
+	}
+	names, err := topology.Series(arg, c.sizes)
+	if err != nil {
+		return err
+	}
+	done := progress(cmd, "simulating "+text.Count(len(names), "size"))
+	sweep, err := compare.RunSweep(cmd.Context(), names, overrides, c.options)
+	if done(); err != nil {
+		return err
+	}
+	err = report(cmd, struct {
+		OK bool `json:"ok"`
+		compare.Options
+		Sweep compare.Sweep `json:"sweep"`
+	}{sweep.Converged(), c.options, sweep}, func(w *text.Writer) { sweep.Print(w, c.options) })
+	return conclude(sweep.Converged(), errors.Join(err, c.save(cmd, sweep)))
+}
+
+func (c comparison) save(cmd *cobra.Command, sweep compare.Sweep) error {
+	if c.plot == "" {
+		note(cmd, "For a plot, add -o FILE.svg.")
+		return nil
+	}
+	if err := os.WriteFile(c.plot, sweep.Plot(c.options), 0o666); err != nil {
+		return exit.Errorf(exit.BadInput, "cannot save the plot: %w", err)
+	}
+	note(cmd, "The plot is in %s.", c.plot)
+	return nil
+}
