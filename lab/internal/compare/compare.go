@@ -66,9 +66,11 @@ type Result struct {
 	Messages int `json:"messages"`
 	Bytes    int `json:"bytes"`
 	// Loops counts the destinations toward which packets would have gone in a
-	// circle at some time. LongestLoop is the longest such spell.
-	Loops       int           `json:"loops"`
-	LongestLoop time.Duration `json:"longest_loop_ns"`
+	// circle at some time. LongestLoop is the longest such spell, and
+	// LongestLoopTo its destination.
+	Loops         int           `json:"loops"`
+	LongestLoop   time.Duration `json:"longest_loop_ns"`
+	LongestLoopTo string        `json:"longest_loop_to,omitempty"`
 	// Missing counts the routes that routers lack at the end although a path exists.
 	Missing int `json:"missing_routes"`
 	// Changing names the routers that were still at work when the time ran out.

@@ -1,6 +1,7 @@
 package compare
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -118,13 +119,18 @@ func (f *loopFinder) nextNodes(d *destination, node int) []int {
 }
 
 // collect returns how many destinations have had a loop since the last call, and
-// the longest spell. A loop that came and went in one instant caught no packet.
-func (f *loopFinder) collect() (count int, longest time.Duration) {
-	for _, d := range f.destinations {
+// the longest spell with its destination. A loop that came and went in one
+// instant caught no packet.
+func (f *loopFinder) collect() (count int, longest time.Duration, to netip.Prefix) {
+	for _, prefix := range slices.SortedFunc(maps.Keys(f.destinations), netip.Prefix.Compare) {
+		d := f.destinations[prefix]
 		if f.clock(d); d.longest > 0 {
-			count, longest = count+1, max(longest, d.longest)
+			count++
+		}
+		if d.longest > longest {
+			longest, to = d.longest, prefix
 		}
 		d.since, d.longest = f.net.Now(), 0
 	}
-	return count, longest
+	return count, longest, to
 }

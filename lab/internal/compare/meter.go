@@ -3,6 +3,7 @@ package compare
 import (
 	"cmp"
 	"context"
+	"net/netip"
 	"time"
 
 	"routelab/lab/internal/control"
@@ -13,6 +14,10 @@ import (
 )
 
 const ipHeader, udpHeader = 20, 8
+
+// rest passes before each change, so that it is not charged with the delayed
+// acknowledgements of the event before.
+const rest = 1500 * time.Millisecond
 
 // meter is a simulated network that keeps account of what its routers do.
 type meter struct {
@@ -66,6 +71,13 @@ func (m *meter) Apply(next plan.Conditions) error {
 
 // measure makes an event's changes and waits for the network to settle.
 func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
+	if len(event.changes) > 0 {
+		if err := m.Advance(ctx, rest); err != nil {
+			return Result{}, err
+		}
+		m.sent = m.sent[:0]
+		m.loops.collect()
+	}
 	start, disturbed := m.Now(), len(event.changes) == 0
 	for _, change := range event.changes {
 		changed, err := m.lab.Change(ctx, change)
@@ -91,8 +103,10 @@ func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
 			result.Bytes += b.bytes
 		}
 	}
-	m.sent = m.sent[:0]
-	result.Loops, result.LongestLoop = m.loops.collect()
+	var to netip.Prefix
+	if result.Loops, result.LongestLoop, to = m.loops.collect(); result.Loops > 0 {
+		result.LongestLoopTo = m.plan.PrefixName(to)
+	}
 	return result, nil
 }
 

@@ -59,7 +59,7 @@ func (s Sweep) Plot(o Options) []byte {
 	c.add(`<title>%s</title><rect width="100%%" height="100%%" fill="white"/>`, html.EscapeString(s.title()))
 	c.text(24, 38, `font-size="22" font-weight="bold"`, ink, s.title())
 	for i, routing := range protocols {
-		x, st := 24+float64(i)*230, styles[routing]
+		x, st := 24+float64(i)*250, styles[routing]
 		c.line(st, fmt.Sprintf("M%g 68h56", x))
 		c.marker(st, x+28, 68)
 		c.text(x+64, 73, `font-size="15"`, ink, st.label)
@@ -70,11 +70,11 @@ func (s Sweep) Plot(o Options) []byte {
 		}
 	}
 	if c.crossed {
-		c.cross(752, 68)
-		c.text(768, 73, `font-size="15"`, ink, "left routes out of reach, or did not settle")
+		c.cross(ink, 770, 68)
+		c.text(786, 73, `font-size="15"`, ink, "left routes out of reach, or did not settle")
 	}
 	c.text(24, plotHeight-34, `font-size="13"`, faint, aboutCounts)
-	c.text(24, plotHeight-15, `font-size="13"`, faint, "Both axes are logarithmic: a steeper line is a higher power of the size, and a value of 0 is not drawn. All is "+o.describe()+".")
+	c.text(24, plotHeight-15, `font-size="13"`, faint, "Both axes are logarithmic: a steeper line is a higher power of the size, and a value of 0 is not drawn ("+o.describe()+").")
 	c.add(`</svg>`)
 	return c.Bytes()
 }
@@ -120,7 +120,7 @@ func (s Sweep) panel(c *canvas, left, top float64, event int, m measure) {
 			if r.Converged && r.Missing == 0 {
 				c.marker(styles[routing], px, py)
 			} else {
-				c.cross(px, py)
+				c.cross(styles[routing].colour, px, py)
 			}
 		}
 		c.line(styles[routing], path)
@@ -148,7 +148,7 @@ func (c *canvas) marker(st style, x, y float64) {
 	c.add(`<path transform="translate(%.1f %.1f)" d="%s" fill="none" stroke="%s" stroke-width="1.8"/>`, x, y, st.marker, st.colour)
 }
 
-func (c *canvas) cross(x, y float64) {
+func (c *canvas) cross(colour string, x, y float64) {
 	c.crossed = true
-	c.marker(style{colour: ink, marker: "M-4.5-4.5l9 9m0-9l-9 9"}, x, y)
+	c.marker(style{colour: colour, marker: "M-4.5-4.5l9 9m0-9l-9 9"}, x, y)
 }

@@ -70,6 +70,8 @@ func (o Options) addRows(w *text.Writer, table *text.Table, label string, result
 		}
 		if !r.Converged {
 			took = w.Bad("over " + took)
+		} else if r.Updated == 0 {
+			took = "-"
 		}
 		table.Row(label, string(r.Routing), took, text.Number(r.Messages), text.Number(r.Bytes), text.Number(r.Loops), r.remarks())
 		label = ""
@@ -89,7 +91,7 @@ func (r Result) remarks() string {
 		remarks = append(remarks, "no route changed")
 	}
 	if r.Loops > 0 {
-		remarks = append(remarks, "longest loop "+text.Duration(r.LongestLoop))
+		remarks = append(remarks, "longest loop "+text.Duration(r.LongestLoop)+", toward "+r.LongestLoopTo)
 	}
 	return strings.Join(remarks, "; ")
 }
