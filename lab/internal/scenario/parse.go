@@ -75,6 +75,7 @@ func FlagError(flags *pflag.FlagSet, err error) error {
 		wanted := map[string]string{
 			"duration": "a time with its unit, such as 30s",
 			"int":      "a whole number",
+			"intSlice": "whole numbers with commas between, such as 4,8,16",
 		}[bad.GetFlag().Value.Type()]
 		if wanted != "" {
 			return exit.Errorf(exit.BadInput, "--%s takes %s, not %q", bad.GetFlag().Name, wanted, bad.GetValue())
