@@ -100,6 +100,9 @@ func Run(ctx context.Context, t *topology.Topology, options Options) (Comparison
 		return c, err
 	}
 	c.Events = events(lines)
+	if t.Costs == topology.CostsLoad {
+		c.Notes = append(c.Notes, `a comparison sends no traffic, so costs do not follow the load; "lab sim" shows that`)
+	}
 	unlimited, err := planFor(t, topology.OSPF)
 	if err != nil {
 		return c, err

@@ -45,7 +45,8 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 // they must come no sooner, and the timers that count on them stretch alike.
 func paced(rip router.RIPConfig, pace time.Duration) router.RIPConfig {
 	if rip.Pace = pace; pace > rip.Update {
-		rip.Update, rip.Timeout, rip.Garbage = pace, rip.Timeout/rip.Update*pace, rip.Garbage/rip.Update*pace
+		stretch := func(timer time.Duration) time.Duration { return time.Duration(int64(timer/rip.Update)) * pace }
+		rip.Update, rip.Timeout, rip.Garbage = pace, stretch(rip.Timeout), stretch(rip.Garbage)
 	}
 	return rip
 }
