@@ -79,7 +79,7 @@ func (s *Network) after(least, most time.Duration) time.Duration {
 
 func (s *Network) align(at time.Duration) time.Duration {
 	if s.options.Rounds {
-		return (at + Round - 1) / Round * Round
+		return (at + Round - 1).Truncate(Round)
 	}
 	return at
 }
