@@ -7,6 +7,11 @@ type (
 	Config          = core.Config
 	InterfaceConfig = core.InterfaceConfig
 	OSPFConfig      = core.OSPFConfig
+	OSPFTimers      = core.OSPFTimers
+	AreaConfig      = core.AreaConfig
+	External        = core.External
+	Auth            = core.Auth
+	AuthType        = core.AuthType
 	RIPConfig       = core.RIPConfig
 	LoadConfig      = core.LoadConfig
 	Horizon         = core.Horizon
@@ -43,7 +48,18 @@ const (
 	SourceOSPF      = core.SourceOSPF
 	SourceRIP       = core.SourceRIP
 
+	AuthNone     = core.AuthNone
+	AuthPassword = core.AuthPassword
+	AuthMD5      = core.AuthMD5
+	AuthSHA256   = core.AuthSHA256
+
 	HorizonPoison = core.HorizonPoison
 	HorizonSplit  = core.HorizonSplit
 	HorizonNone   = core.HorizonNone
 )
+
+// StandardOSPF returns the timers of RFC 2328.
+func StandardOSPF() OSPFConfig { return core.StandardOSPF() }
+
+// StandardRIP returns the settings of RFC 2453.
+func StandardRIP() RIPConfig { return core.StandardRIP() }

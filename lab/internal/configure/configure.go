@@ -12,6 +12,6 @@ import (
 // Router returns the configuration of a router under the given conditions.
 func Router(p *plan.Plan, node int, c plan.Conditions) router.Config {
 	config := p.RouterConfig(node, c)
-	config.Static = reference.StaticRoutes(p, node)
+	config.Static = append(config.Static, reference.StaticRoutes(p, node)...)
 	return config
 }

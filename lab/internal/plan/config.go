@@ -1,8 +1,6 @@
 package plan
 
 import (
-	"time"
-
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
@@ -11,10 +9,11 @@ import (
 // protocol. It lacks the static routes, which package configure adds.
 func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 	n := &p.Nodes[node]
+	ospf, rip := timers(p.routers, p.Topology.Timers, p.Topology.Nodes[node].Timers)
 	config := router.Config{
 		Name:       n.Name,
 		ID:         n.Addr,
-		Interfaces: []router.InterfaceConfig{{Name: "lo", Passive: true}},
+		Interfaces: []router.InterfaceConfig{{Name: "lo", Passive: true, Area: uint32(p.Areas(node)[0])}},
 	}
 	for _, port := range n.Ports {
 		config.Interfaces = append(config.Interfaces, router.InterfaceConfig{
@@ -22,16 +21,20 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 			Cost:     uint32(c.Of(port).Cost),
 			Passive:  p.otherRouter(port) == nil,
 			LAN:      p.Topology.Links[port.Link].LAN(),
-			Priority: 1,
+			Priority: p.Priority(node),
+			Area:     uint32(p.AreaOf(port)),
+			Timers:   p.ownTimers(port),
+			Auth:     p.AuthOf(port),
 		})
 	}
 	if p.Topology.Costs == topology.CostsLoad {
 		config.Load = new(router.LoadConfig(p.Topology.Load))
 	}
-	ospf, rip := timers(p.routers)
 	switch p.Topology.Routing {
 	case topology.OSPF:
 		config.OSPF = &ospf
+		p.addAreas(&config, node)
+		p.addExternals(&config, node)
 	case topology.RIP, topology.DV:
 		rip.Textbook = p.Topology.Routing == topology.DV
 		rip.Infinity = uint32(p.Infinity)
@@ -39,34 +42,4 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 		config.RIP = new(paced(rip, p.Topology.DV.Pace))
 	}
 	return config
-}
-
-// paced sets the pause between updates. Periodic updates carry changes too, so
-// they must come no sooner, and the timers that count on them stretch alike.
-func paced(rip router.RIPConfig, pace time.Duration) router.RIPConfig {
-	if rip.Pace = pace; pace > rip.Update {
-		stretch := func(timer time.Duration) time.Duration { return time.Duration(int64(timer/rip.Update)) * pace }
-		rip.Update, rip.Timeout, rip.Garbage = pace, stretch(rip.Timeout), stretch(rip.Garbage)
-	}
-	return rip
-}
-
-// timers returns the timers for a lab of this size. They are far quicker than the
-// RFCs', and relax in a large lab, where a busy CPU delays packets.
-func timers(routers int) (router.OSPFConfig, router.RIPConfig) {
-	ospf := router.OSPFConfig{
-		Hello:       time.Second,
-		Dead:        4 * time.Second,
-		Wait:        100 * time.Millisecond,
-		Retransmit:  250 * time.Millisecond,
-		MinInterval: 5 * time.Millisecond,
-	}
-	if routers > 250 {
-		ospf.Hello, ospf.Dead, ospf.Retransmit = 2*time.Second, 20*time.Second, 2*time.Second
-	}
-	rip := router.RIPConfig{Update: time.Second, Timeout: 4 * time.Second, Garbage: 3 * time.Second}
-	if routers > 60 {
-		rip.Update, rip.Timeout, rip.Garbage = 10*time.Second, 60*time.Second, 40*time.Second
-	}
-	return ospf, rip
 }

@@ -42,6 +42,10 @@ type linkSpec struct {
 	// costs holds none (all are 1), one for all ends, or one for each.
 	costs  []int
 	subnet netip.Prefix
+	// areas is like costs.
+	areas  []AreaID
+	timers Timers
+	auth   Auth
 	// delay, loss and rate are as in Link.
 	delay time.Duration
 	loss  float64
@@ -123,7 +127,7 @@ func (b *builder) link(spec linkSpec) error {
 	if err := b.checkSize(spec); err != nil {
 		return err
 	}
-	link := Link{Subnet: spec.subnet, Delay: spec.delay, Loss: spec.loss, Rate: spec.rate, Line: spec.line}
+	link := Link{Subnet: spec.subnet, Delay: spec.delay, Loss: spec.loss, Rate: spec.rate, Timers: spec.timers, Auth: spec.auth, Line: spec.line}
 	for i, name := range spec.ends {
 		node, err := b.node(name, spec.line)
 		if err != nil {
@@ -137,6 +141,9 @@ func (b *builder) link(spec linkSpec) error {
 			cost = spec.costs[i%len(spec.costs)]
 		}
 		link.Ends = append(link.Ends, End{Node: node, Cost: cost, Given: cost})
+		if len(spec.areas) > 0 {
+			link.Ends[i].Area = spec.areas[i%len(spec.areas)]
+		}
 	}
 	b.ports += len(link.Ends)
 	b.t.Links = append(b.t.Links, link)
@@ -152,6 +159,8 @@ func (b *builder) checkSize(spec linkSpec) error {
 		return b.errorf(spec.line, "this LAN has %d ends and the limit is %d; split it", ends, MaxEnds)
 	case len(spec.costs) > 1 && len(spec.costs) != ends:
 		return b.errorf(spec.line, "%d costs for %d ends; give one cost, or one for each end", len(spec.costs), ends)
+	case len(spec.areas) > 1 && len(spec.areas) != ends:
+		return b.errorf(spec.line, "%d areas for %d ends; give one area, or one for each end", len(spec.areas), ends)
 	case len(b.t.Links) >= MaxLinks || b.ports+ends > maxPorts:
 		return b.errorf(spec.line, "too many links: the limits are %d links and %d link ends", MaxLinks, maxPorts)
 	case spec.subnet.IsValid() && spec.subnet.Bits() > LongestPrefix(ends):

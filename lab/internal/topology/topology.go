@@ -32,6 +32,9 @@ type Topology struct {
 	Costs   Costs       `json:"costs"`
 	Load    LoadOptions `json:"load"`
 	DV      DVOptions   `json:"dv"`
+	Timers  Timers      `json:"timers,omitzero"`
+	Auth    Auth        `json:"auth,omitzero"`
+	Areas   []Area      `json:"areas,omitempty"`
 	Nodes   []Node      `json:"nodes"`
 	Links   []Link      `json:"links"`
 	Steps   []Step      `json:"steps,omitempty"`
@@ -56,6 +59,12 @@ type DVOptions struct {
 type Node struct {
 	Name string `json:"name"`
 	Host bool   `json:"host,omitempty"`
+	// Priority ranks a router in the elections of its LANs. It is nil if not given.
+	Priority *int `json:"priority,omitempty"`
+	// Timers and Auth win over those of the router's links.
+	Timers    Timers     `json:"timers,omitzero"`
+	Auth      Auth       `json:"auth,omitzero"`
+	Externals []External `json:"external,omitempty"`
 }
 
 // Link joins two nodes point to point, or three or more as a LAN.
@@ -68,6 +77,9 @@ type Link struct {
 	Delay time.Duration `json:"delay_ns,omitempty"`
 	Loss  float64       `json:"loss,omitempty"`
 	Rate  int64         `json:"rate_bps,omitempty"`
+	// Timers and Auth win over those of the topology.
+	Timers Timers `json:"timers,omitzero"`
+	Auth   Auth   `json:"auth,omitzero"`
 	// Line is where the link stands in its file, or 0.
 	Line int `json:"line,omitempty"`
 }
@@ -79,6 +91,8 @@ type End struct {
 	Cost int `json:"cost"`
 	// Given is the cost in the file, or 1. Cost differs from it where Topology.Costs derives one.
 	Given int `json:"given_cost"`
+	// Area is the same at all ends, unless the link is meant not to work.
+	Area AreaID `json:"area,omitempty"`
 }
 
 // Step is one line of a scenario, not yet parsed.

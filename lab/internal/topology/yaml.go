@@ -37,6 +37,9 @@ func readYAML(b *builder, data []byte) error {
 		{"costs", r.text("costs", r.costs)},
 		{"dv", r.dv},
 		{"load", r.load},
+		{"timers", r.timers(&r.t.Timers, true)},
+		{"auth", r.auth(&r.t.Auth)},
+		{"areas", r.areas},
 		{"routers", func(n *yaml.Node) error { return r.nodes(n, "routers", false) }},
 		{"hosts", func(n *yaml.Node) error { return r.nodes(n, "hosts", true) }},
 		{"links", r.links},
@@ -89,8 +92,15 @@ func (r yamlReader) nodes(n *yaml.Node, what string, host bool) error {
 		if err := declare(name); err != nil {
 			return err
 		}
-		if !empty(settings) && (settings.Kind != yaml.MappingNode || len(settings.Content) > 0) {
+		switch {
+		case empty(settings) || settings.Kind == yaml.MappingNode && len(settings.Content) == 0:
+		case host:
 			return r.errorf(settings.Line, "%s take no settings; write \"%s: {}\"", what, name.Value)
+		default:
+			// A router becomes a node as soon as it is declared.
+			if err := r.routerSettings(settings, &r.t.Nodes[len(r.t.Nodes)-1]); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

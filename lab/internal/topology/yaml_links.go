@@ -87,6 +87,9 @@ func (r yamlReader) longLink(n *yaml.Node, spec *linkSpec) error {
 			}
 			return addCost(n)
 		}},
+		{"area", r.linkAreas(spec)},
+		{"timers", r.timers(&spec.timers, false)},
+		{"auth", r.auth(&spec.auth)},
 		{"delay", r.text("delay", func(text string) (err error) {
 			spec.delay, err = ParseDelay(text)
 			return err

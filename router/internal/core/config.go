@@ -32,20 +32,11 @@ type InterfaceConfig struct {
 	LAN bool
 	// Priority ranks the router in that election. With 0 it does not stand.
 	Priority uint8
-}
-
-// OSPFConfig holds OSPF's timers.
-type OSPFConfig struct {
-	// Hello and Dead are whole seconds, and must be the same on both ends of a link.
-	Hello, Dead time.Duration
-	// Wait is how long a new LAN interface listens before it holds an election.
-	Wait time.Duration
-	// Retransmit is how long an unanswered packet waits to be sent again.
-	Retransmit time.Duration
-	// MinInterval is the least time between two versions of one of the router's own LSAs.
-	MinInterval time.Duration
-	// MinArrival is the least time between two versions of an LSA that are accepted.
-	MinArrival time.Duration
+	// Area is the OSPF area: 0 for the backbone.
+	Area uint32
+	// Timers that are zero are as the OSPFConfig has them.
+	Timers OSPFTimers
+	Auth   Auth
 }
 
 // Horizon says what a distance-vector router tells a neighbour of the routes
@@ -74,11 +65,21 @@ type RIPConfig struct {
 	Pace time.Duration
 }
 
+// StandardRIP returns the settings of RFC 2453.
+func StandardRIP() RIPConfig {
+	return RIPConfig{
+		Infinity: 16, Horizon: HorizonPoison,
+		Update: 30 * time.Second, Timeout: 180 * time.Second, Garbage: 120 * time.Second, Pace: time.Second,
+	}
+}
+
 // StaticRoute is a route set by hand. A next hop is used while its interface is up.
 type StaticRoute struct {
 	Prefix   netip.Prefix
 	Cost     uint32
 	NextHops []StaticHop
+	// Discard drops the packets, and stands instead of NextHops.
+	Discard bool
 }
 
 // StaticHop is one next hop of a StaticRoute.
