@@ -52,6 +52,8 @@ type Options struct {
 	Log *slog.Logger
 	// Seed is the source of all the router's randomness.
 	Seed uint64
+	// Solved, if set, is shown the working behind each change of a distance vector.
+	Solved func(Equation)
 }
 
 // Router is not safe for concurrent use. A driver passes in whatever events it
@@ -78,7 +80,7 @@ type Router struct {
 func New(now Time, config Config, options Options) *Router {
 	r := &Router{driver: options.Driver, pool: options.Pool, links: map[int]Link{}, table: rib.New(&options.Pool.dests)}
 	r.env = core.Env{
-		Send: r.send, Log: options.Log, Rand: rand.New(rand.NewPCG(options.Seed, 0)),
+		Send: r.send, Solved: options.Solved, Log: options.Log, Rand: rand.New(rand.NewPCG(options.Seed, 0)),
 		Counters: map[string]uint64{"packets_sent": 0, "packets_received": 0, core.Malformed: 0, core.Refused: 0},
 	}
 	if r.env.Log == nil {

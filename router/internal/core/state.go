@@ -7,6 +7,7 @@ type State struct {
 	Routes    []Route           `json:"routes,omitempty"`
 	Neighbors []Neighbor        `json:"neighbors,omitempty"`
 	Database  []LSA             `json:"database,omitempty"`
+	Searches  []Search          `json:"searches,omitempty"`
 	Vectors   []Vector          `json:"vectors,omitempty"`
 	Counters  map[string]uint64 `json:"counters,omitempty"`
 	// Loads is what measured traffic adds to the cost of each interface, by index.

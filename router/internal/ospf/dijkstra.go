@@ -19,6 +19,8 @@ type tree struct {
 	// settled is the textbook's N', in the order in which it grew.
 	settled    []vertex
 	candidates heap
+	// afterStep, if set, watches the algorithm at work (trace.go).
+	afterStep func(settled vertex)
 }
 
 // node is what the algorithm knows of one router or LAN.
@@ -59,6 +61,9 @@ func (t *tree) dijkstra() {
 			default:
 				v.hops = t.ospf.table.Hops.Union(v.hops, hops)
 			}
+		}
+		if t.afterStep != nil {
+			t.afterStep(nearest)
 		}
 	}
 }

@@ -32,10 +32,13 @@ func (ifc *iface) forgive(addr wire.ID) {
 	ifc.refusals = slices.DeleteFunc(ifc.refusals, func(r refusal) bool { return r.addr == addr })
 }
 
-// Report adds the neighbours and the databases to a snapshot.
+// Report adds the neighbours, the databases and the search of each to a snapshot.
 func (o *Instance) Report(now core.Time, state *core.State) {
 	for _, ifc := range o.interfaces {
 		state.Neighbors = append(state.Neighbors, ifc.report(now)...)
+	}
+	for _, a := range o.areas {
+		state.Searches = append(state.Searches, o.search(a))
 	}
 	for db := range o.databases {
 		entries := slices.DeleteFunc(slices.Clone(db.entries), func(e entry) bool { return e.lsa == nil })

@@ -45,6 +45,7 @@ func (r *Instance) Compute(now core.Time) {
 		}
 		r.vector[y] = d
 		r.table.Set(y, r.offer(d))
+		r.trace(y)
 		// New next hops at the old distance still change whom the horizon hides it from.
 		if d.metric != old.metric || old.hops == rib.NoHops || r.config.Horizon != core.HorizonNone {
 			r.changed.Add(y)

@@ -41,6 +41,7 @@ type Instance struct {
 	updateAt, expireAt core.Time
 	// quietUntil holds back triggered updates.
 	quietUntil core.Time
+	lying      bool
 	buffer     []byte
 }
 
@@ -130,10 +131,8 @@ func (r *Instance) Stop(now core.Time) {
 	r.now = now
 	for _, ifc := range r.interfaces {
 		out := r.begin(ifc, response, everyone)
-		for dest, d := range r.vector {
-			if d.hops != rib.NoHops {
-				out.add(entryFor(r.table.Dests.Key(core.Dest(dest)), r.config.Infinity))
-			}
+		for dest := range r.everything {
+			out.add(entryFor(r.table.Dests.Key(dest), r.config.Infinity))
 		}
 		out.flush()
 	}

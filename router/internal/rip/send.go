@@ -19,6 +19,8 @@ func (r *Instance) sendUpdates() {
 	triggered := r.changed.Len() > 0 && r.now >= r.quietUntil
 	if periodic {
 		r.updateAt = r.now + r.env.Jitter(r.config.Update)
+	}
+	if periodic && !r.lying { // a liar goes on claiming what it has lost
 		maps.DeleteFunc(r.lost, func(dest core.Dest, until core.Time) bool { return r.now >= until && !r.changed.Has(dest) })
 	}
 	for _, ifc := range r.interfaces {
@@ -63,6 +65,9 @@ func (r *Instance) sendVector(ifc *iface, to netip.AddrPort, dests iter.Seq[core
 // announced returns what the neighbours on an interface are told of y. If our
 // way to y is through them, the truth could lead them to route back through us (3.4.3).
 func (r *Instance) announced(ifc *iface, y core.Dest) (metric uint32, say bool) {
+	if r.lying {
+		return r.lowestMetric(), true
+	}
 	if r.table.Hops.Uses(r.vector[y].hops, ifc.Index) {
 		switch r.config.Horizon {
 		case core.HorizonPoison:
