@@ -33,6 +33,7 @@ func compareCommand() *cobra.Command {
 	})
 	overrides, flags := takesTopology(cmd), cmd.Flags()
 	flags.Lookup("routing").Hidden, flags.Lookup("name").Hidden = true, true
+	overrides.Simulated = true
 	var c comparison
 	flags.Uint64Var(&c.options.Seed, "seed", 1, "draw the routers' timing and the links' losses from seed `N`")
 	flags.BoolVar(&c.options.Rounds, "rounds", false, "run in lock step, and count rounds in place of time")

@@ -24,6 +24,7 @@ func runCommand() *cobra.Command {
 	})
 	overrides, l := takesTopology(cmd), newLaunch(cmd)
 	l.options.Attached = true
+	cmd.Flags().StringVar(&l.junit, "junit", "", "save the outcome of the start and of each step in `FILE`, as JUnit XML")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		w := text.NewWriter(cmd.OutOrStdout())
 		if wantsJSON(cmd) {
@@ -43,14 +44,18 @@ func runCommand() *cobra.Command {
 
 // run builds a lab, introduces it, plays its steps and removes it.
 func (l *launch) run(cmd *cobra.Command, w *text.Writer, b blueprint, introduce func()) error {
-	handle, lab, err := l.start(cmd, b)
+	grader, err := newGrader(l.junit, b)
 	if err != nil {
 		return err
+	}
+	handle, lab, err := l.start(cmd, b)
+	if err != nil {
+		return grader.save(scenario.Transcript{}, err)
 	}
 	introduce()
 	player := scenario.Player{Lab: lab, Out: w, Progress: func(doing string) func() { return progress(cmd, doing) }}
 	transcript, err := player.Play(cmd.Context(), l.wait, b.steps)
-	if err := errors.Join(err, remove(cmd, handle)); err != nil {
+	if err := errors.Join(grader.save(transcript, err), remove(cmd, handle)); err != nil {
 		return err
 	}
 	return conclude(transcript.OK, errors.Join(w.Err(), report(cmd, runResult{b.outline(), transcript}, func(w *text.Writer) {

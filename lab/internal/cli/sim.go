@@ -43,6 +43,7 @@ func simCommand() *cobra.Command {
 		Args: arguments(1, 1),
 	})
 	overrides := takesTopology(cmd)
+	overrides.Simulated = true
 	var s simulation
 	cmd.Flags().Uint64Var(&s.options.Seed, "seed", 1, "draw the routers' timing and the links' losses from seed `N`")
 	cmd.Flags().BoolVar(&s.options.Rounds, "rounds", false, "run in lock step, one round to the millisecond, as the textbook does")

@@ -33,6 +33,9 @@ func takesTopology(cmd *cobra.Command) *topology.Overrides {
 	_ = cmd.RegisterFlagCompletionFunc("routing", cobra.FixedCompletions(kinds, cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.Costs, "costs", "", "take link costs from `SOURCE`: given, hops, delay, rate or load")
 	_ = cmd.RegisterFlagCompletionFunc("costs", cobra.FixedCompletions(topology.CostSources, cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().StringVar(&o.Daemon, "daemon", "", "run `NAME` in every router: builtin, bird or frr")
+	_ = cmd.RegisterFlagCompletionFunc("daemon", cobra.FixedCompletions(topology.DaemonNames, cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().StringVar(&o.DaemonCommand, "daemon-command", "", "run `COMMAND` in place of the file's daemon commands, or else in every router")
 	cmd.ValidArgsFunction = completeExamples
 	return &o
 }

@@ -24,6 +24,8 @@ func serve(p *plan.Plan, net *live.Network) http.Handler {
 type launch struct {
 	options supervisor.Options
 	wait    control.Wait
+	// junit is the file for the report of a run, if any.
+	junit string
 }
 
 func newLaunch(cmd *cobra.Command) *launch {

@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"errors"
 	"net/netip"
 	"slices"
 
@@ -16,7 +17,7 @@ const MaxListed = 1000
 
 // Check is the comparison of every table with the reference.
 type Check struct {
-	// Right means that no route is wrong and, under static routing, that none leads nowhere.
+	// Right means that no route is wrong, that no daemon has failed and, under static routing, that none leads nowhere.
 	Right bool `json:"ok"`
 	// Tables and Routes count what was read.
 	Tables int `json:"tables"`
@@ -27,6 +28,7 @@ type Check struct {
 	Wrong        []WrongRoute `json:"wrong"`
 	TroubleCount int          `json:"trouble_count"`
 	Troubles     []Trouble    `json:"troubles"`
+	Exited       []Exited     `json:"exited,omitempty"`
 }
 
 // WrongRoute is a route that is missing, extra, or has other next hops than it should.
@@ -90,9 +92,11 @@ func (c *Controller) Check(ctx context.Context) (Check, error) {
 	if check.WrongCount > 0 || !sameConditions(conditions, c.plan.Initial()) {
 		err = c.walk(ref, func(w *reference.Walker) { c.listTroubles(w, &check) })
 	}
+	err = errors.Join(err, c.listExited(&check))
 	// Where a protocol's tables are right, what trouble remains is beyond its
 	// reach, such as a cut cable to a host. Static routes have no such excuse.
-	check.Right = check.WrongCount == 0 && (check.TroubleCount == 0 || c.plan.Topology.Routing != topology.Static)
+	check.Right = check.WrongCount == 0 && check.Exited == nil &&
+		(check.TroubleCount == 0 || c.plan.Topology.Routing != topology.Static)
 	return check, err
 }
 

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -74,7 +75,7 @@ func (c *Controller) Expect(ctx context.Context, e Expectation) (Verdict, error)
 	case e.Claim == ExpectPath:
 		verdict.Holds, verdict.Summary, err = c.expectPath(nodes)
 	case e.Claim == ExpectCost:
-		verdict.Holds, verdict.Summary, err = c.expectCost(nodes[0], nodes[1], e.Cost)
+		verdict.Holds, verdict.Summary, err = c.expectCost(ctx, nodes[0], nodes[1], e)
 	default:
 		verdict.Holds, verdict.Summary, err = c.expectReach(ctx, e.Nodes[0], e.Nodes[1], e.Claim == ExpectReachable)
 	}
@@ -114,7 +115,11 @@ func (c *Controller) expectPath(nodes []int) (holds bool, summary string, err er
 	return false, fmt.Sprintf("Expected the path %s, but it is %s", wanted, strings.Join(found, " or ")), err
 }
 
-func (c *Controller) expectCost(from, to, want int) (holds bool, summary string, err error) {
+func (c *Controller) expectCost(ctx context.Context, from, to int, e Expectation) (holds bool, summary string, err error) {
+	if err := c.awaitCost(ctx, from, to, cmp.Or(e.Timeout, c.defaultTimeout())); err != nil {
+		return false, "", err
+	}
+	want := e.Cost
 	cost, found, err := c.heldCost(from, to)
 	pair := fmt.Sprintf("from %s to %s", c.name(from), c.name(to))
 	switch {

@@ -74,8 +74,11 @@ func (topic Topic) Validate(t *topology.Topology, node string) error {
 	case topic == Vectors && t.Routing == topology.OSPF:
 		return exit.Errorf(exit.BadInput, "routing %s keeps no distance vectors: try \"show lsdb\"", t.Routing)
 	}
-	_, err := LookupRouter(t, node)
-	return err
+	index, err := LookupRouter(t, node)
+	if err != nil {
+		return err
+	}
+	return topic.checkTold(t.Nodes[index])
 }
 
 // Inspect implements Lab.

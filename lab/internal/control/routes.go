@@ -33,7 +33,7 @@ type Route struct {
 	To     string       `json:"to"`
 	Kind   RouteKind    `json:"kind"`
 	Prefix netip.Prefix `json:"prefix"`
-	// Source is "connected", "static", "ospf", "rip", "dv", "manual", or a protocol's number.
+	// Source is "connected", "static", "ospf", "rip", "dv", "bird", "manual", or a protocol's number.
 	Source string `json:"source"`
 	// Cost is nil where the route is none of the router's making.
 	Cost     *int      `json:"cost,omitempty"`
@@ -116,7 +116,10 @@ func (c *Controller) routeKinds() map[netip.Prefix]RouteKind {
 }
 
 func (c *Controller) sourceName(source router.Source) string {
-	const boot = 3 // what `ip route add` gives
+	const (
+		boot = 3 // what `ip route add` gives
+		bird = 12
+	)
 	switch source {
 	case router.SourceConnected:
 		return "connected"
@@ -129,6 +132,8 @@ func (c *Controller) sourceName(source router.Source) string {
 			return "dv"
 		}
 		return "rip"
+	case bird:
+		return "bird"
 	case boot:
 		return "manual"
 	}

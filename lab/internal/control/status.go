@@ -27,6 +27,9 @@ type NodeStatus struct {
 	Address netip.Addr `json:"address"`
 	Run     plan.Run   `json:"state,omitempty"`
 	PID     int        `json:"pid,omitempty"`
+	// Daemon and PIDs are set where other software runs than the lab's own.
+	Daemon topology.DaemonKind `json:"daemon,omitempty"`
+	PIDs   []int               `json:"pids,omitempty"`
 }
 
 // LinkStatus is the state of one link.
@@ -55,12 +58,16 @@ func (c *Controller) Status(context.Context) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
+	converged = converged && !slices.ContainsFunc(activity, hasFailed)
 	t, initial := c.plan.Topology, c.plan.Initial()
 	status := Status{Name: t.Name, Routing: t.Routing, Uptime: c.net.Now(), Converged: converged, Links: []LinkStatus{}}
 	for i, node := range c.plan.Nodes {
 		s := NodeStatus{Name: node.Name, Host: node.Host, Address: node.Addr}
 		if !node.Host {
 			s.Run, s.PID = activity[i].Run, activity[i].PID
+		}
+		if daemon := activity[i].Daemon; daemon != nil {
+			s.Daemon, s.PIDs = t.Nodes[i].Daemon.Kind, daemon.PIDs
 		}
 		status.Nodes = append(status.Nodes, s)
 	}

@@ -50,7 +50,7 @@ func (c *Controller) Wait(ctx context.Context, wait Wait) (Settling, error) {
 	}
 	nodes := len(c.plan.Nodes)
 	if wait.Timeout == 0 {
-		wait.Timeout = 30*time.Second + time.Duration(nodes/10)*time.Second
+		wait.Timeout = c.defaultTimeout()
 	}
 	if wait.Fresh {
 		c.mu.Lock()
@@ -66,6 +66,8 @@ func (c *Controller) Wait(ctx context.Context, wait Wait) (Settling, error) {
 		switch {
 		case err != nil:
 			return Settling{}, err
+		case slices.ContainsFunc(activity, hasFailed):
+			return c.giveUp(ctx, settling, nil, 0)
 		case settling.Converged && sameRevisions(resting, activity):
 			return settling, nil
 		case waited >= wait.Timeout && (!settling.Converged || resting != nil):

@@ -31,7 +31,7 @@ func (n *Network) Apply(c plan.Conditions) error {
 			}
 		}
 	}
-	if err := n.routers.Apply(c, reconfigured); err != nil {
+	if err := n.applyRouters(c, reconfigured); err != nil {
 		return err
 	}
 	for node, want := range c.Nodes {
@@ -106,8 +106,7 @@ func (n *Network) sweepRoutes(node int) error {
 			return err
 		}
 		for _, r := range routes {
-			switch router.Source(r.Protocol) {
-			case router.SourceStatic, router.SourceOSPF, router.SourceRIP:
+			if n.madeByRouter(node, router.Source(r.Protocol)) {
 				key := netlink.Route{Dst: r.Dst, Priority: r.Priority, Protocol: r.Protocol, Scope: r.Scope, Type: r.Type}
 				if err := netlink.RouteDel(&key); err != nil {
 					return err

@@ -1,11 +1,14 @@
 package live
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
+	"routelab/lab/internal/daemon"
 	"routelab/lab/internal/namespace"
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
@@ -21,6 +24,8 @@ type Options struct {
 	// Shelf, unless empty, is where the namespaces are mounted and named. The
 	// caller creates it, and clears it afterwards.
 	Shelf namespace.Shelf
+	// Dir is where other daemons keep their files. The caller removes it.
+	Dir string
 }
 
 // Network is a plan that runs in the kernel. It is safe for concurrent use.
@@ -31,6 +36,7 @@ type Network struct {
 	// switches holds the bridges of the LANs, and is nil when there are none.
 	switches *namespace.Namespace
 	routers  *routerproc.Pool
+	daemons  *daemon.Pool
 	// pinned says that the nodes have permanent neighbour entries.
 	pinned bool
 	flows  flows
@@ -48,7 +54,7 @@ var _ network.Network = (*Network)(nil)
 func NamespaceName(lab, node string) string { return lab + "-" + node }
 
 // Start builds a network and starts its routers. The program must call
-// routerproc.Main first thing in main.
+// routerproc.Main and daemon.Main first thing in main.
 func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error) {
 	n := &Network{
 		plan: p, epoch: time.Now(), nodes: make([]*namespace.Namespace, len(p.Nodes)),
@@ -56,8 +62,9 @@ func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error)
 	}
 	n.routers = routerproc.New(p, options.Pack, n.epoch, func(node int) string { return n.nodes[node].Path() })
 	err := n.build(ctx, options.Shelf)
+	n.daemons = daemon.New(p, options.Dir, n.epoch, n.nodes)
 	if err == nil {
-		err = n.routers.Apply(n.applied, nil)
+		err = n.applyRouters(n.applied, nil)
 	}
 	if err != nil {
 		n.Close()
@@ -70,6 +77,7 @@ func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error)
 func (n *Network) Close() {
 	n.flows.stop()
 	n.routers.Close()
+	n.daemons.Close()
 	for _, ns := range n.nodes {
 		if ns != nil {
 			ns.Close()
@@ -96,6 +104,7 @@ func (n *Network) Advance(ctx context.Context, limit time.Duration) error {
 // Activity reports on every node.
 func (n *Network) Activity() ([]network.Activity, error) {
 	all := n.routers.Activity()
+	n.daemons.Report(all)
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for node := range all {
@@ -109,6 +118,9 @@ func (n *Network) Inspect(node int) (router.State, error) {
 	if err := n.checkNode(node); err != nil {
 		return router.State{}, err
 	}
+	if n.daemons.Has(node) {
+		return n.inspectDaemon(node)
+	}
 	return n.routers.Inspect(node)
 }
 
@@ -117,7 +129,9 @@ func (n *Network) Log(node int) ([]network.LogLine, error) {
 	if err := n.checkNode(node); err != nil && node != -1 {
 		return nil, err
 	}
-	return n.routers.Log(node), nil
+	lines := slices.Concat(n.routers.Log(node), n.daemons.Log(node))
+	slices.SortStableFunc(lines, func(a, b network.LogLine) int { return cmp.Compare(a.At, b.At) })
+	return lines, nil
 }
 
 // Probe sends each probe once, from its node's own address.

@@ -47,6 +47,16 @@ type Activity struct {
 	Revision uint64
 	// Changed is when that last happened, on the network's clock.
 	Changed time.Duration
+	// Daemon is nil for the lab's own router. It is replaced, never edited.
+	Daemon *Daemon
+}
+
+// Daemon is the state of other routing software.
+type Daemon struct {
+	// PIDs are all its processes, as FRR has several.
+	PIDs []int
+	// Failure says how it ended, if nobody told it to.
+	Failure string
 }
 
 // Entry is one route of a forwarding table.

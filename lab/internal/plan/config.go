@@ -39,7 +39,7 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 		rip.Textbook = p.Topology.Routing == topology.DV
 		rip.Infinity = uint32(p.Infinity)
 		rip.Horizon = router.Horizon(p.Topology.DV.Horizon)
-		config.RIP = new(paced(rip, p.Topology.DV.Pace))
+		config.RIP = new(paced(p.atPeersPace(rip), p.Topology.DV.Pace))
 	}
 	return config
 }

@@ -64,10 +64,14 @@ func (r *Reference) Compare(node int, entries []network.Entry) []Mismatch {
 		}
 	}
 
+	right := sameHops
+	if r.plan.Topology.Nodes[node].Daemon.SinglePath {
+		right = someHops
+	}
 	var found []Mismatch
 	for d, w := range t.wants {
 		hops := t.hops[w.first:w.end]
-		if !w.exists() || t.best[d] > 0 && sameHops(entries[t.best[d]-1].NextHops, hops) {
+		if !w.exists() || t.best[d] > 0 && right(entries[t.best[d]-1].NextHops, hops) {
 			continue
 		}
 		m := Mismatch{Node: node, Kind: Missing, Prefix: r.prefix(d), Want: slices.Clone(hops), Cost: w.cost}
@@ -96,6 +100,11 @@ func sameHops(got, want []router.NextHop) bool {
 		}
 	}
 	return true
+}
+
+// someHops is the rule for a daemon that is excused from keeping every next hop of least cost.
+func someHops(got, want []router.NextHop) bool {
+	return len(got) > 0 && !slices.ContainsFunc(got, func(hop router.NextHop) bool { return !slices.Contains(want, hop) })
 }
 
 // Describe puts a mismatch into words, as in

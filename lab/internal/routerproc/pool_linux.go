@@ -33,7 +33,7 @@ type Pool struct {
 	epoch     time.Time
 	log       *journal.Journal
 	groups    []*group
-	// members is indexed by node, and is nil for a host.
+	// members is indexed by node, and is nil for a host or another daemon.
 	members []*member
 }
 
@@ -46,7 +46,7 @@ func New(p *plan.Plan, pack bool, epoch time.Time, namespace func(node int) stri
 	}
 	var routers []int
 	for node := range p.Nodes {
-		if !p.Nodes[node].Host {
+		if !p.Nodes[node].Host && p.Topology.Nodes[node].Daemon.Builtin() {
 			routers = append(routers, node)
 		}
 	}

@@ -32,7 +32,7 @@ var waitVerb = Verb{
 
 // TimeoutFlag declares --timeout, the limit on waiting for the network to settle.
 func TimeoutFlag(flags *pflag.FlagSet, timeout *time.Duration) {
-	flags.Var((*timeoutValue)(timeout), "timeout", "give up waiting after this `time` (default 30s, more in a large lab)")
+	flags.Var((*timeoutValue)(timeout), "timeout", "give up waiting after this `time` (default 30s, more in a large lab or with BIRD or FRR)")
 }
 
 // timeoutValue is a duration that must be positive when it is given.
@@ -74,6 +74,8 @@ func (r checkReport) Print(w *text.Writer) {
 		if r.TroubleCount > 0 {
 			w.Line("Yet some packets are lost, where the routers cannot help it:")
 		}
+	case len(r.Exited) > 0:
+		w.Verdict(false, "Found %s that ended unasked.", text.Count(len(r.Exited), "daemon"))
 	case r.WrongCount == 0:
 		w.Verdict(false, "The static routes are as they were computed, but some now lead nowhere.")
 	default:
@@ -83,6 +85,7 @@ func (r checkReport) Print(w *text.Writer) {
 }
 
 func (r checkReport) printDetails(w *text.Writer) {
+	printExited(w, r.Exited)
 	for _, wrong := range r.Wrong[:min(len(r.Wrong), listed)] {
 		w.Line("%s", wrong.Text)
 	}
@@ -130,6 +133,11 @@ func (r WaitReport) Print(w *text.Writer) {
 }
 
 func (r WaitReport) printFailure(w *text.Writer) {
+	if r.Check != nil && len(r.Check.Exited) > 0 {
+		w.Verdict(false, `A daemon has ended unasked; "node start" starts it again.`)
+		printExited(w.Indented(), r.Check.Exited)
+		return
+	}
 	w.Verdict(false, "Not converged after %s; --timeout allows longer.", r.Timeout)
 	w = w.Indented()
 	if len(r.Changing) > 0 {
@@ -137,5 +145,19 @@ func (r WaitReport) printFailure(w *text.Writer) {
 	}
 	if r.Check != nil {
 		checkReport(*r.Check).printDetails(w)
+	}
+}
+
+// printExited names the daemons that have failed, each with its last words.
+func printExited(w *text.Writer, exited []control.Exited) {
+	const shown = 3
+	for _, daemon := range exited[:min(len(exited), shown)] {
+		w.Line("%s", w.Bad(daemon.Text))
+		for _, line := range daemon.Log {
+			w.Indented().Line("%s", w.Dim(line))
+		}
+	}
+	if len(exited) > shown {
+		w.Line("%s", w.Dim("… and "+text.Count(len(exited)-shown, "more daemon")+"; --json lists all"))
 	}
 }

@@ -48,7 +48,7 @@ func (r statusReport) Print(w *text.Writer) {
 }
 
 func (r statusReport) printNodes(w *text.Writer) {
-	table, hidden := text.NewTable("node", "address", "state", "pid").AlignRight(3), 0
+	table, hidden := text.NewTable("node", "address", "state", "pid", "daemon").AlignRight(3), 0
 	for _, node := range r.Nodes {
 		state, pid := string(node.Run), ""
 		switch {
@@ -63,7 +63,7 @@ func (r statusReport) printNodes(w *text.Writer) {
 		if node.PID != 0 {
 			pid = strconv.Itoa(node.PID)
 		}
-		table.Row(w.Bold(node.Name), node.Address.String(), state, pid)
+		table.Row(w.Bold(node.Name), node.Address.String(), state, pid, string(node.Daemon))
 	}
 	printAbridged(w, table, hidden, len(r.Nodes), "node")
 }

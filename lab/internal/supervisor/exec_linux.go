@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"routelab/lab/internal/daemon"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/labdir"
 	"routelab/lab/internal/live"
@@ -112,7 +113,7 @@ func Command(name, node string, argv []string) (*exec.Cmd, error) {
 // enterNode is the hidden mode that Command starts. It becomes the program, and
 // so returns only on failure.
 func enterNode(args []string) error {
-	if len(args) < 4 || !ownNamespace("mnt") || !ownNamespace("uts") {
+	if len(args) < 4 || !namespace.Own("mnt") || !namespace.Own("uts") {
 		return exit.Errorf(exit.BadInput, "%s is for lab's own use", execArg)
 	}
 	name, node, program, argv := args[0], args[1], args[2], args[3:]
@@ -125,24 +126,10 @@ func enterNode(args []string) error {
 		return fmt.Errorf("entering node %s: %w", node, err)
 	}
 	return ns.Do(func() error {
-		if err := errors.Join(mountEtc(dir), mountSys(), unix.Sethostname([]byte(node))); err != nil {
+		if err := errors.Join(mountEtc(dir), daemon.MountClients(daemon.NodeDir(dir.Path, node)), namespace.MountSys(),
+			unix.Sethostname([]byte(node))); err != nil {
 			return fmt.Errorf("entering node %s: %w", node, err)
 		}
 		return exit.Errorf(cannotRun, "%s: %w", argv[0], syscall.Exec(program, argv, os.Environ()))
 	})
-}
-
-// ownNamespace reports whether this process has a namespace that its parent
-// does not share, so that nothing is ever mounted over the host's files.
-func ownNamespace(kind string) bool {
-	ours, err1 := os.Readlink("/proc/self/ns/" + kind)
-	parents, err2 := os.Readlink(fmt.Sprintf("/proc/%d/ns/%s", os.Getppid(), kind))
-	return err1 == nil && err2 == nil && ours != parents
-}
-
-// mountSys makes /sys/class/net show the interfaces of the current network namespace.
-func mountSys() error {
-	_ = unix.Unmount("/sys", unix.MNT_DETACH) // where it must stay, the new mount covers it
-	err := unix.Mount("sysfs", "/sys", "sysfs", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "")
-	return os.NewSyscallError("mounting /sys", err)
 }

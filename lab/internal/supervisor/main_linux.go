@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"routelab/lab/internal/daemon"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/labdir"
 	"routelab/lab/internal/live"
@@ -32,6 +33,7 @@ const (
 // reports whether it did. It must be called first thing in main.
 func Main(serve Serve) (handled bool) {
 	routerproc.Main()
+	daemon.Main()
 	if len(os.Args) < 2 {
 		return false
 	}
@@ -134,7 +136,7 @@ func (l *lab) build(ctx context.Context, o order, serve Serve) error {
 	if err := writeEtc(o.Dir, p); err != nil {
 		return err
 	}
-	options := live.Options{Pack: o.Options.Pack}
+	options := live.Options{Pack: o.Options.Pack, Dir: o.Dir.Path}
 	if !o.Rootless {
 		options.Shelf = shelfOf(o.Dir)
 		if err := options.Shelf.Create(); err != nil {

@@ -29,6 +29,7 @@ type builder struct {
 	// hostNames are the declared hosts, which become nodes when a link names them.
 	hostNames             []string
 	routers, hosts, ports int
+	daemons               daemonChoices
 }
 
 type declaration struct {
@@ -183,6 +184,7 @@ func (b *builder) finish() (*Topology, error) {
 	if err := b.checkOverlap(); err != nil {
 		return nil, err
 	}
+	b.daemons.assign(b.t)
 	b.noteLoneNodes()
 	return b.t, nil
 }

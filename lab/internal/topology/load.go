@@ -18,7 +18,10 @@ const maxFileSize = 16 << 20
 
 // Overrides are the flags that win over a file. An empty one leaves it alone.
 type Overrides struct {
-	Name, Routing, Costs string
+	Name, Routing, Costs  string
+	Daemon, DaemonCommand string
+	// Simulated refuses the daemons that are real processes.
+	Simulated bool
 }
 
 // Load returns the topology that arg names: a file, or else an embedded example
@@ -41,7 +44,7 @@ func Parse(source string, data []byte) (*Topology, error) {
 	if err != nil {
 		return nil, err
 	}
-	return t, t.deriveCosts()
+	return t, Overrides{}.apply(t)
 }
 
 // read leaves the costs as given, because a flag may yet say where they come from.
@@ -74,6 +77,9 @@ func (o Overrides) apply(t *Topology) error {
 			return err
 		}
 		t.Costs = Costs(costs)
+	}
+	if err := o.applyDaemon(t); err != nil {
+		return err
 	}
 	return t.deriveCosts()
 }

@@ -59,6 +59,8 @@ type DVOptions struct {
 type Node struct {
 	Name string `json:"name"`
 	Host bool   `json:"host,omitempty"`
+	// Daemon is zero for the lab's own router.
+	Daemon Daemon `json:"daemon,omitzero"`
 	// Priority ranks a router in the elections of its LANs. It is nil if not given.
 	Priority *int `json:"priority,omitempty"`
 	// Timers and Auth win over those of the router's links.

@@ -35,6 +35,7 @@ func readYAML(b *builder, data []byte) error {
 		{"name", r.text("name", r.name)},
 		{"routing", r.text("routing", r.routing)},
 		{"costs", r.text("costs", r.costs)},
+		{"daemon", r.fileDaemon},
 		{"dv", r.dv},
 		{"load", r.load},
 		{"timers", r.timers(&r.t.Timers, true)},

@@ -50,12 +50,16 @@ func (r yamlReader) load(n *yaml.Node) error {
 			}
 			return badInput("bad smoothing %s; give the weight of the past, from 0 to below 1, such as 0.8", quote(text))
 		})},
-		{"jitter", r.text("jitter", func(text string) error {
-			yes, no := []string{"true", "yes", "on"}, []string{"false", "no", "off"}
-			word, err := choose("jitter", text, slices.Concat(yes, no))
-			load.Jitter = slices.Contains(yes, word)
-			return err
-		})},
+		{"jitter", r.boolean("jitter", &load.Jitter)},
+	})
+}
+
+func (r yamlReader) boolean(what string, value *bool) func(*yaml.Node) error {
+	return r.text(what, func(text string) error {
+		yes, no := []string{"true", "yes", "on"}, []string{"false", "no", "off"}
+		word, err := choose(what, text, slices.Concat(yes, no))
+		*value = slices.Contains(yes, word)
+		return err
 	})
 }
 

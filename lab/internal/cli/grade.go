@@ -1,0 +1,42 @@
+package cli
+
+import (
+	"errors"
+	"os"
+	"time"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/scenario"
+)
+
+// grader saves the outcome of a run as JUnit XML. The nil grader saves nothing.
+type grader struct {
+	file  *os.File
+	lab   blueprint
+	start time.Time
+}
+
+// newGrader empties the file at once, so that an earlier report cannot pass for this run's.
+func newGrader(path string, b blueprint) (*grader, error) {
+	if path == "" {
+		return nil, nil
+	}
+	source, _ := os.Stat(b.Topology.Source) // an example is no file
+	if target, err := os.Stat(path); err == nil && os.SameFile(source, target) {
+		return nil, exit.Errorf(exit.BadInput, "--junit %s would overwrite the topology; name another file, such as report.xml", path)
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return nil, exit.Errorf(exit.BadInput, "cannot save the report: %w", err)
+	}
+	return &grader{file: file, lab: b, start: time.Now()}, nil
+}
+
+// save writes what was played, and passes on the error that cut it short.
+func (g *grader) save(transcript scenario.Transcript, cause error) error {
+	if g == nil {
+		return cause
+	}
+	grade := scenario.Grade{Name: g.lab.Topology.Name, Lines: g.lab.steps, Transcript: transcript, Took: time.Since(g.start), Err: cause}
+	return errors.Join(cause, grade.WriteJUnit(g.file), g.file.Close())
+}

@@ -1,0 +1,95 @@
+package control
+
+import (
+	"context"
+	"time"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/network"
+	"routelab/lab/internal/topology"
+)
+
+// lastWords is how many lines of its log come with a daemon that has failed.
+const lastWords = 10
+
+// Exited is a daemon that ended without being told to.
+type Exited struct {
+	Node string   `json:"node"`
+	Text string   `json:"text"`
+	Log  []string `json:"log"`
+}
+
+func hasFailed(a network.Activity) bool { return a.Daemon != nil && a.Daemon.Failure != "" }
+
+// listExited adds the daemons that have failed. The reference takes them for
+// killed, so the tables alone would pass a lab in which nothing runs.
+func (c *Controller) listExited(check *Check) error {
+	if c.plan.Topology.Foreign() == nil {
+		return nil
+	}
+	activity, err := c.net.Activity()
+	for node, a := range activity {
+		if err != nil || !hasFailed(a) {
+			continue
+		}
+		var lines []network.LogLine
+		lines, err = c.net.Log(node)
+		exited := Exited{Node: c.name(node), Text: c.name(node) + ": " + a.Daemon.Failure, Log: []string{}}
+		for _, line := range lines[max(len(lines)-lastWords, 0):] {
+			exited.Log = append(exited.Log, line.Text)
+		}
+		check.Exited = append(check.Exited, exited)
+	}
+	return err
+}
+
+// defaultTimeout grows with the lab, and faster where other daemons run, as they take longer.
+func (c *Controller) defaultTimeout() time.Duration {
+	nodes := len(c.plan.Nodes)
+	switch t := c.plan.Topology; {
+	case t.Runs(topology.BIRD), t.Runs(topology.FRR):
+		return time.Minute + time.Duration(nodes/2)*time.Second
+	default:
+		return 30*time.Second + time.Duration(nodes/10)*time.Second
+	}
+}
+
+// awaitCost waits for a cost to be the reference's, but not beyond the timeout.
+// Other daemons do not say when they are busy, so the next hops can all be
+// right while a new cost is still on its way.
+func (c *Controller) awaitCost(ctx context.Context, from, to int, timeout time.Duration) error {
+	if c.plan.Topology.Foreign() == nil {
+		return nil
+	}
+	const pause = 50 * time.Millisecond
+	for deadline := c.net.Now() + timeout; c.net.Now() < deadline; {
+		_, ref, err := c.truth()
+		if err != nil {
+			return err
+		}
+		want, _ := ref.Cost(from, to)
+		if held, found, err := c.heldCost(from, to); err != nil || !found || held == want {
+			return err
+		}
+		for next := c.net.Now() + pause; c.net.Now() < next; {
+			if err := c.net.Advance(ctx, pause); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// checkTold refuses a topic that a node's daemon does not tell the lab.
+func (topic Topic) checkTold(node topology.Node) error {
+	switch kind := node.Daemon.Kind; {
+	case kind == topology.Command:
+		return exit.Errorf(exit.BadInput, "%[1]s runs a command, which tells the lab nothing: try \"routes %[1]s\" or \"log %[1]s\"", node.Name)
+	case topic == Neighbors:
+	case kind == topology.BIRD:
+		return exit.Errorf(exit.BadInput, "%[1]s runs bird, which shows this itself: try \"lab exec %[1]s -- birdc\"", node.Name)
+	case kind == topology.FRR:
+		return exit.Errorf(exit.BadInput, "%[1]s runs frr, which shows this itself: try \"lab exec %[1]s -- vtysh\"", node.Name)
+	}
+	return nil
+}

@@ -1,0 +1,80 @@
+package daemon
+
+import (
+	"os"
+	"path/filepath"
+
+	"routelab/router"
+)
+
+// SourceBIRD is the protocol number of every route that BIRD gives the kernel.
+const SourceBIRD router.Source = 12
+
+const (
+	birdConfig = "bird.conf"
+	birdSocket = "bird.ctl"
+)
+
+// bird is BIRD 2: one process, which its arguments keep within its directory.
+type bird struct{ dir string }
+
+// birdCommon makes the connected routes beat any protocol's route to the same
+// subnet, as the kernel's own do, and keeps them out of the kernel's table.
+const birdCommon = `log stderr all;
+
+protocol device {}
+
+protocol direct {
+	ipv4;
+	check link yes;
+}
+
+protocol kernel {
+	ipv4 { export where source != RTS_DEVICE && source != RTS_STATIC; };
+}`
+
+func (bird) files(config router.Config) map[string]string {
+	var l lines
+	l.add("router id %s;", config.ID)
+	l.add(birdCommon)
+	if config.OSPF != nil {
+		birdOSPF(&l, config)
+	}
+	if config.RIP != nil {
+		birdRIP(&l, config)
+	}
+	return map[string]string{birdConfig: l.String()}
+}
+
+func (b bird) programs(router.Config) ([]program, error) {
+	path, err := findProgram("bird", "bird2", "/usr/sbin", "/usr/local/sbin")
+	// The socket's path is relative because the whole one may be too long for the kernel.
+	argv := []string{path, "-f", "-c", filepath.Join(b.dir, birdConfig), "-s", birdSocket}
+	return []program{{name: "bird", argv: argv, dir: b.dir, socket: birdSocket}}, err
+}
+
+func (b bird) reload(_, _ router.Config, _ *os.Process) error {
+	_, err := b.ask("configure")
+	return err
+}
+
+func (b bird) state(config router.Config) (state router.State, err error) {
+	reply, err := b.ask("show route primary")
+	state.Routes = birdRoutes(reply, config.RIP != nil)
+	if err == nil && config.OSPF != nil {
+		reply, err = b.ask("show ospf neighbors")
+		state.Neighbors = birdOSPFNeighbors(reply)
+	}
+	if err == nil && config.RIP != nil {
+		reply, err = b.ask("show rip neighbors")
+		state.Neighbors = append(state.Neighbors, birdRIPNeighbors(reply, config.RIP.Timeout)...)
+	}
+	return state, err
+}
+
+func yesNo(on bool) string {
+	if on {
+		return "yes"
+	}
+	return "no"
+}

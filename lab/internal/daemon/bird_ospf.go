@@ -1,0 +1,71 @@
+package daemon
+
+import (
+	"net/netip"
+	"strings"
+	"time"
+
+	"routelab/router"
+)
+
+// birdLeastTimer is the shortest wait and retransmit time that BIRD accepts, in seconds.
+const birdLeastTimer = 2
+
+func birdOSPF(l *lines, config router.Config) {
+	l.add("\nprotocol ospf v2 {")
+	l.add("\tdebug { states, interfaces };")
+	l.add("\ttick 1;")
+	l.add("\tecmp yes limit 255;")
+	l.add("\tipv4 { import all; export none; };")
+	l.add("\tarea 0 {")
+	for _, ifc := range config.Interfaces {
+		birdOSPFInterface(l, config.OSPF, ifc)
+	}
+	l.add("\t};")
+	l.add("}")
+}
+
+func birdOSPFInterface(l *lines, ospf *router.OSPFConfig, ifc router.InterfaceConfig) {
+	l.add("\t\tinterface %q {", ifc.Name)
+	set := func(format string, args ...any) { l.add("\t\t\t"+format+";", args...) }
+	if ifc.Cost > 0 {
+		set("cost %d", ifc.Cost)
+	}
+	switch {
+	case ifc.Passive:
+		set("stub yes")
+	case ifc.LAN:
+		set("type broadcast")
+		set("priority %d", ifc.Priority)
+		set("wait %d", seconds(ospf.Wait, birdLeastTimer))
+	default:
+		set("type ptp")
+	}
+	if !ifc.Passive {
+		set("hello %d", seconds(ospf.Hello, 1))
+		set("dead %d", seconds(ospf.Dead, 1))
+		set("retransmit %d", seconds(ospf.Retransmit, birdLeastTimer))
+	}
+	l.add("\t\t};")
+}
+
+// birdOSPFNeighbors reads the columns ID, priority, state/role, dead time, interface and address.
+func birdOSPFNeighbors(reply []string) []router.Neighbor {
+	roles := map[string]string{"DR": "DR", "BDR": "BDR", "Other": "DROther"}
+	var neighbors []router.Neighbor
+	for _, line := range reply {
+		columns := strings.Fields(line)
+		if len(columns) != 6 {
+			continue
+		}
+		n := router.Neighbor{Protocol: "ospf", Interface: columns[4]}
+		n.ID, _ = netip.ParseAddr(columns[0])
+		n.Addr, _ = netip.ParseAddr(columns[5])
+		n.Expires, _ = time.ParseDuration(columns[3] + "s")
+		state, role, _ := strings.Cut(columns[2], "/")
+		if n.State, n.Role = state, roles[role]; n.Addr.IsValid() {
+			neighbors = append(neighbors, n)
+		}
+	}
+	return neighbors
+}

@@ -1,0 +1,130 @@
+package daemon
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+
+	"routelab/router"
+)
+
+// frr is FRRouting: zebra, which keeps the kernel's table, and a process for
+// each protocol. Its paths are compiled in, so each process sees the node's
+// directory in their place.
+type frr struct{ dir string }
+
+// frrConfigs returns the configuration of each process that is needed, by its name.
+func frrConfigs(config router.Config) map[string]string {
+	configs := map[string]string{"zebra": fmt.Sprintf("ip router-id %s\n", config.ID)}
+	if config.OSPF != nil {
+		configs["ospfd"] = frrOSPF(config)
+	}
+	if config.RIP != nil {
+		configs["ripd"] = frrRIP(config)
+	}
+	return configs
+}
+
+func (frr) files(config router.Config) map[string]string {
+	files := map[string]string{"vtysh.conf": "no service integrated-vtysh-config\n"}
+	for name, text := range frrConfigs(config) {
+		files[name+".conf"] = text
+	}
+	return files
+}
+
+func (f frr) programs(config router.Config) ([]program, error) {
+	// A protocol that finds no zebra waits a while before it tries again, so zebra is first.
+	protocols := frrConfigs(config)
+	delete(protocols, "zebra")
+	var programs []program
+	for _, name := range append([]string{"zebra"}, slices.Sorted(maps.Keys(protocols))...) {
+		path, err := findProgram(name, "frr", "/usr/lib/frr", "/usr/libexec/frr")
+		if err != nil {
+			return nil, err
+		}
+		// FRR sizes its arrays by the limit on open files, which can be a million.
+		files := fmt.Sprint(1024 + len(config.Interfaces))
+		argv := []string{path, "--log", "stdout", "--log-level", "info", "--vty_port", "0", "--limit-fds", files}
+		programs = append(programs, program{name: name, argv: argv, dir: f.dir, socket: name + ".vty", view: viewFRR})
+	}
+	return programs, nil
+}
+
+func (f frr) reload(old, now router.Config, _ *os.Process) error {
+	before := frrConfigs(old)
+	for name, text := range frrConfigs(now) {
+		if changes := frrChanges(before[name], text); len(changes) > 0 {
+			if _, err := f.ask(name, slices.Concat([]string{"configure terminal"}, changes, []string{"end"})...); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// frrChanges returns the lines that are new in a configuration, each after the
+// heading that it stands under. That is enough where a new value replaces the old.
+func frrChanges(old, now string) []string {
+	settings := func(config string) (all [][2]string) {
+		var heading string
+		for line := range strings.Lines(config) {
+			if line = strings.TrimSuffix(line, "\n"); strings.HasPrefix(line, " ") {
+				all = append(all, [2]string{heading, line})
+			} else {
+				heading = line
+			}
+		}
+		return all
+	}
+	var changes []string
+	known := settings(old)
+	for _, setting := range settings(now) {
+		if !slices.Contains(known, setting) {
+			changes = append(changes, setting[0], setting[1], "exit")
+		}
+	}
+	return changes
+}
+
+func (f frr) state(config router.Config) (state router.State, err error) {
+	reply, err := f.ask("zebra", "show ip route json")
+	if err == nil {
+		state.Routes, err = frrRoutes(reply)
+	}
+	if err == nil && config.OSPF != nil {
+		if reply, err = f.ask("ospfd", "show ip ospf neighbor json"); err == nil {
+			state.Neighbors, err = frrOSPFNeighbors(reply)
+		}
+	}
+	if err == nil && config.RIP != nil {
+		reply, err = f.ask("ripd", "show ip rip status")
+		state.Neighbors = append(state.Neighbors, frrRIPNeighbors(reply, config.RIP.Timeout)...)
+	}
+	return state, err
+}
+
+func frrRoutes(reply string) ([]router.Route, error) {
+	var table map[netip.Prefix][]struct {
+		Protocol string
+		Selected bool
+		Metric   uint32
+	}
+	if err := json.Unmarshal([]byte(reply), &table); err != nil {
+		return nil, fmt.Errorf("reading zebra's routes: %w", err)
+	}
+	sources := map[string]router.Source{"ospf": router.SourceOSPF, "rip": router.SourceRIP}
+	var routes []router.Route
+	for prefix, candidates := range table {
+		for _, c := range candidates {
+			if source, ok := sources[c.Protocol]; ok && c.Selected {
+				routes = append(routes, router.Route{Prefix: prefix, Source: source, Cost: costOf(c.Metric, source == router.SourceRIP)})
+			}
+		}
+	}
+	return routes, nil
+}

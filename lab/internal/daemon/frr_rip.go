@@ -1,0 +1,64 @@
+package daemon
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"routelab/lab/internal/plan"
+	"routelab/router"
+)
+
+func frrRIP(config router.Config) string {
+	var l lines
+	rip := config.RIP
+	for _, ifc := range config.Interfaces {
+		if ifc.Passive {
+			continue
+		}
+		l.add("interface %s", ifc.Name)
+		switch rip.Horizon {
+		case router.HorizonPoison:
+			l.add(" ip rip split-horizon poisoned-reverse")
+		case router.HorizonNone:
+			l.add(" no ip rip split-horizon")
+		}
+		l.add("exit")
+	}
+	least := seconds(plan.FRRLeastRIPTimer, 1)
+	l.add("router rip")
+	l.add(" version 2")
+	l.add(" allow-ecmp")
+	l.add(" timers basic %d %d %d", seconds(rip.Update, least), seconds(rip.Timeout, least), seconds(rip.Garbage, least))
+	l.add(" redistribute connected")
+	for _, ifc := range config.Interfaces {
+		if !ifc.Passive {
+			l.add(" network %s", ifc.Name)
+		}
+	}
+	l.add("exit")
+	return l.String()
+}
+
+// frrRIPNeighbors reads the columns address, bad packets, bad routes, distance
+// and time since last heard. FRR does not say on which interface that was.
+func frrRIPNeighbors(reply string, timeout time.Duration) []router.Neighbor {
+	var neighbors []router.Neighbor
+	for line := range strings.Lines(reply) {
+		columns := strings.Fields(line)
+		if len(columns) != 5 {
+			continue
+		}
+		addr, err := netip.ParseAddr(columns[0])
+		var hours, minutes, secs int
+		if _, badTime := fmt.Sscanf(columns[4], "%d:%d:%d", &hours, &minutes, &secs); err != nil || badTime != nil {
+			continue
+		}
+		// FRR lists a neighbour for three minutes, whatever its timers are.
+		if silent := time.Duration((hours*60+minutes)*60+secs) * time.Second; silent <= timeout {
+			neighbors = append(neighbors, ripNeighbor(addr, "", timeout-silent))
+		}
+	}
+	return neighbors
+}

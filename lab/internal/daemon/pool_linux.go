@@ -1,0 +1,105 @@
+package daemon
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"routelab/lab/internal/configure"
+	"routelab/lab/internal/journal"
+	"routelab/lab/internal/namespace"
+	"routelab/lab/internal/network"
+	"routelab/lab/internal/plan"
+	"routelab/router"
+)
+
+// Pool is the daemons of one lab. It is safe for concurrent use.
+type Pool struct {
+	plan      *plan.Plan
+	epoch     time.Time
+	log       *journal.Journal
+	instances map[int]*instance // by node
+}
+
+// New prepares the daemons that a plan names, and starts none yet. They keep
+// their files under labDir and run in the nodes' namespaces. Times count from epoch.
+func New(p *plan.Plan, labDir string, epoch time.Time, namespaces []*namespace.Namespace) *Pool {
+	pool := &Pool{plan: p, epoch: epoch, log: journal.New(len(p.Nodes)), instances: map[int]*instance{}}
+	for node, n := range p.Topology.Nodes {
+		if n.Daemon.Builtin() {
+			continue
+		}
+		dir := NodeDir(labDir, n.Name)
+		pool.instances[node] = &instance{
+			software: softwareFor(p, node, dir), dir: dir, ns: namespaces[node], run: plan.Stopped,
+			note: func(text string) { pool.log.Add(network.LogLine{At: time.Since(epoch), Node: node, Text: text}) },
+		}
+	}
+	return pool
+}
+
+// Has reports whether a node runs one of the pool's daemons.
+func (p *Pool) Has(node int) bool { return p.instances[node] != nil }
+
+// Apply starts, stops and kills daemons as the conditions say, and gives those
+// of the reconfigured nodes their new costs.
+func (p *Pool) Apply(c plan.Conditions, reconfigured []int) error {
+	return p.each(func(node int, d *instance) error {
+		config := func() router.Config { return configure.Router(p.plan, node, c) }
+		return d.apply(c.Nodes[node].Run, config, slices.Contains(reconfigured, node))
+	})
+}
+
+// each calls f for every daemon. Most of a call is waiting, so many run at once.
+func (p *Pool) each(f func(node int, d *instance) error) error {
+	var group errgroup.Group
+	group.SetLimit(32 * runtime.NumCPU())
+	for node, d := range p.instances {
+		group.Go(func() error {
+			if err := f(node, d); err != nil {
+				return fmt.Errorf("router %s: %w", p.plan.Nodes[node].Name, err)
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+// Report fills in the activity of the pool's nodes.
+func (p *Pool) Report(all []network.Activity) {
+	for node, d := range p.instances {
+		all[node] = d.activity(p.epoch)
+	}
+}
+
+// Inspect asks a daemon for its routes and neighbours.
+func (p *Pool) Inspect(node int) (router.State, error) {
+	d := p.instances[node]
+	d.mu.Lock()
+	d.notice()
+	run, config := d.run, d.config
+	d.mu.Unlock()
+	if run != plan.Running {
+		return router.State{}, fmt.Errorf("router %s is %s: `lab node start %[1]s` starts it", p.plan.Nodes[node].Name, run)
+	}
+	return d.state(config)
+}
+
+// Log returns the last lines of a node's daemon, or of all for node -1.
+func (p *Pool) Log(node int) []network.LogLine { return p.log.Read(node) }
+
+// Close kills every daemon, and returns once they are gone.
+func (p *Pool) Close() {
+	_ = p.each(func(_ int, d *instance) error {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.end(plan.Killed)
+		if d.watcher != nil {
+			d.watcher.close()
+		}
+		return nil
+	})
+}
