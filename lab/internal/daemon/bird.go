@@ -30,13 +30,16 @@ protocol direct {
 }
 
 protocol kernel {
-	ipv4 { export where source != RTS_DEVICE && source != RTS_STATIC; };
+	ipv4 { export where source != RTS_DEVICE; };
 }`
 
 func (bird) files(config router.Config) map[string]string {
 	var l lines
 	l.add("router id %s;", config.ID)
 	l.add(birdCommon)
+	if len(config.Static) > 0 {
+		birdStatic(&l, config)
+	}
 	if config.OSPF != nil {
 		birdOSPF(&l, config)
 	}
@@ -70,6 +73,20 @@ func (b bird) state(config router.Config) (state router.State, err error) {
 		state.Neighbors = append(state.Neighbors, birdRIPNeighbors(reply, config.RIP.Timeout)...)
 	}
 	return state, err
+}
+
+// birdAuth sets an interface's authentication. OSPF and RIP have their own words for a plain password.
+func birdAuth(set func(string, ...any), auth router.Auth, plain string) {
+	algorithms := map[router.AuthType]string{router.AuthMD5: "keyed md5", router.AuthSHA256: "hmac sha256"}
+	switch auth.Type {
+	case router.AuthNone:
+	case router.AuthPassword:
+		set("authentication %s", plain)
+		set("password %q", auth.Key)
+	default:
+		set("authentication cryptographic")
+		set("password %q { id %d; algorithm %s; }", auth.Key, auth.KeyID, algorithms[auth.Type])
+	}
 }
 
 func yesNo(on bool) string {

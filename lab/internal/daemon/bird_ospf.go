@@ -8,7 +8,7 @@ import (
 	"routelab/router"
 )
 
-// birdLeastTimer is the shortest wait and retransmit time that BIRD accepts, in seconds.
+// birdLeastTimer is the shortest wait, dead and retransmit time that BIRD accepts, in seconds.
 const birdLeastTimer = 2
 
 func birdOSPF(l *lines, config router.Config) {
@@ -16,16 +16,31 @@ func birdOSPF(l *lines, config router.Config) {
 	l.add("\tdebug { states, interfaces };")
 	l.add("\ttick 1;")
 	l.add("\tecmp yes limit 255;")
-	l.add("\tipv4 { import all; export none; };")
-	l.add("\tarea 0 {")
-	for _, ifc := range config.Interfaces {
-		birdOSPFInterface(l, config.OSPF, ifc)
+	l.add("\tmerge external yes;")
+	l.add("\tipv4 { import all; export where source = RTS_STATIC; };")
+	for _, area := range areas(config) {
+		birdArea(l, config, area)
 	}
-	l.add("\t};")
 	l.add("}")
 }
 
-func birdOSPFInterface(l *lines, ospf *router.OSPFConfig, ifc router.InterfaceConfig) {
+func birdArea(l *lines, config router.Config, area router.AreaConfig) {
+	l.add("\tarea %s {", dotted(area.ID))
+	if area.Stub {
+		l.add("\t\tstub yes; summary yes; default cost %d;", area.DefaultCost)
+	}
+	for _, prefix := range area.Ranges {
+		l.add("\t\tnetworks { %s; };", prefix)
+	}
+	for _, ifc := range config.Interfaces {
+		if ifc.Area == area.ID {
+			birdOSPFInterface(l, config.OSPF.TimersOf(ifc), ifc)
+		}
+	}
+	l.add("\t};")
+}
+
+func birdOSPFInterface(l *lines, timers router.OSPFTimers, ifc router.InterfaceConfig) {
 	l.add("\t\tinterface %q {", ifc.Name)
 	set := func(format string, args ...any) { l.add("\t\t\t"+format+";", args...) }
 	if ifc.Cost > 0 {
@@ -37,14 +52,15 @@ func birdOSPFInterface(l *lines, ospf *router.OSPFConfig, ifc router.InterfaceCo
 	case ifc.LAN:
 		set("type broadcast")
 		set("priority %d", ifc.Priority)
-		set("wait %d", seconds(ospf.Wait, birdLeastTimer))
+		set("wait %d", seconds(timers.Wait, birdLeastTimer))
 	default:
 		set("type ptp")
 	}
 	if !ifc.Passive {
-		set("hello %d", seconds(ospf.Hello, 1))
-		set("dead %d", seconds(ospf.Dead, 1))
-		set("retransmit %d", seconds(ospf.Retransmit, birdLeastTimer))
+		set("hello %d", seconds(timers.Hello, 1))
+		set("dead %d", seconds(timers.Dead, birdLeastTimer))
+		set("retransmit %d", seconds(timers.Retransmit, birdLeastTimer))
+		birdAuth(set, ifc.Auth, "simple")
 	}
 	l.add("\t\t};")
 }

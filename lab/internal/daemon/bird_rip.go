@@ -26,6 +26,7 @@ func birdRIP(l *lines, config router.Config) {
 		set("garbage time %d", seconds(rip.Garbage, 1))
 		set("split horizon %s", yesNo(rip.Horizon != router.HorizonNone))
 		set("poison reverse %s", yesNo(rip.Horizon == router.HorizonPoison))
+		birdAuth(set, ifc.Auth, "plaintext")
 		l.add("\t};")
 	}
 	l.add("}")

@@ -11,12 +11,10 @@
 package daemon
 
 import (
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
@@ -84,14 +82,4 @@ func findProgram(name, debianPackage string, dirs ...string) (string, error) {
 	return "", exit.Errorf(exit.Unsupported,
 		"%s is not installed: it is not on the PATH or in %s\nOn Debian or Ubuntu, install the package %s:\n\n    sudo apt-get install %[3]s",
 		name, strings.Join(dirs, " or "), debianPackage)
-}
-
-// lines collects a configuration file.
-type lines struct{ strings.Builder }
-
-func (l *lines) add(format string, args ...any) { fmt.Fprintf(l, format+"\n", args...) }
-
-// seconds rounds a timer up to whole seconds, and to the least that a daemon accepts.
-func seconds(d time.Duration, least int) int {
-	return max(int((d+time.Second-1)/time.Second), least)
 }

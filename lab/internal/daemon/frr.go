@@ -19,7 +19,12 @@ type frr struct{ dir string }
 
 // frrConfigs returns the configuration of each process that is needed, by its name.
 func frrConfigs(config router.Config) map[string]string {
-	configs := map[string]string{"zebra": fmt.Sprintf("ip router-id %s\n", config.ID)}
+	// The kernel takes a link that goes down out of every next-hop group. FRR 8.4
+	// does not put it back, so here each route names its next hops itself.
+	configs := map[string]string{"zebra": fmt.Sprintf("ip router-id %s\nno zebra nexthop kernel enable\n", config.ID)}
+	if len(config.Static) > 0 {
+		configs["staticd"] = frrStatic(config)
+	}
 	if config.OSPF != nil {
 		configs["ospfd"] = frrOSPF(config)
 	}

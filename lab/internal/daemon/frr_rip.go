@@ -14,17 +14,9 @@ func frrRIP(config router.Config) string {
 	var l lines
 	rip := config.RIP
 	for _, ifc := range config.Interfaces {
-		if ifc.Passive {
-			continue
+		if !ifc.Passive {
+			frrRIPInterface(&l, rip.Horizon, ifc)
 		}
-		l.add("interface %s", ifc.Name)
-		switch rip.Horizon {
-		case router.HorizonPoison:
-			l.add(" ip rip split-horizon poisoned-reverse")
-		case router.HorizonNone:
-			l.add(" no ip rip split-horizon")
-		}
-		l.add("exit")
 	}
 	least := seconds(plan.FRRLeastRIPTimer, 1)
 	l.add("router rip")
@@ -39,6 +31,28 @@ func frrRIP(config router.Config) string {
 	}
 	l.add("exit")
 	return l.String()
+}
+
+func frrRIPInterface(l *lines, horizon router.Horizon, ifc router.InterfaceConfig) {
+	if ifc.Auth.Type == router.AuthMD5 {
+		l.add("key chain %s\n key %d\n  key-string %s\n exit\nexit", ifc.Name, ifc.Auth.KeyID, ifc.Auth.Key)
+	}
+	l.add("interface %s", ifc.Name)
+	switch horizon {
+	case router.HorizonPoison:
+		l.add(" ip rip split-horizon poisoned-reverse")
+	case router.HorizonNone:
+		l.add(" no ip rip split-horizon")
+	}
+	switch ifc.Auth.Type {
+	case router.AuthPassword:
+		l.add(" ip rip authentication mode text")
+		l.add(" ip rip authentication string %s", ifc.Auth.Key)
+	case router.AuthMD5:
+		l.add(" ip rip authentication mode md5 auth-length rfc")
+		l.add(" ip rip authentication key-chain %s", ifc.Name)
+	}
+	l.add("exit")
 }
 
 // frrRIPNeighbors reads the columns address, bad packets, bad routes, distance

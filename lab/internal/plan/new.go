@@ -25,6 +25,9 @@ func New(t *topology.Topology) (*Plan, error) {
 	if err := p.assignAddresses(); err != nil {
 		return nil, err
 	}
+	if err := p.checkDaemons(); err != nil {
+		return nil, err
+	}
 	p.nameLinks()
 	p.namePorts()
 	p.chooseGateways()

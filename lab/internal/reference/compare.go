@@ -52,6 +52,7 @@ func (r *Reference) Compare(node int, entries []network.Entry) []Mismatch {
 		switch {
 		case known && d == node && entries[i].Source == router.SourceConnected:
 			// A node's own address may be listed or not.
+		case !known && r.loopedBack(entries[i].Prefix):
 		case !known || !t.wants[d].exists():
 			spare = append(spare, i)
 		case t.best[d] == 0:
@@ -64,10 +65,7 @@ func (r *Reference) Compare(node int, entries []network.Entry) []Mismatch {
 		}
 	}
 
-	right := sameHops
-	if r.plan.Topology.Nodes[node].Daemon.SinglePath {
-		right = someHops
-	}
+	right := r.hopsRule(node)
 	var found []Mismatch
 	for d, w := range t.wants {
 		hops := t.hops[w.first:w.end]
@@ -100,11 +98,6 @@ func sameHops(got, want []router.NextHop) bool {
 		}
 	}
 	return true
-}
-
-// someHops is the rule for a daemon that is excused from keeping every next hop of least cost.
-func someHops(got, want []router.NextHop) bool {
-	return len(got) > 0 && !slices.ContainsFunc(got, func(hop router.NextHop) bool { return !slices.Contains(want, hop) })
 }
 
 // Describe puts a mismatch into words, as in

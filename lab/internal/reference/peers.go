@@ -1,0 +1,39 @@
+package reference
+
+import (
+	"net/netip"
+	"slices"
+
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+	"routelab/router"
+)
+
+// This file holds every way in which other daemons may differ from the reference.
+
+// loopedBack reports whether a prefix is the address of a running BIRD's port
+// that has lost its carrier. BIRD gives such a port OSPF's state Loopback, and
+// so announces its address alone (RFC 2328, 12.4.1). A route to it is not judged.
+func (r *Reference) loopedBack(prefix netip.Prefix) bool {
+	t := r.plan.Topology
+	node, ok := r.plan.NodeOf(prefix.Addr())
+	if !ok || !prefix.IsSingleIP() || t.Routing != topology.OSPF || t.Nodes[node].Daemon.Kind != topology.BIRD {
+		return false
+	}
+	return r.now.Nodes[node].Run == plan.Running && slices.ContainsFunc(r.plan.Nodes[node].Ports, func(port *plan.Port) bool {
+		return port.Addr.Addr() == prefix.Addr() && r.now.Of(port).Carrier == plan.Down
+	})
+}
+
+// hopsRule returns the test of a node's next hops against those of least cost.
+func (r *Reference) hopsRule(node int) func(got, want []router.NextHop) bool {
+	if r.plan.Topology.Nodes[node].Daemon.SinglePath {
+		return someHops
+	}
+	return sameHops
+}
+
+// someHops is the rule for a daemon that need not keep every next hop of least cost.
+func someHops(got, want []router.NextHop) bool {
+	return len(got) > 0 && !slices.ContainsFunc(got, func(hop router.NextHop) bool { return !slices.Contains(want, hop) })
+}
