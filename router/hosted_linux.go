@@ -30,7 +30,7 @@ type hosted struct {
 
 func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted, error) {
 	r := &hosted{host: h, namespace: namespace, sockets: map[Wire]*kernel.Socket{}, deadline: Never, rewriteAt: Never, written: time.Now()}
-	r.Router = New(h.now(), Config{Name: config.Name}, Options{Driver: r, Pool: h.pool, Log: log, Seed: rand.Uint64()})
+	r.Router = New(h.now(), Config{Name: config.Name}, Options{Driver: r, Pool: h.pool, Log: log, Seed: rand.Uint64(), Epoch: Time(h.epoch.UnixNano())})
 	// Sockets come first: if they cannot be had, another router may own the routes here.
 	err := r.configure(config)
 	if err == nil {

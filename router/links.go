@@ -75,8 +75,12 @@ func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Offer {
 				hops = append(hops, NextHop{Link: link.Index, Via: hop.Via})
 			}
 		}
-		if len(hops) > 0 {
-			routes[r.table.Dests.Number(route.Prefix)] = rib.Offer{Cost: route.Cost, Hops: r.table.Hops.Of(hops...)}
+		offer := rib.Offer{Cost: route.Cost, Hops: r.table.Hops.Of(hops...)}
+		if route.Discard {
+			offer.Hops = rib.Discard
+		}
+		if offer.Hops != rib.NoHops {
+			routes[r.table.Dests.Number(route.Prefix)] = offer
 		}
 	}
 	return routes

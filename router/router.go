@@ -52,6 +52,9 @@ type Options struct {
 	Log *slog.Logger
 	// Seed is the source of all the router's randomness.
 	Seed uint64
+	// Epoch is how long after 1970 the driver's clock read 0. It lets the sequence
+	// numbers of authenticated packets go on rising across a restart.
+	Epoch Time
 	// Solved, if set, is shown the working behind each change of a distance vector.
 	Solved func(Equation)
 }
@@ -80,7 +83,7 @@ type Router struct {
 func New(now Time, config Config, options Options) *Router {
 	r := &Router{driver: options.Driver, pool: options.Pool, links: map[int]Link{}, table: rib.New(&options.Pool.dests)}
 	r.env = core.Env{
-		Send: r.send, Solved: options.Solved, Log: options.Log, Rand: rand.New(rand.NewPCG(options.Seed, 0)),
+		Send: r.send, Epoch: options.Epoch, Solved: options.Solved, Log: options.Log, Rand: rand.New(rand.NewPCG(options.Seed, 0)),
 		Counters: map[string]uint64{"packets_sent": 0, "packets_received": 0, core.Malformed: 0, core.Refused: 0},
 	}
 	if r.env.Log == nil {

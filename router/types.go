@@ -25,6 +25,7 @@ type (
 	NextHop = core.NextHop
 	Source  = core.Source
 	Route   = core.Route
+	Path    = core.Path
 
 	State       = core.State
 	Neighbor    = core.Neighbor

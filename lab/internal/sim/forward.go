@@ -42,13 +42,15 @@ func (n *node) connect(port *plan.Port) {
 	}
 }
 
-// alive leaves out an entry's next hops whose link is down, and reports whether any is left.
+// alive leaves out an entry's next hops whose link is down, and reports whether any is
+// left. A route that discards packets has none to lose.
 func (s *Network) alive(entry network.Entry) (network.Entry, bool) {
 	dead := func(hop router.NextHop) bool { return s.conditions.Of(s.plan.PortAt(hop.Link)).Carrier == plan.Down }
 	if slices.ContainsFunc(entry.NextHops, dead) {
 		entry.NextHops = slices.DeleteFunc(slices.Clone(entry.NextHops), dead)
+		return entry, len(entry.NextHops) > 0
 	}
-	return entry, len(entry.NextHops) > 0
+	return entry, true
 }
 
 // Table implements network.Network.

@@ -79,6 +79,19 @@ type Route struct {
 	// Cost is the sum of the link costs on the way. Under RIP it is the number
 	// of hops to the router that announces the prefix: the metric less one.
 	Cost uint32 `json:"cost"`
-	// NextHops is shared between routes and must not be changed.
+	// NextHops is shared between routes and must not be changed. A route with
+	// none discards its packets, unless its prefix is the router's own.
 	NextHops []NextHop `json:"next_hops"`
+	// Path is set only in a State, for OSPF beyond a lone backbone.
+	Path *Path `json:"path,omitempty"`
+}
+
+// Path says how OSPF came by a route.
+type Path struct {
+	// Type is "intra-area", "range", "inter-area", "external-1" or "external-2".
+	Type string `json:"type"`
+	// Area is the one whose database gave the route. An external route has none.
+	Area netip.Addr `json:"area,omitzero"`
+	// ExternalCost is the type 2 cost, which outweighs the route's own.
+	ExternalCost uint32 `json:"external_cost,omitempty"`
 }

@@ -41,6 +41,8 @@ type Env struct {
 	Log      *slog.Logger
 	Rand     *rand.Rand
 	Counters map[string]uint64
+	// Epoch is how long after 1970 the clock read 0.
+	Epoch Time
 	// Solved, if set, is shown the working behind each change of a distance vector.
 	Solved func(Equation)
 

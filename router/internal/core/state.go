@@ -42,6 +42,12 @@ type LSA struct {
 	Age      int        `json:"age"`
 	Checksum uint16     `json:"checksum"`
 	Links    []LSALink  `json:"links,omitempty"`
+	// Border and Boundary mark a router that joins areas, and one that announces external routes.
+	Border   bool `json:"border,omitempty"`
+	Boundary bool `json:"boundary,omitempty"`
+	// ExternalType is 1 or 2 in an external LSA, and Forward its forwarding address, if any.
+	ExternalType int        `json:"external_type,omitempty"`
+	Forward      netip.Addr `json:"forward,omitzero"`
 }
 
 // LSALink is one thing that an LSA says can be reached.

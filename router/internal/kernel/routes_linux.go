@@ -86,9 +86,16 @@ func (r *Routes) Remove(route core.Route) { r.queue(unix.RTM_DELROUTE, 0, route)
 
 func (r *Routes) queue(kind, flags uint16, route core.Route) {
 	start := len(r.buffers.routes)
+	routeType := byte(unix.RTN_UNICAST)
+	switch {
+	case kind == unix.RTM_DELROUTE:
+		routeType = unix.RTN_UNSPEC // whichever it has
+	case len(route.NextHops) == 0:
+		routeType = unix.RTN_BLACKHOLE
+	}
 	b := appendHeader(r.buffers.routes, kind, flags)
 	b = append(b, unix.AF_INET, byte(route.Prefix.Bits()), 0, 0,
-		unix.RT_TABLE_MAIN, byte(route.Source), unix.RT_SCOPE_UNIVERSE, unix.RTN_UNICAST, 0, 0, 0, 0)
+		unix.RT_TABLE_MAIN, byte(route.Source), unix.RT_SCOPE_UNIVERSE, routeType, 0, 0, 0, 0)
 	b = appendUint32(appendAddr(b, unix.RTA_DST, route.Prefix.Addr()), unix.RTA_PRIORITY, Metric)
 	b = appendNextHops(b, route.NextHops)
 	native.PutUint32(b[start:], uint32(len(b)-start))

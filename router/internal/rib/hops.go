@@ -17,6 +17,8 @@ const (
 	NoHops Hops = iota
 	// Local means that the destination is the router's own, or on one of its links.
 	Local
+	// Discard means that packets for the destination are dropped.
+	Discard
 )
 
 // HopSets numbers one router's sets of next hops.
@@ -28,7 +30,7 @@ type HopSets struct {
 }
 
 func newHopSets() HopSets {
-	return HopSets{sets: make([][]core.NextHop, Local+1), numbers: map[string]Hops{}, unions: map[[2]Hops]Hops{}}
+	return HopSets{sets: make([][]core.NextHop, Discard+1), numbers: map[string]Hops{}, unions: map[[2]Hops]Hops{}}
 }
 
 // Of returns the number of a set. It reorders its argument.
@@ -57,7 +59,8 @@ func (h *HopSets) Of(hops ...core.NextHop) Hops {
 // List returns the members of a set, which must not be changed.
 func (h *HopSets) List(n Hops) []core.NextHop { return h.sets[n] }
 
-// Union returns the set that holds the members of both. Local absorbs any other.
+// Union returns the set that holds the members of both. Local absorbs any
+// other, and Discard any but Local.
 func (h *HopSets) Union(a, b Hops) Hops {
 	if a > b {
 		a, b = b, a
@@ -65,8 +68,8 @@ func (h *HopSets) Union(a, b Hops) Hops {
 	switch a {
 	case b, NoHops:
 		return b
-	case Local:
-		return Local
+	case Local, Discard:
+		return a
 	}
 	n, ok := h.unions[[2]Hops{a, b}]
 	if !ok {
