@@ -12,7 +12,7 @@ import (
 func (n *neighbor) expectAck(s slot) {
 	n.unacked.Add(s)
 	if o := n.iface.ospf; n.retransmitAt == core.Never {
-		n.retransmitAt = o.now + o.config.Retransmit/2
+		n.retransmitAt = o.now + n.iface.timers.Retransmit/2
 	}
 }
 
@@ -41,7 +41,7 @@ func (n *neighbor) retransmit() {
 			n.overdue.Add(s)
 		}
 	}
-	n.retransmitAt = o.now + o.config.Retransmit/2
+	n.retransmitAt = o.now + n.iface.timers.Retransmit/2
 }
 
 // receiveAck follows 13.7.
@@ -63,7 +63,7 @@ func (n *neighbor) receiveAck(body []byte) error {
 // packet, and keeps them out of the way of the news itself (13.5).
 func (ifc *iface) acknowledge(h wire.LSAHeader) {
 	ifc.acks = h.Append(ifc.acks)
-	ifc.ackAt = min(ifc.ackAt, ifc.ospf.now+ifc.ospf.config.Retransmit/4)
+	ifc.ackAt = min(ifc.ackAt, ifc.ospf.now+ifc.timers.Retransmit/4)
 	if len(ifc.acks)+wire.LSAHeaderLen > ifc.room() {
 		ifc.sendHeaders(ifc.floodGroup(), ifc.acks)
 		ifc.acks = ifc.acks[:0]

@@ -25,6 +25,7 @@ func (o *Instance) advertisements() []advertisement {
 	var ads []advertisement
 	for _, a := range o.areas {
 		ad := o.advertisement(a.db, wire.RouterLSA, o.id)
+		ad.Flags = o.flags(a)
 		for _, ifc := range o.interfaces {
 			if ifc.area == a {
 				ad.Links = append(ad.Links, ifc.links()...)
@@ -34,14 +35,14 @@ func (o *Instance) advertisements() []advertisement {
 			o.env.Log.Error("too many links for one router-LSA", "links", len(ad.Links), "announced", wire.MaxLinks)
 			ad.Links = ad.Links[:wire.MaxLinks]
 		}
-		ads = append(ads, ad)
+		ads = append(append(ads, ad), o.summaryLSAs(a)...)
 	}
 	for _, ifc := range o.interfaces {
 		if ifc.isDR() && ifc.transit() {
 			ads = append(ads, ifc.networkLSA())
 		}
 	}
-	return ads
+	return append(ads, o.externalLSAs()...)
 }
 
 // links describes the interface in the router-LSA (12.4.1).

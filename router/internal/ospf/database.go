@@ -18,6 +18,8 @@ type database struct {
 	// flushed are the LSAs at MaxAge. They count for nothing, and are kept only
 	// until every neighbour has heard so.
 	flushed core.Set[slot]
+	// beyond are the places of summary and external LSAs, which are no part of the map.
+	beyond core.Set[slot]
 	// nextExpiry is no later than the moment when the next LSA reaches MaxAge.
 	nextExpiry core.Time
 }
@@ -68,6 +70,12 @@ func (o *Instance) install(db *database, l *lsa, age uint16, flooded bool) {
 	} else {
 		db.flushed.Add(l.slot)
 	}
+	if !l.describesVertex() {
+		db.beyond.Add(l.slot)
+		if l.Router == o.id {
+			return // it follows from our routes, not they from it
+		}
+	}
 	if e.live() != old.live() || e.live() && !bytes.Equal(old.raw[wire.LSAHeaderLen:], l.raw[wire.LSAHeaderLen:]) {
 		o.stale = true
 	}
@@ -77,6 +85,8 @@ func (o *Instance) install(db *database, l *lsa, age uint16, flooded bool) {
 // interface belong, or nil if they have no business there.
 func (ifc *iface) databaseOf(kind wire.LSAType) *database {
 	switch {
+	case kind == wire.ExternalLSA && ifc.area.config.Stub:
+		return nil
 	case kind == wire.ExternalLSA:
 		return ifc.ospf.external
 	case kind.Known():

@@ -24,9 +24,9 @@ func (n *neighbor) sendDescription() {
 	ifc.send(n.destination(), n.sent.Append(ifc.begin(wire.TypeDescription)))
 	switch {
 	case n.master:
-		n.describeAt = ifc.ospf.now + ifc.ospf.config.Retransmit
+		n.describeAt = ifc.ospf.now + ifc.timers.Retransmit
 	case n.state == exchange:
-		n.describeAt = ifc.ospf.now + ifc.ospf.config.Dead
+		n.describeAt = ifc.ospf.now + ifc.timers.Dead
 	}
 }
 
@@ -63,8 +63,8 @@ func (n *neighbor) receiveDescription(body []byte) error {
 	if err != nil {
 		return err
 	}
-	if int(d.MTU) > n.iface.MTU {
-		return mismatchf("its MTU is %d and ours is %d", d.MTU, n.iface.MTU)
+	if n.mtu = int(d.MTU); n.mtu > n.iface.MTU {
+		return n.mtuMismatch()
 	}
 	n.twoWayReceived()
 	if n.state > exStart {
@@ -86,6 +86,10 @@ func (n *neighbor) receiveDescription(body []byte) error {
 	return nil
 }
 
+func (n *neighbor) mtuMismatch() error {
+	return mismatchf("its MTU is %d and ours is %d", n.mtu, n.iface.MTU)
+}
+
 // negotiate settles who is master, if this packet allows it.
 func (n *neighbor) negotiate(d wire.Description) bool {
 	o := n.iface.ospf
@@ -101,7 +105,7 @@ func (n *neighbor) negotiate(d wire.Description) bool {
 		return false
 	}
 	n.setState(exchange, "master and slave are agreed")
-	n.iface.forgive(n.addr)
+	n.iface.refusals.Forgive(n.addr.Addr())
 	// If we have answered this very opening before, the master may go by that
 	// answer, which is out of date. Then only flooding is sure to tell it all.
 	answered := !n.master && n.opening == d.Sequence

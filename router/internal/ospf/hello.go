@@ -10,14 +10,11 @@ import (
 )
 
 func (ifc *iface) hello() wire.Hello {
-	config := ifc.ospf.config
 	return wire.Hello{
 		Mask: core.Mask(ifc.Addr), Options: ifc.area.options(), Priority: ifc.Config.Priority,
-		Interval: uint16(config.Hello / time.Second), Dead: uint32(config.Dead / time.Second),
+		Interval: uint16(ifc.timers.Hello / time.Second), Dead: uint32(ifc.timers.Dead / time.Second),
 	}
 }
-
-func (a *area) options() wire.Options { return wire.OptionExternal }
 
 // sendHello tells the link whom we hear on it (9.5). Hellos fall on multiples
 // of their interval, so that a router at rest wakes once for all its interfaces.
@@ -28,7 +25,7 @@ func (ifc *iface) sendHello() {
 		h.Neighbors = append(h.Neighbors, n.id)
 	}
 	ifc.send(wire.AllSPFRouters, h.Append(ifc.begin(wire.TypeHello)))
-	now, interval := ifc.ospf.now, ifc.ospf.config.Hello
+	now, interval := ifc.ospf.now, ifc.timers.Hello
 	ifc.helloAt = now - now%interval + interval
 }
 
@@ -68,7 +65,11 @@ func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
 		return err
 	}
 	n := ifc.meet(wire.IDOf(src), p.Router)
-	n.deadAt = ifc.ospf.now + ifc.ospf.config.Dead
+	n.deadAt = ifc.ospf.now + ifc.timers.Dead
+	if n.state < exStart || n.state == full { // in between, it may be its descriptions that are refused
+		ifc.refusals.Forgive(src)
+	}
+	n.authSequence = p.Proof.Sequence
 	before := n.candidate
 	n.priority, n.dr, n.bdr = h.Priority, h.DR, h.BDR
 
@@ -107,7 +108,6 @@ func (ifc *iface) meet(addr, id wire.ID) *neighbor {
 	n := newNeighbor(ifc, addr, id)
 	ifc.neighbors = append(ifc.neighbors, n)
 	n.setState(initial, "Hello received")
-	ifc.forgive(addr)
 	ifc.expectAdjacency()
 	ifc.helloNow()
 	return n

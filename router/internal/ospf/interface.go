@@ -12,9 +12,10 @@ import (
 // Waiting is a running waitAt, and DR, Backup and DROther follow from dr and bdr.
 type iface struct {
 	core.Interface
-	ospf *Instance
-	area *area
-	addr wire.ID
+	ospf   *Instance
+	area   *area
+	addr   wire.ID
+	timers core.OSPFTimers
 
 	neighbors []*neighbor
 	// dr and bdr are the addresses of a LAN's designated router and its backup, or 0.
@@ -30,7 +31,7 @@ type iface struct {
 	floods core.Set[slot]
 	acks   wire.Headers
 
-	refusals []refusal
+	refusals core.Refusals
 }
 
 // SetInterfaces replaces the list of interfaces to run on.
@@ -55,27 +56,29 @@ func (o *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 			ifc.down()
 		}
 	}
+	o.leaveEmptyAreas()
 }
 
 // canBecome reports whether the interface can take on new settings and keep its neighbours.
 func (ifc *iface) canBecome(w core.Interface) bool {
-	w.Config.Cost, w.MTU = ifc.Config.Cost, ifc.MTU
+	w.Config.Cost, w.Config.Auth, w.MTU = ifc.Config.Cost, ifc.Config.Auth, ifc.MTU
 	return w == ifc.Interface
 }
 
 func (o *Instance) interfaceUp(settings core.Interface) *iface {
 	ifc := &iface{
-		Interface: settings, ospf: o, area: o.area(0), addr: wire.IDOf(settings.Addr.Addr()),
-		helloAt: core.Never, waitAt: core.Never, ackAt: core.Never,
+		Interface: settings, ospf: o, area: o.area(wire.ID(settings.Config.Area)), addr: wire.IDOf(settings.Addr.Addr()),
+		timers: o.config.TimersOf(settings.Config), helloAt: core.Never, waitAt: core.Never, ackAt: core.Never,
 	}
 	if !ifc.Config.Passive {
 		ifc.helloAt = o.now
 		ifc.expectAdjacency()
 		if ifc.Config.LAN && ifc.Config.Priority > 0 {
-			ifc.waitAt = o.now + o.config.Wait
+			ifc.waitAt = o.now + ifc.timers.Wait
 		}
 	}
 	o.reoriginate(goodNews)
+	o.stale = o.stale || len(o.config.Externals) > 0 // one may lead out of this interface
 	return ifc
 }
 

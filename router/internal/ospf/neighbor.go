@@ -34,6 +34,10 @@ type neighbor struct {
 	// sequence numbers the Database Description packets. It was opening when
 	// the latest exchange began.
 	sequence, opening uint32
+	// authSequence is the highest cryptographic sequence number that it has sent (D.5.3).
+	authSequence uint32
+	// mtu is what its last Database Description said, or 0.
+	mtu int
 	adjacency
 }
 

@@ -45,7 +45,7 @@ func (o *Instance) reoriginate(kind news) {
 
 // expectAdjacency lets good news wait a little for this interface.
 func (ifc *iface) expectAdjacency() {
-	ifc.formingUntil = ifc.ospf.now + min(ifc.ospf.config.Retransmit, time.Second)
+	ifc.formingUntil = ifc.ospf.now + min(ifc.timers.Retransmit, time.Second)
 }
 
 // forming reports whether an adjacency on the interface is worth waiting for.
@@ -112,7 +112,9 @@ func (o *Instance) keepTrue(key ownKey, ad advertisement) core.Time {
 	key.db.own.Add(key.slot)
 	o.origin.last[key] = o.now
 	o.env.Counters["ospf_lsas_originated"]++
-	o.env.Log.Info("LSA originated", "type", ad.Type.String(), "version", int64(ad.Sequence)-wire.InitialSequence+1)
+	if l.describesVertex() { // summaries come by the hundred
+		o.env.Log.Info("LSA originated", "type", ad.Type.String(), "version", int64(ad.Sequence)-wire.InitialSequence+1)
+	}
 	return o.now + refreshAge*time.Second
 }
 

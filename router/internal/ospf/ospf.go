@@ -9,12 +9,15 @@
 // or grows too old (database.go, aging.go). So all hold the same map, on which
 // each runs Dijkstra's algorithm (dijkstra.go) to find its routes (routes.go).
 //
+// A large network is split into areas (area.go), each with a map of its own.
+// Border routers tell one area how far away the others' prefixes are
+// (summarize.go, interarea.go), and boundary routers do the same for what lies
+// outside OSPF (external.go).
+//
 // docs/protocols.md lists where this departs from the RFC, and why.
 package ospf
 
 import (
-	"slices"
-
 	"routelab/router/internal/core"
 	"routelab/router/internal/ospf/wire"
 	"routelab/router/internal/rib"
@@ -37,12 +40,8 @@ type Instance struct {
 	origin originator
 	// stale means that the routes no longer follow from the databases.
 	stale bool
-}
-
-// area is a part of the network whose routers share one map.
-type area struct {
-	id wire.ID
-	db *database
+	// paths is how each route came about. A router that knows only the backbone keeps none.
+	paths []path
 }
 
 // New returns an instance with no interfaces.
@@ -50,17 +49,6 @@ func New(id wire.ID, config core.OSPFConfig, env *core.Env, pool *Pool, table *r
 	o := &Instance{id: id, config: config, env: env, pool: pool, table: table, external: newDatabase(nil)}
 	o.origin = originator{due: core.Never, last: map[ownKey]core.Time{}}
 	return o
-}
-
-// area returns the area with this ID, which it creates if need be.
-func (o *Instance) area(id wire.ID) *area {
-	at, found := slices.BinarySearchFunc(o.areas, id, func(a *area, id wire.ID) int { return int(int64(a.id) - int64(id)) })
-	if !found {
-		a := &area{id: id}
-		a.db = newDatabase(a)
-		o.areas = slices.Insert(o.areas, at, a)
-	}
-	return o.areas[at]
 }
 
 // databases yields each area's database, then that of the external LSAs.

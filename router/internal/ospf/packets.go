@@ -38,7 +38,10 @@ func (o *Instance) Receive(now core.Time, in core.Packet) {
 	}
 	switch _, refused := errors.AsType[mismatch](err); {
 	case refused:
-		ifc.refuse(in.Src, p.Router, err)
+		// The sender's timers may be far slower than ours.
+		ifc.refusals.Add(in.Src, p.Router.Addr(), err.Error(), now+max(ifc.timers.Dead, core.StandardOSPF().Dead))
+		fallthrough
+	case errors.Is(err, core.ErrReplay):
 		o.env.Drop(now, core.Refused, in.Src, err)
 	case err != nil:
 		o.env.Drop(now, core.Malformed, in.Src, err)
@@ -75,8 +78,15 @@ func (ifc *iface) accept(in core.Packet, p wire.Packet) error {
 		return mismatchf("it is in area %v and we are in area %v", p.Area, ifc.area.id)
 	case p.Router == ifc.ospf.id:
 		return mismatchf("it has our own router ID %v", p.Router)
-	case p.AuthType != wire.AuthNone:
-		return mismatchf("it uses authentication and we do not")
+	}
+	if err := ifc.Config.Auth.Check(p.Proof); err != nil {
+		return mismatch(err.Error())
+	}
+	if n := ifc.neighborAt(wire.IDOf(in.Src)); n != nil && p.Proof.Digest != nil {
+		if p.Proof.Sequence < n.authSequence {
+			return core.ErrReplay
+		}
+		n.authSequence = p.Proof.Sequence
 	}
 	return nil
 }
@@ -109,13 +119,13 @@ func (ifc *iface) begin(kind wire.Type) []byte {
 // room is how long a packet's body can be without being fragmented.
 func (ifc *iface) room() int {
 	const ipHeaderLen, smallestMTU = 20, 576
-	return min(max(ifc.MTU, smallestMTU), 0xffff) - ipHeaderLen - wire.HeaderLen
+	return min(max(ifc.MTU, smallestMTU), 0xffff) - ipHeaderLen - wire.HeaderLen - ifc.Config.Auth.DigestLen()
 }
 
 func (ifc *iface) send(to netip.Addr, packet []byte) {
 	o := ifc.ospf
 	o.env.Counters[sentCounters[packet[1]]]++
-	o.pool.packet = wire.Finish(packet)
+	o.pool.packet = wire.Sign(packet, ifc.Config.Auth, o.env.Sequence(o.now))
 	o.env.Send(core.Packet{Wire: core.WireOSPF, Link: ifc.Index, Src: ifc.Addr.Addr(), Dst: to, Data: o.pool.packet})
 }
 

@@ -2,6 +2,7 @@ package ospf
 
 import (
 	"bytes"
+	"net/netip"
 
 	"routelab/router/internal/core"
 	"routelab/router/internal/ospf/wire"
@@ -31,6 +32,12 @@ type lsa struct {
 	edges  []edge
 	// leaves are the prefixes that the LSA announces.
 	leaves []leaf
+	// border and boundary mark a router that leads to other areas, and out of OSPF.
+	border, boundary bool
+	// exit is the boundary router that a summary leads to, or 0.
+	exit wire.ID
+	// forward is where packets for an external prefix go, if not to its announcer.
+	forward netip.Addr
 }
 
 type edge struct {
@@ -86,6 +93,13 @@ func (p *Pool) decode(raw []byte) (*lsa, error) {
 func (p *Pool) link(l *lsa) {
 	if l.Type == wire.RouterLSA || l.Type == wire.NetworkLSA {
 		l.vertex = p.vertices.Number(vertexKey{lan: l.Type == wire.NetworkLSA, id: l.ID})
+	}
+	l.border, l.boundary = l.Flags&wire.FlagBorder != 0, l.Flags&wire.FlagBoundary != 0
+	if l.Type == wire.ASBRSummaryLSA {
+		l.exit = l.ID
+	}
+	if l.Forward != 0 {
+		l.forward = l.Forward.Addr()
 	}
 	for _, link := range l.Links {
 		switch {

@@ -1,39 +1,14 @@
 package ospf
 
 import (
-	"net/netip"
 	"slices"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/ospf/wire"
 )
-
-// refusal remembers why a router's packets are being dropped, which is the
-// first thing that anyone asks when an adjacency will not come up.
-type refusal struct {
-	addr, id wire.ID
-	reason   string
-	until    core.Time
-}
-
-func (ifc *iface) refuse(src netip.Addr, id wire.ID, reason error) {
-	const most = 64 // so that forged senders cannot fill the memory
-	o, addr := ifc.ospf, wire.IDOf(src)
-	ifc.forgive(addr)
-	if len(ifc.refusals) == most {
-		ifc.refusals = slices.Delete(ifc.refusals, 0, 1)
-	}
-	// The sender's timers may be far slower than ours.
-	const standardDead = 40e9
-	ifc.refusals = append(ifc.refusals, refusal{addr, id, reason.Error(), o.now + max(o.config.Dead, standardDead)})
-}
-
-func (ifc *iface) forgive(addr wire.ID) {
-	ifc.refusals = slices.DeleteFunc(ifc.refusals, func(r refusal) bool { return r.addr == addr })
-}
 
 // Report adds the neighbours, the databases and the search of each to a snapshot.
 func (o *Instance) Report(now core.Time, state *core.State) {
+	o.reportPaths(state.Routes)
 	for _, ifc := range o.interfaces {
 		state.Neighbors = append(state.Neighbors, ifc.report(now)...)
 	}
@@ -56,11 +31,12 @@ func (o *Instance) Report(now core.Time, state *core.State) {
 
 func (ifc *iface) report(now core.Time) []core.Neighbor {
 	var rows []core.Neighbor
-	row := func(addr, id wire.ID, s state, until core.Time) core.Neighbor {
-		return core.Neighbor{Protocol: "ospf", Interface: ifc.Name, Addr: addr.Addr(), ID: id.Addr(), State: s.String(), Expires: until - now}
-	}
 	for _, n := range ifc.neighbors {
-		r := row(n.addr, n.id, n.state, n.deadAt)
+		r := core.Neighbor{Protocol: "ospf", Interface: ifc.Name, Addr: n.addr.Addr(), ID: n.id.Addr(), State: n.state.String(), Expires: n.deadAt - now}
+		// The side with the smaller MTU refuses the other, which can only guess as much.
+		if (n.state == exStart || n.state == exchange) && n.mtu != 0 && n.mtu < ifc.MTU {
+			r.Reason = n.mtuMismatch().Error()
+		}
 		switch {
 		case n.addr == ifc.dr:
 			r.Role = "DR"
@@ -71,15 +47,33 @@ func (ifc *iface) report(now core.Time) []core.Neighbor {
 		}
 		rows = append(rows, r)
 	}
-	for _, r := range ifc.refusals {
-		if now >= r.until {
-			continue
-		}
-		at := slices.IndexFunc(ifc.neighbors, func(n *neighbor) bool { return n.addr == r.addr })
-		if at < 0 {
-			at, rows = len(rows), append(rows, row(r.addr, r.id, down, r.until))
-		}
-		rows[at].Reason = r.reason
+	return ifc.refusals.Explain(rows, "ospf", ifc.Name, now)
+}
+
+// keepPaths remembers how each route came about, unless all came about alike.
+func (o *Instance) keepPaths() {
+	o.paths = o.paths[:0]
+	if o.isBorder() || o.external.beyond.Len() > 0 || len(o.areas) == 1 && o.areas[0].db.beyond.Len() > 0 {
+		o.paths = append(o.paths, o.pool.paths...)
 	}
-	return rows
+}
+
+func (o *Instance) reportPaths(routes []core.Route) {
+	for i, route := range routes {
+		if dest, _ := o.pool.dests.Find(route.Prefix); route.Source == core.SourceOSPF && int(dest) < len(o.paths) {
+			routes[i].Path = o.paths[dest].report()
+		}
+	}
+}
+
+func (p path) report() *core.Path {
+	names := [...]string{intraArea: "intra-area", ownRange: "range", interArea: "inter-area", external1: "external-1", external2: "external-2"}
+	switch p.kind {
+	case ownExternal:
+		return nil
+	case external1, external2:
+		return &core.Path{Type: names[p.kind], ExternalCost: p.outer}
+	default:
+		return &core.Path{Type: names[p.kind], Area: p.area.Addr()}
+	}
 }

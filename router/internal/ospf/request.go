@@ -58,7 +58,7 @@ func (n *neighbor) sendRequest() {
 		packet = wire.AppendRequest(packet, key)
 	}
 	ifc.send(n.destination(), packet)
-	n.requestAt = ifc.ospf.now + ifc.ospf.config.Retransmit
+	n.requestAt = ifc.ospf.now + ifc.timers.Retransmit
 }
 
 // receiveRequest sends the LSAs that the neighbour asks for (10.7).

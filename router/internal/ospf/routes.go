@@ -1,44 +1,112 @@
 package ospf
 
 import (
+	"cmp"
+
 	"routelab/router/internal/core"
+	"routelab/router/internal/ospf/wire"
 	"routelab/router/internal/rib"
 )
 
-// path is the best way found so far to one prefix.
+// pathType ranks paths before their costs do: a path within an area wins over
+// any through another, however short (11).
+type pathType uint8
+
+const (
+	intraArea pathType = iota
+	ownRange           // the discard route under a range that we announce
+	interArea
+	ownExternal // announced by us, and so routed by other means
+	external1
+	external2
+)
+
+// path is the best way found so far to one prefix or router.
 type path struct {
 	rib.Offer
+	// area is the one whose database gave the path, or the path to its exit.
+	area wire.ID
+	// outer is the cost of a type 2 external path beyond its exit.
+	outer uint32
+	kind  pathType
+	// indirect marks an external path whose exit is not in one of our own outer areas.
+	indirect bool
 }
+
+func (p path) exists() bool { return p.Hops != rib.NoHops }
 
 // Compute works out the routes from the databases (16).
 func (o *Instance) Compute(now core.Time) {
 	o.now, o.stale = now, false
 	o.env.Counters["ospf_computations"]++
 	o.pool.paths = core.Grow(o.pool.paths, o.pool.dests.Len())
-	paths := o.pool.paths
-	clear(paths)
-
+	clear(o.pool.paths)
 	for _, a := range o.areas {
-		t := o.leastCostTree(a)
-		for _, v := range t.settled {
-			n := &t.nodes[v]
-			hops := t.hopsToPrefixes(n)
-			for _, leaf := range n.lsa.leaves {
-				o.consider(&paths[leaf.dest], path{rib.Offer{Cost: n.cost + leaf.cost, Hops: hops}})
+		o.routeWithin(a)
+	}
+	ranges := o.routeRanges()
+	o.routeBetweenAreas()
+	o.summarize(ranges)
+	o.routeExternals()
+	for dest := range o.pool.paths {
+		o.table.Set(core.Dest(dest), o.pool.paths[dest].Offer)
+	}
+	o.keepPaths()
+}
+
+// routeWithin finds the paths to an area's prefixes, and to the routers that lead out of it (16.1).
+func (o *Instance) routeWithin(a *area) {
+	clear(a.borders)
+	clear(a.boundaries)
+	t, paths := o.leastCostTree(a), o.pool.paths
+	for _, v := range t.settled {
+		n := &t.nodes[v]
+		via := path{Offer: rib.Offer{Cost: n.cost, Hops: t.hopsToPrefixes(n)}, area: a.id}
+		if n.lsa.border && v != t.root {
+			a.borders[n.lsa.Router] = via
+		}
+		if n.lsa.boundary && v != t.root {
+			a.boundaries[n.lsa.Router] = via
+		}
+		for _, leaf := range n.lsa.leaves {
+			via.Cost = n.cost + leaf.cost
+			if best := &paths[leaf.dest]; !best.exists() {
+				*best = via
+			} else if via.Cost <= best.Cost {
+				o.consider(best, via)
 			}
 		}
-	}
-	for dest := range paths {
-		o.table.Set(core.Dest(dest), paths[dest].Offer)
 	}
 }
 
 // consider keeps the better of two paths, or the next hops of both if they are as good.
 func (o *Instance) consider(best *path, other path) {
-	switch {
-	case best.Hops == rib.NoHops || other.Cost < best.Cost:
+	switch order := other.compare(best); {
+	case !best.exists() || order < 0:
 		*best = other
-	case other.Cost == best.Cost:
+	case order == 0:
 		best.Hops = o.table.Hops.Union(best.Hops, other.Hops)
 	}
+}
+
+// compare is negative if p is the better path. Only external paths differ in
+// the second and third rules (16.4 step 6).
+func (p *path) compare(other *path) int {
+	switch {
+	case p.kind != other.kind:
+		return cmp.Compare(p.kind, other.kind)
+	case p.outer != other.outer:
+		return cmp.Compare(p.outer, other.outer)
+	case p.indirect && !other.indirect:
+		return 1
+	case other.indirect && !p.indirect:
+		return -1
+	}
+	return cmp.Compare(p.Cost, other.Cost)
+}
+
+// pathTo returns the place of the best path to a destination that may be new to the pool.
+func (o *Instance) pathTo(dest core.Dest) *path {
+	o.pool.paths = core.Grow(o.pool.paths, int(dest)+1)
+	return &o.pool.paths[dest]
 }

@@ -13,12 +13,16 @@ func Describe(data []byte, names core.Namer) (core.Description, error) {
 	if err != nil {
 		return core.Description{}, err
 	}
-	if m.asksForWholeTable() {
-		return core.Description{Type: "RIP Request", Summary: "asks for the whole table"}, nil
-	}
 	d := core.Description{Type: "RIP Response"}
 	if m.command == request {
 		d.Type = "RIP Request"
+	}
+	if m.proof.Type != core.AuthNone {
+		d.Details = []string{"authentication: " + m.proof.String()}
+	}
+	if m.asksForWholeTable() {
+		d.Summary = "asks for the whole table"
+		return d, nil
 	}
 	var routers, subnets []string
 	for e := range m.all {

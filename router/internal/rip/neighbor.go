@@ -1,6 +1,7 @@
 package rip
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 
@@ -17,6 +18,8 @@ type neighbor struct {
 	// vector is Dv, by destination.
 	vector  []claim
 	expires core.Time
+	// sequence is that of its last authenticated response.
+	sequence uint32
 }
 
 // claim is what a neighbour last said of one destination. With no hop it said
@@ -37,12 +40,24 @@ func (r *Instance) claimed(v *neighbor, y core.Dest) uint32 {
 
 func (r *Instance) hopThrough(v *neighbor, y core.Dest) rib.Hops { return v.vector[y].hop }
 
-// meet returns the neighbour that sent a response, and creates it if it is new.
-func (r *Instance) meet(ifc *iface, addr netip.Addr) *neighbor {
+func (r *Instance) neighborAt(ifc *iface, addr netip.Addr) *neighbor {
 	for _, n := range r.neighbors {
 		if n.iface == ifc && n.addr == addr {
 			return n
 		}
+	}
+	return nil
+}
+
+// explain notes why a router is no neighbour. Its timers may be far slower than ours.
+func (r *Instance) explain(ifc *iface, addr netip.Addr, reason string) {
+	ifc.refusals.Add(addr, netip.Addr{}, reason, r.now+max(r.config.Timeout, 2*core.StandardRIP().Update))
+}
+
+// meet returns the neighbour that sent a response, and creates it if it is new.
+func (r *Instance) meet(ifc *iface, addr netip.Addr) *neighbor {
+	if n := r.neighborAt(ifc, addr); n != nil {
+		return n
 	}
 	n := &neighbor{iface: ifc, addr: addr, hop: r.table.Hops.Of(core.NextHop{Link: ifc.Index, Via: addr})}
 	r.neighbors = append(r.neighbors, n)
@@ -67,7 +82,13 @@ func (r *Instance) forget(reason string, gone func(*neighbor) bool) {
 
 // expire drops what has not been heard again in time (3.8).
 func (r *Instance) expire() {
-	r.forget("no update within the timeout", func(n *neighbor) bool { return r.now >= n.expires })
+	r.forget("no update within the timeout", func(n *neighbor) bool {
+		// RIP's packets say nothing of timers, so silence is the only sign that they differ.
+		if r.now >= n.expires {
+			r.explain(n.iface, n.addr, fmt.Sprintf("it sent no valid update within our timeout of %v", r.config.Timeout))
+		}
+		return r.now >= n.expires
+	})
 	r.expireAt = core.Never
 	for _, n := range r.neighbors {
 		r.expireAt = min(r.expireAt, n.expires)

@@ -26,6 +26,9 @@ func (r *Instance) Receive(now core.Time, in core.Packet) {
 		return
 	}
 	if err := r.accept(ifc, in, m); err != nil {
+		if m.command == response && !errors.Is(err, core.ErrReplay) {
+			r.explain(ifc, in.Src, err.Error())
+		}
 		r.env.Drop(now, core.Refused, in.Src, err)
 		return
 	}
@@ -45,15 +48,21 @@ func (r *Instance) accept(ifc *iface, in core.Packet, m message) error {
 		return fmt.Errorf("its address is outside our subnet %v", ifc.Addr.Masked())
 	case m.command == response && in.Port != Port:
 		return fmt.Errorf("a response must come from port %d, not %d", Port, in.Port)
-	case m.auth != nil:
-		return errors.New("it uses authentication and we do not")
+	}
+	if err := ifc.Config.Auth.Check(m.proof); err != nil {
+		return err
+	}
+	// A request changes nothing, and a router that has just started may number it 0.
+	if n := r.neighborAt(ifc, in.Src); n != nil && m.command == response && m.proof.Digest != nil && m.proof.Sequence < n.sequence {
+		return core.ErrReplay
 	}
 	return nil
 }
 
 // learn stores the entries of a response in the neighbour's vector (3.9.2).
 func (r *Instance) learn(n *neighbor, m message) {
-	n.expires = r.now + r.config.Timeout
+	n.iface.refusals.Forgive(n.addr)
+	n.expires, n.sequence = r.now+r.config.Timeout, m.proof.Sequence
 	r.expireAt = min(r.expireAt, n.expires)
 	for e := range m.all {
 		prefix, err := e.prefix()

@@ -54,7 +54,8 @@ type distance struct {
 type iface struct {
 	core.Interface
 	// fresh means that the neighbours there are yet to be greeted.
-	fresh bool
+	fresh    bool
+	refusals core.Refusals
 }
 
 // New returns an instance with no interfaces.
@@ -140,11 +141,17 @@ func (r *Instance) Stop(now core.Time) {
 
 // Report adds the neighbours and the vectors to a snapshot.
 func (r *Instance) Report(now core.Time, state *core.State) {
+	for _, ifc := range r.interfaces {
+		var rows []core.Neighbor
+		for _, n := range r.neighbors {
+			if n.iface == ifc {
+				rows = append(rows, core.Neighbor{Protocol: "rip", Interface: ifc.Name, Addr: n.addr, State: "Up", Expires: n.expires - now})
+			}
+		}
+		state.Neighbors = append(state.Neighbors, ifc.refusals.Explain(rows, "rip", ifc.Name, now)...)
+	}
 	state.Vectors = append(state.Vectors, core.Vector{Distances: r.distances(r.metric)})
 	for _, n := range r.neighbors {
-		state.Neighbors = append(state.Neighbors, core.Neighbor{
-			Protocol: "rip", Interface: n.iface.Name, Addr: n.addr, State: "Up", Expires: n.expires - now,
-		})
 		state.Vectors = append(state.Vectors, core.Vector{
 			From: n.addr, Interface: n.iface.Name, LinkCost: r.cost(n.iface),
 			Distances: r.distances(func(dest core.Dest) uint32 { return r.claimed(n, dest) }),

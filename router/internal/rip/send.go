@@ -86,25 +86,28 @@ type writer struct {
 	iface   *iface
 	command byte
 	to      netip.AddrPort
+	// empty is the length of a packet with no entries.
+	empty int
 }
 
 func (r *Instance) begin(ifc *iface, command byte, to netip.AddrPort) writer {
-	r.buffer = append(r.buffer[:0], command, 2, 0, 0)
-	return writer{r, ifc, command, to}
+	r.buffer = beginPacket(r.buffer, command, ifc.Config.Auth)
+	return writer{r, ifc, command, to, len(r.buffer)}
 }
 
 func (w writer) add(e entry) {
-	if w.buffer = e.append(w.buffer); len(w.buffer) == headerLen+maxEntries*entryLen {
+	if w.buffer = e.append(w.buffer); isFull(w.buffer, w.iface.Config.Auth) {
 		w.flush()
 	}
 }
 
 func (w writer) flush() {
-	if len(w.buffer) > headerLen && !w.iface.Config.Passive {
+	if len(w.buffer) > w.empty && !w.iface.Config.Passive {
+		w.buffer = sign(w.buffer, w.iface.Config.Auth, w.env.Sequence(w.now))
 		w.env.Counters[[...]string{request: "rip_requests_sent", response: "rip_responses_sent"}[w.command]]++
 		w.env.Send(core.Packet{
 			Wire: core.WireRIP, Link: w.iface.Index, Src: w.iface.Addr.Addr(), Dst: w.to.Addr(), Port: w.to.Port(), Data: w.buffer,
 		})
 	}
-	w.buffer = w.buffer[:headerLen]
+	w.buffer = w.buffer[:w.empty]
 }

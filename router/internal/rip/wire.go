@@ -23,19 +23,16 @@ const (
 	request  = 1
 	response = 2
 
-	headerLen  = 4
-	entryLen   = 20
-	maxEntries = 25
+	headerLen = 4
+	entryLen  = 20
 
-	familyIP   = 2
-	familyAuth = 0xffff
+	familyIP = 2
 )
 
 // message is a packet whose outline has been checked.
 type message struct {
 	command byte
-	// auth is the authentication entry, or nil.
-	auth    []byte
+	proof   core.Proof
 	entries []byte
 }
 
@@ -60,8 +57,8 @@ func parse(data []byte) (message, error) {
 		return message{}, fmt.Errorf("RIP command %d is not supported", data[0])
 	}
 	m := message{command: data[0], entries: data[headerLen:]}
-	if len(m.entries) >= entryLen && be.Uint16(m.entries) == familyAuth {
-		m.auth, m.entries = m.entries[:entryLen], m.entries[entryLen:]
+	if err := m.takeProof(data); err != nil {
+		return message{}, err
 	}
 	if len(m.entries)%entryLen != 0 {
 		return message{}, fmt.Errorf("a RIP packet cannot be %d bytes long", len(data))

@@ -27,6 +27,9 @@ func Describe(data []byte, names core.Namer) (core.Description, error) {
 	case TypeAck:
 		d.Type, err = "OSPF Ack", d.ack(p.Body)
 	}
+	if p.Proof.Type != core.AuthNone {
+		d.Details = append(d.Details, "authentication: "+p.Proof.String())
+	}
 	if p.Area != 0 {
 		d.Summary += fmt.Sprintf(" (area %v)", p.Area)
 	}

@@ -59,7 +59,7 @@ type Link struct {
 // MaxLinks is as many links as fit in a router-LSA that one IP datagram can carry.
 const MaxLinks = 5400
 
-// ErrUnsupported marks an LSA whose type is outside RFC 2328.
+// ErrUnsupported marks an LSA or authentication whose type is outside RFC 2328.
 var ErrUnsupported = errors.New("not supported")
 
 // ParseLSA checks and decodes one LSA, as split off by ParseUpdate.
@@ -160,6 +160,15 @@ func (l *LSA) Report() core.LSA {
 	r := core.LSA{
 		Type: l.Type.String(), ID: l.ID.Addr(), Router: l.Router.Addr(),
 		Sequence: uint32(l.Sequence), Age: int(l.Age), Checksum: l.Checksum,
+		Border: l.Flags&FlagBorder != 0, Boundary: l.Flags&FlagBoundary != 0,
+	}
+	if l.Type == ExternalLSA {
+		if r.ExternalType = 1; l.Type2 {
+			r.ExternalType = 2
+		}
+	}
+	if l.Forward != 0 {
+		r.Forward = l.Forward.Addr()
 	}
 	for _, link := range l.Links {
 		entry := core.LSALink{Kind: "router", To: link.ID.Addr(), Cost: uint32(link.Cost)}

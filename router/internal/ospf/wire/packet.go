@@ -67,20 +67,13 @@ const OptionExternal Options = 0x02
 // HeaderLen is the size of the header that every packet starts with.
 const HeaderLen = 24
 
-// The kinds of authentication (appendix D).
-const (
-	AuthNone     = 0
-	AuthPassword = 1
-	AuthCrypto   = 2
-)
-
 // Packet is a packet whose header has been checked (A.3.1).
 type Packet struct {
-	Type     Type
-	Router   ID
-	Area     ID
-	AuthType uint16
-	Body     []byte
+	Type   Type
+	Router ID
+	Area   ID
+	Proof  core.Proof
+	Body   []byte
 }
 
 // Parse checks a packet's header, length and checksum.
@@ -88,7 +81,7 @@ func Parse(data []byte) (Packet, error) {
 	if len(data) < HeaderLen {
 		return Packet{}, fmt.Errorf("%d bytes are too few for an OSPF header", len(data))
 	}
-	p := Packet{Type: Type(data[1]), Router: readID(data[4:]), Area: readID(data[8:]), AuthType: be.Uint16(data[14:])}
+	p := Packet{Type: Type(data[1]), Router: readID(data[4:]), Area: readID(data[8:])}
 	length := int(be.Uint16(data[2:]))
 	switch {
 	case data[0] != 2:
@@ -97,11 +90,13 @@ func Parse(data []byte) (Packet, error) {
 		return p, fmt.Errorf("OSPF packet type %d is unknown", p.Type)
 	case length < HeaderLen || length > len(data):
 		return p, fmt.Errorf("the header claims %d bytes but there are %d", length, len(data))
-	case p.AuthType != AuthCrypto && checksum(data[:length]) != 0:
+	case be.Uint16(data[14:]) != authCrypto && checksum(data[:length]) != 0:
 		return p, errors.New("bad OSPF checksum")
 	}
+	var err error
 	p.Body = data[HeaderLen:length]
-	return p, nil
+	p.Proof, err = readProof(data, length)
+	return p, err
 }
 
 // Begin starts a packet in buf. Append the body, then call Finish.
