@@ -8,7 +8,9 @@ import (
 	"path/filepath"
 	"strings"
 
+	"routelab/lab/internal/charset"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/graphfile"
 	"routelab/lab/internal/suggest"
 	"routelab/topofiles"
 )
@@ -27,7 +29,7 @@ type Overrides struct {
 // Load returns the topology that arg names: a file, or else an embedded example
 // or a generator such as ring:8. Its errors have the status exit.BadInput.
 func Load(arg string, o Overrides) (*Topology, error) {
-	t, err := open(arg)
+	t, err := open(arg, Costs(strings.ToLower(o.Costs)))
 	if err == nil {
 		err = o.apply(t)
 	}
@@ -40,7 +42,7 @@ func Load(arg string, o Overrides) (*Topology, error) {
 // Parse reads a topology from the contents of a file. Messages name the file as
 // source, which also gives the default name of the lab.
 func Parse(source string, data []byte) (*Topology, error) {
-	t, err := read(source, data)
+	t, err := read(source, data, "")
 	if err != nil {
 		return nil, err
 	}
@@ -48,10 +50,22 @@ func Parse(source string, data []byte) (*Topology, error) {
 }
 
 // read leaves the costs as given, because a flag may yet say where they come from.
-func read(source string, data []byte) (*Topology, error) {
+func read(source string, data []byte, costs Costs) (*Topology, error) {
 	base := filepath.Base(source)
-	b := newBuilder(source, labNameFrom(strings.TrimSuffix(base, filepath.Ext(base))))
-	if err := readYAML(b, data); err != nil {
+	b := newBuilder(source, labNameFrom(strings.TrimSuffix(strings.TrimSuffix(base, filepath.Ext(base)), ".clab")))
+	text, note, err := charset.Decode(data)
+	if err != nil {
+		return nil, b.at(0, err)
+	}
+	if note != "" {
+		b.t.Notes = append(b.t.Notes, note)
+	}
+	if reader := graphfile.Detect(base, text); reader != nil {
+		err = importGraph(b, reader, text, costs)
+	} else {
+		err = readYAML(b, []byte(text))
+	}
+	if err != nil {
 		return nil, err
 	}
 	return b.finish()
@@ -84,17 +98,17 @@ func (o Overrides) apply(t *Topology) error {
 	return t.deriveCosts()
 }
 
-func open(arg string) (*Topology, error) {
+func open(arg string, costs Costs) (*Topology, error) {
 	info, statErr := os.Stat(arg)
 	if statErr == nil && !info.IsDir() {
 		data, err := readFile(arg)
 		if err != nil {
 			return nil, err
 		}
-		return read(arg, data)
+		return read(arg, data, costs)
 	}
 	if data, err := topofiles.Read(arg); err == nil {
-		return read(strings.ToLower(arg), data)
+		return read(strings.ToLower(arg), data, costs)
 	}
 	kind, size, hasSize := strings.Cut(arg, ":")
 	if g, ok := findGenerator(kind); ok {

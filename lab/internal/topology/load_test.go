@@ -91,7 +91,7 @@ func TestBadFiles(t *testing.T) {
 		{"links:\n\t- a b", "t.yaml:2:", "spaces, not tabs"},
 		{"- a b\n---\n- c d", "t.yaml:2:", "second YAML document"},
 		{"- &a {ends: *a}", "t.yaml:1:", "must be a list"},
-		{"- a b\n# caf\xe9 1\n", "t.yaml:2:", "UTF-8"},
+		{"- a b\n\x00\x01- c d", "t.yaml: ", "not a text file"},
 		{strings.Repeat("- a b\n", MaxLinks+1), "t.yaml:50001:", "too many links"},
 	} {
 		_, err := Parse("t.yaml", []byte(c.text))

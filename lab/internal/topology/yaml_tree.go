@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -50,9 +49,7 @@ func (r yamlReader) syntaxError(err error, data []byte) error {
 		line++
 	}
 	switch tab := tabIndent.FindIndex(data); {
-	case strings.Contains(cause, "UTF-8"):
-		line, fix = firstBadLine(data), "save the file as UTF-8"
-	case strings.Contains(cause, "UTF-"), strings.Contains(cause, "control characters"):
+	case strings.Contains(cause, "control characters"):
 		fix = "save the file as plain text in UTF-8"
 	case bytes.HasPrefix(data, []byte("```")):
 		line, fix = 1, "remove the lines with ```"
@@ -62,11 +59,6 @@ func (r yamlReader) syntaxError(err error, data []byte) error {
 		line, fix = 1+bytes.Count(data[:tab[0]], []byte("\n")), "indent with spaces, not tabs"
 	}
 	return r.errorf(line, "not valid YAML: %s; %s", cause, fix)
-}
-
-// firstBadLine returns the first line that is not UTF-8, or 0.
-func firstBadLine(data []byte) int {
-	return 1 + slices.IndexFunc(bytes.Split(data, []byte("\n")), func(line []byte) bool { return !utf8.Valid(line) })
 }
 
 // resolve follows an alias. Aliases are never expanded into copies, and the

@@ -1,0 +1,110 @@
+// Package charset turns the bytes of a file into text, however an editor or a
+// spreadsheet saved them. Every reader of topologies starts from its result.
+package charset
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// Decode returns data as UTF-8 with plain line ends and spaces. The note, if
+// any, says that the encoding had to be guessed.
+func Decode(data []byte) (text, note string, err error) {
+	if err := refusePacked(data); err != nil {
+		return "", "", err
+	}
+	from := wide(data)
+	if from == nil && !utf8.Valid(data) {
+		from = declared(data)
+	}
+	if from != nil {
+		if data, err = from.NewDecoder().Bytes(data); err != nil {
+			return "", "", fmt.Errorf("%w; save the file as UTF-8", err)
+		}
+	}
+	if text = string(data); !utf8.ValidString(text) {
+		text, note = legacy(text)
+	}
+	text = strings.TrimRight(text, "\x1a\x00") // DOS marks the end of a file
+	if strings.ContainsRune(text, 0) {
+		return "", "", errors.New("this is not a text file; save the topology as plain text in UTF-8")
+	}
+	plain := strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "", "\u200b", "", "\u00a0", " ", "\u202f", " ")
+	return plain.Replace(text), note, nil
+}
+
+// refusePacked names the kinds of file that people take for text.
+func refusePacked(data []byte) error {
+	switch start := string(data[:min(len(data), 5)]); {
+	case strings.HasPrefix(start, "PK\x03\x04"), strings.HasPrefix(start, "\xd0\xcf\x11\xe0"):
+		return errors.New("this is a spreadsheet, a document or a zip archive; save it as CSV or plain text, or unpack it")
+	case strings.HasPrefix(start, "\x1f\x8b"):
+		return errors.New("the file is compressed; unpack it with gunzip")
+	case start == `{\rtf`, start == "%PDF-":
+		return errors.New("this is a formatted document; save the topology as plain text")
+	}
+	return nil
+}
+
+// wide recognises UTF-16 and UTF-32: by a byte-order mark, or by the zero bytes
+// that they put into the first characters, which are ASCII in any topology.
+func wide(data []byte) encoding.Encoding {
+	if len(data) < 4 {
+		return nil
+	}
+	switch {
+	case data[2] == 0 && data[3] == 0 && data[0] != 0:
+		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
+	case data[0] == 0 && data[1] == 0 && data[3] != 0:
+		return utf32.UTF32(utf32.BigEndian, utf32.UseBOM)
+	case bytes.HasPrefix(data, []byte("\xff\xfe")), data[1] == 0 && data[3] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case bytes.HasPrefix(data, []byte("\xfe\xff")), data[0] == 0 && data[2] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
+	}
+	return nil
+}
+
+// declared returns the code page that an XML declaration names, if it is known.
+func declared(data []byte) encoding.Encoding {
+	found := regexp.MustCompile(`(?i)<\?xml[^>]*encoding\s*=\s*["']([\w-]+)`).FindSubmatch(data[:min(len(data), 200)])
+	if found == nil {
+		return nil
+	}
+	squeeze := strings.NewReplacer("-", "", " ", "")
+	name := squeeze.Replace(string(found[1]))
+	if strings.EqualFold(name, "iso88591") { // files that say so are mostly in its superset
+		return charmap.Windows1252
+	}
+	for _, page := range charmap.All {
+		if strings.EqualFold(squeeze.Replace(fmt.Sprint(page)), name) {
+			return page
+		}
+	}
+	return nil
+}
+
+// legacy reads the lines that are not UTF-8 as Windows-1252. It goes by line
+// because a file may have been edited with two programs.
+func legacy(text string) (decoded, note string) {
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		if utf8.ValidString(line) {
+			continue
+		}
+		lines[i], _ = charmap.Windows1252.NewDecoder().String(line) // every byte has a meaning
+		if note == "" {
+			note = fmt.Sprintf("line %d is not UTF-8, so it was read as Windows-1252; if letters look wrong, save the file as UTF-8", i+1)
+		}
+	}
+	return strings.Join(lines, "\n"), note
+}
