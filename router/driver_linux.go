@@ -31,6 +31,7 @@ func (r *hosted) Transmitted(link int) uint64 {
 func (r *hosted) LinkChanged(link Link) {
 	r.join(link)
 	r.SetLink(r.host.now(), link)
+	r.wake()
 }
 
 func (r *hosted) LinkRemoved(index int) {
@@ -38,6 +39,7 @@ func (r *hosted) LinkRemoved(index int) {
 		socket.Leave(index)
 	}
 	r.RemoveLink(r.host.now(), index)
+	r.wake()
 }
 
 // join listens for the protocols on a link, if they are to run there.

@@ -21,6 +21,7 @@ type Host struct {
 
 	// The rest belongs to the loop.
 	poller  *kernel.Poller
+	events  *kernel.Events
 	buffers kernel.Buffers
 	pool    *Pool
 	epoch   time.Time
@@ -162,6 +163,9 @@ func (h *Host) Close() error {
 	return h.call(func() (err error) {
 		for len(h.routers) > 0 {
 			err = errors.Join(err, h.routers[0].stop())
+		}
+		if h.events != nil {
+			h.events.Close()
 		}
 		h.done = true
 		return err

@@ -17,7 +17,7 @@ type hosted struct {
 	*Router
 	host      *Host
 	namespace string
-	events    *kernel.Links
+	followed  *kernel.Links
 	routes    *kernel.Routes
 	sockets   map[Wire]*kernel.Socket
 
@@ -35,14 +35,12 @@ func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted,
 	err := r.configure(config)
 	if err == nil {
 		err = kernel.InNamespace(namespace, func() (err error) {
-			if r.events, err = kernel.WatchLinks(&h.buffers); err == nil {
-				r.routes, err = kernel.OpenRoutes(&h.buffers)
-			}
+			r.routes, err = kernel.OpenRoutes(&h.buffers)
 			return err
 		})
 	}
 	if err == nil {
-		err = r.events.Sync(r)
+		err = h.follow(r)
 	}
 	if err != nil {
 		r.close()
@@ -74,7 +72,6 @@ func (r *hosted) configure(config Config) error {
 // begin lets the router hear and speak. Watching a socket twice does no harm.
 func (r *hosted) begin() {
 	r.begun = true
-	r.watch(r.events.FD, r.readLinks)
 	for _, socket := range r.sockets {
 		r.watch(socket.FD, r.receive)
 	}
@@ -95,7 +92,7 @@ func (r *hosted) receive() {
 		socket.Receive(func(packet Packet) {
 			// A neighbour may notice a new link, and speak on it, before we do.
 			if !r.links[packet.Link].Usable() {
-				r.followLinks()
+				r.host.readLinks()
 			}
 			r.Receive(r.host.now(), packet)
 		})
@@ -109,21 +106,10 @@ func (r *hosted) receive() {
 	r.finish()
 }
 
-func (r *hosted) readLinks() {
-	r.followLinks()
-	r.Tick(r.host.now())
-	r.finish()
-}
-
-func (r *hosted) followLinks() {
-	overrun, err := r.events.Read(r)
-	if err != nil {
-		r.env.Log.Error("cannot follow the links", "reason", err)
-	}
-	if overrun {
-		// A link may have gone down and up unseen, and taken routes with it.
-		r.env.Counters["netlink_overruns"]++
-		r.Rewrite()
+// wake gives the router a turn before the loop next waits.
+func (r *hosted) wake() {
+	if r.begun {
+		r.deadline = 0
 	}
 }
 
@@ -156,9 +142,8 @@ func (r *hosted) close() {
 		h.poller.Forget(socket.FD)
 		socket.Close()
 	}
-	if r.events != nil {
-		h.poller.Forget(r.events.FD)
-		r.events.Close()
+	if r.followed != nil {
+		h.events.Forget(r.followed)
 	}
 	if r.routes != nil {
 		r.routes.Close()

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -67,16 +68,38 @@ func sysctlsFor(self *plan.Node, node int) []sysctl {
 }
 
 // setSysctls applies settings to the namespace that the calling thread is in.
+// It opens each directory of /proc/sys/net once: to find one, the kernel
+// searches through those of the same name in all other namespaces.
 func setSysctls(settings []sysctl) error {
+	dirs := map[string]int{}
+	defer func() {
+		for _, fd := range dirs {
+			_ = unix.Close(fd)
+		}
+	}()
 	for _, s := range settings {
-		fd, err := unix.Open("/proc/sys/net/"+s.path, unix.O_WRONLY|unix.O_CLOEXEC, 0)
+		var err error
+		top, rest, _ := strings.Cut(s.path, "/")
+		dir, open := dirs[top]
+		if !open {
+			dir, err = unix.Open("/proc/sys/net/"+top, unix.O_PATH|unix.O_CLOEXEC, 0)
+		}
 		if err == nil {
-			_, err = unix.Write(fd, []byte(s.value))
-			err = errors.Join(err, unix.Close(fd))
+			dirs[top] = dir
+			err = writeAt(dir, rest, s.value)
 		}
 		if err != nil && !s.optional {
 			return fmt.Errorf("setting /proc/sys/net/%s in a new namespace: %w", s.path, err)
 		}
 	}
 	return nil
+}
+
+func writeAt(dir int, path, value string) error {
+	fd, err := unix.Openat(dir, path, unix.O_WRONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	_, err = unix.Write(fd, []byte(value))
+	return errors.Join(err, unix.Close(fd))
 }

@@ -13,9 +13,12 @@ import (
 
 // Links follows a namespace's interfaces and their addresses.
 type Links struct {
-	FD      int
+	// id is the namespace's number in Events, and fd a netlink socket inside it.
+	id      int32
+	fd      int
 	buffers *Buffers
 	known   map[int]*link
+	to      LinkListener
 }
 
 type link struct {
@@ -29,45 +32,25 @@ type LinkListener interface {
 	LinkRemoved(index int)
 }
 
-// WatchLinks subscribes to the events of the present namespace. Call Sync next.
-func WatchLinks(buffers *Buffers) (*Links, error) {
-	fd, err := openNetlink(unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR)
-	return &Links{FD: fd, buffers: buffers}, err
-}
-
-// Read passes on the events that are waiting. If the kernel had to drop some,
-// it reads the whole state again and reports the overrun.
-func (l *Links) Read(to LinkListener) (overrun bool, err error) {
-	for {
-		data, err := receive(l.FD, l.buffers.netlink[:], unix.MSG_DONTWAIT)
-		switch {
-		case errors.Is(err, unix.ENOBUFS):
-			overrun = true
-		case err != nil:
-			return overrun, fmt.Errorf("read link events: %w", err)
-		case data == nil && overrun:
-			return true, l.Sync(to)
-		case data == nil:
-			return false, nil
-		}
-		for m := range messages(data) {
-			if index := l.apply(m); l.known[index] != nil {
-				to.LinkChanged(l.known[index].Link)
-			} else if index != 0 {
-				to.LinkRemoved(index)
-			}
+// follow passes on the changes in one datagram of events.
+func (l *Links) follow(events []byte) {
+	for m := range messages(events) {
+		if index := l.apply(m); l.known[index] != nil {
+			l.to.LinkChanged(l.known[index].Link)
+		} else if index != 0 {
+			l.to.LinkRemoved(index)
 		}
 	}
 }
 
-// Sync reads every interface and address, and passes them on.
-func (l *Links) Sync(to LinkListener) error {
+// sync reads every interface and address, and passes them on.
+func (l *Links) sync() error {
 	before, err := l.known, errIncomplete
 	for errors.Is(err, errIncomplete) {
 		l.known = map[int]*link{}
 		apply := func(m message) { l.apply(m) }
-		if err = dump(l.FD, l.buffers.netlink[:], unix.RTM_GETLINK, unix.AF_UNSPEC, apply); err == nil {
-			err = dump(l.FD, l.buffers.netlink[:], unix.RTM_GETADDR, unix.AF_INET, apply)
+		if err = dump(l.fd, l.buffers.netlink[:], unix.RTM_GETLINK, unix.AF_UNSPEC, apply); err == nil {
+			err = dump(l.fd, l.buffers.netlink[:], unix.RTM_GETADDR, unix.AF_INET, apply)
 		}
 	}
 	if err != nil {
@@ -75,11 +58,11 @@ func (l *Links) Sync(to LinkListener) error {
 	}
 	for index := range before {
 		if l.known[index] == nil {
-			to.LinkRemoved(index)
+			l.to.LinkRemoved(index)
 		}
 	}
 	for _, k := range l.known {
-		to.LinkChanged(k.Link)
+		l.to.LinkChanged(k.Link)
 	}
 	return nil
 }
@@ -140,6 +123,3 @@ func (k *link) updateAddr(body []byte, present bool) {
 		k.Addr = k.addrs[0]
 	}
 }
-
-// Close ends the subscription.
-func (l *Links) Close() { _ = unix.Close(l.FD) }

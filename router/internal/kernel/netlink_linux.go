@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -97,10 +98,35 @@ func receive(fd int, buf []byte, flags int) ([]byte, error) {
 	}
 }
 
+// ask sends a request that has one answer, and returns that answer's body.
+func ask(fd int, buf, request []byte) ([]byte, error) {
+	native.PutUint32(request, uint32(len(request)))
+	if _, err := unix.Write(fd, request); err != nil {
+		return nil, err
+	}
+	data, err := receive(fd, buf, 0)
+	for m := range messages(data) {
+		if m.kind == unix.NLMSG_ERROR && m.errno() != 0 {
+			return nil, m.errno()
+		}
+		return m.body, nil
+	}
+	return nil, cmp.Or(err, errIncomplete)
+}
+
+// setReceiveBuffer sets a limit, not an allocation. Only the real root may
+// exceed rmem_max; others get that.
+func setReceiveBuffer(fd, size int) error {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, size) == nil {
+		return nil
+	}
+	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, size)
+}
+
 // errIncomplete means that the kernel's state changed while it was being listed.
 var errIncomplete = errors.New("the listing was interrupted")
 
-// dump lists one kind of object. Events that arrive meanwhile go to each as well.
+// dump lists one kind of object.
 func dump(fd int, buf []byte, kind uint16, family byte, each func(message)) error {
 	request := append(appendHeader(nil, kind, unix.NLM_F_DUMP), family)
 	request = append(request, make([]byte, unix.SizeofIfInfomsg-1)...)

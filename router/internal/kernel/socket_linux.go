@@ -16,7 +16,7 @@ const (
 	protocolOSPF = 89
 	// precedenceControl marks packets as the network's own control traffic.
 	precedenceControl = 0xc0
-	// receiveBuffer holds a large network's first flood. It is a limit, not an allocation.
+	// receiveBuffer holds a large network's first flood.
 	receiveBuffer = 8 << 20
 )
 
@@ -70,11 +70,7 @@ func (s *Socket) open() (err error) {
 			return fmt.Errorf("set IP option %d: %w", option, err)
 		}
 	}
-	// Only the real root may exceed rmem_max. Others get that, and more retransmissions.
-	if unix.SetsockoptInt(s.FD, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, receiveBuffer) != nil {
-		return unix.SetsockoptInt(s.FD, unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer)
-	}
-	return nil
+	return setReceiveBuffer(s.FD, receiveBuffer)
 }
 
 // Join listens to the protocol's multicast groups on an interface.

@@ -10,23 +10,14 @@ import (
 func (r *Routes) Transmitted(link int) (uint64, error) {
 	const txBytesOffset = 24 // in struct rtnl_link_stats64
 	request := append(appendHeader(nil, unix.RTM_GETLINK, 0), make([]byte, unix.SizeofIfInfomsg)...)
-	native.PutUint32(request, uint32(len(request)))
 	native.PutUint32(request[unix.NLMSG_HDRLEN+4:], uint32(link))
-	if _, err := unix.Write(r.fd, request); err != nil {
-		return 0, err
-	}
-	reply, err := receive(r.fd, r.buffers.netlink[:], 0)
+	answer, err := ask(r.fd, r.buffers.netlink[:], request)
 	if err != nil {
 		return 0, err
 	}
-	for m := range messages(reply) {
-		if m.kind == unix.NLMSG_ERROR {
-			return 0, m.errno()
-		}
-		for kind, value := range attributes(m.body[unix.SizeofIfInfomsg:]) {
-			if kind == unix.IFLA_STATS64 {
-				return native.Uint64(value[txBytesOffset:]), nil
-			}
+	for kind, value := range attributes(answer[unix.SizeofIfInfomsg:]) {
+		if kind == unix.IFLA_STATS64 {
+			return native.Uint64(value[txBytesOffset:]), nil
 		}
 	}
 	return 0, fmt.Errorf("interface %d has no counters", link)
