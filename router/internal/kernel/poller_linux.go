@@ -3,6 +3,7 @@ package kernel
 import (
 	"fmt"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -12,6 +13,9 @@ type Poller struct {
 	epoll, bell int
 	handlers    map[int32]func()
 	events      [256]unix.EpollEvent
+	// last is when the last wait ended, and streak counts the brief ones up to it.
+	last   time.Time
+	streak int
 }
 
 // NewPoller returns a poller that calls rung after each Ring.
@@ -53,14 +57,37 @@ func (p *Poller) Forget(fd int) {
 // Wait runs the handlers of the descriptors that are ready within the timeout,
 // and reports whether there were any.
 func (p *Poller) Wait(timeout time.Duration) bool {
-	milliseconds := (min(max(timeout, 0), time.Minute) + time.Millisecond - 1) / time.Millisecond
-	count, _ := unix.EpollWait(p.epoll, p.events[:], int(milliseconds)) // only a signal can fail it
+	milliseconds := int((min(max(timeout, 0), time.Minute) + time.Millisecond - 1) / time.Millisecond)
+	var count int
+	if p.streak >= busyStreak || milliseconds == 0 {
+		count = p.glance(min(milliseconds, briefly))
+	} else {
+		count, _ = unix.EpollWait(p.epoll, p.events[:], milliseconds) // only a signal can fail it
+	}
+	if p.streak++; time.Since(p.last) >= briefly*time.Millisecond {
+		p.streak = 0
+	}
+	p.last = time.Now()
 	for _, event := range p.events[:max(count, 0)] {
 		if handler := p.handlers[event.Fd]; handler != nil {
 			handler()
 		}
 	}
 	return count > 0
+}
+
+// After busyStreak waits in a row that were over briefly, in milliseconds, the next is a glance.
+const busyStreak, briefly = 2, 5
+
+// glance waits without telling Go's scheduler, which would put its monitor
+// thread to sleep and wake it again around each packet of a burst.
+func (p *Poller) glance(milliseconds int) int {
+	count, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll),
+		uintptr(unsafe.Pointer(&p.events[0])), uintptr(len(p.events)), uintptr(milliseconds), 0, 0)
+	if errno != 0 {
+		return 0
+	}
+	return int(count)
 }
 
 // Close frees the poller.
