@@ -16,11 +16,10 @@ func readContainerlab(text string) (*Graph, error) {
 	if err := yaml.Unmarshal([]byte(text), &document); err != nil || len(document.Content) == 0 {
 		return nil, errorAt(0, "not valid YAML: %v; if this is a containerlab template, render it first", err)
 	}
-	file, err := fromYAML(document.Content[0], 0, &budget{})
-	if err != nil {
+	if err := CheckAliases(document.Content[0]); err != nil {
 		return nil, err
 	}
-	g, topology := newGraph(), file.child("topology")
+	g, topology := newGraph(), fromYAML(document.Content[0]).child("topology")
 	g.NamedByID = true
 	for _, node := range topology.child("nodes").children {
 		attrs, labels := Attrs{}, node.child("labels").attrs()
@@ -64,46 +63,4 @@ func (g *Graph) labEnds(link element) (ends []string) {
 		}
 	}
 	return ends
-}
-
-// fromYAML copies what aliases stand for, as far as the budget goes.
-func fromYAML(n *yaml.Node, depth int, spent *budget) (element, error) {
-	e := element{text: n.Value, line: n.Line}
-	if err := spent.spend(depth, n.Line); err != nil {
-		return e, err
-	}
-	if n.Kind == yaml.AliasNode {
-		return fromYAML(n.Alias, depth+1, spent)
-	}
-	var merged []element
-	for i, item := range n.Content {
-		if n.Kind == yaml.MappingNode && i%2 == 0 {
-			continue
-		}
-		child, err := fromYAML(item, depth+1, spent)
-		if err != nil {
-			return e, err
-		}
-		if n.Kind == yaml.MappingNode {
-			key := n.Content[i-1]
-			child.key, child.spelling, child.line = foldKey(key.Value), strings.TrimSpace(key.Value), key.Line
-		}
-		if child.key == "<<" {
-			merged = append(merged, child.children...)
-		} else {
-			e.children = append(e.children, child)
-		}
-	}
-	e.children = append(e.children, merged...)
-	return e, nil
-}
-
-// CheckYAML refuses text that would be past MaxValues before the parser, which
-// has no such limit, spends a gigabyte on it.
-func CheckYAML(text string) error {
-	values := 0
-	for _, mark := range []string{",", ":", "- ", "-\n", "? ", "[", "{"} {
-		values += strings.Count(text, mark)
-	}
-	return (&budget{values}).spend(0, 0)
 }

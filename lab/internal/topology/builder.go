@@ -29,6 +29,7 @@ type builder struct {
 	// hostNames are the declared hosts, which become nodes when a link names them.
 	hostNames             []string
 	routers, hosts, ports int
+	lastPlace             *Place
 	daemons               daemonChoices
 }
 
@@ -47,11 +48,12 @@ type linkSpec struct {
 	areas  []AreaID
 	timers Timers
 	auth   Auth
-	// delay, loss and rate are as in Link.
-	delay time.Duration
-	loss  float64
-	rate  int64
-	line  int
+	// distance, delay, loss and rate are as in Link.
+	distance *float64
+	delay    time.Duration
+	loss     float64
+	rate     int64
+	line     int
 }
 
 func newBuilder(source, name string) *builder {
@@ -128,7 +130,7 @@ func (b *builder) link(spec linkSpec) error {
 	if err := b.checkSize(spec); err != nil {
 		return err
 	}
-	link := Link{Subnet: spec.subnet, Delay: spec.delay, Loss: spec.loss, Rate: spec.rate, Timers: spec.timers, Auth: spec.auth, Line: spec.line}
+	link := Link{Subnet: spec.subnet, Delay: spec.delay, Loss: spec.loss, Rate: spec.rate, Distance: spec.distance, Timers: spec.timers, Auth: spec.auth, Line: spec.line}
 	for i, name := range spec.ends {
 		node, err := b.node(name, spec.line)
 		if err != nil {

@@ -12,15 +12,16 @@ type Costs string
 
 // The sources of costs.
 const (
-	CostsGiven Costs = "given"
-	CostsHops  Costs = "hops"
-	CostsDelay Costs = "delay"
-	CostsRate  Costs = "rate"
-	CostsLoad  Costs = "load"
+	CostsGiven    Costs = "given"
+	CostsHops     Costs = "hops"
+	CostsDelay    Costs = "delay"
+	CostsRate     Costs = "rate"
+	CostsDistance Costs = "distance"
+	CostsLoad     Costs = "load"
 )
 
 // CostSources lists the values of Costs.
-var CostSources = []string{string(CostsGiven), string(CostsHops), string(CostsDelay), string(CostsRate), string(CostsLoad)}
+var CostSources = []string{string(CostsGiven), string(CostsHops), string(CostsDelay), string(CostsRate), string(CostsDistance), string(CostsLoad)}
 
 // referenceRate is the speed that costs 1, unless some link is faster.
 const referenceRate = 1e9
@@ -46,6 +47,9 @@ func (t *Topology) Shaped() bool {
 func (t *Topology) deriveCosts() error {
 	if t.Costs == CostsGiven || t.Costs == CostsLoad {
 		return nil
+	}
+	if t.Costs == CostsDistance {
+		return t.deriveDistances()
 	}
 	reference := float64(referenceRate)
 	for _, link := range t.Links {

@@ -31,10 +31,8 @@ type importer struct {
 // importGraph reads a foreign file. costs is the source of costs that a flag asks for, if any.
 func importGraph(b *builder, read graphfile.Reader, text string, costs Costs) error {
 	g, err := read(text)
-	if fault, ok := errors.AsType[*graphfile.Error](err); ok {
-		return b.at(fault.Line, err)
-	} else if err != nil {
-		return b.at(0, err)
+	if err != nil {
+		return b.fault(err)
 	}
 	b.t.Notes = append(b.t.Notes, g.Notes...)
 	im := importer{builder: b, g: g}
@@ -46,12 +44,24 @@ func importGraph(b *builder, read graphfile.Reader, text string, costs Costs) er
 	if err != nil {
 		return err
 	}
-	for _, spec := range im.links(edgeCosts) {
+	specs := im.links(edgeCosts)
+	if costs == CostsRate {
+		im.fillRates(specs)
+	}
+	for _, spec := range specs {
 		if err := b.link(spec); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// fault gives an error of package graphfile its place in the file.
+func (b *builder) fault(err error) error {
+	if fault, ok := errors.AsType[*graphfile.Error](err); ok {
+		return b.at(fault.Line, err)
+	}
+	return b.at(0, err)
 }
 
 func (im importer) note(format string, args ...any) {
@@ -63,11 +73,16 @@ func (im importer) is(kind string, node int) bool {
 }
 
 func (im importer) declareNodes() error {
+	places := im.g.Places()
 	for i, from := range im.g.Nodes {
 		if im.is("lan", i) {
 			continue
 		}
-		node := Node{Name: im.names[i], Host: im.is("host", i)}
+		node := Node{Name: im.names[i], Host: im.is("host", i), Place: places[i]}
+		// An id is a label too, if it had to be changed for more than an "n" before a number.
+		if label := tidyLabel(labelOf(from)); label != node.Name && "n"+label != node.Name {
+			node.Label = label
+		}
 		if err := im.declare(node, from.Line); err != nil {
 			return err
 		}
@@ -105,10 +120,6 @@ func (im importer) links(costs [][2]int) []linkSpec {
 	}
 	im.noteAbout(loops, "dropped a self-loop at %s")
 	return specs
-}
-
-func (im importer) spec(edge graphfile.Edge, ends []string, costs []int) linkSpec {
-	return linkSpec{ends: ends, costs: costs, line: edge.Line}
 }
 
 // opposites pairs the edges that are the two directions of one link. In a bare

@@ -90,7 +90,7 @@ func TestBadFiles(t *testing.T) {
 		{"links: [a b]\nsteps:\n- link: down", "t.yaml:3:", "one line of text"},
 		{"links:\n\t- a b", "t.yaml:2:", "spaces, not tabs"},
 		{"- a b\n---\n- c d", "t.yaml:2:", "second YAML document"},
-		{"- &a {ends: *a}", "t.yaml:1:", "must be a list"},
+		{"- &a {ends: *a}", "t.yaml:1:", "nested too deeply"},
 		{"- a b\n\x00\x01- c d", "t.yaml: ", "not a text file"},
 		{strings.Repeat("- a b\n", MaxLinks+1), "t.yaml:50001:", "too many links"},
 	} {

@@ -59,6 +59,10 @@ type DVOptions struct {
 type Node struct {
 	Name string `json:"name"`
 	Host bool   `json:"host,omitempty"`
+	// Label is what a person calls the node, where that is not its name.
+	Label string `json:"label,omitempty"`
+	// Place is nil if not given. All places of a topology are of one kind.
+	Place *Place `json:"place,omitempty"`
 	// Daemon is zero for the lab's own router.
 	Daemon Daemon `json:"daemon,omitzero"`
 	// Priority ranks a router in the elections of its LANs. It is nil if not given.
@@ -79,6 +83,8 @@ type Link struct {
 	Delay time.Duration `json:"delay_ns,omitempty"`
 	Loss  float64       `json:"loss,omitempty"`
 	Rate  int64         `json:"rate_bps,omitempty"`
+	// Distance is the link's length in kilometres, or nil.
+	Distance *float64 `json:"distance_km,omitempty"`
 	// Timers and Auth win over those of the topology.
 	Timers Timers `json:"timers,omitzero"`
 	Auth   Auth   `json:"auth,omitzero"`

@@ -24,6 +24,7 @@ var (
 	delays    = quantity{timeUnits, "5ms", "ms", 0, float64(time.Minute), "0 to 60s"}
 	intervals = quantity{timeUnits, "1s", "s", float64(10 * time.Millisecond), float64(time.Hour), "10ms to 60min"}
 	losses    = quantity{map[string]float64{"%": 1}, "1%", "%", 0, 100, "0% to 100%"}
+	distances = quantity{map[string]float64{"km": 1, "m": 1e-3, "mi": 1.609344}, "120km", "km", 0, 1e9, "0 to 1000000000km"}
 	rates     = quantity{rateUnits(), "10mbit", "mbit", 1, 1e15, "1bit to 1000tbit"}
 
 	figure = regexp.MustCompile(`^(\d+(?:[.,]\d+)?|\.\d+)[\s\p{Zs}]*(\D*)$`)

@@ -96,7 +96,9 @@ func (r yamlReader) nodes(n *yaml.Node, what string, host bool) error {
 		switch {
 		case empty(settings) || settings.Kind == yaml.MappingNode && len(settings.Content) == 0:
 		case host:
-			return r.errorf(settings.Line, "%s take no settings; write \"%s: {}\"", what, name.Value)
+			if err := r.hostSettings(settings, name.Value); err != nil {
+				return err
+			}
 		default:
 			// A router becomes a node as soon as it is declared.
 			if err := r.routerSettings(settings, &r.t.Nodes[len(r.t.Nodes)-1]); err != nil {

@@ -63,7 +63,7 @@ func (r yamlReader) checkDashed(first, second string) error {
 
 // longLink reads {ends: [u, v], cost: [1, 5], subnet: 10.1.2.0/24}.
 func (r yamlReader) longLink(n *yaml.Node, spec *linkSpec) error {
-	n = joinDecimals(n, "delay", "loss", "rate")
+	n = joinDecimals(n, "delay", "loss", "rate", "distance")
 	for key := range pairs(n) {
 		// YAML reads "cost: 1,5" between braces as a cost of 1 and a key 5.
 		if _, err := strconv.Atoi(key.Value); err == nil {
@@ -102,6 +102,7 @@ func (r yamlReader) longLink(n *yaml.Node, spec *linkSpec) error {
 			spec.rate, err = ParseRate(text)
 			return err
 		})},
+		{"distance", r.distance(spec)},
 		{"subnet", r.text("subnet", func(text string) (err error) {
 			spec.subnet, err = parseSubnet(text)
 			return err

@@ -4,7 +4,7 @@ import "go.yaml.in/yaml/v3"
 
 // routerSettings reads the map that follows a router's name.
 func (r yamlReader) routerSettings(n *yaml.Node, node *Node) error {
-	return r.fields(n, "a router", []field{
+	return r.nodeFields(n, "a router", node, []field{
 		{"daemon", r.routerDaemon(node.Name)},
 		{"priority", r.text("priority", func(text string) error {
 			priority, err := parseNumber("priority", text, 0, 255)

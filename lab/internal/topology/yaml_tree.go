@@ -11,10 +11,15 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"routelab/lab/internal/graphfile"
 )
 
 // document parses the file. It returns nil for one that holds nothing.
 func (r yamlReader) document(data []byte) (*yaml.Node, error) {
+	if err := graphfile.CheckYAML(string(data)); err != nil {
+		return nil, r.at(0, err)
+	}
 	decoder := yaml.NewDecoder(bytes.NewReader(data))
 	var root *yaml.Node
 	for {
@@ -29,6 +34,9 @@ func (r yamlReader) document(data []byte) (*yaml.Node, error) {
 			return nil, r.errorf(doc.Line, "a second YAML document starts here; remove the \"---\", or keep each topology in its own file")
 		default:
 			root = doc.Content[0]
+			if err := graphfile.CheckAliases(root); err != nil {
+				return nil, r.fault(err)
+			}
 		}
 	}
 }
@@ -55,14 +63,23 @@ func (r yamlReader) syntaxError(err error, data []byte) error {
 		line, fix = 1, "remove the lines with ```"
 	case strings.Contains(cause, "']'"), strings.Contains(cause, "'}'"), strings.Contains(cause, "end of stream"):
 		fix = "look for a bracket or quote that is not closed"
+	case strings.Contains(cause, "max depth"):
+		cause, fix = "nested too deeply", "the limit is "+strconv.Itoa(graphfile.MaxDepth)+" levels"
+	case hasTitle(data):
+		line, fix = 1, "if the first line is a title, start it with #"
 	case tab != nil:
 		line, fix = 1+bytes.Count(data[:tab[0]], []byte("\n")), "indent with spaces, not tabs"
 	}
 	return r.errorf(line, "not valid YAML: %s; %s", cause, fix)
 }
 
-// resolve follows an alias. Aliases are never expanded into copies, and the
-// builder's limits end the reading of a file that repeats one too often.
+// hasTitle reports whether the first line is plain words, which no topology starts with.
+func hasTitle(data []byte) bool {
+	first, _, _ := bytes.Cut(bytes.TrimSpace(data), []byte("\n"))
+	return len(first) > 0 && !bytes.ContainsAny(first[:1], "#-[{%") && !bytes.Contains(first, []byte(":"))
+}
+
+// resolve follows an alias. Aliases are never expanded into copies.
 func resolve(n *yaml.Node) *yaml.Node {
 	if n.Kind == yaml.AliasNode {
 		return n.Alias

@@ -1,0 +1,65 @@
+package topology
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"routelab/lab/internal/graphfile"
+	"routelab/lab/internal/text"
+)
+
+// spec gives a link the figures of its edge. One that cannot be read is left
+// out, because other programs use these names for other things too.
+func (im importer) spec(edge graphfile.Edge, ends []string, costs []int) linkSpec {
+	spec, attrs := linkSpec{ends: ends, costs: costs, line: edge.Line}, edge.Attrs
+	if km, ok := distances.loosely(attrs.First(graphfile.DistanceKeys...), "km"); ok {
+		spec.distance = &km
+	}
+	if ns, ok := delays.loosely(attrs.First(graphfile.DelayKeys...), "ms"); ok {
+		spec.delay = time.Duration(math.Round(ns))
+	}
+	if percent, ok := losses.loosely(attrs["loss"], ""); ok {
+		spec.loss = percent / 100
+	}
+	rate, unit := attrs.First(graphfile.RateKeys...), "mbit"
+	if n, _ := graphfile.Number(rate); n >= 1e6 || attrs["linkspeedraw"] != "" { // no link has a million megabits
+		unit = "bit"
+	}
+	if bits, ok := rates.loosely(cmp.Or(rate, attrs["linklabel"]), unit); ok && (rate != "" || strings.ContainsAny(attrs["linklabel"], "bB")) {
+		spec.rate = int64(math.Round(bits))
+	}
+	return spec
+}
+
+// loosely reads a figure whose unit may be left out, or cut short as in 10G.
+func (q quantity) loosely(figure, unit string) (float64, bool) {
+	if figure == "" {
+		return 0, false
+	}
+	if n, bare := graphfile.Number(figure); bare {
+		figure = strconv.FormatFloat(n, 'f', -1, 64) + unit
+	}
+	value, err := q.parse("", figure)
+	if err != nil {
+		value, err = q.parse("", figure+"bit")
+	}
+	return value, err == nil
+}
+
+// fillRates gives the links without a speed the lowest in the file: where maps
+// name speeds, they name those of the fast links.
+func (im importer) fillRates(specs []linkSpec) {
+	known := slices.DeleteFunc(slices.Clone(specs), func(spec linkSpec) bool { return spec.rate == 0 })
+	if len(known) == 0 || len(known) == len(specs) {
+		return
+	}
+	lowest := slices.MinFunc(known, func(a, b linkSpec) int { return cmp.Compare(a.rate, b.rate) }).rate
+	for i := range specs {
+		specs[i].rate = cmp.Or(specs[i].rate, lowest)
+	}
+	im.note("no speed for %s of %d; each gets the lowest in the file, %s", text.Count(len(specs)-len(known), "link"), len(specs), text.Rate(lowest))
+}
