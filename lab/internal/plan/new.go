@@ -33,6 +33,10 @@ func New(t *topology.Topology) (*Plan, error) {
 	p.chooseGateways()
 	p.Infinity = p.chooseInfinity()
 	p.Notes = p.NotesFor(p.Initial())
+	if err := p.checkProtocols(); err != nil {
+		return nil, err
+	}
+	p.formGroups()
 	return p, nil
 }
 

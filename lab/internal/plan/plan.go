@@ -62,5 +62,8 @@ type Port struct {
 	Index int
 	// Addr is the port's address with the length of the link's subnet.
 	Addr netip.Prefix
-	MAC  [6]byte
+	// Group is the same for those routers of a link whose area, timers and key
+	// let them be neighbours. It is 0 on a link that is set up well.
+	Group int
+	MAC   [6]byte
 }

@@ -27,7 +27,7 @@ type Mismatch struct {
 	Kind   Kind         `json:"kind"`
 	Prefix netip.Prefix `json:"prefix"`
 	// Got is empty for a missing route and for one that discards packets.
-	// Want is empty for an extra route.
+	// Want is empty for an extra route, and for one that should discard them.
 	Got  []router.NextHop `json:"got"`
 	Want []router.NextHop `json:"want"`
 	// Cost is that of the wanted route.
@@ -113,7 +113,10 @@ func (r *Reference) Describe(m Mismatch) string {
 	if len(m.Got) > 0 {
 		got = "goes " + r.describeHops(m.Got)
 	}
-	want := "should go " + r.describeHops(m.Want)
+	want := "should discard packets"
+	if len(m.Want) > 0 {
+		want = "should go " + r.describeHops(m.Want)
+	}
 	if len(m.Want) > 0 && m.Want[0].Via.IsValid() && m.Prefix.Bits() > 0 {
 		want += fmt.Sprintf(" at cost %d", m.Cost)
 	}

@@ -33,12 +33,23 @@ type arc struct{ other, weight int }
 
 // carries reports whether routes can be exchanged through a port.
 func (r *Reference) carries(port *plan.Port) bool {
+	ports := r.plan.Links[port.Link].Ports
+	if r.plan.Topology.Routing != topology.OSPF || len(ports) == 2 {
+		return r.passes(port)
+	}
+	// A LAN needs a router that can be its designated one.
+	return r.passes(port) && slices.ContainsFunc(ports, func(other *plan.Port) bool {
+		return other.Group == port.Group && r.passes(other) && r.plan.Priority(other.Node) > 0
+	})
+}
+
+func (r *Reference) passes(port *plan.Port) bool {
 	return r.announces(port) && r.basis.Of(port).Carrier == plan.Up
 }
 
 // announces reports whether a port's subnet is announced by its node.
 func (r *Reference) announces(port *plan.Port) bool {
-	return r.routes(port.Node) && r.basis.Of(port).Carrier != plan.Down
+	return r.routes(port.Node) && r.basis.Of(port).Carrier != plan.Down && (r.only == nil || *r.only == r.plan.AreaOf(port))
 }
 
 // routes reports whether a node takes part in routing.
@@ -59,16 +70,19 @@ func (r *Reference) buildGraph() *routerGraph {
 	out := make([][]arc, len(r.plan.Nodes))
 	for _, link := range r.plan.Links {
 		if len(link.Ports) == 2 {
-			if a, b := link.Ports[0], link.Ports[1]; r.carries(a) && r.carries(b) {
+			if a, b := link.Ports[0], link.Ports[1]; r.carries(a) && r.carries(b) && a.Group == b.Group {
 				out[a.Node] = append(out[a.Node], arc{b.Node, r.weight(a)})
 				out[b.Node] = append(out[b.Node], arc{a.Node, r.weight(b)})
 			}
 			continue
 		}
-		lan := len(out)
-		out = append(out, nil)
+		first := len(out)
 		for _, port := range link.Ports {
 			if r.carries(port) {
+				lan := first + port.Group // routers that disagree make separate LANs of one
+				for len(out) <= lan {
+					out = append(out, nil)
+				}
 				out[port.Node] = append(out[port.Node], arc{lan, r.weight(port)})
 				out[lan] = append(out[lan], arc{port.Node, 0})
 			}

@@ -35,5 +35,5 @@ func (r *Reference) hopsRule(node int) func(got, want []router.NextHop) bool {
 
 // someHops is the rule for a daemon that need not keep every next hop of least cost.
 func someHops(got, want []router.NextHop) bool {
-	return len(got) > 0 && !slices.ContainsFunc(got, func(hop router.NextHop) bool { return !slices.Contains(want, hop) })
+	return (len(got) > 0 || len(want) == 0) && !slices.ContainsFunc(got, func(hop router.NextHop) bool { return !slices.Contains(want, hop) })
 }

@@ -10,12 +10,15 @@
 //   - A route's cost is the least, over the announcers, of the distance to the
 //     announcer plus the announced cost. It has every next hop of that cost.
 //   - A node whose own end is not down has only the connected route to that subnet.
+//   - Routers whose area, timers or key differ are not neighbours. Under ospf
+//     nor are those of a LAN on which none has a priority above 0.
 //   - Hosts forward nothing, and have a default route through their gateway.
 //   - Under rip the cost is the number of hops to the nearest announcer, at most
 //     14. Under dv it must be below infinity.
 //   - Static routes are those of the initial conditions, less the next hops
 //     whose own end is down.
 //
+// areas.go has the further rules for OSPF areas and external routes.
 // graph.go finds distances, table.go turns them into one node's routes,
 // compare.go judges an observed table, and walk.go and troubles.go follow
 // packets through observed tables.
@@ -43,6 +46,11 @@ type Reference struct {
 	graph *routerGraph
 	// limit is the lowest cost that means unreachable.
 	limit int
+	// hierarchy and wider are nil without areas or external routes. only is set
+	// in the hierarchy's layers, and hides the ports of all other areas.
+	hierarchy *hierarchy
+	wider     []netip.Prefix
+	only      *topology.AreaID
 
 	destinations func() map[netip.Prefix]int
 	tables       sync.Pool
@@ -68,7 +76,11 @@ func New(p *plan.Plan, c plan.Conditions) *Reference {
 	case topology.DV:
 		r.limit = p.Infinity
 	}
-	r.graph = r.buildGraph()
+	if p.Topology.Routing == topology.OSPF && p.Hierarchical() {
+		r.hierarchy, r.wider = newHierarchy(r), r.widerPrefixes()
+	} else {
+		r.graph = r.buildGraph()
+	}
 	r.destinations = sync.OnceValue(r.indexDestinations)
 	r.tables.New = func() any { return new(table) }
 	return r
@@ -136,8 +148,12 @@ func (r *Reference) Cost(from, to int) (int, bool) {
 	t := r.table(from)
 	defer r.tables.Put(t)
 	direct, fallback := t.wants[target], t.wants[r.defaultRoute()]
+	if r.hierarchy != nil && !r.plan.Nodes[from].Host {
+		direct, fallback = r.longestMatch(t, r.plan.Nodes[to].Addr), want{}
+	}
 	passes := func(w want) bool { return r.now.Of(r.plan.PortAt(t.hops[w.first].Link)).Carrier == plan.Up }
 	switch {
+	case direct.discard:
 	case direct.connected:
 		return direct.cost, passes(direct)
 	case direct.exists():

@@ -123,7 +123,7 @@ func TestCost(t *testing.T) {
 
 func TestStatic(t *testing.T) {
 	f := build(t, "equal-cost", topology.Static)
-	if got := fmt.Sprint(StaticRoutes(f.Plan, f.node("a"))[2]); got != "{10.0.0.4/32 2 [{to-b 10.1.0.2} {to-c 10.1.1.2}]}" {
+	if got := fmt.Sprint(StaticRoutes(f.Plan, f.node("a"))[2]); got != "{10.0.0.4/32 2 [{to-b 10.1.0.2} {to-c 10.1.1.2}] false}" {
 		t.Errorf("a's static route to d is %s", got)
 	}
 	f.setLink("a", "b", plan.Down)

@@ -11,10 +11,13 @@ import (
 )
 
 // Destinations are numbered densely, so that a table is a slice: first each
-// node's loopback, then each link's subnet, and last the default route.
+// node's loopback, then each link's subnet, the default route, and last the
+// prefixes of ranges and external routes.
 
 func (r *Reference) subnetOf(link int) int { return len(r.plan.Nodes) + link }
 func (r *Reference) defaultRoute() int     { return r.subnetOf(len(r.plan.Links)) }
+
+func (r *Reference) destinationCount() int { return r.defaultRoute() + 1 + len(r.wider) }
 
 func (r *Reference) prefix(destination int) netip.Prefix {
 	switch nodes := len(r.plan.Nodes); {
@@ -22,27 +25,29 @@ func (r *Reference) prefix(destination int) netip.Prefix {
 		return netip.PrefixFrom(r.plan.Nodes[destination].Addr, 32)
 	case destination < r.defaultRoute():
 		return r.plan.Links[destination-nodes].Subnet
+	case destination > r.defaultRoute():
+		return r.wider[destination-r.defaultRoute()-1]
 	}
 	return netip.PrefixFrom(netip.IPv4Unspecified(), 0)
 }
 
 func (r *Reference) indexDestinations() map[netip.Prefix]int {
-	index := make(map[netip.Prefix]int, r.defaultRoute()+1)
-	for d := range r.defaultRoute() + 1 {
+	index := make(map[netip.Prefix]int, r.destinationCount())
+	for d := range r.destinationCount() {
 		index[r.prefix(d)] = d
 	}
 	return index
 }
 
 // want is the right route to one destination. Its next hops are hops[first:end]
-// of its table, and with none there must be no route.
+// of its table, and with none there must be no route, or one that discards.
 type want struct {
-	cost       int
-	first, end int
-	connected  bool
+	cost               int
+	first, end         int
+	connected, discard bool
 }
 
-func (w want) exists() bool { return w.end > w.first }
+func (w want) exists() bool { return w.end > w.first || w.discard }
 
 // table is one node's right answer. Its slices are reused from node to node.
 type table struct {
@@ -72,7 +77,7 @@ func zeroed[T any](buf []T, n int) []T {
 // table computes a node's table. The caller gives it back to r.tables.
 func (r *Reference) table(node int) *table {
 	t := r.tables.Get().(*table)
-	t.wants, t.hops = zeroed(t.wants, r.defaultRoute()+1), t.hops[:0]
+	t.wants, t.hops = zeroed(t.wants, r.destinationCount()), t.hops[:0]
 	n := &r.plan.Nodes[node]
 	for _, port := range n.Ports {
 		if r.now.Of(port).Carrier == plan.Down {
@@ -83,7 +88,11 @@ func (r *Reference) table(node int) *table {
 			t.wants[r.defaultRoute()] = t.single(r.weight(port), router.NextHop{Link: port.Index, Via: n.Gateway.Addr.Addr()})
 		}
 	}
-	if !n.Host && r.now.Nodes[node].Run == plan.Running && r.plan.Topology.Routing != topology.None {
+	switch {
+	case n.Host || r.now.Nodes[node].Run != plan.Running || r.plan.Topology.Routing == topology.None:
+	case r.hierarchy != nil:
+		r.hierarchy.fill(t, node)
+	default:
 		r.findExits(t, node)
 		r.addLoopbacks(t, node)
 		r.addSubnets(t)
@@ -107,7 +116,7 @@ func (r *Reference) findExits(t *table, node int) {
 			continue
 		}
 		for _, peer := range r.plan.Links[port.Link].Ports {
-			if peer != port && r.carries(peer) && r.weight(port) == t.dist[peer.Node] {
+			if peer != port && peer.Group == port.Group && r.carries(peer) && r.weight(port) == t.dist[peer.Node] {
 				t.exits = append(t.exits, router.NextHop{Link: port.Index, Via: peer.Addr.Addr()})
 				neighbours = append(neighbours, peer.Node)
 			}

@@ -73,8 +73,12 @@ type history struct {
 }
 
 func newHistory(t *testing.T, routing string, seed uint64) *history {
+	return historyOf(t, seed, func(h *history) { h.writeFile(routing) })
+}
+
+func historyOf(t *testing.T, seed uint64, write func(*history)) *history {
 	h := &history{Rand: rand.New(rand.NewPCG(seed, 1)), t: t}
-	h.writeFile(routing)
+	write(h)
 	h.plan = load(t, h.story.String())
 	h.net = sim.New(h.plan, sim.Options{Seed: seed})
 	h.lab = control.New(h.plan, h.net)
@@ -117,6 +121,9 @@ func (h *history) fault() control.Change {
 	actions := []control.Action{
 		control.LinkDown, control.LinkCut, control.LinkUp, control.LinkUp, control.LinkSet,
 		control.NodeStop, control.NodeKill, control.NodeStart, control.NodeStart,
+	}
+	if h.plan.Nodes[a.Node].Host {
+		a, b = b, a
 	}
 	change := control.Change{Action: actions[h.IntN(len(actions))], Nodes: []string{h.plan.Nodes[a.Node].Name}}
 	if strings.HasPrefix(string(change.Action), "link") {
@@ -184,7 +191,7 @@ func (h *history) checkCosts() {
 	conditions := h.net.Conditions()
 	ref := reference.New(h.plan, conditions)
 	for node := range h.plan.Nodes {
-		if conditions.Nodes[node].Run != plan.Running {
+		if h.plan.Nodes[node].Host || conditions.Nodes[node].Run != plan.Running {
 			continue
 		}
 		state, err := h.net.Inspect(node)

@@ -1,9 +1,16 @@
 package ospf
 
 import (
+	"time"
+
 	"routelab/router/internal/core"
 	"routelab/router/internal/ospf/wire"
 )
+
+// flushedFor is the least time for which a flushed LSA is remembered. A late
+// copy of it would otherwise count as news, and a dead summary or external
+// route would be believed for an hour.
+const flushedFor = time.Second
 
 // age flushes the LSAs that their routers have failed to refresh, and forgets
 // those whose flushing is complete (14).
@@ -25,7 +32,7 @@ func (o *Instance) age(db *database) {
 		return
 	}
 	for s := range db.flushed.All() {
-		if o.awaitsAck(db, s) {
+		if o.now < db.entries[s].installed+flushedFor || o.awaitsAck(db, s) {
 			continue
 		}
 		// A router that has run out of sequence numbers is waiting for this.

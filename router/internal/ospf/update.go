@@ -48,7 +48,9 @@ func (n *neighbor) receiveLSA(l *lsa, h wire.LSAHeader, r *reply) {
 	}
 	switch {
 	case ours.lsa == nil && h.Age == wire.MaxAge && !o.exchanging():
-		r.acks = h.Append(r.acks) // the end of an LSA that we never knew
+		// The end of an LSA that we never knew goes no further, but may have overtaken its beginning.
+		o.install(db, l, h.Age, false)
+		r.acks = h.Append(r.acks)
 
 	case recency > 0:
 		if ours.flooded && o.now < ours.installed+o.config.MinArrival {

@@ -1,0 +1,78 @@
+package plan
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"routelab/lab/internal/topology"
+	"routelab/router"
+)
+
+// terms are the settings that routers must share to become neighbours.
+type terms struct {
+	area        topology.AreaID
+	hello, dead time.Duration
+	auth        router.Auth
+}
+
+func (p *Plan) termsOf(port *Port) terms {
+	switch p.Topology.Routing {
+	case topology.OSPF:
+		timers := p.TimersOf(port)
+		return terms{p.AreaOf(port), timers.Hello, timers.Dead, p.AuthOf(port)}
+	case topology.RIP, topology.DV:
+		return terms{auth: p.AuthOf(port)}
+	default:
+		return terms{}
+	}
+}
+
+func (t terms) difference(other terms) string {
+	switch {
+	case t.area != other.area:
+		return "areas"
+	case t.auth != other.auth:
+		return "keys"
+	}
+	return "timers"
+}
+
+// formGroups sorts the routers of each link by their terms, and notes where they differ.
+func (p *Plan) formGroups() {
+	var seen []terms
+	for _, link := range p.Links {
+		var first *Port
+		seen = seen[:0]
+		for _, port := range link.Ports {
+			if p.Nodes[port.Node].Host {
+				continue
+			}
+			own := p.termsOf(port)
+			if port.Group = slices.Index(seen, own); port.Group >= 0 {
+				continue
+			}
+			if port.Group, seen = len(seen), append(seen, own); first == nil {
+				first = port
+				continue
+			}
+			p.Notes = append(p.Notes, fmt.Sprintf("%s and %s will not be neighbours on %s, because their %s differ; `show neighbors %[1]s` tells how",
+				p.Nodes[first.Node].Name, p.Nodes[port.Node].Name, link.Name, own.difference(seen[0])))
+		}
+		p.noteNoCandidate(link)
+	}
+}
+
+func (p *Plan) noteNoCandidate(link Link) {
+	routers := 0
+	for _, port := range link.Ports {
+		if !p.Nodes[port.Node].Host {
+			if routers++; p.Priority(port.Node) > 0 {
+				return
+			}
+		}
+	}
+	if routers > 1 && len(link.Ports) > 2 && p.Topology.Routing == topology.OSPF {
+		p.Notes = append(p.Notes, fmt.Sprintf("no routes will cross %s: all its routers have priority 0, so none can be its designated router", link.Name))
+	}
+}

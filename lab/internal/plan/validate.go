@@ -1,0 +1,161 @@
+package plan
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/topology"
+	"routelab/router"
+)
+
+// These checks wait for the plan because they depend on the routing, which a
+// flag may change, on the addresses, or on settings laid over each other.
+
+// checkProtocols refuses settings under which the protocol cannot work.
+func (p *Plan) checkProtocols() error {
+	if p.Topology.Routing == topology.OSPF {
+		return cmp.Or(p.checkInterfaces(), p.checkLayout(), p.checkRanges(), p.checkExternals())
+	}
+	if p.Hierarchical() {
+		p.Notes = append(p.Notes, fmt.Sprintf("routing %s ignores areas and external routes; ospf uses them", p.Topology.Routing))
+	}
+	if p.Topology.Routing != topology.RIP && p.Topology.Routing != topology.DV {
+		return nil
+	}
+	for _, node := range p.Topology.Nodes {
+		if _, rip := timers(p.routers, p.Topology.Timers, node.Timers); rip.Timeout <= rip.Update {
+			return p.errorAt(0, "%s's timeout of %v is no longer than its update timer of %v, so routes would expire; make it six times as long", node.Name, rip.Timeout, rip.Update)
+		}
+	}
+	return nil
+}
+
+func (p *Plan) errorAt(line int, format string, args ...any) error {
+	place := p.Topology.Source
+	if line > 0 {
+		place += fmt.Sprint(":", line)
+	}
+	return exit.Errorf(exit.BadInput, "%s: %s", place, fmt.Sprintf(format, args...))
+}
+
+// Hierarchical reports whether the topology has more than a backbone: other areas, or external routes.
+func (p *Plan) Hierarchical() bool {
+	return slices.ContainsFunc(p.ports, func(port *Port) bool { return p.AreaOf(port) != topology.Backbone }) ||
+		slices.ContainsFunc(p.Topology.Nodes, func(node topology.Node) bool { return len(node.Externals) > 0 })
+}
+
+// Assigned reports whether a prefix is a link's subnet or a router's loopback.
+func (p *Plan) Assigned(prefix netip.Prefix) bool {
+	_, link := p.subnets[prefix]
+	node, owned := p.NodeOf(prefix.Addr())
+	return link || owned && !p.Nodes[node].Host && prefix == netip.PrefixFrom(p.Nodes[node].Addr, 32)
+}
+
+func (p *Plan) checkInterfaces() error {
+	const longestPassword = 8
+	for _, port := range p.ports {
+		name, line := p.Nodes[port.Node].Name, p.Topology.Links[port.Link].Line
+		switch timers, auth := p.TimersOf(port), p.AuthOf(port); {
+		case p.Nodes[port.Node].Host:
+		case timers.Dead <= timers.Hello:
+			return p.errorAt(line, "%s's dead interval of %v on this link is no longer than its hello interval of %v, so neighbours would expire; make it four times as long", name, timers.Dead, timers.Hello)
+		case auth.Type == router.AuthPassword && len(auth.Key) > longestPassword:
+			return p.errorAt(line, "%s's password on this link has %d characters and OSPF carries %d; shorten it, or use type hmac-sha-256", name, len(auth.Key), longestPassword)
+		}
+	}
+	return nil
+}
+
+// checkLayout requires the areas to form a star around the backbone. A link
+// whose ends are in different areas is meant to fail, and counts for nothing.
+func (p *Plan) checkLayout() error {
+	lines := map[topology.AreaID]int{} // of each area's first link
+	areas := make([][]topology.AreaID, len(p.Nodes))
+	for _, link := range p.Topology.Links {
+		area := link.Ends[0].Area
+		for _, end := range link.Ends {
+			lines[end.Area] = cmp.Or(lines[end.Area], link.Line, -1)
+		}
+		if slices.ContainsFunc(link.Ends, func(end topology.End) bool { return end.Area != area }) {
+			continue
+		}
+		for _, end := range link.Ends {
+			if !p.Nodes[end.Node].Host && !slices.Contains(areas[end.Node], area) {
+				areas[end.Node] = append(areas[end.Node], area)
+			}
+		}
+	}
+	for _, area := range p.Topology.Areas {
+		if lines[area.ID] == 0 {
+			return p.errorAt(area.Line, "no link is in area %v; add one such as {ends: [u, v], area: %[1]v}, or remove the area", area.ID)
+		}
+	}
+	return p.checkStar(areas, lines)
+}
+
+func (p *Plan) checkStar(areas [][]topology.AreaID, lines map[topology.AreaID]int) error {
+	joined := map[topology.AreaID]bool{}
+	for node, own := range areas {
+		central := slices.Contains(own, topology.Backbone)
+		if len(own) > 1 && !central {
+			return p.errorAt(lines[own[1]], "%s joins areas %v and %v but is not in the backbone, which all routes between areas must cross; give it a link in area 0",
+				p.Nodes[node].Name, own[0], own[1])
+		}
+		for _, area := range own {
+			joined[area] = joined[area] || central
+		}
+	}
+	for _, area := range slices.Concat(areas...) {
+		if len(joined) > 1 && !joined[area] {
+			return p.errorAt(lines[area], "area %v does not touch the backbone; give one of its routers a link in area 0", area)
+		}
+	}
+	return nil
+}
+
+func (p *Plan) checkRanges() error {
+	var seen []netip.Prefix
+	for _, area := range p.Topology.Areas {
+		for _, whole := range area.Ranges {
+			if at := slices.IndexFunc(seen, whole.Overlaps); at >= 0 {
+				return p.errorAt(area.Line, "range %v overlaps range %v; give each its own addresses", whole, seen[at])
+			}
+			if seen = append(seen, whole); !p.holdsAny(area.ID, whole) {
+				return p.errorAt(area.Line, "range %v holds nothing of area %v; give the area's links subnets within it, as in {ends: [u, v], area: %[2]v, subnet: ...}", whole, area.ID)
+			}
+		}
+	}
+	return nil
+}
+
+func (p *Plan) holdsAny(area topology.AreaID, whole netip.Prefix) bool {
+	return slices.ContainsFunc(p.ports, func(port *Port) bool {
+		node := &p.Nodes[port.Node]
+		return p.AreaOf(port) == area && !node.Host && (whole.Contains(port.Addr.Addr()) && whole.Bits() <= port.Addr.Bits() ||
+			whole.Contains(node.Addr) && p.Areas(port.Node)[0] == area)
+	})
+}
+
+func (p *Plan) checkExternals() error {
+	for i, node := range p.Topology.Nodes {
+		seen := map[netip.Prefix]bool{}
+		for _, e := range node.Externals {
+			own, _ := p.Exit(i, e)
+			switch home := p.Topology.Area(p.Areas(i)[0]); {
+			case home.Stub:
+				return p.errorAt(e.Line, "%s is inside stub area %v, which carries no external routes; move the route, or remove stub", node.Name, home.ID)
+			case seen[e.Prefix]:
+				return p.errorAt(e.Line, "%s announces %v twice; remove one", node.Name, e.Prefix)
+			case p.Assigned(e.Prefix):
+				return p.errorAt(e.Line, "%v is not external: it belongs to %s; use a prefix such as 192.0.2.0/24", e.Prefix, p.PrefixName(e.Prefix))
+			case e.Via != "" && own == nil:
+				return p.errorAt(e.Line, "via %s names no host on a link of %s's; list it under hosts, and add the link \"%[2]s %[1]s\"", e.Via, node.Name)
+			}
+			seen[e.Prefix] = true
+		}
+	}
+	return nil
+}
