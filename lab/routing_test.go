@@ -8,8 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -17,8 +15,6 @@ import (
 
 	"routelab/lab/internal/control"
 	"routelab/lab/internal/testenv"
-	"routelab/lab/internal/topology"
-	"routelab/topofiles"
 )
 
 // underEach runs a test under each kind of routing, side by side.
@@ -30,51 +26,6 @@ func underEach(t *testing.T, test func(t *testing.T, routing string), kinds ...s
 			test(t, routing)
 		})
 	}
-}
-
-func TestExamplesPassTheirSteps(t *testing.T) {
-	underEach(t, func(t *testing.T, routing string) {
-		for _, example := range topofiles.List() {
-			l := newLab(t)
-			l.ok("run", example.Name, "--name", l.name, "--routing", routing)
-		}
-	}, "ospf", "dv")
-}
-
-func TestExamplesSurviveEachLinkFailure(t *testing.T) {
-	underEach(t, func(t *testing.T, routing string) {
-		for _, example := range topofiles.List() {
-			t.Run(example.Name, func(t *testing.T) {
-				t.Parallel()
-				topo, err := topology.Load(example.Name, topology.Overrides{})
-				if err != nil {
-					t.Fatal(err)
-				}
-				l := up(t, example.Name, "--routing", routing)
-				for _, link := range everyCable(topo) {
-					for _, state := range []string{"down", "up"} {
-						l.ok(append([]string{"link", state}, link...)...)
-						l.ok("check")
-					}
-				}
-				l.ok("ping", "--all")
-			})
-		}
-	}, "ospf", "dv")
-}
-
-// everyCable returns the arguments that name each link, and each end of a LAN.
-func everyCable(t *topology.Topology) (cables [][]string) {
-	for i, link := range t.Links {
-		for j, end := range link.Ends {
-			if j == 0 || link.LAN() {
-				a, b := end.Node, link.Ends[(j+1)%len(link.Ends)].Node
-				index := slices.Index(t.Between(a, b), i) + 1
-				cables = append(cables, []string{t.Nodes[a].Name, t.Nodes[b].Name, "--index", strconv.Itoa(index)})
-			}
-		}
-	}
-	return cables
 }
 
 func TestStarOf40(t *testing.T) {

@@ -61,7 +61,7 @@ func (r *Router) sync(now Time) {
 		}
 	}
 	for _, p := range r.protocols {
-		p.SetInterfaces(now, interfaces)
+		r.tell(now, p, interfaces)
 	}
 }
 

@@ -4,7 +4,7 @@
 # through y, it tells y that its cost to x is infinite. So when x-y rises to 60,
 # y goes to 60, z to 50 and y to 51, with no counting.
 routing: dv
-dv: {horizon: poison}
+dv: {horizon: poison, infinity: 100, pace: 50ms}
 routers: [x, y, z]
 links:
   - x y 4
@@ -12,6 +12,7 @@ links:
   - x z 50
 steps:
   - expect path z y x
-  - link set x y --cost 60
+  - link set x y --cost 60 --no-wait
+  - expect loop-free y x
   - expect path y z x
   - expect cost y x 51

@@ -82,7 +82,7 @@ func newRoot() *cobra.Command {
 		&cobra.Group{ID: groupFault, Title: "Break and check:"},
 		&cobra.Group{ID: groupFiles, Title: "Topologies:"},
 	)
-	addTo(root, groupLabs, runCommand(), simCommand(), compareCommand(), upCommand(), downCommand(), listCommand())
+	addTo(root, groupLabs, runCommand(), simCommand(), explainCommand(), compareCommand(), upCommand(), downCommand(), listCommand())
 	addTo(root, groupLook, verbCommands(scenario.Observations())...)
 	addTo(root, groupLook, captureCommand(), execCommand(), shellCommand())
 	addTo(root, groupFault, verbCommands(scenario.Experiments())...)

@@ -10,7 +10,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"routelab/lab/internal/control"
@@ -22,9 +21,6 @@ import (
 
 // maxNodes bounds the work, which grows faster than the square of the size.
 const maxNodes = 1000
-
-// startUp names the first event of every comparison.
-const startUp = "start-up"
 
 var protocols = []topology.Routing{topology.OSPF, topology.DV, topology.RIP}
 
@@ -139,20 +135,9 @@ func planFor(t *topology.Topology, routing topology.Routing) (*plan.Plan, error)
 	return plan.New(&variant)
 }
 
-// events picks out the changes. One that does not wait forms one event with the change right after it.
-func events(lines []scenario.Line) []Event {
-	all, open := []Event{{Name: startUp}}, false
-	for _, line := range lines {
-		step, isChange := line.Parsed.(scenario.ChangeStep)
-		if isChange {
-			if !open {
-				all = append(all, Event{})
-			}
-			last := &all[len(all)-1]
-			last.Name = strings.TrimPrefix(last.Name+"; "+line.Text, "; ")
-			last.changes, last.timeout = append(last.changes, step.Change), step.Wait.Timeout
-		}
-		open = isChange && step.NoWait
+func events(lines []scenario.Line) (all []Event) {
+	for _, episode := range scenario.Episodes(lines) {
+		all = append(all, Event{Name: episode.Name, changes: episode.Changes, timeout: episode.Wait.Timeout})
 	}
 	return all
 }

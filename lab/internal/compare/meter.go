@@ -90,11 +90,11 @@ func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	result := Result{Routing: m.plan.Topology.Routing, Converged: settling.Converged, Changing: settling.Changing, Missing: m.missing()}
+	result := Result{Routing: m.plan.Topology.Routing, Converged: settling.Settled(), Changing: settling.Changing, Missing: m.missing()}
 	if disturbed { // or else the settling is that of an earlier event
 		result.Took, result.Updated = settling.Took, settling.Updated
 	}
-	if !settling.Converged {
+	if !settling.Settled() {
 		result.Took = settling.Timeout
 	}
 	for _, b := range m.sent {

@@ -13,5 +13,6 @@ import (
 func Router(p *plan.Plan, node int, c plan.Conditions) router.Config {
 	config := p.RouterConfig(node, c)
 	config.Static = append(config.Static, reference.StaticRoutes(p, node)...)
+	config.Lie = c.Nodes[node].Lying
 	return config
 }

@@ -15,13 +15,15 @@ type Action string
 
 // The actions.
 const (
-	LinkDown  Action = "link_down"
-	LinkUp    Action = "link_up"
-	LinkCut   Action = "link_cut"
-	LinkSet   Action = "link_set"
-	NodeStop  Action = "node_stop"
-	NodeStart Action = "node_start"
-	NodeKill  Action = "node_kill"
+	LinkDown   Action = "link_down"
+	LinkUp     Action = "link_up"
+	LinkCut    Action = "link_cut"
+	LinkSet    Action = "link_set"
+	NodeStop   Action = "node_stop"
+	NodeStart  Action = "node_start"
+	NodeKill   Action = "node_kill"
+	NodeLie    Action = "node_lie"
+	NodeHonest Action = "node_honest"
 )
 
 var (
@@ -65,8 +67,8 @@ func (c Change) resolve(t *topology.Topology) (edit, error) {
 	if err != nil {
 		return nil, err
 	}
-	if run, ok := runAfter[c.Action]; ok {
-		return runEdit(t, nodes, run)
+	if _, ok := runAfter[c.Action]; ok || c.Action == NodeLie || c.Action == NodeHonest {
+		return nodeEdit(t, nodes, c.Action)
 	}
 	carrier, ok := carrierAfter[c.Action]
 	if !ok && c.Action != LinkSet {
@@ -85,13 +87,17 @@ func (c Change) resolve(t *topology.Topology) (edit, error) {
 	return span.carrierEdit(carrier), nil
 }
 
-func runEdit(t *topology.Topology, nodes []int, run plan.Run) (edit, error) {
+func nodeEdit(t *topology.Topology, nodes []int, action Action) (edit, error) {
 	if len(nodes) != 1 {
 		return nil, exit.Errorf(exit.BadInput, "name one router, not %d", len(nodes))
 	}
 	node := t.Nodes[nodes[0]]
 	if node.Host {
 		return nil, exit.Errorf(exit.BadInput, "%s is a host and runs no router; to take it away, use \"link down\"", node.Name)
+	}
+	run, ok := runAfter[action]
+	if !ok {
+		return lieEdit(t, nodes[0], action == NodeLie)
 	}
 	return func(c *plan.Conditions) string {
 		// A router that has ended can neither say goodbye nor crash.
@@ -140,6 +146,8 @@ func (c *Controller) notes(action Action, next plan.Conditions) []string {
 
 func (c *Controller) caveat(action Action) string {
 	switch routing := c.plan.Topology.Routing; {
+	case action == NodeLie:
+		return lieCaveat(routing)
 	case routing == topology.Static:
 		return "static routes are computed once and never repaired"
 	case routing == topology.None:

@@ -19,6 +19,8 @@ const MaxListed = 1000
 type Check struct {
 	// Right means that no route is wrong, that no daemon has failed and, under static routing, that none leads nowhere.
 	Right bool `json:"ok"`
+	// Liars names the routers that lie. The reference holds to the truth.
+	Liars []string `json:"liars,omitempty"`
 	// Tables and Routes count what was read.
 	Tables int `json:"tables"`
 	Routes int `json:"routes"`
@@ -67,7 +69,7 @@ func (c *Controller) Check(ctx context.Context) (Check, error) {
 	if err != nil {
 		return Check{}, err
 	}
-	check := Check{Wrong: []WrongRoute{}, Troubles: []Trouble{}}
+	check := Check{Liars: c.liars(conditions), Wrong: []WrongRoute{}, Troubles: []Trouble{}}
 	for node, found := range findings {
 		if conditions.Nodes[node].Run == plan.Killed {
 			continue // nobody keeps its table, so the reference does not judge it

@@ -23,12 +23,13 @@ const (
 	ExpectCost        Claim = "cost"
 	ExpectReachable   Claim = "reachable"
 	ExpectUnreachable Claim = "unreachable"
+	ExpectBlackHole   Claim = "black-hole"
 )
 
 // Expectation is an assertion about the network once it has settled.
 type Expectation struct {
 	Claim Claim `json:"claim"`
-	// Nodes is the whole path, or else the source and the destination.
+	// Nodes is the whole path, or else the source, the destination and any black hole.
 	Nodes []string `json:"nodes"`
 	Cost  int      `json:"cost,omitempty"`
 	// Timeout is that of the Wait that comes first.
@@ -52,6 +53,10 @@ func (e Expectation) Validate(t *topology.Topology) error {
 
 func (e Expectation) resolve(t *topology.Topology) ([]int, error) {
 	switch {
+	case e.Claim == ExpectBlackHole:
+		if len(e.Nodes) != 3 {
+			return nil, exit.Errorf(exit.BadInput, "expect %s needs a source, a destination and the node that loses the packets", e.Claim)
+		}
 	case !slices.Contains([]Claim{ExpectPath, ExpectCost, ExpectReachable, ExpectUnreachable}, e.Claim):
 		return nil, exit.Errorf(exit.BadInput, "unknown claim %q", e.Claim)
 	case len(e.Nodes) < 2 || len(e.Nodes) > 2 && e.Claim != ExpectPath:
@@ -70,10 +75,12 @@ func (c *Controller) Expect(ctx context.Context, e Expectation) (Verdict, error)
 	settling, err := c.Wait(ctx, Wait{Timeout: e.Timeout})
 	switch {
 	case err != nil:
-	case !settling.Converged:
+	case !settling.Settled():
 		verdict.Summary, verdict.Settling = "The network did not settle", &settling
 	case e.Claim == ExpectPath:
 		verdict.Holds, verdict.Summary, err = c.expectPath(nodes)
+	case e.Claim == ExpectBlackHole:
+		verdict.Holds, verdict.Summary, err = c.expectBlackHole(nodes[0], nodes[1], nodes[2])
 	case e.Claim == ExpectCost:
 		verdict.Holds, verdict.Summary, err = c.expectCost(ctx, nodes[0], nodes[1], e)
 	default:
@@ -98,6 +105,10 @@ func (c *Controller) expectPath(nodes []int) (holds bool, summary string, err er
 	case holds:
 		return true, "The path is " + wanted, err
 	}
+	return false, fmt.Sprintf("Expected the path %s, but it is %s", wanted, c.describePaths(paths)), err
+}
+
+func (c *Controller) describePaths(paths []reference.Path) string {
 	const shown = 4
 	var found []string
 	for _, path := range paths[:min(len(paths), shown)] {
@@ -112,7 +123,7 @@ func (c *Controller) expectPath(nodes []int) (holds bool, summary string, err er
 	if len(paths) > shown {
 		found = append(found, "others")
 	}
-	return false, fmt.Sprintf("Expected the path %s, but it is %s", wanted, strings.Join(found, " or ")), err
+	return strings.Join(found, " or ")
 }
 
 func (c *Controller) expectCost(ctx context.Context, from, to int, e Expectation) (holds bool, summary string, err error) {

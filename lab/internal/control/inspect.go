@@ -21,6 +21,7 @@ const (
 	Database  Topic = "lsdb"
 	Vectors   Topic = "vectors"
 	Counters  Topic = "counters"
+	Searches  Topic = "dijkstra"
 )
 
 // Inspection is one topic of a router's state, with names beside the addresses.
@@ -30,6 +31,7 @@ type Inspection struct {
 	Neighbors []Neighbor `json:"neighbors,omitzero"`
 	Database  []LSA      `json:"lsdb,omitzero"`
 	Vectors   []Vector   `json:"vectors,omitzero"`
+	Searches  []Search   `json:"dijkstra,omitzero"`
 	// Destinations lists in order all that the vectors speak of.
 	Destinations []string          `json:"destinations,omitzero"`
 	Counters     map[string]uint64 `json:"counters,omitzero"`
@@ -67,7 +69,7 @@ type Vector struct {
 // Validate reports why a node of a topology cannot have this topic, if it cannot.
 func (topic Topic) Validate(t *topology.Topology, node string) error {
 	switch {
-	case !slices.Contains([]Topic{Neighbors, Database, Vectors, Counters}, topic):
+	case !slices.Contains([]Topic{Neighbors, Database, Vectors, Counters, Searches}, topic):
 		return exit.Errorf(exit.BadInput, "unknown topic %q", topic)
 	case topic == Database && (t.Routing == topology.DV || t.Routing == topology.RIP):
 		return exit.Errorf(exit.BadInput, "routing %s keeps no link-state database: try \"show vectors\"", t.Routing)
@@ -107,6 +109,8 @@ func (c *Controller) Inspect(_ context.Context, name string, topic Topic) (Inspe
 		result.Database = c.nameDatabase(state.Database)
 	case Vectors:
 		result.Vectors, result.Destinations = c.nameVectors(node, state.Vectors)
+	case Searches:
+		result.Searches = c.nameSearches(state.Searches)
 	case Counters:
 		result.Counters = state.Counters
 	}

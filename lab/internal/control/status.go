@@ -26,6 +26,7 @@ type NodeStatus struct {
 	Host    bool       `json:"host,omitempty"`
 	Address netip.Addr `json:"address"`
 	Run     plan.Run   `json:"state,omitempty"`
+	Lying   bool       `json:"lying,omitempty"`
 	PID     int        `json:"pid,omitempty"`
 	// Daemon and PIDs are set where other software runs than the lab's own.
 	Daemon topology.DaemonKind `json:"daemon,omitempty"`
@@ -62,7 +63,7 @@ func (c *Controller) Status(context.Context) (Status, error) {
 	t, initial := c.plan.Topology, c.plan.Initial()
 	status := Status{Name: t.Name, Routing: t.Routing, Uptime: c.net.Now(), Converged: converged, Links: []LinkStatus{}}
 	for i, node := range c.plan.Nodes {
-		s := NodeStatus{Name: node.Name, Host: node.Host, Address: node.Addr}
+		s := NodeStatus{Name: node.Name, Host: node.Host, Lying: c.conditions.Nodes[i].Lying, Address: node.Addr}
 		if !node.Host {
 			s.Run, s.PID = activity[i].Run, activity[i].PID
 		}

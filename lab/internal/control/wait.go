@@ -15,6 +15,8 @@ type Wait struct {
 	Timeout time.Duration `json:"timeout_ns,omitempty"`
 	// Fresh reads again even the tables that were right a moment ago.
 	Fresh bool `json:"fresh,omitempty"`
+	// Strict waits for right tables even while a router lies, where rest would otherwise do.
+	Strict bool `json:"strict,omitempty"`
 }
 
 // Since names what a time is counted from.
@@ -29,6 +31,10 @@ const (
 // Settling is how a wait ended.
 type Settling struct {
 	Converged bool `json:"converged"`
+	// Liars names the routers that lie, and Misled means that the network has
+	// come to rest on wrong tables. Check then says which.
+	Liars  []string `json:"liars,omitempty"`
+	Misled bool     `json:"misled,omitempty"`
 	// Took runs from the start of the lab or its latest change, as Since says,
 	// to the last change of any route. The time spent checking is no part of it.
 	Took  time.Duration `json:"took_ns"`
@@ -42,6 +48,9 @@ type Settling struct {
 	Changing []string      `json:"changing,omitempty"`
 	Check    *Check        `json:"check,omitempty"`
 }
+
+// Settled reports whether the network is at rest, on the truth or on a lie.
+func (s Settling) Settled() bool { return s.Converged || s.Misled }
 
 // Wait implements Lab.
 func (c *Controller) Wait(ctx context.Context, wait Wait) (Settling, error) {
@@ -60,6 +69,7 @@ func (c *Controller) Wait(ctx context.Context, wait Wait) (Settling, error) {
 	start, pause := c.net.Now(), time.Millisecond+time.Duration(nodes)*20*time.Microsecond
 	// A packet on its way makes no router busy, so the rest must outlast a pause.
 	var resting []network.Activity
+	quiet := lull{since: start}
 	for {
 		settling, activity, err := c.look()
 		waited := c.net.Now() - start
@@ -68,6 +78,10 @@ func (c *Controller) Wait(ctx context.Context, wait Wait) (Settling, error) {
 			return Settling{}, err
 		case slices.ContainsFunc(activity, hasFailed):
 			return c.giveUp(ctx, settling, nil, 0)
+		case len(settling.Liars) > 0 && waited < wait.Timeout:
+			if quiet.lasted(c.net.Now(), activity) >= c.quietNeeded() && (settling.Converged || !wait.Strict) {
+				return c.restOnLie(ctx, settling)
+			}
 		case settling.Converged && sameRevisions(resting, activity):
 			return settling, nil
 		case waited >= wait.Timeout && (!settling.Converged || resting != nil):
@@ -89,7 +103,7 @@ func (c *Controller) look() (Settling, []network.Activity, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	converged, activity, err := c.atRest()
-	settling := Settling{Converged: converged, Since: c.since}
+	settling := Settling{Converged: converged, Since: c.since, Liars: c.liars(c.conditions)}
 	for _, a := range activity {
 		if a.Revision > 0 && a.Changed >= c.disturbed {
 			settling.Updated++

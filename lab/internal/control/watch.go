@@ -17,12 +17,16 @@ type Watch struct {
 	From string        `json:"from"`
 	To   string        `json:"to"`
 	For  time.Duration `json:"for_ns"`
+	// Until, if set, follows a network that is converging (unrest.go).
+	Until Until `json:"until,omitempty"`
 }
 
 // Watched lists the paths that the tables gave, beginning with the first.
 type Watched struct {
 	Watch
 	Spells []Spell `json:"spells"`
+	// Converged means that this is what ended a watch with Until.
+	Converged bool `json:"converged,omitempty"`
 }
 
 // Spell is a time during which the paths stayed the same.
@@ -30,6 +34,9 @@ type Spell struct {
 	At time.Duration `json:"at_ns"`
 	// Paths is in words, such as "b → c → a".
 	Paths string `json:"paths"`
+	Loop  bool   `json:"loop,omitempty"`
+	// Cost is the first router's, in a watch with Until, or 0 while it has no route.
+	Cost int `json:"cost,omitempty"`
 }
 
 // watchStep is how often a watch looks. A spell must outlast one step to count,
@@ -41,6 +48,9 @@ func (w Watch) Validate(t *topology.Topology) error {
 	if w.For <= 0 || w.For > MaxTrafficTime {
 		return exit.Errorf(exit.BadInput, "a path can be watched for up to %s, not %s", MaxTrafficTime, w.For)
 	}
+	if w.Until != "" && w.Until != UntilLoop && w.Until != UntilRest {
+		return exit.Errorf(exit.BadInput, "a watch can last until %q or %q, not %q", UntilLoop, UntilRest, w.Until)
+	}
 	_, err := lookupAll(t, []string{w.From, w.To})
 	return err
 }
@@ -51,18 +61,22 @@ func (c *Controller) Watch(ctx context.Context, w Watch) (Watched, error) {
 		return Watched{}, err
 	}
 	nodes, _ := lookupAll(c.plan.Topology, []string{w.From, w.To})
-	result := Watched{Watch: Watch{c.name(nodes[0]), c.name(nodes[1]), w.For}}
+	result := Watched{Watch: Watch{c.name(nodes[0]), c.name(nodes[1]), w.For, w.Until}}
+	if w.Until != "" {
+		err := c.watchUnrest(ctx, nodes[0], nodes[1], &result)
+		return result, err
+	}
 	var last Spell
 	for start := c.net.Now(); last.Paths == "" || c.net.Now() < start+w.For; {
-		paths, err := c.pathsInWords(nodes[0], nodes[1])
+		spell, err := c.spell(nodes[0], nodes[1])
 		if err != nil {
 			return result, err
 		}
-		lasted := paths == last.Paths
+		lasted := spell.Paths == last.Paths
 		if !lasted {
-			last = Spell{At: c.net.Now() - start, Paths: paths}
+			last, last.At = spell, c.net.Now()-start
 		}
-		if count := len(result.Spells); count == 0 || lasted && result.Spells[count-1].Paths != paths {
+		if count := len(result.Spells); count == 0 || lasted && result.Spells[count-1].Paths != spell.Paths {
 			result.Spells = append(result.Spells, last)
 		}
 		for next := c.net.Now() + watchStep; c.net.Now() < next; {
@@ -74,17 +88,19 @@ func (c *Controller) Watch(ctx context.Context, w Watch) (Watched, error) {
 	return result, nil
 }
 
-func (c *Controller) pathsInWords(from, to int) (string, error) {
+func (c *Controller) spell(from, to int) (spell Spell, err error) {
 	_, ref, err := c.truth()
 	if err != nil {
-		return "", err
+		return spell, err
 	}
 	var words []string
 	err = c.walk(ref, func(walker *reference.Walker) {
 		for _, path := range walker.Paths(from, c.plan.Nodes[to].Addr) {
 			words = append(words, text.Path(c.names(path.Nodes)))
+			spell.Loop = spell.Loop || path.Outcome == reference.Looped
 		}
 	})
 	slices.Sort(words)
-	return strings.Join(words, " or "), err
+	spell.Paths = strings.Join(words, " or ")
+	return spell, err
 }

@@ -31,6 +31,11 @@ func (n *Network) Apply(c plan.Conditions) error {
 			}
 		}
 	}
+	for node, want := range c.Nodes {
+		if want.Lying != n.applied.Nodes[node].Lying {
+			reconfigured = append(reconfigured, node)
+		}
+	}
 	if err := n.applyRouters(c, reconfigured); err != nil {
 		return err
 	}

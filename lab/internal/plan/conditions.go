@@ -25,6 +25,8 @@ const (
 // NodeCondition is the state of one node.
 type NodeCondition struct {
 	Run Run `json:"run"`
+	// Lying means that the router announces false costs whenever it runs.
+	Lying bool `json:"lying,omitempty"`
 }
 
 // Carrier says whether a link end passes packets.

@@ -24,11 +24,13 @@ var linkVerb = Verb{
 }
 
 var nodeVerb = Verb{
-	Name: "node", Short: "Stop, kill or start a router",
+	Name: "node", Short: "Stop, kill or start a router, or make it lie",
 	Family: []Verb{
 		nodeChange("stop", control.NodeStop, "Stop a router cleanly: it says goodbye and takes its routes out"),
 		nodeChange("kill", control.NodeKill, "Crash a router: its routes stay in the kernel"),
 		nodeChange("start", control.NodeStart, "Start a router that was stopped or killed"),
+		nodeChange("lie", control.NodeLie, "Make a router announce the lowest costs that it can"),
+		nodeChange("honest", control.NodeHonest, "Make a router tell the truth again"),
 	},
 }
 
@@ -97,7 +99,7 @@ type changeReport struct {
 	Settling *control.Settling `json:"settling,omitempty"`
 }
 
-func (r changeReport) OK() bool { return r.Settling == nil || r.Settling.Converged }
+func (r changeReport) OK() bool { return r.Settling == nil || r.Settling.Settled() }
 
 func (r changeReport) Print(w *text.Writer) {
 	if r.Already {

@@ -24,7 +24,7 @@ var checkVerb = Verb{
 var waitVerb = Verb{
 	Name: "wait", Short: "Wait until every table is right and at rest",
 	Define: func(flags *pflag.FlagSet) Parser {
-		step := waitStep{Fresh: true}
+		step := waitStep{Fresh: true, Strict: true}
 		TimeoutFlag(flags, &step.Timeout)
 		return func(*topology.Topology, []string) (Step, error) { return step, nil }
 	},
@@ -85,6 +85,9 @@ func (r checkReport) Print(w *text.Writer) {
 }
 
 func (r checkReport) printDetails(w *text.Writer) {
+	if len(r.Liars) > 0 {
+		w.Line("Lying: %s; \"node honest %s\" ends it.", text.List(r.Liars), r.Liars[0])
+	}
 	printExited(w, r.Exited)
 	for _, wrong := range r.Wrong[:min(len(r.Wrong), listed)] {
 		w.Line("%s", wrong.Text)
@@ -119,6 +122,9 @@ func (r WaitReport) OK() bool { return r.Converged }
 func (r WaitReport) Print(w *text.Writer) {
 	took := w.Bold(text.Duration(r.Took))
 	switch {
+	case r.Misled:
+		w.Line("At rest in %s, misled by %s: %s in %s; \"lab check\" lists them.",
+			took, text.List(r.Liars), text.Count(r.Check.WrongCount, "wrong route"), text.Count(r.Check.WrongTables, "table"))
 	case !r.Converged:
 		r.printFailure(w)
 	case r.Since == control.SinceStart && r.Updated == 0:
@@ -142,6 +148,8 @@ func (r WaitReport) printFailure(w *text.Writer) {
 	w = w.Indented()
 	if len(r.Changing) > 0 {
 		w.Line("Still changing: %s.", text.List(r.Changing))
+	} else if len(r.Liars) > 0 {
+		w.Line("Nothing is changing: the routers believe a lie.")
 	}
 	if r.Check != nil {
 		checkReport(*r.Check).printDetails(w)

@@ -54,6 +54,8 @@ func (r statusReport) printNodes(w *text.Writer) {
 		switch {
 		case !node.Host && node.Run != plan.Running:
 			state = w.Bad(state)
+		case node.Lying:
+			state = w.Bad("lying")
 		case len(r.Nodes) > longestStatus:
 			hidden++
 			continue

@@ -57,8 +57,11 @@ func (n *node) start() {
 	s := n.sim
 	n.table, n.seen = bart.Table[network.Entry]{}, 0
 	log := journal.Logger(func(text string) { s.log.Add(network.LogLine{At: s.now, Node: n.index, Text: text}) })
-	n.router = router.New(s.now, configure.Router(s.plan, n.index, s.conditions),
-		router.Options{Driver: n, Pool: s.pool, Log: log, Seed: s.random.Uint64()})
+	options := router.Options{Driver: n, Pool: s.pool, Log: log, Seed: s.random.Uint64()}
+	if solved := s.options.Solved; solved != nil {
+		options.Solved = func(equation router.Equation) { solved(n.index, equation) }
+	}
+	n.router = router.New(s.now, configure.Router(s.plan, n.index, s.conditions), options)
 	loopback, _ := n.Addr.Prefix(n.Addr.BitLen())
 	n.router.SetLink(s.now, router.Link{Name: "lo", Index: plan.LoopbackIndex, Addr: loopback, Up: true, Loopback: true})
 	for _, port := range n.Ports {

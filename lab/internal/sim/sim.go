@@ -37,6 +37,8 @@ type Options struct {
 	Sent func(from *plan.Port, packet router.Packet)
 	// Rerouted, if set, is called after a node's route to a prefix has changed.
 	Rerouted func(node int, prefix netip.Prefix)
+	// Solved, if set, sees the working behind each change of a distance vector.
+	Solved func(node int, equation router.Equation)
 }
 
 // Mischief gives the chance of each misfortune for each routing packet.

@@ -18,6 +18,8 @@ type Config struct {
 	Static []StaticRoute
 	// Load is nil unless costs are to follow the traffic.
 	Load *LoadConfig
+	// Lie makes the router announce lower costs than it has, to show what harm that does.
+	Lie bool
 }
 
 // InterfaceConfig enables routing on one interface. Its address comes from

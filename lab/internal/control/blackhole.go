@@ -1,0 +1,27 @@
+package control
+
+import (
+	"fmt"
+	"slices"
+
+	"routelab/lab/internal/reference"
+	"routelab/lab/internal/text"
+)
+
+// expectBlackHole holds if some path ends at the hole, or circles through it.
+func (c *Controller) expectBlackHole(from, to, hole int) (holds bool, summary string, err error) {
+	_, ref, err := c.truth()
+	if err != nil {
+		return false, "", err
+	}
+	var paths []reference.Path
+	err = c.walk(ref, func(walker *reference.Walker) { paths = walker.Paths(from, c.plan.Nodes[to].Addr) })
+	packets := fmt.Sprintf("from %s to %s", c.name(from), c.name(to))
+	for _, path := range paths {
+		end := path.Nodes[len(path.Nodes)-1]
+		if path.Outcome != reference.Delivered && slices.Contains(path.Nodes[slices.Index(path.Nodes, end):], hole) {
+			return true, fmt.Sprintf("Packets %s go %s, and %s %s", packets, text.Path(c.names(path.Nodes)), c.name(hole), path.Outcome.Reason()), err
+		}
+	}
+	return false, fmt.Sprintf("Expected packets %s to be lost at %s, but their path is %s", packets, c.name(hole), c.describePaths(paths)), err
+}

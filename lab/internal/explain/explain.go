@@ -1,0 +1,53 @@
+// Package explain shows the algorithms at work, in the notation of Kurose and Ross.
+//
+// Dijkstra's steps (dijkstra.go) and the Bellman-Ford equations (vectors.go)
+// are what the routers themselves report: nothing here computes a route. An
+// explanation is plain data that marshals to JSON. Its Document is the same for
+// people, as text, Markdown or LaTeX (document.go).
+package explain
+
+import (
+	"slices"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+)
+
+// The most routers that are explained. The tables grow as the square of their
+// number, and those of distance vector in every round.
+const (
+	maxRouters       = 500
+	maxVectorRouters = 100
+)
+
+// ideal plans the topology as a textbook has it: under the given routing, with
+// links that lose nothing and routers that never pause.
+func ideal(t *topology.Topology, routing topology.Routing, most int) (*plan.Plan, error) {
+	if err := checkSize(t, most); err != nil {
+		return nil, err
+	}
+	variant := *t
+	variant.Routing, variant.DV.Pace, variant.Links = routing, 0, slices.Clone(t.Links)
+	for i := range variant.Links {
+		variant.Links[i].Loss = 0
+	}
+	return plan.New(&variant)
+}
+
+func checkSize(t *topology.Topology, most int) error {
+	if routers := len(routerNames(t)); routers > most {
+		return exit.Errorf(exit.BadInput, "%s has %d routers, and this explanation takes at most %d; use a smaller network", t.Source, routers, most)
+	}
+	return nil
+}
+
+func routerNames(t *topology.Topology) []string {
+	var names []string
+	for _, node := range t.Nodes {
+		if !node.Host {
+			names = append(names, node.Name)
+		}
+	}
+	return names
+}
