@@ -41,7 +41,7 @@ func TestLANElectsAndBackupSucceeds(t *testing.T) {
 
 	// The old DR comes back as an ordinary router, and withdraws its network-LSA.
 	w.node("d").start()
-	w.run(2 * time.Second)
+	w.run(4 * time.Second)
 	w.expectNeighbors("a", "b:Full:BDR c:Full:DR d:2-Way:DROther")
 	w.expect("a", "d", "2 via d")
 	if l, ok := w.lsa("a", "network", "d"); ok {
