@@ -86,7 +86,7 @@ func newRoot() *cobra.Command {
 	addTo(root, groupLook, verbCommands(scenario.Observations())...)
 	addTo(root, groupLook, captureCommand(), execCommand(), shellCommand())
 	addTo(root, groupFault, verbCommands(scenario.Experiments())...)
-	addTo(root, groupFiles, examplesCommand(), validateCommand())
+	addTo(root, groupFiles, examplesCommand(), validateCommand(), convertCommand(), drawCommand(), schemaCommand())
 	root.AddCommand(versionCommand())
 	root.InitDefaultCompletionCmd()
 	for _, cmd := range root.Commands() {

@@ -16,7 +16,8 @@ import (
 )
 
 const aboutTopo = "TOPO is a file, one of \"lab examples\", or a generator: line:N, ring:N, star:N,\n" +
-	"mesh:N, grid:WxH, fattree:K, random:N[,SEED]."
+	"mesh:N, grid:WxH, fattree:K, random:N[,SEED]. A file is the lab's YAML or JSON, GML,\n" +
+	"GraphML, node-link JSON, DOT, an edge list, a cost matrix or a containerlab topology."
 
 // blueprint is a topology that has passed every check short of being built.
 type blueprint struct {
@@ -31,7 +32,7 @@ func takesTopology(cmd *cobra.Command) *topology.Overrides {
 	cmd.Flags().StringVar(&o.Routing, "routing", "", "route by `KIND`: ospf, rip, dv, static or none")
 	kinds := []string{"ospf", "rip", "dv", "static", "none"}
 	_ = cmd.RegisterFlagCompletionFunc("routing", cobra.FixedCompletions(kinds, cobra.ShellCompDirectiveNoFileComp))
-	cmd.Flags().StringVar(&o.Costs, "costs", "", "take link costs from `SOURCE`: given, hops, delay, rate or load")
+	cmd.Flags().StringVar(&o.Costs, "costs", "", "take link costs from `SOURCE`: given, hops, delay, rate, distance or load")
 	_ = cmd.RegisterFlagCompletionFunc("costs", cobra.FixedCompletions(topology.CostSources, cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.Daemon, "daemon", "", "run `NAME` in every router: builtin, bird or frr")
 	_ = cmd.RegisterFlagCompletionFunc("daemon", cobra.FixedCompletions(topology.DaemonNames, cobra.ShellCompDirectiveNoFileComp))

@@ -18,7 +18,8 @@ const (
 	maxPorts = 200_000
 )
 
-var routings = []string{string(OSPF), string(RIP), string(DV), string(Static), string(None)}
+// Routings lists the values of Routing.
+var Routings = []string{string(OSPF), string(RIP), string(DV), string(Static), string(None)}
 
 // builder holds the rules that every topology obeys, whatever it was read
 // from. A reader or generator calls declare and link, and then finish.

@@ -79,7 +79,7 @@ func (o Overrides) apply(t *Topology) error {
 		t.Name = o.Name
 	}
 	if o.Routing != "" {
-		routing, err := choose("routing", o.Routing, routings)
+		routing, err := choose("routing", o.Routing, Routings)
 		if err != nil {
 			return err
 		}

@@ -72,7 +72,7 @@ func (r yamlReader) name(text string) error {
 }
 
 func (r yamlReader) routing(text string) error {
-	routing, err := choose("routing", text, routings)
+	routing, err := choose("routing", text, Routings)
 	r.t.Routing = Routing(routing)
 	return err
 }

@@ -1,0 +1,98 @@
+package cli
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/export"
+	"routelab/lab/internal/suggest"
+)
+
+func convertCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "convert TOPO", Short: "Write a topology as YAML, JSON, DOT or GraphML",
+		Long: "Write a topology as YAML, JSON, DOT or GraphML.\n\n" + aboutTopo, Args: arguments(1, 1),
+		Example: "  lab convert Geant2012.gml --costs distance -o geant.yaml\n  lab convert dijkstra --to dot",
+	}
+	overrides, output := takesTopology(cmd), takesOutput(cmd)
+	to := cmd.Flags().String("to", "", "write `FORMAT`: yaml, json, dot or graphml (default by the name after -o, or yaml)")
+	_ = cmd.RegisterFlagCompletionFunc("to", cobra.FixedCompletions(formatNames(), cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().Bool("json", false, "the same as --to json")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if wantsJSON(cmd) && *to == "" {
+			*to = "json"
+		}
+		format, err := chooseFormat(*to, *output)
+		if err != nil {
+			return err
+		}
+		b, err := load(cmd, args[0], *overrides)
+		if err != nil {
+			return err
+		}
+		if lost := export.Beyond(b.Topology); !format.Whole && len(lost) > 0 {
+			note(cmd, "note: %s holds only the graph, so this is left out: %s", format.Name, strings.Join(lost, ", "))
+		}
+		return deliver(cmd, format.Write(b.Topology), *output, args[0])
+	}
+	return cmd
+}
+
+func formatNames() (names []string) {
+	for _, format := range export.Formats() {
+		names = append(names, format.Name)
+	}
+	return names
+}
+
+func chooseFormat(to, output string) (export.Format, error) {
+	to, extension := strings.ToLower(to), strings.ToLower(filepath.Ext(output))
+	for _, format := range export.Formats() {
+		if slices.Contains(format.Extensions, "."+to) || to == "" && (extension == "" || slices.Contains(format.Extensions, extension)) {
+			return format, nil
+		}
+	}
+	if to == "" {
+		return export.Format{}, exit.Errorf(exit.BadInput, "no format is written as %q; add --to, and %s", extension, suggest.Hint("", formatNames()))
+	}
+	return export.Format{}, exit.Errorf(exit.BadInput, "cannot convert to %q; %s", to, suggest.Hint(to, formatNames()))
+}
+
+func schemaCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "schema", Short: "Print the JSON Schema of topology files, for editors", Args: arguments(0, 0),
+		Long: "Print the JSON Schema of topology files. An editor with YAML support completes and\n" +
+			"checks a file that starts with\n\n  # yaml-language-server: $schema=routelab.schema.json",
+		Example: "  lab schema -o routelab.schema.json",
+	}
+	output := takesOutput(cmd)
+	cmd.Flags().Bool("json", false, "changes nothing: the schema is JSON")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return deliver(cmd, export.Schema(), *output, "") }
+	return cmd
+}
+
+func takesOutput(cmd *cobra.Command) *string {
+	return cmd.Flags().StringP("output", "o", "", "write to `FILE` (default standard output)")
+}
+
+// deliver writes what a command made out of the file source, but never over it.
+func deliver(cmd *cobra.Command, data []byte, output, source string) error {
+	if output == "" || output == "-" {
+		_, err := cmd.OutOrStdout().Write(data)
+		return err
+	}
+	from, _ := os.Stat(source) // nil for an example or a generator
+	if to, err := os.Stat(output); err == nil && os.SameFile(from, to) {
+		return exit.Errorf(exit.BadInput, "%s is the file being read; give -o another name", output)
+	}
+	if err := os.WriteFile(output, data, 0o666); err != nil {
+		return exit.Errorf(exit.BadInput, "cannot write the result: %v", err)
+	}
+	note(cmd, "Wrote %s.", output)
+	return nil
+}

@@ -1,0 +1,111 @@
+package draw
+
+import (
+	"fmt"
+	"html"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// chooseCaptions prefers a node's label to its name, if the label tells it from all others.
+func (p *picture) chooseCaptions() {
+	const longest = 28
+	uses := map[string]int{}
+	for _, node := range p.t.Nodes {
+		uses[node.Label]++
+		uses[node.Name]++
+	}
+	for _, node := range p.t.Nodes {
+		caption := node.Name
+		if uses[node.Label] == 1 && strings.ContainsFunc(node.Label, unicode.IsLetter) && node.Label != "None" {
+			caption = node.Label
+		}
+		if letters := []rune(caption); len(letters) > longest {
+			caption = string(letters[:longest-1]) + "…"
+		}
+		p.captions = append(p.captions, caption)
+	}
+	p.inside = !slices.ContainsFunc(p.captions, func(caption string) bool { return textSize(caption, nameSize).X > 34 })
+}
+
+func (p *picture) radius() float64 {
+	if p.inside {
+		return 19
+	}
+	return 8
+}
+
+// drawNodes draws a router as a circle, a host as a box and a LAN as a bar.
+func (p *picture) drawNodes() {
+	for i, link := range p.t.Links {
+		if link.LAN() {
+			size := point{X: 36, Y: 17}
+			writeBox(&p.nodes, p.layout.LANs[i], size, 3, fill(hostLine))
+			writeText(&p.nodes, p.layout.LANs[i], 11, fill("#fff")+` font-size="11"`, "LAN")
+			p.room.take(p.layout.LANs[i], size, solidWeight)
+		}
+	}
+	radius := p.radius()
+	for i, node := range p.t.Nodes {
+		at, title := p.layout.Nodes[i], node.Name
+		if node.Label != "" {
+			title += ": " + node.Label
+		}
+		fmt.Fprintf(&p.nodes, `<g class="node"><title>%s</title>`, html.EscapeString(title))
+		if node.Host {
+			writeBox(&p.nodes, at, point{X: 2 * radius, Y: 1.6 * radius}, 3, p.colours(i))
+		} else {
+			fmt.Fprintf(&p.nodes, `<circle cx="%g" cy="%g" r="%g"%s/>`, at.X, at.Y, radius, p.colours(i))
+		}
+		p.nodes.WriteString("</g>\n")
+		p.room.take(at, point{X: 2 * radius, Y: 2 * radius}, solidWeight)
+	}
+}
+
+func (p *picture) colours(node int) string {
+	inner, outer := routerFill, routerLine
+	switch {
+	case p.tree != nil && p.tree.Root == node:
+		inner, outer = treeFill, treeLine
+	case p.tree != nil && p.tree.Costs[node] < 0:
+		inner, outer = "#fff", lineGrey
+	case p.t.Nodes[node].Host:
+		inner, outer = hostFill, hostLine
+	}
+	return fill(inner) + ` stroke="` + outer + `"`
+}
+
+func (p *picture) drawNames() {
+	for i, caption := range p.captions {
+		if p.inside {
+			writeText(&p.names, p.layout.Nodes[i], nameSize, "", caption)
+		} else {
+			p.writeBeside(i, caption, "")
+		}
+	}
+	for i := 0; p.tree != nil && i < len(p.tree.Costs); i++ {
+		total := "∞"
+		if cost := p.tree.Costs[i]; cost >= 0 {
+			total = strconv.Itoa(cost)
+		}
+		p.writeBeside(i, "["+total+"]", fill(treeLine))
+	}
+}
+
+// writeBeside puts text on the side of a node where it covers least.
+func (p *picture) writeBeside(node int, text, attrs string) {
+	const corner = 0.72
+	size := textSize(text, nameSize).Plus(point{X: 4, Y: 1})
+	var candidates []point
+	for _, side := range [][2]float64{{0, -1}, {0, 1}, {1, 0}, {-1, 0}, {corner, -corner}, {corner, corner}, {-corner, -corner}, {-corner, corner}} {
+		reach := func(side, size float64) float64 {
+			return side*(p.radius()+4) + min(1, max(-1, 2*side))*size/2
+		}
+		candidates = append(candidates, p.layout.Nodes[node].Plus(point{X: reach(side[0], size.X), Y: reach(side[1], size.Y)}))
+	}
+	at := p.room.choose(candidates, size, 1)
+	writeBox(&p.names, at, size, 4, fill("#fff")+` fill-opacity="0.7"`)
+	writeText(&p.names, at, nameSize, attrs, text)
+}

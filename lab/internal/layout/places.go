@@ -1,0 +1,115 @@
+package layout
+
+import (
+	"math"
+	"slices"
+
+	"routelab/lab/internal/topology"
+)
+
+// byPlaces sets nodes by their coordinates, and the others among their
+// neighbours. It returns nil where too few have any for that to show something.
+func byPlaces(t *topology.Topology, g graph) []Point {
+	var placed []int
+	var places []Point
+	for i, node := range t.Nodes {
+		if node.Place != nil {
+			placed, places = append(placed, i), append(places, Point{node.Place.X, node.Place.Y})
+		}
+	}
+	if len(placed) < 2 || 4*len(placed) < len(t.Nodes) {
+		return nil
+	}
+	if t.Nodes[placed[0]].Place.Earth {
+		project(places)
+	}
+	low, high := bounds(places)
+	extent := high.Minus(low).Length()
+	if extent < 1e-9 {
+		return nil
+	}
+	points, fixed := make([]Point, len(g)), make([]bool, len(g))
+	for i, v := range placed {
+		points[v], fixed[v] = places[i].Minus(low).Times(1/extent), true
+	}
+	scale := g.scale(points, fixed)
+	for v, p := range points {
+		points[v] = p.Times(scale)
+	}
+	g.fill(points, fixed, placed)
+	return points
+}
+
+// project flattens degrees. The map's edge is put where there are no nodes, so
+// that a network around the Pacific stays in one piece.
+func project(places []Point) {
+	var longitudes []float64
+	for _, p := range places {
+		longitudes = append(longitudes, math.Mod(p.X+540, 360))
+	}
+	sorted := slices.Sorted(slices.Values(longitudes))
+	west, widest := sorted[0], 1.5*(sorted[0]+360-sorted[len(sorted)-1]) // the usual edge is preferred
+	for i := 1; i < len(sorted); i++ {
+		if gap := sorted[i] - sorted[i-1]; gap > max(widest, 90) {
+			west, widest = sorted[i], gap
+		}
+	}
+	low, high := bounds(places)
+	narrowing := max(0.2, math.Cos((low.Y+high.Y)/2*math.Pi/180))
+	for i, p := range places {
+		places[i] = Point{math.Mod(longitudes[i]-west+360, 360) * narrowing, -p.Y}
+	}
+}
+
+// scale returns the picture's diagonal: one that gives the shorter links room for
+// their costs, but within what suits so many nodes.
+func (g graph) scale(points []Point, fixed []bool) float64 {
+	var lengths []float64
+	for _, e := range g.edges() {
+		if length := points[e[0]].Minus(points[e[1]]).Length(); fixed[e[0]] && fixed[e[1]] && length > 0 {
+			lengths = append(lengths, length)
+		}
+	}
+	side := step * math.Sqrt(float64(len(g)))
+	if len(lengths) == 0 {
+		return 2 * side
+	}
+	slices.Sort(lengths)
+	return min(max(0.85*step/lengths[len(lengths)/3], 1.5*side), 2.3*side)
+}
+
+// fill gives places to the vertices that have none.
+func (g graph) fill(points []Point, fixed []bool, order []int) {
+	set, given := slices.Clone(fixed), len(order)
+	for i := 0; i < len(order); i++ {
+		for _, v := range g[order[i]] {
+			if !set[v] {
+				points[v], set[v], order = points[order[i]].Plus(around(v).Times(step)), true, append(order, v)
+			}
+		}
+	}
+	for range 60 {
+		for _, v := range order[given:] {
+			points[v] = g.settle(v, points)
+		}
+	}
+	apart := slices.DeleteFunc(g.parts(), func(part []int) bool { return set[part[0]] })
+	_, high := bounds(points)
+	arrange(g, apart, points, high.Y+step)
+}
+
+// settle returns the place that is a step from each of a vertex's neighbours, as
+// near as can be, and turned away from theirs.
+func (g graph) settle(v int, points []Point) Point {
+	var sum Point
+	for _, next := range g[v] {
+		away := points[v].Minus(points[next])
+		for _, other := range g[next][:min(len(g[next]), 20)] {
+			if from := points[v].Minus(points[other]); other != v {
+				away = away.Plus(from.Times(step * step / 4 / max(1, from.X*from.X+from.Y*from.Y)))
+			}
+		}
+		sum = sum.Plus(points[next]).Plus(away.Times(0.8 * step / max(away.Length(), 1e-9)))
+	}
+	return sum.Times(1 / float64(len(g[v])))
+}
