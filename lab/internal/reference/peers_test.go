@@ -1,0 +1,61 @@
+package reference
+
+import (
+	"net/netip"
+	"slices"
+	"testing"
+
+	"routelab/lab/internal/network"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+	"routelab/router"
+)
+
+func TestOnlyADeadPortOfBIRDMayHaveARoute(t *testing.T) {
+	for _, c := range []struct {
+		daemon  string
+		routing topology.Routing
+		carrier plan.Carrier
+		run     plan.Run
+		wrong   int
+	}{
+		{"bird", topology.OSPF, plan.Down, plan.Running, 0},
+		{"bird", topology.OSPF, plan.Up, plan.Running, 1},
+		{"bird", topology.OSPF, plan.Cut, plan.Running, 1},
+		{"bird", topology.OSPF, plan.Down, plan.Stopped, 1},
+		{"bird", topology.RIP, plan.Down, plan.Running, 1},
+		{"frr", topology.OSPF, plan.Down, plan.Running, 1},
+	} {
+		f := build(t, "routers: {b: {daemon: "+c.daemon+"}}\nlinks: [a b, b c]", c.routing)
+		f.setLink("a", "b", c.carrier)
+		f.c.Nodes[f.node("b")].Run = c.run
+		port := netip.PrefixFrom(f.Nodes[f.node("b")].Ports[0].Addr.Addr(), 32)
+		table := append(f.ref().Table(f.node("c")), network.Entry{Prefix: port, Source: router.SourceOSPF})
+		if found := f.ref().Compare(f.node("c"), table); len(found) != c.wrong {
+			t.Errorf("%+v: got %v", c, found)
+		}
+	}
+}
+
+func TestSinglePathStillNeedsALeastCostHop(t *testing.T) {
+	f := build(t, "routers: {a: {daemon: {command: x, single_path: true}}}\nlinks: [a b, a c, b d, c d, a d 9]", topology.OSPF)
+	passes := func(from, to string, ports ...int) bool {
+		table := f.ref().Table(f.node(from))
+		route := &table[slices.IndexFunc(table, func(e network.Entry) bool { return e.Prefix.Addr() == f.Nodes[f.node(to)].Addr })]
+		route.NextHops = nil
+		for _, i := range ports {
+			port := f.Nodes[f.node(from)].Ports[i]
+			route.NextHops = append(route.NextHops, router.NextHop{Link: port.Index, Via: f.Links[port.Link].Ports[1-port.End].Addr.Addr()})
+		}
+		return len(f.ref().Compare(f.node(from), table)) == 0
+	}
+	if !passes("a", "d", 0) || !passes("a", "d", 1) || !passes("a", "d", 0, 1) {
+		t.Error("a may use either or both of its least-cost hops")
+	}
+	if passes("a", "d") || passes("a", "d", 2) || passes("a", "d", 0, 2) {
+		t.Error("a may neither discard packets nor use the dear link")
+	}
+	if passes("d", "a", 0) || !passes("d", "a", 0, 1) {
+		t.Error("d must keep both of its hops")
+	}
+}
