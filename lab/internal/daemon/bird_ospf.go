@@ -17,7 +17,12 @@ func birdOSPF(l *lines, config router.Config) {
 	l.add("\ttick 1;")
 	l.add("\tecmp yes limit 255;")
 	l.add("\tmerge external yes;")
-	l.add("\tipv4 { import all; export where source = RTS_STATIC; };")
+	// Any filter would make BIRD a boundary router, which a stub area cannot have.
+	export := "none"
+	if len(config.OSPF.Externals) > 0 {
+		export = "where source = RTS_STATIC"
+	}
+	l.add("\tipv4 { import all; export %s; };", export)
 	for _, area := range areas(config) {
 		birdArea(l, config, area)
 	}
