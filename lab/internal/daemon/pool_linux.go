@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -13,6 +14,7 @@ import (
 	"routelab/lab/internal/namespace"
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
@@ -22,12 +24,24 @@ type Pool struct {
 	epoch     time.Time
 	log       *journal.Journal
 	instances map[int]*instance // by node
+	// lag is how long all daemons count as busy after a change, and changed is when the last one was.
+	lag     time.Duration
+	changed atomic.Int64
+}
+
+// lagOf allows for FRR, which computes external routes a second after the
+// others. If a link is back before then, it never restores those that the kernel dropped.
+func lagOf(t *topology.Topology) time.Duration {
+	if t.Runs(topology.FRR) && slices.ContainsFunc(t.Nodes, func(n topology.Node) bool { return len(n.Externals) > 0 }) {
+		return 1500 * time.Millisecond
+	}
+	return 0
 }
 
 // New prepares the daemons that a plan names, and starts none yet. They keep
 // their files under labDir and run in the nodes' namespaces. Times count from epoch.
 func New(p *plan.Plan, labDir string, epoch time.Time, namespaces []*namespace.Namespace) *Pool {
-	pool := &Pool{plan: p, epoch: epoch, log: journal.New(len(p.Nodes)), instances: map[int]*instance{}}
+	pool := &Pool{plan: p, epoch: epoch, log: journal.New(len(p.Nodes)), instances: map[int]*instance{}, lag: lagOf(p.Topology)}
 	for node, n := range p.Topology.Nodes {
 		if n.Daemon.Builtin() {
 			continue
@@ -47,6 +61,7 @@ func (p *Pool) Has(node int) bool { return p.instances[node] != nil }
 // Apply starts, stops and kills daemons as the conditions say, and gives those
 // of the reconfigured nodes their new costs.
 func (p *Pool) Apply(c plan.Conditions, reconfigured []int) error {
+	p.changed.Store(int64(time.Since(p.epoch)))
 	return p.each(func(node int, d *instance) error {
 		config := func() router.Config { return configure.Router(p.plan, node, c) }
 		return d.apply(c.Nodes[node].Run, config, slices.Contains(reconfigured, node))
@@ -70,8 +85,10 @@ func (p *Pool) each(f func(node int, d *instance) error) error {
 
 // Report fills in the activity of the pool's nodes.
 func (p *Pool) Report(all []network.Activity) {
+	lagging := time.Since(p.epoch) < time.Duration(p.changed.Load())+p.lag
 	for node, d := range p.instances {
 		all[node] = d.activity(p.epoch)
+		all[node].Busy = all[node].Busy || lagging
 	}
 }
 

@@ -72,6 +72,9 @@ func (r *Reference) Compare(node int, entries []network.Entry) []Mismatch {
 		if !w.exists() || t.best[d] > 0 && right(entries[t.best[d]-1].NextHops, hops) {
 			continue
 		}
+		if t.best[d] == 0 && len(hops) == 0 && r.omitsDiscard(node, r.prefix(d)) {
+			continue
+		}
 		m := Mismatch{Node: node, Kind: Missing, Prefix: r.prefix(d), Want: slices.Clone(hops), Cost: w.cost}
 		if t.best[d] > 0 {
 			m.Kind, m.Got = Wrong, slices.Clone(entries[t.best[d]-1].NextHops)

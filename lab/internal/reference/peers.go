@@ -25,6 +25,14 @@ func (r *Reference) loopedBack(prefix netip.Prefix) bool {
 	})
 }
 
+// omitsDiscard reports whether a node may lack a route that discards packets.
+// BIRD makes none for the range of an area, though RFC 2328, 11.1 asks for one.
+func (r *Reference) omitsDiscard(node int, prefix netip.Prefix) bool {
+	t := r.plan.Topology
+	return t.Nodes[node].Daemon.Kind == topology.BIRD &&
+		slices.ContainsFunc(t.Areas, func(area topology.Area) bool { return slices.Contains(area.Ranges, prefix) })
+}
+
 // hopsRule returns the test of a node's next hops against those of least cost.
 func (r *Reference) hopsRule(node int) func(got, want []router.NextHop) bool {
 	if r.plan.Topology.Nodes[node].Daemon.SinglePath {

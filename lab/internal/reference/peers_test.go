@@ -1,6 +1,7 @@
 package reference
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"testing"
@@ -57,5 +58,20 @@ func TestSinglePathStillNeedsALeastCostHop(t *testing.T) {
 	}
 	if passes("d", "a", 0) || !passes("d", "a", 0, 1) {
 		t.Error("d must keep both of its hops")
+	}
+}
+
+func TestOnlyBIRDMayLackTheDiscardOfARange(t *testing.T) {
+	for daemon, want := range map[string]string{"bird": "[203.0.113.0/24]", "frr": "[192.168.0.0/16 203.0.113.0/24]"} {
+		f := build(t, "areas: {1: {ranges: [192.168.0.0/16]}}\nrouters: {b: {daemon: "+daemon+", external: [203.0.113.0/24]}}\n"+
+			"links: [a b, {ends: [b, c], area: 1, subnet: 192.168.1.0/24}]", topology.OSPF)
+		table := slices.DeleteFunc(f.ref().Table(f.node("b")), func(e network.Entry) bool { return len(e.NextHops) == 0 })
+		var missing []netip.Prefix
+		for _, m := range f.ref().Compare(f.node("b"), table) {
+			missing = append(missing, m.Prefix)
+		}
+		if slices.SortFunc(missing, netip.Prefix.Compare); fmt.Sprint(missing) != want {
+			t.Errorf("%s without its discards lacks %v, want %s", daemon, missing, want)
+		}
 	}
 }

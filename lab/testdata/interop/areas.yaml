@@ -17,15 +17,16 @@ links:
   - core b1 1
   - core b2 2
   - {ends: [b1, in1], area: 1, cost: 2, subnet: 192.168.1.0/24}
+  - {ends: [b1, in1], area: 1, cost: 20, subnet: 192.168.3.0/24}
   - {ends: [b2, in1], area: 1, cost: 9, subnet: 192.168.2.0/24}
   - {ends: [isp, in1], area: 1, subnet: 172.20.0.0/24}
   - {ends: [b2, in2], area: 2}
 steps:
   - expect path b2 in1 # the way within the area wins, though that by core costs 5
   - expect reachable in2 isp
-  - link down b1 in1
+  - link down b1 in1 --index 1
   - expect path core b2 in1
-  - link up b1 in1
+  - link up b1 in1 --index 1
   - node stop b1
   - node start b1
   - expect path core b1 in1
