@@ -1,5 +1,7 @@
 package router
 
+import "net/netip"
+
 // What a hosted router does to the kernel, and hears from it.
 
 // Send sends a packet. One that the kernel cannot take is lost like any other,
@@ -28,8 +30,9 @@ func (r *hosted) Transmitted(link int) uint64 {
 	return bytes
 }
 
-func (r *hosted) LinkChanged(link Link) {
+func (r *hosted) LinkChanged(link Link, aliases []netip.Prefix) {
 	r.join(link)
+	r.SetAliases(link.Index, aliases)
 	r.SetLink(r.host.now(), link)
 	r.wake()
 }

@@ -2,6 +2,7 @@ package router
 
 import (
 	"maps"
+	"net/netip"
 	"slices"
 
 	"routelab/router/internal/core"
@@ -26,10 +27,19 @@ func (r *Router) SetLink(now Time, link Link) {
 	}
 }
 
+// SetAliases tells the router of the addresses that an interface has besides
+// its first. Their subnets are announced, but no protocol speaks from them.
+func (r *Router) SetAliases(index int, aliases []netip.Prefix) {
+	if !slices.Equal(r.aliases[index], aliases) {
+		r.aliases[index], r.unsynced = slices.Clone(aliases), true
+	}
+}
+
 // RemoveLink tells the router that an interface no longer exists.
 func (r *Router) RemoveLink(now Time, index int) {
 	r.SetLink(now, Link{Index: index, Name: r.links[index].Name})
 	delete(r.links, index)
+	delete(r.aliases, index)
 }
 
 // Rewrite makes the router install all its routes again, for a driver that no
@@ -48,6 +58,9 @@ func (r *Router) sync(now Time) {
 		if link := r.links[index]; link.Usable() {
 			usable[link.Name] = link
 			connected[r.table.Dests.Number(link.Addr.Masked())] = rib.Offer{Hops: rib.Local}
+			for _, alias := range r.aliases[index] {
+				connected[r.table.Dests.Number(alias.Masked())] = rib.Offer{Hops: rib.Local}
+			}
 		}
 	}
 	r.table.Column(SourceConnected).Replace(connected)
@@ -58,6 +71,10 @@ func (r *Router) sync(now Time) {
 		if link, ok := usable[config.Name]; ok {
 			config.Passive, config.Cost = config.Passive || link.Loopback, r.loaded(link.Index, config.Cost)
 			interfaces = append(interfaces, core.Interface{Link: link, Config: config})
+			for _, alias := range r.aliases[link.Index] {
+				link.Addr, config.Passive = alias, true
+				interfaces = append(interfaces, core.Interface{Link: link, Config: config})
+			}
 		}
 	}
 	for _, p := range r.protocols {
@@ -71,7 +88,7 @@ func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Offer {
 	for _, route := range r.config.Static {
 		var hops []NextHop
 		for _, hop := range route.NextHops {
-			if link, ok := usable[hop.Interface]; ok && link.Addr.Contains(hop.Via) {
+			if link, ok := linkToward(hop, usable); ok {
 				hops = append(hops, NextHop{Link: link.Index, Via: hop.Via})
 			}
 		}
@@ -84,4 +101,18 @@ func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Offer {
 		}
 	}
 	return routes
+}
+
+// linkToward finds the link of a next hop: the one that it names, or else the first on its subnet.
+func linkToward(hop StaticHop, usable map[string]Link) (best Link, found bool) {
+	if hop.Interface != "" {
+		link, ok := usable[hop.Interface]
+		return link, ok && link.Addr.Contains(hop.Via)
+	}
+	for _, link := range usable {
+		if link.Addr.Contains(hop.Via) && (!found || link.Index < best.Index) {
+			best, found = link, true
+		}
+	}
+	return best, found
 }

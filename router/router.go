@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"maps"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 
 	"routelab/router/internal/core"
@@ -69,7 +70,8 @@ type Router struct {
 	env    core.Env
 	table  *rib.Table
 
-	links map[int]Link
+	links   map[int]Link
+	aliases map[int][]netip.Prefix
 	// unsynced means that the protocols have not heard of a change to links.
 	unsynced  bool
 	protocols []protocol
@@ -82,6 +84,7 @@ type Router struct {
 // New returns a router that knows of no links yet.
 func New(now Time, config Config, options Options) *Router {
 	r := &Router{driver: options.Driver, pool: options.Pool, links: map[int]Link{}, table: rib.New(&options.Pool.dests)}
+	r.aliases = map[int][]netip.Prefix{}
 	r.env = core.Env{
 		Send: r.send, Epoch: options.Epoch, Solved: options.Solved, Log: options.Log, Rand: rand.New(rand.NewPCG(options.Seed, 0)),
 		Counters: map[string]uint64{"packets_sent": 0, "packets_received": 0, core.Malformed: 0, core.Refused: 0},

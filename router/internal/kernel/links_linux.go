@@ -28,7 +28,8 @@ type link struct {
 
 // LinkListener hears of changes to interfaces.
 type LinkListener interface {
-	LinkChanged(core.Link)
+	// LinkChanged gives the interface with its first address, and its others as aliases.
+	LinkChanged(link core.Link, aliases []netip.Prefix)
 	LinkRemoved(index int)
 }
 
@@ -36,7 +37,7 @@ type LinkListener interface {
 func (l *Links) follow(events []byte) {
 	for m := range messages(events) {
 		if index := l.apply(m); l.known[index] != nil {
-			l.to.LinkChanged(l.known[index].Link)
+			l.known[index].tell(l.to)
 		} else if index != 0 {
 			l.to.LinkRemoved(index)
 		}
@@ -62,7 +63,7 @@ func (l *Links) sync() error {
 		}
 	}
 	for _, k := range l.known {
-		l.to.LinkChanged(k.Link)
+		k.tell(l.to)
 	}
 	return nil
 }
@@ -89,6 +90,8 @@ func (l *Links) apply(m message) int {
 	return index
 }
 
+func (k *link) tell(to LinkListener) { to.LinkChanged(k.Link, k.addrs[min(1, len(k.addrs)):]) }
+
 func (k *link) update(body []byte) {
 	const up = unix.IFF_UP | unix.IFF_RUNNING | unix.IFF_LOWER_UP
 	flags := native.Uint32(body[8:])
@@ -103,7 +106,7 @@ func (k *link) update(body []byte) {
 	}
 }
 
-// updateAddr adds or removes an address. The router uses an interface's first.
+// updateAddr adds or removes an address.
 func (k *link) updateAddr(body []byte, present bool) {
 	for kind, value := range attributes(body[unix.SizeofIfAddrmsg:]) {
 		addr, _ := netip.AddrFromSlice(value)

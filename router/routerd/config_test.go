@@ -1,0 +1,101 @@
+package main
+
+import (
+	"net/netip"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"routelab/router"
+)
+
+func TestTheExampleIsTheManuals(t *testing.T) {
+	config, err := load("routerd.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	standard := router.OSPFTimers{Hello: 10 * time.Second, Dead: 40 * time.Second, Wait: 40 * time.Second, Retransmit: 5 * time.Second}
+	want := router.InterfaceConfig{
+		Name: "eth1", Cost: 10, Priority: 1, Area: 1, Timers: standard,
+		Auth: router.Auth{Type: router.AuthSHA256, KeyID: 1, Key: "change-me"},
+	}
+	if got := config.Interfaces[1]; got != want || !config.Interfaces[0].LAN || config.Interfaces[3].Cost != 0 {
+		t.Errorf("got interfaces %+v\nwant among them %+v", config.Interfaces, want)
+	}
+	if ospf := config.OSPF; !ospf.Area(1).Stub || ospf.MinInterval != 5*time.Second || ospf.Externals[0].Prefix.Bits() != 0 || config.RIP != nil {
+		t.Errorf("got %+v", ospf)
+	}
+	if via := config.Static[0].NextHops[0].Via; via != netip.MustParseAddr("198.51.100.1") {
+		t.Errorf("the default route goes via %v", via)
+	}
+	example, _ := os.ReadFile("routerd.yaml")
+	manual, _ := os.ReadFile("../../docs/routerd.md")
+	if _, body, _ := strings.Cut(string(example), "\n"); !strings.Contains(string(manual), body) {
+		t.Error("docs/routerd.md does not show routerd.yaml as it is")
+	}
+}
+
+func TestTimersFollowThoseThatAreGiven(t *testing.T) {
+	config, err := configFrom([]byte("\ufeffID: 1.1.1.1\r\nRouting: [OSPF, rip]\r\ntimers: {Hello: 2 s, update: 5s}\r\ninterfaces: {Eth0: , b: {cost: 010, timers: {dead: 9s}}}"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	a, b := config.Interfaces[0], config.Interfaces[1]
+	if a.Name != "Eth0" || a.Timers.Dead != 8*time.Second || b.Timers.Hello != 2*time.Second || b.Timers.Wait != 9*time.Second || b.Cost != 10 {
+		t.Errorf("got %+v and %+v", a, b)
+	}
+	if config.RIP.Timeout != 30*time.Second || config.RIP.Garbage != 20*time.Second {
+		t.Errorf("got %+v", config.RIP)
+	}
+}
+
+const head = "id: 1.1.1.1\ninterfaces: {a: {}}\n"
+
+var badFiles = map[string]string{
+	"":                                                   "the file is empty",
+	"interfaces: {a: {}}":                                "needs a router ID",
+	"id: 1.1.1.1":                                        "no interfaces",
+	"id: one":                                            `line 1: expected an IPv4 address`,
+	"version: 2\nnovelty: 1":                             "format version 2",
+	"id: 1.1.1.1\ninterfaces: [a]":                       "line 2: expected keys and values",
+	"interfaces:\n  a:\n    cots: 1":                     `line 3: unknown key "cots"; choose from cost,`,
+	head + "---\n" + head:                                "second YAML document",
+	head + "routing: eigrp":                              `unknown routing "eigrp"`,
+	head + "timers: {hello: 5}":                          "line 3: expected a time",
+	head + "timers: {hello: 1500ms}":                     "whole seconds",
+	head + "timers: {dead: 10s}":                         "dead 10s must be longer than hello 10s",
+	head + "areas: {0: {stub: true}}":                    "backbone",
+	head + "static: [{prefix: default}]":                 "either via or discard",
+	head + "external: [{prefix: 1.2.3.4/8}]":             "such as 1.0.0.0/8",
+	head + "auth: {type: password, key: too-long-a-key}": "1 to 8 bytes",
+	"id: 1.1.1.1\ninterfaces: {a: {cost: 0}}":            "interface a: cost 0 is out of range",
+	"id: 1.1.1.1\ninterfaces: {eth*: {}}":                "no interface can have this name",
+}
+
+func TestBadFilesNameTheCause(t *testing.T) {
+	for text, want := range badFiles {
+		if _, err := configFrom([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func FuzzConfig(f *testing.F) {
+	example, _ := os.ReadFile("routerd.yaml")
+	f.Add(example)
+	for text := range badFiles {
+		f.Add([]byte(text))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		config, err := configFrom(data)
+		if err != nil || config.OSPF == nil {
+			return
+		}
+		for _, ifc := range config.Interfaces {
+			if timers := config.OSPF.TimersOf(ifc); !config.ID.Is4() || timers.Hello < time.Second || timers.Dead <= timers.Hello {
+				t.Errorf("accepted ID %v with %+v", config.ID, timers)
+			}
+		}
+	})
+}

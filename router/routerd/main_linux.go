@@ -1,0 +1,121 @@
+// Command routerd runs the lab's router on the machine's own interfaces, from
+// a small YAML file. docs/routerd.md is its manual.
+//
+// file.go is the file's format and values.go its single values; config.go turns
+// it into a router's configuration; state_linux.go answers "routerd --state".
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+
+	"github.com/spf13/pflag"
+	"golang.org/x/sys/unix"
+
+	"routelab/router"
+)
+
+// The exit statuses, as lab has them.
+const failed, badInput, unsupported = 1, 2, 3
+
+const usage = `Usage: routerd [FLAGS]
+
+Routes on this machine's interfaces until it is stopped, and then takes its routes out.
+SIGHUP reads the file again.
+
+`
+
+func main() {
+	if status, err := run(os.Args[1:]); err != nil {
+		fmt.Fprintln(os.Stderr, "routerd:", err)
+		os.Exit(status)
+	}
+}
+
+func run(args []string) (status int, err error) {
+	flags := pflag.NewFlagSet("routerd", pflag.ContinueOnError)
+	flags.Usage = func() { fmt.Print(usage, flags.FlagUsages()) }
+	path := flags.StringP("config", "c", "/etc/routerd.yaml", "read the configuration from `FILE`")
+	check := flags.Bool("check", false, "check the file and exit")
+	state := flags.Bool("state", false, "print the running router's routes, neighbours and database as JSON")
+	format := flags.String("log", "text", "write the log as `FORMAT`: text (key=value) or json")
+	debug := flags.Bool("debug", false, "log every change of a neighbour's state")
+	switch err := flags.Parse(args); {
+	case errors.Is(err, pflag.ErrHelp):
+		return 0, nil
+	case err != nil:
+		return badInput, fmt.Errorf("%w; --help lists the flags", err)
+	case flags.NArg() > 0:
+		return badInput, fmt.Errorf("unexpected %q; name the file with --config", flags.Arg(0))
+	case *format != "text" && *format != "json":
+		return badInput, fmt.Errorf("--log takes text or json, not %q", *format)
+	case *state:
+		return failed, printState(os.Stdout)
+	}
+
+	config, err := load(*path)
+	if err != nil {
+		return badInput, err
+	}
+	if *check {
+		fmt.Println(*path, "is valid.")
+		return 0, nil
+	}
+	if err = serve(*path, config, newLogger(*format, *debug)); errors.Is(err, unix.EPERM) || errors.Is(err, unix.EACCES) {
+		return unsupported, fmt.Errorf("%w; run it as root, or through its systemd unit", err)
+	}
+	return failed, err
+}
+
+func newLogger(format string, debug bool) *slog.Logger {
+	options := &slog.HandlerOptions{}
+	if debug {
+		options.Level = slog.LevelDebug
+	}
+	if format == "json" {
+		return slog.New(slog.NewJSONHandler(os.Stderr, options))
+	}
+	return slog.New(slog.NewTextHandler(os.Stderr, options))
+}
+
+// serve routes until a signal says to stop.
+func serve(path string, config router.Config, log *slog.Logger) error {
+	signals := make(chan os.Signal, 4)
+	signal.Notify(signals, unix.SIGHUP, unix.SIGINT, unix.SIGTERM)
+
+	// This comes first, or a second routerd would clear the routes of the first.
+	listener, err := claimNamespace()
+	if err != nil {
+		return err
+	}
+	defer func() { _ = listener.Close() }()
+	host, err := router.NewHost()
+	if err != nil {
+		return err
+	}
+	if err := host.Start(config, "", log); err != nil {
+		return errors.Join(err, host.Close())
+	}
+	go serveState(listener, host)
+	log.Info("started", "config", path, "id", config.ID)
+	if forwarding, _ := os.ReadFile("/proc/sys/net/ipv4/ip_forward"); string(forwarding) == "0\n" {
+		log.Warn("the kernel forwards no packets", "fix", "sysctl net.ipv4.ip_forward=1")
+	}
+
+	for <-signals == unix.SIGHUP {
+		next, err := load(path)
+		if err == nil {
+			err = host.Configure(next)
+		}
+		if err != nil {
+			log.Error("reload failed; the old configuration stays", "reason", err)
+		} else {
+			log.Info("reloaded", "config", path)
+		}
+	}
+	defer log.Info("stopped")
+	return host.Close()
+}
