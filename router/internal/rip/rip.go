@@ -56,6 +56,8 @@ type iface struct {
 	// fresh means that the neighbours there are yet to be greeted.
 	fresh    bool
 	refusals core.Refusals
+	// told are the destinations that have been offered there, under a split horizon.
+	told core.Set[core.Dest]
 }
 
 // New returns an instance with no interfaces.
@@ -94,7 +96,7 @@ func (r *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 		r.outdated.Add(dest)
 	}
 	if r.updateAt == core.Never {
-		r.updateAt = now + r.env.Jitter(r.config.Update)
+		r.scheduleUpdate()
 	}
 }
 
@@ -103,6 +105,9 @@ func (r *Instance) Tick(now core.Time) {
 	r.now = now
 	if now >= r.expireAt {
 		r.expire()
+	}
+	if r.config.Pace > 0 {
+		r.keepPace()
 	}
 	// A periodic update must not wait for the driver to find time, nor be out of date.
 	if now >= r.updateAt && r.Stale() {

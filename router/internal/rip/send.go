@@ -18,7 +18,7 @@ func (r *Instance) sendUpdates() {
 	periodic := r.now >= r.updateAt
 	triggered := r.changed.Len() > 0 && r.now >= r.quietUntil
 	if periodic {
-		r.updateAt = r.now + r.env.Jitter(r.config.Update)
+		r.scheduleUpdate()
 	}
 	if periodic && !r.lying { // a liar goes on claiming what it has lost
 		maps.DeleteFunc(r.lost, func(dest core.Dest, until core.Time) bool { return r.now >= until && !r.changed.Has(dest) })
@@ -37,9 +37,8 @@ func (r *Instance) sendUpdates() {
 			r.sendVector(ifc, everyone, r.changed.All())
 		}
 	}
-	if r.changed.Len() > 0 && (periodic || triggered) {
+	if periodic || triggered {
 		r.changed.Clear()
-		r.quietUntil = r.now + r.config.Pace
 	}
 }
 
@@ -65,19 +64,31 @@ func (r *Instance) sendVector(ifc *iface, to netip.AddrPort, dests iter.Seq[core
 // announced returns what the neighbours on an interface are told of y. If our
 // way to y is through them, the truth could lead them to route back through us (3.4.3).
 func (r *Instance) announced(ifc *iface, y core.Dest) (metric uint32, say bool) {
-	if r.lying {
-		return r.lowestMetric(), true
+	metric = r.metric(y)
+	switch {
+	case r.lying:
+		metric = r.lowestMetric()
+	case r.config.Horizon == core.HorizonNone || !r.leadsOver(ifc, y):
+	case r.config.Horizon == core.HorizonPoison:
+		metric = r.config.Infinity
+	default:
+		// Neighbours keep our whole vector, so we take back what we said before
+		// falling silent. Otherwise each step of a count would wait for a timeout.
+		return r.config.Infinity, ifc.told.Remove(y)
 	}
-	if r.table.Hops.Uses(r.vector[y].hops, ifc.Index) {
-		switch r.config.Horizon {
-		case core.HorizonPoison:
-			return r.config.Infinity, true
-		case core.HorizonSplit:
-			return 0, false
-		case core.HorizonNone:
-		}
+	if r.config.Horizon == core.HorizonSplit && metric < r.config.Infinity {
+		ifc.told.Add(y)
 	}
-	return r.metric(y), true
+	return metric, true
+}
+
+// leadsOver reports whether our way to y leaves by an interface. The textbook's
+// router has one next hop, so in a tie only the first counts.
+func (r *Instance) leadsOver(ifc *iface, y core.Dest) bool {
+	if hops := r.table.Hops.List(r.vector[y].hops); r.config.Textbook && len(hops) > 1 {
+		return hops[0].Link == ifc.Index
+	}
+	return r.table.Hops.Uses(r.vector[y].hops, ifc.Index)
 }
 
 // writer sends entries in as few packets as hold them.
