@@ -39,7 +39,11 @@ func (p *picture) drawAreas(strokes []stroke) (entries []entry) {
 // drawLegend explains below the picture whatever does not explain itself.
 func (p *picture) drawLegend(entries []entry) {
 	if p.tree != nil {
-		entries = append(entries, entry{text: "Least-cost tree from " + p.captions[p.tree.Root] + ", with [total cost]"})
+		totals := ", with the total cost in each node"
+		if p.inside {
+			totals = ", with [total cost]"
+		}
+		entries = append(entries, entry{text: "Least-cost tree from " + p.captions[p.tree.Root] + totals})
 	}
 	if p.allCostOne() && p.costs.Len() == 0 && len(p.t.Links) > 0 {
 		entries = append(entries, entry{text: "Every link costs 1"})

@@ -112,7 +112,7 @@ func (p *picture) drawCost(s stroke, cost int, shares ...float64) {
 	}
 	text, attrs := strconv.Itoa(cost), ""
 	size := textSize(text, costSize).Plus(point{X: 7, Y: 2})
-	at := p.room.choose(candidates, size, 3)
+	at := p.room.choose(candidates, size, 1)
 	if s.marked {
 		attrs = fill(treeLine) + ` font-weight="bold"`
 	}

@@ -34,6 +34,9 @@ func (p *picture) radius() float64 {
 	if p.inside {
 		return 19
 	}
+	if p.tree != nil { // it holds the total cost
+		return 14
+	}
 	return 8
 }
 
@@ -90,7 +93,12 @@ func (p *picture) drawNames() {
 		if cost := p.tree.Costs[i]; cost >= 0 {
 			total = strconv.Itoa(cost)
 		}
-		p.writeBeside(i, "["+total+"]", fill(treeLine))
+		if p.inside {
+			p.writeBeside(i, "["+total+"]", fill(treeLine))
+			continue
+		}
+		size := min(costSize, 42/float64(len([]rune(total))))
+		writeText(&p.names, p.layout.Nodes[i], size, fmt.Sprintf(` font-size="%.1f"`, size), total)
 	}
 }
 

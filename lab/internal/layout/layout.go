@@ -15,7 +15,7 @@ import (
 // Lengths, in pixels.
 const (
 	// Gap is the distance that is kept between nodes.
-	Gap = 60
+	Gap = 72
 	// step is the length of a link where there are no coordinates.
 	step = 110
 )

@@ -32,7 +32,11 @@ func byPlaces(t *topology.Topology, g graph) []Point {
 	for i, v := range placed {
 		points[v], fixed[v] = places[i].Minus(low).Times(1/extent), true
 	}
-	scale := g.scale(points, fixed)
+	scale, crowded := g.scale(points, fixed)
+	if crowded {
+		magnify(points, placed, func(p *Point) *float64 { return &p.X })
+		magnify(points, placed, func(p *Point) *float64 { return &p.Y })
+	}
 	for v, p := range points {
 		points[v] = p.Times(scale)
 	}
@@ -62,8 +66,8 @@ func project(places []Point) {
 }
 
 // scale returns the picture's diagonal: one that gives the shorter links room for
-// their costs, but within what suits so many nodes.
-func (g graph) scale(points []Point, fixed []bool) float64 {
+// their costs, but within what suits so many nodes. A map is crowded if that is too little.
+func (g graph) scale(points []Point, fixed []bool) (diagonal float64, crowded bool) {
 	var lengths []float64
 	for _, e := range g.edges() {
 		if length := points[e[0]].Minus(points[e[1]]).Length(); fixed[e[0]] && fixed[e[1]] && length > 0 {
@@ -72,10 +76,27 @@ func (g graph) scale(points []Point, fixed []bool) float64 {
 	}
 	side := step * math.Sqrt(float64(len(g)))
 	if len(lengths) == 0 {
-		return 2 * side
+		return 2 * side, false
 	}
 	slices.Sort(lengths)
-	return min(max(0.85*step/lengths[len(lengths)/3], 1.5*side), 2.3*side)
+	wanted, most := 0.9*step/lengths[len(lengths)/3], 2.5*side
+	return min(max(wanted, 1.5*side), most), wanted > most
+}
+
+// magnify gives room to crowds at the expense of oceans, along one axis, and keeps
+// the nodes in order: each moves halfway to where it would be if all were evenly spaced.
+func magnify(points []Point, placed []int, axis func(*Point) *float64) {
+	var sorted []float64
+	for _, v := range placed {
+		sorted = append(sorted, *axis(&points[v]))
+	}
+	slices.Sort(sorted)
+	sorted = slices.Compact(sorted)
+	for _, v := range placed {
+		at := axis(&points[v])
+		rank, _ := slices.BinarySearch(sorted, *at)
+		*at = (*at + sorted[len(sorted)-1]*float64(rank)/float64(max(1, len(sorted)-1))) / 2
+	}
 }
 
 // fill gives places to the vertices that have none.

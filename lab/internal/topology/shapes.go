@@ -73,6 +73,7 @@ func fatTree(g *graph, k, _ int) error {
 		return errTooLarge
 	}
 	core, aggregation, edge := g.add("c", half*half), g.add("a", k*half), g.add("e", k*half)
+	g.layer(core, aggregation, edge)
 	for i, a := range aggregation {
 		pod, place := i/half, i%half
 		for j := range half {
@@ -81,6 +82,16 @@ func fatTree(g *graph, k, _ int) error {
 		}
 	}
 	return nil
+}
+
+// layer places all routers in rows, as books draw a data centre.
+func (g *graph) layer(rows ...[]string) {
+	const rowHeight = 0.22 // of the width
+	for y, row := range rows {
+		for x := 0; x < len(row) && g.err == nil; x++ {
+			g.t.Nodes[g.index[row[x]]].Place = &Place{X: float64(1000 * (2*x + 1) / (2 * len(row))), Y: 1000 * rowHeight * float64(y)}
+		}
+	}
 }
 
 // random is a random tree, so that it is connected, with further links up to
