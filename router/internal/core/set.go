@@ -58,6 +58,19 @@ func (s *Set[T]) All() iter.Seq[T] {
 	}
 }
 
+// Scattered yields the members in the order of their numbers' bits read
+// backwards, in which each falls far from those before it.
+func (s *Set[T]) Scattered() iter.Seq[T] {
+	return func(yield func(T) bool) {
+		width := bits.Len(uint(len(s.words))) + 6
+		for i := range uint32(1) << width {
+			if x := T(bits.Reverse32(i) >> (32 - width)); s.Has(x) && !yield(x) {
+				return
+			}
+		}
+	}
+}
+
 // Grow pads a slice with zero values until it has at least n elements.
 func Grow[T any](s []T, n int) []T {
 	if n <= len(s) {
