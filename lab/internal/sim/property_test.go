@@ -24,7 +24,13 @@ var (
 )
 
 // hardSeeds each found a fault once, and are always run.
-var hardSeeds = map[string][]uint64{"ospf": {9, 18, 28, 68}}
+var hardSeeds = map[string][]uint64{
+	"ospf": {9, 18, 28, 68, 4616, 9011, 9416, 9776, 9981},
+	"dv": {
+		53, 220, 467, 1372, 1431, 2045, 2307, 2752, 3329, 3470, 3893, 4316,
+		4677, 5208, 5368, 6557, 7039, 7042, 7242, 7657, 7726, 8227, 9484, 9643,
+	},
+}
 
 // Random networks suffer random faults while their links lose, duplicate and
 // reorder packets. Once the links behave, every table and cost must become the
