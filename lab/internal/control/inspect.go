@@ -47,6 +47,8 @@ type Neighbor struct {
 type LSA struct {
 	Name   string `json:"name"`
 	Origin string `json:"origin"`
+	// Via names an external route's forwarding address.
+	Via string `json:"via,omitempty"`
 	router.LSA
 	Links []LSALink `json:"links"`
 }
@@ -121,8 +123,14 @@ func (c *Controller) nameDatabase(database []router.LSA) []LSA {
 	named := []LSA{}
 	for _, lsa := range database {
 		entry := LSA{Name: c.plan.AddrName(lsa.ID), Origin: c.plan.AddrName(lsa.Router), LSA: lsa, Links: []LSALink{}}
-		if lsa.Type == "network" {
+		switch {
+		case lsa.Type == "network":
 			entry.Name = c.lanName(lsa.ID)
+		case (lsa.Type == "summary" || lsa.Type == "external") && len(lsa.Links) > 0:
+			entry.Name = c.plan.PrefixName(lsa.Links[0].Prefix)
+		}
+		if lsa.Forward.IsValid() {
+			entry.Via = c.plan.AddrName(lsa.Forward)
 		}
 		for _, link := range lsa.Links {
 			name := c.plan.AddrName(link.To)

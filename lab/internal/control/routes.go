@@ -38,6 +38,8 @@ type Route struct {
 	// Cost is nil where the route is none of the router's making.
 	Cost     *int      `json:"cost,omitempty"`
 	NextHops []NextHop `json:"next_hops"`
+	// Path says how OSPF came by the route, where there are areas or external routes.
+	Path *router.Path `json:"path,omitempty"`
 }
 
 // NextHop is one way out of a node. On a connected route it has an interface alone.
@@ -69,7 +71,7 @@ func (c *Controller) Routes(_ context.Context, name string) (Routes, error) {
 			Source: c.sourceName(entry.Source), NextHops: c.nextHops(entry.NextHops),
 		}
 		if own, ok := held[entry.Prefix]; ok && own.Source == entry.Source && own.Source != router.SourceConnected {
-			route.Cost = new(int(own.Cost))
+			route.Cost, route.Path = new(int(own.Cost)), own.Path
 		}
 		result.Routes = append(result.Routes, route)
 	}

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 	"routelab/router"
@@ -88,12 +89,25 @@ func (r *Reference) widerPrefixes() []netip.Prefix {
 	return slices.DeleteFunc(slices.Compact(all), func(p netip.Prefix) bool { return p.Bits() == 0 || r.plan.Assigned(p) })
 }
 
-// longestMatch returns the route that a table has for an address.
-func (r *Reference) longestMatch(t *table, addr netip.Addr) want {
+// deliveringRoute returns a node's route for an address, if packets get there by it.
+// A range or a default route stands whether or not they do.
+func (r *Reference) deliveringRoute(t *table, node int, addr netip.Addr) want {
+	if !slices.ContainsFunc(r.Walker(r.hierarchy.entries).Paths(node, addr), func(p Path) bool { return p.Outcome == Delivered }) {
+		return want{}
+	}
 	for bits := addr.BitLen(); bits >= 0; bits-- {
 		if d, ok := r.destinations()[netip.PrefixFrom(addr, bits).Masked()]; ok && t.wants[d].exists() {
 			return t.wants[d]
 		}
 	}
 	return want{}
+}
+
+// entries is Table for a walker, which asks for the same ones again and again.
+func (h *hierarchy) entries(node int) []network.Entry {
+	known, ok := h.walked.Load(node)
+	if !ok {
+		known, _ = h.walked.LoadOrStore(node, h.Table(node))
+	}
+	return known.([]network.Entry)
 }

@@ -148,12 +148,11 @@ func (r *Reference) Cost(from, to int) (int, bool) {
 	t := r.table(from)
 	defer r.tables.Put(t)
 	direct, fallback := t.wants[target], t.wants[r.defaultRoute()]
-	if r.hierarchy != nil && !r.plan.Nodes[from].Host {
-		direct, fallback = r.longestMatch(t, r.plan.Nodes[to].Addr), want{}
+	if r.hierarchy != nil && !r.plan.Nodes[from].Host && !direct.connected {
+		direct, fallback = r.deliveringRoute(t, from, r.plan.Nodes[to].Addr), want{}
 	}
 	passes := func(w want) bool { return r.now.Of(r.plan.PortAt(t.hops[w.first].Link)).Carrier == plan.Up }
 	switch {
-	case direct.discard:
 	case direct.connected:
 		return direct.cost, passes(direct)
 	case direct.exists():

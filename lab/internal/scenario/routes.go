@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strconv"
 
@@ -10,6 +11,7 @@ import (
 	"routelab/lab/internal/control"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
+	"routelab/router"
 )
 
 var routesVerb = Verb{
@@ -60,25 +62,42 @@ func (r routesReport) Print(w *text.Writer) {
 		w.Line("%s has no routes.", r.Node)
 		return
 	}
-	table := text.NewTable("to", "prefix", "cost", "next hop", "address", "interface", "source").AlignRight(2)
+	table := text.NewTable("to", "prefix", "cost", "next hop", "address", "interface", "source", "path").AlignRight(2)
 	for _, route := range r.Routes.Routes {
 		name, prefix, cost, source := w.Bold(route.To), route.Prefix.String(), "", w.Dim(route.Source)
+		path := describePath(route.Path)
+		if name == w.Bold(prefix) {
+			name = ""
+		}
 		if route.Cost != nil {
 			cost = strconv.Itoa(*route.Cost)
 		}
 		if len(route.NextHops) == 0 {
-			table.Row(name, prefix, cost, w.Bad("none"), "", "", source)
+			table.Row(name, prefix, cost, w.Bad("discard"), "", "", source, path)
 		}
 		for _, hop := range route.NextHops {
 			if hop.Via.IsValid() {
-				table.Row(name, prefix, cost, w.Bold(hop.Node), hop.Via.String(), hop.Interface, source)
+				table.Row(name, prefix, cost, w.Bold(hop.Node), hop.Via.String(), hop.Interface, source, path)
 			} else {
-				table.Row(name, prefix, cost, "direct", "", hop.Interface, source)
+				table.Row(name, prefix, cost, "direct", "", hop.Interface, source, path)
 			}
-			name, prefix, cost, source = "", "", "", ""
+			name, prefix, cost, source, path = "", "", "", "", ""
 		}
 	}
 	w.Table(table)
+}
+
+// describePath gives the kind of an OSPF route, with its area or its type 2 cost.
+func describePath(path *router.Path) string {
+	switch {
+	case path == nil:
+		return ""
+	case path.Area.IsValid():
+		return path.Type + " " + areaName(path.Area)
+	case path.Type == "external-2":
+		return fmt.Sprintf("%s (%d)", path.Type, path.ExternalCost)
+	}
+	return path.Type
 }
 
 type logStep string

@@ -2,11 +2,9 @@ package scenario
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
 
 	"routelab/lab/internal/control"
 	"routelab/lab/internal/text"
@@ -68,27 +66,6 @@ func (r showReport) printNeighbors(w *text.Writer) {
 	table := text.NewTable("neighbor", "address", "interface", "state", "role", "expires", "problem").AlignRight(5)
 	for _, n := range r.Neighbors {
 		table.Row(w.Bold(n.Node), n.Addr.String(), n.Interface, n.State, n.Role, text.Duration(n.Expires), w.Bad(n.Reason))
-	}
-	w.Table(table)
-}
-
-func (r showReport) printDatabase(w *text.Writer) {
-	table := text.NewTable("type", "of", "from", "sequence", "age", "links (cost)", "prefixes (cost)").AlignRight(4)
-	for _, lsa := range r.Database {
-		var links, prefixes []string
-		for _, link := range lsa.Links {
-			if entry := fmt.Sprintf("%s (%d)", link.Name, link.Cost); link.Kind == "prefix" {
-				prefixes = append(prefixes, entry)
-			} else {
-				links = append(links, entry)
-			}
-		}
-		origin := lsa.Origin
-		if origin == lsa.Name {
-			origin = ""
-		}
-		table.Row(lsa.Type, w.Bold(lsa.Name), origin, fmt.Sprintf("%#08x", lsa.Sequence), strconv.Itoa(lsa.Age),
-			strings.Join(links, " "), w.Dim(strings.Join(prefixes, " ")))
 	}
 	w.Table(table)
 }

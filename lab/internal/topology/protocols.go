@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"strconv"
 	"time"
@@ -11,6 +12,9 @@ type AreaID uint32
 
 // Backbone is the area that joins the others, and that of a link which names none.
 const Backbone AreaID = 0
+
+// AreaOf returns the area whose ID is written like an IPv4 address.
+func AreaOf(addr netip.Addr) AreaID { return AreaID(binary.BigEndian.Uint32(addr.AsSlice())) }
 
 // String writes a small ID as a number and a large one like an address.
 func (id AreaID) String() string {

@@ -1,7 +1,6 @@
 package topology
 
 import (
-	"encoding/binary"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -15,7 +14,7 @@ const maxExternalCost = 1<<24 - 2
 
 func parseArea(text string) (AreaID, error) {
 	if addr, err := netip.ParseAddr(text); err == nil && addr.Is4() {
-		return AreaID(binary.BigEndian.Uint32(addr.AsSlice())), nil
+		return AreaOf(addr), nil
 	}
 	id, err := strconv.ParseUint(text, 10, 32)
 	if err != nil {
