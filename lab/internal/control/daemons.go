@@ -43,14 +43,14 @@ func (c *Controller) listExited(check *Check) error {
 	return err
 }
 
-// defaultTimeout grows with the lab, and faster where other daemons run, as they take longer.
+// defaultTimeout grows with the lab and its timers, and faster where other daemons run, as they take longer.
 func (c *Controller) defaultTimeout() time.Duration {
 	nodes := len(c.plan.Nodes)
 	switch t := c.plan.Topology; {
 	case t.Runs(topology.BIRD), t.Runs(topology.FRR):
-		return time.Minute + time.Duration(nodes/2)*time.Second
+		return time.Minute + time.Duration(nodes/2)*time.Second + c.plan.Patience()
 	default:
-		return 30*time.Second + time.Duration(nodes/10)*time.Second
+		return 30*time.Second + time.Duration(nodes/10)*time.Second + c.plan.Patience()
 	}
 }
 

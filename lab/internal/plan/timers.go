@@ -72,3 +72,24 @@ func fastTimers(routers int) (router.OSPFConfig, router.RIPConfig) {
 	}
 	return ospf, rip
 }
+
+// Patience is the time that a network may need to settle beyond what the lab's
+// own timers ask for: to notice a silent fault, and then to repair it.
+func (p *Plan) Patience() time.Duration {
+	var longest time.Duration
+	t, none := p.Topology, topology.Timers{}
+	for _, port := range p.ports {
+		link, node := t.Links[port.Link].Timers, t.Nodes[port.Node].Timers
+		if t.Timers == none && link == none && node == none {
+			continue
+		}
+		switch ospf, rip := timers(p.routers, t.Timers, link, node); t.Routing {
+		case topology.OSPF:
+			longest = max(longest, ospf.Dead+ospf.Wait+2*ospf.Hello+4*ospf.Retransmit)
+		case topology.RIP, topology.DV:
+			longest = max(longest, rip.Timeout+2*rip.Update)
+		default:
+		}
+	}
+	return longest
+}
