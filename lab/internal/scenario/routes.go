@@ -66,9 +66,6 @@ func (r routesReport) Print(w *text.Writer) {
 	for _, route := range r.Routes.Routes {
 		name, prefix, cost, source := w.Bold(route.To), route.Prefix.String(), "", w.Dim(route.Source)
 		path := describePath(route.Path)
-		if name == w.Bold(prefix) {
-			name = ""
-		}
 		if route.Cost != nil {
 			cost = strconv.Itoa(*route.Cost)
 		}
