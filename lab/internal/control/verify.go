@@ -41,10 +41,11 @@ func (c *Controller) trustFor() time.Duration {
 // the activity that it last saw. The caller holds mu.
 func (c *Controller) atRest() (bool, []network.Activity, error) {
 	before, err := c.observe()
-	if err != nil || slices.ContainsFunc(before, isBusy) || c.net.Now() < c.unmeasuredUntil {
+	busy := slices.ContainsFunc(before, isBusy)
+	if err != nil || busy && !c.readsAhead() || c.net.Now() < c.unmeasuredUntil {
 		return false, before, err
 	}
-	if right, err := c.verify(before); !right {
+	if right, err := c.verify(before); !right || busy {
 		return false, before, err
 	}
 	after, err := c.observe()
@@ -53,16 +54,21 @@ func (c *Controller) atRest() (bool, []network.Activity, error) {
 
 func isBusy(a network.Activity) bool { return a.Busy }
 
-// verify reads the tables that have no good stamp, until one is wrong.
+// readsAhead reports whether to read the tables that are done while other routers
+// are at work. In the start of a large lab they queue for one lock in the kernel,
+// which leaves a CPU free. A repair has no such slack, and must not be slowed.
+func (c *Controller) readsAhead() bool { return c.since == SinceStart && len(c.plan.Nodes) > 100 }
+
+// verify reads the tables of idle routers that have no good stamp, until one is wrong.
 func (c *Controller) verify(activity []network.Activity) (right bool, err error) {
 	v := &c.verified
-	if c.net.Now()-v.read > c.trustFor() {
+	if c.net.Now()-v.read > c.trustFor() || !slices.ContainsFunc(v.nodes, func(s stamp) bool { return s.right }) {
 		clear(v.nodes)
 		v.read = c.net.Now()
 	}
 	var stale []int
 	for node, a := range activity {
-		if v.nodes[node] != (stamp{right: true, revision: a.Revision}) {
+		if !a.Busy && v.nodes[node] != (stamp{right: true, revision: a.Revision}) {
 			stale = append(stale, node)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
 )
 
 // All namespaces share one neighbour table, which by default has room for 1,024
@@ -13,9 +14,18 @@ import (
 // small one keeps ARP, which is worth seeing.
 const maxLearntEntries = 600
 
-// routingGroups are the last bytes of 224.0.0.5, .6 and .9: OSPF's and RIP's
-// multicast groups, which take an entry too.
-var routingGroups = []byte{5, 6, 9}
+// routingGroups returns the last bytes of the multicast groups in 224.0.0.0/24
+// that a router sends to on a port. They take an entry too.
+func routingGroups(p *plan.Plan, port *plan.Port) []byte {
+	const allOSPF, allDR, allRIP = 5, 6, 9
+	switch {
+	case p.Topology.Routing != topology.OSPF:
+		return []byte{allOSPF, allDR, allRIP}
+	case p.Topology.Links[port.Link].LAN():
+		return []byte{allOSPF, allDR}
+	}
+	return []byte{allOSPF}
+}
 
 func needsPinning(p *plan.Plan) bool {
 	entries := 0
@@ -41,7 +51,7 @@ func (n *Network) pinNeighbors(port *plan.Port) error {
 	if n.plan.Nodes[port.Node].Host {
 		return nil
 	}
-	for _, group := range routingGroups {
+	for _, group := range routingGroups(n.plan, port) {
 		if err := pin(net.IP{224, 0, 0, group}, net.HardwareAddr{0x01, 0x00, 0x5e, 0, 0, group}); err != nil {
 			return err
 		}
