@@ -13,8 +13,10 @@ type Config struct {
 	ID         netip.Addr
 	Interfaces []InterfaceConfig
 	// OSPF and RIP are nil where the protocol is off.
-	OSPF   *OSPFConfig
-	RIP    *RIPConfig
+	OSPF *OSPFConfig
+	RIP  *RIPConfig
+	// BGP is nil likewise. Its routes rank below those of every other source.
+	BGP    *BGPConfig
 	Static []StaticRoute
 	// Load is nil unless costs are to follow the traffic.
 	Load *LoadConfig
@@ -30,6 +32,9 @@ type InterfaceConfig struct {
 	Cost uint32
 	// Passive announces the interface's subnet but exchanges no packets on it.
 	Passive bool
+	// Border keeps the inner protocol off a link to another AS: it neither speaks
+	// there nor announces the subnet.
+	Border bool
 	// LAN makes OSPF elect a designated router; otherwise the link is point-to-point.
 	LAN bool
 	// Priority ranks the router in that election. With 0 it does not stand.

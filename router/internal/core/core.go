@@ -68,6 +68,7 @@ type Source uint8
 const (
 	SourceConnected Source = 2
 	SourceStatic    Source = 4
+	SourceBGP       Source = 186
 	SourceOSPF      Source = 188
 	SourceRIP       Source = 189
 )
@@ -78,6 +79,7 @@ type Route struct {
 	Source Source       `json:"source"`
 	// Cost is the sum of the link costs on the way. Under RIP it is the number
 	// of hops to the router that announces the prefix: the metric less one.
+	// Under BGP it is the cost of the inner route to the next hop.
 	Cost uint32 `json:"cost"`
 	// NextHops is shared between routes and must not be changed. A route with
 	// none discards its packets, unless its prefix is the router's own.

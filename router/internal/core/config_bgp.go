@@ -1,0 +1,111 @@
+package core
+
+import (
+	"fmt"
+	"net/netip"
+	"time"
+)
+
+// BGPConfig sets up BGP. The router's ID is its BGP identifier and, on a route
+// reflector, its cluster ID.
+type BGPConfig struct {
+	AS        uint32
+	Neighbors []BGPNeighbor
+	Announce  []Announcement
+	// Hold is how long a neighbour may stay silent: whole seconds, from 3, or 0
+	// for ever. Keepalives are sent three times as often.
+	Hold time.Duration
+	// Retry is the longest wait between two attempts to connect.
+	Retry time.Duration
+}
+
+// StandardBGP returns the timers of RFC 4271, section 10.
+func StandardBGP() BGPConfig { return BGPConfig{Hold: 90 * time.Second, Retry: 120 * time.Second} }
+
+// BGPNeighbor is one session. It carries the routes of its addresses' family,
+// so a neighbour for both IPv4 and IPv6 is listed twice.
+type BGPNeighbor struct {
+	// Addr must be on one of the router's links under eBGP. Under iBGP it may
+	// be anywhere that an inner route leads.
+	Addr netip.Addr
+	// Local is the address to speak from. If invalid, it is that of the interface toward Addr.
+	Local netip.Addr
+	// AS makes the session iBGP if it is the router's own.
+	AS uint32
+	// Client makes the router this iBGP neighbour's route reflector.
+	Client bool
+	// NextHopSelf gives Local as the next hop of routes learnt by eBGP, so that
+	// the inner protocol need not carry the border links. Reflected routes keep theirs.
+	NextHopSelf    bool
+	Import, Export Policy
+}
+
+// Announcement is a prefix that the router originates for as long as it runs.
+// The router prefers it to every path that it learns.
+type Announcement struct {
+	Prefix netip.Prefix
+	// Discard installs a route that drops whatever no longer prefix claims. A
+	// connected, static or inner route to the very same prefix outranks it.
+	Discard bool
+	// LocalPref is what iBGP neighbours are told. 0 means DefaultLocalPref.
+	LocalPref   uint32
+	Communities []Community
+}
+
+// DefaultLocalPref is the local preference of a path that no policy has given one.
+const DefaultLocalPref = 100
+
+// Policy filters and changes the paths that cross a session in one direction.
+// Its fields apply in their order here. The zero Policy passes everything.
+type Policy struct {
+	// Prefixes are tried in turn, and the first that matches decides. A prefix that matches none passes.
+	Prefixes []PrefixRule
+	// DenyCommunities stops a path that carries any of them.
+	DenyCommunities                   []Community
+	RemoveCommunities, AddCommunities []Community
+	// LocalPref, unless 0, is set on import.
+	LocalPref uint32
+	// Prepend is how many more times than once the router's AS is put in the path, on export by eBGP.
+	Prepend int
+	// MED, unless 0, is set on export. A path without one counts as having 0.
+	MED uint32
+}
+
+// PrefixRule matches Prefix and the prefixes within it that are at most MaxLen
+// long. With a MaxLen of 0 it matches Prefix alone.
+type PrefixRule struct {
+	Prefix netip.Prefix
+	MaxLen int
+	Deny   bool
+}
+
+// Matches reports whether the rule applies to a prefix.
+func (r PrefixRule) Matches(p netip.Prefix) bool {
+	return p.Bits() >= r.Prefix.Bits() && p.Bits() <= max(r.MaxLen, r.Prefix.Bits()) && r.Prefix.Contains(p.Addr())
+}
+
+// Community is a tag on a path (RFC 1997), written as two 16-bit numbers: 64512:1.
+type Community uint32
+
+// The communities that every router obeys.
+const (
+	NoExport          Community = 0xffffff01
+	NoAdvertise       Community = 0xffffff02
+	NoExportSubconfed Community = 0xffffff03
+)
+
+func (c Community) String() string { return fmt.Sprintf("%d:%d", c>>16, c&0xffff) }
+
+// MarshalText implements encoding.TextMarshaler.
+func (c Community) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (c *Community) UnmarshalText(text []byte) error {
+	var high, low uint16
+	_, err := fmt.Sscanf(string(text), "%d:%d", &high, &low)
+	*c = Community(high)<<16 | Community(low)
+	if err != nil || c.String() != string(text) {
+		return fmt.Errorf("%q is not a community: write two numbers up to 65535, as in 64512:1", text)
+	}
+	return nil
+}
