@@ -93,18 +93,17 @@ func declared(data []byte) encoding.Encoding {
 	return nil
 }
 
-// legacy reads the lines that are not UTF-8 as Windows-1252. It goes by line
-// because a file may have been edited with two programs.
+// legacy reads what is not UTF-8 as Windows-1252. It goes by character, because
+// a file may have been edited with two programs.
 func legacy(text string) (decoded, note string) {
-	lines := strings.Split(text, "\n")
-	for i, line := range lines {
-		if utf8.ValidString(line) {
-			continue
+	var b strings.Builder
+	for i, r := range text {
+		if r == utf8.RuneError && !strings.HasPrefix(text[i:], string(r)) {
+			if r = charmap.Windows1252.DecodeByte(text[i]); note == "" {
+				note = fmt.Sprintf("line %d is not UTF-8, so it was read as Windows-1252; if letters look wrong, save the file as UTF-8", 1+strings.Count(text[:i], "\n"))
+			}
 		}
-		lines[i], _ = charmap.Windows1252.NewDecoder().String(line) // every byte has a meaning
-		if note == "" {
-			note = fmt.Sprintf("line %d is not UTF-8, so it was read as Windows-1252; if letters look wrong, save the file as UTF-8", i+1)
-		}
+		b.WriteRune(r)
 	}
-	return strings.Join(lines, "\n"), note
+	return b.String(), note
 }

@@ -51,7 +51,7 @@ func (r *room) choose(candidates []point, size point, reluctance int) point {
 	best, least := candidates[0], math.MaxInt
 	for i, middle := range candidates {
 		covered := i * reluctance
-		r.cells(middle, size, func(cell *uint8) { covered += int(*cell) })
+		r.cells(middle, size.Plus(point{X: 4, Y: 4}), func(cell *uint8) { covered += int(*cell) })
 		if covered < least {
 			best, least = middle, covered
 		}

@@ -14,7 +14,7 @@ func readContainerlab(text string) (*Graph, error) {
 	}
 	var document yaml.Node
 	if err := yaml.Unmarshal([]byte(text), &document); err != nil || len(document.Content) == 0 {
-		return nil, errorAt(0, "not valid YAML: %v; if this is a containerlab template, render it first", err)
+		return nil, errorAt(0, "not valid YAML: %v; indent with spaces, and if this is a containerlab template, render it first", err)
 	}
 	if err := CheckAliases(document.Content[0]); err != nil {
 		return nil, err

@@ -76,12 +76,12 @@ func (g *Graph) skipHeading(records []record) (header, []record) {
 	linked := func(r record) bool {
 		return len(r.words) >= 2 && (uses[strings.ToLower(r.words[0])] > 1 || uses[strings.ToLower(r.words[1])] > 1)
 	}
-	for i := min(len(records)-2, maxTitle); i >= 0; i-- {
+	for i := min(len(records)-1, maxTitle); i >= 0; i-- {
 		h, ok := parseHeader(records[i].words)
 		if !ok || slices.ContainsFunc(records[:i], func(r record) bool { return linked(r) && len(r.words) > 2 && isNumber(r.words[2]) }) {
 			continue
 		}
-		if h.adoptCost(records[i+1].words) {
+		if i+1 < len(records) && h.adoptCost(records[i+1].words) {
 			g.note("the column %s is taken for the cost", quote(records[i].words[2]))
 		}
 		return h, records[i+1:]
@@ -125,6 +125,9 @@ func (g *Graph) addRecord(h header, r record) error {
 	}
 	if a, b, dashed := strings.Cut(words[0], "-"); dashed && len(words) == 2 && isNumber(words[1]) && a != "" {
 		return errorAt(r.line, "did you mean %s? If %s is one node, add the link's cost", quote(a+" "+b+" "+words[1]), quote(words[0]))
+	}
+	if key, _ := parseHeading(words[h.to]); len(g.Edges) == 0 && len(words) == 2 && isFigure(key) {
+		return errorAt(r.line, "the header %s has one column of nodes; a link needs two, as in source,target,cost", quote(r.text))
 	}
 	edge := Edge{Attrs: r.attrs, Line: r.line}
 	if edge.Attrs == nil {

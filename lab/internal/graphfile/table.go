@@ -18,26 +18,34 @@ const maxTitle = 10
 type row struct {
 	text string
 	line int
-	// apart is true if a blank line follows.
-	apart bool
 }
 
 func readTable(text string) (*Graph, error) {
 	var rows []row
-	number := 0
+	number, open := 0, 0 // open counts the lines of a quoted cell
 	for line := range strings.Lines(text) {
 		number++
 		switch bare := strings.TrimSpace(line); {
-		case strings.Trim(bare, delimiters+`"-=+:`) == "": // blank, or a rule
-			if len(rows) > 0 {
-				rows[len(rows)-1].apart = true
+		case open > maxTitle:
+			return nil, errorAt(rows[len(rows)-1].line, "this quote is never closed")
+		case open > 0:
+			rows[len(rows)-1].text += " " + bare
+			if open++; strings.Count(line, `"`)%2 == 1 {
+				open = 0
 			}
+		case strings.Trim(bare, delimiters+`"-=+:`) == "": // blank, or a rule
 		case isComment(bare), strings.HasPrefix(strings.ToLower(bare), "sep="): // the latter is Excel's
 		case len(rows) > maxEdges:
 			return nil, errTooManyEdges(number)
 		default:
 			rows = append(rows, row{text: strings.TrimSuffix(line, "\n"), line: number})
+			if cells, _, _ := strings.Cut(line, " #"); strings.Count(cells, `"`)%2 == 1 {
+				open = 1
+			}
 		}
+	}
+	if open > 0 {
+		return nil, errorAt(rows[len(rows)-1].line, "this quote is never closed")
 	}
 	if m, ok := findMatrix(rows); ok {
 		return m.graph()

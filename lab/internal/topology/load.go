@@ -60,7 +60,7 @@ func read(source string, data []byte, costs Costs) (*Topology, error) {
 	if note != "" {
 		b.t.Notes = append(b.t.Notes, note)
 	}
-	if reader := graphfile.Detect(base, text); reader != nil {
+	if reader := graphfile.Detect(base, text); reader != nil && strings.TrimSpace(text) != "" {
 		err = importGraph(b, reader, text, costs)
 	} else {
 		err = readYAML(b, []byte(text))

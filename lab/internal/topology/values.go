@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // ParseCost reads a link cost. It is decimal even with a leading zero.
@@ -13,7 +14,7 @@ func ParseCost(text string) (int, error) {
 }
 
 func parseNumber(what, text string, least, most int) (int, error) {
-	n, err := strconv.Atoi(text)
+	n, err := strconv.Atoi(strings.TrimSuffix(strings.TrimSuffix(text, ".0"), ",0")) // as programs write whole numbers
 	if err != nil || n < least || n > most {
 		return 0, badInput("bad %s %s; use a whole number from %d to %d", what, quote(text), least, most)
 	}

@@ -94,7 +94,7 @@ func (r yamlReader) nodes(n *yaml.Node, what string, host bool) error {
 			return err
 		}
 		switch {
-		case empty(settings) || settings.Kind == yaml.MappingNode && len(settings.Content) == 0:
+		case absent(settings) || settings.Kind == yaml.MappingNode && len(settings.Content) == 0:
 		case host:
 			if err := r.hostSettings(settings, name.Value); err != nil {
 				return err

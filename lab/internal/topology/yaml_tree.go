@@ -20,7 +20,7 @@ func (r yamlReader) document(data []byte) (*yaml.Node, error) {
 	if err := graphfile.CheckYAML(string(data)); err != nil {
 		return nil, r.at(0, err)
 	}
-	decoder := yaml.NewDecoder(bytes.NewReader(data))
+	decoder := yaml.NewDecoder(bytes.NewReader(jsonAsYAML(data)))
 	var root *yaml.Node
 	for {
 		var doc yaml.Node
@@ -131,7 +131,7 @@ func (r yamlReader) fields(n *yaml.Node, what string, known []field) error {
 		values[i], lines[i] = value, key.Line
 	}
 	for i, value := range values {
-		if value == nil || empty(value) {
+		if value == nil || absent(value) {
 			continue
 		}
 		if err := known[i].read(value); err != nil {
