@@ -74,10 +74,10 @@ func TestRIPTimesARouteOutAndThenCollectsIt(t *testing.T) {
 		return installed, bytes.Contains(w.tell("a", "10.1.0.8:520", 1, append(make([]byte, 19), 16)), []byte{10, 9, 9, 9})
 	}
 	for _, step := range []struct {
-		wait                 time.Duration
+		seconds              int
 		installed, announced bool
 	}{{179, true, true}, {2, false, true}, {118, false, true}, {37, false, false}} {
-		w.run(step.wait * time.Second)
+		w.run(time.Duration(step.seconds) * time.Second)
 		if installed, announced := listed(); installed != step.installed || announced != step.announced {
 			t.Errorf("at %v the route is installed: %v, announced: %v", w.now, installed, announced)
 		}
