@@ -2,9 +2,9 @@ package control
 
 import (
 	"context"
+	"fmt"
 	"time"
 
-	"routelab/lab/internal/exit"
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/topology"
 )
@@ -80,16 +80,20 @@ func (c *Controller) awaitCost(ctx context.Context, from, to int, timeout time.D
 	return nil
 }
 
-// checkTold refuses a topic that a node's daemon does not tell the lab.
-func (topic Topic) checkTold(node topology.Node) error {
-	switch kind := node.Daemon.Kind; {
-	case kind == topology.Command:
-		return exit.Errorf(exit.BadInput, "%[1]s runs a command, which tells the lab nothing: try \"routes %[1]s\" or \"log %[1]s\"", node.Name)
-	case topic == Neighbors:
-	case kind == topology.BIRD:
-		return exit.Errorf(exit.BadInput, "%[1]s runs bird, which shows this itself: try \"lab exec %[1]s -- birdc\"", node.Name)
-	case kind == topology.FRR:
-		return exit.Errorf(exit.BadInput, "%[1]s runs frr, which shows this itself: try \"lab exec %[1]s -- vtysh\"", node.Name)
+// untold says where to look for a topic that a node's daemon does not tell the lab.
+// That is no error, so that a scenario which shows things can run on any daemon.
+func (c *Controller) untold(node int, topic Topic) (note string, err error) {
+	kind := c.plan.Topology.Nodes[node].Daemon.Kind
+	if kind == "" || topic == Neighbors && kind != topology.Command {
+		return "", nil
 	}
-	return nil
+	// A simulation runs the lab's own router, whatever the file says.
+	if activity, err := c.net.Activity(); err != nil || activity[node].Daemon == nil {
+		return "", err
+	}
+	if kind == topology.Command {
+		return fmt.Sprintf(`%[1]s runs a command, which tells the lab nothing: try "routes %[1]s" or "log %[1]s"`, c.name(node)), nil
+	}
+	client := map[topology.DaemonKind]string{topology.BIRD: "birdc", topology.FRR: "vtysh"}[kind]
+	return fmt.Sprintf(`%[1]s runs %[2]s, which shows this itself: try "lab exec %[1]s -- %[3]s"`, c.name(node), kind, client), nil
 }

@@ -26,8 +26,10 @@ const (
 
 // Inspection is one topic of a router's state, with names beside the addresses.
 type Inspection struct {
-	Node      string     `json:"node"`
-	Topic     Topic      `json:"topic"`
+	Node  string `json:"node"`
+	Topic Topic  `json:"topic"`
+	// Note stands in for a topic that another daemon does not tell the lab.
+	Note      string     `json:"note,omitempty"`
 	Neighbors []Neighbor `json:"neighbors,omitzero"`
 	Database  []LSA      `json:"lsdb,omitzero"`
 	Vectors   []Vector   `json:"vectors,omitzero"`
@@ -78,11 +80,8 @@ func (topic Topic) Validate(t *topology.Topology, node string) error {
 	case topic == Vectors && t.Routing == topology.OSPF:
 		return exit.Errorf(exit.BadInput, "routing %s keeps no distance vectors: try \"show lsdb\"", t.Routing)
 	}
-	index, err := LookupRouter(t, node)
-	if err != nil {
-		return err
-	}
-	return topic.checkTold(t.Nodes[index])
+	_, err := LookupRouter(t, node)
+	return err
 }
 
 // Inspect implements Lab.
@@ -97,6 +96,9 @@ func (c *Controller) Inspect(_ context.Context, name string, topic Topic) (Inspe
 	}
 	if run := conditions.Nodes[node].Run; run != plan.Running {
 		return Inspection{}, exit.Errorf(exit.Failed, "router %[1]s is %[2]s; \"node start %[1]s\" starts it again", c.name(node), run)
+	}
+	if note, err := c.untold(node, topic); note != "" || err != nil {
+		return Inspection{Node: c.name(node), Topic: topic, Note: note}, err
 	}
 	state, err := c.net.Inspect(node)
 	result := Inspection{Node: c.name(node), Topic: topic}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"routelab/lab/internal/exit"
 	"routelab/router"
 )
 
@@ -43,6 +44,9 @@ func (frr) files(config router.Config) map[string]string {
 }
 
 func (f frr) programs(config router.Config) ([]program, error) {
+	if config.OSPF != nil && os.Geteuid() != 0 {
+		return nil, exit.Errorf(exit.Unsupported, "FRR's ospfd runs only as root: use sudo, or --daemon bird")
+	}
 	// A protocol that finds no zebra waits a while before it tries again, so zebra is first.
 	protocols := frrConfigs(config)
 	delete(protocols, "zebra")

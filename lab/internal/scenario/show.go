@@ -45,6 +45,8 @@ type showReport struct {
 
 func (r showReport) Print(w *text.Writer) {
 	switch {
+	case r.Note != "":
+		w.Line("%s.", r.Note)
 	case len(r.Neighbors) > 0:
 		r.printNeighbors(w)
 	case len(r.Database) > 0:
