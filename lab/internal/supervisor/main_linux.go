@@ -116,6 +116,9 @@ func (l *lab) build(ctx context.Context, o order, serve Serve) error {
 	if err != nil {
 		return err
 	}
+	if err := checkMemory(p, availableMemory()); err != nil {
+		return err
+	}
 	socket, err := o.Dir.Socket()
 	if err != nil {
 		return err

@@ -1,0 +1,95 @@
+package supervisor
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path"
+	"strings"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+// What the kernel takes, in bytes, as measured on Linux 6.18.
+const (
+	perNamespace   = 170 << 10
+	perPort        = 60 << 10
+	perKernelRoute = 180
+)
+
+// appetite returns what a daemon takes for each router and for each of its routes, as measured.
+func appetite(kind topology.DaemonKind) (perRouter, perRoute int64) {
+	switch kind {
+	case topology.BIRD:
+		return 1 << 20, 500
+	case topology.FRR:
+		return 11 << 20, 3500
+	case "":
+		return 50 << 10, 60
+	}
+	return 2 << 20, 0
+}
+
+// estimateMemory returns about how much a lab will take, and how many routes its tables will hold.
+func estimateMemory(p *plan.Plan) (bytes, routes int64) {
+	var prefixes int64
+	if p.Topology.Routing != topology.None {
+		prefixes = int64(len(p.Nodes) + len(p.Links))
+	}
+	for _, node := range p.Topology.Nodes {
+		if !node.Host {
+			perRouter, perRoute := appetite(node.Daemon.Kind)
+			bytes, routes = bytes+perRouter+prefixes*(perRoute+perKernelRoute), routes+prefixes
+		}
+	}
+	for _, node := range p.Nodes {
+		bytes += perNamespace + int64(len(node.Ports))*perPort
+	}
+	return bytes, routes
+}
+
+// checkMemory refuses a lab that would not fit. Most of it is the kernel's own
+// memory, which cannot be swapped out and which killing a process does not free.
+func checkMemory(p *plan.Plan, available int64) error {
+	need, routes := estimateMemory(p)
+	if need <= available {
+		return nil
+	}
+	return exit.Errorf(exit.Unsupported,
+		"%s would need about %s of memory, for %s and %s in all, and %s is available; use a smaller network, or give the machine more",
+		p.Topology.Source, size(need), text.Count(len(p.Nodes), "node"), text.Count(int(routes), "route"), size(available))
+}
+
+func size(bytes int64) string {
+	if bytes < 1<<30 {
+		return fmt.Sprintf("%d MiB", bytes>>20)
+	}
+	return fmt.Sprintf("%.1f GiB", float64(bytes)/(1<<30))
+}
+
+// availableMemory is what the machine can spare, within the limits of this process's control groups.
+func availableMemory() int64 {
+	available := int64(math.MaxInt64)
+	if _, rest, found := strings.Cut(contents("/proc/meminfo"), "MemAvailable:"); found {
+		if _, err := fmt.Sscan(rest, &available); err == nil {
+			available <<= 10
+		}
+	}
+	_, group, _ := strings.Cut(contents("/proc/self/cgroup"), "0::")
+	for group = strings.TrimSpace(group); strings.HasPrefix(group, "/"); group = strings.TrimSuffix(path.Dir(group), "/") {
+		var limit int64
+		if _, err := fmt.Sscan(contents(path.Join("/sys/fs/cgroup", group, "memory.max")), &limit); err == nil {
+			available = min(available, limit)
+		}
+	}
+	return available
+}
+
+// contents returns a file's text, or "" on a system that lacks it.
+func contents(name string) string {
+	data, _ := os.ReadFile(name)
+	return string(data)
+}

@@ -1,0 +1,36 @@
+package supervisor
+
+import (
+	"strings"
+	"testing"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+)
+
+func TestALabTooLargeForMemoryIsRefused(t *testing.T) {
+	check := func(graph string, overrides topology.Overrides) error {
+		topo, err := topology.Load(graph, overrides)
+		if err != nil {
+			t.Fatal(err)
+		}
+		p, err := plan.New(topo)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return checkMemory(p, 2<<30)
+	}
+	err := check("grid:50x50", topology.Overrides{})
+	if exit.StatusOf(err) != exit.Unsupported || !strings.Contains(err.Error(), "18,500,000 routes in all, and 2.0 GiB is available") {
+		t.Errorf("got %v", err)
+	}
+	if err := check("grid:15x15", topology.Overrides{Daemon: "frr"}); err == nil {
+		t.Error("225 FRRs were let into 2 GiB")
+	}
+	for graph, overrides := range map[string]topology.Overrides{"grid:15x15": {}, "grid:50x50": {Routing: "none"}} {
+		if err := check(graph, overrides); err != nil {
+			t.Error(err)
+		}
+	}
+}
