@@ -106,7 +106,7 @@ func (r *Instance) Tick(now core.Time) {
 	if now >= r.expireAt {
 		r.expire()
 	}
-	if r.config.Pace > 0 {
+	if r.onBeat() {
 		r.keepPace()
 	}
 	// A periodic update must not wait for the driver to find time, nor be out of date.

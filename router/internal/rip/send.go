@@ -37,8 +37,12 @@ func (r *Instance) sendUpdates() {
 			r.sendVector(ifc, everyone, r.changed.All())
 		}
 	}
-	if periodic || triggered {
+	if r.changed.Len() > 0 && (periodic || triggered) {
 		r.changed.Clear()
+		r.quietUntil = r.now + r.config.Pace
+		if r.onBeat() {
+			r.quietUntil = r.nextBeat(r.now)
+		}
 	}
 }
 
