@@ -61,21 +61,28 @@ func (o *Instance) routeWithin(a *area) {
 	t, paths := o.leastCostTree(a), o.pool.paths
 	for _, v := range t.settled {
 		n := &t.nodes[v]
-		via := path{Offer: rib.Offer{Cost: n.cost, Hops: t.hopsToPrefixes(n)}, area: a.id}
-		if n.lsa.border && v != t.root {
-			a.borders[n.lsa.Router] = via
+		hops := t.hopsToPrefixes(n)
+		if (n.lsa.border || n.lsa.boundary) && v != t.root {
+			a.noteExit(n.lsa, path{Offer: rib.Offer{Cost: n.cost, Hops: hops}, area: a.id})
 		}
-		if n.lsa.boundary && v != t.root {
-			a.boundaries[n.lsa.Router] = via
-		}
+		// This is consider, cut down to paths of one type: it runs for every prefix.
 		for _, leaf := range n.lsa.leaves {
-			via.Cost = n.cost + leaf.cost
-			if best := &paths[leaf.dest]; !best.exists() {
-				*best = via
-			} else if via.Cost <= best.Cost {
-				o.consider(best, via)
+			switch best, cost := &paths[leaf.dest], n.cost+leaf.cost; {
+			case best.Hops == rib.NoHops || cost < best.Cost:
+				best.Cost, best.Hops, best.area = cost, hops, a.id
+			case cost == best.Cost:
+				best.Hops = o.table.Hops.Union(best.Hops, hops)
 			}
 		}
+	}
+}
+
+func (a *area) noteExit(router *lsa, via path) {
+	if router.border {
+		a.borders[router.Router] = via
+	}
+	if router.boundary {
+		a.boundaries[router.Router] = via
 	}
 }
 
