@@ -4,7 +4,7 @@
 # its own moments. c's small flow shifts from side to side and evens the load
 # out, long before b or d has a reason to take the long way round.
 costs: load
-load: {interval: 250ms, unit: 100kbit, smoothing: 0.9, jitter: true}
+load: {interval: 250ms, unit: 100kbit, smoothing: 0.95, jitter: true}
 links:
   - a b
   - b c
