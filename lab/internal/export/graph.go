@@ -26,7 +26,8 @@ func (p *part) set(key string, value any) {
 func plainGraph(t *topology.Topology) (nodes, edges []part) {
 	for _, node := range t.Nodes {
 		p := part{id: node.Name, place: node.Place}
-		if p.set("label", node.Label); node.Label != "" {
+		// A reader would name the node after its label, and take a number for a mere id.
+		if p.set("label", node.Label); node.Label != "" || strings.Trim(node.Name, "0123456789") == "" {
 			p.set(topology.AttrName, node.Name)
 		}
 		if node.Host {

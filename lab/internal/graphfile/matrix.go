@@ -55,7 +55,7 @@ func (m *matrix) namedDownTheSide() bool {
 			continue
 		}
 		name, costs := strings.ToLower(cells[margin].text), cells[margin+1:]
-		if column, ok := columns[name]; ok && name != "" && (len(costs) == 0 || noLink(costs[0].text) || isNumber(costs[0].text)) {
+		if column, ok := columns[name]; ok && name != "" && (len(costs) == 0 || noLink(costs[0].text) || isNumber(costs[0].text) || costs[0].text == "?") {
 			delete(columns, name)
 			first, matches, numbered = min(first, column), matches+1, numbered || isNumber(name)
 			loops = loops || i < len(costs) && !noLink(costs[i].text) && !isZero(costs[i].text)
@@ -147,7 +147,7 @@ func (m matrix) addRow(g *Graph, from int, costs []cell, line int) error {
 func (m matrix) columnAbove(c cell) int {
 	first, _ := slices.BinarySearchFunc(m.names, c.start+1, func(name cell, end int) int { return name.end - end })
 	over := func(i int) bool { return i < len(m.names) && m.names[i].start < c.end }
-	if !over(first) || over(first+1) {
+	if aligned := m.names[0].start > 0; !aligned || !over(first) || over(first+1) {
 		return -1
 	}
 	return first

@@ -20,7 +20,22 @@ func (im importer) edgeCosts(source Costs) ([][2]int, error) {
 	if err != nil && source != "" && source != CostsGiven { // they were not asked for
 		return slices.Repeat([][2]int{{1, 1}}, len(costs)), nil
 	}
+	im.noteCostless()
 	return costs, err
+}
+
+// noteCostless tells of edges that lack the cost which others have. Only in a
+// bare list is that a usual way to write 1.
+func (im importer) noteCostless() {
+	var costless []string
+	for _, edge := range im.g.Edges {
+		if edge.Attrs.First(graphfile.CostKeys...) == "" {
+			costless = append(costless, im.names[edge.From]+" "+im.names[edge.To])
+		}
+	}
+	if len(costless) < len(im.g.Edges) && !im.g.Listed {
+		im.noteAbout(costless, "no cost is given, so it is taken as 1, for %s")
+	}
 }
 
 // givenCosts returns two figures for each edge: forward and back.

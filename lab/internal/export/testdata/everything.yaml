@@ -1,0 +1,36 @@
+# Every key of the format, with a value that is not its default.
+version: 1
+name: everything
+routing: rip
+costs: given
+daemon: bird
+dv: {horizon: split, infinity: 99, pace: 0.25s}
+load: {interval: 2s, unit: 1500kbit, smoothing: 0.5, jitter: true}
+timers: {hello: 2s, dead: 8s, wait: 3s, retransmit: 500ms, update: 5s, timeout: 30s, garbage: 20s}
+auth: {type: md5, key: "a#b:c", id: 7}
+areas:
+  1: {stub: true, ranges: [192.168.0.0/16]}
+  1.2.3.4:
+routers:
+  a:
+    label: "St. John’s <b> & \"Co\" \\n &amp;"
+    lat: 47.56
+    lon: 0
+    daemon: {command: "./router --id $ID", sighup: true, single_path: true}
+    priority: 0
+    timers: fast
+    auth: none
+    external: [default, {prefix: 192.0.2.0/24, type: 1, cost: 5, via: h}]
+  "no": {daemon: builtin}
+  "010":
+  lone:
+hosts:
+  h: {label: "null", lat: -1.5, lon: 2}
+links:
+  - h a
+  - a no 3
+  - a no 3
+  - {ends: [no, a], cost: [1, 5], area: 1, subnet: 192.168.1.0/24, delay: 250us, loss: 7%, rate: 1.5gbit, distance: 0.3km}
+  - {ends: [a, no, "010"], cost: [1, 2, 3], area: [0, 1.2.3.4, 1], timers: {hello: 3s}, auth: {type: password, key: "12"}}
+steps:
+  - link set a no --cost 4
