@@ -51,8 +51,14 @@ func (r *hosted) join(link Link) {
 		if config.Name != link.Name || config.Passive || link.Loopback {
 			continue
 		}
-		for _, socket := range r.sockets {
-			if err := socket.Join(link.Index, config.LAN); err != nil {
+		for kind, socket := range r.sockets {
+			if !r.config.FamiliesOn(config).Has(kind.Family()) {
+				continue
+			}
+			if kind.Family() == IPv6 && !link.LinkLocal.IsValid() {
+				// The kernel may have taken IPv6 off the link, and our memberships with it.
+				socket.Leave(link.Index)
+			} else if err := socket.Join(link.Index, config.LAN); err != nil {
 				r.env.Log.Error("cannot listen for routers", "interface", link.Name, "reason", err)
 			}
 		}

@@ -50,8 +50,8 @@ func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted,
 }
 
 func (r *hosted) configure(config Config) error {
-	for kind, needed := range map[Wire]bool{WireOSPF: config.OSPF != nil, WireRIP: config.RIP != nil} {
-		if needed && r.sockets[kind] == nil {
+	for kind, needed := range map[Wire]bool{WireOSPF: config.OSPF != nil, WireRIP: config.RIP != nil, WireOSPF6: config.OSPF != nil, WireRIP6: config.RIP != nil} {
+		if needed && config.Families().Has(kind.Family()) && r.sockets[kind] == nil {
 			socket, err := kernel.OpenSocket(kind, r.namespace, &r.host.buffers)
 			if err != nil {
 				return err
@@ -91,7 +91,7 @@ func (r *hosted) receive() {
 	for _, socket := range r.sockets {
 		socket.Receive(func(packet Packet) {
 			// A neighbour may notice a new link, and speak on it, before we do.
-			if !r.links[packet.Link].Usable() {
+			if !r.links[packet.Link].In(packet.Wire.Family()).Usable() {
 				r.host.readLinks()
 			}
 			r.Receive(r.host.now(), packet)

@@ -28,7 +28,7 @@ func (r *Router) SetLink(now Time, link Link) {
 }
 
 // SetAliases tells the router of the addresses that an interface has besides
-// its first. Their subnets are announced, but no protocol speaks from them.
+// its first of each family. Their subnets are announced, but no protocol speaks from them.
 func (r *Router) SetAliases(index int, aliases []netip.Prefix) {
 	if !slices.Equal(r.aliases[index], aliases) {
 		r.aliases[index], r.unsynced = slices.Clone(aliases), true
@@ -57,62 +57,44 @@ func (r *Router) sync(now Time) {
 	for _, index := range slices.Sorted(maps.Keys(r.links)) {
 		if link := r.links[index]; link.Usable() {
 			usable[link.Name] = link
-			connected[r.table.Dests.Number(link.Addr.Masked())] = rib.Offer{Hops: rib.Local}
-			for _, alias := range r.aliases[index] {
-				connected[r.table.Dests.Number(alias.Masked())] = rib.Offer{Hops: rib.Local}
+			for _, addr := range append([]netip.Prefix{link.Addr, link.Addr6}, r.aliases[index]...) {
+				if addr.IsValid() && r.config.Families().Has(core.FamilyOf(addr.Addr())) {
+					connected[r.table.Dests.Number(addr.Masked())] = rib.Offer{Hops: rib.Local}
+				}
 			}
 		}
 	}
 	r.table.Column(SourceConnected).Replace(connected)
 	r.table.Column(SourceStatic).Replace(r.staticRoutes(usable))
 
-	var interfaces []core.Interface
-	for _, config := range r.config.Interfaces {
-		if link, ok := usable[config.Name]; ok {
-			config.Passive, config.Cost = config.Passive || link.Loopback, r.loaded(link.Index, config.Cost)
-			interfaces = append(interfaces, core.Interface{Link: link, Config: config})
-			for _, alias := range r.aliases[link.Index] {
-				link.Addr, config.Passive = alias, true
-				interfaces = append(interfaces, core.Interface{Link: link, Config: config})
-			}
-		}
-	}
 	for _, p := range r.protocols {
-		r.tell(now, p, interfaces)
+		r.tell(now, p, r.interfaces(p.family, usable))
 	}
 }
 
-// staticRoutes returns the configured routes, less next hops that are not on a usable link.
-func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Offer {
-	routes := map[core.Dest]rib.Offer{}
-	for _, route := range r.config.Static {
-		var hops []NextHop
-		for _, hop := range route.NextHops {
-			if link, ok := linkToward(hop, usable); ok {
-				hops = append(hops, NextHop{Link: link.Index, Via: hop.Via})
+// interfaces lists what a protocol is to run on, once for each of its families.
+func (r *Router) interfaces(families Family, usable map[string]Link) (list []core.Interface) {
+	for _, config := range r.config.Interfaces {
+		for _, family := range [...]Family{IPv4, IPv6} {
+			link := usable[config.Name].In(family)
+			if link.Usable() && (families & r.config.FamiliesOn(config)).Has(family) {
+				list = r.appendInterface(list, family, link, config)
 			}
 		}
-		offer := rib.Offer{Cost: route.Cost, Hops: r.table.Hops.Of(hops...)}
-		if route.Discard {
-			offer.Hops = rib.Discard
-		}
-		if offer.Hops != rib.NoHops {
-			routes[r.table.Dests.Number(route.Prefix)] = offer
-		}
 	}
-	return routes
+	return list
 }
 
-// linkToward finds the link of a next hop: the one that it names, or else the first on its subnet.
-func linkToward(hop StaticHop, usable map[string]Link) (best Link, found bool) {
-	if hop.Interface != "" {
-		link, ok := usable[hop.Interface]
-		return link, ok && link.Addr.Contains(hop.Via)
-	}
-	for _, link := range usable {
-		if link.Addr.Contains(hop.Via) && (!found || link.Index < best.Index) {
-			best, found = link, true
+// appendInterface adds an interface, and a passive one for each of its aliases.
+func (r *Router) appendInterface(list []core.Interface, family Family, link Link, config InterfaceConfig) []core.Interface {
+	config.Passive = config.Passive || link.Loopback || family == IPv6 && !link.LinkLocal.IsValid()
+	config.Cost = r.loaded(link.Index, config.Cost)
+	list = append(list, core.Interface{Link: link, Config: config})
+	for _, alias := range r.aliases[link.Index] {
+		if core.FamilyOf(alias.Addr()) == family {
+			link.Addr, config.Passive = alias, true
+			list = append(list, core.Interface{Link: link, Config: config})
 		}
 	}
-	return best, found
+	return list
 }

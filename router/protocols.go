@@ -15,6 +15,8 @@ import (
 type protocol struct {
 	core.Protocol
 	source Source
+	// family says whose interfaces it is told of.
+	family Family
 }
 
 // Configure replaces the configuration. Changes to interfaces take effect in
@@ -29,13 +31,13 @@ func (r *Router) Configure(now Time, config Config) {
 		r.stop(now, SourceOSPF)
 		if config.OSPF != nil {
 			instance := ospf.New(wire.IDOf(config.ID), *config.OSPF, &r.env, r.pool.ospf, r.table.Column(SourceOSPF))
-			r.protocols = append(r.protocols, protocol{instance, SourceOSPF})
+			r.protocols = append(r.protocols, protocol{instance, SourceOSPF, IPv4})
 		}
 	}
 	if !reflect.DeepEqual(old.RIP, config.RIP) {
 		r.stop(now, SourceRIP)
 		if config.RIP != nil {
-			r.protocols = append(r.protocols, protocol{rip.New(*config.RIP, &r.env, r.table.Column(SourceRIP)), SourceRIP})
+			r.protocols = append(r.protocols, protocol{rip.New(*config.RIP, &r.env, r.table.Column(SourceRIP)), SourceRIP, IPv4})
 		}
 	}
 }

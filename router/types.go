@@ -19,6 +19,7 @@ type (
 	StaticHop       = core.StaticHop
 
 	Time    = core.Time
+	Family  = core.Family
 	Link    = core.Link
 	Wire    = core.Wire
 	Packet  = core.Packet
@@ -41,8 +42,14 @@ type (
 const (
 	Never = core.Never
 
-	WireOSPF = core.WireOSPF
-	WireRIP  = core.WireRIP
+	WireOSPF  = core.WireOSPF
+	WireRIP   = core.WireRIP
+	WireOSPF6 = core.WireOSPF6
+	WireRIP6  = core.WireRIP6
+
+	IPv4 = core.IPv4
+	IPv6 = core.IPv6
+	Dual = core.Dual
 
 	SourceConnected = core.SourceConnected
 	SourceStatic    = core.SourceStatic

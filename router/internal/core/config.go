@@ -9,8 +9,12 @@ import (
 // and says nothing of the rest of the network.
 type Config struct {
 	Name string
-	// ID is the OSPF router ID: by custom the loopback address.
-	ID         netip.Addr
+	// ID is the router ID: by custom the IPv4 loopback address. A router without
+	// IPv4 needs one too, which is then only a number written like an address.
+	ID netip.Addr
+	// IP is the families that the router routes, IPv4 if it is zero. OSPF and RIP
+	// run once for each, with the same settings.
+	IP         Family
 	Interfaces []InterfaceConfig
 	// OSPF and RIP are nil where the protocol is off.
 	OSPF *OSPFConfig
@@ -28,6 +32,8 @@ type Config struct {
 // the operating system.
 type InterfaceConfig struct {
 	Name string
+	// IP, unless zero, keeps the interface to some of the router's families.
+	IP Family
 	// Cost is that of sending a packet out of the interface: 1 to 65535, or 0 for a loopback.
 	Cost uint32
 	// Passive announces the interface's subnet but exchanges no packets on it.

@@ -25,22 +25,30 @@ type Link struct {
 	// Addr is the interface's IPv4 address with the length of its subnet. It
 	// is invalid while the interface has none.
 	Addr netip.Prefix
-	MTU  int
+	// Addr6 is its global IPv6 address likewise, and LinkLocal the address in
+	// fe80::/10, without a zone, that OSPFv3 and RIPng speak from. Routers need only the second.
+	Addr6     netip.Prefix
+	LinkLocal netip.Addr
+	MTU       int
 	// Up means enabled and with a carrier.
 	Up       bool
 	Loopback bool
 }
 
 // Usable reports whether IP packets can cross the link.
-func (l Link) Usable() bool { return l.Up && l.Addr.IsValid() }
+func (l Link) Usable() bool {
+	return l.Up && (l.Addr.IsValid() || l.Addr6.IsValid() || l.LinkLocal.IsValid())
+}
 
 // Wire says how a packet's payload is carried in IP.
 type Wire uint8
 
 // The kinds of packet that routers exchange.
 const (
-	WireOSPF Wire = iota + 1 // IP protocol 89
-	WireRIP                  // UDP port 520
+	WireOSPF  Wire = iota + 1 // IP protocol 89
+	WireRIP                   // UDP port 520
+	WireOSPF6                 // OSPFv3: protocol 89 in IPv6
+	WireRIP6                  // RIPng: UDP port 521 in IPv6
 )
 
 // Packet is one routing message, without its IP and UDP headers.

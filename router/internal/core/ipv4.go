@@ -31,8 +31,11 @@ func Prefix4(addr, mask uint32) (netip.Prefix, error) {
 }
 
 // Routable reports whether a route to the prefix makes sense: it is the
-// default route, or is not in 0/8, loopback, multicast or reserved space.
+// default route, or is not in 0/8, loopback, multicast, reserved or IPv6 link-local space.
 func Routable(prefix netip.Prefix) bool {
+	if addr := prefix.Addr(); addr.Is6() {
+		return addr.IsGlobalUnicast() && !addr.Is4In6() || addr.IsUnspecified() && prefix.Bits() < 8
+	}
 	first := prefix.Addr().As4()[0]
 	return prefix.Bits() < 8 && first < 224 || first != 0 && first != 127 && first < 224
 }

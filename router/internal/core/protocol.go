@@ -7,7 +7,8 @@ import (
 	"time"
 )
 
-// Interface is a link that is usable now, with its configuration.
+// Interface is a link that is usable now, with its configuration. It is of
+// one family (see Link.In), and under IPv6 may lack an Addr.
 type Interface struct {
 	Link
 	Config InterfaceConfig

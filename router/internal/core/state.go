@@ -17,6 +17,9 @@ type State struct {
 
 // Neighbor is another router heard on a link.
 type Neighbor struct {
+	// IPv6 marks what belongs to OSPFv3 or RIPng, where Addr is link-local.
+	IPv6 bool `json:"ipv6,omitempty"`
+
 	Protocol  string     `json:"protocol"`
 	Interface string     `json:"interface"`
 	Addr      netip.Addr `json:"address"`
@@ -34,8 +37,13 @@ type Neighbor struct {
 
 // LSA is one entry of the link-state database.
 type LSA struct {
-	Area netip.Addr `json:"area,omitzero"`
-	// Type is "router", "network", "summary", "asbr-summary" or "external".
+	// IPv6 marks what belongs to OSPFv3.
+	IPv6 bool `json:"ipv6,omitempty"`
+	// Interface is the link that an LSA is confined to, if it is.
+	Interface string     `json:"interface,omitempty"`
+	Area      netip.Addr `json:"area,omitzero"`
+	// Type is "router", "network", "summary", "asbr-summary" or "external", or
+	// in OSPFv3 alone "link" or "prefix".
 	Type     string     `json:"type"`
 	ID       netip.Addr `json:"id"`
 	Router   netip.Addr `json:"router"`
@@ -54,7 +62,7 @@ type LSA struct {
 // LSALink is one thing that an LSA says can be reached.
 type LSALink struct {
 	// Kind is "router" (To is its ID), "network" (To is the address of its
-	// designated router) or "prefix".
+	// designated router, or in OSPFv3 its ID) or "prefix".
 	Kind   string       `json:"kind"`
 	To     netip.Addr   `json:"to,omitzero"`
 	Prefix netip.Prefix `json:"prefix,omitzero"`
@@ -64,6 +72,9 @@ type LSALink struct {
 // Vector is a distance vector: the router's own, or the last one that a
 // neighbour sent. The numbers are those on the wire.
 type Vector struct {
+	// IPv6 marks what belongs to RIPng.
+	IPv6 bool `json:"ipv6,omitempty"`
+
 	// From is the neighbour's address. It is invalid in the router's own vector.
 	From      netip.Addr `json:"from,omitzero"`
 	Interface string     `json:"interface,omitempty"`

@@ -4,6 +4,9 @@ import "net/netip"
 
 // Search is one run of Dijkstra's algorithm on an area's database, step by step.
 type Search struct {
+	// IPv6 marks what belongs to OSPFv3.
+	IPv6 bool `json:"ipv6,omitempty"`
+
 	Area  netip.Addr   `json:"area"`
 	Steps []SearchStep `json:"steps"`
 }
@@ -13,6 +16,9 @@ type Search struct {
 type Vertex struct {
 	ID  netip.Addr `json:"id"`
 	LAN bool       `json:"lan,omitempty"`
+	// Port is set for a LAN in OSPFv3, where ID is the designated router's ID and
+	// this is its number for the interface.
+	Port uint32 `json:"port,omitempty"`
 }
 
 // Estimate is D(v): the least cost found so far to a vertex.

@@ -33,7 +33,7 @@ const (
 func OpenEvents(namespace string, buffers *Buffers) (*Events, error) {
 	e := &Events{buffers: buffers, home: namespace, links: map[int32]*Links{}}
 	err := InNamespace(namespace, func() (err error) {
-		e.FD, err = openNetlink(unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR)
+		e.FD, err = openNetlink(unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR)
 		return err
 	})
 	if err != nil {

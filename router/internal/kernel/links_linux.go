@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -28,7 +27,7 @@ type link struct {
 
 // LinkListener hears of changes to interfaces.
 type LinkListener interface {
-	// LinkChanged gives the interface with its first address, and its others as aliases.
+	// LinkChanged gives the interface with its first address of each kind, and its others as aliases.
 	LinkChanged(link core.Link, aliases []netip.Prefix)
 	LinkRemoved(index int)
 }
@@ -51,7 +50,7 @@ func (l *Links) sync() error {
 		l.known = map[int]*link{}
 		apply := func(m message) { l.apply(m) }
 		if err = dump(l.fd, l.buffers.netlink[:], unix.RTM_GETLINK, unix.AF_UNSPEC, apply); err == nil {
-			err = dump(l.fd, l.buffers.netlink[:], unix.RTM_GETADDR, unix.AF_INET, apply)
+			err = dump(l.fd, l.buffers.netlink[:], unix.RTM_GETADDR, unix.AF_UNSPEC, apply)
 		}
 	}
 	if err != nil {
@@ -90,8 +89,6 @@ func (l *Links) apply(m message) int {
 	return index
 }
 
-func (k *link) tell(to LinkListener) { to.LinkChanged(k.Link, k.addrs[min(1, len(k.addrs)):]) }
-
 func (k *link) update(body []byte) {
 	const up = unix.IFF_UP | unix.IFF_RUNNING | unix.IFF_LOWER_UP
 	flags := native.Uint32(body[8:])
@@ -103,26 +100,5 @@ func (k *link) update(body []byte) {
 		case unix.IFLA_MTU:
 			k.MTU = int(native.Uint32(value))
 		}
-	}
-}
-
-// updateAddr adds or removes an address.
-func (k *link) updateAddr(body []byte, present bool) {
-	for kind, value := range attributes(body[unix.SizeofIfAddrmsg:]) {
-		addr, _ := netip.AddrFromSlice(value)
-		if kind != unix.IFA_LOCAL || !addr.Is4() || addr.IsLoopback() {
-			continue
-		}
-		prefix := netip.PrefixFrom(addr, int(body[1]))
-		switch at := slices.Index(k.addrs, prefix); {
-		case present && at < 0:
-			k.addrs = append(k.addrs, prefix)
-		case !present && at >= 0:
-			k.addrs = slices.Delete(k.addrs, at, at+1)
-		}
-	}
-	k.Addr = netip.Prefix{}
-	if len(k.addrs) > 0 {
-		k.Addr = k.addrs[0]
 	}
 }

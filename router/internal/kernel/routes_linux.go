@@ -16,6 +16,11 @@ import (
 // theirs and can be recognised after a crash.
 const Metric = 24
 
+// Metric6 is the same for IPv6, where a connected route has 256 and a hand-made one
+// 1024. Both are to outrank ours, as in IPv4. It matters more there that the metric
+// is ours alone: Linux merges IPv6 routes of equal metric into one with several next hops.
+const Metric6 = 1024 + Metric
+
 // batchSize keeps a batch within the smallest usual socket buffer.
 const batchSize = 60 << 10
 
@@ -48,7 +53,7 @@ func (r *Routes) clearLeftovers() error {
 	err := errIncomplete
 	for errors.Is(err, errIncomplete) {
 		old = old[:0]
-		err = dump(r.fd, r.buffers.netlink[:], unix.RTM_GETROUTE, unix.AF_INET, func(m message) {
+		err = dump(r.fd, r.buffers.netlink[:], unix.RTM_GETROUTE, unix.AF_UNSPEC, func(m message) {
 			if route, ours := parseRoute(m.body); ours {
 				old = append(old, route)
 			}
@@ -62,13 +67,18 @@ func (r *Routes) clearLeftovers() error {
 
 // parseRoute reads the prefix and source of a route, and whether it is one of ours.
 func parseRoute(body []byte) (route core.Route, ours bool) {
-	addr := netip.IPv4Unspecified()
+	addr, metric := netip.IPv4Unspecified(), uint32(Metric)
+	if body[0] == unix.AF_INET6 {
+		addr, metric = netip.IPv6Unspecified(), Metric6
+	} else if body[0] != unix.AF_INET {
+		return route, false
+	}
 	for kind, value := range attributes(body[unix.SizeofRtMsg:]) {
 		switch kind {
 		case unix.RTA_DST:
 			addr, _ = netip.AddrFromSlice(value)
 		case unix.RTA_PRIORITY:
-			ours = native.Uint32(value) == Metric
+			ours = native.Uint32(value) == metric
 		}
 	}
 	route = core.Route{Prefix: netip.PrefixFrom(addr, int(body[1])), Source: core.Source(body[5])}
@@ -93,11 +103,18 @@ func (r *Routes) queue(kind, flags uint16, route core.Route) {
 	case len(route.NextHops) == 0:
 		routeType = unix.RTN_BLACKHOLE
 	}
+	family, metric := byte(unix.AF_INET), uint32(Metric)
+	if route.Prefix.Addr().Is6() {
+		family, metric = unix.AF_INET6, Metric6
+	}
 	b := appendHeader(r.buffers.routes, kind, flags)
-	b = append(b, unix.AF_INET, byte(route.Prefix.Bits()), 0, 0,
+	b = append(b, family, byte(route.Prefix.Bits()), 0, 0,
 		unix.RT_TABLE_MAIN, byte(route.Source), unix.RT_SCOPE_UNIVERSE, routeType, 0, 0, 0, 0)
-	b = appendUint32(appendAddr(b, unix.RTA_DST, route.Prefix.Addr()), unix.RTA_PRIORITY, Metric)
-	b = appendNextHops(b, route.NextHops)
+	b = appendUint32(appendAddr(b, unix.RTA_DST, route.Prefix.Addr()), unix.RTA_PRIORITY, metric)
+	// A removal that named next hops would, in IPv6, take out only those.
+	if kind == unix.RTM_NEWROUTE {
+		b = appendNextHops(b, route.NextHops)
+	}
 	native.PutUint32(b[start:], uint32(len(b)-start))
 	if r.buffers.routes = b; len(b) >= batchSize {
 		r.send()
@@ -105,6 +122,10 @@ func (r *Routes) queue(kind, flags uint16, route core.Route) {
 }
 
 func appendAddr(b []byte, kind uint16, addr netip.Addr) []byte {
+	if addr.Is6() {
+		value := addr.As16()
+		return appendAttribute(b, kind, value[:])
+	}
 	value := addr.As4()
 	return appendAttribute(b, kind, value[:])
 }

@@ -3,12 +3,10 @@ package kernel
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 
 	"golang.org/x/sys/unix"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/ospf/wire"
 	"routelab/router/internal/rip"
 )
 
@@ -32,11 +30,6 @@ type Socket struct {
 	joined  map[membership]int
 }
 
-type membership struct {
-	link  int
-	group netip.Addr
-}
-
 // OpenSocket opens a protocol's socket in the namespace at the given path.
 func OpenSocket(kind core.Wire, namespace string, buffers *Buffers) (*Socket, error) {
 	s := &Socket{FD: -1, wire: kind, namespace: namespace, buffers: buffers, joined: map[membership]int{}}
@@ -50,75 +43,59 @@ func OpenSocket(kind core.Wire, namespace string, buffers *Buffers) (*Socket, er
 
 func (s *Socket) open() (err error) {
 	const flags = unix.SOCK_NONBLOCK | unix.SOCK_CLOEXEC
-	if s.wire == core.WireOSPF {
-		if s.FD, err = unix.Socket(unix.AF_INET, unix.SOCK_RAW|flags, protocolOSPF); err != nil {
+	if s.wire == core.WireOSPF || s.wire == core.WireOSPF6 {
+		if s.FD, err = unix.Socket(s.domain(), unix.SOCK_RAW|flags, protocolOSPF); err != nil {
 			return fmt.Errorf("open a raw socket for OSPF, which takes CAP_NET_RAW: %w", err)
 		}
-	} else {
-		if s.FD, err = unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|flags, 0); err == nil {
-			err = unix.Bind(s.FD, &unix.SockaddrInet4{Port: rip.Port})
-		}
-		if err != nil {
-			return fmt.Errorf("listen on UDP port %d for RIP: %w", rip.Port, err)
-		}
+	} else if s.FD, err = unix.Socket(s.domain(), unix.SOCK_DGRAM|flags, 0); err != nil {
+		return fmt.Errorf("open a socket for RIP: %w", err)
 	}
-	for option, value := range map[int]int{
-		unix.IP_PKTINFO: 1, unix.IP_MULTICAST_LOOP: 0, unix.IP_TTL: 1,
-		unix.IP_TOS: precedenceControl, unix.IP_MTU_DISCOVER: unix.IP_PMTUDISC_DONT,
-	} {
-		if err := unix.SetsockoptInt(s.FD, unix.IPPROTO_IP, option, value); err != nil {
+	level, options := s.options()
+	for option, value := range options {
+		if err := unix.SetsockoptInt(s.FD, level, option, value); err != nil {
 			return fmt.Errorf("set IP option %d: %w", option, err)
 		}
 	}
-	return setReceiveBuffer(s.FD, receiveBuffer)
+	return errors.Join(s.bind(), setReceiveBuffer(s.FD, receiveBuffer))
 }
 
-// Join listens to the protocol's multicast groups on an interface.
-func (s *Socket) Join(link int, lan bool) error {
-	switch {
-	case s.wire == core.WireRIP:
-		return s.join(membership{link, rip.Group})
-	case lan:
-		return errors.Join(s.join(membership{link, wire.AllSPFRouters}), s.join(membership{link, wire.AllDRouters}))
+func (s *Socket) domain() int {
+	if s.wire.Family() == core.IPv6 {
+		return unix.AF_INET6
 	}
-	return s.join(membership{link, wire.AllSPFRouters})
+	return unix.AF_INET
 }
 
-func (m membership) set(fd, option int) error {
-	return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, option, &unix.IPMreqn{Multiaddr: m.group.As4(), Ifindex: int32(m.link)})
-}
-
-func (s *Socket) join(m membership) error {
-	if _, done := s.joined[m]; done {
-		return nil
-	}
-	fd := s.members[len(s.members)-1]
-	err := m.set(fd, unix.IP_ADD_MEMBERSHIP)
-	if errors.Is(err, unix.ENOBUFS) {
-		err = InNamespace(s.namespace, func() (err error) {
-			fd, err = unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-			return err
-		})
-		if err == nil {
-			s.members = append(s.members, fd)
-			err = m.set(fd, unix.IP_ADD_MEMBERSHIP)
+func (s *Socket) options() (level int, options map[int]int) {
+	if s.wire.Family() == core.IPv4 {
+		return unix.IPPROTO_IP, map[int]int{
+			unix.IP_PKTINFO: 1, unix.IP_MULTICAST_LOOP: 0, unix.IP_TTL: 1,
+			unix.IP_TOS: precedenceControl, unix.IP_MTU_DISCOVER: unix.IP_PMTUDISC_DONT,
 		}
+	}
+	options = map[int]int{
+		unix.IPV6_RECVPKTINFO: 1, unix.IPV6_MULTICAST_LOOP: 0, unix.IPV6_UNICAST_HOPS: 1, unix.IPV6_TCLASS: precedenceControl,
+	}
+	if s.wire == core.WireRIP6 {
+		// A hop limit that is still 255 shows the receiver that no router has forwarded the packet.
+		options[unix.IPV6_UNICAST_HOPS], options[unix.IPV6_MULTICAST_HOPS], options[unix.IPV6_V6ONLY] = 255, 255, 1
+	}
+	return unix.IPPROTO_IPV6, options
+}
+
+func (s *Socket) bind() (err error) {
+	port := rip.Port
+	switch s.wire {
+	case core.WireRIP:
+		err = unix.Bind(s.FD, &unix.SockaddrInet4{Port: port})
+	case core.WireRIP6:
+		port = rip.Port6
+		err = unix.Bind(s.FD, &unix.SockaddrInet6{Port: port})
 	}
 	if err != nil {
-		return fmt.Errorf("join %v: %w", m.group, err)
+		return fmt.Errorf("listen on UDP port %d for RIP: %w", port, err)
 	}
-	s.joined[m] = fd
 	return nil
-}
-
-// Leave gives up the memberships on an interface that has gone.
-func (s *Socket) Leave(link int) {
-	for m, fd := range s.joined {
-		if m.link == link {
-			_ = m.set(fd, unix.IP_DROP_MEMBERSHIP) // it frees the place even when it reports no such device
-			delete(s.joined, m)
-		}
-	}
 }
 
 // Close closes the socket.

@@ -16,8 +16,9 @@ type Forwarder interface {
 	Remove(core.Route)
 }
 
-// preference lists the sources from the most trusted to the least.
-var preference = [...]core.Source{core.SourceConnected, core.SourceStatic, core.SourceOSPF, core.SourceRIP}
+// preference lists the sources from the most trusted to the least. OSPF and RIP
+// run once for each family, and their second columns are for IPv6.
+var preference = [...]core.Source{core.SourceConnected, core.SourceStatic, core.SourceOSPF, core.SourceRIP, core.SourceOSPF, core.SourceRIP}
 
 // Offer is one source's route to one destination. The zero Offer is no route.
 type Offer struct {
@@ -61,6 +62,15 @@ func New(dests *core.Dests) *Table {
 // Column returns the part of the table that a source writes to.
 func (t *Table) Column(source core.Source) *Column {
 	return &t.columns[slices.Index(preference[:], source)]
+}
+
+// ColumnIn returns the part of the table that OSPF or RIP writes to for one family.
+func (t *Table) ColumnIn(family core.Family, source core.Source) *Column {
+	at := slices.Index(preference[:], source)
+	if family == core.IPv6 {
+		at += 1 + slices.Index(preference[at+1:], source)
+	}
+	return &t.columns[at]
 }
 
 // Get returns the source's route to a destination.
