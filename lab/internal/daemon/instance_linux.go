@@ -24,6 +24,8 @@ type instance struct {
 	dir  string
 	ns   *namespace.Namespace
 	note func(text string)
+	// pause is that of the watcher.
+	pause time.Duration
 
 	// mu guards the rest. There are processes only while run is plan.Running.
 	mu        sync.Mutex
@@ -76,7 +78,7 @@ func (d *instance) start(config router.Config) error {
 		err = d.write(config)
 	}
 	if err == nil && d.watcher == nil {
-		d.watcher, err = watch(d.ns)
+		d.watcher, err = watch(d.ns, d.pause)
 	}
 	for i := 0; err == nil && i < len(programs); i++ {
 		err = d.launch(programs[i])
@@ -160,7 +162,7 @@ func (d *instance) activity(epoch time.Time) network.Activity {
 		a.Changed = -1 // before anything that a time is counted from
 	}
 	if d.run == plan.Running {
-		a.Busy = min(time.Since(changed), time.Since(d.turned)) < quiet
+		a.Busy = min(time.Since(changed), time.Since(d.turned)) < quiet+d.pause
 		a.PID = d.report.PIDs[0]
 	}
 	return a

@@ -48,7 +48,7 @@ func New(p *plan.Plan, labDir string, epoch time.Time, namespaces []*namespace.N
 		}
 		dir := NodeDir(labDir, n.Name)
 		pool.instances[node] = &instance{
-			software: softwareFor(p, node, dir), dir: dir, ns: namespaces[node], run: plan.Stopped,
+			software: softwareFor(p, node, dir), dir: dir, ns: namespaces[node], run: plan.Stopped, pause: watchPause(len(p.Nodes)),
 			note: func(text string) { pool.log.Add(network.LogLine{At: time.Since(epoch), Node: node, Text: text}) },
 		}
 	}

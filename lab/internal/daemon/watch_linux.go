@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"sync"
@@ -12,8 +13,10 @@ import (
 )
 
 // watchPause is the time between two looks at a table that keeps changing. It
-// bounds both the error of a time and what watching takes from the daemons.
-const watchPause = time.Millisecond
+// grows with the lab, so that watching takes little CPU from the daemons.
+func watchPause(nodes int) time.Duration {
+	return time.Millisecond + time.Duration(nodes)*100*time.Microsecond
+}
 
 // watcher notes when a node's routes change, by the kernel's events.
 type watcher struct {
@@ -24,15 +27,18 @@ type watcher struct {
 	changed  time.Time
 }
 
-func watch(ns *namespace.Namespace) (w *watcher, err error) {
+func watch(ns *namespace.Namespace, pause time.Duration) (w *watcher, err error) {
 	err = ns.Do(func() error {
 		fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
 		if err != nil {
 			return err
 		}
-		// Only the fact of an event matters, so the kernel may drop all but a few.
+		// Once a listener's buffer is half full, the kernel makes the daemon give up its CPU after each route.
+		const room = 16 << 20
+		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, room) != nil {
+			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, room) // as much as an ordinary user may have
+		}
 		if err := errors.Join(
-			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 0),
 			unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1),
 			ignoreConnected(fd),
 			unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_IPV4_ROUTE}),
@@ -43,7 +49,7 @@ func watch(ns *namespace.Namespace) (w *watcher, err error) {
 		return nil
 	})
 	if err == nil {
-		go w.run()
+		go w.run(pause)
 	}
 	return w, err
 }
@@ -60,30 +66,40 @@ func ignoreConnected(fd int) error {
 	return unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]})
 }
 
-// run takes events until the socket is closed.
-func (w *watcher) run() {
+// run takes events until the socket is closed. Those that come during a pause
+// are dated from its start, so that a daemon never seems slower than it is.
+func (w *watcher) run(pause time.Duration) {
 	raw, err := w.socket.SyscallConn()
+	var paused time.Time
 	for err == nil {
-		err = raw.Read(w.drain)
-		time.Sleep(watchPause)
+		err = raw.Read(func(fd uintptr) bool {
+			found := drain(int(fd))
+			if found {
+				w.note(cmp.Or(paused, time.Now()))
+			}
+			paused = time.Time{}
+			return found
+		})
+		paused = time.Now()
+		time.Sleep(pause)
 	}
 }
 
-// drain empties the socket, and reports whether there was anything in it.
-func (w *watcher) drain(fd uintptr) (found bool) {
+// drain empties a socket, and reports whether there was anything in it.
+func drain(fd int) (found bool) {
 	var discard [1]byte
 	for {
-		if _, err := unix.Read(int(fd), discard[:]); err != nil {
-			break
+		if _, err := unix.Read(fd, discard[:]); err != nil {
+			return found
 		}
 		found = true
 	}
-	if found {
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		w.revision, w.changed = w.revision+1, time.Now()
-	}
-	return found
+}
+
+func (w *watcher) note(at time.Time) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.revision, w.changed = w.revision+1, at
 }
 
 func (w *watcher) last() (revision uint64, changed time.Time) {

@@ -9,7 +9,7 @@ import (
 // protocol. It lacks the static routes, which package configure adds.
 func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 	n := &p.Nodes[node]
-	ospf, rip := timers(p.routers, p.Topology.Timers, p.Topology.Nodes[node].Timers)
+	ospf, rip := timers(p.routers, p.peerTimers, p.Topology.Timers, p.Topology.Nodes[node].Timers)
 	config := router.Config{
 		Name:       n.Name,
 		ID:         n.Addr,

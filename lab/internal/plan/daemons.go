@@ -11,6 +11,16 @@ import (
 // FRRLeastRIPTimer is the shortest RIP timer that FRR accepts.
 const FRRLeastRIPTimer = 5 * time.Second
 
+// timersForPeers keeps the adjacencies of a large lab of BIRD or FRR up while
+// its daemons queue for the CPU. The quick hello lets them start as soon as they can.
+func (p *Plan) timersForPeers() topology.Timers {
+	const crowd = 30
+	if p.routers <= crowd || !p.Topology.Runs(topology.BIRD) && !p.Topology.Runs(topology.FRR) {
+		return topology.Timers{}
+	}
+	return topology.Timers{Hello: time.Second, Dead: time.Duration(p.routers/5+10) * time.Second}
+}
+
 // atPeersPace slows RIP's timers to those of the slowest daemon in the lab, or
 // the other routers would time out its routes between two of its updates.
 func (p *Plan) atPeersPace(rip router.RIPConfig) router.RIPConfig {

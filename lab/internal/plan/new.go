@@ -21,6 +21,7 @@ func New(t *topology.Topology) (*Plan, error) {
 			p.routers++
 		}
 	}
+	p.peerTimers = p.timersForPeers()
 	p.addPorts()
 	if err := p.assignAddresses(); err != nil {
 		return nil, err

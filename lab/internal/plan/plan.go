@@ -30,6 +30,8 @@ type Plan struct {
 	owners  map[netip.Addr]int   // the node of every address
 	subnets map[netip.Prefix]int // the link of every subnet
 	routers int
+	// peerTimers lie under the file's own.
+	peerTimers topology.Timers
 }
 
 // Node is a router or host with its interfaces.

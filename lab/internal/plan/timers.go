@@ -31,7 +31,7 @@ func timers(routers int, settings ...topology.Timers) (router.OSPFConfig, router
 // TimersOf returns OSPF's timers on a router's port.
 func (p *Plan) TimersOf(port *Port) router.OSPFTimers {
 	t := p.Topology
-	ospf, _ := timers(p.routers, t.Timers, t.Links[port.Link].Timers, t.Nodes[port.Node].Timers)
+	ospf, _ := timers(p.routers, p.peerTimers, t.Timers, t.Links[port.Link].Timers, t.Nodes[port.Node].Timers)
 	return ospf.TimersOf(router.InterfaceConfig{})
 }
 
@@ -83,7 +83,7 @@ func (p *Plan) Patience() time.Duration {
 		if t.Timers == none && link == none && node == none {
 			continue
 		}
-		switch ospf, rip := timers(p.routers, t.Timers, link, node); t.Routing {
+		switch ospf, rip := timers(p.routers, p.peerTimers, t.Timers, link, node); t.Routing {
 		case topology.OSPF:
 			longest = max(longest, ospf.Dead+ospf.Wait+2*ospf.Hello+4*ospf.Retransmit)
 		case topology.RIP, topology.DV:
