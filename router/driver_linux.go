@@ -48,7 +48,7 @@ func (r *hosted) LinkRemoved(index int) {
 // join listens for the protocols on a link, if they are to run there.
 func (r *hosted) join(link Link) {
 	for _, config := range r.config.Interfaces {
-		if config.Name != link.Name || config.Passive || link.Loopback {
+		if config.Name != link.Name || config.Passive || config.Border || link.Loopback {
 			continue
 		}
 		for kind, socket := range r.sockets {

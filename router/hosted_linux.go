@@ -20,6 +20,7 @@ type hosted struct {
 	followed  *kernel.Links
 	routes    *kernel.Routes
 	sockets   map[Wire]*kernel.Socket
+	streams   hostedStreams
 
 	begun, queued                   bool
 	deadline, staleSince, rewriteAt Time
@@ -30,7 +31,8 @@ type hosted struct {
 
 func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted, error) {
 	r := &hosted{host: h, namespace: namespace, sockets: map[Wire]*kernel.Socket{}, deadline: Never, rewriteAt: Never, written: time.Now()}
-	r.Router = New(h.now(), Config{Name: config.Name}, Options{Driver: r, Pool: h.pool, Log: log, Seed: rand.Uint64(), Epoch: Time(h.epoch.UnixNano())})
+	r.streams = newHostedStreams(r)
+	r.Router = New(h.now(), Config{Name: config.Name}, Options{Driver: r, Streams: r.streams, Pool: h.pool, Log: log, Seed: rand.Uint64(), Epoch: Time(h.epoch.UnixNano())})
 	// Sockets come first: if they cannot be had, another router may own the routes here.
 	err := r.configure(config)
 	if err == nil {
@@ -59,6 +61,9 @@ func (r *hosted) configure(config Config) error {
 			r.sockets[kind] = socket
 		}
 	}
+	if err := r.streams.listen(config); err != nil {
+		return err
+	}
 	r.Configure(r.host.now(), config)
 	for _, link := range r.links {
 		r.join(link)
@@ -74,6 +79,9 @@ func (r *hosted) begin() {
 	r.begun = true
 	for _, socket := range r.sockets {
 		r.watch(socket.FD, r.receive)
+	}
+	if err := r.streams.Accept(); err != nil {
+		r.env.Log.Error("cannot watch a socket", "reason", err)
 	}
 	r.Tick(r.host.now())
 	r.finish()
@@ -113,13 +121,18 @@ func (r *hosted) wake() {
 	}
 }
 
-// finish ends every turn of the router in the loop.
-func (r *hosted) finish() {
+func (r *hosted) flushRoutes() {
 	if err := r.routes.Flush(); err != nil {
 		r.env.Counters["route_errors"]++
 		r.env.Log.Warn("the kernel refused a route; trying again", "reason", err)
 		r.rewriteAt = min(r.rewriteAt, r.host.now()+rewriteDelay)
 	}
+}
+
+// finish ends every turn of the router in the loop.
+func (r *hosted) finish() {
+	r.flushRoutes()
+	r.streams.Deliver()
 	if r.flushed != r.changed {
 		r.flushed, r.written = r.changed, time.Now()
 	}
@@ -142,6 +155,7 @@ func (r *hosted) close() {
 		h.poller.Forget(socket.FD)
 		socket.Close()
 	}
+	r.streams.CloseAll()
 	if r.followed != nil {
 		h.events.Forget(r.followed)
 	}

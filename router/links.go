@@ -77,7 +77,7 @@ func (r *Router) interfaces(families Family, usable map[string]Link) (list []cor
 	for _, config := range r.config.Interfaces {
 		for _, family := range [...]Family{IPv4, IPv6} {
 			link := usable[config.Name].In(family)
-			if link.Usable() && (families & r.config.FamiliesOn(config)).Has(family) {
+			if link.Usable() && !config.Border && (families & r.config.FamiliesOn(config)).Has(family) {
 				list = r.appendInterface(list, family, link, config)
 			}
 		}

@@ -40,6 +40,7 @@ func (r *Router) Configure(now Time, config Config) {
 			r.protocols = append(r.protocols, protocol{rip.New(*config.RIP, &r.env, r.table.Column(SourceRIP)), SourceRIP, IPv4})
 		}
 	}
+	r.configureBGP(now, old, config)
 }
 
 func (r *Router) stop(now Time, source Source) {

@@ -13,6 +13,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"routelab/router/internal/bgp"
 	"routelab/router/internal/core"
 	"routelab/router/internal/ospf"
 	"routelab/router/internal/rib"
@@ -36,6 +37,7 @@ type Driver interface {
 type Pool struct {
 	dests core.Dests
 	ospf  *ospf.Pool
+	bgp   bgp.Pool
 }
 
 // NewPool returns an empty pool.
@@ -48,7 +50,9 @@ func NewPool() *Pool {
 // Options are what a driver gives a router besides its configuration.
 type Options struct {
 	Driver Driver
-	Pool   *Pool
+	// Streams may be nil unless a protocol speaks over TCP.
+	Streams Streams
+	Pool    *Pool
 	// Log may be nil.
 	Log *slog.Logger
 	// Seed is the source of all the router's randomness.
@@ -75,7 +79,9 @@ type Router struct {
 	// unsynced means that the protocols have not heard of a change to links.
 	unsynced  bool
 	protocols []protocol
-	meter     meter
+	// bgp is one of the protocols, or nil.
+	bgp   *bgp.Instance
+	meter meter
 
 	revision uint64
 	changed  Time
@@ -86,7 +92,7 @@ func New(now Time, config Config, options Options) *Router {
 	r := &Router{driver: options.Driver, pool: options.Pool, links: map[int]Link{}, table: rib.New(&options.Pool.dests)}
 	r.aliases = map[int][]netip.Prefix{}
 	r.env = core.Env{
-		Send: r.send, Epoch: options.Epoch, Solved: options.Solved, Log: options.Log, Rand: rand.New(rand.NewPCG(options.Seed, 0)),
+		Send: r.send, Streams: options.Streams, Epoch: options.Epoch, Solved: options.Solved, Log: options.Log, Rand: rand.New(rand.NewPCG(options.Seed, 0)),
 		Counters: map[string]uint64{"packets_sent": 0, "packets_received": 0, core.Malformed: 0, core.Refused: 0},
 	}
 	if r.env.Log == nil {

@@ -49,6 +49,8 @@ const (
 	WireRIP                   // UDP port 520
 	WireOSPF6                 // OSPFv3: protocol 89 in IPv6
 	WireRIP6                  // RIPng: UDP port 521 in IPv6
+	// WireTCP is a segment of a Stream, TCP header and all. Only the simulator shows them.
+	WireTCP
 )
 
 // Packet is one routing message, without its IP and UDP headers.

@@ -39,6 +39,7 @@ type Protocol interface {
 // Env is a protocol's only way to the world.
 type Env struct {
 	Send     func(Packet)
+	Streams  Streams
 	Log      *slog.Logger
 	Rand     *rand.Rand
 	Counters map[string]uint64

@@ -16,6 +16,7 @@ var native = binary.NativeEndian
 type Buffers struct {
 	netlink [32 << 10]byte
 	routes  []byte
+	stream  []byte
 	packets inbox
 }
 

@@ -48,6 +48,15 @@ func (p *Poller) Watch(fd int, handler func()) error {
 	return unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)})
 }
 
+// WatchWrites says whether a watched descriptor's handler is also called whenever it can be written.
+func (p *Poller) WatchWrites(fd int, on bool) error {
+	event := unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)}
+	if on {
+		event.Events |= unix.EPOLLOUT
+	}
+	return unix.EpollCtl(p.epoll, unix.EPOLL_CTL_MOD, fd, &event)
+}
+
 // Forget undoes Watch.
 func (p *Poller) Forget(fd int) {
 	delete(p.handlers, int32(fd))

@@ -17,8 +17,11 @@ type Forwarder interface {
 }
 
 // preference lists the sources from the most trusted to the least. OSPF and RIP
-// run once for each family, and their second columns are for IPv6.
-var preference = [...]core.Source{core.SourceConnected, core.SourceStatic, core.SourceOSPF, core.SourceRIP, core.SourceOSPF, core.SourceRIP}
+// run once for each family, and their second columns are for IPv6. BGP comes last,
+// internal or external, so that no other AS can draw away an AS's inner traffic.
+var preference = [...]core.Source{
+	core.SourceConnected, core.SourceStatic, core.SourceOSPF, core.SourceRIP, core.SourceOSPF, core.SourceRIP, core.SourceBGP,
+}
 
 // Offer is one source's route to one destination. The zero Offer is no route.
 type Offer struct {
@@ -42,6 +45,8 @@ type Table struct {
 	columns   [len(preference)]Column
 	installed []installed
 	changed   core.Set[core.Dest]
+	// innerRevision counts the changes to every column but BGP's.
+	innerRevision uint64
 }
 
 // Column is one source's part of the table.
@@ -87,6 +92,9 @@ func (c *Column) Set(dest core.Dest, offer Offer) {
 		c.offers = core.Grow(c.offers, c.Dests.Len())
 		c.offers[dest] = offer
 		c.changed.Add(dest)
+		if c != &c.columns[len(preference)-1] {
+			c.innerRevision++
+		}
 	}
 }
 

@@ -1,0 +1,103 @@
+package bgp
+
+import (
+	"cmp"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/rib"
+)
+
+// rules are the steps of the choice (section 9.1.2.2, and RFC 4456, section 9).
+// Each removes the paths that some other path still standing beats.
+var rules = [...]struct {
+	name  core.BGPRule
+	beats func(a, b *path) bool
+}{
+	{core.RuleOwn, isOwn},
+	{core.RuleLocalPref, higherLocalPref},
+	{core.RuleASPath, shorterASPath},
+	{core.RuleOrigin, lowerOrigin},
+	{core.RuleMED, lowerMED},
+	{core.RuleExternal, isExternal},
+	{core.RuleInnerCost, nearerExit},
+	{core.RuleRouterID, lowerRouterID},
+	{core.RuleClusterList, shorterClusterList},
+	{core.RuleAddress, lowerAddress},
+}
+
+func isOwn(a, b *path) bool           { return a.own() && !b.own() }
+func higherLocalPref(a, b *path) bool { return a.LocalPref > b.LocalPref }
+func shorterASPath(a, b *path) bool   { return a.ASPath.Len() < b.ASPath.Len() }
+func lowerOrigin(a, b *path) bool     { return a.Origin < b.Origin }
+
+// lowerMED compares only what one AS says of its own entrances. It is why paths
+// have no simple order, and the choice must go rule by rule over them all.
+func lowerMED(a, b *path) bool { return a.MED < b.MED && a.ASPath.First() == b.ASPath.First() }
+
+func isExternal(a, b *path) bool { return a.external() && !b.external() }
+
+// nearerExit is hot-potato routing: get the packet out of the AS as cheaply as possible.
+func nearerExit(a, b *path) bool { return a.hop.Cost < b.hop.Cost }
+
+func lowerRouterID(a, b *path) bool      { return a.router.Less(b.router) }
+func shorterClusterList(a, b *path) bool { return len(a.ClusterList) < len(b.ClusterList) }
+func lowerAddress(a, b *path) bool       { return a.sender().Less(b.sender()) }
+
+// choose returns the best of some paths, or nil if none can be used. It tells
+// removed of each of the others, with the rule that removed it.
+func (b *Instance) choose(paths []*path, removed func(*path, core.BGPRule)) *path {
+	standing := b.pool.candidates[:0]
+	for _, p := range paths {
+		if rule := p.unusable(); rule != "" {
+			removed(p, rule)
+		} else {
+			standing = append(standing, p)
+		}
+	}
+	b.pool.candidates = standing
+	for i := 0; i < len(rules) && len(standing) > 1; i++ {
+		rule := &rules[i]
+		standing = unbeaten(standing, rule.beats, func(p *path) { removed(p, rule.name) })
+	}
+	if len(standing) == 0 {
+		return nil
+	}
+	return standing[0]
+}
+
+// unbeaten moves to the front the paths that no other beats, and returns them.
+func unbeaten(paths []*path, beats func(a, b *path) bool, lost func(*path)) []*path {
+	kept := 0
+next:
+	for i, p := range paths {
+		for _, other := range paths {
+			if beats(other, p) {
+				lost(p)
+				continue next
+			}
+		}
+		paths[kept], paths[i] = p, paths[kept]
+		kept++
+	}
+	return paths[:kept]
+}
+
+func (p *path) unusable() core.BGPRule {
+	if !p.own() && p.hop.Hops == rib.NoHops {
+		return cmp.Or(p.barred, core.RuleUnreachable)
+	}
+	return p.barred
+}
+
+// decide chooses the path to a prefix, makes it the route, and queues the news.
+func (b *Instance) decide(dest core.Dest) {
+	e := &b.entries[dest]
+	best := b.choose(e.paths, func(*path, core.BGPRule) {})
+	b.table.Set(dest, best.offer())
+	if best != e.best {
+		e.best = best
+		for _, p := range b.peers {
+			b.queue(p, dest)
+		}
+	}
+}

@@ -1,0 +1,75 @@
+package bgp
+
+import (
+	"maps"
+	"net/netip"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/rib"
+)
+
+// Way is how the router reaches an address without BGP. The zero Way is none.
+type Way struct {
+	rib.Offer
+	// Direct means that the address is on one of the router's links.
+	Direct bool
+}
+
+// Resolver finds the way to another router. It never uses a route of BGP's, so
+// no path can come to depend on itself.
+type Resolver func(netip.Addr) Way
+
+// nextHop is the way to one address, which all the paths that name it share.
+type nextHop struct {
+	Way
+	// used and moved are marks for resolveAll.
+	used, moved bool
+}
+
+func (b *Instance) nextHop(addr netip.Addr) *nextHop {
+	hop := b.hops[addr]
+	if hop == nil {
+		hop = &nextHop{Way: b.resolve(addr)}
+		b.hops[addr] = hop
+	}
+	return hop
+}
+
+// resolveAll looks up every next hop again. Each prefix with a path through one
+// that has moved is decided again, which is what makes a hot potato change hands.
+func (b *Instance) resolveAll() {
+	moved := false
+	for addr, hop := range b.hops {
+		way := b.resolve(addr)
+		hop.Way, hop.moved, hop.used = way, way != hop.Way, false
+		moved = moved || hop.moved
+	}
+	if !moved {
+		return
+	}
+	for dest, e := range b.entries {
+		for _, p := range e.paths {
+			if p.own() {
+				continue
+			}
+			if p.hop.used = true; p.hop.moved {
+				b.dirty.Add(core.Dest(dest))
+			}
+		}
+	}
+	maps.DeleteFunc(b.hops, func(_ netip.Addr, hop *nextHop) bool { return !hop.used })
+	for _, p := range b.peers {
+		p.latest = nil // its next hop may be among those just forgotten
+	}
+}
+
+// offer is the route that a path gives.
+func (p *path) offer() rib.Offer {
+	switch {
+	case p == nil || p.own() && !p.discard:
+		return rib.Offer{}
+	case p.own():
+		return rib.Offer{Hops: rib.Discard}
+	}
+	return p.hop.Offer
+}

@@ -1,0 +1,228 @@
+package bgp
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"slices"
+	"time"
+
+	"routelab/router/internal/bgp/wire"
+	"routelab/router/internal/core"
+)
+
+// state is that of section 8.2.2.
+type state uint8
+
+const (
+	idle state = iota
+	active
+	connect
+	openSent
+	openConfirm
+	established
+)
+
+func (s state) String() string {
+	return [...]string{"Idle", "Active", "Connect", "OpenSent", "OpenConfirm", "Established"}[s]
+}
+
+// openWait is how long to wait for an OPEN when the hold timer is off.
+const openWait = 4 * time.Minute
+
+// conn is one connection to a neighbour.
+type conn struct {
+	peer   *peer
+	stream core.Stream
+	state  state
+	local  netip.Addr
+	// open is the neighbour's, and hold the lesser of its hold time and ours.
+	open                wire.Open
+	hold                time.Duration
+	holdAt, keepaliveAt core.Time
+	// partial is the start of a message whose end has not come.
+	partial []byte
+	// blocked means that the neighbour reads more slowly than we write.
+	blocked bool
+}
+
+func (b *Instance) newConn(p *peer, stream core.Stream) *conn {
+	c := &conn{peer: p, stream: stream, state: connect, holdAt: core.Never, keepaliveAt: core.Never}
+	b.conns[stream] = c
+	return c
+}
+
+// rival is the other connection to the same neighbour, or nil.
+func (c *conn) rival() *conn {
+	if c == c.peer.dialled {
+		return c.peer.accepted
+	}
+	return c.peer.dialled
+}
+
+// HandleStream implements core.Streamer.
+func (b *Instance) HandleStream(now core.Time, event core.StreamEvent) {
+	switch c := b.conns[event.Stream]; {
+	case event.Kind == core.StreamAccepted && event.Local.Port() == wire.Port:
+		b.accept(now, event)
+	case c == nil:
+	case event.Kind == core.StreamConnected:
+		b.sendOpen(now, c, event.Local.Addr())
+	case event.Kind == core.StreamData:
+		b.read(now, c, event.Data)
+	case event.Kind == core.StreamDrained:
+		c.blocked = false
+	case errors.Is(event.Err, io.EOF):
+		b.closed(now, c, "it closed the connection")
+	default:
+		b.closed(now, c, event.Err.Error())
+	}
+}
+
+func (b *Instance) accept(now core.Time, event core.StreamEvent) {
+	local, remote := event.Local.Addr(), event.Remote.Addr()
+	at := slices.IndexFunc(b.peers, func(p *peer) bool { return p.Addr == remote && cmp.Or(p.Local, local) == local })
+	if at < 0 {
+		b.env.Drop(now, core.Refused, remote, fmt.Errorf("it is no BGP neighbour of %v", local))
+		b.env.Streams.Close(event.Stream, true)
+		return
+	}
+	p := b.peers[at]
+	if p.session != nil {
+		// The session stands (section 6.8). If the neighbour has lost its end, the keepalive draws a reset.
+		b.keepalive(now, p.session)
+		b.env.Streams.Write(event.Stream, wire.Collision.With().Append(nil))
+		b.env.Streams.Close(event.Stream, false)
+		return
+	}
+	if p.accepted != nil {
+		b.fail(now, p.accepted, wire.Collision.With(), "")
+	}
+	p.accepted = b.newConn(p, event.Stream)
+	b.sendOpen(now, p.accepted, local)
+}
+
+func (b *Instance) sendOpen(now core.Time, c *conn, local netip.Addr) {
+	c.state, c.local, c.holdAt = openSent, local, now+cmp.Or(b.config.Hold, openWait)
+	open := wire.Open{AS: b.config.AS, Hold: b.config.Hold, ID: b.id, Families: []wire.Family{c.peer.family()}, Refresh: true, AS4: true}
+	b.write(c, open.Append(b.pool.out[:0]))
+}
+
+// read handles the whole messages among a stream's next bytes.
+func (b *Instance) read(now core.Time, c *conn, data []byte) {
+	if len(c.partial) > 0 {
+		data = append(c.partial, data...)
+		c.partial = data
+	}
+	for c.state != idle {
+		m, rest, fault := wire.Cut(data)
+		if fault != nil {
+			b.fail(now, c, fault, "")
+			return
+		} else if m.Type == 0 {
+			break
+		}
+		b.env.Counters["packets_received"]++
+		b.handle(now, c, m)
+		data = rest
+	}
+	if c.partial = append(c.partial[:0], data...); len(data) == 0 {
+		c.partial = nil
+	}
+}
+
+// handle is the state machine of section 8.2.2.
+func (b *Instance) handle(now core.Time, c *conn, m wire.Message) {
+	switch {
+	case m.Type == wire.TypeNotification:
+		b.env.Streams.Close(c.stream, false)
+		b.closed(now, c, reasonOf("it said", wire.ParseNotification(m.Body), ""))
+	case m.Type == wire.TypeOpen && c.state == openSent:
+		b.receiveOpen(now, c, m.Body)
+	case m.Type == wire.TypeKeepalive && c.state == openConfirm:
+		b.establish(now, c)
+	case m.Type == wire.TypeOpen || c.state != established:
+		b.fail(now, c, wire.OutOfTurn.With(), "")
+	case m.Type == wire.TypeUpdate:
+		b.receiveUpdate(now, c, m.Body)
+	case m.Type == wire.TypeRefresh && wire.ParseRefresh(m.Body) == c.peer.family():
+		b.offerAll(c.peer)
+	}
+	if c.holdAt = core.Never; c.hold > 0 {
+		c.holdAt = now + c.hold
+	}
+}
+
+func (b *Instance) receiveOpen(now core.Time, c *conn, body []byte) {
+	p := c.peer
+	open, fault := wire.ParseOpen(body)
+	switch {
+	case fault != nil:
+		b.fail(now, c, fault, "")
+	case open.AS != p.AS:
+		b.fail(now, c, wire.BadAS.With(), fmt.Sprintf("it is in AS %d, not %d", open.AS, p.AS))
+	case open.ID == b.id && !p.external:
+		b.fail(now, c, wire.BadID.With(), "it has our router ID")
+	case !slices.Contains(open.Families, p.family()):
+		b.fail(now, c, wire.NoSharedFamily.With(p.family().AppendCapability(nil)...), fmt.Sprintf("it does not offer %v", p.family()))
+	default:
+		c.state, c.open, c.hold = openConfirm, open, min(open.Hold, b.config.Hold)
+		if b.resolveCollision(now, c); c.state == openConfirm {
+			b.keepalive(now, c)
+		}
+	}
+}
+
+// resolveCollision keeps, of two connections, the one that the router with the
+// higher ID dialled (section 6.8), or if the IDs are equal the higher AS (RFC 6286).
+func (b *Instance) resolveCollision(now core.Time, c *conn) {
+	p := c.peer
+	if rival := c.rival(); rival == nil || rival.state < openSent {
+		return
+	}
+	loser := p.dialled
+	if cmp.Or(b.id.Compare(c.open.ID), cmp.Compare(b.config.AS, p.AS)) > 0 {
+		loser = p.accepted
+	}
+	b.fail(now, loser, wire.Collision.With(), "")
+}
+
+func (b *Instance) keepalive(now core.Time, c *conn) {
+	if c.hold > 0 {
+		c.keepaliveAt = now + b.env.Jitter(c.hold*2/7) // so at most a third
+	}
+	if !c.blocked {
+		b.write(c, wire.AppendKeepalive(b.pool.out[:0]))
+	}
+}
+
+// write sends whole messages.
+func (b *Instance) write(c *conn, data []byte) {
+	for rest := data; len(rest) > 0; _, rest, _ = wire.Cut(rest) {
+		b.env.Counters["packets_sent"]++
+	}
+	b.env.Counters["bytes_sent"] += uint64(len(data))
+	c.blocked = !b.env.Streams.Write(c.stream, data)
+}
+
+// fail ends a connection, and tells the neighbour why if it can hear.
+func (b *Instance) fail(now core.Time, c *conn, why *wire.Notification, detail string) {
+	if c.state >= openSent {
+		b.write(c, why.Append(nil))
+	}
+	if why.Cause < wire.HoldExpired {
+		b.env.Counters[core.Malformed]++
+	}
+	b.env.Streams.Close(c.stream, c.state < openSent || why.Cause == wire.HoldExpired)
+	b.closed(now, c, reasonOf("we said", why, detail))
+}
+
+// reasonOf puts the end of a connection into words. Losing a collision needs none.
+func reasonOf(who string, why *wire.Notification, detail string) string {
+	if why.Cause == wire.Collision {
+		return ""
+	}
+	return cmp.Or(detail, who+": "+why.Error())
+}

@@ -1,0 +1,177 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+
+	"routelab/router/internal/core"
+)
+
+// Streams holds one router's TCP connections, none of which ever blocks. It
+// implements core.Streams.
+type Streams struct {
+	poller    *Poller
+	buffers   *Buffers
+	namespace string
+	handle    func(core.StreamEvent)
+
+	listeners map[Service]int
+	open      map[core.Stream]*stream
+	last      core.Stream
+	// failed are the dials that went wrong at once, which Deliver has yet to report.
+	failed []core.StreamEvent
+}
+
+// Service is a port to listen on, at every address of one family.
+type Service struct {
+	Family core.Family
+	Port   uint16
+}
+
+// NewStreams returns a set with no connections, which passes its events to handle.
+func NewStreams(poller *Poller, namespace string, buffers *Buffers, handle func(core.StreamEvent)) *Streams {
+	return &Streams{
+		poller: poller, buffers: buffers, namespace: namespace, handle: handle,
+		listeners: map[Service]int{}, open: map[core.Stream]*stream{},
+	}
+}
+
+// socket opens a socket whose options the connections that it accepts inherit.
+func (s *Streams) socket(family core.Family) (fd int, err error) {
+	domain, level, class := unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS
+	if family == core.IPv6 {
+		domain, level, class = unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_TCLASS
+	}
+	err = InNamespace(s.namespace, func() (err error) {
+		fd, err = unix.Socket(domain, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+		return err
+	})
+	if err != nil {
+		return -1, err
+	}
+	// Neither option is needed for a connection to work.
+	_ = unix.SetsockoptInt(fd, level, class, precedenceControl)
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1)
+	return fd, nil
+}
+
+// Listen opens a port, unless it is open. Connections wait there until Accept.
+func (s *Streams) Listen(service Service) error {
+	if _, done := s.listeners[service]; done {
+		return nil
+	}
+	fd, err := s.socket(service.Family)
+	if err == nil && service.Family == core.IPv6 {
+		err = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 1)
+	}
+	if err == nil {
+		err = errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1),
+			unix.Bind(fd, sockaddr(netip.AddrPortFrom(service.Family.Default().Addr(), service.Port))))
+	}
+	if err == nil {
+		err = unix.Listen(fd, unix.SOMAXCONN)
+	}
+	if err != nil {
+		_ = unix.Close(fd)
+		return fmt.Errorf("listen on TCP port %d: %w", service.Port, err)
+	}
+	s.listeners[service] = fd
+	return nil
+}
+
+// Unlisten closes the ports that are no longer wanted.
+func (s *Streams) Unlisten(wanted func(Service) bool) {
+	for service, fd := range s.listeners {
+		if !wanted(service) {
+			s.poller.Forget(fd)
+			_ = unix.Close(fd)
+			delete(s.listeners, service)
+		}
+	}
+}
+
+// Accept takes the connections that are waiting, and from now on those that come.
+func (s *Streams) Accept() (err error) {
+	for _, fd := range s.listeners {
+		s.poller.Forget(fd)
+		err = errors.Join(err, s.poller.Watch(fd, func() { s.accept(fd) }))
+		s.accept(fd)
+	}
+	return err
+}
+
+func (s *Streams) accept(listener int) {
+	const most = 64 // so that a flood of connections cannot starve the rest
+	for range most {
+		fd, remote, err := unix.Accept4(listener, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
+		if err != nil {
+			return
+		}
+		if c := s.add(fd); c.watch() == nil {
+			c.announce(core.StreamAccepted, remote)
+		} else {
+			s.Close(c.id, true)
+		}
+	}
+}
+
+func (s *Streams) add(fd int) *stream {
+	s.last++
+	c := &stream{owner: s, id: s.last, fd: fd}
+	s.open[c.id] = c
+	return c
+}
+
+// Dial implements core.Streams.
+func (s *Streams) Dial(local netip.Addr, remote netip.AddrPort) core.Stream {
+	fd, err := s.socket(core.FamilyOf(remote.Addr()))
+	c := s.add(fd)
+	if err == nil {
+		err = c.connect(local, remote)
+	}
+	if err != nil {
+		s.Close(c.id, true)
+		s.failed = append(s.failed, core.StreamEvent{Kind: core.StreamClosed, Stream: c.id, Err: err})
+	}
+	return c.id
+}
+
+// Deliver reports the failures that Dial could not.
+func (s *Streams) Deliver() {
+	failed := s.failed
+	s.failed = nil
+	for _, event := range failed {
+		s.handle(event)
+	}
+}
+
+// Write implements core.Streams.
+func (s *Streams) Write(id core.Stream, data []byte) bool {
+	c := s.open[id]
+	return c == nil || c.write(data)
+}
+
+// Close implements core.Streams. What the kernel has not yet taken is lost either way.
+func (s *Streams) Close(id core.Stream, abort bool) {
+	c := s.open[id]
+	if c == nil {
+		return
+	}
+	if abort {
+		_ = unix.SetsockoptLinger(c.fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
+	}
+	s.poller.Forget(c.fd)
+	_ = unix.Close(c.fd)
+	delete(s.open, id)
+}
+
+// CloseAll closes every port and connection.
+func (s *Streams) CloseAll() {
+	s.Unlisten(func(Service) bool { return false })
+	for id := range s.open {
+		s.Close(id, false)
+	}
+}
