@@ -145,7 +145,7 @@ func TestSequenceNumbersWrap(t *testing.T) {
 	b := w.node("b")
 	// a passes on an LSA of b's from an earlier life, one short of the last number.
 	old := wire.LSA{LSAHeader: wire.LSAHeader{Key: wire.Key{Type: wire.RouterLSA, ID: wire.IDOf(b.config.ID), Router: wire.IDOf(b.config.ID)}, Sequence: math.MaxInt32 - 1}}
-	update := wire.BeginUpdate(wire.Begin(nil, wire.TypeUpdate, wire.IDOf(w.node("a").config.ID), 0))
+	update := wire.BeginUpdate(wire.V2.Begin(nil, wire.TypeUpdate, wire.IDOf(w.node("a").config.ID), 0))
 	update = wire.Finish(wire.AppendLSA(update, wire.BuildLSA(old.LSAHeader, old.Body()), 1))
 	b.Receive(w.now, router.Packet{Wire: router.WireOSPF, Link: 2, Src: netip.MustParseAddr("10.1.0.1"), Dst: wire.AllSPFRouters, Data: update})
 	for cost, want := range []uint32{0x7fffffff, 0x80000001, 0x80000002} {

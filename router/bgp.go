@@ -15,7 +15,7 @@ const BGPPort = wire.Port
 // configureBGP starts BGP again only if the router has become another.
 func (r *Router) configureBGP(now Time, old, config Config) {
 	if r.bgp != nil && (config.BGP == nil || old.ID != config.ID || old.BGP.AS != config.BGP.AS) {
-		r.stop(now, SourceBGP)
+		r.stop(now, SourceBGP, 0)
 		r.bgp = nil
 	}
 	switch {

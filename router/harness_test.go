@@ -131,7 +131,7 @@ func (n *node) Send(p router.Packet) {
 	}
 	p.Data = bytes.Clone(p.Data)
 	for _, other := range n.world.links[p.Link-2] {
-		if other != n && (p.Dst.IsMulticast() || p.Dst.As4()[3] == other.number) {
+		if other != n && (p.Dst.IsMulticast() || p.Dst.As16()[15] == other.number) {
 			n.world.transit = append(n.world.transit, delivery{other, p})
 		}
 	}
@@ -183,7 +183,7 @@ func (n *node) route(prefix netip.Prefix) string {
 	}
 	var via []string
 	for _, hop := range installed.NextHops {
-		via = append(via, n.world.nodes[hop.Via.As4()[3]-1].config.Name)
+		via = append(via, n.world.nodes[hop.Via.As16()[15]-1].config.Name)
 	}
 	slices.Sort(via)
 	routes := n.State(n.world.now).Routes

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/ospf"
 	"routelab/router/internal/ospf/wire"
 	"routelab/router/internal/rip"
 )
@@ -15,7 +14,7 @@ import (
 type protocol struct {
 	core.Protocol
 	source Source
-	// family says whose interfaces it is told of.
+	// family says whose interfaces it is told of. BGP has none: it goes by the table.
 	family Family
 }
 
@@ -27,27 +26,18 @@ func (r *Router) Configure(now Time, config Config) {
 	if !reflect.DeepEqual(old.Load, config.Load) {
 		r.resetMeter(now)
 	}
-	if old.ID != config.ID || !reflect.DeepEqual(old.OSPF, config.OSPF) {
-		r.stop(now, SourceOSPF)
-		if config.OSPF != nil {
-			instance := ospf.New(wire.IDOf(config.ID), *config.OSPF, &r.env, r.pool.ospf, r.table.Column(SourceOSPF))
-			r.protocols = append(r.protocols, protocol{instance, SourceOSPF, IPv4})
-		}
+	for _, family := range [...]Family{IPv4, IPv6} {
+		r.configureInner(now, family, &old)
 	}
-	if !reflect.DeepEqual(old.RIP, config.RIP) {
-		r.stop(now, SourceRIP)
-		if config.RIP != nil {
-			r.protocols = append(r.protocols, protocol{rip.New(*config.RIP, &r.env, r.table.Column(SourceRIP)), SourceRIP, IPv4})
-		}
-	}
+	r.warnOfOpenLinks()
 	r.configureBGP(now, old, config)
 }
 
-func (r *Router) stop(now Time, source Source) {
-	if at := slices.IndexFunc(r.protocols, func(p protocol) bool { return p.source == source }); at >= 0 {
+func (r *Router) stop(now Time, source Source, family Family) {
+	if at := slices.IndexFunc(r.protocols, func(p protocol) bool { return p.source == source && p.family == family }); at >= 0 {
 		r.protocols[at].Stop(now)
 		r.protocols = slices.Delete(r.protocols, at, at+1)
-		r.table.Column(source).Replace(nil)
+		r.table.ColumnIn(family, source).Replace(nil)
 	}
 }
 
@@ -55,9 +45,11 @@ func (r *Router) stop(now Time, source Source) {
 func Describe(kind Wire, data []byte, names Namer) (Description, error) {
 	switch kind {
 	case WireOSPF:
-		return wire.Describe(data, names)
-	case WireRIP:
-		return rip.Describe(data, names)
+		return wire.V2.Describe(data, names)
+	case WireOSPF6:
+		return wire.V3.Describe(data, names)
+	case WireRIP, WireRIP6:
+		return rip.Describe(kind, data, names)
 	}
 	return Description{}, fmt.Errorf("packet kind %d is unknown", kind)
 }

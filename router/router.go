@@ -16,6 +16,7 @@ import (
 	"routelab/router/internal/bgp"
 	"routelab/router/internal/core"
 	"routelab/router/internal/ospf"
+	"routelab/router/internal/ospf/wire"
 	"routelab/router/internal/rib"
 )
 
@@ -35,15 +36,15 @@ type Driver interface {
 // and LSA once however many routers have received it, and tells no router
 // anything that it has not.
 type Pool struct {
-	dests core.Dests
-	ospf  *ospf.Pool
-	bgp   bgp.Pool
+	dests       core.Dests
+	ospf, ospf6 *ospf.Pool
+	bgp         bgp.Pool
 }
 
 // NewPool returns an empty pool.
 func NewPool() *Pool {
 	p := &Pool{}
-	p.ospf = ospf.NewPool(&p.dests)
+	p.ospf, p.ospf6 = ospf.NewPool(wire.V2, &p.dests), ospf.NewPool(wire.V3, &p.dests)
 	return p
 }
 

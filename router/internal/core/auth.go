@@ -19,3 +19,12 @@ type Auth struct {
 	// Key is at most 16 bytes under MD5 and as a RIP password, and 8 as an OSPF password.
 	Key string
 }
+
+// On returns the authentication that a kind of packet can carry. OSPFv3 knows
+// only HMAC, and RIPng nothing.
+func (a Auth) On(kind Wire) Auth {
+	if kind == WireRIP6 || kind == WireOSPF6 && a.Type != AuthSHA256 {
+		return Auth{}
+	}
+	return a
+}

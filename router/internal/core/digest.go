@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"net/netip"
 	"time"
 )
 
@@ -37,6 +38,28 @@ func (a Auth) AppendDigest(b, packet []byte) []byte {
 	return mac.Sum(b)
 }
 
+// AppendDigest6 is AppendDigest for OSPFv3 (RFC 7166, 4.5). The key is marked as
+// OSPFv3's, so that the digest is of no use in another protocol.
+func (a Auth) AppendDigest6(b, packet []byte, source netip.Addr) []byte {
+	key := append([]byte(a.Key), 0, 1)
+	if len(key) > sha256.Size {
+		sum := sha256.Sum256(key)
+		key = sum[:]
+	}
+	mac := hmac.New(sha256.New, key)
+	mac.Write(packet)
+	mac.Write(source.AsSlice())
+	mac.Write(bytes.Repeat([]byte{0x87, 0x8f, 0xe1, 0xf3}, (sha256.Size-16)/4))
+	return mac.Sum(b)
+}
+
+func (a Auth) digestFor(p Proof) []byte {
+	if p.Source.IsValid() {
+		return a.AppendDigest6(nil, p.Signed, p.Source)
+	}
+	return a.AppendDigest(nil, p.Signed)
+}
+
 // PutPassword fills a packet's password field.
 func (a Auth) PutPassword(field []byte) { clear(field[copy(field, a.Key):]) }
 
@@ -51,11 +74,13 @@ type Proof struct {
 	// Type may name an algorithm that is not supported.
 	Type     AuthType
 	Password []byte
-	KeyID    uint8
+	KeyID    uint16
 	// Sequence never falls, so that an old packet cannot be played again.
-	Sequence uint32
+	Sequence uint64
 	// Digest is made from Signed.
 	Digest, Signed []byte
+	// Source is the sender's address in OSPFv3, whose digest covers that too.
+	Source netip.Addr
 }
 
 // DigestType tells the algorithm from the size of its digest, which is all that a packet says of it.
@@ -88,9 +113,9 @@ func (a Auth) Check(p Proof) error {
 		if !hmac.Equal(p.Password, a.padded(len(p.Password))) {
 			return errors.New("its password differs from ours")
 		}
-	case p.KeyID != a.KeyID:
+	case p.KeyID != uint16(a.KeyID):
 		return fmt.Errorf("its key ID is %d and ours is %d", p.KeyID, a.KeyID)
-	case !hmac.Equal(p.Digest, a.AppendDigest(nil, p.Signed)):
+	case !hmac.Equal(p.Digest, a.digestFor(p)):
 		return fmt.Errorf("its %s key differs from ours", a.Type)
 	}
 	return nil

@@ -33,7 +33,8 @@ func (list *Refusals) Forgive(addr netip.Addr) {
 	*list = slices.DeleteFunc(*list, func(r refusal) bool { return r.addr == addr })
 }
 
-// Explain adds the reasons to an interface's neighbours, and a row for each sender that is not one.
+// Explain adds the reasons to an interface's neighbours, and a row for each sender that is
+// not one. It marks every row with its family.
 func (list *Refusals) Explain(rows []Neighbor, protocol, iface string, now Time) []Neighbor {
 	for _, r := range *list {
 		if now >= r.until {
@@ -45,6 +46,9 @@ func (list *Refusals) Explain(rows []Neighbor, protocol, iface string, now Time)
 			rows = append(rows, Neighbor{Protocol: protocol, Interface: iface, Addr: r.addr, ID: r.id, State: "Down", Expires: r.until - now})
 		}
 		rows[at].Reason = r.reason
+	}
+	for i := range rows {
+		rows[i].IPv6 = rows[i].Addr.Is6()
 	}
 	return rows
 }

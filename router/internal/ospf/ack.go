@@ -51,8 +51,8 @@ func (n *neighbor) receiveAck(body []byte) error {
 		return err
 	}
 	o := n.iface.ospf
-	for h := range headers.All() {
-		if s, known := o.pool.slots.Find(h.Key); known && n.unacked.Has(s) && h.Recency(n.iface.entry(s).header(o.now)) == 0 {
+	for h := range headers.All(o.format.Version) {
+		if s, e := n.iface.databaseOf(h.Type).find(h.Key); e.lsa != nil && n.unacked.Has(s) && h.Recency(e.header(o.now)) == 0 {
 			n.acknowledged(s)
 		}
 	}

@@ -28,7 +28,7 @@ func (o *Instance) summaryLSAs(a *area) []advertisement {
 			kind, list = wire.ASBRSummaryLSA, &routers
 		}
 		ad := o.advertisement(a.db, kind, s.router)
-		ad.Prefix, ad.Metric = s.prefix, s.cost
+		ad.Prefix, ad.Exit, ad.Metric = s.prefix, s.router, s.cost
 		*list = append(*list, ad)
 	}
 	return append(o.chooseIDs(prefixes), routers...)
@@ -40,9 +40,7 @@ func (o *Instance) externalLSAs() []advertisement {
 	for _, e := range o.externals() {
 		ad := o.advertisement(o.external, wire.ExternalLSA, 0)
 		ad.Prefix, ad.Metric, ad.Type2, ad.Tag = e.Prefix, min(e.Cost, wire.LSInfinity), e.Type != 1, e.Tag
-		if e.Via.IsValid() {
-			ad.Forward = wire.IDOf(e.Via)
-		}
+		ad.Forward = e.Via
 		ads = append(ads, ad)
 	}
 	return o.chooseIDs(ads)
@@ -52,6 +50,9 @@ func (o *Instance) externalLSAs() []advertisement {
 // share that, the longer takes its last free address instead (appendix E).
 // Single addresses have no choice, and so go first.
 func (o *Instance) chooseIDs(ads []advertisement) []advertisement {
+	if o.isV3() {
+		return o.numberIDs(ads)
+	}
 	turn := func(ad advertisement) int { return (ad.Prefix.Bits() + 1) % 33 }
 	slices.SortStableFunc(ads, func(a, b advertisement) int { return cmp.Compare(turn(a), turn(b)) })
 	named, taken := ads[:0], map[wire.ID]bool{}

@@ -17,12 +17,12 @@ const flushedFor = time.Second
 func (o *Instance) age(db *database) {
 	if o.now >= db.nextExpiry {
 		db.nextExpiry = core.Never
-		for s, e := range db.entries {
+		for s, e := range db.all {
 			if !e.live() {
 				continue
 			}
 			if expiry := e.reaches(wire.MaxAge); o.now >= expiry {
-				o.flush(db, slot(s))
+				o.flush(db, s)
 			} else {
 				db.nextExpiry = min(db.nextExpiry, expiry)
 			}
@@ -32,14 +32,14 @@ func (o *Instance) age(db *database) {
 		return
 	}
 	for s := range db.flushed.All() {
-		if o.now < db.entries[s].installed+flushedFor || o.awaitsAck(db, s) {
+		if o.now < db.get(s).installed+flushedFor || o.awaitsAck(db, s) {
 			continue
 		}
 		// A router that has run out of sequence numbers is waiting for this.
-		if db.own.Remove(s) && db.entries[s].Sequence == wire.MaxSequence {
+		if db.own.Remove(s) && db.get(s).Sequence == wire.MaxSequence {
 			o.reoriginate(badNews)
 		}
-		db.entries[s] = entry{}
+		db.entries[s.place()] = entry{}
 		db.flushed.Remove(s)
 	}
 }

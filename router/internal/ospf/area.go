@@ -2,7 +2,6 @@ package ospf
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -31,7 +30,7 @@ func (o *Instance) area(id wire.ID) *area {
 	at, found := slices.BinarySearchFunc(o.areas, id, func(a *area, id wire.ID) int { return cmp.Compare(a.id, id) })
 	if !found {
 		a := &area{id: id, config: o.config.Area(uint32(id)), borders: map[wire.ID]path{}, boundaries: map[wire.ID]path{}}
-		a.db = newDatabase(a)
+		a.db = newDatabase(a, &o.pool.slots)
 		o.areas, o.stale = slices.Insert(o.areas, at, a), true
 	}
 	return o.areas[at]
@@ -43,7 +42,7 @@ func (o *Instance) leaveEmptyAreas() {
 		if slices.ContainsFunc(o.interfaces, func(ifc *iface) bool { return ifc.area == a }) {
 			return false
 		}
-		maps.DeleteFunc(o.origin.last, func(key ownKey, _ core.Time) bool { return key.db == a.db })
+		o.origin.forget(a.db)
 		return true
 	})
 }
@@ -51,11 +50,12 @@ func (o *Instance) leaveEmptyAreas() {
 // isBorder reports whether this is an area border router.
 func (o *Instance) isBorder() bool { return len(o.areas) > 1 }
 
-func (a *area) options() wire.Options {
-	if a.config.Stub {
-		return 0
+// options are what the router declares in an area, or outside any if it is nil.
+func (o *Instance) options(a *area) wire.Options {
+	if a != nil && a.config.Stub {
+		return o.format.Options
 	}
-	return wire.OptionExternal
+	return o.format.Options | wire.OptionExternal
 }
 
 // rangeOf returns the narrowest of the area's ranges that holds a prefix.

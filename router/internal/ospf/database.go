@@ -8,10 +8,12 @@ import (
 	"routelab/router/internal/ospf/wire"
 )
 
-// database holds the newest version of each LSA of one area, or of each
-// external LSA, which belong to no area (12.2).
+// database holds the newest version of each LSA of one area, of one link
+// in OSPFv3, or of each external LSA, which belong to no area (12.2).
 type database struct {
-	area    *area // nil for the external LSAs
+	area    *area  // nil for the external LSAs
+	iface   *iface // nil unless they are one link's
+	slots   *slotIndex
 	entries []entry
 	// own are the LSAs that claim to come from this router.
 	own core.Set[slot]
@@ -20,6 +22,8 @@ type database struct {
 	flushed core.Set[slot]
 	// beyond are the places of summary and external LSAs, which are no part of the map.
 	beyond core.Set[slot]
+	// prefixes are the places of OSPFv3's prefix-LSAs.
+	prefixes core.Set[slot]
 	// nextExpiry is no later than the moment when the next LSA reaches MaxAge.
 	nextExpiry core.Time
 }
@@ -34,13 +38,8 @@ type entry struct {
 	flooded bool
 }
 
-func newDatabase(a *area) *database { return &database{area: a, nextExpiry: core.Never} }
-
-func (db *database) get(s slot) entry {
-	if int(s) < len(db.entries) {
-		return db.entries[s]
-	}
-	return entry{}
+func newDatabase(a *area, slots *slotIndex) *database {
+	return &database{area: a, slots: slots, nextExpiry: core.Never}
 }
 
 // live reports whether the LSA is there and has not been flushed.
@@ -61,8 +60,8 @@ func (e entry) header(now core.Time) wire.LSAHeader {
 // install puts an LSA in a database in place of any older version (13.2).
 func (o *Instance) install(db *database, l *lsa, age uint16, flooded bool) {
 	old, e := db.get(l.slot), entry{lsa: l, installed: o.now, ageThen: age, flooded: flooded}
-	db.entries = core.Grow(db.entries, o.pool.slots.Len())
-	db.entries[l.slot] = e
+	db.entries = core.Grow(db.entries, db.slots.Len())
+	db.entries[l.slot.place()] = e
 
 	if e.live() {
 		db.flushed.Remove(l.slot)
@@ -70,40 +69,20 @@ func (o *Instance) install(db *database, l *lsa, age uint16, flooded bool) {
 	} else {
 		db.flushed.Add(l.slot)
 	}
-	if !l.describesVertex() {
+	changed := e.live() != old.live() || e.live() && !bytes.Equal(old.raw[wire.LSAHeaderLen:], l.raw[wire.LSAHeaderLen:])
+	switch l.kind {
+	case wire.SummaryLSA, wire.ASBRSummaryLSA, wire.ExternalLSA:
 		db.beyond.Add(l.slot)
-		if l.Router == o.id {
-			return // it follows from our routes, not they from it
+		changed = changed && l.Router != o.id // ours follow from our routes, not they from it
+	case wire.PrefixLSA:
+		db.prefixes.Add(l.slot)
+	case wire.LinkLSA:
+		// It matters only on a LAN, for next hops and for the designated router's list of prefixes.
+		if changed = changed && db.iface.Config.LAN; changed && db.iface.isDR() {
+			o.reoriginate(goodNews)
 		}
+	case wire.UnknownLSA:
+		changed = false
 	}
-	if e.live() != old.live() || e.live() && !bytes.Equal(old.raw[wire.LSAHeaderLen:], l.raw[wire.LSAHeaderLen:]) {
-		o.stale = true
-	}
-}
-
-// databaseOf returns the database in which LSAs of a type that cross the
-// interface belong, or nil if they have no business there.
-func (ifc *iface) databaseOf(kind wire.LSAType) *database {
-	switch {
-	case kind == wire.ExternalLSA && ifc.area.config.Stub:
-		return nil
-	case kind == wire.ExternalLSA:
-		return ifc.ospf.external
-	case kind.Known():
-		return ifc.area.db
-	}
-	return nil
-}
-
-// entry returns the LSA in a slot, from whichever database it belongs in.
-func (ifc *iface) entry(s slot) entry {
-	if db := ifc.databaseOf(ifc.ospf.pool.slots.Key(s).Type); db != nil {
-		return db.get(s)
-	}
-	return entry{}
-}
-
-// covers reports whether a database's LSAs are flooded over the interface.
-func (db *database) covers(ifc *iface) bool {
-	return db == ifc.area.db || db == ifc.databaseOf(wire.ExternalLSA)
+	o.stale = o.stale || changed
 }

@@ -47,7 +47,7 @@ func (t *tree) dijkstra() {
 		}
 		w.settled, t.settled = true, append(t.settled, nearest)
 
-		for _, link := range w.lsa.edges {
+		for _, link := range w.onward() {
 			// D(v) = min(D(v), D(w) + c(w,v))
 			v, cost := &t.nodes[link.to], w.cost+link.cost
 			if v.settled || cost > v.cost || !v.linksTo(nearest) {
@@ -66,6 +66,14 @@ func (t *tree) dijkstra() {
 			t.afterStep(nearest)
 		}
 	}
+}
+
+// onward returns the links by which paths may go on from the node.
+func (n *node) onward() []edge {
+	if n.lsa.deadEnd {
+		return nil
+	}
+	return n.lsa.edges
 }
 
 // linksTo reports whether the node's LSA lists the vertex. A link counts only
@@ -93,7 +101,7 @@ func (o *Instance) leastCostTree(a *area) *tree {
 	}
 	for _, e := range a.db.entries {
 		if e.live() && e.describesVertex() {
-			t.nodes[e.vertex].lsa = e.lsa
+			t.nodes[e.vertex].lsa = join(t.nodes[e.vertex].lsa, e.lsa)
 		}
 	}
 	if t.nodes[t.root].lsa != nil {

@@ -4,16 +4,17 @@ import "routelab/router/internal/ospf/wire"
 
 // candidate is what a router on a LAN says of itself in its Hellos.
 type candidate struct {
-	id, addr wire.ID
-	priority uint8
-	// dr and bdr are the addresses of those that it takes for the designated routers.
+	// handle is what Hellos call it by: its address in OSPFv2, and its ID in OSPFv3.
+	id, handle wire.ID
+	priority   uint8
+	// dr and bdr are the handles of those that it takes for the designated routers.
 	dr, bdr wire.ID
 }
 
-func (c candidate) claimsDR() bool     { return c.dr == c.addr }
-func (c candidate) claimsBackup() bool { return c.bdr == c.addr }
+func (c candidate) claimsDR() bool     { return c.dr == c.handle }
+func (c candidate) claimsBackup() bool { return c.bdr == c.handle }
 
-// best returns the address of the highest-ranking candidate that passes the test, or 0.
+// best returns the handle of the highest-ranking candidate that passes the test, or 0.
 func best(candidates []candidate, passes func(candidate) bool) wire.ID {
 	var winner candidate
 	for _, c := range candidates {
@@ -21,7 +22,7 @@ func best(candidates []candidate, passes func(candidate) bool) wire.ID {
 			winner = c
 		}
 	}
-	return winner.addr
+	return winner.handle
 }
 
 // elect is steps 2 and 3 of 9.4. Whoever holds an office keeps it, so that a
@@ -43,14 +44,14 @@ func (ifc *iface) electIfDue() {
 		return
 	}
 	ifc.electionDue = false
-	candidates := []candidate{{id: ifc.ospf.id, addr: ifc.addr, priority: ifc.Config.Priority, dr: ifc.dr, bdr: ifc.bdr}}
+	candidates := []candidate{{id: ifc.ospf.id, handle: ifc.handle, priority: ifc.Config.Priority, dr: ifc.dr, bdr: ifc.bdr}}
 	for _, n := range ifc.neighbors {
 		if n.state >= twoWay {
 			candidates = append(candidates, n.candidate)
 		}
 	}
 	dr, bdr := elect(candidates)
-	if (dr == ifc.addr) != ifc.isDR() || (bdr == ifc.addr) != ifc.isBackup() {
+	if (dr == ifc.handle) != ifc.isDR() || (bdr == ifc.handle) != ifc.isBackup() {
 		// Our own office has changed: vote again, so as not to hold both.
 		candidates[0].dr, candidates[0].bdr = dr, bdr
 		dr, bdr = elect(candidates)
@@ -59,7 +60,7 @@ func (ifc *iface) electIfDue() {
 		return
 	}
 	ifc.dr, ifc.bdr = dr, bdr
-	ifc.ospf.env.Log.Info("LAN elected", "interface", ifc.Name, "dr", dr.Addr(), "bdr", bdr.Addr())
+	ifc.ospf.env.Log.Info(ifc.ospf.logged("LAN elected"), "interface", ifc.Name, "dr", dr.Addr(), "bdr", bdr.Addr())
 	ifc.helloNow()
 	ifc.ospf.reoriginate(goodNews)
 	for _, n := range ifc.neighbors {

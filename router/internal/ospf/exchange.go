@@ -20,8 +20,8 @@ func (n *neighbor) startExchange(reason string) {
 // sendDescription sends the current Database Description packet.
 func (n *neighbor) sendDescription() {
 	ifc := n.iface
-	n.sent.MTU, n.sent.Options = uint16(min(ifc.MTU, 0xffff)), ifc.area.options()
-	ifc.send(n.destination(), n.sent.Append(ifc.begin(wire.TypeDescription)))
+	n.sent.MTU, n.sent.Options = uint16(min(ifc.MTU, 0xffff)), ifc.options()
+	ifc.send(n.destination(), n.sent.Append(ifc.begin(wire.TypeDescription), ifc.ospf.format.Version))
 	switch {
 	case n.master:
 		n.describeAt = ifc.ospf.now + ifc.timers.Retransmit
@@ -42,7 +42,7 @@ func (n *neighbor) describeAgain() {
 // describeMore lists the next packetful of our database.
 func (n *neighbor) describeMore() {
 	n.sent = wire.Description{Sequence: n.sequence}
-	room := n.iface.room() - wire.DescriptionLen - wire.LSAHeaderLen
+	room := n.iface.room() - n.iface.ospf.format.DescriptionLen() - wire.LSAHeaderLen
 	for ; len(n.undescribed) > 0 && len(n.sent.Headers) <= room; n.undescribed = n.undescribed[1:] {
 		if e := n.iface.entry(n.undescribed[0]); e.lsa != nil {
 			n.sent.Headers = e.header(n.iface.ospf.now).Append(n.sent.Headers)
@@ -59,7 +59,7 @@ func (n *neighbor) describeMore() {
 
 // receiveDescription follows 10.6.
 func (n *neighbor) receiveDescription(body []byte) error {
-	d, err := wire.ParseDescription(body)
+	d, err := n.iface.ospf.format.ParseDescription(body)
 	if err != nil {
 		return err
 	}
@@ -105,7 +105,7 @@ func (n *neighbor) negotiate(d wire.Description) bool {
 		return false
 	}
 	n.setState(exchange, "master and slave are agreed")
-	n.iface.refusals.Forgive(n.addr.Addr())
+	n.iface.refusals.Forgive(n.ip)
 	// If we have answered this very opening before, the master may go by that
 	// answer, which is out of date. Then only flooding is sure to tell it all.
 	answered := !n.master && n.opening == d.Sequence
@@ -114,12 +114,12 @@ func (n *neighbor) negotiate(d wire.Description) bool {
 		if !db.covers(n.iface) {
 			continue
 		}
-		for s, e := range db.entries {
+		for s, e := range db.all {
 			if e.live() {
-				n.undescribed = append(n.undescribed, slot(s))
+				n.undescribed = append(n.undescribed, s)
 			}
-			if e.lsa != nil && (answered || !e.live()) {
-				n.expectAck(slot(s))
+			if answered || !e.live() {
+				n.expectAck(s)
 			}
 		}
 	}
@@ -137,14 +137,13 @@ func (n *neighbor) inSequence(d wire.Description) bool {
 // acceptDescription notes what the neighbour has that we lack, and answers.
 func (n *neighbor) acceptDescription(d wire.Description) {
 	o := n.iface.ospf
-	for h := range d.Headers.All() {
+	for h := range d.Headers.All(o.format.Version) {
 		db := n.iface.databaseOf(h.Type)
 		if db == nil {
 			n.startExchange("it listed a " + h.Type.String() + " LSA, which does not belong here")
 			return
 		}
-		s, known := o.pool.slots.Find(h.Key)
-		if ours := db.get(s); !known || ours.lsa == nil || h.Recency(ours.header(o.now)) > 0 {
+		if _, ours := db.find(h.Key); ours.lsa == nil || h.Recency(ours.header(o.now)) > 0 {
 			n.want(h)
 		}
 	}

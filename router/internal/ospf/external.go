@@ -16,8 +16,8 @@ func (o *Instance) routeExternals() {
 	}
 	for l := range o.external.reachableBeyond {
 		via := o.pathToBoundary(l.Router)
-		if via.exists() && l.forward.IsValid() {
-			via = o.pathToAddress(l.forward)
+		if via.exists() && l.Forward.IsValid() {
+			via = o.pathToAddress(l.Forward)
 		}
 		if !via.exists() {
 			continue

@@ -11,7 +11,7 @@ import (
 // came from, which is nil for our own (13.3). It reports whether the LSA goes
 // back out of the interface that it came in by.
 func (o *Instance) flood(db *database, s slot, from *neighbor) (echoed bool) {
-	h := db.entries[s].header(o.now)
+	h := db.get(s).header(o.now)
 	for _, ifc := range o.interfaces {
 		if !db.covers(ifc) {
 			continue
@@ -26,7 +26,7 @@ func (o *Instance) flood(db *database, s slot, from *neighbor) (echoed bool) {
 		}
 		if needed && from != nil && from.iface == ifc {
 			// On a LAN it falls to the designated router to repeat what others say.
-			needed = from.addr != ifc.dr && from.addr != ifc.bdr && !ifc.isBackup()
+			needed = from.handle != ifc.dr && from.handle != ifc.bdr && !ifc.isBackup()
 			echoed = needed
 		}
 		if needed {
@@ -71,7 +71,7 @@ func (ifc *iface) sendUpdates(to netip.Addr, slots *core.Set[slot]) {
 		if e.lsa == nil {
 			continue
 		}
-		if packet != nil && len(packet)+len(e.raw) > wire.HeaderLen+ifc.room() {
+		if packet != nil && len(packet)+len(e.raw) > ifc.ospf.format.HeaderLen()+ifc.room() {
 			ifc.send(to, packet)
 			packet = nil
 		}

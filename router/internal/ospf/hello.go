@@ -1,6 +1,7 @@
 package ospf
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -10,10 +11,21 @@ import (
 )
 
 func (ifc *iface) hello() wire.Hello {
-	return wire.Hello{
-		Mask: core.Mask(ifc.Addr), Options: ifc.area.options(), Priority: ifc.Config.Priority,
+	h := wire.Hello{
+		Options: ifc.options(), Priority: ifc.Config.Priority,
 		Interval: uint16(ifc.timers.Hello / time.Second), Dead: uint32(ifc.timers.Dead / time.Second),
 	}
+	if ifc.ospf.isV3() {
+		h.Port, h.Dead = ifc.port, min(h.Dead, math.MaxUint16)
+	} else {
+		h.Mask = core.Mask(ifc.Addr)
+	}
+	return h
+}
+
+func (ifc *iface) multicastHello(h wire.Hello) {
+	format := ifc.ospf.format
+	ifc.send(format.AllSPFRouters, h.Append(ifc.begin(wire.TypeHello), format.Version))
 }
 
 // sendHello tells the link whom we hear on it (9.5). Hellos fall on multiples
@@ -24,7 +36,7 @@ func (ifc *iface) sendHello() {
 	for _, n := range ifc.neighbors {
 		h.Neighbors = append(h.Neighbors, n.id)
 	}
-	ifc.send(wire.AllSPFRouters, h.Append(ifc.begin(wire.TypeHello)))
+	ifc.multicastHello(h)
 	now, interval := ifc.ospf.now, ifc.timers.Hello
 	ifc.helloAt = now - now%interval + interval
 }
@@ -37,7 +49,7 @@ func (ifc *iface) sayGoodbye() {
 	if !ifc.Config.Passive {
 		h := ifc.hello()
 		h.Priority = 0
-		ifc.send(wire.AllSPFRouters, h.Append(ifc.begin(wire.TypeHello)))
+		ifc.multicastHello(h)
 	}
 }
 
@@ -57,19 +69,19 @@ func (ifc *iface) checkHello(h wire.Hello) error {
 
 // receiveHello follows 10.5.
 func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
-	h, err := wire.ParseHello(p.Body)
+	h, err := ifc.ospf.format.ParseHello(p.Body)
 	if err != nil {
 		return err
 	}
 	if err := ifc.checkHello(h); err != nil {
 		return err
 	}
-	n := ifc.meet(wire.IDOf(src), p.Router)
+	n := ifc.meet(src, p.Router, h.Port)
 	n.deadAt = ifc.ospf.now + ifc.timers.Dead
 	if n.state < exStart || n.state == full { // in between, it may be its descriptions that are refused
 		ifc.refusals.Forgive(src)
 	}
-	n.authSequence = p.Proof.Sequence
+	*n.lastSequence(p) = p.Proof.Sequence
 	before := n.candidate
 	n.priority, n.dr, n.bdr = h.Priority, h.DR, h.BDR
 
@@ -95,17 +107,18 @@ func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
 }
 
 // meet returns the neighbour that sent a Hello, and creates it if it is new.
-func (ifc *iface) meet(addr, id wire.ID) *neighbor {
-	if n := ifc.neighborAt(addr); n != nil && n.id == id {
+func (ifc *iface) meet(addr netip.Addr, id, port wire.ID) *neighbor {
+	if n := ifc.neighborAt(addr); n != nil && n.id == id && n.port == port {
 		return n
 	}
 	ifc.neighbors = slices.DeleteFunc(ifc.neighbors, func(n *neighbor) bool {
-		if n.addr == addr || n.id == id {
+		if n.ip == addr || n.id == id {
 			n.setState(down, "its address or router ID changed")
 		}
 		return n.state == down
 	})
 	n := newNeighbor(ifc, addr, id)
+	n.port = port
 	ifc.neighbors = append(ifc.neighbors, n)
 	n.setState(initial, "Hello received")
 	ifc.expectAdjacency()
@@ -113,9 +126,9 @@ func (ifc *iface) meet(addr, id wire.ID) *neighbor {
 	return n
 }
 
-func (ifc *iface) neighborAt(addr wire.ID) *neighbor {
+func (ifc *iface) neighborAt(addr netip.Addr) *neighbor {
 	for _, n := range ifc.neighbors {
-		if n.addr == addr {
+		if n.ip == addr {
 			return n
 		}
 	}

@@ -58,10 +58,10 @@ func (o *Instance) routeBetweenAreas() {
 			continue
 		}
 		via.kind, via.Cost = interArea, via.Cost+l.Metric
-		if l.exit != 0 && l.exit != o.id {
-			best := a.boundaries[l.exit]
+		if l.Exit != 0 && l.Exit != o.id {
+			best := a.boundaries[l.Exit]
 			o.consider(&best, via)
-			a.boundaries[l.exit] = best
+			a.boundaries[l.Exit] = best
 		}
 		for _, leaf := range l.leaves {
 			o.consider(o.pathTo(leaf.dest), via)
@@ -72,7 +72,7 @@ func (o *Instance) routeBetweenAreas() {
 // reachableBeyond yields the summary or external LSAs that are in force.
 func (db *database) reachableBeyond(yield func(*lsa) bool) {
 	for s := range db.beyond.All() {
-		if e := db.entries[s]; e.live() && e.Metric < wire.LSInfinity && !yield(e.lsa) {
+		if e := db.get(s); e.live() && e.Metric < wire.LSInfinity && !yield(e.lsa) {
 			return
 		}
 	}

@@ -12,13 +12,17 @@ import (
 // Waiting is a running waitAt, and DR, Backup and DROther follow from dr and bdr.
 type iface struct {
 	core.Interface
-	ospf   *Instance
-	area   *area
-	addr   wire.ID
+	ospf *Instance
+	area *area
+	// handle is what Hellos call the router by here, and port what LSAs call the
+	// interface by. Both are its address in OSPFv2; in OSPFv3, the router ID and the index.
+	handle, port wire.ID
+	// db holds the LSAs that stay on this link. It is nil in OSPFv2.
+	db     *database
 	timers core.OSPFTimers
 
 	neighbors []*neighbor
-	// dr and bdr are the addresses of a LAN's designated router and its backup, or 0.
+	// dr and bdr are the handles of a LAN's designated router and its backup, or 0.
 	dr, bdr wire.ID
 	// electionDue means that something that the election depends on has changed.
 	electionDue bool
@@ -45,9 +49,10 @@ func (o *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 			o.interfaces = append(o.interfaces, o.interfaceUp(w))
 			continue
 		}
-		if old[at].Config.Cost != w.Config.Cost {
+		if old[at].Config.Cost != w.Config.Cost || old[at].Addr != w.Addr {
 			o.reoriginate(badNews)
 		}
+		o.stale = o.stale || old[at].Addr != w.Addr
 		old[at].Interface = w
 		o.interfaces, old[at] = append(o.interfaces, old[at]), nil
 	}
@@ -62,13 +67,23 @@ func (o *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 // canBecome reports whether the interface can take on new settings and keep its neighbours.
 func (ifc *iface) canBecome(w core.Interface) bool {
 	w.Config.Cost, w.Config.Auth, w.MTU = ifc.Config.Cost, ifc.Config.Auth, ifc.MTU
+	if ifc.db != nil {
+		w.Addr = ifc.Addr // OSPFv3 only announces it
+	}
 	return w == ifc.Interface
 }
 
 func (o *Instance) interfaceUp(settings core.Interface) *iface {
 	ifc := &iface{
-		Interface: settings, ospf: o, area: o.area(wire.ID(settings.Config.Area)), addr: wire.IDOf(settings.Addr.Addr()),
+		Interface: settings, ospf: o, area: o.area(wire.ID(settings.Config.Area)), handle: o.handleOf(settings.Source(), o.id),
 		timers: o.config.TimersOf(settings.Config), helloAt: core.Never, waitAt: core.Never, ackAt: core.Never,
+	}
+	if ifc.port = ifc.handle; o.isV3() {
+		ifc.port = wire.ID(ifc.Index)
+	}
+	if o.isV3() && !ifc.Config.Passive {
+		ifc.db = newDatabase(ifc.area, &slotIndex{})
+		ifc.db.iface = ifc
 	}
 	if !ifc.Config.Passive {
 		ifc.helloAt = o.now
@@ -88,11 +103,12 @@ func (ifc *iface) down() {
 	}
 	ifc.ospf.reoriginate(badNews)
 	ifc.ospf.stale = true
+	ifc.ospf.origin.forget(ifc.db)
 }
 
 func (ifc *iface) waiting() bool  { return ifc.waitAt != core.Never }
-func (ifc *iface) isDR() bool     { return ifc.dr == ifc.addr }
-func (ifc *iface) isBackup() bool { return ifc.bdr == ifc.addr }
+func (ifc *iface) isDR() bool     { return ifc.dr == ifc.handle }
+func (ifc *iface) isBackup() bool { return ifc.bdr == ifc.handle }
 
 func (ifc *iface) runTimers() {
 	now := ifc.ospf.now
@@ -134,7 +150,7 @@ func (ifc *iface) sendPending() {
 // routers tell only the designated routers, which tell the rest (13.3).
 func (ifc *iface) floodGroup() netip.Addr {
 	if ifc.Config.LAN && !ifc.isDR() && !ifc.isBackup() {
-		return wire.AllDRouters
+		return ifc.ospf.format.AllDRouters
 	}
-	return wire.AllSPFRouters
+	return ifc.ospf.format.AllSPFRouters
 }

@@ -3,6 +3,7 @@ package ospf
 import (
 	"context"
 	"log/slog"
+	"net/netip"
 
 	"routelab/router/internal/core"
 	"routelab/router/internal/ospf/wire"
@@ -31,11 +32,15 @@ type neighbor struct {
 	iface  *iface
 	state  state
 	deadAt core.Time
+	// ip is the address that it speaks from, and port its own number for the interface in OSPFv3.
+	ip   netip.Addr
+	port wire.ID
 	// sequence numbers the Database Description packets. It was opening when
 	// the latest exchange began.
 	sequence, opening uint32
 	// authSequence is the highest cryptographic sequence number that it has sent (D.5.3).
-	authSequence uint32
+	// OSPFv3 keeps one for each type of packet.
+	authSequence [wire.TypeAck + 1]uint64
 	// mtu is what its last Database Description said, or 0.
 	mtu int
 	adjacency
@@ -67,8 +72,18 @@ func noAdjacency() adjacency {
 	return adjacency{describeAt: core.Never, requestAt: core.Never, retransmitAt: core.Never}
 }
 
-func newNeighbor(ifc *iface, addr, id wire.ID) *neighbor {
-	return &neighbor{candidate: candidate{id: id, addr: addr}, iface: ifc, sequence: ifc.ospf.env.Rand.Uint32() >> 16, adjacency: noAdjacency()}
+func newNeighbor(ifc *iface, ip netip.Addr, id wire.ID) *neighbor {
+	return &neighbor{
+		candidate: candidate{id: id, handle: ifc.ospf.handleOf(ip, id)}, iface: ifc, ip: ip,
+		sequence: ifc.ospf.env.Rand.Uint32() >> 16, adjacency: noAdjacency(),
+	}
+}
+
+func (o *Instance) handleOf(ip netip.Addr, id wire.ID) wire.ID {
+	if o.isV3() {
+		return id
+	}
+	return wire.IDOf(ip)
 }
 
 // setState moves the neighbour to a state, and does what follows from that (10.3).
@@ -94,7 +109,7 @@ func (n *neighbor) setState(to state, reason string) {
 		level = slog.LevelInfo
 	}
 	if ctx := context.Background(); o.env.Log.Enabled(ctx, level) {
-		o.env.Log.Log(ctx, level, "neighbor "+to.String(), "neighbor", n.id.Addr(), "interface", n.iface.Name, "reason", reason)
+		o.env.Log.Log(ctx, level, o.logged("neighbor "+to.String()), "neighbor", n.id.Addr(), "interface", n.iface.Name, "reason", reason)
 	}
 }
 
@@ -109,7 +124,7 @@ func (n *neighbor) twoWayReceived() {
 // share only with the designated ones: 2n adjacencies in place of n² (10.4).
 func (n *neighbor) reconsiderAdjacency() {
 	ifc := n.iface
-	should := !ifc.Config.LAN || ifc.isDR() || ifc.isBackup() || n.addr == ifc.dr || n.addr == ifc.bdr
+	should := !ifc.Config.LAN || ifc.isDR() || ifc.isBackup() || n.handle == ifc.dr || n.handle == ifc.bdr
 	switch {
 	case n.state == twoWay && should:
 		n.startExchange("an adjacency is wanted")

@@ -1,14 +1,16 @@
 package ospf
 
 import (
+	"net/netip"
+
 	"routelab/router/internal/core"
 	"routelab/router/internal/ospf/wire"
 	"routelab/router/internal/rib"
 )
 
-func (l *lsa) describesVertex() bool { return l.Type <= wire.NetworkLSA }
+func (l *lsa) describesVertex() bool { return l.kind == wire.RouterLSA || l.kind == wire.NetworkLSA }
 
-func (n *node) isLAN() bool { return n.lsa.Type == wire.NetworkLSA }
+func (n *node) isLAN() bool { return n.lsa.kind == wire.NetworkLSA }
 
 // firstHops returns the ways out of this router for paths that end with the
 // given link (16.1.1). Beyond the first router they are simply inherited.
@@ -28,15 +30,15 @@ func (t *tree) firstHops(from vertex, link edge) rib.Hops {
 func (t *tree) hopOver(link edge) rib.Hops {
 	sets, far := &t.ospf.table.Hops, &t.nodes[link.to]
 	for _, ifc := range t.ospf.interfaces {
-		if ifc.addr != link.from || ifc.area != t.area {
+		if ifc.port != link.from || ifc.area != t.area {
 			continue
 		}
 		if far.isLAN() {
 			return sets.Of(core.NextHop{Link: ifc.Index})
 		}
 		for _, n := range ifc.neighbors {
-			if n.id == far.lsa.ID && n.state == full {
-				return sets.Of(core.NextHop{Link: ifc.Index, Via: n.addr.Addr()})
+			if n.id == far.lsa.Router && n.state == full {
+				return sets.Of(core.NextHop{Link: ifc.Index, Via: n.ip})
 			}
 		}
 	}
@@ -54,12 +56,27 @@ func (t *tree) hopsAcross(lan, router vertex) rib.Hops {
 			continue
 		}
 		for _, back := range t.nodes[router].lsa.edges {
-			if back.to == lan {
-				hops = sets.Union(hops, sets.Of(core.NextHop{Link: hop.Link, Via: back.from.Addr()}))
+			if back.to != lan {
+				continue
+			}
+			if via := t.ospf.addressOn(hop.Link, t.nodes[router].lsa.Router, back.from); via.IsValid() {
+				hops = sets.Union(hops, sets.Of(core.NextHop{Link: hop.Link, Via: via}))
 			}
 		}
 	}
 	return hops
+}
+
+// addressOn returns the address of a router's port on one of our LANs. In OSPFv2
+// the port is the address. In OSPFv3 a link-LSA gives it, once that has come.
+func (o *Instance) addressOn(link int, router, port wire.ID) netip.Addr {
+	if !o.isV3() {
+		return port.Addr()
+	}
+	if l := o.interfaceAt(link).linkLSAOf(router, port); l != nil && core.IsLinkLocal6(l.LinkLocal) {
+		return l.LinkLocal
+	}
+	return netip.Addr{}
 }
 
 // hopsToPrefixes returns the hops toward the prefixes that a vertex announces.

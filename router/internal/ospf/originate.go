@@ -2,6 +2,7 @@ package ospf
 
 import (
 	"bytes"
+	"maps"
 	"slices"
 	"time"
 
@@ -25,6 +26,11 @@ type originator struct {
 type ownKey struct {
 	db   *database
 	slot slot
+}
+
+// forget is for a database that is no more.
+func (o *originator) forget(db *database) {
+	maps.DeleteFunc(o.last, func(key ownKey, _ core.Time) bool { return key.db == db })
 }
 
 // news is how much it matters that a change is announced at once.
@@ -67,7 +73,7 @@ func (o *Instance) originate() {
 	o.origin.pending, o.origin.urgent, o.origin.due = false, false, core.Never
 	wanted := map[ownKey]bool{}
 	for _, ad := range o.advertisements() {
-		key := ownKey{ad.db, o.pool.slots.Number(ad.Key)}
+		key := ownKey{ad.db, ad.db.number(ad.Key)}
 		wanted[key] = true
 		o.origin.due = min(o.origin.due, o.keepTrue(key, ad))
 	}
@@ -102,7 +108,7 @@ func (o *Instance) keepTrue(key ownKey, ad advertisement) core.Time {
 		}
 		ad.Sequence = current.Sequence + 1
 	}
-	l, err := o.pool.decode(wire.BuildLSA(ad.LSAHeader, body))
+	l, err := o.pool.decode(wire.BuildLSA(ad.LSAHeader, body), key.db)
 	if err != nil {
 		o.env.Log.Error("cannot originate an LSA", "reason", err)
 		return core.Never
@@ -113,7 +119,7 @@ func (o *Instance) keepTrue(key ownKey, ad advertisement) core.Time {
 	o.origin.last[key] = o.now
 	o.env.Counters["ospf_lsas_originated"]++
 	if l.describesVertex() { // summaries come by the hundred
-		o.env.Log.Info("LSA originated", "type", ad.Type.String(), "version", int64(ad.Sequence)-wire.InitialSequence+1)
+		o.env.Log.Info(o.logged("LSA originated"), "type", ad.Type.String(), "version", int64(ad.Sequence)-wire.InitialSequence+1)
 	}
 	return o.now + refreshAge*time.Second
 }
@@ -121,7 +127,7 @@ func (o *Instance) keepTrue(key ownKey, ad advertisement) core.Time {
 // claimsToBeOurs reports whether an LSA is one that only this router may issue.
 func (o *Instance) claimsToBeOurs(key wire.Key) bool {
 	return key.Router == o.id ||
-		key.Type == wire.NetworkLSA && slices.ContainsFunc(o.interfaces, func(ifc *iface) bool { return ifc.addr == key.ID })
+		key.Type == wire.NetworkLSA && slices.ContainsFunc(o.interfaces, func(ifc *iface) bool { return ifc.handle == key.ID })
 }
 
 // reclaim answers an LSA of ours that is newer than we know of, such as one

@@ -1,5 +1,5 @@
-// Package ospf is link-state routing: OSPFv2, RFC 2328. Numbers in comments
-// are its sections.
+// Package ospf is link-state routing: OSPFv2 (RFC 2328) for IPv4 and OSPFv3
+// (RFC 5340) for IPv6. Numbers in comments are sections of the first.
 //
 // Routers find each other with Hellos (hello.go), and on a LAN elect one of
 // their number to speak for it (election.go). New neighbours (neighbor.go)
@@ -14,10 +14,15 @@
 // (summarize.go, interarea.go), and boundary routers do the same for what lies
 // outside OSPF (external.go).
 //
-// docs/protocols.md lists where this departs from the RFC, and why.
+// An Instance speaks one version, and all of the above serves both. OSPFv3 draws
+// the same map without addresses, and sends those apart (advertise3.go).
+//
+// docs/protocols.md lists where this departs from the RFCs, and why.
 package ospf
 
 import (
+	"slices"
+
 	"routelab/router/internal/core"
 	"routelab/router/internal/ospf/wire"
 	"routelab/router/internal/rib"
@@ -25,6 +30,7 @@ import (
 
 // Instance is one router's OSPF. It implements core.Protocol.
 type Instance struct {
+	format *wire.Format
 	id     wire.ID
 	config core.OSPFConfig
 	env    *core.Env
@@ -38,27 +44,47 @@ type Instance struct {
 	interfaces []*iface
 
 	origin originator
+	// signed is the sequence number of the last authenticated OSPFv3 packet.
+	signed uint64
 	// stale means that the routes no longer follow from the databases.
 	stale bool
 	// paths is how each route came about. A router that knows only the backbone keeps none.
 	paths []path
 }
 
-// New returns an instance with no interfaces.
+// New returns an instance with no interfaces, of the version that its pool is for.
 func New(id wire.ID, config core.OSPFConfig, env *core.Env, pool *Pool, table *rib.Column) *Instance {
-	o := &Instance{id: id, config: config, env: env, pool: pool, table: table, external: newDatabase(nil)}
+	config.Externals = slices.DeleteFunc(slices.Clone(config.Externals), func(e core.External) bool {
+		return core.FamilyOf(e.Prefix.Addr()) != pool.format.Family
+	})
+	o := &Instance{format: &pool.format, id: id, config: config, env: env, pool: pool, table: table, external: newDatabase(nil, &pool.slots)}
 	o.origin = originator{due: core.Never, last: map[ownKey]core.Time{}}
 	return o
 }
 
-// databases yields each area's database, then that of the external LSAs.
+// databases yields each area's database, each link's, then that of the external LSAs.
 func (o *Instance) databases(yield func(*database) bool) {
 	for _, a := range o.areas {
 		if !yield(a.db) {
 			return
 		}
 	}
+	for _, ifc := range o.interfaces {
+		if ifc.db != nil && !yield(ifc.db) {
+			return
+		}
+	}
 	yield(o.external)
+}
+
+func (o *Instance) isV3() bool { return o.format.Version == wire.V3 }
+
+// logged marks a message for the log as OSPFv3's, if it is.
+func (o *Instance) logged(message string) string {
+	if o.isV3() {
+		return "OSPFv3 " + message
+	}
+	return message
 }
 
 // neighbors yields the neighbours on all interfaces.

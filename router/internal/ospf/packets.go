@@ -26,10 +26,13 @@ func counterNames(verb string) (names [wire.TypeAck + 1]string) {
 func (o *Instance) Receive(now core.Time, in core.Packet) {
 	o.now = now
 	ifc := o.interfaceAt(in.Link)
-	if in.Wire != core.WireOSPF || ifc == nil || !ifc.listensTo(in.Dst) || in.Src == ifc.Addr.Addr() {
+	if in.Wire != o.format.Wire || ifc == nil || !ifc.listensTo(in.Dst) || in.Src == ifc.Source() {
 		return
 	}
-	p, err := wire.Parse(in.Data)
+	p, err := o.format.Parse(in.Data, in.Src, in.Dst)
+	if p.Instance != 0 {
+		return // it is for another network that shares the link
+	}
 	if err == nil {
 		err = ifc.accept(in, p)
 	}
@@ -60,7 +63,8 @@ func (o *Instance) interfaceAt(link int) *iface {
 }
 
 func (ifc *iface) listensTo(dst netip.Addr) bool {
-	return !ifc.Config.Passive && (dst != wire.AllDRouters || ifc.floodGroup() != wire.AllDRouters)
+	designated := ifc.ospf.format.AllDRouters
+	return !ifc.Config.Passive && (dst != designated || ifc.floodGroup() != designated)
 }
 
 // mismatch is the error for a sound packet from a router whose settings differ from ours.
@@ -71,31 +75,22 @@ func (m mismatch) Error() string { return string(m) }
 func mismatchf(format string, args ...any) error { return mismatch(fmt.Sprintf(format, args...)) }
 
 func (ifc *iface) accept(in core.Packet, p wire.Packet) error {
-	switch {
-	case !ifc.Addr.Contains(in.Src):
-		return mismatchf("its address is outside our subnet %v", ifc.Addr.Masked())
+	switch err := ifc.CheckSender(in.Src); {
+	case err != nil:
+		return mismatch(err.Error())
 	case p.Area != ifc.area.id:
 		return mismatchf("it is in area %v and we are in area %v", p.Area, ifc.area.id)
 	case p.Router == ifc.ospf.id:
 		return mismatchf("it has our own router ID %v", p.Router)
 	}
-	if err := ifc.Config.Auth.Check(p.Proof); err != nil {
-		return mismatch(err.Error())
-	}
-	if n := ifc.neighborAt(wire.IDOf(in.Src)); n != nil && p.Proof.Digest != nil {
-		if p.Proof.Sequence < n.authSequence {
-			return core.ErrReplay
-		}
-		n.authSequence = p.Proof.Sequence
-	}
-	return nil
+	return ifc.authenticate(in.Src, p)
 }
 
 func (ifc *iface) dispatch(src netip.Addr, p wire.Packet) error {
 	if p.Type == wire.TypeHello {
 		return ifc.receiveHello(src, p)
 	}
-	n := ifc.neighborAt(wire.IDOf(src))
+	n := ifc.neighborAt(src)
 	switch {
 	case n == nil || n.id != p.Router:
 		return nil
@@ -113,26 +108,26 @@ func (ifc *iface) dispatch(src netip.Addr, p wire.Packet) error {
 
 // begin starts a packet in the pool's buffer: send it before beginning another.
 func (ifc *iface) begin(kind wire.Type) []byte {
-	return wire.Begin(ifc.ospf.pool.packet, kind, ifc.ospf.id, ifc.area.id)
+	return ifc.ospf.format.Begin(ifc.ospf.pool.packet, kind, ifc.ospf.id, ifc.area.id)
 }
 
 // room is how long a packet's body can be without being fragmented.
 func (ifc *iface) room() int {
-	const ipHeaderLen, smallestMTU = 20, 576
-	return min(max(ifc.MTU, smallestMTU), 0xffff) - ipHeaderLen - wire.HeaderLen - ifc.Config.Auth.DigestLen()
+	f := ifc.ospf.format
+	return min(max(ifc.MTU, f.SmallestMTU), 0xffff) - f.IPHeaderLen - f.HeaderLen() - f.TrailerLen(ifc.auth())
 }
 
 func (ifc *iface) send(to netip.Addr, packet []byte) {
 	o := ifc.ospf
 	o.env.Counters[sentCounters[packet[1]]]++
-	o.pool.packet = wire.Sign(packet, ifc.Config.Auth, o.env.Sequence(o.now))
-	o.env.Send(core.Packet{Wire: core.WireOSPF, Link: ifc.Index, Src: ifc.Addr.Addr(), Dst: to, Data: o.pool.packet})
+	o.pool.packet = ifc.sign(packet, to)
+	o.env.Send(core.Packet{Wire: o.format.Wire, Link: ifc.Index, Src: ifc.Source(), Dst: to, Data: o.pool.packet})
 }
 
 // destination is where packets for this neighbour alone go (8.1).
 func (n *neighbor) destination() netip.Addr {
 	if n.iface.Config.LAN {
-		return n.addr.Addr()
+		return n.ip
 	}
-	return wire.AllSPFRouters
+	return n.iface.ospf.format.AllSPFRouters
 }

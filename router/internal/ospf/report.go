@@ -24,6 +24,9 @@ func (o *Instance) Report(now core.Time, state *core.State) {
 			if db.area != nil {
 				r.Area = db.area.id.Addr()
 			}
+			if db.iface != nil {
+				r.Interface = db.iface.Name
+			}
 			state.Database = append(state.Database, r)
 		}
 	}
@@ -32,15 +35,18 @@ func (o *Instance) Report(now core.Time, state *core.State) {
 func (ifc *iface) report(now core.Time) []core.Neighbor {
 	var rows []core.Neighbor
 	for _, n := range ifc.neighbors {
-		r := core.Neighbor{Protocol: "ospf", Interface: ifc.Name, Addr: n.addr.Addr(), ID: n.id.Addr(), State: n.state.String(), Expires: n.deadAt - now}
+		r := core.Neighbor{
+			Protocol: "ospf", Interface: ifc.Name, Addr: n.ip,
+			ID: n.id.Addr(), State: n.state.String(), Expires: n.deadAt - now,
+		}
 		// The side with the smaller MTU refuses the other, which can only guess as much.
 		if (n.state == exStart || n.state == exchange) && n.mtu != 0 && n.mtu < ifc.MTU {
 			r.Reason = n.mtuMismatch().Error()
 		}
 		switch {
-		case n.addr == ifc.dr:
+		case n.handle == ifc.dr:
 			r.Role = "DR"
-		case n.addr == ifc.bdr:
+		case n.handle == ifc.bdr:
 			r.Role = "BDR"
 		case ifc.Config.LAN:
 			r.Role = "DROther"
@@ -60,7 +66,7 @@ func (o *Instance) keepPaths() {
 
 func (o *Instance) reportPaths(routes []core.Route) {
 	for i, route := range routes {
-		if dest, _ := o.pool.dests.Find(route.Prefix); route.Source == core.SourceOSPF && int(dest) < len(o.paths) {
+		if dest, _ := o.pool.dests.Find(route.Prefix); route.Source == core.SourceOSPF && int(dest) < len(o.paths) && o.paths[dest].exists() {
 			routes[i].Path = o.paths[dest].report()
 		}
 	}

@@ -63,14 +63,14 @@ func (n *neighbor) sendRequest() {
 
 // receiveRequest sends the LSAs that the neighbour asks for (10.7).
 func (n *neighbor) receiveRequest(body []byte) error {
-	keys, err := wire.ParseRequest(body)
+	keys, err := n.iface.ospf.format.ParseRequest(body)
 	if err != nil {
 		return err
 	}
 	var asked core.Set[slot]
 	for _, key := range keys {
-		s, known := n.iface.ospf.pool.slots.Find(key)
-		if !known || n.iface.entry(s).lsa == nil {
+		s, e := n.iface.databaseOf(key.Type).find(key)
+		if e.lsa == nil {
 			n.startExchange("it asked for an LSA that we do not have")
 			return nil
 		}

@@ -58,21 +58,30 @@ func (o *Instance) Compute(now core.Time) {
 func (o *Instance) routeWithin(a *area) {
 	clear(a.borders)
 	clear(a.boundaries)
-	t, paths := o.leastCostTree(a), o.pool.paths
+	t := o.leastCostTree(a)
 	for _, v := range t.settled {
 		n := &t.nodes[v]
-		hops := t.hopsToPrefixes(n)
 		if (n.lsa.border || n.lsa.boundary) && v != t.root {
-			a.noteExit(n.lsa, path{Offer: rib.Offer{Cost: n.cost, Hops: hops}, area: a.id})
+			a.noteExit(n.lsa, path{Offer: rib.Offer{Cost: n.cost, Hops: n.hops}, area: a.id})
 		}
-		// This is consider, cut down to paths of one type: it runs for every prefix.
-		for _, leaf := range n.lsa.leaves {
-			switch best, cost := &paths[leaf.dest], n.cost+leaf.cost; {
-			case best.Hops == rib.NoHops || cost < best.Cost:
-				best.Cost, best.Hops, best.area = cost, hops, a.id
-			case cost == best.Cost:
-				best.Hops = o.table.Hops.Union(best.Hops, hops)
-			}
+		t.routeLeaves(n, n.lsa.leaves)
+	}
+	for s := range a.db.prefixes.All() {
+		if e := a.db.get(s); e.live() && len(e.leaves) > 0 && t.nodes[e.vertex].settled {
+			t.routeLeaves(&t.nodes[e.vertex], e.leaves)
+		}
+	}
+}
+
+// routeLeaves is consider, cut down to paths of one type: it runs for every prefix.
+func (t *tree) routeLeaves(n *node, leaves []leaf) {
+	paths, hops, area := t.ospf.pool.paths, t.hopsToPrefixes(n), t.area.id
+	for _, leaf := range leaves {
+		switch best, cost := &paths[leaf.dest], n.cost+leaf.cost; {
+		case best.Hops == rib.NoHops || cost < best.Cost:
+			best.Cost, best.Hops, best.area = cost, hops, area
+		case cost == best.Cost:
+			best.Hops = t.ospf.table.Hops.Union(best.Hops, hops)
 		}
 	}
 }

@@ -15,19 +15,19 @@ import (
 func endOfLine(t testing.TB, routers wire.ID) *Instance {
 	var dests core.Dests
 	env := &core.Env{Log: slog.New(slog.DiscardHandler), Rand: rand.New(rand.NewPCG(1, 1)), Counters: map[string]uint64{}}
-	o := New(1, core.StandardOSPF(), env, NewPool(&dests), rib.New(&dests).Column(core.SourceOSPF))
+	o := New(1, core.StandardOSPF(), env, NewPool(wire.V2, &dests), rib.New(&dests).Column(core.SourceOSPF))
 	o.SetInterfaces(0, []core.Interface{{Link: core.Link{Index: 2, Addr: netip.MustParsePrefix("10.1.0.1/24")}}})
 	ifc := o.interfaces[0]
-	ifc.meet(ifc.addr+1, 2).state = full
+	ifc.meet(ifc.Source().Next(), 2, 0).state = full
 	for id := wire.ID(1); id <= routers; id++ {
 		ad := wire.LSA{LSAHeader: wire.LSAHeader{Key: wire.Key{Type: wire.RouterLSA, ID: id, Router: id}}, Links: []wire.Link{
 			{Type: wire.PointToPoint, ID: id - 1, Cost: 1},
-			{Type: wire.PointToPoint, ID: id + 1, Data: ifc.addr, Cost: 1},
+			{Type: wire.PointToPoint, ID: id + 1, Data: ifc.handle, Cost: 1},
 			{Type: wire.Stub, ID: 10<<24 + id, Data: 0xffffffff},
 			{Type: wire.Stub, ID: 11<<24 + id<<8, Data: 0xffffff00, Cost: 1},
 			{Type: wire.Stub, ID: 11<<24 + (id+1)<<8, Data: 0xffffff00, Cost: 1},
 		}}
-		l, err := o.pool.decode(wire.BuildLSA(ad.LSAHeader, ad.Body()))
+		l, err := o.pool.decode(wire.BuildLSA(ad.LSAHeader, ad.Body()), ifc.area.db)
 		if err != nil {
 			t.Fatal(err)
 		}

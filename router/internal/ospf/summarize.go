@@ -56,7 +56,7 @@ func (o *Instance) prefixSummaries(into *area, ranges []areaRange) []summary {
 // stub area, which hears of none, a default route.
 func (o *Instance) exitSummaries(into *area) []summary {
 	if into.config.Stub {
-		return []summary{{prefix: netip.PrefixFrom(netip.IPv4Unspecified(), 0), cost: into.config.DefaultCost}}
+		return []summary{{prefix: o.format.Family.Default(), cost: into.config.DefaultCost}}
 	}
 	var summaries []summary
 	for _, a := range o.areas {

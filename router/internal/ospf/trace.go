@@ -9,7 +9,7 @@ import (
 // search runs Dijkstra's algorithm on an area's database as Compute does, and
 // notes what each step did.
 func (o *Instance) search(a *area) core.Search {
-	search, t := core.Search{Area: a.id.Addr()}, &o.pool.tree
+	search, t := core.Search{IPv6: o.isV3(), Area: a.id.Addr()}, &o.pool.tree
 	t.afterStep = func(settled vertex) { search.Steps = append(search.Steps, t.describeStep(settled)) }
 	o.leastCostTree(a)
 	t.afterStep = nil
@@ -19,7 +19,7 @@ func (o *Instance) search(a *area) core.Search {
 func (t *tree) describeStep(settled vertex) core.SearchStep {
 	w := &t.nodes[settled]
 	step := core.SearchStep{Settled: t.estimate(settled), NextHops: t.ospf.table.Hops.List(w.hops)}
-	for _, link := range w.lsa.edges {
+	for _, link := range w.onward() {
 		v, list := &t.nodes[link.to], &step.Equalled
 		if v.settled || v.cost != w.cost+link.cost || !v.linksTo(settled) {
 			continue
@@ -36,5 +36,5 @@ func (t *tree) describeStep(settled vertex) core.SearchStep {
 
 func (t *tree) estimate(v vertex) core.Estimate {
 	key := t.ospf.pool.vertices.Key(v)
-	return core.Estimate{Vertex: core.Vertex{ID: key.id.Addr(), LAN: key.lan}, Cost: t.nodes[v].cost}
+	return core.Estimate{Vertex: core.Vertex{ID: key.id.Addr(), LAN: key.lan, Port: uint32(key.port)}, Cost: t.nodes[v].cost}
 }

@@ -21,12 +21,16 @@ func (n *neighbor) receiveUpdate(body []byte) error {
 	o.pool.split = raws
 	var r reply
 	for _, raw := range raws {
-		l, err := o.pool.decode(raw)
+		h := o.format.ReadLSAHeader(raw)
+		db := n.iface.databaseOf(h.Type)
+		l, err := o.pool.decode(raw, db)
 		if err != nil {
-			o.env.Drop(o.now, core.Malformed, n.addr.Addr(), err)
+			o.env.Drop(o.now, core.Malformed, n.ip, err)
+		}
+		if l == nil || db == nil {
 			continue
 		}
-		if n.receiveLSA(l, wire.ReadLSAHeader(raw), &r); n.state < exchange {
+		if n.receiveLSA(db, l, h, &r); n.state < exchange {
 			return nil
 		}
 	}
@@ -37,11 +41,8 @@ func (n *neighbor) receiveUpdate(body []byte) error {
 
 // receiveLSA is the heart of flooding (13): an LSA that is news is kept and
 // passed on; one that is not goes no further.
-func (n *neighbor) receiveLSA(l *lsa, h wire.LSAHeader, r *reply) {
-	o, db := n.iface.ospf, n.iface.databaseOf(l.Type)
-	if db == nil {
-		return
-	}
+func (n *neighbor) receiveLSA(db *database, l *lsa, h wire.LSAHeader, r *reply) {
+	o := n.iface.ospf
 	ours, recency := db.get(l.slot), 1
 	if ours.lsa != nil {
 		recency = h.Recency(ours.header(o.now))
@@ -82,7 +83,7 @@ func (n *neighbor) receiveDuplicate(s slot, h wire.LSAHeader, r *reply) {
 	switch {
 	case !n.acknowledged(s):
 		r.acks = h.Append(r.acks)
-	case ifc.isBackup() && n.addr == ifc.dr:
+	case ifc.isBackup() && n.handle == ifc.dr:
 		ifc.acknowledge(h)
 	case len(ifc.neighbors) == 1 && ifc.floods.Remove(s):
 		ifc.acknowledge(h) // our copy had not left yet, and now need not
@@ -91,4 +92,4 @@ func (n *neighbor) receiveDuplicate(s slot, h wire.LSAHeader, r *reply) {
 
 // expectsOurAck is false for a backup designated router, which acknowledges an
 // LSA only once the designated router has repeated it.
-func (n *neighbor) expectsOurAck() bool { return !n.iface.isBackup() || n.addr == n.iface.dr }
+func (n *neighbor) expectsOurAck() bool { return !n.iface.isBackup() || n.handle == n.iface.dr }

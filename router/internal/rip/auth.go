@@ -38,7 +38,7 @@ func (m *message) takeProof(data []byte) error {
 		}
 		signed, digest := data[:end+trailerHeaderLen], data[end+trailerHeaderLen:]
 		m.entries = data[headerLen+entryLen : end]
-		m.proof = core.Proof{Type: core.DigestType(len(digest)), KeyID: first[6], Sequence: be.Uint32(first[8:]), Signed: signed, Digest: digest}
+		m.proof = core.Proof{Type: core.DigestType(len(digest)), KeyID: uint16(first[6]), Sequence: uint64(be.Uint32(first[8:])), Signed: signed, Digest: digest}
 	default:
 		return fmt.Errorf("authentication type %d is not supported", kind)
 	}

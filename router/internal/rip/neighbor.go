@@ -19,7 +19,7 @@ type neighbor struct {
 	vector  []claim
 	expires core.Time
 	// sequence is that of its last authenticated response.
-	sequence uint32
+	sequence uint64
 }
 
 // claim is what a neighbour last said of one destination. With no hop it said

@@ -13,14 +13,14 @@ import (
 func (r *Instance) Receive(now core.Time, in core.Packet) {
 	r.now = now
 	at := slices.IndexFunc(r.interfaces, func(ifc *iface) bool { return ifc.Index == in.Link })
-	if in.Wire != core.WireRIP || at < 0 || r.interfaces[at].Config.Passive {
+	if in.Wire != r.wire || at < 0 || r.interfaces[at].Config.Passive {
 		return
 	}
 	ifc := r.interfaces[at]
-	if in.Src == ifc.Addr.Addr() && in.Port == Port {
+	if in.Src == ifc.Source() && in.Port == r.everyone.Port() {
 		return
 	}
-	m, err := parse(in.Data)
+	m, err := parseAs(r.wire, in.Data, r.config.Textbook)
 	if err != nil {
 		r.env.Drop(now, core.Malformed, in.Src, err)
 		return
@@ -42,14 +42,14 @@ func (r *Instance) Receive(now core.Time, in core.Packet) {
 }
 
 func (r *Instance) accept(ifc *iface, in core.Packet, m message) error {
-	switch {
+	switch err := ifc.CheckSender(in.Src); {
 	// Requests are held to this too, or a small forged one would draw a large answer onto a third party.
-	case !ifc.Addr.Contains(in.Src):
-		return fmt.Errorf("its address is outside our subnet %v", ifc.Addr.Masked())
-	case m.command == response && in.Port != Port:
-		return fmt.Errorf("a response must come from port %d, not %d", Port, in.Port)
+	case err != nil:
+		return err
+	case m.command == response && in.Port != r.everyone.Port():
+		return fmt.Errorf("a response must come from port %d, not %d", r.everyone.Port(), in.Port)
 	}
-	if err := ifc.Config.Auth.Check(m.proof); err != nil {
+	if err := ifc.Config.Auth.On(r.wire).Check(m.proof); err != nil {
 		return err
 	}
 	// A request changes nothing, and a router that has just started may number it 0.
@@ -64,24 +64,23 @@ func (r *Instance) learn(n *neighbor, m message) {
 	n.iface.refusals.Forgive(n.addr)
 	n.expires, n.sequence = r.now+r.config.Timeout, m.proof.Sequence
 	r.expireAt = min(r.expireAt, n.expires)
-	for e := range m.all {
-		prefix, err := e.prefix()
+	for e, err := range m.routes {
 		if err == nil && (e.metric > r.config.Infinity || e.metric == 0 && !r.config.Textbook) {
-			err = fmt.Errorf("metric %d for %v is out of range", e.metric, prefix)
+			err = fmt.Errorf("metric %d for %v is out of range", e.metric, e.prefix)
 		}
 		if err != nil {
 			r.env.Drop(r.now, core.Malformed, n.addr, err)
 			continue
 		}
 		var c claim
-		if via := core.Addr4(e.nextHop); e.metric < r.config.Infinity && via != n.iface.Addr.Addr() {
+		if e.metric < r.config.Infinity && e.via != n.iface.Source() {
 			c = claim{metric: e.metric, hop: n.hop, expires: n.expires}
 			// The neighbour may name a better first hop on the same link (4.4).
-			if e.nextHop != 0 && n.iface.Addr.Contains(via) {
-				c.hop = r.table.Hops.Of(core.NextHop{Link: n.iface.Index, Via: via})
+			if e.via.IsValid() && (r.isNG() || n.iface.Addr.Contains(e.via)) {
+				c.hop = r.table.Hops.Of(core.NextHop{Link: n.iface.Index, Via: e.via})
 			}
 		}
-		dest := r.table.Dests.Number(prefix)
+		dest := r.table.Dests.Number(e.prefix)
 		n.vector = core.Grow(n.vector, r.table.Dests.Len())
 		if old := n.vector[dest]; old.metric != c.metric || old.hop != c.hop {
 			r.outdated.Add(dest)
@@ -98,14 +97,15 @@ func (r *Instance) answer(ifc *iface, m message, to netip.AddrPort) {
 		return
 	}
 	out := r.begin(ifc, response, to)
-	for e := range m.all {
-		e.metric = r.config.Infinity
-		if prefix, err := e.prefix(); err == nil {
-			if dest, known := r.table.Dests.Find(prefix); known {
-				e.metric = r.metric(dest)
-			}
+	for e, err := range m.routes {
+		if err != nil {
+			continue
 		}
-		out.add(e)
+		metric := r.config.Infinity
+		if dest, known := r.table.Dests.Find(e.prefix); known {
+			metric = r.metric(dest)
+		}
+		out.add(e.prefix, metric)
 	}
 	out.flush()
 }

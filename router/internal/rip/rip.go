@@ -1,5 +1,5 @@
-// Package rip is distance-vector routing, in the packets of RIPv2 (RFC 2453).
-// Numbers in comments are that RFC's sections.
+// Package rip is distance-vector routing, in the packets of RIPv2 (RFC 2453)
+// for IPv4 and of RIPng (RFC 2080) for IPv6. Numbers in comments are sections of the first.
 //
 // A router keeps the last vector that each neighbour sent (receive.go,
 // neighbor.go). Its own vector follows from them by the Bellman-Ford equation
@@ -20,9 +20,12 @@ import (
 
 // Instance is one router's distance-vector routing. It implements core.Protocol.
 type Instance struct {
-	config core.RIPConfig
-	env    *core.Env
-	table  *rib.Column
+	// wire is the kind of its packets, and everyone addresses all the routers on a link.
+	wire     core.Wire
+	everyone netip.AddrPort
+	config   core.RIPConfig
+	env      *core.Env
+	table    *rib.Column
 
 	// now is the time of the event being handled.
 	now        core.Time
@@ -61,9 +64,19 @@ type iface struct {
 }
 
 // New returns an instance with no interfaces.
-func New(config core.RIPConfig, env *core.Env, table *rib.Column) *Instance {
-	return &Instance{config: config, env: env, table: table, lost: map[core.Dest]core.Time{}, updateAt: core.Never, expireAt: core.Never}
+func New(family core.Family, config core.RIPConfig, env *core.Env, table *rib.Column) *Instance {
+	r := &Instance{
+		wire: core.WireRIP, everyone: netip.AddrPortFrom(Group, Port),
+		config: config, env: env, table: table, lost: map[core.Dest]core.Time{}, updateAt: core.Never, expireAt: core.Never,
+	}
+	if family == core.IPv6 {
+		r.wire, r.everyone = core.WireRIP6, netip.AddrPortFrom(Group6, Port6)
+		r.config.Infinity = min(config.Infinity, maxMetric6)
+	}
+	return r
 }
+
+func (r *Instance) isNG() bool { return r.wire == core.WireRIP6 }
 
 // cost is c(x,v) for the neighbours v on an interface, and also the distance to
 // its subnet. The textbook's router is at distance 0 from its own loopback.
@@ -81,11 +94,14 @@ func (r *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 	r.interfaces, r.attached = nil, map[core.Dest]uint32{}
 	for _, w := range wanted {
 		ifc := &iface{fresh: true}
-		if at := slices.IndexFunc(old, func(ifc *iface) bool { return ifc.Link == w.Link && ifc.Config.Passive == w.Config.Passive }); at >= 0 {
+		if at := slices.IndexFunc(old, func(ifc *iface) bool { return ifc.canBecome(w) }); at >= 0 {
 			ifc = old[at]
 		}
 		ifc.Interface = w
 		r.interfaces = append(r.interfaces, ifc)
+		if !w.Addr.IsValid() {
+			continue
+		}
 		subnet := r.table.Dests.Number(w.Addr.Masked())
 		if known, ok := r.attached[subnet]; !ok || r.cost(ifc) < known {
 			r.attached[subnet] = r.cost(ifc)
@@ -98,6 +114,14 @@ func (r *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 	if r.updateAt == core.Never {
 		r.scheduleUpdate()
 	}
+}
+
+// canBecome reports whether the interface can take on new settings and keep its neighbours.
+func (ifc *iface) canBecome(w core.Interface) bool {
+	if w.LinkLocal.IsValid() && !w.Config.Passive {
+		w.Addr = ifc.Addr // RIPng only announces it
+	}
+	return ifc.Link == w.Link && ifc.Config.Passive == w.Config.Passive
 }
 
 // Tick runs the timers that are due and sends what is waiting to be sent.
@@ -136,41 +160,10 @@ func (r *Instance) Busy() bool { return r.Stale() || r.changed.Len() > 0 }
 func (r *Instance) Stop(now core.Time) {
 	r.now = now
 	for _, ifc := range r.interfaces {
-		out := r.begin(ifc, response, everyone)
+		out := r.begin(ifc, response, r.everyone)
 		for dest := range r.everything {
-			out.add(entryFor(r.table.Dests.Key(dest), r.config.Infinity))
+			out.add(r.table.Dests.Key(dest), r.config.Infinity)
 		}
 		out.flush()
 	}
-}
-
-// Report adds the neighbours and the vectors to a snapshot.
-func (r *Instance) Report(now core.Time, state *core.State) {
-	for _, ifc := range r.interfaces {
-		var rows []core.Neighbor
-		for _, n := range r.neighbors {
-			if n.iface == ifc {
-				rows = append(rows, core.Neighbor{Protocol: "rip", Interface: ifc.Name, Addr: n.addr, State: "Up", Expires: n.expires - now})
-			}
-		}
-		state.Neighbors = append(state.Neighbors, ifc.refusals.Explain(rows, "rip", ifc.Name, now)...)
-	}
-	state.Vectors = append(state.Vectors, core.Vector{Distances: r.distances(r.metric)})
-	for _, n := range r.neighbors {
-		state.Vectors = append(state.Vectors, core.Vector{
-			From: n.addr, Interface: n.iface.Name, LinkCost: r.cost(n.iface),
-			Distances: r.distances(func(dest core.Dest) uint32 { return r.claimed(n, dest) }),
-		})
-	}
-}
-
-func (r *Instance) distances(metricOf func(core.Dest) uint32) []core.Distance {
-	distances := []core.Distance{}
-	for dest := range core.Dest(r.table.Dests.Len()) {
-		if metric := metricOf(dest); metric < r.config.Infinity {
-			distances = append(distances, core.Distance{Prefix: r.table.Dests.Key(dest), Metric: metric})
-		}
-	}
-	slices.SortFunc(distances, func(a, b core.Distance) int { return netip.Prefix.Compare(a.Prefix, b.Prefix) })
-	return distances
 }

@@ -9,9 +9,6 @@ import (
 	"routelab/router/internal/rib"
 )
 
-// everyone addresses all the routers on a link.
-var everyone = netip.AddrPortFrom(Group, Port)
-
 // sendUpdates sends the whole vector when its time has come, and otherwise the
 // part that has changed (3.10).
 func (r *Instance) sendUpdates() {
@@ -27,14 +24,14 @@ func (r *Instance) sendUpdates() {
 		switch {
 		case ifc.fresh:
 			ifc.fresh = false
-			out := r.begin(ifc, request, everyone)
-			out.add(wholeTable)
+			out := r.begin(ifc, request, r.everyone)
+			r.buffer = wholeTable.append(r.buffer)
 			out.flush()
 			fallthrough
 		case periodic:
-			r.sendVector(ifc, everyone, r.everything)
+			r.sendVector(ifc, r.everyone, r.everything)
 		case triggered:
-			r.sendVector(ifc, everyone, r.changed.All())
+			r.sendVector(ifc, r.everyone, r.changed.All())
 		}
 	}
 	if r.changed.Len() > 0 && (periodic || triggered) {
@@ -59,7 +56,7 @@ func (r *Instance) sendVector(ifc *iface, to netip.AddrPort, dests iter.Seq[core
 	out := r.begin(ifc, response, to)
 	for dest := range dests {
 		if metric, say := r.announced(ifc, dest); say {
-			out.add(entryFor(r.table.Dests.Key(dest), metric))
+			out.add(r.table.Dests.Key(dest), metric)
 		}
 	}
 	out.flush()
@@ -93,36 +90,4 @@ func (r *Instance) leadsOver(ifc *iface, y core.Dest) bool {
 		return hops[0].Link == ifc.Index
 	}
 	return r.table.Hops.Uses(r.vector[y].hops, ifc.Index)
-}
-
-// writer sends entries in as few packets as hold them.
-type writer struct {
-	*Instance
-	iface   *iface
-	command byte
-	to      netip.AddrPort
-	// empty is the length of a packet with no entries.
-	empty int
-}
-
-func (r *Instance) begin(ifc *iface, command byte, to netip.AddrPort) writer {
-	r.buffer = beginPacket(r.buffer, command, ifc.Config.Auth)
-	return writer{r, ifc, command, to, len(r.buffer)}
-}
-
-func (w writer) add(e entry) {
-	if w.buffer = e.append(w.buffer); isFull(w.buffer, w.iface.Config.Auth) {
-		w.flush()
-	}
-}
-
-func (w writer) flush() {
-	if len(w.buffer) > w.empty && !w.iface.Config.Passive {
-		w.buffer = sign(w.buffer, w.iface.Config.Auth, w.env.Sequence(w.now))
-		w.env.Counters[[...]string{request: "rip_requests_sent", response: "rip_responses_sent"}[w.command]]++
-		w.env.Send(core.Packet{
-			Wire: core.WireRIP, Link: w.iface.Index, Src: w.iface.Addr.Addr(), Dst: w.to.Addr(), Port: w.to.Port(), Data: w.buffer,
-		})
-	}
-	w.buffer = w.buffer[:w.empty]
 }

@@ -34,6 +34,16 @@ type message struct {
 	command byte
 	proof   core.Proof
 	entries []byte
+	// ng marks RIPng, and wide that its route tags are part of its metrics.
+	ng, wide bool
+}
+
+// route is what an entry of either format says.
+type route struct {
+	prefix netip.Prefix
+	// via is invalid where the next hop is the sender.
+	via    netip.Addr
+	metric uint32
 }
 
 // entry is one line of a message.
@@ -46,6 +56,14 @@ type entry struct {
 }
 
 var errVersion = errors.New("only RIP version 2 is supported")
+
+// parseAs checks the outline of a packet of either kind.
+func parseAs(kind core.Wire, data []byte, wide bool) (message, error) {
+	if kind == core.WireRIP6 {
+		return parse6(data, wide)
+	}
+	return parse(data)
+}
 
 func parse(data []byte) (message, error) {
 	switch {
@@ -75,11 +93,30 @@ func (m message) all(yield func(entry) bool) {
 	}
 }
 
-// wholeTable is the one entry of a request for everything (3.9.1).
+// routes yields each entry's route, or what is wrong with it.
+func (m message) routes(yield func(route, error) bool) {
+	if m.ng {
+		m.routes6(yield)
+		return
+	}
+	for e := range m.all {
+		prefix, err := e.prefix()
+		r := route{prefix: prefix, metric: e.metric}
+		if e.nextHop != 0 {
+			r.via = core.Addr4(e.nextHop)
+		}
+		if !yield(r, err) {
+			return
+		}
+	}
+}
+
+// wholeTable is the one entry of a request for everything (3.9.1), in both formats.
 var wholeTable = entry{metric: 16}
 
 func (m message) asksForWholeTable() bool {
-	return m.command == request && len(m.entries) == entryLen && be.Uint16(m.entries) == 0 && be.Uint32(m.entries[16:]) == wholeTable.metric
+	return m.command == request && len(m.entries) == entryLen && be.Uint16(m.entries) == 0 &&
+		(!m.ng || [16]byte(m.entries) == [16]byte{}) && be.Uint32(m.entries[16:]) == wholeTable.metric
 }
 
 func entryFor(prefix netip.Prefix, metric uint32) entry {

@@ -19,14 +19,14 @@ func readProof(data []byte, length int) (core.Proof, error) {
 	case authNone:
 		return core.Proof{}, nil
 	case authPassword:
-		return core.Proof{Type: core.AuthPassword, Password: data[16:HeaderLen]}, nil
+		return core.Proof{Type: core.AuthPassword, Password: data[16:headerLen2]}, nil
 	case authCrypto:
 		size := int(data[19])
 		if length+size > len(data) {
 			return core.Proof{}, fmt.Errorf("the digest should have %d bytes but has %d", size, len(data)-length)
 		}
 		return core.Proof{
-			Type: core.DigestType(size), KeyID: data[18], Sequence: be.Uint32(data[20:]),
+			Type: core.DigestType(size), KeyID: uint16(data[18]), Sequence: uint64(be.Uint32(data[20:])),
 			Signed: data[:length], Digest: data[length : length+size],
 		}, nil
 	default:
@@ -41,7 +41,7 @@ func Sign(packet []byte, auth core.Auth, sequence uint32) []byte {
 		return Finish(packet)
 	case core.AuthPassword:
 		packet[15] = authPassword
-		auth.PutPassword(packet[16:HeaderLen])
+		auth.PutPassword(packet[16:headerLen2])
 		return Finish(packet)
 	default:
 		be.PutUint16(packet[2:], uint16(len(packet)))

@@ -2,8 +2,10 @@ package wire
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -49,7 +51,7 @@ type dissection struct {
 }
 
 func (d dissection) packet(data []byte) error {
-	p, err := Parse(data)
+	p, err := V2.Parse(data, netip.Addr{}, netip.Addr{})
 	if err != nil {
 		return err
 	}
@@ -67,8 +69,13 @@ func (d dissection) packet(data []byte) error {
 }
 
 func (d dissection) hello(body []byte) error {
-	h, err := ParseHello(body)
+	h, err := V2.ParseHello(body)
 	d.Add("ospf.hello.network_mask", ID(h.Mask))
+	d.helloFields(h)
+	return err
+}
+
+func (d dissection) helloFields(h Hello) {
 	d.Add("ospf.hello.hello_interval", h.Interval)
 	d.Add("ospf.hello.router_priority", h.Priority)
 	d.Add("ospf.hello.router_dead_interval", h.Dead)
@@ -77,11 +84,10 @@ func (d dissection) hello(body []byte) error {
 	for _, id := range h.Neighbors {
 		d.Add("ospf.hello.active_neighbor", id)
 	}
-	return err
 }
 
 func (d dissection) description(body []byte) error {
-	dd, err := ParseDescription(body)
+	dd, err := V2.ParseDescription(body)
 	d.Add("ospf.db.interface_mtu", dd.MTU)
 	d.Add("ospf.dbd", fmt.Sprintf("%#02x", dd.Flags))
 	d.Add("ospf.db.dd_sequence", dd.Sequence)
@@ -89,7 +95,7 @@ func (d dissection) description(body []byte) error {
 }
 
 func (d dissection) request(body []byte) error {
-	keys, err := ParseRequest(body)
+	keys, err := V2.ParseRequest(body)
 	for _, key := range keys {
 		d.Add("ospf.lsa", uint8(key.Type))
 		d.Add("ospf.link_state_id", key.ID)
@@ -100,7 +106,7 @@ func (d dissection) request(body []byte) error {
 
 func (d dissection) headers(body []byte) error {
 	headers, err := ParseAck(body)
-	for h := range headers.All() {
+	for h := range headers.All(V2) {
 		d.Add("ospf.lsa", uint8(h.Type))
 		d.Add("ospf.lsa.age", h.Age)
 		d.Add("ospf.lsa.id", h.ID)
@@ -115,7 +121,7 @@ func (d dissection) headers(body []byte) error {
 func (d dissection) update(body []byte) error {
 	raws, err := ParseUpdate(body, nil)
 	for _, raw := range raws {
-		l, err := ParseLSA(raw)
+		l, err := V2.ParseLSA(raw)
 		if err = errors.Join(err, d.headers(raw[:LSAHeaderLen])); err != nil {
 			return err
 		}
@@ -146,7 +152,7 @@ func (d dissection) contents(l LSA) {
 		d.Add("ospf.lsa.asext.netmask", ID(core.Mask(l.Prefix)))
 		d.Add("ospf.lsa.asext.type", map[bool]string{false: "0", true: "1"}[l.Type2])
 		d.Add("ospf.metric", l.Metric)
-		d.Add("ospf.lsa.asext.fwdaddr", l.Forward)
+		d.Add("ospf.lsa.asext.fwdaddr", cmp.Or(l.Forward, netip.IPv4Unspecified()))
 		d.Add("ospf.lsa.asext.extrttag", l.Tag)
 	default:
 		d.t.Errorf("the captures now hold a %v LSA: add its fields", l.Type)

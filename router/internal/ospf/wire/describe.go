@@ -3,18 +3,19 @@ package wire
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"strings"
 
 	"routelab/router/internal/core"
 )
 
 // Describe puts a packet into words.
-func Describe(data []byte, names core.Namer) (core.Description, error) {
-	p, err := Parse(data)
+func (v Version) Describe(data []byte, names core.Namer) (core.Description, error) {
+	p, err := v.Parse(data, netip.Addr{}, netip.Addr{})
 	if err != nil {
 		return core.Description{}, err
 	}
-	d := describer{names: names}
+	d := describer{v: v, names: names}
 	switch p.Type {
 	case TypeHello:
 		d.Type, err = "OSPF Hello", d.hello(p.Body)
@@ -27,6 +28,9 @@ func Describe(data []byte, names core.Namer) (core.Description, error) {
 	case TypeAck:
 		d.Type, err = "OSPF Ack", d.ack(p.Body)
 	}
+	if v == V3 {
+		d.Type = strings.Replace(d.Type, "OSPF", "OSPFv3", 1)
+	}
 	if p.Proof.Type != core.AuthNone {
 		d.Details = append(d.Details, "authentication: "+p.Proof.String())
 	}
@@ -38,14 +42,20 @@ func Describe(data []byte, names core.Namer) (core.Description, error) {
 
 type describer struct {
 	core.Description
+	v     Version
 	names core.Namer
 }
 
 func (d *describer) name(id ID) string { return d.names.AddrName(id.Addr()) }
 
 func (d *describer) key(key Key) string {
-	if key.Type == RouterLSA {
-		return d.name(key.ID)
+	switch kind := key.Type.Kind(); {
+	case kind == RouterLSA:
+		return d.name(key.Router)
+	case kind == PrefixLSA && key.ID == 0:
+		return "prefixes of " + d.name(key.Router)
+	case d.v == V3: // its IDs are only numbers
+		return fmt.Sprintf("%v %d by %s", key.Type, key.ID, d.name(key.Router))
 	}
 	return fmt.Sprintf("%v %v by %s", key.Type, key.ID, d.name(key.Router))
 }
@@ -61,14 +71,14 @@ func (d *describer) version(h LSAHeader) string {
 
 func (d *describer) versions(headers Headers) string {
 	var items []string
-	for h := range headers.All() {
+	for h := range headers.All(d.v) {
 		items = append(items, d.version(h))
 	}
 	return core.Abridge(items, "no LSAs")
 }
 
 func (d *describer) hello(body []byte) error {
-	h, err := ParseHello(body)
+	h, err := d.v.ParseHello(body)
 	var heard []string
 	for _, id := range h.Neighbors {
 		heard = append(heard, d.name(id))
@@ -85,7 +95,7 @@ func (d *describer) hello(body []byte) error {
 }
 
 func (d *describer) description(body []byte) error {
-	dd, err := ParseDescription(body)
+	dd, err := d.v.ParseDescription(body)
 	var flags []string
 	for bit, name := range []string{"master", "more", "init"} {
 		if dd.Flags&(1<<bit) != 0 {
@@ -98,7 +108,7 @@ func (d *describer) description(body []byte) error {
 }
 
 func (d *describer) request(body []byte) error {
-	keys, err := ParseRequest(body)
+	keys, err := d.v.ParseRequest(body)
 	var items []string
 	for _, key := range keys {
 		items = append(items, d.key(key))
@@ -119,7 +129,7 @@ func (d *describer) update(body []byte) error {
 	raws, err := ParseUpdate(body, nil)
 	var items []string
 	for _, raw := range raws {
-		lsa, err := ParseLSA(raw)
+		lsa, err := d.v.ParseLSA(raw)
 		if err != nil && !errors.Is(err, ErrUnsupported) {
 			return err
 		}
@@ -136,6 +146,9 @@ func (d *describer) update(body []byte) error {
 
 func (d *describer) contents(lsa *LSA) string {
 	var items []string
+	if lsa.LinkLocal.IsValid() {
+		items = append(items, "address "+lsa.LinkLocal.String())
+	}
 	for _, link := range lsa.Report().Links {
 		switch link.Kind {
 		case "prefix":

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -24,10 +25,19 @@ type LSA struct {
 	// Metric is that of a summary- or external LSA (A.4.4, A.4.5).
 	Metric uint32
 
+	// Exit is the boundary router that an ASBR-summary-LSA leads to.
+	Exit ID
+
 	// An external LSA.
 	Type2   bool
-	Forward ID
+	Forward netip.Addr
 	Tag     uint32
+
+	// A prefix-LSA has only Stub Links, which belong to the router- or network-LSA that it refers to.
+	Refers Key
+	// So has a link-LSA, with these.
+	LinkLocal netip.Addr
+	Priority  uint8
 }
 
 // The flags of a router-LSA.
@@ -39,7 +49,8 @@ const (
 // LinkType is the kind of a link in a router-LSA.
 type LinkType uint8
 
-// The kinds of link, with the meaning of a Link's ID and Data.
+// The kinds of link, with the meaning of a Link's ID and Data. Where OSPFv2 has
+// addresses, OSPFv3 has a router ID and our number for the interface.
 const (
 	PointToPoint LinkType = iota + 1 // the neighbour's router ID; our address
 	Transit                          // the designated router's address; our address
@@ -52,23 +63,32 @@ type Link struct {
 	Type     LinkType
 	ID, Data ID
 	Cost     uint16
-	// Prefix is ID and Data of a decoded Stub link.
+	// FarPort is the number that the router named by ID has for its interface, in OSPFv3.
+	FarPort ID
+	// Prefix is that of a Stub link. Unused marks one that OSPFv3 is not to route to.
 	Prefix netip.Prefix
+	Unused bool
 }
 
-// MaxLinks is as many links as fit in a router-LSA that one IP datagram can carry.
-const MaxLinks = 5400
+// StubLink returns the link to a prefix.
+func StubLink(prefix netip.Prefix, cost uint16) Link {
+	link := Link{Type: Stub, Prefix: prefix, Cost: cost}
+	if prefix.Addr().Is4() {
+		link.ID, link.Data = IDOf(prefix.Addr()), ID(core.Mask(prefix))
+	}
+	return link
+}
 
 // ErrUnsupported marks an LSA or authentication whose type is outside RFC 2328.
 var ErrUnsupported = errors.New("not supported")
 
 // ParseLSA checks and decodes one LSA, as split off by ParseUpdate.
-func ParseLSA(raw []byte) (LSA, error) {
-	lsa := LSA{LSAHeader: ReadLSAHeader(raw)}
+func (v Version) ParseLSA(raw []byte) (LSA, error) {
+	lsa := LSA{LSAHeader: v.ReadLSAHeader(raw)}
 	if c0, c1 := fletcher(raw); c0 != 0 || c1 != 0 {
 		return lsa, errors.New("bad LSA checksum")
 	}
-	if !lsa.Type.Known() {
+	if lsa.Type.Scope() == ScopeNone {
 		return lsa, fmt.Errorf("%v LSAs are %w", lsa.Type, ErrUnsupported)
 	}
 	if lsa.Sequence == math.MinInt32 {
@@ -81,6 +101,9 @@ func ParseLSA(raw []byte) (LSA, error) {
 }
 
 func (l *LSA) parseBody(b []byte) (err error) {
+	if l.Type.Version() == V3 {
+		return l.parseBody3(b)
+	}
 	if l.Type == RouterLSA {
 		return l.parseLinks(b)
 	}
@@ -95,12 +118,17 @@ func (l *LSA) parseBody(b []byte) (err error) {
 	case NetworkLSA:
 		l.Attached = readIDs(b[4:])
 	case ExternalLSA:
-		l.Type2, l.Forward, l.Tag = b[4]&0x80 != 0, readID(b[8:]), be.Uint32(b[12:])
+		l.Type2, l.Tag = b[4]&0x80 != 0, be.Uint32(b[12:])
+		if forward := readID(b[8:]); forward != 0 {
+			l.Forward = forward.Addr()
+		}
 		fallthrough
 	default:
 		l.Metric = be.Uint32(b[4:]) & LSInfinity
 	}
-	if l.Type != ASBRSummaryLSA {
+	if l.Type == ASBRSummaryLSA {
+		l.Exit = l.ID
+	} else {
 		l.Prefix, err = core.Prefix4(uint32(l.ID), be.Uint32(b))
 	}
 	return err
@@ -132,6 +160,9 @@ func (l *LSA) parseLinks(b []byte) (err error) {
 
 // Body encodes what follows the LSA's header.
 func (l *LSA) Body() []byte {
+	if l.Type.Version() == V3 {
+		return l.body3()
+	}
 	var b []byte
 	switch l.Type {
 	case RouterLSA:
@@ -150,44 +181,7 @@ func (l *LSA) Body() []byte {
 		if l.Type2 {
 			b[4] = 0x80
 		}
-		b = be.AppendUint32(appendIDs(b, l.Forward), l.Tag)
+		b = be.AppendUint32(append(b, cmp.Or(l.Forward, netip.IPv4Unspecified()).AsSlice()...), l.Tag)
 	}
 	return b
-}
-
-// Report puts the LSA in the form that people read.
-func (l *LSA) Report() core.LSA {
-	r := core.LSA{
-		Type: l.Type.String(), ID: l.ID.Addr(), Router: l.Router.Addr(),
-		Sequence: uint32(l.Sequence), Age: int(l.Age), Checksum: l.Checksum,
-		Border: l.Flags&FlagBorder != 0, Boundary: l.Flags&FlagBoundary != 0,
-	}
-	if l.Type == ExternalLSA {
-		if r.ExternalType = 1; l.Type2 {
-			r.ExternalType = 2
-		}
-	}
-	if l.Forward != 0 {
-		r.Forward = l.Forward.Addr()
-	}
-	for _, link := range l.Links {
-		entry := core.LSALink{Kind: "router", To: link.ID.Addr(), Cost: uint32(link.Cost)}
-		switch link.Type {
-		case Transit:
-			entry.Kind = "network"
-		case Stub:
-			entry.Kind, entry.To, entry.Prefix = "prefix", netip.Addr{}, link.Prefix
-		}
-		r.Links = append(r.Links, entry)
-	}
-	if l.Prefix.IsValid() {
-		r.Links = append(r.Links, core.LSALink{Kind: "prefix", Prefix: l.Prefix, Cost: l.Metric})
-	}
-	if l.Type == ASBRSummaryLSA {
-		r.Links = append(r.Links, core.LSALink{Kind: "router", To: l.ID.Addr(), Cost: l.Metric})
-	}
-	for _, id := range l.Attached {
-		r.Links = append(r.Links, core.LSALink{Kind: "router", To: id.Addr()})
-	}
-	return r
 }

@@ -2,36 +2,8 @@ package wire
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 )
-
-// LSAType is the kind of an LSA.
-type LSAType uint8
-
-// The kinds of LSA in RFC 2328.
-const (
-	RouterLSA LSAType = iota + 1
-	NetworkLSA
-	SummaryLSA
-	ASBRSummaryLSA
-	ExternalLSA
-)
-
-// Known reports whether RFC 2328 defines the type.
-func (t LSAType) Known() bool { return t >= RouterLSA && t <= ExternalLSA }
-
-func (t LSAType) String() string {
-	switch {
-	case t.Known():
-		return [...]string{"router", "network", "summary", "asbr-summary", "external"}[t-1]
-	case t == 7:
-		return "NSSA"
-	case t >= 9 && t <= 11:
-		return "opaque"
-	}
-	return fmt.Sprintf("type-%d", uint8(t))
-}
 
 // Architectural constants (appendix B). Ages are in seconds.
 const (
@@ -53,13 +25,14 @@ type Key struct {
 
 // Compare orders keys for display.
 func (k Key) Compare(other Key) int {
-	return cmp.Or(cmp.Compare(k.Type, other.Type), cmp.Compare(k.ID, other.ID), cmp.Compare(k.Router, other.Router))
+	return cmp.Or(cmp.Compare(k.Type.Kind(), other.Type.Kind()), cmp.Compare(k.Type, other.Type), cmp.Compare(k.ID, other.ID), cmp.Compare(k.Router, other.Router))
 }
 
 // LSAHeader tells one version of an LSA from another (A.4.1).
 type LSAHeader struct {
 	Key
-	Age      uint16
+	Age uint16
+	// Options are in the body in OSPFv3, and so unknown from a header alone.
 	Options  Options
 	Sequence int32
 	Checksum uint16
@@ -67,17 +40,25 @@ type LSAHeader struct {
 }
 
 // ReadLSAHeader decodes the first LSAHeaderLen bytes of b.
-func ReadLSAHeader(b []byte) LSAHeader {
+func (v Version) ReadLSAHeader(b []byte) LSAHeader {
+	kind, options := LSAType(b[3]), Options(b[2])
+	if v == V3 {
+		kind, options = version3|LSAType(be.Uint16(b[2:])), 0
+	}
 	return LSAHeader{
-		Age: min(be.Uint16(b), MaxAge), Options: Options(b[2]),
-		Key:      Key{Type: LSAType(b[3]), ID: readID(b[4:]), Router: readID(b[8:])},
+		Age: min(be.Uint16(b), MaxAge), Options: options,
+		Key:      Key{Type: kind, ID: readID(b[4:]), Router: readID(b[8:])},
 		Sequence: int32(be.Uint32(b[12:])), Checksum: be.Uint16(b[16:]), Length: be.Uint16(b[18:]),
 	}
 }
 
 // Append encodes the header.
 func (h LSAHeader) Append(b []byte) []byte {
-	b = append(be.AppendUint16(b, h.Age), byte(h.Options), byte(h.Type))
+	kind := h.Type.Code()
+	if h.Type.Version() == V2 {
+		kind |= uint16(h.Options) << 8
+	}
+	b = be.AppendUint16(be.AppendUint16(b, h.Age), kind)
 	b = appendIDs(b, h.ID, h.Router, ID(h.Sequence))
 	return be.AppendUint16(be.AppendUint16(b, h.Checksum), h.Length)
 }

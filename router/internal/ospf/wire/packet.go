@@ -1,4 +1,6 @@
-// Package wire encodes and decodes OSPFv2 packets and LSAs (RFC 2328, appendix A).
+// Package wire encodes and decodes the packets and LSAs of OSPFv2 (RFC 2328,
+// appendix A) and of OSPFv3 (RFC 5340, appendix A). Both decode into the same
+// types. What only OSPFv3 has is in the files whose names end in 3.
 package wire
 
 import (
@@ -12,7 +14,7 @@ import (
 
 var be = binary.BigEndian
 
-// The multicast groups of OSPF.
+// The multicast groups of OSPFv2.
 var (
 	AllSPFRouters = netip.AddrFrom4([4]byte{224, 0, 0, 5})
 	AllDRouters   = netip.AddrFrom4([4]byte{224, 0, 0, 6})
@@ -59,63 +61,78 @@ const (
 )
 
 // Options are the capabilities that a router declares (A.2).
-type Options uint8
+type Options uint32
 
-// OptionExternal is the E bit: the area carries AS-external LSAs.
-const OptionExternal Options = 0x02
+// The options. OSPFv2 has only the first.
+const (
+	OptionExternal   Options = 0x002 // E: the area carries AS-external LSAs
+	OptionIPv6       Options = 0x001 // V6: the router takes part in IPv6 routing
+	OptionRouter     Options = 0x010 // R: it forwards the packets of others
+	OptionSignalling Options = 0x200 // L: a block of link-local signalling follows the packet
+	OptionTrailer    Options = 0x400 // AT: an authentication trailer does
+)
 
-// HeaderLen is the size of the header that every packet starts with.
-const HeaderLen = 24
+const headerLen2, headerLen3 = 24, 16
 
 // Packet is a packet whose header has been checked (A.3.1).
 type Packet struct {
-	Type   Type
-	Router ID
-	Area   ID
-	Proof  core.Proof
-	Body   []byte
+	Version Version
+	// Instance tells apart several OSPFv3 networks on one link.
+	Instance uint8
+	Type     Type
+	Router   ID
+	Area     ID
+	Proof    core.Proof
+	Body     []byte
 }
 
-// Parse checks a packet's header, length and checksum.
-func Parse(data []byte) (Packet, error) {
-	if len(data) < HeaderLen {
+// Parse checks the header, length and checksum of a packet that came from src to
+// dst. OSPFv3's checksum covers those two, and goes unchecked if they are not known.
+func (v Version) Parse(data []byte, src, dst netip.Addr) (Packet, error) {
+	if len(data) < v.HeaderLen() {
 		return Packet{}, fmt.Errorf("%d bytes are too few for an OSPF header", len(data))
 	}
-	p := Packet{Type: Type(data[1]), Router: readID(data[4:]), Area: readID(data[8:])}
+	p := Packet{Version: v, Type: Type(data[1]), Router: readID(data[4:]), Area: readID(data[8:])}
 	length := int(be.Uint16(data[2:]))
 	switch {
-	case data[0] != 2:
-		return p, fmt.Errorf("OSPF version %d is not supported", data[0])
+	case Version(data[0]) != v:
+		return p, fmt.Errorf("OSPF version %d is not supported here", data[0])
 	case p.Type < TypeHello || p.Type > TypeAck:
 		return p, fmt.Errorf("OSPF packet type %d is unknown", p.Type)
-	case length < HeaderLen || length > len(data):
+	case length < v.HeaderLen() || length > len(data):
 		return p, fmt.Errorf("the header claims %d bytes but there are %d", length, len(data))
-	case be.Uint16(data[14:]) != authCrypto && checksum(data[:length]) != 0:
-		return p, errors.New("bad OSPF checksum")
 	}
 	var err error
-	p.Body = data[HeaderLen:length]
-	p.Proof, err = readProof(data, length)
+	switch p.Body = data[v.HeaderLen():length]; {
+	case v == V3:
+		err = p.check3(data, src, dst)
+	case be.Uint16(data[14:]) != authCrypto && checksum(data[:16], p.Body) != 0:
+		err = errChecksum
+	default:
+		p.Proof, err = readProof(data, length)
+	}
 	return p, err
 }
 
-// Begin starts a packet in buf. Append the body, then call Finish.
-func Begin(buf []byte, kind Type, router, area ID) []byte {
-	buf = appendIDs(append(buf[:0], 2, byte(kind), 0, 0), router, area)
-	return append(buf, make([]byte, 12)...)
+var errChecksum = errors.New("bad OSPF checksum")
+
+// Begin starts a packet in buf. Append the body, then call Sign or Sign3.
+func (v Version) Begin(buf []byte, kind Type, router, area ID) []byte {
+	buf = appendIDs(append(buf[:0], byte(v), byte(kind), 0, 0), router, area)
+	return append(buf, make([]byte, v.HeaderLen()-len(buf))...)
 }
 
-// Finish fills in a packet's length and checksum.
+// Finish fills in an OSPFv2 packet's length and checksum.
 func Finish(packet []byte) []byte {
 	be.PutUint16(packet[2:], uint16(len(packet)))
-	be.PutUint16(packet[12:], checksum(packet))
+	be.PutUint16(packet[12:], checksum(packet[:16], packet[headerLen2:]))
 	return packet
 }
 
-// checksum is the Internet checksum of a packet less its authentication field.
-func checksum(packet []byte) uint16 {
+// checksum is the Internet checksum of parts, of which only the last may have an odd length.
+func checksum(parts ...[]byte) uint16 {
 	var sum uint64
-	for _, part := range [][]byte{packet[:16], packet[HeaderLen:]} {
+	for _, part := range parts {
 		for ; len(part) >= 4; part = part[4:] {
 			sum += uint64(be.Uint32(part))
 		}
