@@ -47,10 +47,11 @@ func (w *watcher) subscribe() error {
 	}
 	w.sockets = append(w.sockets, fd)
 	return errors.Join(
-		// Only the time matters, and an overrun tells it as well as a message does.
-		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 1),
+		// Only the time of each message matters, so none is read: epoll tells of each new
+		// one. There must be room for all, or the kernel makes their writer give way.
+		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 256<<20),
 		unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE}),
-		unix.EpollCtl(w.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)}),
+		unix.EpollCtl(w.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(fd)}),
 	)
 }
 
@@ -60,18 +61,11 @@ func (w *watcher) subscribe() error {
 func (w *watcher) listen() {
 	runtime.LockOSThread()                                      // the thread ends with the goroutine
 	_ = unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), -20) // without it the times are only later
-	events, scrap := make([]unix.EpollEvent, len(w.sockets)), make([]byte, 64)
+	events := make([]unix.EpollEvent, len(w.sockets))
 	for !w.closing.Load() {
-		count, _ := unix.EpollWait(w.epoll, events, 100)
-		if count <= 0 {
-			continue
+		if count, _ := unix.EpollWait(w.epoll, events, 100); count > 0 {
+			w.latest.Store(new(time.Now()))
 		}
-		for _, event := range events[:count] {
-			for err := error(nil); err == nil || errors.Is(err, unix.ENOBUFS); {
-				_, err = unix.Read(int(event.Fd), scrap)
-			}
-		}
-		w.latest.Store(new(time.Now()))
 		_ = unix.Nanosleep(&unix.Timespec{Nsec: 1e6}, nil)
 	}
 }
