@@ -1,45 +1,48 @@
 package capture
 
 import (
+	"encoding/binary"
 	"fmt"
 
 	"github.com/gopacket/gopacket/layers"
 
+	"routelab/lab/internal/icmp"
 	"routelab/lab/internal/plan"
 )
 
-// unreachableCodes are the meanings of the codes of ICMP type 3 (RFC 792, RFC 1812).
-var unreachableCodes = map[uint8]string{
-	0: "net unreachable", 1: "host unreachable", 2: "protocol unreachable",
-	3: "port unreachable", 4: "fragmentation needed", 13: "prohibited",
+func (l Line) icmp(ip *layers.IPv4, p *plan.Plan) Line {
+	return l.icmpMessage(false, ip.Payload, ip.TTL, func(packet []byte) string { return quoted(packet, p) })
 }
 
-func (l Line) icmp(ip *layers.IPv4, p *plan.Plan) Line {
-	l.Type = "ICMP"
-	var icmp layers.ICMPv4
-	if !decode(&icmp, ip.Payload) {
-		return l.malformed(ip.Payload)
+// icmpMessage describes a message of either family. about says which packet an error quotes.
+func (l Line) icmpMessage(v6 bool, data []byte, ttl uint8, about func(packet []byte) string) Line {
+	const headerLen = 8
+	if l.Type = "ICMP"; v6 {
+		l.Type = "ICMPv6"
 	}
-	kind, code := icmp.TypeCode.Type(), icmp.TypeCode.Code()
-	l.Summary = fmt.Sprintf("type %d, code %d", kind, code)
-	echo := fmt.Sprintf("id %d, seq %d, ttl %d", icmp.Id, icmp.Seq, ip.TTL)
-	switch kind {
-	case layers.ICMPv4TypeEchoRequest:
-		l.Type, l.Summary = "ICMP Echo Request", echo
-	case layers.ICMPv4TypeEchoReply:
-		l.Type, l.Summary = "ICMP Echo Reply", echo
-	case layers.ICMPv4TypeTimeExceeded:
-		l.Type, l.Summary = "ICMP Time Exceeded", "ttl ran out"
-		if code != layers.ICMPv4CodeTTLExceeded {
-			l.Summary = "fragments went missing"
-		}
-		l.Summary += quoted(icmp.Payload, p)
-	case layers.ICMPv4TypeDestinationUnreachable:
-		l.Type = "ICMP Unreachable"
-		if meaning, ok := unreachableCodes[code]; ok {
-			l.Summary = meaning
-		}
-		l.Summary += quoted(icmp.Payload, p)
+	if len(data) < headerLen {
+		return l.malformed(data)
+	}
+	message := icmp.Message{V6: v6, Type: data[0], Code: data[1]}
+	l.Summary = message.String()
+	echo := fmt.Sprintf("id %d, seq %d, ttl %d", binary.BigEndian.Uint16(data[4:]), binary.BigEndian.Uint16(data[6:]), ttl)
+	switch kind := message.Kind(); {
+	case kind == icmp.EchoRequest:
+		l.Type, l.Summary = l.Type+" Echo Request", echo
+	case kind == icmp.EchoReply:
+		l.Type, l.Summary = l.Type+" Echo Reply", echo
+	case message.Type == message.Sibling(icmp.TimeExceeded).Type:
+		l.Type += " Time Exceeded"
+	case message.Type == message.Sibling(icmp.NetUnreachable).Type:
+		l.Type += " Unreachable"
+	case kind == icmp.TooBig:
+		l.Type += " Packet Too Big"
+	}
+	if message.Kind() == icmp.TooBig {
+		l.Summary += fmt.Sprintf(", MTU %d,", binary.BigEndian.Uint32(data[4:]))
+	}
+	if message.IsError() {
+		l.Summary += about(data[headerLen:])
 	}
 	return l
 }

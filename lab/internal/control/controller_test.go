@@ -178,9 +178,9 @@ func TestTraceCrosses200HopsAndStopsOnALoop(t *testing.T) {
 	} {
 		n.answer = func(p network.Probe) network.Answer {
 			if from := c.plan.Nodes[hopAt(p.TTL)].Addr; from != p.To {
-				return network.Answer{From: from, Type: icmpTimeExceeded}
+				return network.Answer{From: from, Type: 11}
 			}
-			return network.Answer{From: p.To, Type: icmpUnreachable, Code: codePortUnreachable}
+			return network.Answer{From: p.To, Type: 3, Code: 3}
 		}
 		traced := must(c.Trace(t.Context(), trace))
 		if hops := map[Outcome]int{Reached: 200, Looped: 3}[want]; traced.Outcome != want || len(traced.Hops) != hops {

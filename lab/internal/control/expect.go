@@ -24,14 +24,16 @@ const (
 	ExpectReachable   Claim = "reachable"
 	ExpectUnreachable Claim = "unreachable"
 	ExpectBlackHole   Claim = "black-hole"
+	ExpectICMP        Claim = "icmp"
 )
 
 // Expectation is an assertion about the network once it has settled.
 type Expectation struct {
 	Claim Claim `json:"claim"`
 	// Nodes is the whole path, or else the source, the destination and any black hole.
-	Nodes []string `json:"nodes"`
-	Cost  int      `json:"cost,omitempty"`
+	Nodes  []string       `json:"nodes"`
+	Cost   int            `json:"cost,omitempty"`
+	Answer ExpectedAnswer `json:"answer,omitzero"`
 	// Timeout is that of the Wait that comes first.
 	Timeout time.Duration `json:"timeout_ns,omitempty"`
 }
@@ -53,6 +55,8 @@ func (e Expectation) Validate(t *topology.Topology) error {
 
 func (e Expectation) resolve(t *topology.Topology) ([]int, error) {
 	switch {
+	case e.Claim == ExpectICMP:
+		return nil, e.validateAnswer(t)
 	case e.Claim == ExpectBlackHole:
 		if len(e.Nodes) != 3 {
 			return nil, exit.Errorf(exit.BadInput, "expect %s needs a source, a destination and the node that loses the packets", e.Claim)
@@ -81,6 +85,8 @@ func (c *Controller) Expect(ctx context.Context, e Expectation) (Verdict, error)
 		verdict.Holds, verdict.Summary, err = c.expectPath(nodes)
 	case e.Claim == ExpectBlackHole:
 		verdict.Holds, verdict.Summary, err = c.expectBlackHole(nodes[0], nodes[1], nodes[2])
+	case e.Claim == ExpectICMP:
+		verdict.Holds, verdict.Summary, err = c.expectAnswer(ctx, e)
 	case e.Claim == ExpectCost:
 		verdict.Holds, verdict.Summary, err = c.expectCost(ctx, nodes[0], nodes[1], e)
 	default:
@@ -143,27 +149,19 @@ func (c *Controller) expectCost(ctx context.Context, from, to int, e Expectation
 }
 
 func (c *Controller) expectReach(ctx context.Context, from, to string, want bool) (holds bool, summary string, err error) {
-	var pinged Pinged
-	// One lost packet proves nothing, so silence earns a second try.
-	for range 2 {
-		if pinged, err = c.Ping(ctx, Ping{From: from, To: to, Count: 1}); err != nil {
-			return false, "", err
-		}
-		if pinged.Replies[0].Outcome != Lost {
-			break
-		}
+	probe := c.probeOf(Ping{From: from, To: to})
+	reply, err := c.ask(ctx, probe)
+	if err != nil {
+		return false, "", err
 	}
-	why := "no answer came"
-	if reply := pinged.Replies[0]; reply.Outcome != Lost {
-		why = fmt.Sprintf("%s said %s", reply.Node, reply.ICMP)
-	}
-	switch reached := pinged.Received > 0; {
+	from, to = c.name(probe.From), c.plan.AddrName(probe.To)
+	switch reached := reply.Outcome == Reached; {
 	case reached && want:
-		return true, fmt.Sprintf("%s reaches %s", pinged.From, pinged.To), nil
+		return true, fmt.Sprintf("%s reaches %s", from, to), nil
 	case reached:
-		return false, fmt.Sprintf("Expected %s to be unreachable from %s, but it answered", pinged.To, pinged.From), nil
+		return false, fmt.Sprintf("Expected %s to be unreachable from %s, but it answered", to, from), nil
 	case want:
-		return false, fmt.Sprintf("Expected %s to reach %s, but %s", pinged.From, pinged.To, why), nil
+		return false, fmt.Sprintf("Expected %s to reach %s, but %s", from, to, reply.inWords()), nil
 	}
-	return true, fmt.Sprintf("%s cannot reach %s: %s", pinged.From, pinged.To, why), nil
+	return true, fmt.Sprintf("%s cannot reach %s: %s", from, to, reply.inWords()), nil
 }

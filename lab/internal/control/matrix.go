@@ -76,14 +76,15 @@ func (c *Controller) PingAll(ctx context.Context) (Matrix, error) {
 	return m, nil
 }
 
-// pingPairs fills in the matrix for some pairs. One that should answer gets a second try.
+// pingPairs fills in the matrix for some pairs. One that should answer gets more tries.
 func (c *Controller) pingPairs(ctx context.Context, ref *reference.Reference, pairs []pair, m *Matrix) error {
+	send := c.send
 	for last := false; len(pairs) > 0; last = true {
 		probes := make([]network.Probe, len(pairs))
 		for i, p := range pairs {
 			probes[i] = network.Probe{From: p.from, To: c.plan.Nodes[p.to].Addr}
 		}
-		answers, err := c.net.Probe(ctx, probes, probeTimeout)
+		answers, err := send(ctx, probes...)
 		if err != nil {
 			return err
 		}
@@ -103,7 +104,7 @@ func (c *Controller) pingPairs(ctx context.Context, ref *reference.Reference, pa
 				}
 			}
 		}
-		pairs = again
+		pairs, send = again, c.insist
 	}
 	return nil
 }

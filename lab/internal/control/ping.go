@@ -2,54 +2,24 @@ package control
 
 import (
 	"context"
-	"fmt"
 	"net/netip"
-	"time"
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/topology"
 )
 
-const (
-	// probeTimeout is how long a probe waits for its answer.
-	probeTimeout = time.Second
-	// MaxPings is the most echo requests that one Ping sends.
-	MaxPings = 1000
-)
+// MaxPings is the most echo requests that one Ping sends.
+const MaxPings = 1000
 
-// The ICMP types and codes of RFC 792 that probes draw.
-const (
-	icmpEchoReply    = 0
-	icmpUnreachable  = 3
-	icmpTimeExceeded = 11
-
-	codeNetUnreachable  = 0
-	codeHostUnreachable = 1
-	codePortUnreachable = 3
-)
-
-// Outcome is what became of a probe, or of a trace.
-type Outcome string
-
-// The outcomes.
-const (
-	Reached     Outcome = "reached"
-	Unreachable Outcome = "unreachable"
-	Expired     Outcome = "expired" // its TTL ran out
-	Lost        Outcome = "lost"    // nothing came back
-	Looped      Outcome = "loop"    // a trace met the same router twice
-)
-
-// Reply is the answer to one probe.
-type Reply struct {
-	Outcome Outcome `json:"outcome"`
-	// Node and Address say who answered.
-	Node    string     `json:"node,omitempty"`
-	Address netip.Addr `json:"address,omitzero"`
-	// ICMP is the message in words, with its type and code.
-	ICMP string        `json:"icmp,omitempty"`
-	RTT  time.Duration `json:"rtt_ns"`
+// Packet says what a probe is like. The zero value is a small echo request.
+type Packet struct {
+	// Size is that of the whole IP packet, so that it compares with an MTU.
+	Size         int  `json:"size,omitempty"`
+	DontFragment bool `json:"dont_fragment,omitempty"`
+	TTL          int  `json:"ttl,omitempty"`
+	// UDP goes to an unused port, in place of an echo request.
+	UDP bool `json:"udp,omitempty"`
 }
 
 // Ping asks for echo requests from a node to a node or an address.
@@ -57,6 +27,7 @@ type Ping struct {
 	From  string `json:"from"`
 	To    string `json:"to"`
 	Count int    `json:"count"`
+	Packet
 }
 
 // Pinged holds the answer to each echo request.
@@ -74,6 +45,12 @@ func (p Ping) Validate(t *topology.Topology) error {
 	if p.Count < 1 || p.Count > MaxPings {
 		return exit.Errorf(exit.BadInput, "--count %d is out of range: use 1 to %d", p.Count, MaxPings)
 	}
+	if p.TTL < 0 || p.TTL > maxTTL {
+		return exit.Errorf(exit.BadInput, "--ttl %d is out of range: use 1 to %d", p.TTL, maxTTL)
+	}
+	if least := network.SmallestProbe(netip.IPv4Unspecified()); p.Size != 0 && p.Size < least || p.Size > topology.MaxMTU {
+		return exit.Errorf(exit.BadInput, "--size %d is out of range: it counts the headers too, so use %d to %d", p.Size, least, topology.MaxMTU)
+	}
 	return validateEnds(t, p.From, p.To)
 }
 
@@ -82,11 +59,10 @@ func (c *Controller) Ping(ctx context.Context, ping Ping) (Pinged, error) {
 	if err := ping.Validate(c.plan.Topology); err != nil {
 		return Pinged{}, err
 	}
-	from, addr := c.ends(ping.From, ping.To)
-	result := Pinged{From: c.name(from), To: c.plan.AddrName(addr), Address: addr, Sent: ping.Count}
-	probe := network.Probe{From: from, To: addr}
+	probe := c.probeOf(ping)
+	result := Pinged{From: c.name(probe.From), To: c.plan.AddrName(probe.To), Address: probe.To, Sent: ping.Count}
 	for range ping.Count {
-		answers, err := c.net.Probe(ctx, []network.Probe{probe}, probeTimeout)
+		answers, err := c.send(ctx, probe)
 		if err != nil {
 			return Pinged{}, err
 		}
@@ -124,43 +100,26 @@ func (c *Controller) ends(from, to string) (int, netip.Addr) {
 	return source, addr
 }
 
-func (c *Controller) reply(probe network.Probe, answer network.Answer) Reply {
-	reply := Reply{Outcome: outcome(probe, answer)}
-	if reply.Outcome != Lost {
-		reply.Node, reply.Address, reply.RTT = c.plan.AddrName(answer.From), answer.From, answer.RTT
-		reply.ICMP = fmt.Sprintf("%s (type %d, code %d)", icmpName(answer), answer.Type, answer.Code)
-	}
-	return reply
+func (c *Controller) probeOf(ping Ping) network.Probe {
+	from, addr := c.ends(ping.From, ping.To)
+	return network.Probe{From: from, To: addr, UDP: ping.UDP, TTL: ping.TTL, Size: ping.Size, DontFragment: ping.DontFragment}
 }
 
-func outcome(probe network.Probe, answer network.Answer) Outcome {
-	switch {
-	case !answer.From.IsValid():
-		return Lost
-	case answer.Type == icmpEchoReply:
-		return Reached
-	case answer.Type == icmpTimeExceeded:
-		return Expired
-	case probe.TTL > 0 && answer.Type == icmpUnreachable && answer.Code == codePortUnreachable:
-		return Reached
+// ask returns the answer to a probe. One lost packet proves nothing, so silence earns more tries.
+func (c *Controller) ask(ctx context.Context, probe network.Probe) (Reply, error) {
+	answers, err := c.send(ctx, probe)
+	if err == nil && !answers[0].From.IsValid() {
+		answers, err = c.insist(ctx, probe)
 	}
-	return Unreachable
+	if err != nil {
+		return Reply{}, err
+	}
+	return c.reply(probe, answers[0]), nil
 }
 
-func icmpName(answer network.Answer) string {
-	switch {
-	case answer.Type == icmpEchoReply:
-		return "echo reply"
-	case answer.Type == icmpTimeExceeded:
-		return "time exceeded"
-	case answer.Type != icmpUnreachable:
-		return "ICMP"
-	case answer.Code == codeNetUnreachable:
-		return "network unreachable"
-	case answer.Code == codeHostUnreachable:
-		return "host unreachable"
-	case answer.Code == codePortUnreachable:
-		return "port unreachable"
+func (r Reply) inWords() string {
+	if r.Outcome == Lost {
+		return "no answer came"
 	}
-	return "destination unreachable"
+	return r.Node + " said " + r.ICMP
 }

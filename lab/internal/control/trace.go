@@ -3,6 +3,7 @@ package control
 import (
 	"context"
 	"net/netip"
+	"slices"
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/network"
@@ -23,6 +24,8 @@ type Trace struct {
 	To   string `json:"to"`
 	// Flow varies the UDP ports, and with them the choice among equal-cost paths.
 	Flow int `json:"flow,omitempty"`
+	// AllPaths tries many flows, to find every such path.
+	AllPaths bool `json:"all_paths,omitempty"`
 }
 
 // Traced is the path that probes took.
@@ -30,6 +33,13 @@ type Traced struct {
 	From    string     `json:"from"`
 	To      string     `json:"to"`
 	Address netip.Addr `json:"address"`
+	// Way is that of the one flow. With AllPaths it is the first of Paths that fails, or else the first.
+	Way
+	Paths []TracedPath `json:"paths,omitempty"`
+}
+
+// Way is where the probes of one flow went.
+type Way struct {
 	// Hops holds the answer for each TTL, from 1.
 	Hops []Reply `json:"hops"`
 	// Path is the sender and the nodes that packets reached, with "*" for a silent one.
@@ -43,6 +53,9 @@ func (t Trace) Validate(topo *topology.Topology) error {
 	if t.Flow < 0 || t.Flow > MaxFlow {
 		return exit.Errorf(exit.BadInput, "--flow %d is out of range: use 0 to %d", t.Flow, MaxFlow)
 	}
+	if t.AllPaths && t.Flow != 0 {
+		return exit.Errorf(exit.BadInput, "--all-paths tries many flows; leave out --flow")
+	}
 	return validateEnds(topo, t.From, t.To)
 }
 
@@ -52,36 +65,69 @@ func (c *Controller) Trace(ctx context.Context, trace Trace) (Traced, error) {
 		return Traced{}, err
 	}
 	from, addr := c.ends(trace.From, trace.To)
-	result := Traced{From: c.name(from), To: c.plan.AddrName(addr), Address: addr, Outcome: Lost}
-	result.Path = []string{result.From}
-	seen := map[string]bool{}
-	for ttl, silent := 1, 0; ttl <= maxTTL && silent < maxSilence; ttl++ {
-		probe := network.Probe{From: from, To: addr, TTL: ttl, Flow: trace.Flow}
-		answers, err := c.net.Probe(ctx, []network.Probe{probe}, probeTimeout)
-		if err != nil {
-			return Traced{}, err
+	result := Traced{From: c.name(from), To: c.plan.AddrName(addr), Address: addr}
+	probe := network.Probe{From: from, To: addr, UDP: true, Flow: trace.Flow}
+	if !trace.AllPaths {
+		ways, err := c.follow(ctx, probe, 1)
+		if err == nil {
+			result.Way = ways[0]
 		}
-		hop := c.reply(probe, answers[0])
-		result.Hops = append(result.Hops, hop)
-		if hop.Outcome == Lost {
-			silent++
-			continue
-		}
-		for ; silent > 0; silent-- {
-			result.Path = append(result.Path, "*")
-		}
-		if hop.Node != result.Path[len(result.Path)-1] {
-			result.Path = append(result.Path, hop.Node)
-		}
-		if hop.Outcome != Expired {
-			result.Outcome = hop.Outcome
-			break
-		}
-		if seen[hop.Node] {
-			result.Outcome = Looped
-			break
-		}
-		seen[hop.Node] = true
+		return result, err
 	}
-	return result, nil
+	paths, err := c.traceAll(ctx, probe)
+	if err == nil {
+		failed := slices.IndexFunc(paths, func(p TracedPath) bool { return p.Outcome != Reached })
+		result.Way, result.Paths = paths[max(failed, 0)].Way, paths
+	}
+	return result, err
+}
+
+// follow traces some flows side by side, beginning with that of the first probe.
+func (c *Controller) follow(ctx context.Context, first network.Probe, flows int) ([]Way, error) {
+	ways := make([]Way, flows)
+	var going []network.Probe
+	for i := range ways {
+		ways[i] = Way{Path: []string{c.name(first.From)}, Outcome: Lost}
+		going = append(going, first)
+		going[i].Flow, going[i].TTL = first.Flow+i, 1
+	}
+	for len(going) > 0 {
+		answers, err := c.insist(ctx, going...)
+		if err != nil {
+			return nil, err
+		}
+		var next []network.Probe
+		for i, probe := range going {
+			if ways[probe.Flow-first.Flow].add(c.reply(probe, answers[i])) && probe.TTL < maxTTL {
+				probe.TTL++
+				next = append(next, probe)
+			}
+		}
+		going = next
+	}
+	return ways, nil
+}
+
+// add records the answer for the next TTL, and reports whether the trace goes on.
+func (w *Way) add(hop Reply) (more bool) {
+	silent := 0
+	for silent < len(w.Hops) && w.Hops[len(w.Hops)-1-silent].Outcome == Lost {
+		silent++
+	}
+	if hop.Outcome == Expired {
+		hop.Repeats = 1 + slices.IndexFunc(w.Hops, func(earlier Reply) bool { return earlier.Node == hop.Node })
+	}
+	if w.Hops = append(w.Hops, hop); hop.Outcome == Lost {
+		return silent+1 < maxSilence
+	}
+	if w.Path = append(w.Path, slices.Repeat([]string{"*"}, silent)...); hop.Node != w.Path[len(w.Path)-1] {
+		w.Path = append(w.Path, hop.Node)
+	}
+	switch {
+	case hop.Outcome != Expired:
+		w.Outcome = hop.Outcome
+	case hop.Repeats > 0:
+		w.Outcome = Looped
+	}
+	return w.Outcome == Lost
 }

@@ -61,7 +61,7 @@ func Beyond(t *topology.Topology) (keys []string) {
 		add(write(ofRouters, node), "label", "lat", "lon", "x", "y")
 	}
 	for _, link := range t.Links {
-		add(write(ofLinks, fileLink{f, link}), "ends", "cost", "delay", "loss", "rate", "distance")
+		add(write(ofLinks, fileLink{f, link}), "ends", "cost", "delay", "jitter", "loss", "rate", "mtu", "distance")
 	}
 	return keys
 }

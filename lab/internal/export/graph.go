@@ -60,8 +60,12 @@ func plainEdge(source, target string, cost int, link topology.Link) part {
 		p.set("distance", *link.Distance)
 	}
 	p.set("delay", duration(link.Delay))
+	p.set("jitter", duration(link.Jitter))
 	p.set("loss", percent(link.Loss))
 	p.set("rate", rate(link.Rate))
+	if link.MTU != 0 {
+		p.set("mtu", link.MTU)
+	}
 	return p
 }
 

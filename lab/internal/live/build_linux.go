@@ -89,7 +89,7 @@ func (n *Network) addLink(link int) error {
 			return fmt.Errorf("creating the bridge behind %s: %w", n.describe(ports[0]), err)
 		}
 		for _, port := range ports {
-			near := vethEnd{name: fmt.Sprintf("port%d", port.Index), index: switchPortBase + port.Index, bridge: bridge.Index}
+			near := vethEnd{name: fmt.Sprintf("port%d", port.Index), index: switchPortBase + port.Index, bridge: bridge.Index, mtu: n.vethEnd(port).mtu}
 			err := addVeth(near, n.vethEnd(port))
 			if err == nil {
 				err = netlink.LinkSetUp(device(near.index))
@@ -103,7 +103,7 @@ func (n *Network) addLink(link int) error {
 }
 
 func (n *Network) vethEnd(port *plan.Port) vethEnd {
-	return vethEnd{name: port.Name, index: port.Index, mac: port.MAC[:], namespace: n.nodes[port.Node]}
+	return vethEnd{name: port.Name, index: port.Index, mac: port.MAC[:], namespace: n.nodes[port.Node], mtu: n.plan.Topology.Links[port.Link].MTU}
 }
 
 // raiseNode gives a node's interfaces their addresses and brings them up.

@@ -24,6 +24,7 @@ type vethEnd struct {
 	mac       []byte
 	namespace *namespace.Namespace
 	bridge    int
+	mtu       int
 }
 
 // addVeth creates a veth pair, with near in the current namespace. It builds
@@ -57,6 +58,9 @@ func (e vethEnd) parts() []nl.NetlinkRequestData {
 	}
 	if e.mac != nil {
 		parts = append(parts, nl.NewRtAttr(unix.IFLA_ADDRESS, e.mac))
+	}
+	if e.mtu != 0 {
+		parts = append(parts, nl.NewRtAttr(unix.IFLA_MTU, nl.Uint32Attr(uint32(e.mtu))))
 	}
 	if e.bridge != 0 {
 		parts = append(parts, nl.NewRtAttr(unix.IFLA_MASTER, nl.Uint32Attr(uint32(e.bridge))))

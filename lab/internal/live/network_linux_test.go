@@ -24,7 +24,7 @@ func TestProbesTraceThePath(t *testing.T) {
 	b.until("h pings g", func() bool { return b.pings("h", "g") })
 	h, links := b.node("h"), b.plan.Links
 	answers := must(b.Probe(t.Context(), []network.Probe{
-		{From: h, To: b.addr("g"), TTL: 1}, {From: h, To: b.addr("g"), TTL: 2}, {From: h, To: b.addr("g"), TTL: 3},
+		{From: h, To: b.addr("g"), UDP: true, TTL: 1}, {From: h, To: b.addr("g"), UDP: true, TTL: 2}, {From: h, To: b.addr("g"), UDP: true, TTL: 3},
 		{From: b.node("a"), To: b.addr("a").Prev().Prev().Prev()},
 	}, 5*time.Second))
 	for i, want := range []network.Answer{

@@ -78,26 +78,6 @@ type LogLine struct {
 	Text string        `json:"text"`
 }
 
-// Probe is one test packet.
-type Probe struct {
-	From int
-	To   netip.Addr
-	// TTL 0 sends an ICMP echo request, as ping does. Any other value sends UDP
-	// to an unused port with that TTL, as traceroute does.
-	TTL int
-	// Flow picks the UDP ports: probes of one flow take the same equal-cost path.
-	Flow int
-}
-
-// Answer is the ICMP message that a probe drew.
-type Answer struct {
-	// From is invalid when nothing came back in time. When the sender itself has
-	// no route, From is its own address and the answer is net unreachable.
-	From       netip.Addr
-	Type, Code uint8
-	RTT        time.Duration
-}
-
 // Flow is a steady stream of packets from one node to another.
 type Flow struct {
 	From, To int

@@ -1,6 +1,10 @@
 package plan
 
-import "slices"
+import (
+	"slices"
+
+	"routelab/lab/internal/topology"
+)
 
 // Conditions are what has happened to a network since it was built: its
 // faults and its present costs.
@@ -48,6 +52,8 @@ type EndCondition struct {
 	Cost    int     `json:"cost"`
 	// Load is what the router adds to Cost for the traffic that it measures.
 	Load int `json:"load,omitempty"`
+	// Shape is the same at all ends of a link. Each end applies it to what it sends.
+	Shape topology.Shape `json:"shape,omitzero"`
 }
 
 // Initial returns the conditions of the network as the file describes it.
@@ -58,7 +64,7 @@ func (p *Plan) Initial() Conditions {
 	}
 	for i, link := range p.Topology.Links {
 		for _, end := range link.Ends {
-			c.Ends[i] = append(c.Ends[i], EndCondition{Carrier: Up, Cost: end.Cost})
+			c.Ends[i] = append(c.Ends[i], EndCondition{Carrier: Up, Cost: end.Cost, Shape: link.Shape})
 		}
 	}
 	return c
@@ -75,3 +81,6 @@ func (c Conditions) Clone() Conditions {
 
 // Of returns the state of a port's link end.
 func (c Conditions) Of(port *Port) EndCondition { return c.Ends[port.Link][port.End] }
+
+// ShapeOf returns what a link now does to packets.
+func (c Conditions) ShapeOf(link int) topology.Shape { return c.Ends[link][0].Shape }

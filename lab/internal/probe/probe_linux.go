@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
+	"routelab/lab/internal/icmp"
 	"routelab/lab/internal/namespace"
 	"routelab/lab/internal/network"
 )
@@ -28,7 +29,8 @@ const (
 // Origin is a node that probes are sent from.
 type Origin struct {
 	Namespace *namespace.Namespace
-	Addr      netip.Addr
+	// Addr and Addr6 are its IPv4 and IPv6 addresses. A probe of a family that it lacks is not sent.
+	Addr, Addr6 netip.Addr
 }
 
 // batch is one call of Send.
@@ -44,12 +46,16 @@ type batch struct {
 // Send sends each probe once from origins[probe.From], and returns the answers
 // in the same order.
 func Send(ctx context.Context, origins []Origin, probes []network.Probe, timeout time.Duration) ([]network.Answer, error) {
-	byOrigin := make([][]int, len(origins))
+	byOrigin := make([]struct{ v4, v6 []int }, len(origins))
 	for i, p := range probes {
-		if p.From < 0 || p.From >= len(origins) || !p.To.Is4() || p.TTL < 0 || p.TTL > 255 {
+		if p.From < 0 || p.From >= len(origins) || !p.To.IsValid() || p.TTL < 0 || p.TTL > 255 {
 			return nil, fmt.Errorf("cannot probe %v from node %d with TTL %d", p.To, p.From, p.TTL)
 		}
-		byOrigin[p.From] = append(byOrigin[p.From], i)
+		if own := &byOrigin[p.From]; p.To.Is4() {
+			own.v4 = append(own.v4, i)
+		} else {
+			own.v6 = append(own.v6, i)
+		}
 	}
 	b := &batch{
 		id: rand.Uint32(), probes: probes, answers: make([]network.Answer, len(probes)),
@@ -57,10 +63,14 @@ func Send(ctx context.Context, origins []Origin, probes []network.Probe, timeout
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(maxSenders)
-	for node, indexes := range byOrigin {
-		if len(indexes) > 0 {
-			group.Go(func() error { return b.sendFrom(ctx, origins[node], indexes) })
+	start := func(ns *namespace.Namespace, addr netip.Addr, indexes []int) {
+		if len(indexes) > 0 && addr.IsValid() {
+			group.Go(func() error { return b.sendFrom(ctx, ns, addr, indexes) })
 		}
+	}
+	for node, origin := range origins {
+		start(origin.Namespace, origin.Addr, byOrigin[node].v4)
+		start(origin.Namespace, origin.Addr6, byOrigin[node].v6)
 	}
 	return b.answers, group.Wait()
 }
@@ -73,11 +83,8 @@ type sender struct {
 	waiting map[int]time.Time
 }
 
-func (b *batch) sendFrom(ctx context.Context, origin Origin, indexes []int) error {
-	if !origin.Addr.IsValid() {
-		return nil // a host with no link cannot send
-	}
-	sockets, err := open(origin)
+func (b *batch) sendFrom(ctx context.Context, ns *namespace.Namespace, addr netip.Addr, indexes []int) error {
+	sockets, err := open(ns, addr)
 	if err != nil {
 		return err
 	}
@@ -110,16 +117,19 @@ func (s *sender) sendAll(ctx context.Context, indexes []int) error {
 
 func (s *sender) sendOne(i int) error {
 	sent := time.Now()
-	refuse := func(code uint8) { s.answers[i] = network.Answer{From: s.addr, Type: unreachable, Code: code} }
+	refuse := func(kind icmp.Kind) { s.answers[i] = network.AnswerOf(kind, s.addr) }
 	switch err := s.send(s.probes[i], tag{s.id, uint32(i)}); {
 	case err == nil:
 		s.waiting[i] = sent
 	case errors.Is(err, unix.ENETUNREACH):
-		refuse(netUnreachable)
+		refuse(icmp.NetUnreachable)
 	case errors.Is(err, unix.EHOSTUNREACH):
-		refuse(hostUnreachable)
+		refuse(icmp.HostUnreachable)
 	case errors.Is(err, unix.EACCES):
-		refuse(prohibited)
+		refuse(icmp.Prohibited)
+	case errors.Is(err, unix.EMSGSIZE):
+		refuse(icmp.TooBig)
+		s.answers[i].MTU = s.ownMTU(s.probes[i], tag{s.id, uint32(i)})
 	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EPERM), errors.Is(err, unix.ENOBUFS), errors.Is(err, unix.EAGAIN):
 		// The sender itself dropped it: a blackhole route, a filter or a full queue.
 	default:
@@ -130,8 +140,8 @@ func (s *sender) sendOne(i int) error {
 
 // collect records the answers that have arrived.
 func (s *sender) collect() {
-	for packet := s.receive(); packet != nil; packet = s.receive() {
-		t, answer, ok := parseAnswer(packet)
+	for from, packet := s.receive(); packet != nil; from, packet = s.receive() {
+		t, answer, ok := parseAnswer(from, packet)
 		if sent, expected := s.waiting[int(t.index)]; ok && expected && t.batch == s.id {
 			answer.RTT = time.Since(sent)
 			s.answers[t.index] = answer

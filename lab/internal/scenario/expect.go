@@ -13,7 +13,7 @@ import (
 )
 
 var expectVerb = Verb{
-	Name: "expect", Short: "Assert a path, a cost, reachability, or how they change",
+	Name: "expect", Short: "Assert a path, a cost, reachability, an ICMP answer, or how they change",
 	Long: "An expectation waits for the network to settle, then exits with 1 unless it holds.",
 	Family: []Verb{
 		{Name: "path", Args: "A ... Z", Short: "The tables lead from A to Z by this path, perhaps among others",
@@ -26,7 +26,7 @@ var expectVerb = Verb{
 			Min: 2, Max: 2, Nodes: 2, Define: expectation(control.ExpectUnreachable)},
 		{Name: "black-hole", Args: "A Z NODE", Short: "The tables lead packets from A for Z to NODE, where they are lost",
 			Min: 3, Max: 3, Nodes: 3, Define: expectation(control.ExpectBlackHole)},
-		loopVerb, loopFreeVerb, countingVerb, flappingVerb, steadyVerb,
+		icmpVerb, loopVerb, loopFreeVerb, countingVerb, flappingVerb, steadyVerb,
 	},
 }
 

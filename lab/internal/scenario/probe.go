@@ -2,12 +2,14 @@ package scenario
 
 import (
 	"context"
+	"fmt"
 	"strconv"
 
 	"github.com/spf13/pflag"
 
 	"routelab/lab/internal/control"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/icmp"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 )
@@ -18,15 +20,17 @@ var pingVerb = Verb{
 	Max:  2, Nodes: 2,
 	Define: func(flags *pflag.FlagSet) Parser {
 		all := flags.Bool("all", false, "ping every node from every other, once")
-		count := flags.IntP("count", "c", 3, "send `N` requests")
+		var ping control.Ping
+		flags.IntVarP(&ping.Count, "count", "c", 3, "send `N` requests")
+		packetFlags(flags, &ping.Packet)
 		return func(t *topology.Topology, args []string) (Step, error) {
 			switch {
-			case *all && len(args) == 0 && !flags.Changed("count"):
+			case *all && len(args) == 0 && !flags.Changed("count") && ping.Packet == control.Packet{}:
 				return matrixStep{}, nil
 			case *all || len(args) != 2:
 				return nil, exit.Errorf(exit.BadInput, `write "ping A B [--count N]" or "ping --all"`)
 			}
-			ping := control.Ping{From: args[0], To: args[1], Count: *count}
+			ping.From, ping.To = args[0], args[1]
 			return pingStep(ping), ping.Validate(t)
 		}
 	},
@@ -38,8 +42,9 @@ var traceVerb = Verb{
 	Min:  2, Max: 2, Nodes: 2,
 	Define: func(flags *pflag.FlagSet) Parser {
 		flow := flags.Int("flow", 0, "use the UDP ports of flow `N`, which may take another equal-cost path")
+		all := flags.Bool("all-paths", false, "vary the flow to find all the equal-cost paths")
 		return func(t *topology.Topology, args []string) (Step, error) {
-			trace := control.Trace{From: args[0], To: args[1], Flow: *flow}
+			trace := control.Trace{From: args[0], To: args[1], Flow: *flow, AllPaths: *all}
 			return traceStep(trace), trace.Validate(t)
 		}
 	},
@@ -73,9 +78,26 @@ type traceReport control.Traced
 func (r traceReport) OK() bool { return r.Outcome == control.Reached }
 
 func (r traceReport) Print(w *text.Writer) {
-	printReplies(w, "ttl", r.Hops)
-	path, last := w.Bold(text.Path(r.Path)), r.Path[len(r.Path)-1]
-	switch r.Outcome {
+	if r.Paths == nil {
+		r.printWay(w, r.Way)
+		return
+	}
+	flows := 0
+	for _, path := range r.Paths {
+		flows += path.Flows
+	}
+	for _, path := range r.Paths {
+		w.Line("%s", w.Dim(fmt.Sprintf("%d of %d flows, such as --flow %d:", path.Flows, flows, path.Flow)))
+		r.printWay(w, path.Way)
+		w.Blank()
+	}
+	w.Verdict(r.OK(), "Found %s from %s to %s.", text.Count(len(r.Paths), "path"), r.From, r.To)
+}
+
+func (r traceReport) printWay(w *text.Writer, way control.Way) {
+	printReplies(w, "ttl", way.Hops)
+	path, last := w.Bold(text.Path(way.Path)), way.Path[len(way.Path)-1]
+	switch way.Outcome {
 	case control.Reached:
 		w.Verdict(true, "%s", path)
 	case control.Looped:
@@ -94,11 +116,13 @@ func printReplies(w *text.Writer, counter string, replies []control.Reply) {
 			table.Row(strconv.Itoa(i+1), "*", "", "", w.Dim("none"))
 			continue
 		}
-		answer := reply.ICMP
-		if reply.Outcome == control.Reached && counter == "ttl" {
-			answer += ": arrived"
+		answer := w.Dim(reply.ICMP)
+		if reply.Repeats > 0 {
+			answer += w.Bad(fmt.Sprint(": a loop, back to hop ", reply.Repeats))
+		} else if reply.Outcome == control.Reached && reply.Kind != icmp.EchoReply {
+			answer += w.Dim(": arrived")
 		}
-		table.Row(strconv.Itoa(i+1), w.Bold(reply.Node), reply.Address.String(), text.Duration(reply.RTT), w.Dim(answer))
+		table.Row(strconv.Itoa(i+1), w.Bold(reply.Node), reply.Address.String(), text.Duration(reply.RTT), answer)
 	}
 	w.Table(table)
 }

@@ -19,9 +19,6 @@ const (
 	leastComputation, mostComputation = 500 * time.Microsecond, 1500 * time.Microsecond
 )
 
-// mtu is that of every link.
-const mtu = 1500
-
 // node is a host, or a router with its driver.
 type node struct {
 	*plan.Node
@@ -33,6 +30,8 @@ type node struct {
 	table, own bart.Table[network.Entry]
 
 	inbox []*event
+	// backlogs holds those of the ports with a delay or a rate, by index.
+	backlogs map[int]backlog
 	// wakeAt is the time of the one wake event that counts.
 	wakeAt    time.Duration
 	computing bool
@@ -71,7 +70,7 @@ func (n *node) start() {
 }
 
 func (n *node) link(port *plan.Port) router.Link {
-	return router.Link{Name: port.Name, Index: port.Index, Addr: port.Addr, MTU: mtu, Up: n.sim.conditions.Of(port).Carrier != plan.Down}
+	return router.Link{Name: port.Name, Index: port.Index, Addr: port.Addr, MTU: n.sim.shape(port.Link).Largest(), Up: n.sim.conditions.Of(port).Carrier != plan.Down}
 }
 
 // follow carries out the difference between old and the present conditions.

@@ -38,16 +38,21 @@ func (s *Network) account() {
 		return
 	}
 	t.flows = slices.DeleteFunc(t.flows, func(f flow) bool {
-		bytes := float64(f.Rate) / 8 * (min(f.until, s.now) - t.upTo).Seconds()
+		seconds := (min(f.until, s.now) - t.upTo).Seconds()
+		bytes := float64(f.Rate) / 8 * seconds
 		// A loop counts once: most are over before a packet could go round twice.
 		crossed := map[int]bool{}
-		s.travel(f.From, s.nodes[f.To].Addr, fullTTL, 0, func(from *plan.Port) bool {
+		s.travel(parcel{from: f.From, to: s.nodes[f.To].Addr, ttl: fullTTL}, func(from *plan.Port, _ int) (time.Duration, bool) {
 			if crossed[from.Index] {
-				return false
+				return 0, false
 			}
 			crossed[from.Index] = true
+			shape := s.shape(from.Link)
+			if bytes *= 1 - shape.Loss; shape.Rate > 0 {
+				bytes = min(bytes, float64(shape.Rate)/8*seconds)
+			}
 			t.sent[from.Index] += bytes
-			return true
+			return 0, true
 		})
 		return f.until <= s.now
 	})

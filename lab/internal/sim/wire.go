@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
@@ -25,23 +26,27 @@ func (n *node) Send(packet router.Packet) {
 	if s.options.Sent != nil {
 		s.options.Sent(from, packet)
 	}
+	if s.chance(s.shape(from.Link).Loss) {
+		return
+	}
 	packet.Data = bytes.Clone(packet.Data)
+	arrival := n.schedule(from, len(packet.Data))
 	for _, to := range s.plan.Links[from.Link].Ports {
 		if to != from && !s.nodes[to.Node].Host && (packet.Dst.IsMulticast() || packet.Dst == to.Addr.Addr()) {
 			packet.Link = to.Index
-			s.carry(to, packet, n.working)
+			s.carry(to, packet, arrival, n.working)
 		}
 	}
 }
 
 // carry delivers a packet to a port once, as a rule.
-func (s *Network) carry(to *plan.Port, packet router.Packet, news bool) {
+func (s *Network) carry(to *plan.Port, packet router.Packet, arrival time.Duration, news bool) {
 	mischief := s.options.Mischief
-	if s.loses(to.Link) || s.chance(mischief.Loss) {
+	if s.chance(mischief.Loss) {
 		return
 	}
 	deliver := func(late bool) {
-		at := s.now + s.delay(to.Link)
+		at := arrival
 		if late {
 			at += time.Duration(s.random.Int64N(int64(mostDisorder)))
 		}
@@ -56,13 +61,38 @@ func (s *Network) carry(to *plan.Port, packet router.Packet, news bool) {
 	}
 }
 
-func (s *Network) delay(link int) time.Duration {
+// backlog says until when a port is busy sending, and when its latest packet arrives.
+type backlog struct{ sent, arrived time.Duration }
+
+// schedule returns when a routing packet that is sent now will arrive. It
+// waits for the packets ahead of it to leave, and never overtakes them.
+func (n *node) schedule(from *plan.Port, size int) time.Duration {
+	const ipHeader = 20
+	s, shape := n.sim, n.sim.shape(from.Link)
 	if s.options.Rounds {
-		return Round
+		return s.now + Round
 	}
-	return cmp.Or(s.plan.Topology.Links[link].Delay, defaultDelay)
+	if shape.Rate == 0 && shape.Delay == 0 {
+		return s.now + defaultDelay
+	}
+	if n.backlogs == nil {
+		n.backlogs = map[int]backlog{}
+	}
+	b := n.backlogs[from.Index]
+	b.sent = max(b.sent, s.now) + shape.Sending(ipHeader+size)
+	b.arrived = max(b.arrived, b.sent+s.delay(shape))
+	n.backlogs[from.Index] = b
+	return b.arrived
 }
 
-func (s *Network) loses(link int) bool { return s.chance(s.plan.Topology.Links[link].Loss) }
+// delay draws the time that one packet takes to cross a link.
+func (s *Network) delay(shape topology.Shape) time.Duration {
+	if shape.Jitter == 0 {
+		return cmp.Or(shape.Delay, defaultDelay)
+	}
+	return shape.Delay - shape.Jitter + time.Duration(s.random.Int64N(int64(2*shape.Jitter)+1))
+}
+
+func (s *Network) shape(link int) topology.Shape { return s.conditions.ShapeOf(link) }
 
 func (s *Network) chance(p float64) bool { return p > 0 && s.random.Float64() < p }

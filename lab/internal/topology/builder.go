@@ -49,11 +49,9 @@ type linkSpec struct {
 	areas  []AreaID
 	timers Timers
 	auth   Auth
-	// distance, delay, loss and rate are as in Link.
+	// distance and shape are as in Link.
 	distance *float64
-	delay    time.Duration
-	loss     float64
-	rate     int64
+	shape    Shape
 	line     int
 }
 
@@ -131,7 +129,7 @@ func (b *builder) link(spec linkSpec) error {
 	if err := b.checkSize(spec); err != nil {
 		return err
 	}
-	link := Link{Subnet: spec.subnet, Delay: spec.delay, Loss: spec.loss, Rate: spec.rate, Distance: spec.distance, Timers: spec.timers, Auth: spec.auth, Line: spec.line}
+	link := Link{Subnet: spec.subnet, Shape: spec.shape, Distance: spec.distance, Timers: spec.timers, Auth: spec.auth, Line: spec.line}
 	for i, name := range spec.ends {
 		node, err := b.node(name, spec.line)
 		if err != nil {

@@ -20,17 +20,21 @@ func (im importer) spec(edge graphfile.Edge, ends []string, costs []int) linkSpe
 		spec.distance = &km
 	}
 	if ns, ok := delays.loosely(attrs.First(graphfile.DelayKeys...), "ms"); ok {
-		spec.delay = time.Duration(math.Round(ns))
+		spec.shape.Delay = time.Duration(math.Round(ns))
 	}
+	if ns, ok := delays.loosely(attrs["jitter"], "ms"); ok && time.Duration(math.Round(ns)) <= spec.shape.Delay {
+		spec.shape.Jitter = time.Duration(math.Round(ns))
+	}
+	spec.shape.MTU, _ = parseMTU(attrs["mtu"])
 	if percent, ok := losses.loosely(attrs["loss"], ""); ok {
-		spec.loss = percent / 100
+		spec.shape.Loss = percent / 100
 	}
 	rate, unit := attrs.First(graphfile.RateKeys...), "mbit"
 	if n, _ := graphfile.Number(rate); n >= 1e6 || attrs["linkspeedraw"] != "" { // no link has a million megabits
 		unit = "bit"
 	}
 	if bits, ok := rates.loosely(cmp.Or(rate, attrs["linklabel"]), unit); ok && (rate != "" || strings.ContainsAny(attrs["linklabel"], "bB")) {
-		spec.rate = int64(math.Round(bits))
+		spec.shape.Rate = int64(math.Round(bits))
 	}
 	return spec
 }
@@ -53,13 +57,13 @@ func (q quantity) loosely(figure, unit string) (float64, bool) {
 // fillRates gives the links without a speed the lowest in the file: where maps
 // name speeds, they name those of the fast links.
 func (im importer) fillRates(specs []linkSpec) {
-	known := slices.DeleteFunc(slices.Clone(specs), func(spec linkSpec) bool { return spec.rate == 0 })
+	known := slices.DeleteFunc(slices.Clone(specs), func(spec linkSpec) bool { return spec.shape.Rate == 0 })
 	if len(known) == 0 || len(known) == len(specs) {
 		return
 	}
-	lowest := slices.MinFunc(known, func(a, b linkSpec) int { return cmp.Compare(a.rate, b.rate) }).rate
+	lowest := slices.MinFunc(known, func(a, b linkSpec) int { return cmp.Compare(a.shape.Rate, b.shape.Rate) }).shape.Rate
 	for i := range specs {
-		specs[i].rate = cmp.Or(specs[i].rate, lowest)
+		specs[i].shape.Rate = cmp.Or(specs[i].shape.Rate, lowest)
 	}
 	im.note("no speed for %s of %d; each gets the lowest in the file, %s", text.Count(len(specs)-len(known), "link"), len(specs), text.Rate(lowest))
 }

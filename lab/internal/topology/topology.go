@@ -78,11 +78,7 @@ type Link struct {
 	Ends []End `json:"ends"`
 	// Subnet is invalid where the plan is to choose it.
 	Subnet netip.Prefix `json:"subnet,omitzero"`
-	// Delay is the time that a packet takes to cross, Loss the share of packets
-	// that never do, and Rate the speed in bits per second. Each is 0 if not given.
-	Delay time.Duration `json:"delay_ns,omitempty"`
-	Loss  float64       `json:"loss,omitempty"`
-	Rate  int64         `json:"rate_bps,omitempty"`
+	Shape
 	// Distance is the link's length in kilometres, or nil.
 	Distance *float64 `json:"distance_km,omitempty"`
 	// Timers and Auth win over those of the topology.

@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -22,7 +23,7 @@ func (r yamlReader) links(n *yaml.Node) error {
 		default:
 			err = r.errorf(item.Line, "a link is not a bare list; write \"u v 2\" or {ends: [u, v], cost: 2}")
 		}
-		if err != nil {
+		if err := cmp.Or(err, r.at(item.Line, spec.shape.Check())); err != nil {
 			return err
 		}
 		return r.link(spec)
@@ -63,7 +64,7 @@ func (r yamlReader) checkDashed(first, second string) error {
 
 // longLink reads {ends: [u, v], cost: [1, 5], subnet: 10.1.2.0/24}.
 func (r yamlReader) longLink(n *yaml.Node, spec *linkSpec) error {
-	n = joinDecimals(n, "delay", "loss", "rate", "distance")
+	n = joinDecimals(n, "delay", "jitter", "loss", "rate", "distance")
 	for key := range pairs(n) {
 		// YAML reads "cost: 1,5" between braces as a cost of 1 and a key 5.
 		if _, err := strconv.Atoi(key.Value); err == nil {
@@ -79,6 +80,9 @@ func (r yamlReader) longLink(n *yaml.Node, spec *linkSpec) error {
 		spec.costs = append(spec.costs, cost)
 		return err
 	})
+	figure := func(key string) field {
+		return field{key, r.text(key, func(text string) error { return spec.shape.Set(key, text) })}
+	}
 	return r.fields(n, "a link", []field{
 		{"ends", func(n *yaml.Node) error { return r.list(n, "ends", "[u, v]", addEnd) }},
 		{"cost", func(n *yaml.Node) error {
@@ -90,18 +94,7 @@ func (r yamlReader) longLink(n *yaml.Node, spec *linkSpec) error {
 		{"area", r.linkAreas(spec)},
 		{"timers", r.timers(&spec.timers, false)},
 		{"auth", r.auth(&spec.auth)},
-		{"delay", r.text("delay", func(text string) (err error) {
-			spec.delay, err = ParseDelay(text)
-			return err
-		})},
-		{"loss", r.text("loss", func(text string) (err error) {
-			spec.loss, err = ParseLoss(text)
-			return err
-		})},
-		{"rate", r.text("rate", func(text string) (err error) {
-			spec.rate, err = ParseRate(text)
-			return err
-		})},
+		figure("delay"), figure("jitter"), figure("loss"), figure("rate"), figure("mtu"),
 		{"distance", r.distance(spec)},
 		{"subnet", r.text("subnet", func(text string) (err error) {
 			spec.subnet, err = parseSubnet(text)

@@ -30,7 +30,7 @@ links:
   - h a
   - a no 3
   - a no 3
-  - {ends: [no, a], cost: [1, 5], area: 1, subnet: 192.168.1.0/24, delay: 250us, loss: 7%, rate: 1.5gbit, distance: 0.3km}
+  - {ends: [no, a], cost: [1, 5], area: 1, subnet: 192.168.1.0/24, delay: 250us, jitter: 0.1ms, mtu: 1400, loss: 7%, rate: 1.5gbit, distance: 0.3km}
   - {ends: [a, no, "010"], cost: [1, 2, 3], area: [0, 1.2.3.4, 1], timers: {hello: 3s}, auth: {type: password, key: "12"}}
 steps:
   - link set a no --cost 4

@@ -1,0 +1,40 @@
+package scenario
+
+import (
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"routelab/lab/internal/control"
+	"routelab/lab/internal/icmp"
+	"routelab/lab/internal/topology"
+)
+
+var icmpVerb = Verb{
+	Name: "icmp", Args: "A Z ANSWER", Short: "A packet from A to Z draws this ICMP message",
+	Long: "Z is a node or an address. ANSWER is echo-reply, time-exceeded, net-unreachable, host-unreachable, port-unreachable, prohibited " +
+		"or too-big, which may also be written fragmentation-needed or packet-too-big.",
+	Min: 3, Max: 3, Nodes: 2,
+	Define: func(flags *pflag.FlagSet) Parser {
+		e := control.Expectation{Claim: control.ExpectICMP}
+		packetFlags(flags, &e.Answer.Packet)
+		flags.StringVar(&e.Answer.From, "from", "", "the answer must come from this `NODE`")
+		flags.IntVar(&e.Answer.MTU, "mtu", 0, "a too-big answer must report this MTU, in `BYTES`")
+		TimeoutFlag(flags, &e.Timeout)
+		return func(t *topology.Topology, args []string) (Step, error) {
+			e.Nodes, e.Answer.Kind = args[:2], icmp.Kind(strings.ToLower(args[2]))
+			if e.Answer.Kind == "fragmentation-needed" || e.Answer.Kind == "packet-too-big" {
+				e.Answer.Kind = icmp.TooBig
+			}
+			return expectStep(e), e.Validate(t)
+		}
+	},
+}
+
+// packetFlags declares the flags that say what a probe is like.
+func packetFlags(flags *pflag.FlagSet, packet *control.Packet) {
+	flags.IntVar(&packet.Size, "size", 0, "make each IP packet this many `BYTES`, headers included")
+	flags.BoolVar(&packet.DontFragment, "dont-fragment", false, "let no node split a packet that is too big for a link")
+	flags.IntVar(&packet.TTL, "ttl", 0, "let a packet go at most `N` hops (default 255)")
+	flags.BoolVar(&packet.UDP, "udp", false, "send UDP to an unused port, which draws port unreachable")
+}
