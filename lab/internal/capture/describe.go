@@ -24,6 +24,9 @@ type Line struct {
 	Type    string   `json:"type"`
 	Summary string   `json:"summary"`
 	Details []string `json:"details,omitempty"`
+
+	// segment is set if the frame holds one.
+	segment *layers.TCP
 }
 
 const ripPort = 520
@@ -165,6 +168,7 @@ func (l Line) tcp(ip *layers.IPv4) Line {
 	if !decode(&tcp, ip.Payload) {
 		return l.malformed(ip.Payload)
 	}
+	l.segment = &tcp
 	parts := []string{fmt.Sprintf("port %d to %d", tcp.SrcPort, tcp.DstPort)}
 	for _, flag := range []struct {
 		set  bool

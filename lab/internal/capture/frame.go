@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"errors"
 	"net"
 
 	"github.com/gopacket/gopacket"
@@ -16,7 +17,8 @@ func Frame(p *plan.Plan, from *plan.Port, packet router.Packet) ([]byte, error) 
 	dst := packet.Dst.As4()
 	ethernet := &layers.Ethernet{SrcMAC: from.MAC[:], DstMAC: net.HardwareAddr{1, 0, 0x5e, dst[1] & 0x7f, dst[2], dst[3]}, EthernetType: layers.EthernetTypeIPv4}
 	for _, port := range p.Links[from.Link].Ports {
-		if port.Addr.Addr() == packet.Dst {
+		// A segment may be bound beyond the link.
+		if port.Addr.Addr() == packet.Dst || packet.Wire == router.WireTCP && port != from && ethernet.DstMAC[0]&1 != 0 {
 			ethernet.DstMAC = port.MAC[:]
 		}
 	}
@@ -29,6 +31,14 @@ func Frame(p *plan.Plan, from *plan.Port, packet router.Packet) ([]byte, error) 
 			return nil, err
 		}
 		stack = append(stack, udp)
+	}
+	if packet.Wire == router.WireTCP {
+		ip.Protocol, ip.TTL = layers.IPProtocolTCP, 255
+		tcp := &layers.TCP{}
+		if err := errors.Join(tcp.DecodeFromBytes(packet.Data, gopacket.NilDecodeFeedback), tcp.SetNetworkLayerForChecksum(ip)); err != nil {
+			return nil, err
+		}
+		stack, packet.Data = append(stack, tcp), tcp.Payload
 	}
 	buffer := gopacket.NewSerializeBuffer()
 	err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, append(stack, gopacket.Payload(packet.Data))...)

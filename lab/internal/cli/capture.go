@@ -120,25 +120,36 @@ func copyFrames(write func(time.Time, []byte) error, stream *api.Stream, limit i
 
 // sink returns the function that writes a frame in the form that was asked for.
 func (o captureOptions) sink(cmd *cobra.Command, out io.Writer, p *plan.Plan) (func(time.Time, []byte) error, error) {
-	switch {
-	case o.file != "":
+	if o.file != "" {
 		pcap, err := capture.NewWriter(out)
 		if err != nil {
 			return nil, err
 		}
 		return pcap.Write, nil
-	case wantsJSON(cmd):
+	}
+	describer, write := capture.NewDescriber(p), o.lineSink(cmd, out)
+	return func(at time.Time, frame []byte) error {
+		for _, line := range describer.Describe(frame) {
+			if err := write(at, line); err != nil {
+				return err
+			}
+		}
+		return nil
+	}, nil
+}
+
+func (o captureOptions) lineSink(cmd *cobra.Command, out io.Writer) func(time.Time, capture.Line) error {
+	if wantsJSON(cmd) {
 		encoder := json.NewEncoder(out)
-		return func(at time.Time, frame []byte) error {
+		return func(at time.Time, line capture.Line) error {
 			return encoder.Encode(struct {
 				At time.Time `json:"time"`
 				capture.Line
-			}{at, capture.Describe(frame, p)})
-		}, nil
+			}{at, line})
+		}
 	}
 	w := text.NewWriter(out)
-	return func(at time.Time, frame []byte) error {
-		line := capture.Describe(frame, p)
+	return func(at time.Time, line capture.Line) error {
 		w.Line("%s  %s → %s  %s  %s", w.Dim(at.Local().Format("15:04:05.000000")), line.Sender, line.Receiver, w.Bold(line.Type), line.Summary)
 		if o.verbose {
 			for _, detail := range line.Details {
@@ -146,5 +157,5 @@ func (o captureOptions) sink(cmd *cobra.Command, out io.Writer, p *plan.Plan) (f
 			}
 		}
 		return w.Err()
-	}, nil
+	}
 }

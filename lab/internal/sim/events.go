@@ -26,6 +26,8 @@ type event struct {
 	// packet is what arrives, and news tells whether its sender was at work on something.
 	packet router.Packet
 	news   bool
+	// do, if set, is all that happens, and there is no node.
+	do func()
 }
 
 // queue holds the future, soonest first.

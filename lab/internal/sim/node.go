@@ -32,6 +32,9 @@ type node struct {
 	inbox []*event
 	// backlogs holds those of the ports with a delay or a rate, by index.
 	backlogs map[int]backlog
+	// sockets are its TCP connections, of which lastStream numbers the newest.
+	sockets    []*socket
+	lastStream router.Stream
 	// wakeAt is the time of the one wake event that counts.
 	wakeAt    time.Duration
 	computing bool
@@ -56,7 +59,7 @@ func (n *node) start() {
 	s := n.sim
 	n.table, n.seen = bart.Table[network.Entry]{}, 0
 	log := journal.Logger(func(text string) { s.log.Add(network.LogLine{At: s.now, Node: n.index, Text: text}) })
-	options := router.Options{Driver: n, Pool: s.pool, Log: log, Seed: s.random.Uint64()}
+	options := router.Options{Driver: n, Streams: n, Pool: s.pool, Log: log, Seed: s.random.Uint64()}
 	if solved := s.options.Solved; solved != nil {
 		options.Solved = func(equation router.Equation) { solved(n.index, equation) }
 	}
@@ -105,6 +108,7 @@ func (n *node) follow(old plan.Conditions) {
 		n.router, n.changed = nil, s.now
 	default:
 		n.router = nil
+		n.closeStreams()
 	}
 }
 

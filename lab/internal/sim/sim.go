@@ -4,7 +4,7 @@
 // gives one history.
 //
 // events.go is the clock, node.go drives one router, wire.go carries its
-// packets, and forward.go stands in for the kernel's forwarding.
+// packets, streams.go is its TCP, and forward.go stands in for the kernel's forwarding.
 package sim
 
 import (
@@ -33,7 +33,7 @@ type Options struct {
 	// Mischief is what every link does to packets besides what the topology says.
 	Mischief Mischief
 
-	// Sent, if set, sees each routing packet as it leaves a port.
+	// Sent, if set, sees each routing packet as it leaves its first port.
 	Sent func(from *plan.Port, packet router.Packet)
 	// Rerouted, if set, is called after a node's route to a prefix has changed.
 	Rerouted func(node int, prefix netip.Prefix)
@@ -93,7 +93,11 @@ func (s *Network) Advance(ctx context.Context, limit time.Duration) error {
 		}
 		e := s.events.pop()
 		s.now = e.at
-		e.node.handle(e)
+		if e.do != nil {
+			e.do()
+		} else {
+			e.node.handle(e)
+		}
 	}
 	if ctx.Err() == nil {
 		s.now = end
