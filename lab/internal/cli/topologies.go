@@ -16,8 +16,9 @@ import (
 )
 
 const aboutTopo = "TOPO is a file, one of \"lab examples\", or a generator: line:N, ring:N, star:N,\n" +
-	"mesh:N, grid:WxH, fattree:K, random:N[,SEED]. A file is the lab's YAML or JSON, GML,\n" +
-	"GraphML, node-link JSON, DOT, an edge list, a cost matrix or a containerlab topology."
+	"mesh:N, grid:WxH, fattree:K, random:N[,SEED], internet:N[,SEED]. A file is the lab's YAML\n" +
+	"or JSON, GML, GraphML, node-link JSON, DOT, an edge list, a cost matrix, a containerlab\n" +
+	"topology or CAIDA's AS relationships."
 
 // blueprint is a topology that has passed every check short of being built.
 type blueprint struct {
@@ -72,11 +73,15 @@ type outline struct {
 	Routers int              `json:"routers"`
 	Hosts   int              `json:"hosts"`
 	Links   int              `json:"links"`
+	Systems int              `json:"ases,omitempty"`
 	Notes   []string         `json:"notes,omitempty"`
+
+	routing string
 }
 
 func (b blueprint) outline() outline {
 	o := outline{Name: b.Topology.Name, Routing: b.Topology.Routing, Links: len(b.Links), Notes: b.notes()}
+	o.Systems, o.routing = len(b.Systems), b.Topology.DescribeRouting()
 	for _, node := range b.Nodes {
 		if node.Host {
 			o.Hosts++
@@ -93,7 +98,7 @@ func (o outline) describe() string {
 	if o.Hosts > 0 {
 		parts = append(parts, text.Count(o.Hosts, "host"))
 	}
-	return text.List(append(parts, text.Count(o.Links, "link"))) + ", routing " + string(o.Routing)
+	return text.List(append(parts, text.Count(o.Links, "link"))) + ", " + o.routing
 }
 
 func validateCommand() *cobra.Command {

@@ -131,7 +131,7 @@ func checkSize(t *topology.Topology) error {
 
 func planFor(t *topology.Topology, routing topology.Routing) (*plan.Plan, error) {
 	variant := *t
-	variant.Routing = routing
+	variant.SetRouting(routing)
 	return plan.New(&variant)
 }
 

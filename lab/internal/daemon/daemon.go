@@ -60,7 +60,7 @@ func softwareFor(p *plan.Plan, node int, dir string) software {
 	case topology.FRR:
 		return frr{dir}
 	default:
-		return command{dir: dir, spec: spec, node: &p.Nodes[node], routing: p.Topology.Routing}
+		return command{dir: dir, spec: spec, node: &p.Nodes[node], routing: p.RoutingOf(node)}
 	}
 }
 

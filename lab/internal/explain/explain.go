@@ -28,7 +28,8 @@ func ideal(t *topology.Topology, routing topology.Routing, most int) (*plan.Plan
 		return nil, err
 	}
 	variant := *t
-	variant.Routing, variant.DV.Pace, variant.Links = routing, 0, slices.Clone(t.Links)
+	variant.SetRouting(routing)
+	variant.DV.Pace, variant.Links = 0, slices.Clone(t.Links)
 	for i := range variant.Links {
 		variant.Links[i].Loss = 0
 	}

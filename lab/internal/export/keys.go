@@ -37,6 +37,7 @@ func topologyKeys() []key[file] {
 		{"routers", "Routers in the order of their addresses, with any settings.", nodesSchema(routerKeys()), func(f file) any { return f.nodes(false, routerKeys()) }},
 		{"hosts", "Nodes that run no protocol and forward nothing.", nodesSchema(nodeKeys()), func(f file) any { return f.nodes(true, nodeKeys()) }},
 		{"links", `Links such as "u v 2", or in the long form.`, linksSchema(), func(f file) any { return kept{f.links()} }},
+		{"as", "Settings of autonomous systems, by their numbers.", byName(mapOf(systemKeys())), func(f file) any { return systems(f.Systems) }},
 		{"steps", `Commands without "lab", which lab run carries out.`, many(typed("string")), func(f file) any { return listOf(f.Steps, func(s topology.Step) any { return s.Text }) }},
 	}
 }
@@ -75,13 +76,13 @@ func nodeKeys() []key[topology.Node] {
 
 func routerKeys() []key[topology.Node] {
 	type node = topology.Node
-	return append(nodeKeys(), []key[node]{
+	return slices.Concat(nodeKeys(), speakerKeys(), []key[node]{
 		{"daemon", "The router's software.", daemonSchema(), func(n node) any { return daemon(n.Daemon) }},
 		{"priority", "Its rank in the elections of its LANs.", whole(0, 255), func(n node) any { return optional(n.Priority) }},
 		{"timers", "The router's timers.", timersSchema(routerTimerKeys()), func(n node) any { return timers(n.Timers) }},
 		{"auth", "The router's authentication.", authSchema(), func(n node) any { return auth(n.Auth) }},
 		{"external", "Routes from outside that it announces.", externalsSchema(), func(n node) any { return externals(n.Externals) }},
-	}...)
+	})
 }
 
 func linkKeys() []key[fileLink] {

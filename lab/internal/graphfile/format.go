@@ -34,6 +34,9 @@ var formats = sync.OnceValue(func() []format {
 // Detect returns the reader for a file, or nil if it is in the lab's own format.
 // Content counts for more than the name, which is often .txt or none.
 func Detect(name, text string) Reader {
+	if isRelationships(text) {
+		return readRelationships
+	}
 	extension := strings.ToLower(filepath.Ext(name))
 	lines, dashed, marked := survey(text)
 	if dashed > 0 && dashed == lines || plainlyOwn(text) {

@@ -31,6 +31,8 @@ type Graph struct {
 	Listed bool
 	// NamedByID marks a format whose authors choose the ids, so that a label is a caption.
 	NamedByID bool
+	// Systems marks a graph whose ids are AS numbers, and whose edges have a Relation.
+	Systems bool
 	// Notes tell of what the reader left out or had to assume.
 	Notes []string
 

@@ -84,35 +84,53 @@ func (p *Plan) chosenSubnets() []span {
 }
 
 func (p *Plan) assignAddresses() error {
-	noRoom := func() error {
+	assign := p.assignFlat
+	if p.Topology.HasSystems() {
+		assign = p.assignBySystem
+	}
+	if !assign(p.chosenSubnets()) {
 		return exit.Errorf(exit.BadInput, "%s: the file's subnets leave too few addresses in 10.0.0.0/8 and 172.16.0.0/12; make them smaller", p.Topology.Source)
 	}
-	taken := p.chosenSubnets()
-	subnets := pool{slices.Clone(linkRanges), taken}
-	for l, link := range p.Topology.Links {
-		subnet, ok := link.Subnet, true
-		if !subnet.IsValid() {
-			subnet, ok = subnets.next(min(24, topology.LongestPrefix(len(link.Ends))))
-		}
-		if !ok {
-			return noRoom()
-		}
-		p.addressLink(l, subnet)
-	}
-	loopbacks := pool{slices.Clone(loopbackRanges), taken}
 	for i := range p.Nodes {
-		node := &p.Nodes[i]
-		if node.Host {
+		if node := &p.Nodes[i]; node.Host {
 			node.Addr = node.Ports[0].Addr.Addr()
-			continue
 		}
-		addr, ok := loopbacks.nextLoopback()
-		if !ok {
-			return noRoom()
-		}
-		node.Addr, p.owners[addr] = addr, i
 	}
 	return nil
+}
+
+// assignFlat numbers a lab without ASes, and reports whether there was room.
+func (p *Plan) assignFlat(taken []span) bool {
+	subnets, loopbacks := pool{slices.Clone(linkRanges), taken}, pool{slices.Clone(loopbackRanges), taken}
+	for l := range p.Links {
+		if !p.assignSubnet(l, &subnets, 24) {
+			return false
+		}
+	}
+	for i := range p.Nodes {
+		if !p.Nodes[i].Host && !p.assignLoopback(i, &loopbacks) {
+			return false
+		}
+	}
+	return true
+}
+
+// assignSubnet gives a link the file's subnet, or else one from the pool that is no longer than longest.
+func (p *Plan) assignSubnet(l int, from *pool, longest int) bool {
+	subnet, ok := p.Topology.Links[l].Subnet, true
+	if !subnet.IsValid() {
+		subnet, ok = from.next(min(longest, topology.LongestPrefix(len(p.Links[l].Ports))))
+	}
+	if ok {
+		p.addressLink(l, subnet)
+	}
+	return ok
+}
+
+func (p *Plan) assignLoopback(node int, from *pool) bool {
+	addr, ok := from.nextLoopback()
+	p.Nodes[node].Addr, p.owners[addr] = addr, node
+	return ok
 }
 
 // addressLink numbers a link's ends in order. A MAC holds its port's address,

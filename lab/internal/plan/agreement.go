@@ -17,7 +17,7 @@ type terms struct {
 }
 
 func (p *Plan) termsOf(port *Port) terms {
-	switch p.Topology.Routing {
+	switch p.RoutingOf(port.Node) {
 	case topology.OSPF:
 		timers := p.TimersOf(port)
 		return terms{p.AreaOf(port), timers.Hello, timers.Dead, p.AuthOf(port)}
@@ -42,6 +42,9 @@ func (t terms) difference(other terms) string {
 func (p *Plan) formGroups() {
 	var seen []terms
 	for _, link := range p.Links {
+		if link.Border {
+			continue
+		}
 		var first *Port
 		seen = seen[:0]
 		for _, port := range link.Ports {
@@ -64,15 +67,16 @@ func (p *Plan) formGroups() {
 }
 
 func (p *Plan) noteNoCandidate(link Link) {
-	routers := 0
+	routers, routing := 0, topology.None
 	for _, port := range link.Ports {
 		if !p.Nodes[port.Node].Host {
+			routing = p.RoutingOf(port.Node)
 			if routers++; p.Priority(port.Node) > 0 {
 				return
 			}
 		}
 	}
-	if routers > 1 && len(link.Ports) > 2 && p.Topology.Routing == topology.OSPF {
+	if routers > 1 && len(link.Ports) > 2 && routing == topology.OSPF {
 		p.Notes = append(p.Notes, fmt.Sprintf("no routes will cross %s: all its routers have priority 0, so none can be its designated router", link.Name))
 	}
 }

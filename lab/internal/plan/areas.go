@@ -10,7 +10,25 @@ import (
 
 // AreaOf returns the OSPF area of a port.
 func (p *Plan) AreaOf(port *Port) topology.AreaID {
-	return p.Topology.Links[port.Link].Ends[port.End].Area
+	area := p.Topology.Links[port.Link].Ends[port.End].Area
+	if area == topology.Backbone && p.Border(port) {
+		return p.Nodes[port.Node].home // or it would make a backbone of its own
+	}
+	return area
+}
+
+func (p *Plan) chooseHomeAreas() {
+	for i := range p.Nodes {
+		var areas []topology.AreaID
+		for _, port := range p.Nodes[i].Ports {
+			if !p.Border(port) {
+				areas = append(areas, p.AreaOf(port))
+			}
+		}
+		if len(areas) > 0 {
+			p.Nodes[i].home = slices.Min(areas)
+		}
+	}
 }
 
 // Areas returns the areas that a router is in, in rising order. Its loopback is in the first.

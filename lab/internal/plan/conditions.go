@@ -31,6 +31,8 @@ type NodeCondition struct {
 	Run Run `json:"run"`
 	// Lying means that the router announces false costs whenever it runs.
 	Lying bool `json:"lying,omitempty"`
+	// Speaker is nil while the router announces and filters as the file says. It is replaced, never edited.
+	Speaker *topology.Speaker `json:"bgp,omitempty"`
 }
 
 // Carrier says whether a link end passes packets.

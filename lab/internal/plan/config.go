@@ -13,13 +13,14 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 	config := router.Config{
 		Name:       n.Name,
 		ID:         n.Addr,
+		BGP:        p.bgpConfig(node, c),
 		Interfaces: []router.InterfaceConfig{{Name: "lo", Passive: true, Area: uint32(p.Areas(node)[0])}},
 	}
 	for _, port := range n.Ports {
 		config.Interfaces = append(config.Interfaces, router.InterfaceConfig{
 			Name:     port.Name,
 			Cost:     uint32(c.Of(port).Cost),
-			Passive:  p.otherRouter(port) == nil,
+			Passive:  p.otherRouter(port) == nil || p.Border(port),
 			LAN:      p.Topology.Links[port.Link].LAN(),
 			Priority: p.Priority(node),
 			Area:     uint32(p.AreaOf(port)),
@@ -30,14 +31,14 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 	if p.Topology.Costs == topology.CostsLoad {
 		config.Load = new(router.LoadConfig(p.Topology.Load))
 	}
-	switch p.Topology.Routing {
+	switch n.routing {
 	case topology.OSPF:
 		config.OSPF = &ospf
 		p.addAreas(&config, node)
 		p.addExternals(&config, node)
 	case topology.RIP, topology.DV:
-		rip.Textbook = p.Topology.Routing == topology.DV
-		rip.Infinity = uint32(p.Infinity)
+		rip.Textbook = n.routing == topology.DV
+		rip.Infinity = uint32(p.InfinityOf(node))
 		rip.Horizon = router.Horizon(p.Topology.DV.Horizon)
 		config.RIP = new(paced(p.atPeersPace(rip), p.Topology.DV.Pace))
 	}

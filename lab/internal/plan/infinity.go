@@ -17,9 +17,17 @@ const (
 	RIPMaxHops = ripInfinity - 2
 )
 
+// InfinityOf returns the metric that means unreachable to a router under rip or dv.
+func (p *Plan) InfinityOf(node int) int {
+	if p.RoutingOf(node) == topology.RIP {
+		return ripInfinity
+	}
+	return p.Infinity
+}
+
 func (p *Plan) chooseInfinity() int {
 	switch {
-	case p.Topology.Routing == topology.RIP:
+	case p.Topology.Uses(topology.RIP) && !p.Topology.Uses(topology.DV):
 		return ripInfinity
 	case p.Topology.DV.Infinity > 0:
 		return p.Topology.DV.Infinity
@@ -36,41 +44,47 @@ func (p *Plan) chooseInfinity() int {
 // longestPath bounds the cost of any path, whatever fails: a path leaves each
 // router at most once, at worst by its dearest port.
 func (p *Plan) longestPath(c Conditions) int {
-	sum := 0
-	for _, node := range p.Nodes {
+	longest, sums := 0, map[topology.ASN]int{} // no inner path leaves its AS
+	for i, node := range p.Nodes {
 		dearest := 0
 		for _, port := range node.Ports {
 			dearest = max(dearest, c.Of(port).Cost)
 		}
-		if !node.Host {
-			sum += dearest
+		if as := p.Topology.Nodes[i].AS; !node.Host {
+			sums[as] += dearest
+			longest = max(longest, sums[as])
 		}
 	}
-	return sum
+	return longest
 }
 
 // NotesFor says where the protocol will not do what the costs and links in c
 // suggest. Notes holds these for the initial conditions; after a change, those
 // that are new are worth showing.
 func (p *Plan) NotesFor(c Conditions) []string {
+	return append(p.notesUnder(topology.RIP, c), p.notesUnder(topology.DV, c)...)
+}
+
+func (p *Plan) notesUnder(routing topology.Routing, c Conditions) []string {
 	var notes []string
-	switch p.Topology.Routing {
-	case topology.RIP:
+	switch {
+	case !p.Topology.Uses(routing):
+	case routing == topology.RIP:
 		if p.hasCosts(c) {
 			notes = append(notes, "rip counts hops and ignores link costs; routing dv uses them")
 		}
 		if p.routers <= RIPMaxHops+1 {
 			break
 		}
-		if from, to, hops := p.farthest(c); hops > RIPMaxHops {
+		if from, to, hops := p.farthest(routing, c); hops > RIPMaxHops {
 			notes = append(notes, fmt.Sprintf("%s is too far from %s for rip: its metric would be %d, and %d means unreachable; ospf and dv reach it",
 				p.Nodes[to].Name, p.Nodes[from].Name, hops+1, ripInfinity))
 		}
-	case topology.DV:
+	default:
 		if p.longestPath(c) < p.Infinity {
 			break
 		}
-		if from, to, cost := p.farthest(c); cost >= p.Infinity {
+		if from, to, cost := p.farthest(routing, c); cost >= p.Infinity {
 			notes = append(notes, fmt.Sprintf("%s is too far from %s for dv: the path costs %d, and %d means unreachable; raise it in the file with dv: {infinity: %d}",
 				p.Nodes[to].Name, p.Nodes[from].Name, cost, p.Infinity, p.longestPath(c)+1))
 		}
@@ -80,7 +94,7 @@ func (p *Plan) NotesFor(c Conditions) []string {
 
 func (p *Plan) hasCosts(c Conditions) bool {
 	for _, port := range p.ports {
-		if !p.Nodes[port.Node].Host && c.Of(port).Cost != 1 {
+		if !p.Nodes[port.Node].Host && p.RoutingOf(port.Node) == topology.RIP && c.Of(port).Cost != 1 {
 			return true
 		}
 	}
@@ -90,8 +104,8 @@ func (p *Plan) hasCosts(c Conditions) bool {
 // farthest finds the router and the node with the longest least-cost path between
 // them. In a large lab it tries a sample of routers and the far end of each one's
 // longest path, which seldom misses and keeps planning quick.
-func (p *Plan) farthest(c Conditions) (from, to, cost int) {
-	g := p.metricGraph(c)
+func (p *Plan) farthest(routing topology.Routing, c Conditions) (from, to, cost int) {
+	g := p.metricGraph(routing, c)
 	sweep := func(start int) (end int) {
 		if p.Nodes[start].Host {
 			return start
@@ -121,18 +135,18 @@ func (p *Plan) farthest(c Conditions) (from, to, cost int) {
 
 // metricGraph has a vertex for each node and, after them, for each link. Its
 // distances are those of rip, in hops between routers, or of dv.
-func (p *Plan) metricGraph(c Conditions) *simple.WeightedDirectedGraph {
+func (p *Plan) metricGraph(routing topology.Routing, c Conditions) *simple.WeightedDirectedGraph {
 	g := simple.NewWeightedDirectedGraph(0, math.Inf(1))
 	for node := range p.Nodes {
 		g.AddNode(simple.Node(node))
 	}
 	for _, port := range p.ports {
 		end, host := c.Of(port), p.Nodes[port.Node].Host
-		if end.Carrier != Up {
+		if end.Carrier != Up || p.Border(port) || p.RoutingOf(port.Node) != routing {
 			continue
 		}
 		onto, off := float64(end.Cost), 0.0
-		if p.Topology.Routing == topology.RIP {
+		if routing == topology.RIP {
 			onto = 0
 			if !host {
 				off = 1

@@ -87,13 +87,16 @@ func (p *Plan) AddrName(addr netip.Addr) string {
 }
 
 // PrefixName returns "u" for a /32 of u, "u-v" for the subnet of a link,
-// "default" for the default route, and otherwise the prefix.
+// "AS7" for the prefix of an AS, "default" for the default route, and otherwise the prefix.
 func (p *Plan) PrefixName(prefix netip.Prefix) string {
 	if link, ok := p.subnets[prefix]; ok {
 		return p.Links[link].Name
 	}
 	if node, ok := p.NodeOf(prefix.Addr()); ok && prefix.IsSingleIP() {
 		return p.Nodes[node].Name
+	}
+	if number, ok := p.blocks[prefix]; ok {
+		return "AS" + strconv.FormatUint(uint64(number), 10)
 	}
 	if prefix.Bits() == 0 {
 		return "default"

@@ -16,13 +16,14 @@ func New(t *topology.Topology) (*Plan, error) {
 		subnets:  make(map[netip.Prefix]int, len(t.Links)),
 	}
 	for i, node := range t.Nodes {
-		p.Nodes[i] = Node{Name: node.Name, Host: node.Host}
+		p.Nodes[i] = Node{Name: node.Name, Host: node.Host, routing: t.RoutingOf(i)}
 		if !node.Host {
 			p.routers++
 		}
 	}
 	p.peerTimers = p.timersForPeers()
 	p.addPorts()
+	p.addSystems()
 	if err := p.assignAddresses(); err != nil {
 		return nil, err
 	}

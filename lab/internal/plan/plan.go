@@ -21,7 +21,9 @@ type Plan struct {
 	Topology *topology.Topology
 	Nodes    []Node
 	Links    []Link
-	// Infinity is the metric that means unreachable under rip and dv.
+	// Systems are the ASes, if there are any.
+	Systems []System
+	// Infinity is the metric that means unreachable under dv, or under rip where no router runs dv.
 	Infinity int
 	// Notes tell the user where the protocol will not do what the file suggests.
 	Notes []string
@@ -32,6 +34,10 @@ type Plan struct {
 	routers int
 	// peerTimers lie under the file's own.
 	peerTimers topology.Timers
+
+	systems   map[topology.ASN]*System
+	blocks    map[netip.Prefix]topology.ASN
+	relations topology.Relations
 }
 
 // Node is a router or host with its interfaces.
@@ -44,6 +50,10 @@ type Node struct {
 	Ports []*Port
 	// Gateway is the router's port that a host's default route points to, or nil.
 	Gateway *Port
+
+	routing topology.Routing
+	// home is the lowest area of its links inside its AS.
+	home topology.AreaID
 }
 
 // Link is a link with its subnet, and a port for each of the topology's ends.
@@ -52,6 +62,8 @@ type Link struct {
 	Ports  []*Port
 	// Name is "u-v", and "u-v#2" for a second link between the same nodes.
 	Name string
+	// Border means that it joins routers of different ASes.
+	Border bool
 }
 
 // Port is one node's interface on one link.

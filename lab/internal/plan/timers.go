@@ -83,12 +83,16 @@ func (p *Plan) Patience() time.Duration {
 		if t.Timers == none && link == none && node == none {
 			continue
 		}
-		switch ospf, rip := timers(p.routers, p.peerTimers, t.Timers, link, node); t.Routing {
+		switch ospf, rip := timers(p.routers, p.peerTimers, t.Timers, link, node); p.RoutingOf(port.Node) {
 		case topology.OSPF:
 			longest = max(longest, ospf.Dead+ospf.Wait+2*ospf.Hello+4*ospf.Retransmit)
 		case topology.RIP, topology.DV:
 			longest = max(longest, rip.Timeout+2*rip.Update)
 		default:
+		}
+		if t.HasSystems() {
+			bgp := p.bgpTimers(port.Node)
+			longest = max(longest, bgp.Hold+bgp.Retry)
 		}
 	}
 	return longest

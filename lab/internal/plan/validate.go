@@ -16,16 +16,20 @@ import (
 
 // checkProtocols refuses settings under which the protocol cannot work.
 func (p *Plan) checkProtocols() error {
-	if p.Topology.Routing == topology.OSPF {
-		return cmp.Or(p.checkInterfaces(), p.checkLayout(), p.checkRanges(), p.checkExternals())
+	if p.Topology.Uses(topology.OSPF) {
+		return cmp.Or(p.checkInterfaces(), p.checkLayout(), p.checkRanges(), p.checkExternals(), p.checkTimeouts())
 	}
 	if p.Hierarchical() {
-		p.Notes = append(p.Notes, fmt.Sprintf("routing %s ignores areas and external routes; ospf uses them", p.Topology.Routing))
+		p.Notes = append(p.Notes, fmt.Sprintf("routing %s ignores areas and external routes; ospf uses them", p.RoutingOf(0)))
 	}
-	if p.Topology.Routing != topology.RIP && p.Topology.Routing != topology.DV {
-		return nil
-	}
-	for _, node := range p.Topology.Nodes {
+	return p.checkTimeouts()
+}
+
+func (p *Plan) checkTimeouts() error {
+	for i, node := range p.Topology.Nodes {
+		if routing := p.RoutingOf(i); routing != topology.RIP && routing != topology.DV {
+			continue
+		}
 		if _, rip := timers(p.routers, p.Topology.Timers, node.Timers); rip.Timeout <= rip.Update {
 			return p.errorAt(0, "%s's timeout of %v is no longer than its update timer of %v, so routes would expire; make it six times as long", node.Name, rip.Timeout, rip.Update)
 		}
@@ -59,7 +63,7 @@ func (p *Plan) checkInterfaces() error {
 	for _, port := range p.ports {
 		name, line := p.Nodes[port.Node].Name, p.Topology.Links[port.Link].Line
 		switch timers, auth := p.TimersOf(port), p.AuthOf(port); {
-		case p.Nodes[port.Node].Host:
+		case p.Nodes[port.Node].Host || p.RoutingOf(port.Node) != topology.OSPF:
 		case timers.Dead <= timers.Hello:
 			return p.errorAt(line, "%s's dead interval of %v on this link is no longer than its hello interval of %v, so neighbours would expire; make it four times as long", name, timers.Dead, timers.Hello)
 		case auth.Type == router.AuthPassword && len(auth.Key) > longestPassword:
@@ -74,16 +78,16 @@ func (p *Plan) checkInterfaces() error {
 func (p *Plan) checkLayout() error {
 	lines := map[topology.AreaID]int{} // of each area's first link
 	areas := make([][]topology.AreaID, len(p.Nodes))
-	for _, link := range p.Topology.Links {
+	for l, link := range p.Topology.Links {
 		area := link.Ends[0].Area
 		for _, end := range link.Ends {
 			lines[end.Area] = cmp.Or(lines[end.Area], link.Line, -1)
 		}
-		if slices.ContainsFunc(link.Ends, func(end topology.End) bool { return end.Area != area }) {
+		if p.Links[l].Border || slices.ContainsFunc(link.Ends, func(end topology.End) bool { return end.Area != area }) {
 			continue
 		}
 		for _, end := range link.Ends {
-			if !p.Nodes[end.Node].Host && !slices.Contains(areas[end.Node], area) {
+			if !p.Nodes[end.Node].Host && p.RoutingOf(end.Node) == topology.OSPF && !slices.Contains(areas[end.Node], area) {
 				areas[end.Node] = append(areas[end.Node], area)
 			}
 		}
@@ -97,19 +101,25 @@ func (p *Plan) checkLayout() error {
 }
 
 func (p *Plan) checkStar(areas [][]topology.AreaID, lines map[topology.AreaID]int) error {
-	joined := map[topology.AreaID]bool{}
+	joined := map[topology.ASN]map[topology.AreaID]bool{} // each AS has a backbone of its own
 	for node, own := range areas {
+		as := p.Topology.Nodes[node].AS
+		if joined[as] == nil {
+			joined[as] = map[topology.AreaID]bool{}
+		}
 		central := slices.Contains(own, topology.Backbone)
 		if len(own) > 1 && !central {
 			return p.errorAt(lines[own[1]], "%s joins areas %v and %v but is not in the backbone, which all routes between areas must cross; give it a link in area 0",
 				p.Nodes[node].Name, own[0], own[1])
 		}
 		for _, area := range own {
-			joined[area] = joined[area] || central
+			joined[as][area] = joined[as][area] || central
 		}
 	}
-	for _, area := range slices.Concat(areas...) {
-		if len(joined) > 1 && !joined[area] {
+	for node, own := range areas {
+		all := joined[p.Topology.Nodes[node].AS]
+		if at := slices.IndexFunc(own, func(area topology.AreaID) bool { return !all[area] }); at >= 0 && len(all) > 1 {
+			area := own[at]
 			return p.errorAt(lines[area], "area %v does not touch the backbone; give one of its routers a link in area 0", area)
 		}
 	}

@@ -82,8 +82,6 @@ type hierarchy struct {
 	areas [][]topology.AreaID
 	// offers gives, for a border router and one of its areas, the cost of each target that it offers there.
 	offers map[target]func() map[target]int
-	// walked holds the tables of the nodes that Cost has followed packets through.
-	walked sync.Map
 }
 
 func newHierarchy(r *Reference) *hierarchy {

@@ -32,6 +32,8 @@ type Mismatch struct {
 	Want []router.NextHop `json:"want"`
 	// Cost is that of the wanted route.
 	Cost int `json:"cost"`
+	// BGP means that the wanted route is one of BGP.
+	BGP bool `json:"bgp,omitempty"`
 }
 
 // Compare returns the differences between a node's table and the right one. Every
@@ -75,7 +77,7 @@ func (r *Reference) Compare(node int, entries []network.Entry) []Mismatch {
 		if t.best[d] == 0 && len(hops) == 0 && r.omitsDiscard(node, r.prefix(d)) {
 			continue
 		}
-		m := Mismatch{Node: node, Kind: Missing, Prefix: r.prefix(d), Want: slices.Clone(hops), Cost: w.cost}
+		m := Mismatch{Node: node, Kind: Missing, Prefix: r.prefix(d), Want: slices.Clone(hops), Cost: w.cost, BGP: w.bgp}
 		if t.best[d] > 0 {
 			m.Kind, m.Got = Wrong, slices.Clone(entries[t.best[d]-1].NextHops)
 			t.best[d] = -1 // reported, so the entries that it shadows need not be
@@ -120,7 +122,9 @@ func (r *Reference) Describe(m Mismatch) string {
 	if len(m.Want) > 0 {
 		want = "should go " + r.describeHops(m.Want)
 	}
-	if len(m.Want) > 0 && m.Want[0].Via.IsValid() && m.Prefix.Bits() > 0 {
+	if m.BGP {
+		want += r.internet.describe(m.Node, m.Prefix)
+	} else if len(m.Want) > 0 && m.Want[0].Via.IsValid() && m.Prefix.Bits() > 0 {
 		want += fmt.Sprintf(" at cost %d", m.Cost)
 	}
 	switch m.Kind {

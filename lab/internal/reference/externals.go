@@ -74,9 +74,12 @@ func beyond(exit way, e topology.External) way {
 	return w
 }
 
-// widerPrefixes lists the ranges and external routes that are no other destination's prefix.
+// widerPrefixes lists the ranges, external routes and prefixes of BGP that are no other destination's prefix.
 func (r *Reference) widerPrefixes() []netip.Prefix {
 	var all []netip.Prefix
+	if r.internet != nil {
+		all = slices.Clone(r.internet.prefixes)
+	}
 	for _, area := range r.plan.Topology.Areas {
 		all = append(all, area.Ranges...)
 	}
@@ -92,10 +95,15 @@ func (r *Reference) widerPrefixes() []netip.Prefix {
 // deliveringRoute returns a node's route for an address, if packets get there by it.
 // A range or a default route stands whether or not they do.
 func (r *Reference) deliveringRoute(t *table, node int, addr netip.Addr) want {
-	if !slices.ContainsFunc(r.Walker(r.hierarchy.entries).Paths(node, addr), func(p Path) bool { return p.Outcome == Delivered }) {
+	if !slices.ContainsFunc(r.Walker(r.entries).Paths(node, addr), func(p Path) bool { return p.Outcome == Delivered }) {
 		return want{}
 	}
-	for bits := addr.BitLen(); bits >= 0; bits-- {
+	return r.longestMatch(t, addr, 0)
+}
+
+// longestMatch returns a table's route for an address, among those to prefixes of at least some length.
+func (r *Reference) longestMatch(t *table, addr netip.Addr, least int) want {
+	for bits := addr.BitLen(); bits >= least; bits-- {
 		if d, ok := r.destinations()[netip.PrefixFrom(addr, bits).Masked()]; ok && t.wants[d].exists() {
 			return t.wants[d]
 		}
@@ -104,10 +112,10 @@ func (r *Reference) deliveringRoute(t *table, node int, addr netip.Addr) want {
 }
 
 // entries is Table for a walker, which asks for the same ones again and again.
-func (h *hierarchy) entries(node int) []network.Entry {
-	known, ok := h.walked.Load(node)
+func (r *Reference) entries(node int) []network.Entry {
+	known, ok := r.walked.Load(node)
 	if !ok {
-		known, _ = h.walked.LoadOrStore(node, h.Table(node))
+		known, _ = r.walked.LoadOrStore(node, r.Table(node))
 	}
 	return known.([]network.Entry)
 }

@@ -34,7 +34,10 @@ type arc struct{ other, weight int }
 // carries reports whether routes can be exchanged through a port.
 func (r *Reference) carries(port *plan.Port) bool {
 	ports := r.plan.Links[port.Link].Ports
-	if r.plan.Topology.Routing != topology.OSPF || len(ports) == 2 {
+	if r.plan.Border(port) {
+		return false
+	}
+	if r.plan.RoutingOf(port.Node) != topology.OSPF || len(ports) == 2 {
 		return r.passes(port)
 	}
 	// A LAN needs a router that can be its designated one.
@@ -59,11 +62,23 @@ func (r *Reference) routes(node int) bool {
 
 // weight is what it costs to send out of a port.
 func (r *Reference) weight(port *plan.Port) int {
-	if r.plan.Topology.Routing == topology.RIP {
+	if r.plan.RoutingOf(port.Node) == topology.RIP {
 		return 1
 	}
 	end := r.basis.Of(port)
 	return min(end.Cost+end.Load, topology.MaxCost)
+}
+
+// limit is the lowest cost that means unreachable to a router.
+func (r *Reference) limit(node int) int {
+	switch r.plan.RoutingOf(node) {
+	case topology.RIP:
+		return plan.RIPMaxHops + 1
+	case topology.DV:
+		return r.plan.Infinity
+	default:
+		return unreachable
+	}
 }
 
 func (r *Reference) buildGraph() *routerGraph {

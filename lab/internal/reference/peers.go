@@ -17,7 +17,7 @@ import (
 func (r *Reference) loopedBack(prefix netip.Prefix) bool {
 	t := r.plan.Topology
 	node, ok := r.plan.NodeOf(prefix.Addr())
-	if !ok || !prefix.IsSingleIP() || t.Routing != topology.OSPF || t.Nodes[node].Daemon.Kind != topology.BIRD {
+	if !ok || !prefix.IsSingleIP() || r.plan.RoutingOf(node) != topology.OSPF || t.Nodes[node].Daemon.Kind != topology.BIRD {
 		return false
 	}
 	return r.now.Nodes[node].Run == plan.Running && slices.ContainsFunc(r.plan.Nodes[node].Ports, func(port *plan.Port) bool {

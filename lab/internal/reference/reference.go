@@ -18,14 +18,14 @@
 //   - Static routes are those of the initial conditions, less the next hops
 //     whose own end is down.
 //
-// areas.go has the further rules for OSPF areas and external routes.
+// areas.go has the further rules for OSPF areas and external routes, and bgp.go
+// those between autonomous systems.
 // graph.go finds distances, table.go turns them into one node's routes,
 // compare.go judges an observed table, and walk.go and troubles.go follow
 // packets through observed tables.
 package reference
 
 import (
-	"math"
 	"net/netip"
 	"slices"
 	"sync"
@@ -44,9 +44,9 @@ type Reference struct {
 	// basis is what routes are computed from: now, or the start for static routes.
 	basis plan.Conditions
 	graph *routerGraph
-	// limit is the lowest cost that means unreachable.
-	limit int
-	// hierarchy and wider are nil without areas or external routes. only is set
+	// internet is nil without ASes.
+	internet *internet
+	// hierarchy is nil without areas or external routes. only is set
 	// in the hierarchy's layers, and hides the ports of all other areas.
 	hierarchy *hierarchy
 	wider     []netip.Prefix
@@ -54,6 +54,8 @@ type Reference struct {
 
 	destinations func() map[netip.Prefix]int
 	tables       sync.Pool
+	// walked holds the tables of the nodes that Cost has followed packets through.
+	walked sync.Map
 }
 
 // Route is a route that a protocol must have made, or a host's default route.
@@ -66,21 +68,21 @@ type Route struct {
 
 // New returns the reference for a plan under the given conditions, which it copies.
 func New(p *plan.Plan, c plan.Conditions) *Reference {
-	r := &Reference{plan: p, now: c.Clone(), limit: math.MaxInt}
+	r := &Reference{plan: p, now: c.Clone()}
 	r.basis = r.now
-	switch p.Topology.Routing {
-	case topology.Static:
+	if p.Topology.Uses(topology.Static) {
 		r.basis = p.Initial()
-	case topology.RIP:
-		r.limit = plan.RIPMaxHops + 1
-	case topology.DV:
-		r.limit = p.Infinity
 	}
-	if p.Topology.Routing == topology.OSPF && p.Hierarchical() {
-		r.hierarchy, r.wider = newHierarchy(r), r.widerPrefixes()
-	} else {
+	if p.Topology.Uses(topology.OSPF) && p.Hierarchical() {
+		r.hierarchy = newHierarchy(r)
+	}
+	if p.Topology.HasSystems() {
+		r.internet = newInternet(r)
+	}
+	if r.hierarchy == nil || r.internet != nil {
 		r.graph = r.buildGraph()
 	}
+	r.wider = r.widerPrefixes()
 	r.destinations = sync.OnceValue(r.indexDestinations)
 	r.tables.New = func() any { return new(table) }
 	return r
@@ -107,7 +109,7 @@ func (r *Reference) Table(node int) []network.Entry {
 	t := r.table(node)
 	defer r.tables.Put(t)
 	learnt := router.SourceStatic
-	switch routing := r.plan.Topology.Routing; {
+	switch routing := r.plan.RoutingOf(node); {
 	case r.plan.Nodes[node].Host:
 	case routing == topology.OSPF:
 		learnt = router.SourceOSPF
@@ -120,6 +122,8 @@ func (r *Reference) Table(node int) []network.Entry {
 		entry := network.Entry{Prefix: r.prefix(d), Source: learnt, NextHops: hops[w.first:w.end:w.end]}
 		if w.connected {
 			entry.Source = router.SourceConnected
+		} else if w.bgp {
+			entry.Source = router.SourceBGP
 		}
 		if w.exists() {
 			entries = append(entries, entry)
@@ -141,14 +145,14 @@ func (r *Reference) Cost(from, to int) (int, bool) {
 			return 0, false
 		}
 		target = r.subnetOf(host.Ports[0].Link)
-		if r.plan.Topology.Routing == topology.RIP {
+		if r.plan.RoutingOf(from) == topology.RIP {
 			lastHop = 1
 		}
 	}
 	t := r.table(from)
 	defer r.tables.Put(t)
 	direct, fallback := t.wants[target], t.wants[r.defaultRoute()]
-	if r.hierarchy != nil && !r.plan.Nodes[from].Host && !direct.connected {
+	if (r.hierarchy != nil || r.internet != nil) && !r.plan.Nodes[from].Host && !direct.connected {
 		direct, fallback = r.deliveringRoute(t, from, r.plan.Nodes[to].Addr), want{}
 	}
 	passes := func(w want) bool { return r.now.Of(r.plan.PortAt(t.hops[w.first].Link)).Carrier == plan.Up }

@@ -12,7 +12,7 @@ import (
 
 // Destinations are numbered densely, so that a table is a slice: first each
 // node's loopback, then each link's subnet, the default route, and last the
-// prefixes of ranges and external routes.
+// prefixes of ranges, external routes and BGP.
 
 func (r *Reference) subnetOf(link int) int { return len(r.plan.Nodes) + link }
 func (r *Reference) defaultRoute() int     { return r.subnetOf(len(r.plan.Links)) }
@@ -45,6 +45,7 @@ type want struct {
 	cost               int
 	first, end         int
 	connected, discard bool
+	bgp                bool
 }
 
 func (w want) exists() bool { return w.end > w.first || w.discard }
@@ -76,6 +77,15 @@ func zeroed[T any](buf []T, n int) []T {
 
 // table computes a node's table. The caller gives it back to r.tables.
 func (r *Reference) table(node int) *table {
+	t := r.innerTable(node)
+	if r.internet != nil {
+		r.internet.fill(t, node)
+	}
+	return t
+}
+
+// innerTable is table without the routes of BGP.
+func (r *Reference) innerTable(node int) *table {
 	t := r.tables.Get().(*table)
 	t.wants, t.hops = zeroed(t.wants, r.destinationCount()), t.hops[:0]
 	n := &r.plan.Nodes[node]
@@ -89,13 +99,13 @@ func (r *Reference) table(node int) *table {
 		}
 	}
 	switch {
-	case n.Host || r.now.Nodes[node].Run != plan.Running || r.plan.Topology.Routing == topology.None:
-	case r.hierarchy != nil:
+	case n.Host || r.now.Nodes[node].Run != plan.Running || r.plan.RoutingOf(node) == topology.None:
+	case r.hierarchy != nil && r.plan.RoutingOf(node) == topology.OSPF:
 		r.hierarchy.fill(t, node)
 	default:
 		r.findExits(t, node)
 		r.addLoopbacks(t, node)
-		r.addSubnets(t)
+		r.addSubnets(t, r.limit(node))
 	}
 	return t
 }
@@ -152,14 +162,15 @@ func merge(set, more []uint64) {
 }
 
 func (r *Reference) addLoopbacks(t *table, node int) {
+	limit := r.limit(node)
 	for other := range r.plan.Nodes {
-		if other != node && t.dist[other] < r.limit {
+		if other != node && t.dist[other] < limit {
 			t.wants[other] = t.route(t.dist[other], r.exitsTo(t, other))
 		}
 	}
 }
 
-func (r *Reference) addSubnets(t *table) {
+func (r *Reference) addSubnets(t *table, limit int) {
 	for l := range r.plan.Links {
 		if t.wants[r.subnetOf(l)].connected {
 			continue
@@ -169,7 +180,7 @@ func (r *Reference) addSubnets(t *table) {
 			least = min(least, r.costThrough(t, port))
 		}
 		// A node has no static route to its own subnets, even when they are down.
-		if least >= r.limit || r.attached(t, ports) {
+		if least >= limit || r.attached(t, ports) {
 			continue
 		}
 		clear(t.union)
@@ -192,7 +203,7 @@ func (r *Reference) costThrough(t *table, port *plan.Port) int {
 	switch d := t.dist[port.Node]; {
 	case d == unreachable || !r.announces(port):
 		return unreachable
-	case r.plan.Topology.Routing == topology.RIP:
+	case r.plan.RoutingOf(port.Node) == topology.RIP:
 		return d
 	default:
 		return d + r.weight(port)

@@ -185,6 +185,9 @@ func (b *builder) finish() (*Topology, error) {
 	if err := b.checkOverlap(); err != nil {
 		return nil, err
 	}
+	if err := b.finishSystems(); err != nil {
+		return nil, err
+	}
 	b.daemons.assign(b.t)
 	b.noteLoneNodes()
 	return b.t, nil

@@ -159,16 +159,16 @@ func (t *Topology) replaceCommands(command string) error {
 
 // checkDaemons refuses what only the lab's own router can do.
 func (t *Topology) checkDaemons() error {
-	for _, node := range t.Nodes {
+	for i, node := range t.Nodes {
 		routings, runs := []string{string(OSPF), string(RIP)}, string(node.Daemon.Kind)
 		if node.Daemon.Kind == Command {
 			routings, runs = append(routings, string(DV)), "a command"
 		}
 		switch {
 		case node.Daemon.Builtin():
-		case !slices.Contains(routings, string(t.Routing)):
+		case !slices.Contains(routings, string(t.RoutingOf(i))):
 			return errorAt(t.Source, 0, "%s runs %s, which cannot do routing %s; use %s, or --daemon builtin",
-				node.Name, runs, t.Routing, strings.Join(routings, " or "))
+				node.Name, runs, t.RoutingOf(i), strings.Join(routings, " or "))
 		case t.Costs == CostsLoad:
 			return errorAt(t.Source, 0, "%s runs %s, which does not measure load; use other costs, or --daemon builtin", node.Name, runs)
 		}

@@ -31,6 +31,7 @@ var generators = []generator{
 	{kind: "grid", form: "WxH", example: "3x3", separator: "x", least: 1, sweep: [2]int{2, 7}, build: grid},
 	{kind: "fattree", form: "K", example: "4", least: 2, sweep: [2]int{2, 6}, build: fatTree},
 	{kind: "random", form: "N[,SEED]", example: "20,7", separator: ",", optional: true, least: 2, sweep: [2]int{4, 48}, build: random},
+	{kind: "internet", form: "N[,SEED]", example: "30,7", separator: ",", optional: true, least: 2, sweep: [2]int{4, 48}, build: internet},
 }
 
 func findGenerator(kind string) (generator, bool) {

@@ -36,6 +36,9 @@ func importGraph(b *builder, read graphfile.Reader, text string, costs Costs) er
 	}
 	b.t.Notes = append(b.t.Notes, g.Notes...)
 	im := importer{builder: b, g: g}
+	if g.Systems {
+		return im.importSystems()
+	}
 	im.names = im.nameNodes()
 	if err := im.declareNodes(); err != nil {
 		return err

@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -83,7 +84,7 @@ func (o Overrides) apply(t *Topology) error {
 		if err != nil {
 			return err
 		}
-		t.Routing = Routing(routing)
+		t.SetRouting(Routing(routing))
 	}
 	if o.Costs != "" {
 		costs, err := choose("costs", o.Costs, CostSources)
@@ -92,7 +93,7 @@ func (o Overrides) apply(t *Topology) error {
 		}
 		t.Costs = Costs(costs)
 	}
-	if err := o.applyDaemon(t); err != nil {
+	if err := cmp.Or(t.checkInnerRouting(), o.applyDaemon(t)); err != nil {
 		return err
 	}
 	return t.deriveCosts()

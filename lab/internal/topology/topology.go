@@ -27,7 +27,8 @@ const MaxCost = 65535
 // Topology is a valid network description with its defaults filled in.
 // Nodes and links are known everywhere by their index in these slices.
 type Topology struct {
-	Name    string      `json:"name"`
+	Name string `json:"name"`
+	// Routing is that of every AS that names none: ask RoutingOf for a router's.
 	Routing Routing     `json:"routing"`
 	Costs   Costs       `json:"costs"`
 	Load    LoadOptions `json:"load"`
@@ -35,9 +36,11 @@ type Topology struct {
 	Timers  Timers      `json:"timers,omitzero"`
 	Auth    Auth        `json:"auth,omitzero"`
 	Areas   []Area      `json:"areas,omitempty"`
-	Nodes   []Node      `json:"nodes"`
-	Links   []Link      `json:"links"`
-	Steps   []Step      `json:"steps,omitempty"`
+	// Systems has every AS, in rising order.
+	Systems []System `json:"as,omitempty"`
+	Nodes   []Node   `json:"nodes"`
+	Links   []Link   `json:"links"`
+	Steps   []Step   `json:"steps,omitempty"`
 
 	// Source is the file, example or generator, as messages name it.
 	Source string `json:"source"`
@@ -71,6 +74,9 @@ type Node struct {
 	Timers    Timers     `json:"timers,omitzero"`
 	Auth      Auth       `json:"auth,omitzero"`
 	Externals []External `json:"external,omitempty"`
+	// AS is a router's own, and on a host that of its gateway.
+	AS ASN `json:"as,omitempty"`
+	Speaker
 }
 
 // Link joins two nodes point to point, or three or more as a LAN.

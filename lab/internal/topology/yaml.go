@@ -44,6 +44,7 @@ func readYAML(b *builder, data []byte) error {
 		{"routers", func(n *yaml.Node) error { return r.nodes(n, "routers", false) }},
 		{"hosts", func(n *yaml.Node) error { return r.nodes(n, "hosts", true) }},
 		{"links", r.links},
+		{"as", r.systems},
 		{"steps", r.steps},
 	})
 }
