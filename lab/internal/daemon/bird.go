@@ -18,33 +18,34 @@ const (
 // bird is BIRD 2: one process, which its arguments keep within its directory.
 type bird struct{ dir string }
 
-// birdCommon makes the connected routes beat any protocol's route to the same
+// birdKernel makes the connected routes beat any protocol's route to the same
 // subnet, as the kernel's own do, and keeps them out of the kernel's table.
-const birdCommon = `log stderr all;
-
-protocol device {}
-
+const birdKernel = `
 protocol direct {
-	ipv4;
+	%s;
 	check link yes;
 }
 
 protocol kernel {
-	ipv4 { export where source != RTS_DEVICE; };
+	%[1]s { export where source != RTS_DEVICE; };
 }`
 
 func (bird) files(config router.Config) map[string]string {
 	var l lines
 	l.add("router id %s;", config.ID)
-	l.add(birdCommon)
-	if len(config.Static) > 0 {
-		birdStatic(&l, config)
-	}
-	if config.OSPF != nil {
-		birdOSPF(&l, config)
-	}
-	if config.RIP != nil {
-		birdRIP(&l, config)
+	l.add("log stderr all;")
+	l.add("protocol device {}")
+	for _, f := range families(config) {
+		l.add(birdKernel, f.pick("ipv4", "ipv6"))
+		if len(f.Static) > 0 {
+			birdStatic(&l, f)
+		}
+		if f.OSPF != nil {
+			birdOSPF(&l, f)
+		}
+		if f.RIP != nil {
+			birdRIP(&l, f)
+		}
 	}
 	return map[string]string{birdConfig: l.String()}
 }
@@ -64,13 +65,15 @@ func (b bird) reload(_, _ router.Config, _ *os.Process) error {
 func (b bird) state(config router.Config) (state router.State, err error) {
 	reply, err := b.ask("show route primary")
 	state.Routes = birdRoutes(reply, config.RIP != nil)
-	if err == nil && config.OSPF != nil {
-		reply, err = b.ask("show ospf neighbors")
-		state.Neighbors = birdOSPFNeighbors(reply)
-	}
-	if err == nil && config.RIP != nil {
-		reply, err = b.ask("show rip neighbors")
-		state.Neighbors = append(state.Neighbors, birdRIPNeighbors(reply, config.RIP.Timeout)...)
+	for _, f := range families(config) {
+		if err == nil && f.OSPF != nil {
+			reply, err = b.ask("show ospf neighbors " + f.pick("ospf1", "ospf6"))
+			state.Neighbors = append(state.Neighbors, birdOSPFNeighbors(reply)...)
+		}
+		if err == nil && f.RIP != nil {
+			reply, err = b.ask("show rip neighbors " + f.pick("rip1", "rip6"))
+			state.Neighbors = append(state.Neighbors, birdRIPNeighbors(reply, f.RIP.Timeout)...)
+		}
 	}
 	return state, err
 }

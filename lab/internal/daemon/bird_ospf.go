@@ -11,8 +11,8 @@ import (
 // birdLeastTimer is the shortest wait, dead and retransmit time that BIRD accepts, in seconds.
 const birdLeastTimer = 2
 
-func birdOSPF(l *lines, config router.Config) {
-	l.add("\nprotocol ospf v2 {")
+func birdOSPF(l *lines, config family) {
+	l.add("\nprotocol ospf %s {", config.pick("v2 ospf1", "v3 ospf6"))
 	l.add("\tdebug { states, interfaces };")
 	l.add("\ttick 1;")
 	l.add("\tecmp yes limit 255;")
@@ -22,14 +22,14 @@ func birdOSPF(l *lines, config router.Config) {
 	if len(config.OSPF.Externals) > 0 {
 		export = "where source = RTS_STATIC"
 	}
-	l.add("\tipv4 { import all; export %s; };", export)
-	for _, area := range areas(config) {
+	l.add("\t%s { import all; export %s; };", config.pick("ipv4", "ipv6"), export)
+	for _, area := range areas(config.Config) {
 		birdArea(l, config, area)
 	}
 	l.add("}")
 }
 
-func birdArea(l *lines, config router.Config, area router.AreaConfig) {
+func birdArea(l *lines, config family, area router.AreaConfig) {
 	l.add("\tarea %s {", dotted(area.ID))
 	if area.Stub {
 		l.add("\t\tstub yes; summary yes; default cost %d;", area.DefaultCost)
@@ -82,6 +82,7 @@ func birdOSPFNeighbors(reply []string) []router.Neighbor {
 		n := router.Neighbor{Protocol: "ospf", Interface: columns[4]}
 		n.ID, _ = netip.ParseAddr(columns[0])
 		n.Addr, _ = netip.ParseAddr(columns[5])
+		n.IPv6 = n.Addr.Is6()
 		n.Expires, _ = time.ParseDuration(columns[3] + "s")
 		state, role, _ := strings.Cut(columns[2], "/")
 		if n.State, n.Role = state, roles[role]; n.Addr.IsValid() {

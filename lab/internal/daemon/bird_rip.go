@@ -9,12 +9,12 @@ import (
 )
 
 // birdRIP leaves out the passive interfaces: protocol direct supplies their subnets.
-func birdRIP(l *lines, config router.Config) {
+func birdRIP(l *lines, config family) {
 	rip := config.RIP
-	l.add("\nprotocol rip {")
+	l.add("\nprotocol rip %s {", config.pick("rip1", "ng rip6"))
 	l.add("\tdebug { states, interfaces };")
 	l.add("\tecmp yes limit 255;")
-	l.add("\tipv4 { import all; export all; };")
+	l.add("\t%s { import all; export all; };", config.pick("ipv4", "ipv6"))
 	for _, ifc := range config.Interfaces {
 		if ifc.Passive {
 			continue
@@ -49,5 +49,5 @@ func birdRIPNeighbors(reply []string, timeout time.Duration) []router.Neighbor {
 }
 
 func ripNeighbor(addr netip.Addr, ifc string, expires time.Duration) router.Neighbor {
-	return router.Neighbor{Protocol: "rip", Interface: ifc, Addr: addr, State: "Up", Expires: max(expires, 0)}
+	return router.Neighbor{IPv6: addr.Is6(), Protocol: "rip", Interface: ifc, Addr: addr, State: "Up", Expires: max(expires, 0)}
 }

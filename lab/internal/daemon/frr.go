@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -12,6 +13,9 @@ import (
 	"routelab/lab/internal/exit"
 	"routelab/router"
 )
+
+// SourceRIPng is the protocol number that FRR gives the kernel with RIPng's routes.
+const SourceRIPng router.Source = 190
 
 // frr is FRRouting: zebra, which keeps the kernel's table, and a process for
 // each protocol. Its paths are compiled in, so each process sees the node's
@@ -26,11 +30,13 @@ func frrConfigs(config router.Config) map[string]string {
 	if len(config.Static) > 0 {
 		configs["staticd"] = frrStatic(config)
 	}
-	if config.OSPF != nil {
-		configs["ospfd"] = frrOSPF(config)
-	}
-	if config.RIP != nil {
-		configs["ripd"] = frrRIP(config)
+	for _, f := range families(config) {
+		if f.OSPF != nil {
+			configs[f.pick("ospfd", "ospf6d")] = frrOSPF(f)
+		}
+		if f.RIP != nil {
+			configs[f.pick("ripd", "ripngd")] = frrRIP(f)
+		}
 	}
 	return configs
 }
@@ -101,20 +107,37 @@ func frrChanges(old, now string) []string {
 }
 
 func (f frr) state(config router.Config) (state router.State, err error) {
-	reply, err := f.ask("zebra", "show ip route json")
-	if err == nil {
-		state.Routes, err = frrRoutes(reply)
+	for _, part := range families(config) {
+		reply, err := f.ask("zebra", "show "+part.pick("ip", "ipv6")+" route json")
+		if err != nil {
+			return state, err
+		}
+		routes, err := frrRoutes(reply)
+		neighbors, failure := f.neighbors(part)
+		if err = cmp.Or(err, failure); err != nil {
+			return state, err
+		}
+		state.Routes, state.Neighbors = append(state.Routes, routes...), append(state.Neighbors, neighbors...)
 	}
-	if err == nil && config.OSPF != nil {
-		if reply, err = f.ask("ospfd", "show ip ospf neighbor json"); err == nil {
-			state.Neighbors, err = frrOSPFNeighbors(reply)
+	return state, nil
+}
+
+func (f frr) neighbors(part family) (neighbors []router.Neighbor, err error) {
+	var reply string
+	if part.OSPF != nil {
+		read := frrOSPFNeighbors
+		if part.isIPv6() {
+			read = frrOSPF6Neighbors
+		}
+		if reply, err = f.ask(part.pick("ospfd", "ospf6d"), part.pick("show ip ospf neighbor json", "show ipv6 ospf6 neighbor detail json")); err == nil {
+			neighbors, err = read(reply)
 		}
 	}
-	if err == nil && config.RIP != nil {
-		reply, err = f.ask("ripd", "show ip rip status")
-		state.Neighbors = append(state.Neighbors, frrRIPNeighbors(reply, config.RIP.Timeout)...)
+	if err == nil && part.RIP != nil {
+		reply, err = f.ask(part.pick("ripd", "ripngd"), part.pick("show ip rip status", "show ipv6 ripng status"))
+		neighbors = append(neighbors, frrRIPNeighbors(reply, part.RIP.Timeout)...)
 	}
-	return state, err
+	return neighbors, err
 }
 
 func frrRoutes(reply string) ([]router.Route, error) {
@@ -126,7 +149,7 @@ func frrRoutes(reply string) ([]router.Route, error) {
 	if err := json.Unmarshal([]byte(reply), &table); err != nil {
 		return nil, fmt.Errorf("reading zebra's routes: %w", err)
 	}
-	sources := map[string]router.Source{"ospf": router.SourceOSPF, "rip": router.SourceRIP}
+	sources := map[string]router.Source{"ospf": router.SourceOSPF, "ospf6": router.SourceOSPF, "rip": router.SourceRIP, "ripng": router.SourceRIP}
 	var routes []router.Route
 	for prefix, candidates := range table {
 		for _, c := range candidates {

@@ -1,40 +1,35 @@
 package daemon
 
-import (
-	"encoding/json"
-	"fmt"
-	"net/netip"
-	"slices"
-	"strings"
-	"time"
+import "routelab/router"
 
-	"routelab/router"
-)
-
-func frrOSPF(config router.Config) string {
+func frrOSPF(config family) string {
 	var l lines
 	for _, ifc := range config.Interfaces {
-		frrOSPFInterface(&l, config.OSPF.TimersOf(ifc), ifc)
+		frrOSPFInterface(&l, config, ifc)
 	}
-	frrExternalMetrics(&l, config.OSPF.Externals)
-	l.add("router ospf")
-	l.add(" ospf router-id %s", config.ID)
-	l.add(" ospf abr-type standard")
+	frrExternalMetrics(&l, config)
+	l.add("router %s", config.pick("ospf", "ospf6"))
+	l.add(" %s router-id %s", config.pick("ospf", "ospf6"), config.ID)
+	if !config.isIPv6() {
+		l.add(" ospf abr-type standard")
+		l.add(" timers throttle lsa all 0")
+	}
 	l.add(" log-adjacency-changes")
 	l.add(" timers throttle spf 0 50 500")
-	l.add(" timers throttle lsa all 0")
 	l.add(" timers lsa min-arrival %d", config.OSPF.MinArrival.Milliseconds())
-	for _, area := range areas(config) {
-		frrArea(&l, area)
+	for _, area := range areas(config.Config) {
+		frrArea(&l, config, area)
 	}
 	frrExternals(&l, config.OSPF.Externals)
 	l.add("exit")
 	return l.String()
 }
 
-func frrArea(l *lines, area router.AreaConfig) {
+func frrArea(l *lines, config family, area router.AreaConfig) {
 	if area.Stub {
 		l.add(" area %s stub", dotted(area.ID))
+	}
+	if area.Stub && !config.isIPv6() {
 		l.add(" area %s default-cost %d", dotted(area.ID), area.DefaultCost)
 	}
 	for _, prefix := range area.Ranges {
@@ -43,11 +38,12 @@ func frrArea(l *lines, area router.AreaConfig) {
 }
 
 // frrExternalMetrics writes the route map that gives each external route its type and cost.
-func frrExternalMetrics(l *lines, externals []router.External) {
-	for i, e := range externals {
-		l.add("ip prefix-list external%d permit %s", i+1, e.Prefix)
+func frrExternalMetrics(l *lines, config family) {
+	ip := config.pick("ip", "ipv6")
+	for i, e := range config.OSPF.Externals {
+		l.add("%s prefix-list external%d permit %s", ip, i+1, e.Prefix)
 		l.add("route-map externals permit %d", i+1)
-		l.add(" match ip address prefix-list external%d", i+1)
+		l.add(" match %s address prefix-list external%d", ip, i+1)
 		l.add(" set metric %d", e.Cost)
 		l.add(" set metric-type type-%d", e.Type)
 		l.add("exit")
@@ -71,17 +67,20 @@ func frrOSPFAuth(set func(string, ...any), auth router.Auth) {
 	case router.AuthPassword:
 		set("authentication")
 		set("authentication-key %s", auth.Key)
+	case router.AuthSHA256: // only ospf6d has it
+		set("authentication key-id %d hash-algo hmac-sha-256 key %s", auth.KeyID, auth.Key)
 	case router.AuthMD5:
 		set("authentication message-digest")
 		set("message-digest-key %d md5 %s", auth.KeyID, auth.Key)
 	}
 }
 
-func frrOSPFInterface(l *lines, timers router.OSPFTimers, ifc router.InterfaceConfig) {
+func frrOSPFInterface(l *lines, config family, ifc router.InterfaceConfig) {
+	timers := config.OSPF.TimersOf(ifc)
 	l.add("interface %s", ifc.Name)
-	set := func(format string, args ...any) { l.add(" ip ospf "+format, args...) }
-	if ifc.Cost > 0 {
-		set("cost %d", ifc.Cost)
+	set := func(format string, args ...any) { l.add(config.pick(" ip ospf ", " ipv6 ospf6 ")+format, args...) }
+	if ifc.Cost > 0 || config.isIPv6() {
+		set("cost %d", max(ifc.Cost, 1)) // ospf6d would charge 10 for a loopback, and refuses 0
 	}
 	switch {
 	case ifc.Passive:
@@ -99,32 +98,4 @@ func frrOSPFInterface(l *lines, timers router.OSPFTimers, ifc router.InterfaceCo
 	}
 	set("area %s", dotted(ifc.Area))
 	l.add("exit")
-}
-
-func frrOSPFNeighbors(reply string) ([]router.Neighbor, error) {
-	var list struct {
-		Neighbors map[netip.Addr][]struct {
-			// NbrState is "Full/DR", and IfaceName is "lan1:10.1.0.1".
-			NbrState, IfaceName            string
-			IfaceAddress                   netip.Addr
-			RouterDeadIntervalTimerDueMsec int64
-		}
-	}
-	if err := json.Unmarshal([]byte(reply), &list); err != nil {
-		return nil, fmt.Errorf("reading ospfd's neighbours: %w", err)
-	}
-	roles := map[string]string{"DR": "DR", "Backup": "BDR", "DROther": "DROther"}
-	var neighbors []router.Neighbor
-	for id, links := range list.Neighbors {
-		for _, link := range links {
-			state, role, _ := strings.Cut(link.NbrState, "/")
-			name, _, _ := strings.Cut(link.IfaceName, ":")
-			neighbors = append(neighbors, router.Neighbor{
-				Protocol: "ospf", Interface: name, Addr: link.IfaceAddress, ID: id, State: state, Role: roles[role],
-				Expires: time.Duration(link.RouterDeadIntervalTimerDueMsec) * time.Millisecond,
-			})
-		}
-	}
-	slices.SortFunc(neighbors, func(a, b router.Neighbor) int { return a.Addr.Compare(b.Addr) })
-	return neighbors, nil
 }

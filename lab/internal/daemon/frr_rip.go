@@ -10,39 +10,40 @@ import (
 	"routelab/router"
 )
 
-func frrRIP(config router.Config) string {
+func frrRIP(config family) string {
 	var l lines
 	rip := config.RIP
 	for _, ifc := range config.Interfaces {
 		if !ifc.Passive {
-			frrRIPInterface(&l, rip.Horizon, ifc)
+			frrRIPInterface(&l, config, ifc)
 		}
 	}
 	least := seconds(plan.FRRLeastRIPTimer, 1)
-	l.add("router rip")
-	l.add(" version 2")
+	l.add("router %s", config.pick("rip\n version 2", "ripng"))
 	l.add(" allow-ecmp")
 	l.add(" timers basic %d %d %d", seconds(rip.Update, least), seconds(rip.Timeout, least), seconds(rip.Garbage, least))
 	l.add(" redistribute connected")
 	for _, ifc := range config.Interfaces {
 		if !ifc.Passive {
 			l.add(" network %s", ifc.Name)
+		} else if config.isIPv6() { // ripngd does not redistribute a loopback's address
+			l.add(" network %s\n passive-interface %[1]s", ifc.Name)
 		}
 	}
 	l.add("exit")
 	return l.String()
 }
 
-func frrRIPInterface(l *lines, horizon router.Horizon, ifc router.InterfaceConfig) {
+func frrRIPInterface(l *lines, config family, ifc router.InterfaceConfig) {
 	if ifc.Auth.Type == router.AuthMD5 {
 		l.add("key chain %s\n key %d\n  key-string %s\n exit\nexit", ifc.Name, ifc.Auth.KeyID, ifc.Auth.Key)
 	}
 	l.add("interface %s", ifc.Name)
-	switch horizon {
+	switch rip := config.pick("ip rip", "ipv6 ripng"); config.RIP.Horizon {
 	case router.HorizonPoison:
-		l.add(" ip rip split-horizon poisoned-reverse")
+		l.add(" %s split-horizon poisoned-reverse", rip)
 	case router.HorizonNone:
-		l.add(" no ip rip split-horizon")
+		l.add(" no %s split-horizon", rip)
 	}
 	switch ifc.Auth.Type {
 	case router.AuthPassword:
@@ -59,8 +60,13 @@ func frrRIPInterface(l *lines, horizon router.Horizon, ifc router.InterfaceConfi
 // and time since last heard. FRR does not say on which interface that was.
 func frrRIPNeighbors(reply string, timeout time.Duration) []router.Neighbor {
 	var neighbors []router.Neighbor
+	var before []string
 	for line := range strings.Lines(reply) {
 		columns := strings.Fields(line)
+		if len(before) == 1 { // ripngd gives the address a line of its own
+			columns = append(before, columns...)
+		}
+		before = strings.Fields(line)
 		if len(columns) != 5 {
 			continue
 		}

@@ -5,11 +5,15 @@ import "routelab/router"
 func frrStatic(config router.Config) string {
 	var l lines
 	for _, route := range config.Static {
+		ip := "ip"
+		if route.Prefix.Addr().Is6() {
+			ip = "ipv6"
+		}
 		if route.Discard {
-			l.add("ip route %s blackhole", route.Prefix)
+			l.add("%s route %s blackhole", ip, route.Prefix)
 		}
 		for _, hop := range route.NextHops {
-			l.add("ip route %s %s %s", route.Prefix, hop.Via, hop.Interface)
+			l.add("%s route %s %s %s", ip, route.Prefix, hop.Via, hop.Interface)
 		}
 	}
 	return l.String()

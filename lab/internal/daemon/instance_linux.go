@@ -77,6 +77,9 @@ func (d *instance) start(config router.Config) error {
 	if err == nil {
 		err = d.write(config)
 	}
+	if _, isBIRD := d.software.(bird); err == nil && isBIRD {
+		err = showLoopback(d.ns, config)
+	}
 	if err == nil && d.watcher == nil {
 		d.watcher, err = watch(d.ns, d.pause)
 	}

@@ -41,7 +41,7 @@ func watch(ns *namespace.Namespace, pause time.Duration) (w *watcher, err error)
 		if err := errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1),
 			ignoreConnected(fd),
-			unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_IPV4_ROUTE}),
+			unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE}),
 		); err != nil {
 			return errors.Join(err, unix.Close(fd))
 		}
