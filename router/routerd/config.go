@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -30,7 +31,7 @@ func load(path string) (router.Config, error) {
 
 func configFrom(data []byte) (router.Config, error) {
 	f, err := parse(data)
-	config := router.Config{Name: routerName, ID: f.ID.Addr}
+	config := router.Config{Name: routerName, ID: f.ID.Addr, IP: router.Family(f.IP)}
 	for _, add := range []func(*router.Config) error{f.addProtocols, f.addInterfaces, f.addStatic} {
 		if err == nil {
 			err = add(&config)
@@ -80,7 +81,7 @@ func (f file) addInterfaces(config *router.Config) error {
 	}
 	for _, name := range slices.Sorted(maps.Keys(f.Interfaces)) {
 		ifc, err := f.iface(name, config.OSPF)
-		if err != nil {
+		if err = cmp.Or(err, checkFamilies(config, ifc)); err != nil {
 			return fmt.Errorf("interface %s: %w", name, err)
 		}
 		config.Interfaces = append(config.Interfaces, ifc)
@@ -90,7 +91,7 @@ func (f file) addInterfaces(config *router.Config) error {
 
 func (f file) iface(name string, ospf *router.OSPFConfig) (c router.InterfaceConfig, err error) {
 	given := cmp.Or(f.Interfaces[name], &ifaceFile{})
-	c = router.InterfaceConfig{Name: name, Passive: given.Passive, Area: uint32(given.Area)}
+	c = router.InterfaceConfig{Name: name, IP: router.Family(given.IP), Passive: given.Passive, Area: uint32(given.Area)}
 	switch strings.ToLower(given.Network) {
 	case "", "broadcast":
 		c.LAN = true
@@ -137,15 +138,22 @@ func (a *authEntry) auth(underOSPF bool) (router.Auth, error) {
 
 // addStatic makes one route of the entries for a prefix, each of which gives a next hop.
 func (f file) addStatic(config *router.Config) error {
-	places := map[prefix]int{}
+	places := map[netip.Prefix]int{}
 	for _, entry := range f.Static {
 		if !entry.Prefix.IsValid() || entry.Via.IsValid() == entry.Discard {
 			return errors.New("a static route needs a prefix, and either via or discard, as in {prefix: default, via: 192.0.2.1}")
 		}
-		at, known := places[entry.Prefix]
+		to, err := f.settle(entry.Prefix, entry.Via)
+		if err != nil {
+			return err
+		}
+		if entry.Via.Is6() && entry.Via.IsLinkLocalUnicast() && entry.Interface == "" {
+			return fmt.Errorf("%v may be on any link; say which, as in interface: eth0", entry.Via)
+		}
+		at, known := places[to]
 		if !known {
-			at, places[entry.Prefix] = len(config.Static), len(config.Static)
-			config.Static = append(config.Static, router.StaticRoute{Prefix: entry.Prefix.Prefix, Discard: entry.Discard})
+			at, places[to] = len(config.Static), len(config.Static)
+			config.Static = append(config.Static, router.StaticRoute{Prefix: to, Discard: entry.Discard})
 		}
 		switch route := &config.Static[at]; {
 		case route.Discard != entry.Discard:

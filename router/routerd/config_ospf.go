@@ -31,22 +31,38 @@ func (f file) ospf() (*router.OSPFConfig, error) {
 		}
 		area := router.AreaConfig{ID: uint32(id), Stub: given.Stub, DefaultCost: 1}
 		for _, p := range given.Ranges {
-			area.Ranges = append(area.Ranges, p.Prefix)
+			whole, err := f.settle(p, address{})
+			if err != nil {
+				return nil, err
+			}
+			area.Ranges = append(area.Ranges, whole)
 		}
 		c.Areas = append(c.Areas, area)
 	}
 	for _, given := range f.External {
-		if !given.Prefix.IsValid() {
-			return nil, errors.New("an external route needs a prefix, as in {prefix: 192.0.2.0/24} or {prefix: default}")
+		external, err := f.external(given)
+		if err != nil {
+			return nil, err
 		}
-		kind, badType := given.Type.within("type", 2, 1, 2)
-		cost, badCost := given.Cost.within("cost", 20, 1, 1<<24-2)
-		if err := cmp.Or(badType, badCost); err != nil {
-			return nil, fmt.Errorf("external route %v: %w", given.Prefix, err)
-		}
-		c.Externals = append(c.Externals, router.External{Prefix: given.Prefix.Prefix, Type: uint8(kind), Cost: cost, Via: given.Via.Addr})
+		c.Externals = append(c.Externals, external)
 	}
 	return &c, nil
+}
+
+func (f file) external(given externalFile) (router.External, error) {
+	if !given.Prefix.IsValid() {
+		return router.External{}, errors.New("an external route needs a prefix, as in {prefix: 192.0.2.0/24} or {prefix: default}")
+	}
+	to, err := f.settle(given.Prefix, given.Via)
+	if given.Via.Is6() && given.Via.IsLinkLocalUnicast() {
+		err = errors.New("other routers cannot reach a link-local via; give a global address, or none")
+	}
+	kind, badType := given.Type.within("type", 2, 1, 2)
+	cost, badCost := given.Cost.within("cost", 20, 1, 1<<24-2)
+	if err = cmp.Or(err, badType, badCost); err != nil {
+		err = fmt.Errorf("external route %v: %w", to, err)
+	}
+	return router.External{Prefix: to, Type: uint8(kind), Cost: cost, Via: given.Via.Addr}, err
 }
 
 // over returns the timers with those that are given in place of the usual

@@ -18,7 +18,8 @@ import (
 // setting, it has the same key.
 type file struct {
 	Version    whole                 `yaml:"version"`
-	ID         address               `yaml:"id"`
+	ID         routerID              `yaml:"id"`
+	IP         families              `yaml:"ip"`
 	Routing    oneOrMore[string]     `yaml:"routing"`
 	Timers     routerTimers          `yaml:"timers"`
 	Auth       *authEntry            `yaml:"auth"`
@@ -32,6 +33,7 @@ type ifaceFile struct {
 	Cost     *whole     `yaml:"cost"`
 	Area     area       `yaml:"area"`
 	Network  string     `yaml:"network"`
+	IP       families   `yaml:"ip"`
 	Passive  bool       `yaml:"passive"`
 	Priority *whole     `yaml:"priority"`
 	Timers   linkTimers `yaml:"timers"`

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"strings"
 
 	"github.com/spf13/pflag"
 	"golang.org/x/sys/unix"
@@ -101,9 +102,7 @@ func serve(path string, config router.Config, log *slog.Logger) error {
 	}
 	go serveState(listener, host)
 	log.Info("started", "config", path, "id", config.ID)
-	if forwarding, _ := os.ReadFile("/proc/sys/net/ipv4/ip_forward"); string(forwarding) == "0\n" {
-		log.Warn("the kernel forwards no packets", "fix", "sysctl net.ipv4.ip_forward=1")
-	}
+	warnUnlessForwarding(config, log)
 
 	for <-signals == unix.SIGHUP {
 		next, err := load(path)
@@ -118,4 +117,13 @@ func serve(path string, config router.Config, log *slog.Logger) error {
 	}
 	defer log.Info("stopped")
 	return host.Close()
+}
+
+func warnUnlessForwarding(config router.Config, log *slog.Logger) {
+	for family, key := range map[router.Family]string{router.IPv4: "net.ipv4.ip_forward", router.IPv6: "net.ipv6.conf.all.forwarding"} {
+		value, _ := os.ReadFile("/proc/sys/" + strings.ReplaceAll(key, ".", "/"))
+		if config.Families().Has(family) && string(value) == "0\n" {
+			log.Warn("the kernel forwards no packets", "fix", "sysctl "+key+"=1")
+		}
+	}
 }

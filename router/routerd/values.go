@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v3"
+
+	"routelab/router"
 )
 
 func badValue(n *yaml.Node, wanted string) error {
@@ -48,24 +50,48 @@ func (s *span) UnmarshalYAML(n *yaml.Node) error {
 	return nil
 }
 
-type address struct{ netip.Addr }
+type routerID struct{ netip.Addr }
 
-func (a *address) UnmarshalYAML(n *yaml.Node) (err error) {
-	if a.Addr, err = netip.ParseAddr(n.Value); err != nil || !a.Is4() || a.IsUnspecified() {
-		return badValue(n, "an IPv4 address such as 192.0.2.1")
+func (id *routerID) UnmarshalYAML(n *yaml.Node) (err error) {
+	if id.Addr, err = netip.ParseAddr(n.Value); err != nil || !id.Is4() || id.IsUnspecified() {
+		return badValue(n, "an IPv4 address such as 192.0.2.1, even under IPv6")
 	}
 	return nil
 }
 
-type prefix struct{ netip.Prefix }
+// families is 0 where none is given.
+type families router.Family
+
+func (f *families) UnmarshalYAML(n *yaml.Node) error {
+	known := map[string]router.Family{"4": router.IPv4, "6": router.IPv6, "dual": router.Dual}
+	if *f = families(known[strings.TrimPrefix(strings.ToLower(n.Value), "ipv")]); *f == 0 {
+		return badValue(n, "4, 6 or dual")
+	}
+	return nil
+}
+
+type address struct{ netip.Addr }
+
+func (a *address) UnmarshalYAML(n *yaml.Node) (err error) {
+	if a.Addr, err = netip.ParseAddr(n.Value); err != nil || a.Is4In6() || a.Zone() != "" || a.IsUnspecified() || a.IsMulticast() {
+		return badValue(n, "an address such as 192.0.2.1 or 2001:db8::1")
+	}
+	return nil
+}
+
+type prefix struct {
+	netip.Prefix
+	// unsettled marks "default", which either family may mean.
+	unsettled bool
+}
 
 func (p *prefix) UnmarshalYAML(n *yaml.Node) (err error) {
 	text := n.Value
 	if strings.EqualFold(text, "default") {
-		text = "0.0.0.0/0"
+		text, p.unsettled = "0.0.0.0/0", true
 	}
-	if p.Prefix, err = netip.ParsePrefix(text); err != nil || !p.Addr().Is4() {
-		return badValue(n, `"default" or an IPv4 network such as 192.0.2.0/24`)
+	if p.Prefix, err = netip.ParsePrefix(text); err != nil || p.Addr().Is4In6() {
+		return badValue(n, `"default" or a network such as 192.0.2.0/24 or 2001:db8::/32`)
 	}
 	if p.Prefix != p.Masked() {
 		return badValue(n, "a network without host bits, such as "+p.Masked().String())

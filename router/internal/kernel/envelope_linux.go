@@ -57,7 +57,8 @@ func (e *envelope) address(packet core.Packet) unix.Msghdr {
 	binary.BigEndian.PutUint16(e.port(), packet.Port)
 	e.control.SetLen(unix.CmsgLen(size))
 	h := e.header(packet.Data)
-	h.SetControllen(unix.CmsgSpace(size))
+	// Without padding it fits on the kernel's stack. With it, it would need memory that memberships may have used up.
+	h.SetControllen(unix.CmsgLen(size))
 	return h
 }
 
