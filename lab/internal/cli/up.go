@@ -37,9 +37,6 @@ func newLaunch(cmd *cobra.Command) *launch {
 
 // start builds a lab, which lasts until the handle is closed.
 func (l *launch) start(cmd *cobra.Command, b blueprint) (*supervisor.Handle, *api.Client, error) {
-	if b.Topology.Shaped() {
-		note(cmd, "note: links between real namespaces get no delay, loss or rate; \"lab sim\" applies delay and loss")
-	}
 	defer progress(cmd, "building "+text.Count(len(b.Nodes), "node"))()
 	handle, err := supervisor.Start(cmd.Context(), b.Topology, l.options)
 	if err != nil {

@@ -40,7 +40,8 @@ type Change struct {
 	// Index picks one of several parallel links, counting from 1. With 0, all change.
 	Index int `json:"index,omitempty"`
 	// Cost is one cost for both directions, or the cost out of each end.
-	Cost []int `json:"cost,omitempty"`
+	Cost  []int   `json:"cost,omitempty"`
+	Shape Figures `json:"shape,omitempty"`
 }
 
 // Changed says what a Change did.
@@ -82,7 +83,7 @@ func (c Change) resolve(t *topology.Topology) (edit, error) {
 		return nil, err
 	}
 	if c.Action == LinkSet {
-		return span.costEdit(c.Cost)
+		return span.setEdit(c.Shape, c.Cost)
 	}
 	return span.carrierEdit(carrier), nil
 }
@@ -122,10 +123,13 @@ func (c *Controller) Change(_ context.Context, change Change) (Changed, error) {
 	}
 	next := c.conditions.Clone()
 	result := Changed{Change: change, Summary: edit(&next)}
+	if err := checkShapes(next); err != nil {
+		return Changed{}, err
+	}
 	if result.Already = sameConditions(next, c.conditions); result.Already {
 		return result, nil
 	}
-	result.Notes = c.notes(change.Action, next)
+	result.Notes = c.notes(change, next)
 	at := c.net.Now()
 	if err := c.net.Apply(next); err != nil {
 		return Changed{}, err
@@ -135,10 +139,10 @@ func (c *Controller) Change(_ context.Context, change Change) (Changed, error) {
 }
 
 // notes returns the warnings that a change to these conditions brings with it.
-func (c *Controller) notes(action Action, next plan.Conditions) []string {
+func (c *Controller) notes(change Change, next plan.Conditions) []string {
 	known := c.plan.NotesFor(c.conditions)
 	notes := slices.DeleteFunc(c.plan.NotesFor(next), func(note string) bool { return slices.Contains(known, note) })
-	if caveat := c.caveat(action); caveat != "" && len(notes) == 0 {
+	if caveat := c.caveat(change.Action); caveat != "" && len(notes) == 0 && (change.Action != LinkSet || change.Cost != nil) {
 		notes = append(notes, caveat)
 	}
 	return notes

@@ -48,7 +48,7 @@ func (c *Controller) Topology(context.Context) (*topology.Topology, error) {
 
 // adopt makes these the conditions by which tables are judged.
 func (c *Controller) adopt(conditions plan.Conditions, at time.Duration) {
-	c.conditions, c.reference = conditions, reference.New(c.plan, conditions)
+	c.conditions, c.reference = conditions, reference.New(c.plan, conditions.AsFelt())
 	c.since, c.disturbed = SinceChange, at
 	c.verified = verified{nodes: make([]stamp, len(c.plan.Nodes)), read: at}
 }

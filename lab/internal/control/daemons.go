@@ -48,17 +48,17 @@ func (c *Controller) defaultTimeout() time.Duration {
 	nodes := len(c.plan.Nodes)
 	switch t := c.plan.Topology; {
 	case t.Runs(topology.BIRD), t.Runs(topology.FRR):
-		return time.Minute + time.Duration(nodes/2)*time.Second + c.plan.Patience()
+		return time.Minute + time.Duration(nodes/2)*time.Second + c.plan.Patience() + c.slack()
 	default:
-		return 30*time.Second + time.Duration(nodes/10)*time.Second + c.plan.Patience()
+		return 30*time.Second + time.Duration(nodes/10)*time.Second + c.plan.Patience() + c.slack()
 	}
 }
 
 // awaitCost waits for a cost to be the reference's, but not beyond the timeout.
 // Other daemons do not say when they are busy, so the next hops can all be
-// right while a new cost is still on its way.
+// right while a new cost is still on its way. So they can on slow or lossy links.
 func (c *Controller) awaitCost(ctx context.Context, from, to int, timeout time.Duration) error {
-	if c.plan.Topology.Foreign() == nil {
+	if c.plan.Topology.Foreign() == nil && c.slack() == 0 {
 		return nil
 	}
 	const pause = 50 * time.Millisecond

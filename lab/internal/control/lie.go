@@ -86,14 +86,17 @@ func (c *Controller) quietNeeded() time.Duration {
 	var delay time.Duration
 	silence := t.Routing != topology.OSPF && t.DV.Horizon == "split" ||
 		slices.ContainsFunc(c.conditions.Nodes, func(n plan.NodeCondition) bool { return n.Run == plan.Killed })
-	for i, link := range t.Links {
-		delay = max(delay, link.Delay)
-		silence = silence || link.Loss > 0 || slices.ContainsFunc(c.conditions.Ends[i], func(e plan.EndCondition) bool { return e.Carrier == plan.Cut })
+	for i := range t.Links {
+		shape := c.conditions.ShapeOf(i)
+		delay = max(delay, shape.Slowest())
+		silence = silence || shape.Loss > 0 || slices.ContainsFunc(c.conditions.Ends[i], func(e plan.EndCondition) bool { return e.Carrier == plan.Cut })
 	}
 	var timeout time.Duration
 	for node := 0; silence && node < len(t.Nodes); node++ {
 		if config := c.plan.RouterConfig(node, c.conditions); config.OSPF != nil {
-			timeout = max(timeout, config.OSPF.Dead)
+			for _, ifc := range config.Interfaces {
+				timeout = max(timeout, config.OSPF.TimersOf(ifc).Dead)
+			}
 		} else if config.RIP != nil {
 			timeout = max(timeout, config.RIP.Timeout)
 		}

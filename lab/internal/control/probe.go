@@ -107,7 +107,7 @@ func (c *Controller) lossy() bool {
 }
 
 // probeTimeout is a second, and the time to cross the slowest links there and
-// back: twice, as a node may first have to ask for its neighbour's address.
+// back, behind all the other probes.
 func (c *Controller) probeTimeout(probes []network.Probe) time.Duration {
 	const longestPath = 32
 	timeout, size := time.Second, 0
@@ -122,7 +122,7 @@ func (c *Controller) probeTimeout(probes []network.Probe) time.Duration {
 	var crossings []time.Duration
 	for _, ends := range c.conditions.Ends {
 		if shape := ends[0].Shape; shape.Slowest() > 0 {
-			crossings = append(crossings, 2*(shape.Delay+shape.Jitter)+shape.Sending(2*size)*time.Duration(len(probes)))
+			crossings = append(crossings, shape.Delay+shape.Jitter+min(shape.Sending(2*size), time.Hour)*time.Duration(len(probes)))
 		}
 	}
 	slices.Sort(crossings)

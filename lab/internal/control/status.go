@@ -37,6 +37,9 @@ type NodeStatus struct {
 type LinkStatus struct {
 	Name   string       `json:"name"`
 	Subnet netip.Prefix `json:"subnet"`
+	topology.Shape
+	// ShapedBy names what applies the shape on namespaces: netem, nftables, relay or tbf.
+	ShapedBy []string `json:"shaped_by,omitempty"`
 	// Changed means that the link is not as the file has it.
 	Changed bool        `json:"changed"`
 	Ends    []EndStatus `json:"ends"`
@@ -74,6 +77,7 @@ func (c *Controller) Status(context.Context) (Status, error) {
 	}
 	for i, link := range c.plan.Links {
 		s := LinkStatus{Name: link.Name, Subnet: link.Subnet, Changed: !slices.Equal(c.conditions.Ends[i], initial.Ends[i])}
+		s.Shape, s.ShapedBy = c.conditions.ShapeOf(i), c.shapedBy(c.conditions.ShapeOf(i))
 		for _, port := range link.Ports {
 			end := c.conditions.Of(port)
 			s.Ends = append(s.Ends, EndStatus{

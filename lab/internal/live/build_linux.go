@@ -27,18 +27,24 @@ func (n *Network) build(ctx context.Context, shelf namespace.Shelf) error {
 	if err := inParallel(ctx, len(n.nodes), func(node int) error { return n.addNode(node, shelf) }); err != nil {
 		return err
 	}
-	for _, link := range n.plan.Topology.Links {
-		if link.LAN() && n.switches == nil {
-			var err error
-			if n.switches, err = namespace.New(func() error { return setSysctls(noIPv6) }); err != nil {
-				return err
-			}
-		}
-	}
 	if err := inParallel(ctx, len(n.plan.Links), n.addLink); err != nil {
 		return err
 	}
-	return inParallel(ctx, len(n.nodes), n.raiseNode)
+	if err := inParallel(ctx, len(n.nodes), n.raiseNode); err != nil {
+		return err
+	}
+	return n.shapeLinks(ctx)
+}
+
+// needSwitches returns the namespace of the switches, which is made on first use.
+func (n *Network) needSwitches() (*namespace.Namespace, error) {
+	n.makingSwitches.Lock()
+	defer n.makingSwitches.Unlock()
+	var err error
+	if n.switches == nil {
+		n.switches, err = namespace.New(func() error { return setSysctls(noIPv6) })
+	}
+	return n.switches, err
 }
 
 // inParallel calls f for 0 to count-1 on all CPUs, until one call fails.
@@ -81,7 +87,11 @@ func (n *Network) addLink(link int) error {
 		}
 		return nil
 	}
-	return n.switches.Do(func() error {
+	switches, err := n.needSwitches()
+	if err != nil {
+		return err
+	}
+	return switches.Do(func() error {
 		// Without snooping, the bridge floods multicast as a plain switch does.
 		bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs(), MulticastSnooping: new(false)}
 		bridge.Name, bridge.Index = fmt.Sprintf("lan%d", link), bridgeBase+link
@@ -136,7 +146,7 @@ func (n *Network) raisePort(port *plan.Port) error {
 	if err := netlink.LinkSetUp(device(port.Index)); err != nil {
 		return err
 	}
-	if n.pinned {
+	if n.pinned || upsetsARP(n.applied.Of(port).Shape) {
 		if err := n.pinNeighbors(port); err != nil {
 			return err
 		}

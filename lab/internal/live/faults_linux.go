@@ -26,8 +26,11 @@ func (n *Network) Apply(c plan.Conditions) error {
 			if err := n.setCarrier(port, c.Of(port).Carrier); err != nil {
 				return fmt.Errorf("setting %s %s: %w", n.describe(port), c.Of(port).Carrier, err)
 			}
-			if c.Of(port).Cost != n.applied.Of(port).Cost {
+			if want, have := c.Of(port), n.applied.Of(port); want.Cost != have.Cost || want.Shape != have.Shape {
 				reconfigured = append(reconfigured, port.Node)
+			}
+			if err := n.setShape(port, c.Of(port).Shape); err != nil {
+				return err
 			}
 		}
 	}
@@ -60,6 +63,9 @@ func (n *Network) setCarrier(port *plan.Port, want plan.Carrier) error {
 	if err := n.setFault(port, want, true); err != nil {
 		return err
 	}
+	if r := n.relayOf(port); r != nil {
+		r.Flush() // what was on its way at a fault, or was sent into one, never arrives
+	}
 	if err := n.setFault(port, *have, false); err != nil {
 		return err
 	}
@@ -72,7 +78,12 @@ func (n *Network) setFault(port *plan.Port, fault plan.Carrier, on bool) error {
 	lan := n.plan.Topology.Links[port.Link].LAN()
 	switch {
 	case fault == plan.Cut:
-		err := n.nodes[port.Node].Do(func() error { return setDropping(port.Index, on) })
+		err := n.nodes[port.Node].Do(func() error {
+			if on {
+				return setDropping(port.Index, true)
+			}
+			return n.setQueue(port, n.applied.Of(port).Shape)
+		})
 		if err == nil && lan {
 			err = n.switches.Do(func() error { return setDropping(switchPortBase+port.Index, on) })
 		}

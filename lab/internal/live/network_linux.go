@@ -26,6 +26,8 @@ type Options struct {
 	Shelf namespace.Shelf
 	// Dir is where other daemons keep their files. The caller removes it.
 	Dir string
+	// NoNetem shapes links as on a kernel that lacks it.
+	NoNetem bool
 }
 
 // Network is a plan that runs in the kernel. It is safe for concurrent use.
@@ -33,10 +35,12 @@ type Network struct {
 	plan  *plan.Plan
 	epoch time.Time
 	nodes []*namespace.Namespace
-	// switches holds the bridges of the LANs, and is nil when there are none.
-	switches *namespace.Namespace
-	routers  *routerproc.Pool
-	daemons  *daemon.Pool
+	// switches holds the bridges of the LANs and the ends of the relays, and is nil when there are none.
+	switches       *namespace.Namespace
+	makingSwitches sync.Mutex
+	shaping        shaping
+	routers        *routerproc.Pool
+	daemons        *daemon.Pool
 	// pinned says that the nodes have permanent neighbour entries.
 	pinned bool
 	flows  flows
@@ -61,6 +65,7 @@ func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error)
 		pinned: needsPinning(p), applied: p.Initial(), touched: make([]uint64, len(p.Nodes)),
 	}
 	n.routers = routerproc.New(p, options.Pack, n.epoch, func(node int) string { return n.nodes[node].Path() })
+	n.shaping.noNetem.Store(options.NoNetem)
 	err := n.build(ctx, options.Shelf)
 	n.daemons = daemon.New(p, options.Dir, n.epoch, n.nodes)
 	if err == nil {
@@ -78,6 +83,7 @@ func (n *Network) Close() {
 	n.flows.stop()
 	n.routers.Close()
 	n.daemons.Close()
+	n.closeRelays()
 	for _, ns := range n.nodes {
 		if ns != nil {
 			ns.Close()
@@ -110,6 +116,7 @@ func (n *Network) Activity() ([]network.Activity, error) {
 	for node := range all {
 		all[node].Revision += n.touched[node]
 	}
+	n.awaitFlight(all)
 	return all, nil
 }
 

@@ -24,7 +24,7 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 			LAN:      p.Topology.Links[port.Link].LAN(),
 			Priority: p.Priority(node),
 			Area:     uint32(p.AreaOf(port)),
-			Timers:   p.ownTimers(port),
+			Timers:   p.suitedTimers(port, c.Of(port).Shape),
 			Auth:     p.AuthOf(port),
 		})
 	}
@@ -40,7 +40,7 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 		rip.Textbook = n.routing == topology.DV
 		rip.Infinity = uint32(p.InfinityOf(node))
 		rip.Horizon = router.Horizon(p.Topology.DV.Horizon)
-		config.RIP = new(paced(p.atPeersPace(rip), p.Topology.DV.Pace))
+		config.RIP = new(p.suitedRIP(paced(p.atPeersPace(rip), p.Topology.DV.Pace), node, c))
 	}
 	return config
 }

@@ -13,13 +13,13 @@ import (
 )
 
 var linkVerb = Verb{
-	Name: "link", Short: "Fail, restore or re-cost a link",
-	Long: "A link is named by two nodes on it. On a LAN, the change is to the first node's end.",
+	Name: "link", Short: "Fail, restore or change a link",
+	Long: "A link is named by two nodes on it. On a LAN, a fault or a cost is that of the first node's end.",
 	Family: []Verb{
 		linkChange("down", control.LinkDown, "Pull the cable: both ends see it at once"),
 		linkChange("up", control.LinkUp, "Restore a link that is down or cut"),
 		linkChange("cut", control.LinkCut, "Drop every packet but keep the carrier"),
-		linkChange("set", control.LinkSet, "Change a link's cost"),
+		linkChange("set", control.LinkSet, "Change a link's cost, delay, jitter, loss, rate or MTU"),
 	},
 }
 
@@ -41,6 +41,7 @@ func linkChange(name string, action control.Action, short string) Verb {
 		var costs string
 		if action == control.LinkSet {
 			flags.StringVar(&costs, "cost", "", "cost `N` in both directions, or N,M out of A and out of B")
+			shapeFlags(flags, &step.Change)
 		}
 		return func(t *topology.Topology, args []string) (Step, error) {
 			for word := range strings.FieldsFuncSeq(costs, func(r rune) bool { return r == ',' }) {
@@ -55,9 +56,28 @@ func linkChange(name string, action control.Action, short string) Verb {
 	}
 	verb := Verb{Name: name, Args: "A B", Short: short, Min: 2, Max: 2, Nodes: 2, Define: define}
 	if action == control.LinkSet {
-		verb.Args += " --cost N[,M]"
+		verb.Args += " --cost|--delay|--jitter|--loss|--rate|--mtu VALUE"
 	}
 	return verb
+}
+
+// shapeFlags declares a flag for each figure of a link's shape.
+func shapeFlags(flags *pflag.FlagSet, change *control.Change) {
+	for key, usage := range map[string]string{
+		"delay":  "the `TIME` to cross, such as 20ms",
+		"jitter": "the `TIME` by which the delay varies either way",
+		"loss":   "the `SHARE` of packets lost in each direction, such as 1%",
+		"rate":   "the `SPEED` in each direction, such as 10mbit",
+		"mtu":    "the largest IP packet, in `BYTES`",
+	} {
+		flags.Func(key, usage+"; 0 or none removes it", func(text string) error {
+			if change.Shape == nil {
+				change.Shape = control.Figures{}
+			}
+			change.Shape[key] = text
+			return nil
+		})
+	}
 }
 
 func nodeChange(name string, action control.Action, short string) Verb {

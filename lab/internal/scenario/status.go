@@ -71,7 +71,7 @@ func (r statusReport) printNodes(w *text.Writer) {
 }
 
 func (r statusReport) printLinks(w *text.Writer) {
-	table, hidden := text.NewTable("link", "subnet", "cost", "state"), 0
+	table, hidden := text.NewTable("link", "subnet", "cost", "state", "shape", "by"), 0
 	for _, link := range r.Links {
 		if len(r.Links) > longestStatus && !link.Changed {
 			hidden++
@@ -93,9 +93,22 @@ func (r statusReport) printLinks(w *text.Writer) {
 		} else if len(faults) > 0 {
 			state = w.Bad(strings.Join(faults, ", "))
 		}
-		table.Row(w.Bold(link.Name), link.Subnet.String(), strings.Join(costs, ","), state)
+		table.Row(w.Bold(link.Name), link.Subnet.String(), strings.Join(costs, ","), state, link.Shape.String(), w.Dim(strings.Join(link.ShapedBy, ", ")))
 	}
 	printAbridged(w, table, hidden, len(r.Links), "link")
+	r.printShaping(w)
+}
+
+func (r statusReport) printShaping(w *text.Writer) {
+	var means []string
+	for _, link := range r.Links {
+		means = append(means, link.ShapedBy...)
+	}
+	if means = slices.Compact(slices.Sorted(slices.Values(means))); slices.Contains(means, "nftables") || slices.Contains(means, "relay") {
+		w.Line("Links are shaped by %s, as this kernel has no netem.", text.List(means))
+	} else if len(means) > 0 {
+		w.Line("Links are shaped by %s.", text.List(means))
+	}
 }
 
 func printAbridged(w *text.Writer, table *text.Table, hidden, all int, noun string) {

@@ -2,7 +2,6 @@ package topology
 
 import (
 	"math"
-	"slices"
 	"strings"
 	"time"
 )
@@ -38,11 +37,6 @@ type LoadOptions struct {
 	Jitter bool `json:"jitter,omitempty"`
 }
 
-// Shaped reports whether any link has a delay, a loss or a rate.
-func (t *Topology) Shaped() bool {
-	return slices.ContainsFunc(t.Links, func(l Link) bool { return l.Delay > 0 || l.Loss > 0 || l.Rate > 0 })
-}
-
 // deriveCosts sets the Cost of every end as t.Costs says.
 func (t *Topology) deriveCosts() error {
 	if t.Costs == CostsGiven || t.Costs == CostsLoad {
@@ -51,10 +45,7 @@ func (t *Topology) deriveCosts() error {
 	if t.Costs == CostsDistance {
 		return t.deriveDistances()
 	}
-	reference := float64(referenceRate)
-	for _, link := range t.Links {
-		reference = max(reference, float64(link.Rate))
-	}
+	reference := t.fastestRate()
 	for i := range t.Links {
 		link := &t.Links[i]
 		cost, err := t.deriveCost(link, reference)
@@ -66,6 +57,26 @@ func (t *Topology) deriveCosts() error {
 		}
 	}
 	return nil
+}
+
+// fastestRate returns the speed that costs 1.
+func (t *Topology) fastestRate() float64 {
+	reference := float64(referenceRate)
+	for _, link := range t.Links {
+		reference = max(reference, float64(link.Rate))
+	}
+	return reference
+}
+
+// CostWith returns what a link would cost with another shape, where costs come from delays or rates.
+func (t *Topology) CostWith(link int, shape Shape) (int, error) {
+	changed := t.Links[link]
+	changed.Shape = shape
+	cost, err := t.deriveCost(&changed, t.fastestRate())
+	if err != nil {
+		return 0, badInput("costs come from each link's %[1]s, and this %[1]s gives none from 1 to %[2]d; choose another, or give --cost too", t.Costs, MaxCost)
+	}
+	return cost, nil
 }
 
 func (t *Topology) deriveCost(link *Link, reference float64) (int, error) {

@@ -53,7 +53,7 @@ func (o *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 			o.reoriginate(badNews)
 		}
 		o.stale = o.stale || old[at].Addr != w.Addr
-		old[at].Interface = w
+		old[at].Interface, old[at].timers = w, o.config.TimersOf(w.Config)
 		o.interfaces, old[at] = append(o.interfaces, old[at]), nil
 	}
 	for _, ifc := range old {
@@ -66,6 +66,9 @@ func (o *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 
 // canBecome reports whether the interface can take on new settings and keep its neighbours.
 func (ifc *iface) canBecome(w core.Interface) bool {
+	if ifc.ospf.config.TimersOf(w.Config).Hello == ifc.timers.Hello {
+		w.Config.Timers = ifc.Config.Timers
+	}
 	w.Config.Cost, w.Config.Auth, w.MTU = ifc.Config.Cost, ifc.Config.Auth, ifc.MTU
 	if ifc.db != nil {
 		w.Addr = ifc.Addr // OSPFv3 only announces it
