@@ -34,7 +34,7 @@ func (f Figures) apply(shape topology.Shape) (topology.Shape, error) {
 // setEdit changes a span's shape, its costs, or both.
 func (s Span) setEdit(figures Figures, costs []int) (edit, error) {
 	if len(figures) == 0 && len(costs) == 0 {
-		return nil, exit.Errorf(exit.BadInput, "say what to change: --cost, --%s", strings.Join(topology.ShapeKeys, ", --"))
+		return nil, exit.Errorf(exit.BadInput, "say what to change: give --cost N, or any of --%s", strings.Join(topology.ShapeKeys, ", --"))
 	}
 	var edits []edit
 	if len(figures) > 0 {
