@@ -2,12 +2,14 @@ package router_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"testing"
 	"time"
 
 	"routelab/router"
+	"routelab/router/internal/ospf/wire"
 )
 
 // twin returns the IPv6 address that stands for an IPv4 one in a dual-stack world.
@@ -115,6 +117,15 @@ func TestBothFamiliesFindTheSameRoutes(t *testing.T) {
 			w.nodes[1].reconfigure()
 			settle()
 		})
+	}
+}
+
+func TestOSPFv3MakesUpForLoss(t *testing.T) {
+	for seed := range uint64(10) {
+		w, random := manyAreas(t).dual(), rand.New(rand.NewPCG(seed, 0))
+		w.drop = func(_ *node, p router.Packet) bool { return p.Data[1] != byte(wire.TypeHello) && random.IntN(5) == 0 }
+		w.boot().run(20 * time.Second)
+		w.expectTwins()
 	}
 }
 

@@ -21,7 +21,7 @@ func TestIPv6OverManyLinks(t *testing.T) {
 			t.Parallel()
 			config := func(id int, more string) string {
 				text := fmt.Sprintf("id: 10.0.0.%d\nip: 6\nrouting: %s\n%s\n", id, routing, more)
-				text += "timers: {hello: 1s, retransmit: 200ms, min_interval: 10ms, min_arrival: 1ms, update: 1s}\ninterfaces:\n  lo: {}\n"
+				text += "timers: {hello: 1s, retransmit: 200ms, min_interval: 10ms, min_arrival: 1ms, update: 500ms}\ninterfaces:\n  lo: {}\n"
 				for i := range links {
 					text += fmt.Sprintf("  eth%d: {network: point-to-point}\n", i)
 				}
