@@ -25,6 +25,12 @@ type Capture struct {
 
 // Port finds the place in a plan.
 func (c Capture) Port(p *plan.Plan) (*plan.Port, error) {
+	switch t := p.Topology; {
+	case t.IsStation(c.Nodes[0]) || t.IsStation(c.Nodes[1]):
+		return c.managementPort(p)
+	case c.Nodes[1] == "":
+		return nil, exit.Errorf(exit.BadInput, "name both ends of the link, as in \"lab capture %s B\"", c.Nodes[0])
+	}
 	var nodes [2]int
 	for i, name := range c.Nodes {
 		var err error

@@ -94,6 +94,9 @@ func ipName(ip []byte, p *plan.Plan) string {
 	if name, ok := groups[addr]; ok {
 		return name
 	}
+	if name, ok := p.ManagementName(addr); ok {
+		return name
+	}
 	return p.AddrName(addr)
 }
 

@@ -29,10 +29,10 @@ func captureCommand() *cobra.Command {
 	var o captureOptions
 	cmd := withJSON(&cobra.Command{
 		Use: "capture A B", Short: "Watch the packets at A's end of its link to B",
-		Example: "  lab capture u x -v\n  lab capture u x -w - | wireshark -k -i -",
-		Args:    arguments(2, 2), ValidArgsFunction: completeNodes(2),
+		Example: "  lab capture u x -v\n  lab capture u x -w - | wireshark -k -i -\n  lab capture mgmt      every link of the management network",
+		Args:    arguments(1, 2), ValidArgsFunction: completeNodes(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return o.run(cmd, api.Capture{Nodes: [2]string(args), Index: o.index})
+			return o.run(cmd, api.Capture{Nodes: [2]string(append(args, "")), Index: o.index})
 		},
 	})
 	flags := cmd.Flags()
@@ -95,7 +95,7 @@ func (o captureOptions) run(cmd *cobra.Command, request api.Capture) (err error)
 	if o.duration > 0 {
 		defer time.AfterFunc(o.duration, cancel).Stop()
 	}
-	note(cmd, "Listening on %s of %s; Ctrl-C stops.", port.Name, p.Nodes[port.Node].Name)
+	note(cmd, "Listening on %s of %s; Ctrl-C stops.", port.Name, p.OwnerOf(port))
 	count, err := copyFrames(write, stream, o.count)
 	note(cmd, "%s captured.", text.Count(count, "packet"))
 	return err

@@ -43,11 +43,12 @@ func runIn(cmd *cobra.Command, name string, argv []string) error {
 	if err != nil {
 		return err
 	}
-	node, err := control.Lookup(lab.topology, name)
-	if err != nil {
-		return err
+	if !lab.topology.IsStation(name) {
+		if _, err := control.Lookup(lab.topology, name); err != nil {
+			return err
+		}
 	}
-	status, err := supervisor.Exec(lab.topology.Name, lab.topology.Nodes[node].Name, argv)
+	status, err := supervisor.Exec(lab.topology.Name, name, argv)
 	if err != nil {
 		return err
 	}

@@ -38,6 +38,8 @@ func takesTopology(cmd *cobra.Command) *topology.Overrides {
 	cmd.Flags().StringVar(&o.Daemon, "daemon", "", "run `NAME` in every router: builtin, bird or frr")
 	_ = cmd.RegisterFlagCompletionFunc("daemon", cobra.FixedCompletions(topology.DaemonNames, cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.DaemonCommand, "daemon-command", "", "run `COMMAND` in place of the file's daemon commands, or else in every router")
+	cmd.Flags().StringVar(&o.Manage, "manage", "", "have routers answer these `PROTOCOLS` from the node mgmt: snmp, netconf, both with a comma, or none")
+	_ = cmd.RegisterFlagCompletionFunc("manage", cobra.FixedCompletions(topology.Services, cobra.ShellCompDirectiveNoFileComp))
 	cmd.ValidArgsFunction = completeExamples
 	return &o
 }

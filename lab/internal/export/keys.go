@@ -34,6 +34,8 @@ func topologyKeys() []key[file] {
 		{"timers", "The timers of every router.", timersSchema(routerTimerKeys()), func(f file) any { return timers(f.Timers) }},
 		{"auth", "The authentication of every link.", authSchema(), func(f file) any { return auth(f.Auth) }},
 		{"areas", "Settings of OSPF areas, by their numbers.", byName(mapOf(areaKeys())), func(f file) any { return areas(f.Areas) }},
+		{"manage", "The management protocols that routers answer.", oneOrMany(oneOf(topology.Services...)), func(f file) any { return words(f.Manage.Services()) }},
+		{"snmp", "Settings of the SNMP agents.", mapOf(snmpKeys()), func(f file) any { return write(snmpKeys(), f.Manage) }},
 		{"routers", "Routers in the order of their addresses, with any settings.", nodesSchema(routerKeys()), func(f file) any { return f.nodes(false, routerKeys()) }},
 		{"hosts", "Nodes that run no protocol and forward nothing.", nodesSchema(nodeKeys()), func(f file) any { return f.nodes(true, nodeKeys()) }},
 		{"links", `Links such as "u v 2", or in the long form.`, linksSchema(), func(f file) any { return kept{f.links()} }},

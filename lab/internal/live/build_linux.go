@@ -33,6 +33,9 @@ func (n *Network) build(ctx context.Context, shelf namespace.Shelf) error {
 	if err := inParallel(ctx, len(n.nodes), n.raiseNode); err != nil {
 		return err
 	}
+	if err := n.buildManagement(ctx, shelf); err != nil {
+		return err
+	}
 	return n.shapeLinks(ctx)
 }
 
@@ -65,11 +68,16 @@ func (n *Network) addNode(node int, shelf namespace.Shelf) (err error) {
 	if n.nodes[node], err = namespace.New(func() error { return setSysctls(sysctlsFor(self, node)) }); err != nil {
 		return fmt.Errorf("node %s: %w", self.Name, err)
 	}
+	return n.publish(shelf, n.nodes[node], self.Name)
+}
+
+// publish lets `ip netns` and `lab exec` find a node, if there is a shelf.
+func (n *Network) publish(shelf namespace.Shelf, ns *namespace.Namespace, node string) error {
 	if shelf == "" {
 		return nil
 	}
-	name := NamespaceName(n.plan.Topology.Name, self.Name)
-	err = shelf.Put(n.nodes[node], name)
+	name := NamespaceName(n.plan.Topology.Name, node)
+	err := shelf.Put(ns, name)
 	if errors.Is(err, fs.ErrExist) {
 		return exit.Errorf(exit.BadInput,
 			"a network namespace named %s exists and is not this lab's: choose another name with --name", name)

@@ -56,7 +56,7 @@ func (n *Network) CaptureReady(ctx context.Context, port *plan.Port, ready func(
 
 // listen opens a packet socket on a port.
 func (n *Network) listen(port *plan.Port) (socket *os.File, err error) {
-	err = n.nodes[port.Node].Do(func() error {
+	err = n.namespaceOf(port).Do(func() error {
 		// With protocol 0 the socket hears nothing until it is bound to its interface.
 		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 		if err != nil {

@@ -39,6 +39,7 @@ type Network struct {
 	switches       *namespace.Namespace
 	makingSwitches sync.Mutex
 	shaping        shaping
+	management     management
 	routers        *routerproc.Pool
 	daemons        *daemon.Pool
 	// pinned says that the nodes have permanent neighbour entries.
@@ -89,6 +90,7 @@ func (n *Network) Close() {
 			ns.Close()
 		}
 	}
+	n.management.close()
 	if n.switches != nil {
 		n.switches.Close()
 	}
@@ -159,5 +161,5 @@ func (n *Network) checkNode(node int) error {
 
 // describe names a port in an error.
 func (n *Network) describe(port *plan.Port) string {
-	return fmt.Sprintf("%s of %s", port.Name, n.plan.Nodes[port.Node].Name)
+	return fmt.Sprintf("%s of %s", port.Name, n.plan.OwnerOf(port))
 }

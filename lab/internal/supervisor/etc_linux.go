@@ -10,6 +10,7 @@ import (
 
 	"routelab/lab/internal/labdir"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
 )
 
 // etcFiles are the files of /etc that a program in a node sees the lab's versions of.
@@ -24,7 +25,10 @@ func writeEtc(dir labdir.Dir, p *plan.Plan) error {
 		"resolv.conf":   "nameserver 127.0.0.1\noptions timeout:1 attempts:1\n",
 		"nsswitch.conf": hostsFromFiles(string(nsswitch)),
 	}
-	for _, name := range etcFiles {
+	if p.Topology.Managed() {
+		content[ownFile("hosts", topology.Station)] = p.StationHosts()
+	}
+	for name := range content {
 		// Whatever the umask, tcpdump must be able to read them after it has given up root.
 		err := os.WriteFile(dir.File(name), []byte(content[name]), 0o644)
 		if err := errors.Join(err, os.Chmod(dir.File(name), 0o644)); err != nil {
@@ -33,6 +37,9 @@ func writeEtc(dir labdir.Dir, p *plan.Plan) error {
 	}
 	return nil
 }
+
+// ownFile names a node's own version of a file, which wins over the one that all share.
+func ownFile(name, node string) string { return name + "." + node }
 
 // hostsFromFiles changes an nsswitch.conf so that host names come from /etc/hosts alone.
 func hostsFromFiles(nsswitch string) string {
@@ -47,9 +54,13 @@ func hostsFromFiles(nsswitch string) string {
 }
 
 // mountEtc lays the lab's files over the host's, in the caller's mount namespace.
-func mountEtc(dir labdir.Dir) error {
+func mountEtc(dir labdir.Dir, node string) error {
 	for _, name := range etcFiles {
-		err := unix.Mount(dir.File(name), "/etc/"+name, "", unix.MS_BIND, "")
+		file := dir.File(ownFile(name, node))
+		if _, err := os.Stat(file); err != nil {
+			file = dir.File(name)
+		}
+		err := unix.Mount(file, "/etc/"+name, "", unix.MS_BIND, "")
 		if err != nil && (name == "hosts" || !errors.Is(err, fs.ErrNotExist)) {
 			return os.NewSyscallError("mounting /etc/"+name, err)
 		}

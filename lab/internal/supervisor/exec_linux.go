@@ -126,7 +126,7 @@ func enterNode(args []string) error {
 		return fmt.Errorf("entering node %s: %w", node, err)
 	}
 	return ns.Do(func() error {
-		if err := errors.Join(mountEtc(dir), daemon.MountClients(daemon.NodeDir(dir.Path, node)), namespace.MountSys(),
+		if err := errors.Join(mountEtc(dir, node), daemon.MountClients(daemon.NodeDir(dir.Path, node)), namespace.MountSys(),
 			unix.Sethostname([]byte(node))); err != nil {
 			return fmt.Errorf("entering node %s: %w", node, err)
 		}

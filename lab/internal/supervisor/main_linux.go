@@ -19,6 +19,7 @@ import (
 	"routelab/lab/internal/live"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/routerproc"
+	"routelab/lab/internal/topology"
 )
 
 const (
@@ -169,6 +170,9 @@ func stateOf(p *plan.Plan) labdir.State {
 		} else {
 			state.Routers++
 		}
+	}
+	if p.Topology.Managed() {
+		state.Nodes = append(state.Nodes, topology.Station)
 	}
 	return state
 }

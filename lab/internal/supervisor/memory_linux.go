@@ -48,6 +48,7 @@ func estimateMemory(p *plan.Plan) (bytes, routes int64) {
 	for _, node := range p.Nodes {
 		bytes += perNamespace + int64(len(node.Ports))*perPort
 	}
+	bytes += int64(len(p.ManagementLinks())) * (perNamespace + 2*perPort)
 	return bytes, routes
 }
 

@@ -23,6 +23,8 @@ const maxFileSize = 16 << 20
 type Overrides struct {
 	Name, Routing, Costs  string
 	Daemon, DaemonCommand string
+	// Manage is a list with commas, such as "snmp,netconf".
+	Manage string
 	// Simulated refuses the daemons that are real processes.
 	Simulated bool
 }
@@ -94,6 +96,9 @@ func (o Overrides) apply(t *Topology) error {
 		t.Costs = Costs(costs)
 	}
 	if err := cmp.Or(t.checkInnerRouting(), o.applyDaemon(t)); err != nil {
+		return err
+	}
+	if err := o.applyManage(t); err != nil {
 		return err
 	}
 	return t.deriveCosts()

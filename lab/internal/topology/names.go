@@ -66,6 +66,12 @@ func (t *Topology) Lookup(name string) (int, error) {
 	if node, ok := t.Find(name); ok {
 		return node, nil
 	}
+	if !t.Managed() && strings.EqualFold(name, Station) {
+		return 0, badInput("no node %s in %s; a lab has it when started with --manage snmp,netconf", Station, t.Name)
+	}
+	if t.IsStation(name) {
+		return 0, badInput("%s is on the management network alone, and has no part in routing; exec, shell and capture take it", Station)
+	}
 	names := make([]string, len(t.Nodes))
 	for i, node := range t.Nodes {
 		names[i] = node.Name

@@ -38,6 +38,7 @@ type Topology struct {
 	Areas   []Area      `json:"areas,omitempty"`
 	// Systems has every AS, in rising order.
 	Systems []System `json:"as,omitempty"`
+	Manage  Manage   `json:"manage,omitzero"`
 	Nodes   []Node   `json:"nodes"`
 	Links   []Link   `json:"links"`
 	Steps   []Step   `json:"steps,omitempty"`

@@ -41,6 +41,8 @@ func readYAML(b *builder, data []byte) error {
 		{"timers", r.timers(&r.t.Timers, true)},
 		{"auth", r.auth(&r.t.Auth)},
 		{"areas", r.areas},
+		{"manage", r.manage},
+		{"snmp", r.snmp},
 		{"routers", func(n *yaml.Node) error { return r.nodes(n, "routers", false) }},
 		{"hosts", func(n *yaml.Node) error { return r.nodes(n, "hosts", true) }},
 		{"links", r.links},

@@ -11,6 +11,8 @@ auth: {type: md5, key: "a#b:c", id: 7}
 areas:
   1: {stub: true, ranges: [192.168.0.0/16]}
   1.2.3.4:
+manage: [snmp, netconf]
+snmp: {community: "s3:cret"}
 routers:
   a:
     label: "St. John’s <b> & \"Co\" \\n &amp;"

@@ -1,0 +1,104 @@
+package plan
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"routelab/lab/internal/topology"
+)
+
+// The management network is a star: one link from the station to each router.
+// It shares no node, link or address table with the routed network, so nothing
+// else in a plan mentions it. Its addresses are from 100.64.0.0/16.
+
+// The Link of every management port, and their Ends. The Node of both ends is the router.
+const (
+	ManagementLink = -1
+	StationEnd     = 0
+	AgentEnd       = 1
+)
+
+const (
+	// firstManagementIndex lies above the index of any routed port.
+	firstManagementIndex = 1 << 23
+	// agentsPerBlock leaves out x.x.x.0 and x.x.x.255.
+	agentsPerBlock = 254
+)
+
+// StationAddr returns the address of the management station.
+func StationAddr() netip.Addr { return netip.AddrFrom4([4]byte{100, 64, 255, 254}) }
+
+// ManagementAddr returns the address at which a router's agents answer.
+func ManagementAddr(node int) netip.Addr {
+	return netip.AddrFrom4([4]byte{100, 64, byte(node / agentsPerBlock), byte(node%agentsPerBlock + 1)})
+}
+
+// ManagementName returns whose management address this is, if anybody's.
+func (p *Plan) ManagementName(addr netip.Addr) (string, bool) {
+	if !p.Topology.Managed() || !addr.Is4() {
+		return "", false
+	}
+	if addr == StationAddr() {
+		return topology.Station, true
+	}
+	node := int(addr.As4()[2])*agentsPerBlock + int(addr.As4()[3]) - 1
+	if node < 0 || node >= len(p.Nodes) || p.Nodes[node].Host || ManagementAddr(node) != addr {
+		return "", false
+	}
+	return p.Nodes[node].Name, true
+}
+
+// ManagementLinks returns the ends of the link to each router, or nil in a lab that is not managed.
+func (p *Plan) ManagementLinks() (links [][2]*Port) {
+	if !p.Topology.Managed() {
+		return nil
+	}
+	var atStation []*Port
+	for node, n := range p.Nodes {
+		if !n.Host {
+			station := managementPort(node, StationEnd, n.Name, StationAddr())
+			links = append(links, [2]*Port{station, managementPort(node, AgentEnd, topology.Station, ManagementAddr(node))})
+			atStation = append(atStation, station)
+		}
+	}
+	fitNames(atStation)
+	return links
+}
+
+func managementPort(node, end int, peer string, addr netip.Addr) *Port {
+	ip := addr.As4()
+	return &Port{
+		Node: node, Link: ManagementLink, End: end, Name: "to-" + peer, Index: firstManagementIndex + 2*node + end,
+		Addr: netip.PrefixFrom(addr, 32), MAC: [6]byte{0x02, 0x00, ip[0], ip[1], ip[2], ip[3]},
+	}
+}
+
+// AllStationPorts stands for every interface of the station at once, as index 0 does to the kernel.
+func AllStationPorts() *Port {
+	return &Port{Link: ManagementLink, End: StationEnd, Name: "every interface"}
+}
+
+// OwnerOf names the node that has a port, be it routed or for management.
+func (p *Plan) OwnerOf(port *Port) string {
+	if port.Link == ManagementLink && port.End == StationEnd {
+		return topology.Station
+	}
+	return p.Nodes[port.Node].Name
+}
+
+// StationHosts returns the /etc/hosts of the station, where a router's name
+// resolves to its management address.
+func (p *Plan) StationHosts() string {
+	var b strings.Builder
+	if _, taken := p.Topology.Find("localhost"); !taken {
+		b.WriteString("127.0.0.1\tlocalhost\n")
+	}
+	fmt.Fprintf(&b, "%s\t%s\n", StationAddr(), topology.Station)
+	for node, n := range p.Nodes {
+		if !n.Host {
+			fmt.Fprintf(&b, "%s\t%s %[2]s.node\n", ManagementAddr(node), n.Name)
+		}
+	}
+	return b.String()
+}
