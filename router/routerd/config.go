@@ -32,7 +32,7 @@ func load(path string) (router.Config, error) {
 func configFrom(data []byte) (router.Config, error) {
 	f, err := parse(data)
 	config := router.Config{Name: routerName, ID: f.ID.Addr, IP: router.Family(f.IP)}
-	for _, add := range []func(*router.Config) error{f.addProtocols, f.addInterfaces, f.addStatic} {
+	for _, add := range []func(*router.Config) error{f.addProtocols, f.addInterfaces, f.addStatic, f.addBGP} {
 		if err == nil {
 			err = add(&config)
 		}

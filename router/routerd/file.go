@@ -27,6 +27,7 @@ type file struct {
 	Areas      map[area]*areaFile    `yaml:"areas"`
 	External   []externalFile        `yaml:"external"`
 	Static     []staticFile          `yaml:"static"`
+	BGP        *bgpFile              `yaml:"bgp"`
 }
 
 type ifaceFile struct {

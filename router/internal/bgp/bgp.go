@@ -73,7 +73,8 @@ func (b *Instance) Configure(now core.Time, config core.BGPConfig) {
 	for _, neighbor := range config.Neighbors {
 		p := &peer{BGPNeighbor: neighbor, external: neighbor.AS != config.AS, retryAt: core.Never}
 		if at := slices.IndexFunc(leaving, p.sameSession); at >= 0 {
-			p, leaving = leaving[at], slices.Delete(leaving, at, at+1)
+			p = leaving[at]
+			leaving = slices.Delete(leaving, at, at+1)
 			b.adjust(now, p, neighbor, old.Hold != config.Hold)
 		}
 		b.peers = append(b.peers, p)
