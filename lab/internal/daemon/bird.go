@@ -27,7 +27,7 @@ protocol direct {
 }
 
 protocol kernel {
-	%[1]s { export where source != RTS_DEVICE; };
+	%[1]s { export where source != RTS_DEVICE && dest != RTD_UNREACHABLE; };
 }`
 
 func (bird) files(config router.Config) map[string]string {
@@ -35,6 +35,7 @@ func (bird) files(config router.Config) map[string]string {
 	l.add("router id %s;", config.ID)
 	l.add("log stderr all;")
 	l.add("protocol device {}")
+	config, borders := inner(config)
 	for _, f := range families(config) {
 		l.add(birdKernel, f.pick("ipv4", "ipv6"))
 		if len(f.Static) > 0 {
@@ -44,8 +45,11 @@ func (bird) files(config router.Config) map[string]string {
 			birdOSPF(&l, f)
 		}
 		if f.RIP != nil {
-			birdRIP(&l, f)
+			birdRIP(&l, f, borders)
 		}
+	}
+	if config.BGP != nil {
+		birdBGP(&l, config)
 	}
 	return map[string]string{birdConfig: l.String()}
 }

@@ -20,7 +20,7 @@ func birdOSPF(l *lines, config family) {
 	// Any filter would make BIRD a boundary router, which a stub area cannot have.
 	export := "none"
 	if len(config.OSPF.Externals) > 0 {
-		export = "where source = RTS_STATIC"
+		export = "where source = RTS_STATIC && " + birdNotBGP
 	}
 	l.add("\t%s { import all; export %s; };", config.pick("ipv4", "ipv6"), export)
 	for _, area := range areas(config.Config) {

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"fmt"
 	"net/netip"
 	"strings"
 	"time"
@@ -9,12 +10,16 @@ import (
 )
 
 // birdRIP leaves out the passive interfaces: protocol direct supplies their subnets.
-func birdRIP(l *lines, config family) {
+func birdRIP(l *lines, config family, borders []string) {
 	rip := config.RIP
 	l.add("\nprotocol rip %s {", config.pick("rip1", "ng rip6"))
 	l.add("\tdebug { states, interfaces };")
 	l.add("\tecmp yes limit 255;")
-	l.add("\t%s { import all; export all; };", config.pick("ipv4", "ipv6"))
+	export := birdNotBGP
+	for _, name := range borders {
+		export += fmt.Sprintf(" && ifname != %q", name)
+	}
+	l.add("\t%s { import all; export where %s; };", config.pick("ipv4", "ipv6"), export)
 	for _, ifc := range config.Interfaces {
 		if ifc.Passive {
 			continue

@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"os"
 	"slices"
-	"strings"
 
 	"routelab/lab/internal/exit"
 	"routelab/router"
@@ -30,12 +29,17 @@ func frrConfigs(config router.Config) map[string]string {
 	if len(config.Static) > 0 {
 		configs["staticd"] = frrStatic(config)
 	}
+	if config.BGP != nil {
+		configs["bgpd"] = frrBGP(config)
+		configs["staticd"] += frrDiscards(config.BGP)
+	}
+	config, borders := inner(config)
 	for _, f := range families(config) {
 		if f.OSPF != nil {
 			configs[f.pick("ospfd", "ospf6d")] = frrOSPF(f)
 		}
 		if f.RIP != nil {
-			configs[f.pick("ripd", "ripngd")] = frrRIP(f)
+			configs[f.pick("ripd", "ripngd")] = frrRIP(f, borders)
 		}
 	}
 	return configs
@@ -73,37 +77,17 @@ func (f frr) programs(config router.Config) ([]program, error) {
 func (f frr) reload(old, now router.Config, _ *os.Process) error {
 	before := frrConfigs(old)
 	for name, text := range frrConfigs(now) {
-		if changes := frrChanges(before[name], text); len(changes) > 0 {
+		changes := frrChanges(before[name], text)
+		if name == "bgpd" || name == "staticd" { // theirs are lists, in which a new line replaces nothing
+			changes = append(frrRemovals(before[name], text), changes...)
+		}
+		if len(changes) > 0 {
 			if _, err := f.ask(name, slices.Concat([]string{"configure terminal"}, changes, []string{"end"})...); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
-}
-
-// frrChanges returns the lines that are new in a configuration, each after the
-// heading that it stands under. That is enough where a new value replaces the old.
-func frrChanges(old, now string) []string {
-	settings := func(config string) (all [][2]string) {
-		var heading string
-		for line := range strings.Lines(config) {
-			if line = strings.TrimSuffix(line, "\n"); strings.HasPrefix(line, " ") {
-				all = append(all, [2]string{heading, line})
-			} else {
-				heading = line
-			}
-		}
-		return all
-	}
-	var changes []string
-	known := settings(old)
-	for _, setting := range settings(now) {
-		if !slices.Contains(known, setting) {
-			changes = append(changes, setting[0], setting[1], "exit")
-		}
-	}
-	return changes
 }
 
 func (f frr) state(config router.Config) (state router.State, err error) {

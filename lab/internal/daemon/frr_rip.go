@@ -10,7 +10,7 @@ import (
 	"routelab/router"
 )
 
-func frrRIP(config family) string {
+func frrRIP(config family, borders []string) string {
 	var l lines
 	rip := config.RIP
 	for _, ifc := range config.Interfaces {
@@ -18,11 +18,15 @@ func frrRIP(config family) string {
 			frrRIPInterface(&l, config, ifc)
 		}
 	}
+	for i, name := range borders {
+		l.add("route-map inner deny %d\n match interface %s\nexit", i+1, name)
+	}
+	l.add("route-map inner permit %d\nexit", len(borders)+1)
 	least := seconds(plan.FRRLeastRIPTimer, 1)
 	l.add("router %s", config.pick("rip\n version 2", "ripng"))
 	l.add(" allow-ecmp")
 	l.add(" timers basic %d %d %d", seconds(rip.Update, least), seconds(rip.Timeout, least), seconds(rip.Garbage, least))
-	l.add(" redistribute connected")
+	l.add(" redistribute connected route-map inner")
 	for _, ifc := range config.Interfaces {
 		if !ifc.Passive {
 			l.add(" network %s", ifc.Name)
