@@ -23,7 +23,7 @@ func explainCommand() *cobra.Command {
 		Use: "explain", Short: "Show an algorithm step by step, in the textbook's notation",
 		Example: "  lab explain dijkstra dijkstra u\n  lab explain dv count-to-infinity y\n  lab explain broadcast ring:6 r1 --format latex",
 	})
-	cmd.AddCommand(explainDijkstraCommand(), explainVectorsCommand(), explainBroadcastCommand())
+	cmd.AddCommand(explainDijkstraCommand(), explainVectorsCommand(), explainBGPCommand(), explainBroadcastCommand())
 	return cmd
 }
 
@@ -109,7 +109,7 @@ func explains(cmd *cobra.Command, work func(args []string, overrides topology.Ov
 			return exit.Errorf(exit.BadInput, "%q is no format; %s", *format, suggest.Hint(*format, explain.Formats()))
 		case wantsJSON(cmd) && flags.Changed("format"):
 			return exit.Errorf(exit.BadInput, "give either --json or --format")
-		case overrides.Routing != "" && overrides.Routing != map[string]string{"dijkstra": "ospf", "dv": "dv"}[cmd.Name()]:
+		case overrides.Routing != "" && cmd.Name() != "bgp" && overrides.Routing != map[string]string{"dijkstra": "ospf", "dv": "dv"}[cmd.Name()]:
 			return exit.Errorf(exit.BadInput, "the algorithm decides the routing; leave out --routing")
 		}
 		done := progress(cmd, "working it out")

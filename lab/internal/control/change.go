@@ -40,8 +40,11 @@ type Change struct {
 	// Index picks one of several parallel links, counting from 1. With 0, all change.
 	Index int `json:"index,omitempty"`
 	// Cost is one cost for both directions, or the cost out of each end.
-	Cost  []int   `json:"cost,omitempty"`
-	Shape Figures `json:"shape,omitempty"`
+	Cost []int `json:"cost,omitempty"`
+	// Prefix is what to announce or withdraw, and Rules are those of a filter.
+	Prefix string   `json:"prefix,omitempty"`
+	Rules  []string `json:"rules,omitempty"`
+	Shape  Figures  `json:"shape,omitempty"`
 }
 
 // Changed says what a Change did.
@@ -67,6 +70,9 @@ func (c Change) resolve(t *topology.Topology) (edit, error) {
 	nodes, err := lookupAll(t, c.Nodes)
 	if err != nil {
 		return nil, err
+	}
+	if c.Action.concernsBGP() {
+		return c.speakerEdit(t, nodes)
 	}
 	if _, ok := runAfter[c.Action]; ok || c.Action == NodeLie || c.Action == NodeHonest {
 		return nodeEdit(t, nodes, c.Action)
@@ -123,6 +129,9 @@ func (c *Controller) Change(_ context.Context, change Change) (Changed, error) {
 	}
 	next := c.conditions.Clone()
 	result := Changed{Change: change, Summary: edit(&next)}
+	if err := c.checkWithdrawal(change, next); err != nil {
+		return Changed{}, err
+	}
 	if err := checkShapes(next); err != nil {
 		return Changed{}, err
 	}
@@ -142,14 +151,16 @@ func (c *Controller) Change(_ context.Context, change Change) (Changed, error) {
 func (c *Controller) notes(change Change, next plan.Conditions) []string {
 	known := c.plan.NotesFor(c.conditions)
 	notes := slices.DeleteFunc(c.plan.NotesFor(next), func(note string) bool { return slices.Contains(known, note) })
-	if caveat := c.caveat(change.Action); caveat != "" && len(notes) == 0 && (change.Action != LinkSet || change.Cost != nil) {
+	if caveat := c.caveat(change); caveat != "" && len(notes) == 0 && (change.Action != LinkSet || change.Cost != nil) {
 		notes = append(notes, caveat)
 	}
 	return notes
 }
 
-func (c *Controller) caveat(action Action) string {
-	switch routing := c.plan.Topology.Routing; {
+func (c *Controller) caveat(change Change) string {
+	action := change.Action
+	node, _ := c.plan.Topology.Find(change.Nodes[0])
+	switch routing := c.plan.RoutingOf(node); {
 	case action == NodeLie:
 		return lieCaveat(routing)
 	case routing == topology.Static:

@@ -21,6 +21,8 @@ type Check struct {
 	Right bool `json:"ok"`
 	// Liars names the routers that lie. The reference holds to the truth.
 	Liars []string `json:"liars,omitempty"`
+	// Unstable names the prefixes for which the policy has no stable outcome.
+	Unstable []string `json:"unstable,omitempty"`
 	// Tables and Routes count what was read.
 	Tables int `json:"tables"`
 	Routes int `json:"routes"`
@@ -61,7 +63,7 @@ type finding struct {
 
 // Check implements Lab.
 func (c *Controller) Check(ctx context.Context) (Check, error) {
-	conditions, ref, err := c.truth()
+	conditions, ref, err := c.nearestTruth()
 	if err != nil {
 		return Check{}, err
 	}
@@ -90,14 +92,17 @@ func (c *Controller) Check(ctx context.Context) (Check, error) {
 		clear(c.verified.nodes)
 		c.mu.Unlock()
 	}
-	// Right tables in a whole network have no loop and no black hole.
-	if check.WrongCount > 0 || !sameConditions(conditions, c.plan.Initial()) {
+	for _, prefix := range ref.Unstable() {
+		check.Unstable = append(check.Unstable, c.plan.PrefixName(prefix))
+	}
+	// Right tables in a whole network have no loop and no black hole, unless policy makes one.
+	if check.WrongCount > 0 || c.plan.Topology.HasSystems() || !sameConditions(conditions, c.plan.Initial()) {
 		err = c.walk(ref, func(w *reference.Walker) { c.listTroubles(w, &check) })
 	}
 	err = errors.Join(err, c.listExited(&check))
 	// Where a protocol's tables are right, what trouble remains is beyond its
 	// reach, such as a cut cable to a host. Static routes have no such excuse.
-	check.Right = check.WrongCount == 0 && check.Exited == nil &&
+	check.Right = check.WrongCount == 0 && check.Exited == nil && check.Unstable == nil &&
 		(check.TroubleCount == 0 || c.plan.Topology.Routing != topology.Static)
 	return check, err
 }

@@ -14,7 +14,7 @@ func (c *Controller) heldCost(from, to int) (cost int, found bool, err error) {
 		return 0, err == nil, err
 	}
 	node, addr := &c.plan.Nodes[from], c.plan.Nodes[to].Addr
-	countsHops := c.plan.Topology.Routing == topology.RIP
+	countsHops := c.plan.RoutingOf(from) == topology.RIP
 	hop := func(port *plan.Port) int {
 		if countsHops {
 			return 1
@@ -40,10 +40,10 @@ func (c *Controller) heldCost(from, to int) (cost int, found bool, err error) {
 		}
 	}
 	cost = int(best.Cost)
-	if countsHops && c.plan.Nodes[to].Host {
+	if countsHops && c.plan.Nodes[to].Host && best.Source != router.SourceBGP {
 		cost++ // RIP's count ends at the router that announces the host's subnet
 	}
-	return cost, best.Prefix.IsValid(), err
+	return cost, len(best.NextHops) > 0, err
 }
 
 func (c *Controller) costByGateway(host *plan.Node, to int, conditions plan.Conditions, hop func(*plan.Port) int) (int, bool, error) {

@@ -22,6 +22,7 @@ const (
 	Vectors   Topic = "vectors"
 	Counters  Topic = "counters"
 	Searches  Topic = "dijkstra"
+	Paths     Topic = "bgp"
 )
 
 // Inspection is one topic of a router's state, with names beside the addresses.
@@ -34,6 +35,7 @@ type Inspection struct {
 	Database  []LSA      `json:"lsdb,omitzero"`
 	Vectors   []Vector   `json:"vectors,omitzero"`
 	Searches  []Search   `json:"dijkstra,omitzero"`
+	BGP       *BGP       `json:"bgp,omitempty"`
 	// Destinations lists in order all that the vectors speak of.
 	Destinations []string          `json:"destinations,omitzero"`
 	Counters     map[string]uint64 `json:"counters,omitzero"`
@@ -72,16 +74,22 @@ type Vector struct {
 
 // Validate reports why a node of a topology cannot have this topic, if it cannot.
 func (topic Topic) Validate(t *topology.Topology, node string) error {
-	switch {
-	case !slices.Contains([]Topic{Neighbors, Database, Vectors, Counters, Searches}, topic):
+	if !slices.Contains([]Topic{Neighbors, Database, Vectors, Counters, Searches, Paths}, topic) {
 		return exit.Errorf(exit.BadInput, "unknown topic %q", topic)
-	case topic == Database && (t.Routing == topology.DV || t.Routing == topology.RIP):
-		return exit.Errorf(exit.BadInput, "routing %s keeps no link-state database: try \"show vectors\"", t.Routing)
-	case topic == Vectors && t.Routing == topology.OSPF:
-		return exit.Errorf(exit.BadInput, "routing %s keeps no distance vectors: try \"show lsdb\"", t.Routing)
 	}
-	_, err := LookupRouter(t, node)
-	return err
+	index, err := LookupRouter(t, node)
+	if err != nil {
+		return err
+	}
+	switch routing := t.RoutingOf(index); {
+	case topic == Database && (routing == topology.DV || routing == topology.RIP):
+		return exit.Errorf(exit.BadInput, "routing %s keeps no link-state database: try \"show vectors\"", routing)
+	case topic == Vectors && routing == topology.OSPF:
+		return exit.Errorf(exit.BadInput, "routing %s keeps no distance vectors: try \"show lsdb\"", routing)
+	case topic == Paths && !t.HasSystems():
+		return requireSystems(t)
+	}
+	return nil
 }
 
 // Inspect implements Lab.
@@ -115,6 +123,8 @@ func (c *Controller) Inspect(_ context.Context, name string, topic Topic) (Inspe
 		result.Vectors, result.Destinations = c.nameVectors(node, state.Vectors)
 	case Searches:
 		result.Searches = c.nameSearches(state.Searches)
+	case Paths:
+		result.BGP = c.nameBGP(node, state.BGP)
 	case Counters:
 		result.Counters = state.Counters
 	}

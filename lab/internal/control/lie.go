@@ -84,7 +84,7 @@ func (c *Controller) quietNeeded() time.Duration {
 	defer c.mu.Unlock()
 	t := c.plan.Topology
 	var delay time.Duration
-	silence := t.Routing != topology.OSPF && t.DV.Horizon == "split" ||
+	silence := (t.Uses(topology.RIP) || t.Uses(topology.DV)) && t.DV.Horizon == "split" ||
 		slices.ContainsFunc(c.conditions.Nodes, func(n plan.NodeCondition) bool { return n.Run == plan.Killed })
 	for i := range t.Links {
 		shape := c.conditions.ShapeOf(i)
@@ -93,12 +93,16 @@ func (c *Controller) quietNeeded() time.Duration {
 	}
 	var timeout time.Duration
 	for node := 0; silence && node < len(t.Nodes); node++ {
-		if config := c.plan.RouterConfig(node, c.conditions); config.OSPF != nil {
+		config := c.plan.RouterConfig(node, c.conditions)
+		if config.OSPF != nil {
 			for _, ifc := range config.Interfaces {
 				timeout = max(timeout, config.OSPF.TimersOf(ifc).Dead)
 			}
 		} else if config.RIP != nil {
 			timeout = max(timeout, config.RIP.Timeout)
+		}
+		if config.BGP != nil {
+			timeout = max(timeout, config.BGP.Hold)
 		}
 	}
 	return leastQuiet + 2*delay + timeout

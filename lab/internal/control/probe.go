@@ -10,6 +10,7 @@ import (
 	"routelab/lab/internal/icmp"
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
 )
 
 // Outcome is what became of a probe, or of a trace.
@@ -28,8 +29,9 @@ const (
 type Reply struct {
 	Outcome Outcome `json:"outcome"`
 	// Node and Address say who answered.
-	Node    string     `json:"node,omitempty"`
-	Address netip.Addr `json:"address,omitzero"`
+	Node    string       `json:"node,omitempty"`
+	Address netip.Addr   `json:"address,omitzero"`
+	AS      topology.ASN `json:"as,omitempty"`
 	// ICMP is the message in words, with its type and code, and Kind is the same in both families.
 	ICMP string    `json:"icmp,omitempty"`
 	Kind icmp.Kind `json:"kind,omitempty"`
@@ -47,7 +49,7 @@ func (c *Controller) reply(probe network.Probe, answer network.Answer) Reply {
 		return Reply{Outcome: Lost}
 	}
 	reply := Reply{
-		Outcome: outcome(probe, answer), Node: c.plan.AddrName(answer.From), Address: answer.From, RTT: answer.RTT,
+		Outcome: outcome(probe, answer), Node: c.plan.AddrName(answer.From), Address: answer.From, AS: c.systemAt(answer.From), RTT: answer.RTT,
 		ICMP: answer.Message().String(), Kind: answer.Message().Kind(), Type: &answer.Type, Code: &answer.Code, MTU: answer.MTU,
 	}
 	if reply.MTU > 0 {

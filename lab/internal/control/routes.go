@@ -23,9 +23,10 @@ type RouteKind string
 
 // The kinds of route.
 const (
-	ToNode  RouteKind = "node" // a router's own address, or a subnet with a host on it
-	ToLink  RouteKind = "link" // a subnet between routers
-	ToOther RouteKind = "other"
+	ToNode   RouteKind = "node" // a router's own address, or a subnet with a host on it
+	ToLink   RouteKind = "link" // a subnet between routers
+	ToSystem RouteKind = "as"   // the prefix of an autonomous system
+	ToOther  RouteKind = "other"
 )
 
 // Route is one entry of a forwarding table.
@@ -33,13 +34,15 @@ type Route struct {
 	To     string       `json:"to"`
 	Kind   RouteKind    `json:"kind"`
 	Prefix netip.Prefix `json:"prefix"`
-	// Source is "connected", "static", "ospf", "rip", "dv", "bird", "manual", or a protocol's number.
+	// Source is "connected", "static", "ospf", "rip", "dv", "bgp", "bird", "manual", or a protocol's number.
 	Source string `json:"source"`
 	// Cost is nil where the route is none of the router's making.
 	Cost     *int      `json:"cost,omitempty"`
 	NextHops []NextHop `json:"next_hops"`
 	// Path says how OSPF came by the route, where there are areas or external routes.
 	Path *router.Path `json:"path,omitempty"`
+	// ASPath is that of a route which BGP learnt from another AS.
+	ASPath []uint32 `json:"as_path,omitempty"`
 }
 
 // NextHop is one way out of a node. On a connected route it has an interface alone.
@@ -59,7 +62,7 @@ func (c *Controller) Routes(_ context.Context, name string) (Routes, error) {
 	if err != nil {
 		return Routes{}, err
 	}
-	held, err := c.heldRoutes(node)
+	held, paths, err := c.heldRoutes(node)
 	if err != nil {
 		return Routes{}, err
 	}
@@ -68,10 +71,13 @@ func (c *Controller) Routes(_ context.Context, name string) (Routes, error) {
 	for _, entry := range table {
 		route := Route{
 			To: c.plan.PrefixName(entry.Prefix), Kind: cmp.Or(kinds[entry.Prefix], ToOther), Prefix: entry.Prefix,
-			Source: c.sourceName(entry.Source), NextHops: c.nextHops(entry.NextHops),
+			Source: c.sourceName(node, entry.Source), NextHops: c.nextHops(entry.NextHops),
 		}
 		if own, ok := held[entry.Prefix]; ok && own.Source == entry.Source && own.Source != router.SourceConnected {
 			route.Cost, route.Path = new(int(own.Cost)), own.Path
+			if own.Source == router.SourceBGP {
+				route.ASPath = paths[entry.Prefix]
+			}
 		}
 		result.Routes = append(result.Routes, route)
 	}
@@ -87,22 +93,25 @@ func comparePrefixes(a, b netip.Prefix) int {
 	return a.Compare(b)
 }
 
-// heldRoutes returns the routes that a node's router has made, if one is running.
-func (c *Controller) heldRoutes(node int) (map[netip.Prefix]router.Route, error) {
+// heldRoutes returns the routes that a node's router has made and their AS paths, if one is running.
+func (c *Controller) heldRoutes(node int) (map[netip.Prefix]router.Route, map[netip.Prefix][]uint32, error) {
 	conditions, _, err := c.truth()
 	if err != nil || c.plan.Nodes[node].Host || conditions.Nodes[node].Run != plan.Running {
-		return nil, err
+		return nil, nil, err
 	}
 	state, err := c.net.Inspect(node)
 	held := map[netip.Prefix]router.Route{}
 	for _, route := range state.Routes {
 		held[route.Prefix] = route
 	}
-	return held, err
+	return held, asPaths(state.BGP), err
 }
 
 func (c *Controller) routeKinds() map[netip.Prefix]RouteKind {
 	kinds := map[netip.Prefix]RouteKind{}
+	for _, system := range c.plan.Systems {
+		kinds[system.Prefix] = ToSystem
+	}
 	for _, link := range c.plan.Links {
 		kinds[link.Subnet] = ToLink
 	}
@@ -117,7 +126,7 @@ func (c *Controller) routeKinds() map[netip.Prefix]RouteKind {
 	return kinds
 }
 
-func (c *Controller) sourceName(source router.Source) string {
+func (c *Controller) sourceName(node int, source router.Source) string {
 	const (
 		boot = 3 // what `ip route add` gives
 		bird = 12
@@ -130,10 +139,12 @@ func (c *Controller) sourceName(source router.Source) string {
 	case router.SourceOSPF:
 		return "ospf"
 	case router.SourceRIP:
-		if c.plan.Topology.Routing == topology.DV {
+		if c.plan.RoutingOf(node) == topology.DV {
 			return "dv"
 		}
 		return "rip"
+	case router.SourceBGP:
+		return "bgp"
 	case bird:
 		return "bird"
 	case boot:

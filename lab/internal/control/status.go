@@ -12,12 +12,14 @@ import (
 
 // Status is the state of every node and link.
 type Status struct {
-	Name      string           `json:"name"`
-	Routing   topology.Routing `json:"routing"`
-	Uptime    time.Duration    `json:"uptime_ns"`
-	Converged bool             `json:"converged"`
-	Nodes     []NodeStatus     `json:"nodes"`
-	Links     []LinkStatus     `json:"links"`
+	Name    string           `json:"name"`
+	Routing topology.Routing `json:"routing"`
+	// About says in words how the lab routes.
+	About     string        `json:"about"`
+	Uptime    time.Duration `json:"uptime_ns"`
+	Converged bool          `json:"converged"`
+	Nodes     []NodeStatus  `json:"nodes"`
+	Links     []LinkStatus  `json:"links"`
 }
 
 // NodeStatus is the state of one node. A host has no Run.
@@ -26,8 +28,11 @@ type NodeStatus struct {
 	Host    bool       `json:"host,omitempty"`
 	Address netip.Addr `json:"address"`
 	Run     plan.Run   `json:"state,omitempty"`
-	Lying   bool       `json:"lying,omitempty"`
-	PID     int        `json:"pid,omitempty"`
+	// AS and Routing are set in a lab with autonomous systems.
+	AS      topology.ASN     `json:"as,omitempty"`
+	Routing topology.Routing `json:"routing,omitempty"`
+	Lying   bool             `json:"lying,omitempty"`
+	PID     int              `json:"pid,omitempty"`
 	// Daemon and PIDs are set where other software runs than the lab's own.
 	Daemon topology.DaemonKind `json:"daemon,omitempty"`
 	PIDs   []int               `json:"pids,omitempty"`
@@ -64,9 +69,12 @@ func (c *Controller) Status(context.Context) (Status, error) {
 	}
 	converged = converged && !slices.ContainsFunc(activity, hasFailed)
 	t, initial := c.plan.Topology, c.plan.Initial()
-	status := Status{Name: t.Name, Routing: t.Routing, Uptime: c.net.Now(), Converged: converged, Links: []LinkStatus{}}
+	status := Status{Name: t.Name, Routing: t.Routing, About: t.DescribeRouting(), Uptime: c.net.Now(), Converged: converged, Links: []LinkStatus{}}
 	for i, node := range c.plan.Nodes {
 		s := NodeStatus{Name: node.Name, Host: node.Host, Lying: c.conditions.Nodes[i].Lying, Address: node.Addr}
+		if s.AS = t.Nodes[i].AS; s.AS != 0 && !node.Host {
+			s.Routing = c.plan.RoutingOf(i)
+		}
 		if !node.Host {
 			s.Run, s.PID = activity[i].Run, activity[i].PID
 		}

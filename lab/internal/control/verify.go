@@ -45,7 +45,7 @@ func (c *Controller) atRest() (bool, []network.Activity, error) {
 	if err != nil || busy && !c.readsAhead() || c.net.Now() < c.unmeasuredUntil {
 		return false, before, err
 	}
-	if right, err := c.verify(before); !right || busy {
+	if right, err := c.verifyAny(before, busy); !right || busy {
 		return false, before, err
 	}
 	after, err := c.observe()

@@ -11,10 +11,16 @@ import (
 // entry is a line of the legend, with a patch of colour or none.
 type entry struct{ colour, text string }
 
+func shades() []string {
+	return []string{"#f0e442", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "#7f6fd0", "#999999"}
+}
+
 // drawAreas shades the ground under the links of each OSPF area, unless all are
 // in the backbone. A border router stands where two shades meet.
 func (p *picture) drawAreas(strokes []stroke) (entries []entry) {
-	shades := []string{"#f0e442", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "#7f6fd0", "#999999"}
+	if p.t.HasSystems() {
+		return p.drawSystems(strokes) // one shade on another would be unreadable
+	}
 	paths := map[topology.AreaID][]byte{}
 	for _, s := range strokes {
 		paths[s.ends[0].Area] = append(paths[s.ends[0].Area], s.path()...)
@@ -24,7 +30,7 @@ func (p *picture) drawAreas(strokes []stroke) (entries []entry) {
 	}
 	width := 2*p.radius() + 22
 	for i, id := range slices.Sorted(maps.Keys(paths)) {
-		e := entry{shades[i%len(shades)], "area " + id.String()}
+		e := entry{shades()[i%len(shades())], "area " + id.String()}
 		if id == topology.Backbone {
 			e.text += " (backbone)"
 		} else if p.t.Area(id).Stub {

@@ -16,6 +16,8 @@ type stroke struct {
 	// ends has one end for a LAN, and else two.
 	ends   []topology.End
 	marked bool
+	// border means that the link joins ASes.
+	border bool
 }
 
 // at returns the point so far along, from 0 to 1.
@@ -45,14 +47,15 @@ func (p *picture) strokes() (strokes []stroke) {
 	}
 	at := p.layout.Nodes
 	for i, link := range p.t.Links {
+		border := p.t.Border(&link)
 		if link.LAN() {
 			for j, end := range link.Ends {
-				strokes = append(strokes, stroke{from: at[end.Node], to: p.layout.LANs[i], ends: link.Ends[j : j+1], marked: p.tree.uses(i, end.Node)})
+				strokes = append(strokes, stroke{from: at[end.Node], to: p.layout.LANs[i], ends: link.Ends[j : j+1], marked: p.tree.uses(i, end.Node), border: border})
 			}
 			continue
 		}
 		pair := pairOf(link)
-		s := stroke{from: at[link.Ends[0].Node], to: at[link.Ends[1].Node], ends: link.Ends, marked: p.tree.uses(i, pair[0])}
+		s := stroke{from: at[link.Ends[0].Node], to: at[link.Ends[1].Node], ends: link.Ends, marked: p.tree.uses(i, pair[0]), border: border}
 		way, aside := at[pair[1]].Minus(at[pair[0]]), (drawn[pair]-(parallel[pair]-1)/2)*min(22, 110/parallel[pair])
 		s.bow = point{X: -way.Y, Y: way.X}.Times(aside / s.length())
 		strokes = append(strokes, s)
@@ -63,7 +66,9 @@ func (p *picture) strokes() (strokes []stroke) {
 
 func (p *picture) drawLines(strokes []stroke) {
 	for _, s := range strokes {
-		if !s.marked {
+		if s.border && !s.marked {
+			fmt.Fprintf(&p.lines, `<path d="%s" stroke-dasharray="6 5"/>`+"\n", s.path())
+		} else if !s.marked {
 			fmt.Fprintf(&p.lines, `<path d="%s"/>`+"\n", s.path())
 		}
 		steps := min(s.length()/p.room.pixel, 500)
@@ -86,6 +91,9 @@ func (p *picture) drawCosts(strokes []stroke) {
 	}
 	// Short links have the least choice, so they choose first.
 	for _, s := range slices.SortedStableFunc(slices.Values(strokes), func(a, b stroke) int { return int(a.length()) - int(b.length()) }) {
+		if s.border {
+			continue // BGP takes no notice of its cost
+		}
 		if len(s.ends) == 1 || s.ends[0].Cost == s.ends[1].Cost {
 			p.drawCost(s, s.ends[0].Cost, 0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74)
 			continue

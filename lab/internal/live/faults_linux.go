@@ -35,7 +35,7 @@ func (n *Network) Apply(c plan.Conditions) error {
 		}
 	}
 	for node, want := range c.Nodes {
-		if want.Lying != n.applied.Nodes[node].Lying {
+		if was := n.applied.Nodes[node]; want.Lying != was.Lying || want.Speaker != was.Speaker {
 			reconfigured = append(reconfigured, node)
 		}
 	}

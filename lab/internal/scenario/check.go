@@ -76,6 +76,8 @@ func (r checkReport) Print(w *text.Writer) {
 		}
 	case len(r.Exited) > 0:
 		w.Verdict(false, "Found %s that ended unasked.", text.Count(len(r.Exited), "daemon"))
+	case len(r.Unstable) > 0:
+		w.Verdict(false, "The routers cannot come to rest.")
 	case r.WrongCount == 0:
 		w.Verdict(false, "The static routes are as they were computed, but some now lead nowhere.")
 	default:
@@ -87,6 +89,9 @@ func (r checkReport) Print(w *text.Writer) {
 func (r checkReport) printDetails(w *text.Writer) {
 	if len(r.Liars) > 0 {
 		w.Line("Lying: %s; \"node honest %s\" ends it.", text.List(r.Liars), r.Liars[0])
+	}
+	if len(r.Unstable) > 0 {
+		w.Line("The policy has no stable outcome for %s: look at its local preferences, MEDs and reflectors.", text.List(r.Unstable))
 	}
 	printExited(w, r.Exited)
 	for _, wrong := range r.Wrong[:min(len(r.Wrong), listed)] {

@@ -110,10 +110,10 @@ func (r traceReport) printWay(w *text.Writer, way control.Way) {
 }
 
 func printReplies(w *text.Writer, counter string, replies []control.Reply) {
-	table := text.NewTable(counter, "from", "address", "time", "answer").AlignRight(0, 3)
+	table := text.NewTable(counter, "from", "AS", "address", "time", "answer").AlignRight(0, 2, 4)
 	for i, reply := range replies {
 		if reply.Outcome == control.Lost {
-			table.Row(strconv.Itoa(i+1), "*", "", "", w.Dim("none"))
+			table.Row(strconv.Itoa(i+1), "*", "", "", "", w.Dim("none"))
 			continue
 		}
 		answer := w.Dim(reply.ICMP)
@@ -122,7 +122,7 @@ func printReplies(w *text.Writer, counter string, replies []control.Reply) {
 		} else if reply.Outcome == control.Reached && reply.Kind != icmp.EchoReply {
 			answer += w.Dim(": arrived")
 		}
-		table.Row(strconv.Itoa(i+1), w.Bold(reply.Node), reply.Address.String(), text.Duration(reply.RTT), answer)
+		table.Row(strconv.Itoa(i+1), w.Bold(reply.Node), asCell(reply.AS), reply.Address.String(), text.Duration(reply.RTT), answer)
 	}
 	w.Table(table)
 }

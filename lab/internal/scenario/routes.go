@@ -66,6 +66,9 @@ func (r routesReport) Print(w *text.Writer) {
 	for _, route := range r.Routes.Routes {
 		name, prefix, cost, source := w.Bold(route.To), route.Prefix.String(), "", w.Dim(route.Source)
 		path := describePath(route.Path)
+		if len(route.ASPath) > 0 {
+			path = describeASPath(route.ASPath)
+		}
 		if route.Cost != nil {
 			cost = strconv.Itoa(*route.Cost)
 		}

@@ -17,6 +17,7 @@ var showVerb = Verb{
 		showTopic(control.Neighbors, "The routers that it hears, and the state of each"),
 		showTopic(control.Database, "Its link-state database, under ospf"),
 		showTopic(control.Vectors, "Its own distance vector and its neighbours', under dv and rip"),
+		showTopic(control.Paths, "Its BGP sessions, and every path that it has heard"),
 		showTopic(control.Counters, "The packets that it has sent, received and dropped"),
 	},
 }
@@ -47,6 +48,8 @@ func (r showReport) Print(w *text.Writer) {
 	switch {
 	case r.Note != "":
 		w.Line("%s.", r.Note)
+	case r.BGP != nil:
+		r.printBGP(w)
 	case len(r.Neighbors) > 0:
 		r.printNeighbors(w)
 	case len(r.Database) > 0:

@@ -34,8 +34,8 @@ type statusReport struct {
 }
 
 func (r statusReport) Print(w *text.Writer) {
-	w.Line("%s: %s, %s, routing %s; up for %s", w.Bold(r.Name),
-		text.Count(len(r.Nodes), "node"), text.Count(len(r.Links), "link"), r.Routing, text.Duration(r.Uptime))
+	w.Line("%s: %s, %s, %s; up for %s", w.Bold(r.Name),
+		text.Count(len(r.Nodes), "node"), text.Count(len(r.Links), "link"), r.About, text.Duration(r.Uptime))
 	if r.Converged {
 		w.Verdict(true, "Converged.")
 	} else {
@@ -48,7 +48,7 @@ func (r statusReport) Print(w *text.Writer) {
 }
 
 func (r statusReport) printNodes(w *text.Writer) {
-	table, hidden := text.NewTable("node", "address", "state", "pid", "daemon").AlignRight(3), 0
+	table, hidden := text.NewTable("node", "AS", "routing", "address", "state", "pid", "daemon").AlignRight(1, 5), 0
 	for _, node := range r.Nodes {
 		state, pid := string(node.Run), ""
 		switch {
@@ -65,7 +65,7 @@ func (r statusReport) printNodes(w *text.Writer) {
 		if node.PID != 0 {
 			pid = strconv.Itoa(node.PID)
 		}
-		table.Row(w.Bold(node.Name), node.Address.String(), state, pid, string(node.Daemon))
+		table.Row(w.Bold(node.Name), asCell(node.AS), string(node.Routing), node.Address.String(), state, pid, string(node.Daemon))
 	}
 	printAbridged(w, table, hidden, len(r.Nodes), "node")
 }
