@@ -50,7 +50,7 @@ func (l *Links) sync() error {
 		l.known = map[int]*link{}
 		apply := func(m message) { l.apply(m) }
 		if err = dump(l.fd, l.buffers.netlink[:], unix.RTM_GETLINK, unix.AF_UNSPEC, apply); err == nil {
-			err = dump(l.fd, l.buffers.netlink[:], unix.RTM_GETADDR, unix.AF_UNSPEC, apply)
+			err = dumpIP(l.fd, l.buffers.netlink[:], unix.RTM_GETADDR, apply)
 		}
 	}
 	if err != nil {

@@ -127,6 +127,15 @@ func setReceiveBuffer(fd, size int) error {
 // errIncomplete means that the kernel's state changed while it was being listed.
 var errIncomplete = errors.New("the listing was interrupted")
 
+// dumpIP lists one kind of object in IPv4 and then in IPv6. One request for all
+// families would wait for the lock that every change of a link holds.
+func dumpIP(fd int, buf []byte, kind uint16, each func(message)) error {
+	if err := dump(fd, buf, kind, unix.AF_INET, each); err != nil {
+		return err
+	}
+	return dump(fd, buf, kind, unix.AF_INET6, each)
+}
+
 // dump lists one kind of object.
 func dump(fd int, buf []byte, kind uint16, family byte, each func(message)) error {
 	request := append(appendHeader(nil, kind, unix.NLM_F_DUMP), family)

@@ -53,7 +53,7 @@ func (r *Routes) clearLeftovers() error {
 	err := errIncomplete
 	for errors.Is(err, errIncomplete) {
 		old = old[:0]
-		err = dump(r.fd, r.buffers.netlink[:], unix.RTM_GETROUTE, unix.AF_UNSPEC, func(m message) {
+		err = dumpIP(r.fd, r.buffers.netlink[:], unix.RTM_GETROUTE, func(m message) {
 			if route, ours := parseRoute(m.body); ours {
 				old = append(old, route)
 			}
