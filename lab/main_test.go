@@ -59,6 +59,8 @@ func uniqueName() string { return fmt.Sprintf("e2e%dn%dx", os.Getpid(), labCount
 type testLab struct {
 	t    testing.TB
 	name string
+	// prepare, if set, makes each command another user's.
+	prepare func(*exec.Cmd)
 }
 
 func newLab(t testing.TB) testLab {
@@ -79,6 +81,9 @@ func up(t testing.TB, topo string, flags ...string) testLab {
 func (l testLab) command(args ...string) *exec.Cmd {
 	cmd := exec.Command(binary, args...)
 	cmd.Env = append(os.Environ(), "LAB="+l.name)
+	if l.prepare != nil {
+		l.prepare(cmd)
+	}
 	return cmd
 }
 

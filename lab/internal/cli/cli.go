@@ -87,7 +87,7 @@ func newRoot() *cobra.Command {
 	addTo(root, groupLook, captureCommand(), execCommand(), shellCommand())
 	addTo(root, groupFault, verbCommands(scenario.Experiments())...)
 	addTo(root, groupFiles, examplesCommand(), validateCommand(), convertCommand(), drawCommand(), schemaCommand())
-	root.AddCommand(versionCommand())
+	root.AddCommand(doctorCommand(), versionCommand())
 	root.InitDefaultCompletionCmd()
 	for _, cmd := range root.Commands() {
 		if cmd.Name() == "completion" {

@@ -15,7 +15,7 @@ const (
 	patience = 10 * time.Second
 )
 
-// identity tells namespaces apart for as long as they exist.
+// identity tells namespaces, or files, apart for as long as they exist.
 type identity struct{ device, inode uint64 }
 
 func identify(path string) (id identity, ok bool) {
@@ -26,16 +26,31 @@ func identify(path string) (id identity, ok bool) {
 
 // Evict ends every other process that runs in the namespaces behind the paths,
 // and returns once there is none. The caller must keep the namespaces in being.
-func Evict(paths []string) error {
+func Evict(paths []string) error { return evict("ns/net", paths) }
+
+// EvictViewers ends every other process that has the file mounted at a place.
+// That finds a namespace's residents even when nothing else holds the namespace,
+// whose number could by then be another's.
+func EvictViewers(file, place string) error { return evict("root"+place, []string{file}) }
+
+// evict ends the processes whose entry under /proc/PID is one of the paths.
+func evict(entry string, paths []string) error {
 	doomed := map[identity]bool{}
 	for _, path := range paths {
 		if id, ok := identify(path); ok {
 			doomed[id] = true
 		}
 	}
+	if len(doomed) == 0 {
+		return nil
+	}
+	inside := func(pid int) bool {
+		id, ok := identify(fmt.Sprintf("/proc/%d/%s", pid, entry))
+		return ok && doomed[id]
+	}
 	start := time.Now()
 	for signal := unix.SIGTERM; ; {
-		left, err := signalResidents(doomed, signal)
+		left, err := signalResidents(inside, signal)
 		if err != nil || len(left) == 0 {
 			return err
 		}
@@ -50,14 +65,10 @@ func Evict(paths []string) error {
 }
 
 // signalResidents signals the processes in some namespaces, and returns their PIDs.
-func signalResidents(doomed map[identity]bool, signal unix.Signal) ([]int, error) {
+func signalResidents(inside func(pid int) bool, signal unix.Signal) ([]int, error) {
 	entries, err := os.ReadDir("/proc")
 	if err != nil {
 		return nil, err
-	}
-	inside := func(pid int) bool {
-		id, ok := identify(fmt.Sprintf("/proc/%d/ns/net", pid))
-		return ok && doomed[id]
 	}
 	var pids []int
 	for _, entry := range entries {

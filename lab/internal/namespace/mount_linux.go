@@ -15,6 +15,14 @@ func Own(kind string) bool {
 	return err1 == nil && err2 == nil && ours != parents
 }
 
+// Withdraw gives the calling thread, which must be locked, mounts and a host name of its own.
+func Withdraw() error {
+	if err := unix.Unshare(unix.CLONE_NEWNS | unix.CLONE_NEWUTS); err != nil {
+		return os.NewSyscallError("creating a mount namespace", err)
+	}
+	return os.NewSyscallError("making the mounts private", unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""))
+}
+
 // MountSys makes /sys/class/net show the interfaces of the current network namespace.
 func MountSys() error {
 	_ = unix.Unmount("/sys", unix.MNT_DETACH) // where it must stay, the new mount covers it

@@ -15,7 +15,7 @@ import (
 const namesDir = "/run/netns"
 
 // Shelf is a directory in which one owner's namespaces are bind-mounted, so
-// that they outlast the owner's process. It needs root.
+// that they outlast the owner's process. That needs root: see CreateLight.
 //
 // A name in /run/netns is a symbolic link into the shelf. Making a link is
 // atomic and fails if the name is taken, and the link itself says whose it is.
@@ -32,6 +32,17 @@ func (s Shelf) Create() error {
 		unix.Mount("routelab", string(s), "tmpfs", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "mode=0700"))
 }
 
+// CreateLight makes the shelf of an ordinary user. It holds only links to the
+// owner's descriptors, which are good while the owner lives, and publishes no names.
+func (s Shelf) CreateLight() error { return os.Mkdir(string(s), 0o700) }
+
+// mounted tells a shelf that Create has made from a light one.
+func (s Shelf) mounted() bool {
+	own, _ := identify(string(s))
+	parent, _ := identify(filepath.Dir(string(s)))
+	return own.device != parent.device
+}
+
 // Path returns where the namespace with this name is mounted.
 func (s Shelf) Path(name string) string { return filepath.Join(string(s), name) }
 
@@ -39,6 +50,9 @@ func (s Shelf) Path(name string) string { return filepath.Join(string(s), name) 
 func (s Shelf) Put(ns *Namespace, name string) error {
 	if strings.ContainsRune(name, '/') {
 		return fmt.Errorf("%q cannot be the name of a namespace", name)
+	}
+	if !s.mounted() {
+		return os.Symlink(ns.Path(), s.Path(name))
 	}
 	if err := unix.Mknod(s.Path(name), unix.S_IFREG|0o400, 0); err != nil {
 		return os.NewSyscallError("creating "+s.Path(name), err)
@@ -58,6 +72,9 @@ func (s Shelf) Clear() error {
 	} else if err != nil {
 		return err
 	}
+	if !s.mounted() {
+		return os.RemoveAll(string(s))
+	}
 	var paths []string
 	for _, entry := range entries {
 		path, link := s.Path(entry.Name()), filepath.Join(namesDir, entry.Name())
@@ -69,8 +86,7 @@ func (s Shelf) Clear() error {
 	if err := errors.Join(err, Evict(paths)); err != nil {
 		return err
 	}
-	// EINVAL means that it had not been mounted yet.
-	if err := unix.Unmount(string(s), unix.MNT_DETACH); err != nil && !errors.Is(err, unix.EINVAL) {
+	if err := unix.Unmount(string(s), unix.MNT_DETACH); err != nil {
 		return os.NewSyscallError("unmounting "+string(s), err)
 	}
 	return os.Remove(string(s))

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -89,11 +90,22 @@ func clearDead(dir labdir.Dir) error {
 
 // removeClaimed removes a lab's namespaces, and only then the record of them.
 func removeClaimed(claim *labdir.Claim) error {
-	if err := shelfOf(claim.Dir).Clear(); err != nil {
+	if err := vacate(claim.Dir); err != nil {
 		claim.Release()
 		return fmt.Errorf("removing lab %s: %w", claim.Name, err)
 	}
 	return claim.Remove()
+}
+
+// vacate ends what runs in a lab's nodes, and lets go of their namespaces.
+func vacate(dir labdir.Dir) error {
+	hosts, _ := fs.Glob(os.DirFS(dir.Path), "hosts*")
+	for _, name := range hosts {
+		if err := namespace.EvictViewers(dir.File(name), "/etc/hosts"); err != nil {
+			return err
+		}
+	}
+	return shelfOf(dir).Clear()
 }
 
 func shelfOf(dir labdir.Dir) namespace.Shelf { return namespace.Shelf(dir.File("netns")) }

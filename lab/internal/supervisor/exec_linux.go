@@ -11,11 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"routelab/lab/internal/daemon"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/labdir"
-	"routelab/lab/internal/live"
-	"routelab/lab/internal/namespace"
 	"routelab/lab/internal/topology"
 )
 
@@ -38,24 +35,26 @@ func Exec(name, node string, argv []string) (status int, err error) {
 	signal.Notify(signals, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGHUP)
 	defer close(signals)
 	defer signal.Stop(signals)
-	if err := cmd.Start(); err != nil {
+	process, err := startGuest(cmd, name)
+	if err != nil {
 		return int(exit.Failed), fmt.Errorf("entering node %s: %w", node, err)
 	}
 	go func() {
 		for s := range signals {
 			// The terminal sends its keys' signals to the program as well.
 			if (s != unix.SIGINT && s != unix.SIGQUIT) || !inForeground() {
-				_ = cmd.Process.Signal(s)
+				_ = process.Signal(s)
 			}
 		}
 	}()
-	if err := cmd.Wait(); cmd.ProcessState == nil {
+	ended, err := process.Wait()
+	if err != nil {
 		return int(exit.Failed), err
 	}
-	if wait := cmd.ProcessState.Sys().(syscall.WaitStatus); wait.Signaled() {
+	if wait := ended.Sys().(syscall.WaitStatus); wait.Signaled() {
 		return signalBase + int(wait.Signal()), nil
 	}
-	return cmd.ProcessState.ExitCode(), nil
+	return ended.ExitCode(), nil
 }
 
 func inForeground() bool {
@@ -92,10 +91,6 @@ func Command(name, node string, argv []string) (*exec.Cmd, error) {
 	if err != nil {
 		return nil, &exit.Error{Status: exit.BadInput, Err: err}
 	}
-	if !labdir.Privileged() {
-		return nil, exit.Errorf(exit.Unsupported,
-			"running a program in a node needs root: start the lab with sudo too, and then run\n\n  %s", sudoCommand())
-	}
 	program, err := exec.LookPath(argv[0])
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
 		return nil, exit.Errorf(notFound, "%s: no such program (a node has the programs of this machine)", argv[0])
@@ -105,31 +100,5 @@ func Command(name, node string, argv []string) (*exec.Cmd, error) {
 	return &exec.Cmd{
 		Path: self, Args: append([]string{"lab", execArg, state.Name, state.Nodes[index], program}, argv...),
 		Env: append(os.Environ(), "LAB="+state.Name, "LAB_NODE="+state.Nodes[index]),
-		// With CLONE_NEWNS here, Go also makes every mount private.
-		SysProcAttr: &syscall.SysProcAttr{Unshareflags: unix.CLONE_NEWNS | unix.CLONE_NEWUTS},
 	}, nil
-}
-
-// enterNode is the hidden mode that Command starts. It becomes the program, and
-// so returns only on failure.
-func enterNode(args []string) error {
-	if len(args) < 4 || !namespace.Own("mnt") || !namespace.Own("uts") {
-		return exit.Errorf(exit.BadInput, "%s is for lab's own use", execArg)
-	}
-	name, node, program, argv := args[0], args[1], args[2], args[3:]
-	dir, err := labdir.For(name)
-	if err != nil {
-		return err
-	}
-	ns, err := namespace.Open(shelfOf(dir).Path(live.NamespaceName(name, node)))
-	if err != nil {
-		return fmt.Errorf("entering node %s: %w", node, err)
-	}
-	return ns.Do(func() error {
-		if err := errors.Join(mountEtc(dir, node), daemon.MountClients(daemon.NodeDir(dir.Path, node)), namespace.MountSys(),
-			unix.Sethostname([]byte(node))); err != nil {
-			return fmt.Errorf("entering node %s: %w", node, err)
-		}
-		return exit.Errorf(cannotRun, "%s: %w", argv[0], syscall.Exec(program, argv, os.Environ()))
-	})
 }

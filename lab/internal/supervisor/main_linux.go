@@ -1,6 +1,7 @@
 package supervisor
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -28,6 +29,7 @@ const (
 
 	superviseArg = "_supervisor"
 	execArg      = "_exec"
+	trialArg     = "_trial"
 )
 
 // Main runs the hidden mode that this process was started in, if any, and
@@ -45,6 +47,8 @@ func Main(serve Serve) (handled bool) {
 		err = supervise(serve)
 	case execArg:
 		err = enterNode(os.Args[2:])
+	case trialArg:
+		err = json.NewEncoder(os.Stdout).Encode(live.TryFeatures())
 	default:
 		return false
 	}
@@ -117,7 +121,7 @@ func (l *lab) build(ctx context.Context, o order, serve Serve) error {
 	if err != nil {
 		return err
 	}
-	if err := checkMemory(p, availableMemory()); err != nil {
+	if err := cmp.Or(checkMemory(p, AvailableMemory()), checkLimits(p, o.Limits)); err != nil {
 		return err
 	}
 	socket, err := o.Dir.Socket()
@@ -131,7 +135,7 @@ func (l *lab) build(ctx context.Context, o order, serve Serve) error {
 		return err
 	}
 	// A dead lab of this name may have left things behind.
-	if err := shelfOf(o.Dir).Clear(); err != nil {
+	if err := vacate(o.Dir); err != nil {
 		return err
 	}
 	if err := errors.Join(l.claim.Empty(), l.claim.Announce(stateOf(p))); err != nil {
@@ -141,11 +145,13 @@ func (l *lab) build(ctx context.Context, o order, serve Serve) error {
 		return err
 	}
 	options := live.Options{Pack: o.Options.Pack, Dir: o.Dir.Path}
-	if !o.Rootless {
-		options.Shelf = shelfOf(o.Dir)
-		if err := options.Shelf.Create(); err != nil {
-			return err
-		}
+	options.Shelf = shelfOf(o.Dir)
+	create := options.Shelf.Create
+	if o.Rootless {
+		create = options.Shelf.CreateLight
+	}
+	if err := create(); err != nil {
+		return err
 	}
 	if l.network, err = live.Start(ctx, p, options); err != nil {
 		return err

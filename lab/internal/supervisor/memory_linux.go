@@ -71,8 +71,8 @@ func size(bytes int64) string {
 	return fmt.Sprintf("%.1f GiB", float64(bytes)/(1<<30))
 }
 
-// availableMemory is what the machine can spare, within the limits of this process's control groups.
-func availableMemory() int64 {
+// AvailableMemory is what the machine can spare, within the limits of this process's control groups.
+func AvailableMemory() int64 {
 	available := int64(math.MaxInt64)
 	if _, rest, found := strings.Cut(contents("/proc/meminfo"), "MemAvailable:"); found {
 		if _, err := fmt.Sscan(rest, &available); err == nil {

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/namespace"
 )
 
 // inUserNamespace makes a process start with the right to build networks of its
@@ -18,7 +19,7 @@ func inUserNamespace(attr *syscall.SysProcAttr) {
 	attr.Cloneflags = unix.CLONE_NEWUSER | unix.CLONE_NEWNS | unix.CLONE_NEWNET
 	attr.UidMappings = []syscall.SysProcIDMap{{ContainerID: os.Geteuid(), HostID: os.Geteuid(), Size: 1}}
 	attr.GidMappings = []syscall.SysProcIDMap{{ContainerID: os.Getegid(), HostID: os.Getegid(), Size: 1}}
-	attr.AmbientCaps = []uintptr{unix.CAP_SYS_ADMIN, unix.CAP_NET_ADMIN, unix.CAP_NET_RAW, unix.CAP_NET_BIND_SERVICE, unix.CAP_NET_BROADCAST}
+	attr.AmbientCaps = namespace.Capabilities
 }
 
 // notPermitted explains a lack of privilege, and what to do about it.

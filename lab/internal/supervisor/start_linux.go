@@ -24,7 +24,8 @@ type (
 		Options  Options            `json:"options"`
 		Dir      labdir.Dir         `json:"dir"`
 		// Rootless says that the supervisor is in a user namespace.
-		Rootless bool `json:"rootless"`
+		Rootless bool    `json:"rootless"`
+		Limits   []Limit `json:"limits"`
 	}
 	outcome struct {
 		Status exit.Status `json:"status"`
@@ -52,7 +53,7 @@ func Start(ctx context.Context, topo *topology.Topology, options Options) (*Hand
 	if err != nil {
 		return nil, err
 	}
-	h := &Handle{order: order{Topology: topo, Options: options, Dir: dir, Rootless: !labdir.Privileged()}}
+	h := &Handle{order: order{Topology: topo, Options: options, Dir: dir, Rootless: !labdir.Privileged(), Limits: HostLimits()}}
 	if err := h.spawn(); err != nil {
 		return nil, err
 	}

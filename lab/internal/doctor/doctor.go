@@ -1,0 +1,59 @@
+// Package doctor finds what on this machine would stop or limit a lab, and says how to mend it.
+package doctor
+
+import (
+	"slices"
+
+	"routelab/lab/internal/text"
+)
+
+// Level says how much a finding matters.
+type Level string
+
+// The levels.
+const (
+	Good    Level = "ok"
+	Limited Level = "limited" // labs run, but something is missing
+	Blocked Level = "blocked" // no lab of namespaces can run
+)
+
+// Finding is one thing that was looked at. All but good ones have a Fix.
+type Finding struct {
+	Topic string `json:"topic"`
+	Level Level  `json:"level"`
+	Text  string `json:"text"`
+	Fix   string `json:"fix,omitempty"`
+}
+
+// Report is all that was found, by topic.
+type Report struct {
+	// OK means that labs can run.
+	OK       bool      `json:"ok"`
+	Findings []Finding `json:"findings"`
+}
+
+// Examine looks at the machine.
+func Examine() Report {
+	findings := examine()
+	return Report{OK: !slices.ContainsFunc(findings, func(f Finding) bool { return f.Level == Blocked }), Findings: findings}
+}
+
+// Print writes the findings under their topics.
+func (r Report) Print(w *text.Writer) {
+	marks := map[Level]string{Good: w.Good("✓"), Limited: w.Bold("!"), Blocked: w.Bad("✗")}
+	for i, f := range r.Findings {
+		if i == 0 || f.Topic != r.Findings[i-1].Topic {
+			w.Line("%s", w.Bold(f.Topic))
+		}
+		w.Indented().Line("%s %s", marks[f.Level], f.Text)
+		if f.Fix != "" {
+			w.Indented().Indented().Line("Fix: %s", w.Accent(f.Fix))
+		}
+	}
+	w.Blank()
+	if r.OK {
+		w.Verdict(true, "Labs can run here.")
+	} else {
+		w.Verdict(false, `Labs of namespaces cannot run here yet; "lab sim" can.`)
+	}
+}

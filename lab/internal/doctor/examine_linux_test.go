@@ -1,0 +1,22 @@
+package doctor
+
+import (
+	"errors"
+	"strings"
+	"testing"
+)
+
+func TestARefusalIsTracedToItsSetting(t *testing.T) {
+	ubuntu := map[string]string{"kernel.apparmor_restrict_unprivileged_userns": "1", "user.max_user_namespaces": "15000"}
+	f := privileges(errors.New("permission denied"), false, func(name string) string { return ubuntu[name] })
+	if f.Level != Blocked || !strings.HasSuffix(f.Fix, "sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0") {
+		t.Errorf("got %+v", f)
+	}
+}
+
+func TestOnlyAMissingVethBlocks(t *testing.T) {
+	found := kernel(map[string]string{"veth": "not supported", "netem": "no such file", "tbf": "", "tun": ""})
+	if len(found) != 3 || found[0].Text != "tbf and tun work" || found[1].Level != Blocked || found[2].Level != Limited {
+		t.Errorf("got %+v", found)
+	}
+}
