@@ -27,12 +27,16 @@ const relayedMark = 0x6c6162
 
 // setFilter makes an interface in the calling thread's namespace lose a share of
 // what it sends, and divert the rest to the interface with index relay, unless
-// that is 0. It replaces the filter in one step, so that no frame slips by.
-func setFilter(name string, loss float64, relay int) error {
+// that is 0. With replace it drops the old filter in the same step, so that no
+// frame slips by. The kernel is slow to drop one, so a new port is spared that.
+func setFilter(name string, loss float64, relay int, replace bool) error {
 	const chain, egressHook = "egress", 1
 	table := nftString(unix.NFTA_TABLE_NAME, "lab-"+name) // chains and rules name theirs by the same number
 	create := nftMessage(unix.NFT_MSG_NEWTABLE, table)
-	batch := [][]byte{create, nftMessage(unix.NFT_MSG_DELTABLE, table)}
+	var batch [][]byte
+	if replace {
+		batch = append(batch, create, nftMessage(unix.NFT_MSG_DELTABLE, table))
+	}
 	if loss == 0 && relay == 0 {
 		return nftCommit(batch)
 	}

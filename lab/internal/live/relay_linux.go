@@ -25,7 +25,7 @@ import (
 const detourBase, relayBase = 1 << 26, 1 << 27
 
 // imitateNetem sets a port's filter, and gives it a relay for as long as it has a delay.
-func (n *Network) imitateNetem(port *plan.Port, shape topology.Shape) (err error) {
+func (n *Network) imitateNetem(port *plan.Port, shape topology.Shape, replace bool) (err error) {
 	r, detour := n.relayOf(port), 0
 	if shape.Delay > 0 {
 		if r == nil {
@@ -37,7 +37,7 @@ func (n *Network) imitateNetem(port *plan.Port, shape topology.Shape) (err error
 		r.SetDelay(shape.Delay, shape.Jitter)
 		detour = detourBase + port.Index
 	}
-	err = n.nodes[port.Node].Do(func() error { return setFilter(port.Name, shape.Loss, detour) })
+	err = n.nodes[port.Node].Do(func() error { return setFilter(port.Name, shape.Loss, detour, replace) })
 	if err != nil || r == nil || shape.Delay > 0 {
 		return err
 	}

@@ -59,7 +59,7 @@ func (n *Network) setShape(port *plan.Port, want topology.Shape) error {
 		err = n.switches.Do(func() error { return netlink.LinkSetMTU(device(switchPortBase+port.Index), want.Largest()) })
 	}
 	if err == nil && n.shaping.noNetem.Load() && (impairs(have) || impairs(want)) {
-		err = n.imitateNetem(port, want)
+		err = n.imitateNetem(port, want, impairs(have))
 	}
 	if errors.Is(err, unix.ENOENT) || errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.EPROTONOSUPPORT) {
 		return exit.Errorf(exit.Unsupported, "shaping %s: %w; the kernel needs sch_tbf, and either sch_netem or the nftables of Linux 5.16: try \"sudo modprobe -a sch_netem sch_tbf\"", n.describe(port), err)

@@ -93,7 +93,7 @@ func (r statusReport) printLinks(w *text.Writer) {
 		} else if len(faults) > 0 {
 			state = w.Bad(strings.Join(faults, ", "))
 		}
-		table.Row(w.Bold(link.Name), link.Subnet.String(), strings.Join(costs, ","), state, link.Shape.String(), w.Dim(strings.Join(link.ShapedBy, ", ")))
+		table.Row(w.Bold(link.Name), link.Subnet.String(), strings.Join(costs, ","), state, fmt.Sprint(link.Shape), w.Dim(strings.Join(link.ShapedBy, ", ")))
 	}
 	printAbridged(w, table, hidden, len(r.Links), "link")
 	r.printShaping(w)
