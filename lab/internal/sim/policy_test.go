@@ -13,19 +13,12 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// hardHierarchies each found a fault once, and are always run.
-var hardHierarchies = []uint64{}
-
 // Random hierarchies of ASes suffer random faults. They must settle at the reference,
 // and every path that a router holds must be free of valleys. Even seeds add
 // reflectors and policies, under which there may be several stable outcomes.
 func TestRandomHierarchiesSettleValleyFree(t *testing.T) {
 	t.Parallel()
-	all := slices.Clone(hardHierarchies)
-	for seed := range *seeds {
-		all = append(all, *first+seed)
-	}
-	for _, seed := range all {
+	for seed := *first; seed < *first+*seeds; seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			h := historyOf(t, seed, func(h *history) { writeHierarchy(h, seed%2 == 0) })
 			for round := range 3 {
