@@ -31,7 +31,7 @@ type hosted struct {
 
 func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted, error) {
 	r := &hosted{host: h, namespace: namespace, sockets: map[Wire]*kernel.Socket{}, deadline: Never, rewriteAt: Never, written: time.Now()}
-	r.streams = newHostedStreams(r)
+	r.streams = newHostedStreams(r, config)
 	r.Router = New(h.now(), Config{Name: config.Name}, Options{Driver: r, Streams: r.streams, Pool: h.pool, Log: log, Seed: rand.Uint64(), Epoch: Time(h.epoch.UnixNano())})
 	// Sockets come first: if they cannot be had, another router may own the routes here.
 	err := r.configure(config)
@@ -52,7 +52,7 @@ func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted,
 }
 
 func (r *hosted) configure(config Config) error {
-	for kind, needed := range map[Wire]bool{WireOSPF: config.OSPF != nil, WireRIP: config.RIP != nil, WireOSPF6: config.OSPF != nil, WireRIP6: config.RIP != nil} {
+	for kind, needed := range map[Wire]bool{WireOSPF: config.OSPF != nil, WireRIP: config.RIP != nil, WireOSPF6: config.OSPF != nil, WireRIP6: config.RIP != nil, WireLLDP: config.Agent != nil} {
 		if needed && config.Families().Has(kind.Family()) && r.sockets[kind] == nil {
 			socket, err := kernel.OpenSocket(kind, r.namespace, &r.host.buffers)
 			if err != nil {

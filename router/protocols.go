@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/openflow/lldp"
 	"routelab/router/internal/ospf/wire"
 	"routelab/router/internal/rip"
 )
@@ -31,6 +32,7 @@ func (r *Router) Configure(now Time, config Config) {
 	}
 	r.warnOfOpenLinks()
 	r.configureBGP(now, old, config)
+	r.configureOpenFlow(now, &old)
 }
 
 func (r *Router) stop(now Time, source Source, family Family) {
@@ -46,6 +48,8 @@ func Describe(kind Wire, data []byte, names Namer) (Description, error) {
 	switch kind {
 	case WireOSPF:
 		return wire.V2.Describe(data, names)
+	case WireLLDP:
+		return lldp.Describe(data, names)
 	case WireOSPF6:
 		return wire.V3.Describe(data, names)
 	case WireRIP, WireRIP6:

@@ -15,6 +15,7 @@ import (
 
 	"routelab/router/internal/bgp"
 	"routelab/router/internal/core"
+	"routelab/router/internal/openflow/controller"
 	"routelab/router/internal/ospf"
 	"routelab/router/internal/ospf/wire"
 	"routelab/router/internal/rib"
@@ -80,9 +81,10 @@ type Router struct {
 	// unsynced means that the protocols have not heard of a change to links.
 	unsynced  bool
 	protocols []protocol
-	// bgp is one of the protocols, or nil.
-	bgp   *bgp.Instance
-	meter meter
+	// bgp and controller are each one of the protocols, or nil.
+	controller *controller.Instance
+	bgp        *bgp.Instance
+	meter      meter
 
 	revision uint64
 	changed  Time

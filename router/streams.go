@@ -38,5 +38,8 @@ func ports(config Config) []uint16 {
 	if config.BGP != nil {
 		return []uint16{BGPPort}
 	}
+	if config.Agent != nil || config.Controller != nil {
+		return []uint16{OpenFlowPort}
+	}
 	return nil
 }

@@ -13,8 +13,12 @@ type hostedStreams struct {
 	router *hosted
 }
 
-func newHostedStreams(r *hosted) hostedStreams {
-	return hostedStreams{kernel.NewStreams(r.host.poller, r.namespace, &r.host.buffers, func(event StreamEvent) {
+func newHostedStreams(r *hosted, config Config) hostedStreams {
+	namespace := r.namespace
+	if config.Agent != nil {
+		namespace = config.Agent.Namespace
+	}
+	return hostedStreams{kernel.NewStreams(r.host.poller, namespace, &r.host.buffers, func(event StreamEvent) {
 		if event.Kind == StreamAccepted {
 			r.host.readLinks() // a neighbour may notice a new link before we do
 		}
@@ -27,6 +31,14 @@ func newHostedStreams(r *hosted) hostedStreams {
 func (s hostedStreams) Dial(local netip.Addr, remote netip.AddrPort) Stream {
 	s.router.flushRoutes()
 	return s.Streams.Dial(local, remote)
+}
+
+// Write does so too, as the data may say that they are in place.
+func (s hostedStreams) Write(stream Stream, data []byte) bool {
+	if s.router.config.Agent != nil {
+		s.router.flushRoutes()
+	}
+	return s.Streams.Write(stream, data)
 }
 
 // listen opens the ports that a configuration needs, and closes the rest.

@@ -22,6 +22,9 @@ type Config struct {
 	// BGP is nil likewise. Its routes rank below those of every other source.
 	BGP    *BGPConfig
 	Static []StaticRoute
+	// Agent and Controller are the two sides of OpenFlow. Neither goes with BGP.
+	Agent      *AgentConfig
+	Controller *ControllerConfig
 	// Load is nil unless costs are to follow the traffic.
 	Load *LoadConfig
 	// Lie makes the router announce lower costs than it has, to show what harm that does.

@@ -29,6 +29,7 @@ type Link struct {
 	// fe80::/10, without a zone, that OSPFv3 and RIPng speak from. Routers need only the second.
 	Addr6     netip.Prefix
 	LinkLocal netip.Addr
+	MAC       [6]byte
 	MTU       int
 	// Up means enabled and with a carrier.
 	Up       bool
@@ -51,6 +52,8 @@ const (
 	WireRIP6                  // RIPng: UDP port 521 in IPv6
 	// WireTCP is a segment of a Stream, TCP header and all. Only the simulator shows them.
 	WireTCP
+	// WireLLDP is a whole Ethernet frame, and has no addresses or port beside it.
+	WireLLDP
 )
 
 // Packet is one routing message, without its IP and UDP headers.

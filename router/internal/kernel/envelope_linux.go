@@ -42,6 +42,9 @@ func (e *envelope) header(data []byte) unix.Msghdr {
 
 // address fills in the envelope for a packet that is to be sent.
 func (e *envelope) address(packet core.Packet) unix.Msghdr {
+	if packet.Wire == core.WireLLDP {
+		return e.addressFrame(packet)
+	}
 	size := unix.SizeofInet4Pktinfo
 	if packet.Dst.Is4() {
 		peer, info := e.as4()
@@ -64,6 +67,9 @@ func (e *envelope) address(packet core.Packet) unix.Msghdr {
 
 // open returns the packet that came in the envelope.
 func (e *envelope) open(kind core.Wire, data []byte) core.Packet {
+	if kind == core.WireLLDP {
+		return core.Packet{Wire: kind, Link: int(e.asLink().Ifindex), Data: data}
+	}
 	p := core.Packet{Wire: kind, Port: binary.BigEndian.Uint16(e.port()), Data: data}
 	if kind.Family() == core.IPv6 {
 		p.Link, p.Src, p.Dst = int(e.control.Ifindex), netip.AddrFrom16(e.peer.Addr), netip.AddrFrom16(e.control.Addr)

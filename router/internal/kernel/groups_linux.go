@@ -21,6 +21,8 @@ type membership struct {
 func (s *Socket) Join(link int, lan bool) error {
 	all, designated := wire.AllSPFRouters, wire.AllDRouters
 	switch s.wire {
+	case core.WireLLDP:
+		return nil // a veth filters no frames
 	case core.WireRIP:
 		return s.join(membership{link, rip.Group})
 	case core.WireRIP6:

@@ -97,6 +97,8 @@ func (k *link) update(body []byte) {
 		switch kind {
 		case unix.IFLA_IFNAME:
 			k.Name = unix.ByteSliceToString(value)
+		case unix.IFLA_ADDRESS:
+			copy(k.MAC[:], value)
 		case unix.IFLA_MTU:
 			k.MTU = int(native.Uint32(value))
 		}

@@ -82,7 +82,7 @@ func parseRoute(body []byte) (route core.Route, ours bool) {
 		}
 	}
 	route = core.Route{Prefix: netip.PrefixFrom(addr, int(body[1])), Source: core.Source(body[5])}
-	learnt := route.Source == core.SourceStatic || route.Source == core.SourceOSPF || route.Source == core.SourceRIP || route.Source == core.SourceBGP
+	learnt := route.Source == core.SourceStatic || route.Source == core.SourceOSPF || route.Source == core.SourceRIP || route.Source == core.SourceBGP || route.Source == core.SourceSDN
 	return route, ours && learnt && body[4] == unix.RT_TABLE_MAIN
 }
 

@@ -42,6 +42,9 @@ func OpenSocket(kind core.Wire, namespace string, buffers *Buffers) (*Socket, er
 }
 
 func (s *Socket) open() (err error) {
+	if s.wire == core.WireLLDP {
+		return s.openFrames()
+	}
 	const flags = unix.SOCK_NONBLOCK | unix.SOCK_CLOEXEC
 	if s.wire == core.WireOSPF || s.wire == core.WireOSPF6 {
 		if s.FD, err = unix.Socket(s.domain(), unix.SOCK_RAW|flags, protocolOSPF); err != nil {
@@ -100,6 +103,11 @@ func (s *Socket) bind() (err error) {
 
 // Close closes the socket.
 func (s *Socket) Close() {
+	if s.wire == core.WireLLDP {
+		// The kernel takes up to 20 ms over a packet socket, which other routers need not wait for.
+		go func() { _ = unix.Close(s.FD) }()
+		return
+	}
 	for _, fd := range s.members {
 		_ = unix.Close(fd)
 	}

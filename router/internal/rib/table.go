@@ -20,7 +20,7 @@ type Forwarder interface {
 // run once for each family, and their second columns are for IPv6. BGP comes last,
 // internal or external, so that no other AS can draw away an AS's inner traffic.
 var preference = [...]core.Source{
-	core.SourceConnected, core.SourceStatic, core.SourceOSPF, core.SourceRIP, core.SourceOSPF, core.SourceRIP, core.SourceBGP,
+	core.SourceConnected, core.SourceStatic, core.SourceOSPF, core.SourceRIP, core.SourceOSPF, core.SourceRIP, core.SourceSDN, core.SourceBGP,
 }
 
 // Offer is one source's route to one destination. The zero Offer is no route.
