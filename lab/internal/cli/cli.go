@@ -84,7 +84,7 @@ func newRoot() *cobra.Command {
 	)
 	addTo(root, groupLabs, runCommand(), simCommand(), explainCommand(), compareCommand(), upCommand(), downCommand(), listCommand())
 	addTo(root, groupLook, verbCommands(scenario.Observations())...)
-	addTo(root, groupLook, captureCommand(), execCommand(), shellCommand())
+	addTo(root, groupLook, webCommand(), captureCommand(), execCommand(), shellCommand())
 	addTo(root, groupFault, verbCommands(scenario.Experiments())...)
 	addTo(root, groupFiles, examplesCommand(), validateCommand(), convertCommand(), drawCommand(), schemaCommand())
 	root.AddCommand(doctorCommand(), versionCommand())

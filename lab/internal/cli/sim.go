@@ -24,6 +24,7 @@ type simulation struct {
 	options sim.Options
 	wait    control.Wait
 	pcap    string
+	html    string
 	linger  time.Duration
 }
 
@@ -48,6 +49,7 @@ func simCommand() *cobra.Command {
 	cmd.Flags().Uint64Var(&s.options.Seed, "seed", 1, "draw the routers' timing and the links' losses from seed `N`")
 	cmd.Flags().BoolVar(&s.options.Rounds, "rounds", false, "run in lock step, one round to the millisecond, as the textbook does")
 	cmd.Flags().StringVar(&s.pcap, "pcap", "", "save the routing packets of every link in `FILE`, for Wireshark")
+	cmd.Flags().StringVar(&s.html, "html", "", "save a page that replays the run in `FILE`")
 	cmd.Flags().DurationVar(&s.linger, "for", 0, "after the steps, let this much `TIME` pass and check again")
 	scenario.TimeoutFlag(cmd.Flags(), &s.wait.Timeout)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -63,6 +65,9 @@ func simCommand() *cobra.Command {
 func (s simulation) run(cmd *cobra.Command, b blueprint) error {
 	if s.linger < 0 {
 		return exit.Errorf(exit.BadInput, "--for takes a time ahead, such as 1h, not %s", s.linger)
+	}
+	if err := s.saveReplay(cmd, b); err != nil {
+		return err
 	}
 	recorder, err := newRecorder(s.pcap, b.Plan)
 	if err != nil {

@@ -11,13 +11,15 @@ import (
 	"routelab/lab/internal/live"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/scene"
 	"routelab/lab/internal/supervisor"
 	"routelab/lab/internal/text"
 )
 
 // serve is what a lab's supervisor offers on its socket.
 func serve(p *plan.Plan, net *live.Network) http.Handler {
-	return api.Handler(p, control.New(p, net), net.CaptureReady)
+	sniff := func() (scene.Sniffer, error) { return net.Sniff() }
+	return api.Watched(&scene.Live{Scene: scene.Scene{Plan: p, Lab: control.New(p, net)}, Sniff: sniff}, net.CaptureReady)
 }
 
 // launch holds the flags of the commands that build a lab.

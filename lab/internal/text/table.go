@@ -33,6 +33,10 @@ func (t *Table) Row(cells ...string) { t.rows = append(t.rows, cells) }
 
 // Table prints a table. It leaves out a column that is empty in every row.
 func (w *Writer) Table(t *Table) {
+	if w.sheet != nil {
+		w.sheet.addTable(t)
+		return
+	}
 	var widths []int
 	for _, row := range t.rows {
 		for i, cell := range row {

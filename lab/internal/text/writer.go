@@ -18,6 +18,8 @@ type Writer struct {
 	colour bool
 	indent string
 	err    *error
+	// sheet, if set, collects the lines and tables.
+	sheet *Sheet
 }
 
 // NewWriter returns a Writer that uses colour only on a terminal, and honours NO_COLOR.
@@ -41,7 +43,7 @@ func (w *Writer) Indented() *Writer {
 // Line prints one formatted line.
 func (w *Writer) Line(format string, args ...any) {
 	line := strings.TrimRight(w.indent+fmt.Sprintf(format, args...), " ")
-	if *w.err == nil {
+	if w.sheet.addLine(line); *w.err == nil {
 		_, *w.err = io.WriteString(w.out, line+"\n")
 	}
 }

@@ -1,0 +1,53 @@
+// What can be done to a link or a router. Beside each button stands the command that does the same.
+
+import { commandOf } from "./app.js";
+import { button, hint, html } from "./dom.js";
+
+/** @import { App } from "./app.js" */
+/** @import { Change, MapNode } from "./types.js" */
+
+/** @param {App} app @param {string} label @param {Change} change */
+function action(app, label, change) {
+  return html("div", { class: "action" }, button(label, () => app.change(change), { "data-action": change.action }), html("code", {}, commandOf(change)));
+}
+
+/** @param {App} app @param {MapNode} node @param {string | undefined} state */
+export function nodeActions(app, node, state) {
+  if (!app.source.tell || node.host) return [];
+  const offers = state === "stopped" || state === "killed" ? [["Start", "start"]] :
+    [["Stop", "stop"], ["Crash", "kill"], state === "lying" ? ["Be honest", "honest"] : ["Lie", "lie"]];
+  return offers.map(([label, verb]) => action(app, label, { action: `node_${verb}`, nodes: [node.name] }));
+}
+
+/** @param {App} app @param {number} link @param {number} end is the member of a LAN that is meant */
+export function linkActions(app, link, end) {
+  if (!app.source.tell) return [hint("A replay cannot be changed; lab web TOPO --sim can.")];
+  const { links, nodes: all } = app.map, { nodes: members, hub } = links[link], ends = app.graph.ends(link, app.frame);
+  const two = hub ? [members[end], members[(end + 1) % members.length]] : members;
+  const parallel = links.flatMap((l, i) => (two.every((node) => l.nodes.includes(node)) ? i : []));
+  const subject = { nodes: two.map((node) => all[node].name), index: parallel.length > 1 ? parallel.indexOf(link) + 1 : undefined };
+  const offers = ends[end].state === "up" ? [["Fail", "down"], ["Cut", "cut"]] : [["Restore", "up"]];
+  return [
+    ...offers.map(([label, verb]) => action(app, label, { action: `link_${verb}`, ...subject })),
+    costForm(app, subject, [...new Set(hub ? [ends[end].cost] : ends.map((e) => e.cost))]),
+    hint("A failed link loses its carrier, which routers see at once. A cut one only falls silent."),
+  ];
+}
+
+/** @param {App} app @param {Omit<Change, "action">} subject @param {number[]} costs */
+function costForm(app, subject, costs) {
+  /** @returns {Change} */
+  const change = () => ({ action: "link_set", ...subject, cost: input.value.split(",").filter(Boolean).map(Number) });
+  const command = html("code");
+  const input = html("input", {
+    name: "cost", value: costs.join(","), required: true, pattern: "\\d{1,5}(,\\d{1,5})?", "aria-label": "Cost",
+    title: "One cost for both directions, or two with a comma between", input: () => (command.textContent = commandOf(change())),
+  });
+  command.textContent = commandOf(change());
+  /** @param {Event} event */
+  const submit = (event) => {
+    event.preventDefault();
+    void app.change(change());
+  };
+  return html("form", { class: "action", submit }, html("button", { "data-action": "link_set" }, "Set cost"), input, command);
+}

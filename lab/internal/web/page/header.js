@@ -1,0 +1,48 @@
+// The top of the page: the lab's name, the verdict, the search box and the theme.
+
+import { byId, count, fill, html, set, write } from "./dom.js";
+
+/** @import { App } from "./app.js" */
+/** @import { Verdict } from "./types.js" */
+
+const HEADLINES = new Map([["converged", "✓ Converged"], ["converging", "… Converging"], ["wrong", "✕ Not converged"], ["lost", "✕ Disconnected"]]);
+
+/** @param {Verdict} verdict */
+export function showVerdict({ state, summary, problems = [] }) {
+  set(byId("verdict"), { class: state });
+  write(byId("state"), HEADLINES.get(state) ?? state);
+  write(set(byId("summary"), { title: summary }), summary);
+  set(byId("problems"), { hidden: problems.length === 0 });
+  const list = byId("problem-list");
+  if (list.textContent !== problems.join("")) fill(list, ...problems.map((problem) => html("li", {}, problem)));
+}
+
+/** @param {App} app */
+export function setUpHeader(app) {
+  const { name, nodes, links, routing, simulated } = app.map, hosts = nodes.filter((node) => node.host).length;
+  const world = app.source.reel ? "replay" : simulated ? "simulated" : "live";
+  document.title = `${name} · routelab`;
+  write(byId("name"), name);
+  write(byId("outline"), [world, routing, count(nodes.length - hosts, "router"), hosts && count(hosts, "host"), count(links.length, "link")].filter(Boolean).join(" · "));
+  fill(byId("names"), ...nodes.map((node) => html("option", { value: node.name }, node.caption !== node.name && node.caption)));
+
+  const search = /** @type {HTMLInputElement} */ (byId("search"));
+  search.addEventListener("input", () => search.setCustomValidity(""));
+  search.addEventListener("change", () => {
+    const vertex = app.graph.find(search.value);
+    if (vertex) {
+      app.viewport.reveal(vertex);
+      app.pick(vertex);
+      search.value = "";
+    } else if (search.value) {
+      search.setCustomValidity("No node has that in its name.");
+      search.reportValidity();
+    }
+  });
+
+  const root = document.documentElement;
+  byId("theme").addEventListener("click", () => {
+    const dark = root.dataset.theme ? root.dataset.theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
+    root.dataset.theme = dark ? "light" : "dark";
+  });
+}

@@ -1,0 +1,129 @@
+// The panel that follows packets from one node to another, through the tables as they are now.
+
+import { chart } from "./chart.js";
+import { button, chooser, fill, hint, html, messageOf, oneAtATime } from "./dom.js";
+import { renderSheet } from "./sheet.js";
+
+/** @import { App } from "./app.js" */
+/** @import { Destination, MapNode, Marks, Paths, Reply, Way } from "./types.js" */
+
+const MOST_SAMPLES = 400;
+
+export class PathPanel {
+  title = "Path";
+  #ways = html("div", { id: "ways" });
+  #probes = html("div");
+  #answer = html("div", { class: "sheet", id: "answer" });
+  #chart = html("div");
+  #asked = "";
+  /** Each cost that the first node has held. @type {{time: number, cost: number | undefined}[]} */
+  #costs = [];
+
+  /** @param {App} app */
+  constructor(app) {
+    this.app = app;
+    const names = app.map.nodes.map((node) => node.name);
+    this.from = chooser("From", names, () => this.#chosen());
+    this.to = chooser("To", names, () => this.#chosen());
+    const clear = button("Clear", () => this.#choose("", ""));
+    this.element = html("section", {}, html("div", { class: "row" }, this.from.element, this.to.element, clear), this.#ways, this.#chart, this.#probes, this.#answer);
+    this.#choose(app.map.follow?.[0] ?? "", app.map.follow?.[1] ?? "");
+  }
+
+  get #pair() {
+    return { from: this.from.select.value, to: this.to.select.value };
+  }
+
+  /** @param {MapNode} node */
+  pick({ name }) {
+    const { from, to } = this.#pair;
+    if (from && !to) this.#choose(from, name);
+    else this.#choose(name, "");
+  }
+
+  /** @param {string} from @param {string} to */
+  #choose(from, to) {
+    [this.from.select.value, this.to.select.value] = [from, to];
+    this.#chosen();
+  }
+
+  #chosen() {
+    const { from, to } = this.#pair;
+    [this.#costs, this.#asked] = [[], ""];
+    for (const part of [this.#answer, this.#chart, this.#probes]) fill(part);
+    fill(this.#ways, (!from || !to) && hint(from ? "Now click where the packets are to go." : "Click two nodes, or choose them above."));
+    this.app.standingMarks = from ? { edges: [], nodes: new Map([[from, "root"]]), badges: new Map() } : undefined;
+    if (from && to && this.app.source.tell) {
+      fill(this.#probes, ...[["Ping", "ping"], ["Traceroute", "trace"]].map(([label, verb]) =>
+        html("div", { class: "action" }, button(label, () => this.#probe(verb), { "data-action": verb }), html("code", {}, `lab ${verb} ${from} ${to}`))));
+    }
+    this.app.redraw();
+    void this.refresh();
+  }
+
+  refresh = oneAtATime(async () => {
+    const { from, to } = this.#pair, { app } = this, asked = `${from} ${to} ${app.epoch}`, time = app.frame?.time_ns;
+    if (!from || !to || time === undefined || asked === this.#asked || !app.mayAsk) return;
+    this.#asked = asked;
+    try {
+      /** @type {Paths} */
+      const { destinations } = await app.source.ask("paths", { from, to });
+      const destination = destinations.find((d) => d.to === to) ?? { to, cost: 0, ways: [{ nodes: [from], outcome: "delivered" }] };
+      if (asked === this.#asked) this.#show(from, destination, time);
+    } catch (error) {
+      fill(this.#ways, hint(messageOf(error)));
+    }
+  });
+
+  /** @param {string} from @param {Destination} destination @param {number} time */
+  #show(from, { to, cost, ways }, time) {
+    /** @type {Marks} */
+    const marks = { edges: edgesOf(ways), nodes: new Map([[from, "root"], [to, "root"]]), badges: new Map() };
+    for (const { nodes, outcome } of ways.filter((way) => way.outcome !== "delivered")) {
+      marks.nodes.set(nodes[nodes.length - 1], "bad");
+      marks.badges.set(nodes[nodes.length - 1], outcome === "loop" ? "↻ loop" : outcome === "no_route" ? "no route" : "black hole");
+    }
+    this.app.standingMarks = marks;
+    this.app.redraw();
+    fill(this.#ways, ...ways.map((way) => describe(way, to)), cost !== undefined && html("p", {}, `${from}'s table gives the cost `, html("strong", { id: "cost" }, String(cost)), "."));
+
+    // A replay can go back in time, and a simulation can start again.
+    this.#costs = this.#costs.filter((sample) => sample.time <= time).slice(-MOST_SAMPLES);
+    if (this.#costs.at(-1)?.cost !== cost) this.#costs.push({ time, cost });
+    fill(this.#chart, this.#costs.length > 2 && chart(`Cost from ${from} to ${to}`, "change", [{ name: from, values: this.#costs.map((sample) => sample.cost) }]));
+  }
+
+  /** @param {string} verb */
+  async #probe(verb) {
+    const pair = this.#pair, command = `lab ${verb} ${pair.from} ${pair.to}`;
+    fill(this.#answer, hint("Waiting for answers…"));
+    try {
+      /** @type {{replies?: Reply[], hops?: Reply[], received?: number, path?: string[], outcome?: string}} */
+      const { replies, hops, received, path, outcome } = await this.app.source.tell?.(verb, verb === "ping" ? { ...pair, count: 3 } : pair) ?? {};
+      const rows = (replies ?? hops ?? []).map((r, i) => [String(i + 1), r.node ?? "*", r.node ? `${(r.rtt_ns / 1e6).toFixed(2)} ms` : "", r.icmp ?? "no answer"]);
+      fill(this.#answer, ...renderSheet([{ header: [hops ? "ttl" : "seq", "from", "time", "answer"], right: [2], rows }]));
+      this.app.say(command, path ? `${path.join(" → ")}: ${outcome}.` : `${pair.to} answered ${received} of 3 pings.`, path ? outcome !== "reached" : !received);
+    } catch (error) {
+      fill(this.#answer, hint(messageOf(error)));
+    }
+  }
+}
+
+/** @param {Way} way @param {string} to */
+function describe({ nodes, outcome, reason }, to) {
+  const fate = outcome === "loop" ? `↻ Packets for ${to} go round in a loop.` : `✕ ${nodes.at(-1)} ${reason}.`;
+  return html("div", { class: outcome === "delivered" ? "way" : "way bad" }, html("strong", {}, nodes.join(" → ")), outcome !== "delivered" && html("div", {}, fate));
+}
+
+/** Each hop of some ways, once. A hop is bad if any way through it fails. @param {Way[]} ways */
+export function edgesOf(ways) {
+  /** @type {Map<string, Marks["edges"][number]>} */
+  const edges = new Map();
+  for (const { nodes, outcome } of ways) {
+    for (const [i, to] of nodes.slice(1).entries()) {
+      const from = nodes[i], key = `${from} ${to}`;
+      if (outcome !== "delivered" || !edges.has(key)) edges.set(key, { from, to, kind: outcome === "delivered" ? "path" : "bad" });
+    }
+  }
+  return [...edges.values()];
+}

@@ -1,0 +1,61 @@
+// The shaded ground of OSPF areas, which lies under their links, and of autonomous systems, which lies around their nodes.
+
+import { byId, fill, html, svg } from "./dom.js";
+import { along, pair, pathOf } from "./graph.js";
+
+/** @import { Graph, Stroke, Vertex } from "./graph.js" */
+/** @import { Labels } from "./labels.js" */
+/** @import { Point } from "./types.js" */
+
+const SHADES = 7;
+
+export class Regions {
+  /** @param {Graph} graph */
+  constructor(graph) {
+    const { areas = [], links, nodes } = graph.map;
+    const systems = [...new Set(nodes.flatMap((node) => node.as || []))].toSorted((a, b) => a - b);
+    /** @type {{name: string, strokes: Stroke[], members: Vertex[]}[]} */
+    this.all = [
+      ...systems.map((as) => ({ name: `AS ${as}`, strokes: [], members: graph.vertices.filter((v) => v.node?.as === as) })),
+      ...areas.map((name) => ({ name, strokes: graph.strokes.filter((s) => links[s.link].area === name), members: [] })),
+    ];
+    fill(byId("regions"), ...this.all.flatMap(({ name, members }, i) => (members.length > 0 ? [] :
+      html("span", {}, html("i", { class: `swatch shade${i % SHADES}` }), name))));
+  }
+
+  /** @param {number} scale @param {number} reach is how far the ground extends from the middle of a node */
+  shapes(scale, reach) {
+    return this.all.map(({ strokes, members }, i) => svg("path", {
+      class: `shade${i % SHADES} ${members.length > 0 ? "system" : "area"}`,
+      "stroke-width": 2 * reach,
+      d: members.length > 0 ? `M${hull(members).map((p) => pair({ x: p.x * scale, y: p.y * scale })).join("L")}Z` : strokes.map((s) => pathOf(s, scale)).join(""),
+    }));
+  }
+
+  /** Names each region on the map, so that none is known by its colour alone. @param {Labels} labels @param {number} scale @param {number} reach @param {number} font */
+  name(labels, scale, reach, font) {
+    for (const { name, strokes, members } of this.all) {
+      const rim = [...members.toSorted((a, b) => a.y - b.y).map((v) => ({ x: v.x * scale, y: v.y * scale })), ...strokes.map((s) => along(s, 0.5, scale))];
+      const sides = members.length > 0 ? [-1, 1] : [-0.45, 0.45];
+      labels.put(name.replace(/ \(.*/, ""), (size) => rim.flatMap((p) => sides.map((side) => ({ x: p.x, y: p.y + side * reach + (Math.sign(side) * size.y) / 1.7 }))),
+        { kind: "region", font: members.length > 0 ? 1.15 * font : 0.85 * font });
+    }
+  }
+}
+
+/** @param {Point} o @param {Point} a @param {Point} b */
+const turnsLeft = (o, a, b) => (a.x - o.x) * (b.y - o.y) > (a.y - o.y) * (b.x - o.x);
+
+/** The convex hull, by the monotone chain. @param {Point[]} points */
+function hull(points) {
+  const sorted = points.toSorted((a, b) => a.x - b.x || a.y - b.y);
+  return [sorted, sorted.toReversed()].flatMap((side) => {
+    /** @type {Point[]} */
+    const chain = [];
+    for (const p of side) {
+      while (chain.length > 1 && !turnsLeft(chain[chain.length - 2], chain[chain.length - 1], p)) chain.pop();
+      chain.push(p);
+    }
+    return chain;
+  });
+}
