@@ -12,6 +12,7 @@ import (
 	"routelab/lab/internal/suggest"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
+	"routelab/router"
 	"routelab/topofiles"
 )
 
@@ -33,6 +34,8 @@ func takesTopology(cmd *cobra.Command) *topology.Overrides {
 	cmd.Flags().StringVar(&o.Routing, "routing", "", "route by `KIND`: ospf, rip, dv, static or none")
 	kinds := []string{"ospf", "rip", "dv", "static", "none"}
 	_ = cmd.RegisterFlagCompletionFunc("routing", cobra.FixedCompletions(kinds, cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().StringVar(&o.IP, "ip", "", "give every node this `VERSION` of IP: 4, 6 or dual")
+	_ = cmd.RegisterFlagCompletionFunc("ip", cobra.FixedCompletions(topology.IPs, cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.Costs, "costs", "", "take link costs from `SOURCE`: given, hops, delay, rate, distance or load")
 	_ = cmd.RegisterFlagCompletionFunc("costs", cobra.FixedCompletions(topology.CostSources, cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.Daemon, "daemon", "", "run `NAME` in every router: builtin, bird or frr")
@@ -83,7 +86,7 @@ type outline struct {
 
 func (b blueprint) outline() outline {
 	o := outline{Name: b.Topology.Name, Routing: b.Topology.Routing, Links: len(b.Links), Notes: b.notes()}
-	o.Systems, o.routing = len(b.Systems), b.Topology.DescribeRouting()
+	o.Systems, o.routing = len(b.Systems), b.Topology.DescribeRouting()+map[router.Family]string{router.IPv6: ", over IPv6", router.Dual: ", over IPv4 and IPv6"}[b.IP]
 	for _, node := range b.Nodes {
 		if node.Host {
 			o.Hosts++

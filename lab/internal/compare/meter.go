@@ -13,7 +13,7 @@ import (
 	"routelab/router"
 )
 
-const ipHeader, udpHeader = 20, 8
+const ipHeader, ip6Header, udpHeader = 20, 40, 8
 
 // rest passes before each change, so that it is not charged with the delayed
 // acknowledgements of the event before.
@@ -58,7 +58,10 @@ func (m *meter) count(_ *plan.Port, packet router.Packet) {
 	last := &m.sent[len(m.sent)-1]
 	last.messages++
 	last.bytes += ipHeader + len(packet.Data)
-	if packet.Wire == router.WireRIP {
+	if packet.Dst.Is6() {
+		last.bytes += ip6Header - ipHeader
+	}
+	if packet.Wire == router.WireRIP || packet.Wire == router.WireRIP6 {
 		last.bytes += udpHeader
 	}
 }

@@ -21,23 +21,28 @@ const (
 // briefing is all that a command is told. Like a router.Config, it describes
 // one router and nothing of the rest of the network.
 type briefing struct {
-	Version int              `json:"version"`
-	Name    string           `json:"name"`
-	Address netip.Addr       `json:"address"`
-	Routing topology.Routing `json:"routing"`
+	Version  int              `json:"version"`
+	Name     string           `json:"name"`
+	Address  netip.Addr       `json:"address,omitzero"`
+	Address6 netip.Addr       `json:"address6,omitzero"`
+	ID       netip.Addr       `json:"router_id"`
+	Routing  topology.Routing `json:"routing"`
 	// Infinity is the metric that means unreachable, under rip and dv.
 	Infinity   uint32             `json:"infinity,omitempty"`
 	Interfaces []briefedInterface `json:"interfaces"`
 }
 
 type briefedInterface struct {
-	Name    string       `json:"name"`
-	Index   int          `json:"index"`
-	Address netip.Addr   `json:"address"`
-	Subnet  netip.Prefix `json:"subnet"`
-	Cost    uint32       `json:"cost"`
-	LAN     bool         `json:"lan"`
-	Passive bool         `json:"passive"`
+	Name      string       `json:"name"`
+	Index     int          `json:"index"`
+	Address   netip.Addr   `json:"address,omitzero"`
+	Subnet    netip.Prefix `json:"subnet,omitzero"`
+	Address6  netip.Addr   `json:"address6,omitzero"`
+	Subnet6   netip.Prefix `json:"subnet6,omitzero"`
+	LinkLocal netip.Addr   `json:"link_local,omitzero"`
+	Cost      uint32       `json:"cost"`
+	LAN       bool         `json:"lan"`
+	Passive   bool         `json:"passive"`
 }
 
 // command is any program that a shell can start.
@@ -49,7 +54,8 @@ type command struct {
 }
 
 func (c command) files(config router.Config) map[string]string {
-	b := briefing{Version: briefingVersion, Name: config.Name, Address: config.ID, Routing: c.routing, Interfaces: []briefedInterface{}}
+	b := briefing{Version: briefingVersion, Name: config.Name, ID: config.ID, Routing: c.routing, Interfaces: []briefedInterface{}}
+	b.Address, b.Address6 = c.node.AddrIn(router.IPv4), c.node.Addr6
 	if config.RIP != nil {
 		b.Infinity = config.RIP.Infinity
 	}
@@ -57,7 +63,8 @@ func (c command) files(config router.Config) map[string]string {
 		for _, port := range c.node.Ports {
 			if port.Name == ifc.Name {
 				b.Interfaces = append(b.Interfaces, briefedInterface{
-					Name: ifc.Name, Index: port.Index, Address: port.Addr.Addr(), Subnet: port.Addr.Masked(),
+					Name: ifc.Name, Index: port.Index, Address: port.AddrIn(router.IPv4).Addr(), Subnet: port.AddrIn(router.IPv4).Masked(),
+					Address6: port.Addr6.Addr(), Subnet6: port.Addr6.Masked(), LinkLocal: port.LinkLocal,
 					Cost: ifc.Cost, LAN: ifc.LAN, Passive: ifc.Passive,
 				})
 			}

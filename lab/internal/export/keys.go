@@ -3,6 +3,7 @@ package export
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"time"
 
 	"routelab/lab/internal/topology"
@@ -27,6 +28,7 @@ func topologyKeys() []key[file] {
 		{"version", "The version of the format.", whole(1, 1), func(file) any { return nil }},
 		{"name", "The lab's name. By default the file's.", nameSchema(), func(f file) any { return f.Name }},
 		{"routing", "How routers fill their tables.", oneOf(topology.Routings...), func(f file) any { return string(f.Routing) }},
+		{"ip", "The versions of IP of every node that names none.", ipSchema(), func(f file) any { return ip(f.IP) }},
 		{"costs", "Where the costs of links come from.", oneOf(topology.CostSources...), func(f file) any { return unless(string(f.Costs), "given") }},
 		{"daemon", "The software of every router that names none.", daemonSchema(), func(file) any { return nil }}, // written at each router
 		{"dv", "Settings of rip and dv.", mapOf(dvKeys()), func(f file) any { return write(dvKeys(), f.DV) }},
@@ -38,7 +40,8 @@ func topologyKeys() []key[file] {
 		{"snmp", "Settings of the SNMP agents.", mapOf(snmpKeys()), func(f file) any { return write(snmpKeys(), f.Manage) }},
 		{"routers", "Routers in the order of their addresses, with any settings.", nodesSchema(routerKeys()), func(f file) any { return f.nodes(false, routerKeys()) }},
 		{"hosts", "Nodes that run no protocol and forward nothing.", nodesSchema(nodeKeys()), func(f file) any { return f.nodes(true, nodeKeys()) }},
-		{"links", `Links such as "u v 2", or in the long form.`, linksSchema(), func(f file) any { return kept{f.links()} }},
+		{"links", `Links such as "u v 2", or in the long form.`, linksSchema(), func(f file) any { return kept{f.links(false)} }},
+		{"tunnels", `IPv6 inside IPv4 between two routers, such as "b e".`, linksSchema(), func(f file) any { return f.links(true) }},
 		{"as", "Settings of autonomous systems, by their numbers.", byName(mapOf(systemKeys())), func(f file) any { return systems(f.Systems) }},
 		{"steps", `Commands without "lab", which lab run carries out.`, many(typed("string")), func(f file) any { return listOf(f.Steps, func(s topology.Step) any { return s.Text }) }},
 	}
@@ -68,6 +71,7 @@ func nodeKeys() []key[topology.Node] {
 		}
 	}
 	return []key[topology.Node]{
+		{"ip", "The versions of IP that it speaks.", ipSchema(), func(n topology.Node) any { return ip(n.IP) }},
 		{"label", "What a drawing calls the node.", anyText(), func(n topology.Node) any { return n.Label }},
 		{"lat", "Degrees north.", between(-90, 90), coordinate(true, false)},
 		{"lon", "Degrees east.", between(-360, 360), coordinate(true, true)},
@@ -128,9 +132,23 @@ func (f file) nodes(hosts bool, keys []key[topology.Node]) any {
 	return kept{nodes}
 }
 
-func (f file) links() list {
+func ipSchema() object { return either(oneOf(topology.IPs...), object{{"enum", list{4, 6}}}) }
+
+func ip(ip topology.IP) any {
+	if version, err := strconv.Atoi(string(ip)); err == nil {
+		return version
+	}
+	return string(ip)
+}
+
+// links writes the cables, or else the tunnels.
+func (f file) links(tunnels bool) list {
 	keys := linkKeys()
-	return listOf(f.Links, func(link topology.Link) any {
+	chosen := slices.DeleteFunc(slices.Clone(f.Links), func(link topology.Link) bool { return link.Tunnel != tunnels })
+	return listOf(chosen, func(link topology.Link) any {
+		if tunnels && link.MTU == topology.TunnelMTU {
+			link.MTU = 0
+		}
 		long := write(keys, fileLink{f, link})
 		_, oneCost := long[len(long)-1].value.(int)
 		if f.long || link.LAN() || len(long) > 2 || len(long) == 2 && (long[1].key != "cost" || !oneCost) {

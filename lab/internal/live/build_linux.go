@@ -88,6 +88,9 @@ func (n *Network) publish(shelf namespace.Shelf, ns *namespace.Namespace, node s
 // addLink makes a link's interfaces directly in their namespaces, as moving one is slow.
 func (n *Network) addLink(link int) error {
 	ports := n.plan.Links[link].Ports
+	if n.plan.Tunnel(ports[0]) {
+		return nil // raiseNode makes it, once the address of its end exists
+	}
 	if !n.plan.Topology.Links[link].LAN() {
 		err := n.nodes[ports[0].Node].Do(func() error { return addVeth(n.vethEnd(ports[0]), n.vethEnd(ports[1])) })
 		if err != nil {
@@ -130,13 +133,16 @@ func (n *Network) raiseNode(node int) error {
 	return n.nodes[node].Do(func() error {
 		err := netlink.LinkSetUp(device(plan.LoopbackIndex))
 		if err == nil && !self.Host {
-			err = addAddress(plan.LoopbackIndex, netip.PrefixFrom(self.Addr, self.Addr.BitLen()))
+			err = addressLoopback(self)
 		}
 		if err != nil {
 			return fmt.Errorf("setting up lo of %s: %w", self.Name, err)
 		}
 		for _, port := range self.Ports {
-			err := addAddress(port.Index, port.Addr)
+			err := n.addTunnelEnd(port)
+			if err == nil {
+				err = n.addressPort(port)
+			}
 			if err == nil {
 				err = n.raisePort(port)
 			}
@@ -154,13 +160,18 @@ func (n *Network) raisePort(port *plan.Port) error {
 	if err := netlink.LinkSetUp(device(port.Index)); err != nil {
 		return err
 	}
+	if n.plan.Tunnel(port) {
+		return addAddress(port.Index, netip.PrefixFrom(port.LinkLocal, 64))
+	}
 	if n.pinned || upsetsARP(n.applied.Of(port).Shape) {
 		if err := n.pinNeighbors(port); err != nil {
 			return err
 		}
 	}
-	if gateway := n.plan.Nodes[port.Node].Gateway; gateway != nil && gateway.Link == port.Link {
-		return addDefaultRoute(port.Index, gateway.Addr.Addr())
+	for _, gateway := range n.plan.Gateways(port) {
+		if err := addDefaultRoute(port.Index, gateway); err != nil {
+			return err
+		}
 	}
 	return nil
 }

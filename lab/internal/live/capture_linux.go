@@ -50,7 +50,7 @@ func (n *Network) CaptureReady(ctx context.Context, port *plan.Port, ready func(
 		if err := errors.Join(err, failure); err != nil {
 			return fmt.Errorf("capturing on %s: %w", n.describe(port), err)
 		}
-		deliver(timestamp(control[:controlSize]), frame[:size])
+		deliver(timestamp(control[:controlSize]), n.framed(port, frame[:size]))
 	}
 }
 

@@ -26,7 +26,7 @@ func (n *Network) inspectDaemon(node int) (router.State, error) {
 	state, err := n.daemons.Inspect(node)
 	for i, neighbor := range state.Neighbors {
 		for _, port := range n.plan.Nodes[node].Ports {
-			if port.Addr.Contains(neighbor.Addr) {
+			if slices.ContainsFunc(n.plan.Links[port.Link].Ports, func(peer *plan.Port) bool { return peer.Has(neighbor.Addr) }) {
 				state.Neighbors[i].Interface = port.Name
 			}
 		}

@@ -88,7 +88,7 @@ func (n *Network) setFault(port *plan.Port, fault plan.Carrier, on bool) error {
 			err = n.switches.Do(func() error { return setDropping(switchPortBase+port.Index, on) })
 		}
 		return err
-	case fault == plan.Down && (lan || port.End == 0):
+	case fault == plan.Down && (lan || port.End == 0 || n.plan.Tunnel(port)):
 		// The far end of the veth loses its carrier.
 		return n.nodes[port.Node].Do(func() error {
 			if on {
@@ -117,7 +117,7 @@ func syncCarrier(index int) error {
 func (n *Network) sweepRoutes(node int) error {
 	n.touched[node]++
 	return n.nodes[node].Do(func() error {
-		routes, err := netlink.RouteList(nil, netlink.FAMILY_V4)
+		routes, err := netlink.RouteList(nil, netlink.FAMILY_ALL)
 		if err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
+	"routelab/router"
 )
 
 // All namespaces share one neighbour table, which by default has room for 1,024
@@ -32,6 +33,9 @@ func needsPinning(p *plan.Plan) bool {
 	for _, link := range p.Links {
 		entries += len(link.Ports) * len(link.Ports) // for each port, its peers and a group
 	}
+	if p.IP.Has(router.IPv6) {
+		entries *= 3 // a peer has two addresses, and each a group to be asked in
+	}
 	return entries > maxLearntEntries
 }
 
@@ -40,8 +44,13 @@ func (n *Network) pinNeighbors(port *plan.Port) error {
 	pin := func(ip net.IP, mac net.HardwareAddr) error {
 		return netlink.NeighSet(&netlink.Neigh{LinkIndex: port.Index, State: netlink.NUD_PERMANENT, IP: ip, HardwareAddr: mac})
 	}
+	if port.IP.Has(router.IPv6) {
+		if err := n.pinNeighbors6(port, pin); err != nil || port.IP == router.IPv6 {
+			return err
+		}
+	}
 	for _, peer := range n.plan.Links[port.Link].Ports {
-		if peer == port {
+		if peer == port || !peer.IP.Has(router.IPv4) {
 			continue
 		}
 		if err := pin(peer.Addr.Addr().AsSlice(), peer.MAC[:]); err != nil {

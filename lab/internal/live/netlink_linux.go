@@ -69,8 +69,11 @@ func (e vethEnd) parts() []nl.NetlinkRequestData {
 }
 
 func addAddress(index int, addr netip.Prefix) error {
-	req := nl.NewNetlinkRequest(unix.RTM_NEWADDR, unix.NLM_F_CREATE|unix.NLM_F_EXCL|unix.NLM_F_ACK)
+	req := nl.NewNetlinkRequest(unix.RTM_NEWADDR, unix.NLM_F_CREATE|unix.NLM_F_REPLACE|unix.NLM_F_ACK)
 	header := nl.NewIfAddrmsg(unix.AF_INET)
+	if addr.Addr().Is6() {
+		header.Family, header.Flags = unix.AF_INET6, unix.IFA_F_NODAD
+	}
 	header.Index, header.Prefixlen = uint32(index), uint8(addr.Bits())
 	req.AddData(header)
 	req.AddData(nl.NewRtAttr(unix.IFA_LOCAL, addr.Addr().AsSlice()))

@@ -43,8 +43,9 @@ type Network struct {
 	routers        *routerproc.Pool
 	daemons        *daemon.Pool
 	// pinned says that the nodes have permanent neighbour entries.
-	pinned bool
-	flows  flows
+	pinned  bool
+	flows   flows
+	tunnels tunnels
 
 	mu sync.Mutex
 	// applied is what has been done to the links.
@@ -85,6 +86,7 @@ func (n *Network) Close() {
 	n.routers.Close()
 	n.daemons.Close()
 	n.closeRelays()
+	n.tunnels.close()
 	for _, ns := range n.nodes {
 		if ns != nil {
 			ns.Close()
@@ -147,7 +149,7 @@ func (n *Network) Log(node int) ([]network.LogLine, error) {
 func (n *Network) Probe(ctx context.Context, probes []network.Probe, timeout time.Duration) ([]network.Answer, error) {
 	origins := make([]probe.Origin, len(n.nodes))
 	for node, ns := range n.nodes {
-		origins[node] = probe.Origin{Namespace: ns, Addr: n.plan.Nodes[node].Addr}
+		origins[node] = probe.Origin{Namespace: ns, Addr: n.plan.Nodes[node].AddrIn(router.IPv4), Addr6: n.plan.Nodes[node].Addr6}
 	}
 	return probe.Send(ctx, origins, probes, timeout)
 }

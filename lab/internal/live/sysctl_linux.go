@@ -25,7 +25,7 @@ var noIPv6 = []sysctl{
 }
 
 // everyNode is set before a node has interfaces, so that they inherit the defaults.
-var everyNode = slices.Concat(noIPv6, []sysctl{
+var everyNode = slices.Concat([]sysctl{
 	// Least-cost paths in large networks pass 64 hops.
 	{"ipv4/ip_default_ttl", "255", false},
 	// Every probe of a traceroute is answered, from the interface that it came in by.
@@ -64,7 +64,7 @@ func sysctlsFor(self *plan.Node, node int) []sysctl {
 	return slices.Concat([]sysctl{
 		{"ipv4/ip_forward", forward, false},
 		{"ipv4/fib_multipath_hash_seed", strconv.Itoa(node + 1), true},
-	}, everyNode)
+	}, everyNode, ipv6Sysctls(self))
 }
 
 // setSysctls applies settings to the namespace that the calling thread is in.

@@ -51,24 +51,37 @@ func (n *Network) Table(node int, buf []network.Entry) ([]network.Entry, error) 
 		r := tableReaders.Get().(*tableReader)
 		defer tableReaders.Put(r)
 		clear(r.shared)
-		for range dumpAttempts {
-			var entries []network.Entry
-			if entries, err = r.dump(fd, buf); err == nil {
-				return entries, nil
-			} else if !errors.Is(err, errInterrupted) {
-				break
+		entries := buf
+		for _, view := range n.plan.Views() {
+			if err == nil {
+				entries, err = r.dumpWhole(fd, view.IP, entries)
 			}
+		}
+		if err == nil {
+			return entries, nil
 		}
 	}
 	return buf, fmt.Errorf("reading the routes of %s: %w", n.plan.Nodes[node].Name, err)
 }
 
-func (r *tableReader) dump(fd int, entries []network.Entry) ([]network.Entry, error) {
+// dumpWhole reads one family's routes, and again if they changed meanwhile.
+func (r *tableReader) dumpWhole(fd int, family router.Family, buf []network.Entry) (entries []network.Entry, err error) {
+	for range dumpAttempts {
+		if entries, err = r.dump(fd, family, buf); !errors.Is(err, errInterrupted) {
+			break
+		}
+	}
+	return entries, err
+}
+
+func (r *tableReader) dump(fd int, family router.Family, entries []network.Entry) ([]network.Entry, error) {
 	var req [unix.SizeofNlMsghdr + unix.SizeofRtMsg]byte
 	native.PutUint32(req[0:], uint32(len(req)))
 	native.PutUint16(req[4:], unix.RTM_GETROUTE)
 	native.PutUint16(req[6:], unix.NLM_F_REQUEST|unix.NLM_F_DUMP)
-	req[unix.SizeofNlMsghdr] = unix.AF_INET
+	if req[unix.SizeofNlMsghdr] = unix.AF_INET; family == router.IPv6 {
+		req[unix.SizeofNlMsghdr] = unix.AF_INET6
+	}
 	if _, err := unix.Write(fd, req[:]); err != nil {
 		return nil, err
 	}
@@ -107,7 +120,10 @@ func (r *tableReader) appendRoute(entries []network.Entry, msg []byte) []network
 		return entries
 	}
 	entry := network.Entry{Source: router.Source(protocol)}
-	var dst [4]byte
+	dst := netip.IPv4Unspecified()
+	if msg[0] == unix.AF_INET6 {
+		dst = netip.IPv6Unspecified()
+	}
 	var link uint32
 	var via []byte
 	r.hops, r.key = r.hops[:0], r.key[:0]
@@ -115,7 +131,7 @@ func (r *tableReader) appendRoute(entries []network.Entry, msg []byte) []network
 		length := int(native.Uint16(attrs))
 		switch value := attrs[unix.SizeofRtAttr:length]; native.Uint16(attrs[2:]) {
 		case unix.RTA_DST:
-			dst = [4]byte(value)
+			dst, _ = netip.AddrFromSlice(value)
 		case unix.RTA_PRIORITY:
 			entry.Metric = native.Uint32(value)
 		case unix.RTA_OIF:
@@ -127,7 +143,10 @@ func (r *tableReader) appendRoute(entries []network.Entry, msg []byte) []network
 		}
 		attrs = skip(attrs, length)
 	}
-	entry.Prefix = netip.PrefixFrom(netip.AddrFrom4(dst), int(bits))
+	entry.Prefix = netip.PrefixFrom(dst, int(bits))
+	if entry.Source == router.SourceConnected && dst.Is6() && (dst.IsLinkLocalUnicast() || bits == 128) {
+		return entries // IPv6 lists here what IPv4 keeps in the local table
+	}
 	if kind != unix.RTN_UNICAST { // blackhole, unreachable or prohibit
 		return append(entries, entry)
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"routelab/lab/internal/network"
+	"routelab/lab/internal/plan"
 )
 
 // A flow's frames are this long with their Ethernet, IP and UDP headers, which count toward its rate.
@@ -35,9 +36,10 @@ func (n *Network) Traffic(f network.Flow) error {
 	}
 	// The sink is never read. It is there so that the target does not answer with ICMP.
 	var source, sink *net.UDPConn
+	family := plan.FamilyOf(n.plan.Target(f.From, f.To, false))
 	listen := func(node int, conn **net.UDPConn) error {
 		return n.nodes[node].Do(func() (err error) {
-			*conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(n.plan.Nodes[node].Addr, 0)))
+			*conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(n.plan.Nodes[node].AddrIn(family), 0)))
 			return err
 		})
 	}

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 
 	"routelab/lab/internal/topology"
@@ -83,8 +84,14 @@ func (p *Plan) Exit(node int, e topology.External) (own, gateway *Port) {
 func (p *Plan) addAreas(config *router.Config, node int) {
 	for _, id := range p.Areas(node) {
 		if area := p.Topology.Area(id); area.Stub || len(area.Ranges) > 0 {
+			var ranges []netip.Prefix
+			for _, view := range p.views {
+				if p.Nodes[node].IP.Has(view.IP) {
+					ranges = append(ranges, view.Topology.Area(id).Ranges...)
+				}
+			}
 			config.OSPF.Areas = append(config.OSPF.Areas, router.AreaConfig{
-				ID: uint32(id), Stub: area.Stub, DefaultCost: topology.StubDefaultCost, Ranges: area.Ranges,
+				ID: uint32(id), Stub: area.Stub, DefaultCost: topology.StubDefaultCost, Ranges: ranges,
 			})
 		}
 	}

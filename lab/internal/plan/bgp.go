@@ -2,7 +2,7 @@ package plan
 
 import (
 	"cmp"
-	"net/netip"
+
 	"time"
 
 	"routelab/lab/internal/topology"
@@ -40,6 +40,16 @@ func (p *Plan) bgpConfig(node int, c Conditions) *router.BGPConfig {
 	}
 	config := p.bgpTimers(node)
 	config.AS = uint32(own.Number)
+	for _, view := range p.views {
+		if p.Nodes[node].IP.Has(view.IP) {
+			view.addSpeaker(&config, node, c)
+		}
+	}
+	return &config
+}
+
+// addSpeaker adds the prefixes and sessions of a view. Each family has sessions of its own.
+func (p *Plan) addSpeaker(config *router.BGPConfig, node int, c Conditions) {
 	for _, prefix := range p.Origins(node, c) {
 		config.Announce = append(config.Announce, router.Announcement{Prefix: prefix, Discard: true, LocalPref: OwnLocalPref})
 	}
@@ -47,13 +57,12 @@ func (p *Plan) bgpConfig(node int, c Conditions) *router.BGPConfig {
 		neighbor := router.BGPNeighbor{AS: uint32(p.SystemOf(s.Peer).Number), Client: s.Client}
 		if s.External() {
 			neighbor.Addr, neighbor.Local = s.Far.Addr.Addr(), s.Own.Addr.Addr()
-			neighbor.Import, neighbor.Export = policies(s.Relation, p.Speaker(node, c).Policy(p.Nodes[s.Peer].Name))
+			neighbor.Import, neighbor.Export = p.policies(s.Relation, p.Speaker(node, c).Policy(p.Nodes[s.Peer].Name))
 		} else {
 			neighbor.Addr, neighbor.Local, neighbor.NextHopSelf = p.Nodes[s.Peer].Addr, p.Nodes[node].Addr, true
 		}
 		config.Neighbors = append(config.Neighbors, neighbor)
 	}
-	return &config
 }
 
 func (p *Plan) bgpTimers(node int) router.BGPConfig {
@@ -66,9 +75,9 @@ func (p *Plan) bgpTimers(node int) router.BGPConfig {
 	return router.BGPConfig{Hold: 3 * time.Second, Retry: time.Second}
 }
 
-func policies(relation topology.Relation, own topology.Policy) (in, out router.Policy) {
-	in = router.Policy{Prefixes: prefixRules(own.Import), LocalPref: cmp.Or(own.LocalPref, LocalPref(relation))}
-	out = router.Policy{Prefixes: prefixRules(own.Export), Prepend: own.Prepend, MED: own.MED}
+func (p *Plan) policies(relation topology.Relation, own topology.Policy) (in, out router.Policy) {
+	in = router.Policy{Prefixes: p.prefixRules(own.Import), LocalPref: cmp.Or(own.LocalPref, LocalPref(relation))}
+	out = router.Policy{Prefixes: p.prefixRules(own.Export), Prepend: own.Prepend, MED: own.MED}
 	switch unpaid := []router.Community{fromPeer, fromProvider}; relation {
 	case topology.Customer:
 		out.RemoveCommunities = unpaid
@@ -81,9 +90,9 @@ func policies(relation topology.Relation, own topology.Policy) (in, out router.P
 	return in, out
 }
 
-func prefixRules(filter topology.Filter) (rules []router.PrefixRule) {
+func (p *Plan) prefixRules(filter topology.Filter) (rules []router.PrefixRule) {
 	for _, rule := range filter {
-		prefix := cmp.Or(rule.Prefix, netip.PrefixFrom(netip.IPv4Unspecified(), 0))
+		prefix := cmp.Or(rule.Prefix, p.IP.Default())
 		longest := prefix.Addr().BitLen()
 		if rule.Exact {
 			longest = 0

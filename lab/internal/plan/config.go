@@ -12,13 +12,15 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 	ospf, rip := timers(p.routers, p.peerTimers, p.Topology.Timers, p.Topology.Nodes[node].Timers)
 	config := router.Config{
 		Name:       n.Name,
-		ID:         n.Addr,
+		ID:         n.ID,
+		IP:         n.IP,
 		BGP:        p.bgpConfig(node, c),
 		Interfaces: []router.InterfaceConfig{{Name: "lo", Passive: true, Area: uint32(p.Areas(node)[0])}},
 	}
 	for _, port := range n.Ports {
 		config.Interfaces = append(config.Interfaces, router.InterfaceConfig{
-			Name:     port.Name,
+			Name: port.Name,
+
 			Cost:     uint32(c.Of(port).Cost),
 			Passive:  p.otherRouter(port) == nil || p.Border(port),
 			LAN:      p.Topology.Links[port.Link].LAN(),
@@ -27,6 +29,9 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 			Timers:   p.suitedTimers(port, c.Of(port).Shape),
 			Auth:     p.AuthOf(port),
 		})
+		if port.IP != n.IP {
+			config.Interfaces[len(config.Interfaces)-1].IP = port.IP
+		}
 	}
 	if p.Topology.Costs == topology.CostsLoad {
 		config.Load = new(router.LoadConfig(p.Topology.Load))
@@ -35,7 +40,9 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 	case topology.OSPF:
 		config.OSPF = &ospf
 		p.addAreas(&config, node)
-		p.addExternals(&config, node)
+		for _, view := range p.views {
+			view.addExternals(&config, node)
+		}
 	case topology.RIP, topology.DV:
 		rip.Textbook = n.routing == topology.DV
 		rip.Infinity = uint32(p.InfinityOf(node))

@@ -83,6 +83,9 @@ func (p *Plan) AddrName(addr netip.Addr) string {
 	if node, ok := p.NodeOf(addr); ok {
 		return p.Nodes[node].Name
 	}
+	if node, ok := p.ids[addr]; ok {
+		return p.Nodes[node].Name
+	}
 	return addr.String()
 }
 
@@ -104,25 +107,34 @@ func (p *Plan) PrefixName(prefix netip.Prefix) string {
 	return prefix.String()
 }
 
-// Hosts returns the /etc/hosts of every node. A node's name resolves to its Addr
-// alone. Each other address has a name of its own, x.to-u, for traceroute to show.
+// Hosts returns the /etc/hosts of every node. A node's name resolves to one address
+// of each family. Each other address has a name of its own, x.to-u, for traceroute to show.
 func (p *Plan) Hosts() string {
 	var b strings.Builder
 	if _, taken := p.Topology.Find("localhost"); !taken {
 		b.WriteString("127.0.0.1\tlocalhost\n::1\tlocalhost\n")
 	}
+	for _, view := range p.views {
+		view.writeHosts(&b)
+	}
+	return b.String()
+}
+
+func (p *Plan) writeHosts(b *strings.Builder) {
 	for _, node := range p.Nodes {
-		fmt.Fprintf(&b, "%s\t%s", node.Addr, node.Name)
+		if !node.IP.Has(p.IP) {
+			continue
+		}
+		fmt.Fprintf(b, "%s\t%s", node.Addr, node.Name)
 		if node.Name[0] >= '0' && node.Name[0] <= '9' {
 			// Programs take a name such as 7 for the address 0.0.0.7 and never look it up.
-			fmt.Fprintf(&b, " %s.node", node.Name)
+			fmt.Fprintf(b, " %s.node", node.Name)
 		}
 		b.WriteByte('\n')
 	}
 	for _, port := range p.ports {
-		if node := &p.Nodes[port.Node]; port.Addr.Addr() != node.Addr {
-			fmt.Fprintf(&b, "%s\t%s.%s\n", port.Addr.Addr(), node.Name, port.Name)
+		if node := &p.Nodes[port.Node]; port.Addr.Addr() != node.Addr && port.IP.Has(p.IP) {
+			fmt.Fprintf(b, "%s\t%s.%s\n", port.Addr.Addr(), node.Name, port.Name)
 		}
 	}
-	return b.String()
 }

@@ -23,6 +23,9 @@ func New(t *topology.Topology) (*Plan, error) {
 	}
 	p.peerTimers = p.timersForPeers()
 	p.addPorts()
+	if err := p.chooseFamilies(); err != nil {
+		return nil, err
+	}
 	p.addSystems()
 	if err := p.assignAddresses(); err != nil {
 		return nil, err
@@ -39,6 +42,7 @@ func New(t *topology.Topology) (*Plan, error) {
 		return nil, err
 	}
 	p.formGroups()
+	p.addViews()
 	return p, nil
 }
 
@@ -58,17 +62,17 @@ func (p *Plan) chooseGateways() {
 	for i := range p.Nodes {
 		node := &p.Nodes[i]
 		for _, port := range node.Ports {
-			if node.Host && node.Gateway == nil {
+			if node.Host && node.Gateway == nil && port.IP.Has(p.IP) {
 				node.Gateway = p.otherRouter(port)
 			}
 		}
 	}
 }
 
-// otherRouter returns the first port of a router that shares port's link, or nil.
+// otherRouter returns the first port of a router that shares port's link and a family, or nil.
 func (p *Plan) otherRouter(port *Port) *Port {
 	for _, other := range p.Links[port.Link].Ports {
-		if other != port && !p.Nodes[other.Node].Host {
+		if other != port && !p.Nodes[other.Node].Host && other.IP.Has(p.IP&port.IP) {
 			return other
 		}
 	}

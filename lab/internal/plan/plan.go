@@ -6,6 +6,7 @@ import (
 	"net/netip"
 
 	"routelab/lab/internal/topology"
+	"routelab/router"
 )
 
 // LoopbackIndex is the interface index of lo in every node.
@@ -19,8 +20,10 @@ const FirstPortIndex = 20
 // in the topology.
 type Plan struct {
 	Topology *topology.Topology
-	Nodes    []Node
-	Links    []Link
+	// IP is the families that its nodes speak, and in a view the one that it shows.
+	IP    router.Family
+	Nodes []Node
+	Links []Link
 	// Systems are the ASes, if there are any.
 	Systems []System
 	// Infinity is the metric that means unreachable under dv, or under rip where no router runs dv.
@@ -38,6 +41,11 @@ type Plan struct {
 	systems   map[topology.ASN]*System
 	blocks    map[netip.Prefix]topology.ASN
 	relations topology.Relations
+	views     []*Plan
+	// ids has the router of each ID, where some may be no address.
+	ids map[netip.Addr]int
+	// translate is set in the view of IPv6, and gives the twin of a prefix of the file's.
+	translate func(netip.Prefix) netip.Prefix
 }
 
 // Node is a router or host with its interfaces.
@@ -45,8 +53,12 @@ type Node struct {
 	Name string
 	Host bool
 	// Addr is what the name resolves to: a router's /32 on lo, or the address
-	// of a host's first port.
-	Addr  netip.Addr
+	// of a host's first port. It is of IPv4 unless the node lacks that, as are a
+	// port's Addr and a link's Subnet. Addr6 is the same in IPv6, if it has that.
+	Addr, Addr6 netip.Addr
+	IP          router.Family
+	// ID is the router ID: the IPv4 address that it has, or would have.
+	ID    netip.Addr
 	Ports []*Port
 	// Gateway is the router's port that a host's default route points to, or nil.
 	Gateway *Port
@@ -58,8 +70,8 @@ type Node struct {
 
 // Link is a link with its subnet, and a port for each of the topology's ends.
 type Link struct {
-	Subnet netip.Prefix
-	Ports  []*Port
+	Subnet, Subnet6 netip.Prefix
+	Ports           []*Port
 	// Name is "u-v", and "u-v#2" for a second link between the same nodes.
 	Name string
 	// Border means that it joins routers of different ASes.
@@ -75,7 +87,10 @@ type Port struct {
 	// kernel reports carrier loss late when the ends of a veth share one.
 	Index int
 	// Addr is the port's address with the length of the link's subnet.
-	Addr netip.Prefix
+	Addr, Addr6 netip.Prefix
+	LinkLocal   netip.Addr
+	// IP is the families that its node shares with another on the link.
+	IP router.Family
 	// Group is the same for those routers of a link whose area, timers and key
 	// let them be neighbours. It is 0 on a link that is set up well.
 	Group int

@@ -94,7 +94,7 @@ func (p *Plan) Sessions(node int) []Session {
 	var sessions []Session
 	for _, port := range p.Nodes[node].Ports {
 		for _, far := range p.Links[port.Link].Ports {
-			if other := p.SystemOf(far.Node); other != own && !p.Nodes[far.Node].Host {
+			if other := p.SystemOf(far.Node); other != own && !p.Nodes[far.Node].Host && p.IP.Has(port.IP&far.IP) {
 				sessions = append(sessions, Session{Peer: far.Node, Own: port, Far: far, Relation: p.relations.Of(own.Number, other.Number)})
 			}
 		}
@@ -105,7 +105,7 @@ func (p *Plan) Sessions(node int) []Session {
 		peers = own.Reflectors
 	}
 	for _, peer := range peers {
-		if peer != node {
+		if peer != node && p.IP.Has(p.Nodes[node].IP&p.Nodes[peer].IP) {
 			sessions = append(sessions, Session{Peer: peer, Client: reflects && !slices.Contains(own.Reflectors, peer)})
 		}
 	}
@@ -115,9 +115,9 @@ func (p *Plan) Sessions(node int) []Session {
 // Speaker returns what a router announces and filters under the given conditions.
 func (p *Plan) Speaker(node int, c Conditions) *topology.Speaker {
 	if changed := c.Nodes[node].Speaker; changed != nil {
-		return changed
+		return p.translated(changed)
 	}
-	return &p.Topology.Nodes[node].Speaker
+	return p.translated(&p.Topology.Nodes[node].Speaker)
 }
 
 // Origins returns the prefixes that a router puts into BGP, in order: on the border that
@@ -129,6 +129,9 @@ func (p *Plan) Origins(node int, c Conditions) []netip.Prefix {
 	}
 	prefixes := slices.Clone(p.Speaker(node, c).Announces)
 	for _, port := range p.Nodes[node].Ports {
+		if !port.IP.Has(FamilyOf(own.Prefix.Addr())) {
+			continue
+		}
 		if p.Border(port) {
 			prefixes = append(prefixes, own.Prefix)
 		}

@@ -55,7 +55,7 @@ func (p *Plan) Hierarchical() bool {
 func (p *Plan) Assigned(prefix netip.Prefix) bool {
 	_, link := p.subnets[prefix]
 	node, owned := p.NodeOf(prefix.Addr())
-	return link || owned && !p.Nodes[node].Host && prefix == netip.PrefixFrom(p.Nodes[node].Addr, 32)
+	return link || owned && !p.Nodes[node].Host && prefix.IsSingleIP() && prefix.Addr() == p.Nodes[node].Addr
 }
 
 func (p *Plan) checkInterfaces() error {

@@ -132,6 +132,9 @@ func (r *Reference) Unstable() (prefixes []netip.Prefix) {
 			prefixes = append(prefixes, r.internet.prefixes[i])
 		}
 	}
+	if r.ipv6 != nil {
+		return append(prefixes, r.ipv6.Unstable()...)
+	}
 	return prefixes
 }
 

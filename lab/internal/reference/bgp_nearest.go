@@ -31,9 +31,22 @@ func (r *Reference) Nearest(tables func(node int) []network.Entry) *Reference {
 	if r.internet == nil {
 		return r
 	}
+	first, second := r.nearestInFamily(tables), r.ipv6
+	if second != nil {
+		second = second.nearestInFamily(tables)
+	}
+	if first == r && second == r.ipv6 {
+		return r
+	}
+	nearest := r.withOutcomes(first.internet.outcomes())
+	nearest.ipv6 = second
+	return nearest
+}
+
+func (r *Reference) nearestInFamily(tables func(node int) []network.Entry) *Reference {
 	differing := map[netip.Prefix]map[int][]router.NextHop{}
 	for node := range r.plan.Nodes {
-		for _, m := range r.Compare(node, tables(node)) {
+		for _, m := range r.compareFamily(node, tables(node)) {
 			if differing[m.Prefix] == nil {
 				differing[m.Prefix] = map[int][]router.NextHop{}
 			}
@@ -51,7 +64,11 @@ func (r *Reference) Nearest(tables func(node int) []network.Entry) *Reference {
 	if !changed {
 		return r
 	}
-	nearest := New(r.plan, r.now)
+	return r.withOutcomes(outcomes)
+}
+
+func (r *Reference) withOutcomes(outcomes []outcome) *Reference {
+	nearest := newFamily(r.whole, r.plan, r.given)
 	nearest.internet.mesh, nearest.internet.outcomes = r.internet.mesh, func() []outcome { return outcomes }
 	return nearest
 }

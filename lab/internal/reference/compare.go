@@ -36,9 +36,7 @@ type Mismatch struct {
 	BGP bool `json:"bgp,omitempty"`
 }
 
-// Compare returns the differences between a node's table and the right one. Every
-// entry counts, whoever made it. A killed router is not judged: nobody keeps its table.
-func (r *Reference) Compare(node int, entries []network.Entry) []Mismatch {
+func (r *Reference) compareFamily(node int, entries []network.Entry) []Mismatch {
 	if r.now.Nodes[node].Run == plan.Killed {
 		return nil
 	}
@@ -54,6 +52,7 @@ func (r *Reference) Compare(node int, entries []network.Entry) []Mismatch {
 		switch {
 		case known && d == node && entries[i].Source == router.SourceConnected:
 			// A node's own address may be listed or not.
+		case !known && plan.FamilyOf(entries[i].Prefix.Addr()) != r.plan.IP:
 		case !known && r.loopedBack(entries[i].Prefix):
 		case !known || !t.wants[d].exists():
 			spare = append(spare, i)
@@ -123,7 +122,7 @@ func (r *Reference) Describe(m Mismatch) string {
 		want = "should go " + r.describeHops(m.Want)
 	}
 	if m.BGP {
-		want += r.internet.describe(m.Node, m.Prefix)
+		want += r.For(m.Prefix.Addr()).internet.describe(m.Node, m.Prefix)
 	} else if len(m.Want) > 0 && m.Want[0].Via.IsValid() && m.Prefix.Bits() > 0 {
 		want += fmt.Sprintf(" at cost %d", m.Cost)
 	}

@@ -95,7 +95,7 @@ func (r *Reference) widerPrefixes() []netip.Prefix {
 // deliveringRoute returns a node's route for an address, if packets get there by it.
 // A range or a default route stands whether or not they do.
 func (r *Reference) deliveringRoute(t *table, node int, addr netip.Addr) want {
-	if !slices.ContainsFunc(r.Walker(r.entries).Paths(node, addr), func(p Path) bool { return p.Outcome == Delivered }) {
+	if !slices.ContainsFunc(NewWalker(r.plan, r.now, r.entries).Paths(node, addr), func(p Path) bool { return p.Outcome == Delivered }) {
 		return want{}
 	}
 	return r.longestMatch(t, addr, 0)
@@ -115,7 +115,7 @@ func (r *Reference) longestMatch(t *table, addr netip.Addr, least int) want {
 func (r *Reference) entries(node int) []network.Entry {
 	known, ok := r.walked.Load(node)
 	if !ok {
-		known, _ = r.walked.LoadOrStore(node, r.Table(node))
+		known, _ = r.walked.LoadOrStore(node, r.familyTable(node))
 	}
 	return known.([]network.Entry)
 }

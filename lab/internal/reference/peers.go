@@ -35,10 +35,14 @@ func (r *Reference) omitsDiscard(node int, prefix netip.Prefix) bool {
 
 // hopsRule returns the test of a node's next hops against those of least cost.
 func (r *Reference) hopsRule(node int) func(got, want []router.NextHop) bool {
+	rule := sameHops
 	if r.plan.Topology.Nodes[node].Daemon.SinglePath {
-		return someHops
+		rule = someHops
 	}
-	return sameHops
+	if r.plan.IP == router.IPv6 {
+		return r.eitherAddress(rule)
+	}
+	return rule
 }
 
 // someHops is the rule for a daemon that need not keep every next hop of least cost.

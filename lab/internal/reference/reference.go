@@ -19,7 +19,7 @@
 //     whose own end is down.
 //
 // areas.go has the further rules for OSPF areas and external routes, and bgp.go
-// those between autonomous systems.
+// those between autonomous systems, and families.go those of IPv6 and tunnels.
 // graph.go finds distances, table.go turns them into one node's routes,
 // compare.go judges an observed table, and walk.go and troubles.go follow
 // packets through observed tables.
@@ -39,8 +39,12 @@ import (
 // Reference is the right answer under one set of conditions. It computes a
 // node's table when asked and keeps none. It is safe for concurrent use.
 type Reference struct {
-	plan *plan.Plan
-	now  plan.Conditions
+	// plan is the view of one family of whole. Where there are two, that is IPv4 and ipv6 has the other.
+	plan, whole *plan.Plan
+	ipv6        *Reference
+	// given is the conditions, and now is what they are to the family.
+	given plan.Conditions
+	now   plan.Conditions
 	// basis is what routes are computed from: now, or the start for static routes.
 	basis plan.Conditions
 	graph *routerGraph
@@ -66,12 +70,12 @@ type Route struct {
 	NextHops []router.NextHop `json:"next_hops"`
 }
 
-// New returns the reference for a plan under the given conditions, which it copies.
-func New(p *plan.Plan, c plan.Conditions) *Reference {
-	r := &Reference{plan: p, now: c.Clone()}
+// newFamily returns the reference for one view of a plan.
+func newFamily(whole, p *plan.Plan, c plan.Conditions) *Reference {
+	r := &Reference{plan: p, whole: whole, given: c.Clone(), now: p.Within(c)}
 	r.basis = r.now
 	if p.Topology.Uses(topology.Static) {
-		r.basis = p.Initial()
+		r.basis = p.Within(p.Initial())
 	}
 	if p.Topology.Uses(topology.OSPF) && p.Hierarchical() {
 		r.hierarchy = newHierarchy(r)
@@ -88,9 +92,7 @@ func New(p *plan.Plan, c plan.Conditions) *Reference {
 	return r
 }
 
-// Routes returns the routes that a node must hold besides the connected ones:
-// those to routers first, then those to links, each in the plan's order.
-func (r *Reference) Routes(node int) []Route {
+func (r *Reference) familyRoutes(node int) []Route {
 	t := r.table(node)
 	defer r.tables.Put(t)
 	var routes []Route
@@ -103,9 +105,7 @@ func (r *Reference) Routes(node int) []Route {
 	return routes
 }
 
-// Table returns a forwarding table that is right for a node, connected routes
-// included. It is empty of protocol routes for a router that is not running.
-func (r *Reference) Table(node int) []network.Entry {
+func (r *Reference) familyTable(node int) []network.Entry {
 	t := r.table(node)
 	defer r.tables.Put(t)
 	learnt := router.SourceStatic
@@ -138,6 +138,9 @@ func (r *Reference) Table(node int) []network.Entry {
 func (r *Reference) Cost(from, to int) (int, bool) {
 	if from == to {
 		return 0, true
+	}
+	if !r.plan.IP.Has(r.plan.Nodes[from].IP & r.plan.Nodes[to].IP) {
+		return 0, false
 	}
 	target, lastHop := to, 0
 	if host := &r.plan.Nodes[to]; host.Host {

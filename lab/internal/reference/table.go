@@ -22,13 +22,14 @@ func (r *Reference) destinationCount() int { return r.defaultRoute() + 1 + len(r
 func (r *Reference) prefix(destination int) netip.Prefix {
 	switch nodes := len(r.plan.Nodes); {
 	case destination < nodes:
-		return netip.PrefixFrom(r.plan.Nodes[destination].Addr, 32)
+		addr := r.plan.Nodes[destination].Addr
+		return netip.PrefixFrom(addr, addr.BitLen())
 	case destination < r.defaultRoute():
 		return r.plan.Links[destination-nodes].Subnet
 	case destination > r.defaultRoute():
 		return r.wider[destination-r.defaultRoute()-1]
 	}
-	return netip.PrefixFrom(netip.IPv4Unspecified(), 0)
+	return r.plan.IP.Default()
 }
 
 func (r *Reference) indexDestinations() map[netip.Prefix]int {
@@ -127,7 +128,7 @@ func (r *Reference) findExits(t *table, node int) {
 		}
 		for _, peer := range r.plan.Links[port.Link].Ports {
 			if peer != port && peer.Group == port.Group && r.carries(peer) && r.weight(port) == t.dist[peer.Node] {
-				t.exits = append(t.exits, router.NextHop{Link: port.Index, Via: peer.Addr.Addr()})
+				t.exits = append(t.exits, router.NextHop{Link: port.Index, Via: r.plan.Speaks(peer)})
 				neighbours = append(neighbours, peer.Node)
 			}
 		}

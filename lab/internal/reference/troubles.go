@@ -1,6 +1,7 @@
 package reference
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -28,7 +29,7 @@ func (w *Walker) Troubles(dsts ...netip.Addr) []Trouble {
 	dsts = slices.Clone(dsts)
 	if len(dsts) == 0 {
 		for _, node := range w.plan.Nodes {
-			dsts = append(dsts, node.Addr)
+			dsts = append(dsts, node.Addr, cmp.Or(node.Addr6, node.Addr))
 		}
 	}
 	slices.SortFunc(dsts, netip.Addr.Compare)

@@ -44,12 +44,16 @@ type Walker struct {
 // NewWalker returns a walker over the tables that the function gives. It is done
 // with one table before it asks for the next, so the function may reuse a buffer.
 func NewWalker(p *plan.Plan, c plan.Conditions, tables func(node int) []network.Entry) *Walker {
-	return &Walker{plan: p, now: c, tables: tables}
+	w := &Walker{plan: p, now: c, tables: tables}
+	if p.IP == router.Dual {
+		w.cutTunnels()
+	}
+	return w
 }
 
 // Walker is NewWalker with the reference's plan and conditions.
 func (r *Reference) Walker(tables func(node int) []network.Entry) *Walker {
-	return NewWalker(r.plan, r.now, tables)
+	return NewWalker(r.whole, r.given, tables)
 }
 
 // step is what a node does with packets for one destination. With equal-cost
@@ -105,10 +109,11 @@ func (w *Walker) Paths(from int, dst netip.Addr) []Path {
 // Follows reports whether the path is one of those that packets take from its
 // first node to the address of its last, however many others there are.
 func (w *Walker) Follows(path []int) bool {
-	if len(path) == 0 {
-		return false
-	}
-	dst := w.plan.Nodes[path[len(path)-1]].Addr
+	return len(path) > 0 && w.FollowsTo(path, w.plan.Target(path[0], path[len(path)-1], false))
+}
+
+// FollowsTo is Follows toward a given address of the last node.
+func (w *Walker) FollowsTo(path []int, dst netip.Addr) bool {
 	for i, node := range path[:len(path)-1] {
 		if slices.Contains(path[:i], node) || i > 0 && w.refuses(node, dst) || !slices.Contains(w.stepAt(node, dst).next, path[i+1]) {
 			return false

@@ -34,11 +34,14 @@ func (n *node) rerouted(prefix netip.Prefix) {
 
 // connect gives a port the routes that need no protocol.
 func (n *node) connect(port *plan.Port) {
-	subnet := port.Addr.Masked()
-	n.own.Insert(subnet, network.Entry{Prefix: subnet, Source: router.SourceConnected, NextHops: []router.NextHop{{Link: port.Index}}})
-	if n.Gateway != nil && n.Gateway.Link == port.Link {
-		all := netip.PrefixFrom(netip.IPv4Unspecified(), 0)
-		n.own.Insert(all, network.Entry{Prefix: all, Source: router.SourceStatic, NextHops: []router.NextHop{{Link: port.Index, Via: n.Gateway.Addr.Addr()}}})
+	for _, addr := range [...]netip.Prefix{port.Addr, port.Addr6} {
+		if subnet := addr.Masked(); addr.IsValid() {
+			n.own.Insert(subnet, network.Entry{Prefix: subnet, Source: router.SourceConnected, NextHops: []router.NextHop{{Link: port.Index}}})
+		}
+	}
+	for _, gateway := range n.sim.plan.Gateways(port) {
+		all := plan.DefaultRoute(gateway)
+		n.own.Insert(all, network.Entry{Prefix: all, Source: router.SourceStatic, NextHops: []router.NextHop{{Link: port.Index, Via: gateway}}})
 	}
 }
 
@@ -91,7 +94,7 @@ func (s *Network) Across(hop router.NextHop, to netip.Addr) *plan.Port {
 		to = hop.Via
 	}
 	for _, port := range s.plan.Links[from.Link].Ports {
-		if port.Addr.Addr() == to && s.conditions.Of(from).Carrier == plan.Up && s.conditions.Of(port).Carrier == plan.Up {
+		if port.Has(to) && s.conditions.Of(from).Carrier == plan.Up && s.conditions.Of(port).Carrier == plan.Up {
 			return port
 		}
 	}

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/gaissmai/bart"
@@ -64,8 +65,8 @@ func (n *node) start() {
 		options.Solved = func(equation router.Equation) { solved(n.index, equation) }
 	}
 	n.router = router.New(s.now, configure.Router(s.plan, n.index, s.conditions), options)
-	loopback, _ := n.Addr.Prefix(n.Addr.BitLen())
-	n.router.SetLink(s.now, router.Link{Name: "lo", Index: plan.LoopbackIndex, Addr: loopback, Up: true, Loopback: true})
+	loopback, loopback6 := netip.PrefixFrom(n.AddrIn(router.IPv4), 32), netip.PrefixFrom(n.Addr6, 128)
+	n.router.SetLink(s.now, router.Link{Name: "lo", Index: plan.LoopbackIndex, Addr: loopback, Addr6: loopback6, Up: true, Loopback: true})
 	for _, port := range n.Ports {
 		n.router.SetLink(s.now, n.link(port))
 	}
@@ -73,7 +74,10 @@ func (n *node) start() {
 }
 
 func (n *node) link(port *plan.Port) router.Link {
-	return router.Link{Name: port.Name, Index: port.Index, Addr: port.Addr, MTU: n.sim.shape(port.Link).Largest(), Up: n.sim.conditions.Of(port).Carrier != plan.Down}
+	return router.Link{
+		Name: port.Name, Index: port.Index, Addr: port.AddrIn(router.IPv4), Addr6: port.Addr6, LinkLocal: port.LinkLocal,
+		MTU: n.sim.shape(port.Link).Largest(), Up: n.sim.conditions.Of(port).Carrier != plan.Down,
+	}
 }
 
 // follow carries out the difference between old and the present conditions.

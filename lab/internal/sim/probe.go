@@ -7,6 +7,7 @@ import (
 
 	"routelab/lab/internal/icmp"
 	"routelab/lab/internal/network"
+	"routelab/lab/internal/plan"
 )
 
 // Probe implements network.Network. Each probe crosses the tables as they are
@@ -25,7 +26,11 @@ func (s *Network) Probe(ctx context.Context, probes []network.Probe, timeout tim
 }
 
 func (s *Network) probe(probe network.Probe) (answer network.Answer, answered bool) {
-	source := s.nodes[probe.From].Addr
+	family := plan.FamilyOf(probe.To)
+	source := s.nodes[probe.From].AddrIn(family)
+	if !source.IsValid() {
+		return answer, false
+	}
 	out := s.travel(parcel{
 		from: probe.From, to: probe.To, ttl: cmp.Or(probe.TTL, fullTTL), flow: probe.Flow, size: probe.Length(), whole: probe.DontFragment,
 	}, s.cross)
@@ -39,7 +44,7 @@ func (s *Network) probe(probe network.Probe) (answer network.Answer, answered bo
 	case kind == "":
 		kind, from, size = icmp.EchoReply, probe.To, probe.Length()
 	case out.entered != nil:
-		from = out.entered.Addr.Addr()
+		from = out.entered.AddrIn(family).Addr()
 	}
 	back := s.travel(parcel{from: out.node, to: source, ttl: fullTTL, flow: probe.Flow, size: size}, s.cross)
 	answer = network.AnswerOf(kind, from)

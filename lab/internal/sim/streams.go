@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"routelab/lab/internal/plan"
 	"routelab/router"
 )
 
@@ -55,9 +56,10 @@ func (n *node) socket(id router.Stream) *socket {
 // Dial implements router.Streams.
 func (n *node) Dial(local netip.Addr, remote netip.AddrPort) router.Stream {
 	if !local.IsValid() {
-		local = n.Addr
+		family := plan.FamilyOf(remote.Addr())
+		local = n.AddrIn(family)
 		if hops := n.sim.Lookup(n.index, remote.Addr()); len(hops) > 0 {
-			local = n.sim.plan.PortAt(hops[0].Link).Addr.Addr()
+			local = n.sim.plan.PortAt(hops[0].Link).AddrIn(family).Addr()
 		}
 	}
 	c := n.newSocket(netip.AddrPortFrom(local, uint16(firstPort+n.lastStream%portCount)), remote)

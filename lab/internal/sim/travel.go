@@ -70,6 +70,9 @@ func (s *Network) forward(j *journey, p *parcel, hop router.NextHop, cross cross
 		return
 	}
 	port := s.Across(hop, p.to)
+	if under := cross; s.plan.Tunnel(out) {
+		cross = func(from *plan.Port, size int) (time.Duration, bool) { return s.throughTunnel(from, size, under) }
+	}
 	if took, ok := cross(out, p.size); ok && port != nil {
 		j.node, j.entered, j.took = port.Node, port, j.took+took
 	} else {

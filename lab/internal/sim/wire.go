@@ -26,13 +26,14 @@ func (n *node) Send(packet router.Packet) {
 	if s.options.Sent != nil {
 		s.options.Sent(from, packet)
 	}
-	if s.chance(s.shape(from.Link).Loss) {
+	arrival, ok := n.launch(from, len(packet.Data))
+	if !ok {
 		return
 	}
 	packet.Data = bytes.Clone(packet.Data)
-	arrival := n.schedule(from, len(packet.Data))
+
 	for _, to := range s.plan.Links[from.Link].Ports {
-		if to != from && !s.nodes[to.Node].Host && (packet.Dst.IsMulticast() || packet.Dst == to.Addr.Addr()) {
+		if to != from && !s.nodes[to.Node].Host && to.IP.Has(packet.Wire.Family()) && (packet.Dst.IsMulticast() || to.Has(packet.Dst)) {
 			packet.Link = to.Index
 			s.carry(to, packet, arrival, n.working)
 		}

@@ -32,6 +32,7 @@ type builder struct {
 	routers, hosts, ports int
 	lastPlace             *Place
 	daemons               daemonChoices
+	tunnelSpecs           []linkSpec
 }
 
 type declaration struct {
@@ -181,6 +182,9 @@ func (b *builder) finish() (*Topology, error) {
 	}
 	if len(b.t.Nodes) == 0 {
 		return nil, b.errorf(0, "there are no links; the shortest topology is a line such as \"- u v\"")
+	}
+	if err := b.addTunnels(); err != nil {
+		return nil, err
 	}
 	if err := b.checkOverlap(); err != nil {
 		return nil, err

@@ -94,6 +94,8 @@ func (t *Topology) deriveCost(link *Link, reference float64) (int, error) {
 		cost = float64(link.Delay) / float64(time.Millisecond)
 	case t.Costs == CostsRate && link.Rate > 0:
 		cost = reference / float64(link.Rate)
+	case link.Tunnel: // it has no figures of its own
+		cost = float64(link.Ends[0].Given)
 	case t.Costs != CostsHops && routers > 1: // no router has a choice to make about a link to hosts alone
 		example := map[Costs]string{CostsDelay: delays.example, CostsRate: rates.example}[t.Costs]
 		return 0, errorAt(t.Source, link.Line, "costs come from each link's %s, and link %s has none; add one as in {ends: [u, v], %[1]s: %[3]s}, or use --costs given", t.Costs, name, example)

@@ -22,6 +22,7 @@ const maxFileSize = 16 << 20
 // Overrides are the flags that win over a file. An empty one leaves it alone.
 type Overrides struct {
 	Name, Routing, Costs  string
+	IP                    string
 	Daemon, DaemonCommand string
 	// Manage is a list with commas, such as "snmp,netconf".
 	Manage string
@@ -95,7 +96,7 @@ func (o Overrides) apply(t *Topology) error {
 		}
 		t.Costs = Costs(costs)
 	}
-	if err := cmp.Or(t.checkInnerRouting(), o.applyDaemon(t)); err != nil {
+	if err := cmp.Or(t.checkInnerRouting(), o.applyIP(t), o.applyDaemon(t)); err != nil {
 		return err
 	}
 	if err := o.applyManage(t); err != nil {

@@ -29,13 +29,15 @@ const MaxCost = 65535
 type Topology struct {
 	Name string `json:"name"`
 	// Routing is that of every AS that names none: ask RoutingOf for a router's.
-	Routing Routing     `json:"routing"`
-	Costs   Costs       `json:"costs"`
-	Load    LoadOptions `json:"load"`
-	DV      DVOptions   `json:"dv"`
-	Timers  Timers      `json:"timers,omitzero"`
-	Auth    Auth        `json:"auth,omitzero"`
-	Areas   []Area      `json:"areas,omitempty"`
+	Routing Routing `json:"routing"`
+	// IP is that of every node that names none, and empty for IPv4: ask IPOf for a node's.
+	IP     IP          `json:"ip,omitempty"`
+	Costs  Costs       `json:"costs"`
+	Load   LoadOptions `json:"load"`
+	DV     DVOptions   `json:"dv"`
+	Timers Timers      `json:"timers,omitzero"`
+	Auth   Auth        `json:"auth,omitzero"`
+	Areas  []Area      `json:"areas,omitempty"`
 	// Systems has every AS, in rising order.
 	Systems []System `json:"as,omitempty"`
 	Manage  Manage   `json:"manage,omitzero"`
@@ -63,6 +65,7 @@ type DVOptions struct {
 type Node struct {
 	Name string `json:"name"`
 	Host bool   `json:"host,omitempty"`
+	IP   IP     `json:"ip,omitempty"`
 	// Label is what a person calls the node, where that is not its name.
 	Label string `json:"label,omitempty"`
 	// Place is nil if not given. All places of a topology are of one kind.
@@ -83,6 +86,8 @@ type Node struct {
 // Link joins two nodes point to point, or three or more as a LAN.
 type Link struct {
 	Ends []End `json:"ends"`
+	// Tunnel marks a link that is no cable: it carries IPv6 inside IPv4, over the other links.
+	Tunnel bool `json:"tunnel,omitempty"`
 	// Subnet is invalid where the plan is to choose it.
 	Subnet netip.Prefix `json:"subnet,omitzero"`
 	Shape

@@ -34,6 +34,7 @@ func readYAML(b *builder, data []byte) error {
 		{"version", func(*yaml.Node) error { return nil }},
 		{"name", r.text("name", r.name)},
 		{"routing", r.text("routing", r.routing)},
+		{"ip", r.text("ip", r.t.IP.set)},
 		{"costs", r.text("costs", r.costs)},
 		{"daemon", r.fileDaemon},
 		{"dv", r.dv},
@@ -46,6 +47,7 @@ func readYAML(b *builder, data []byte) error {
 		{"routers", func(n *yaml.Node) error { return r.nodes(n, "routers", false) }},
 		{"hosts", func(n *yaml.Node) error { return r.nodes(n, "hosts", true) }},
 		{"links", r.links},
+		{"tunnels", r.tunnels},
 		{"as", r.systems},
 		{"steps", r.steps},
 	})

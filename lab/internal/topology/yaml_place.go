@@ -35,6 +35,7 @@ func (r yamlReader) nodeFields(n *yaml.Node, what string, node *Node, own []fiel
 		})}
 	}
 	err := r.fields(joinDecimals(n, "lat", "lon", "x", "y"), what, slices.Concat(own, []field{
+		{"ip", r.text("ip", node.IP.set)},
 		{"label", r.text("label", func(text string) error {
 			node.Label = tidyLabel(text)
 			return nil

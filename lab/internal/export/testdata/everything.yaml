@@ -2,6 +2,7 @@
 version: 1
 name: everything
 routing: rip
+ip: dual
 costs: given
 daemon: bird
 dv: {horizon: split, infinity: 99, pace: 0.25s}
@@ -25,7 +26,7 @@ routers:
     external: [default, {prefix: 192.0.2.0/24, type: 1, cost: 5, via: h}]
   "no": {daemon: builtin}
   "010":
-  lone:
+  lone: {ip: 6}
 hosts:
   h: {label: "null", lat: -1.5, lon: 2}
 links:
@@ -34,5 +35,8 @@ links:
   - a no 3
   - {ends: [no, a], cost: [1, 5], area: 1, subnet: 192.168.1.0/24, delay: 250us, jitter: 0.1ms, mtu: 1400, loss: 7%, rate: 1.5gbit, distance: 0.3km}
   - {ends: [a, no, "010"], cost: [1, 2, 3], area: [0, 1.2.3.4, 1], timers: {hello: 3s}, auth: {type: password, key: "12"}}
+tunnels:
+  - a no
+  - {ends: [a, "010"], cost: 2, mtu: 1280}
 steps:
   - link set a no --cost 4
