@@ -158,6 +158,9 @@ func (l Line) udp(ip *layers.IPv4, p *plan.Plan) Line {
 	if !decode(&udp, ip.Payload) {
 		return l.malformed(ip.Payload)
 	}
+	if isSNMP(&udp) {
+		return l.snmp(udp.Payload)
+	}
 	if udp.SrcPort == ripPort || udp.DstPort == ripPort {
 		return l.routing("RIP", router.WireRIP, udp.Payload, p)
 	}

@@ -13,6 +13,8 @@ import (
 func Router(p *plan.Plan, node int, c plan.Conditions) router.Config {
 	config := p.RouterConfig(node, c)
 	config.Static = append(config.Static, reference.StaticRoutes(p, node)...)
+	// Of two routes to one prefix, the router takes the later.
+	config.Static = append(config.Static, p.AddedConfig(node, c)...)
 	config.Lie = c.Nodes[node].Lying
 	return config
 }

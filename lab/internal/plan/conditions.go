@@ -31,6 +31,8 @@ type NodeCondition struct {
 	Run Run `json:"run"`
 	// Lying means that the router announces false costs whenever it runs.
 	Lying bool `json:"lying,omitempty"`
+	// Added is nil if there are none. The list is replaced, never edited, so that conditions compare with ==.
+	Added *[]AddedRoute `json:"added,omitempty"`
 	// Speaker is nil while the router announces and filters as the file says. It is replaced, never edited.
 	Speaker *topology.Speaker `json:"bgp,omitempty"`
 }

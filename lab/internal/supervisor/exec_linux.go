@@ -99,6 +99,6 @@ func Command(name, node string, argv []string) (*exec.Cmd, error) {
 	}
 	return &exec.Cmd{
 		Path: self, Args: append([]string{"lab", execArg, state.Name, state.Nodes[index], program}, argv...),
-		Env: append(os.Environ(), "LAB="+state.Name, "LAB_NODE="+state.Nodes[index]),
+		Env: environment(dir, state.Name, state.Nodes[index]),
 	}, nil
 }
