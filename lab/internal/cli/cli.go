@@ -43,7 +43,7 @@ func Main(args []string) int {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
-	root := newRoot()
+	root := Root()
 	root.SetArgs(args)
 	err := root.ExecuteContext(ctx)
 	if status, ok := errors.AsType[silentExit](err); ok {
@@ -59,7 +59,8 @@ func Main(args []string) int {
 	return int(exit.StatusOf(err))
 }
 
-func newRoot() *cobra.Command {
+// Root returns the tree of all commands.
+func Root() *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := family(&cobra.Command{
 		Use:   "lab",
@@ -86,6 +87,7 @@ func newRoot() *cobra.Command {
 	addTo(root, groupLook, verbCommands(scenario.Observations())...)
 	addTo(root, groupLook, webCommand(), captureCommand(), execCommand(), shellCommand())
 	addTo(root, groupFault, verbCommands(scenario.Experiments())...)
+	addTo(root, groupFault, chaosCommand())
 	addTo(root, groupFiles, examplesCommand(), validateCommand(), convertCommand(), drawCommand(), schemaCommand())
 	root.AddCommand(doctorCommand(), versionCommand())
 	root.InitDefaultCompletionCmd()
