@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 
 	"github.com/cpuguy83/go-md2man/v2/md2man"
 	"github.com/spf13/cobra/doc"
@@ -40,6 +41,30 @@ func routerdPage(dir string) error {
 	const head = "% ROUTERD 8 \"\" routelab routelab\n\n# NAME\n\nrouterd - routing daemon\n\n# DESCRIPTION\n"
 	_, body, _ := bytes.Cut(page, []byte("\n"))
 	body = regexp.MustCompile(`\[(.*?)\]\([\w#.-]+\)`).ReplaceAll(body, []byte("$1")) // links to other pages
-	// The first line tells man that there are tables.
-	return os.WriteFile(filepath.Join(dir, "routerd.8"), append([]byte("'\\\" t\n"), md2man.Render(append([]byte(head), body...))...), 0o644)
+	return os.WriteFile(filepath.Join(dir, "routerd.8"), md2man.Render(append([]byte(head), withoutTables(string(body))...)), 0o644)
+}
+
+// withoutTables makes a list of each table, since a terminal is too narrow for them.
+func withoutTables(page string) string {
+	var out strings.Builder
+	var headings []string
+	for line := range strings.Lines(page) {
+		cells := strings.Split(strings.ReplaceAll(line, `\|`, "¦"), "|")
+		switch {
+		case len(cells) < 3 || cells[0] != "":
+			headings = nil
+			out.WriteString(line)
+		case headings == nil:
+			headings = cells
+		case !strings.HasPrefix(line, "|-"):
+			entry := strings.TrimSpace(cells[1]) + "\n: " + strings.TrimSpace(cells[2])
+			for i := 3; i < min(len(cells), len(headings))-1; i++ {
+				if cell := strings.TrimSpace(cells[i]); cell != "" {
+					entry += ". " + strings.TrimSpace(headings[i]) + ": " + cell
+				}
+			}
+			out.WriteString(strings.ReplaceAll(entry, "¦", "|") + "\n\n")
+		}
+	}
+	return out.String()
 }
