@@ -112,7 +112,6 @@ func (s settings) runTable(ctx context.Context) error {
 		}
 		results = append(results, r)
 		table.Row(w.Bold(name), span(r.Took), span(r.Daemon.CPU), mebibytes(r.Daemon.Memory))
-		awaitQuietMachine()
 	}
 	if s.json {
 		return json.NewEncoder(os.Stdout).Encode(map[string]any{"machine": describeMachine(), "results": results})

@@ -8,9 +8,9 @@ routers:
   f: {as: 3, daemon: $B}
   g: {as: 4200000000, daemon: $A}
 as:
-  1: {reflectors: [b]}
-  2: {routing: rip, customers: [1, 4200000000], peers: [3]}
-  3: {customers: [1, 4200000000]}
+  1: {reflectors: [b], providers: [2, 3]}
+  2: {routing: rip, peers: [3]}
+  4200000000: {providers: [2, 3]}
 links:
   - a b 1
   - b c 2
