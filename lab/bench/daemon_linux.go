@@ -74,7 +74,9 @@ func (d *daemon) learnt() (count int) {
 // join links two daemons, as 192.0.2.1 and 192.0.2.2.
 func join(a, b *daemon) error {
 	err := inNamespace(a.namespace(), func() error {
-		return netlink.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}, PeerName: "eth0", PeerNamespace: netlink.NsPid(b.Process.Pid)})
+		// If both ends have one index, the kernel tells of the carrier up to a second late.
+		near := netlink.LinkAttrs{Name: "eth0", Index: 100}
+		return netlink.LinkAdd(&netlink.Veth{LinkAttrs: near, PeerName: "eth0", PeerNamespace: netlink.NsPid(b.Process.Pid)})
 	})
 	for i, d := range []*daemon{a, b} {
 		err = errors.Join(err, inNamespace(d.namespace(), func() error {

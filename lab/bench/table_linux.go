@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"runtime"
 	"strings"
 	"time"
 
@@ -53,6 +54,9 @@ func (s settings) measureTable(ctx context.Context, contender string) (r tableRe
 	if !known {
 		return r, exit.Errorf(exit.BadInput, "with --prefixes, --with takes builtin or bird")
 	}
+	// A daemon is killed when the thread that started it ends.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
 	neighbor, err := s.launch("bird", fmt.Sprintf(neighborConfig, neighborRoutes(s.prefixes)))
