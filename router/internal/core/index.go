@@ -18,7 +18,8 @@ func (x *Index[K, N]) Number(key K) N {
 		}
 		n = N(len(x.keys))
 		x.numbers[key] = n
-		x.keys = append(x.keys, key)
+		x.keys = Grow(x.keys, int(n)+1)
+		x.keys[n] = key
 	}
 	return n
 }

@@ -76,5 +76,9 @@ func Grow[T any](s []T, n int) []T {
 	if n <= len(s) {
 		return s
 	}
+	// append grows a long slice by a quarter, and would copy a large table five times over.
+	if long := 1 << 14; n > cap(s) && n > long {
+		s = append(make([]T, 0, 2*n), s...)
+	}
 	return append(s, make([]T, n-len(s))...)
 }

@@ -125,19 +125,10 @@ func (t *Table) route(dest core.Dest, source core.Source, offer Offer) core.Rout
 // Pending reports whether Flush has anything to look at.
 func (t *Table) Pending() bool { return t.changed.Len() > 0 }
 
-// manyChanges is the size from which the order of a Flush matters.
-const manyChanges = 128
-
 // Flush brings the forwarder up to date.
 func (t *Table) Flush(to Forwarder) {
 	t.installed = core.Grow(t.installed, t.Dests.Len())
-	// Linux rebuilds its trie again and again for prefixes that come in rising
-	// order. Scattered, a whole table goes in three times as fast.
-	order := t.changed.All()
-	if t.changed.Len() > manyChanges {
-		order = t.changed.Scattered()
-	}
-	for dest := range order {
+	for dest := range t.flushOrder() {
 		source, offer := t.best(dest)
 		var want installed
 		if offer.Hops > Local {
