@@ -1,14 +1,17 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/api"
 	"routelab/lab/internal/control"
 	"routelab/lab/internal/live"
+	"routelab/lab/internal/manage"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/scenario"
 	"routelab/lab/internal/scene"
@@ -17,9 +20,13 @@ import (
 )
 
 // serve is what a lab's supervisor offers on its socket.
-func serve(p *plan.Plan, net *live.Network) http.Handler {
+func serve(ctx context.Context, p *plan.Plan, net *live.Network, dir string) (http.Handler, error) {
+	lab := control.New(p, net)
+	if err := manage.Start(ctx, p, net, lab, dir); err != nil {
+		return nil, err
+	}
 	sniff := func() (scene.Sniffer, error) { return net.Sniff() }
-	return api.Watched(&scene.Live{Scene: scene.Scene{Plan: p, Lab: control.New(p, net)}, Sniff: sniff}, net.CaptureReady)
+	return api.Watched(&scene.Live{Scene: scene.Scene{Plan: p, Lab: lab}, Sniff: sniff}, net.CaptureReady), nil
 }
 
 // launch holds the flags of the commands that build a lab.
@@ -59,6 +66,7 @@ func remove(cmd *cobra.Command, handle *supervisor.Handle) error {
 
 type upResult struct {
 	outline
+	Manage   []string          `json:"manage,omitempty"`
 	Settling *control.Settling `json:"settling,omitempty"`
 }
 
@@ -80,7 +88,7 @@ func upCommand() *cobra.Command {
 			return err
 		}
 		defer func() { err = errors.Join(err, remove(cmd, handle)) }()
-		result := upResult{outline: b.outline()}
+		result := upResult{outline: b.outline(), Manage: b.Topology.Manage.Services()}
 		if !*noWait {
 			done := progress(cmd, "waiting for the routers to converge")
 			settling, err := lab.Wait(cmd.Context(), l.wait)
@@ -104,6 +112,12 @@ func (r upResult) up() bool { return r.Settling == nil || r.Settling.Converged }
 func (r upResult) print(w *text.Writer) {
 	if r.up() {
 		w.Line("Lab %s is up: %s.", w.Bold(r.Name), r.describe())
+	}
+	if r.up() && slices.Contains(r.Manage, "snmp") {
+		w.Line("SNMPv2c answers in the node mgmt, to the community public unless the file sets another.")
+	}
+	if r.up() && slices.Contains(r.Manage, "netconf") {
+		w.Line("NETCONF answers in the node mgmt, on port 830; $LAB_SSH_KEY there names the lab's key.")
 	}
 	if r.Settling != nil {
 		scenario.WaitReport(*r.Settling).Print(w)

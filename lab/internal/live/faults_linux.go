@@ -35,7 +35,7 @@ func (n *Network) Apply(c plan.Conditions) error {
 		}
 	}
 	for node, want := range c.Nodes {
-		if was := n.applied.Nodes[node]; want.Lying != was.Lying || want.Speaker != was.Speaker {
+		if was := n.applied.Nodes[node]; want.Lying != was.Lying || want.Speaker != was.Speaker || want.Added != was.Added {
 			reconfigured = append(reconfigured, node)
 		}
 	}

@@ -20,6 +20,7 @@
 //
 // areas.go has the further rules for OSPF areas and external routes, and bgp.go
 // those between autonomous systems, and families.go those of IPv6 and tunnels.
+// added.go has those for the static routes that an operator adds.
 // graph.go finds distances, table.go turns them into one node's routes,
 // compare.go judges an observed table, and walk.go and troubles.go follow
 // packets through observed tables.
@@ -87,6 +88,7 @@ func newFamily(whole, p *plan.Plan, c plan.Conditions) *Reference {
 		r.graph = r.buildGraph()
 	}
 	r.wider = r.widerPrefixes()
+	r.wider = append(r.wider, r.addedPrefixes()...)
 	r.destinations = sync.OnceValue(r.indexDestinations)
 	r.tables.New = func() any { return new(table) }
 	return r
@@ -155,7 +157,7 @@ func (r *Reference) Cost(from, to int) (int, bool) {
 	t := r.table(from)
 	defer r.tables.Put(t)
 	direct, fallback := t.wants[target], t.wants[r.defaultRoute()]
-	if (r.hierarchy != nil || r.internet != nil) && !r.plan.Nodes[from].Host && !direct.connected {
+	if (r.hierarchy != nil || r.internet != nil || r.hasAdded()) && !r.plan.Nodes[from].Host && !direct.connected {
 		direct, fallback = r.deliveringRoute(t, from, r.plan.Nodes[to].Addr), want{}
 	}
 	passes := func(w want) bool { return r.now.Of(r.plan.PortAt(t.hops[w.first].Link)).Carrier == plan.Up }

@@ -12,7 +12,7 @@ import (
 
 // Destinations are numbered densely, so that a table is a slice: first each
 // node's loopback, then each link's subnet, the default route, and last the
-// prefixes of ranges, external routes and BGP.
+// prefixes of ranges, external routes, BGP and added routes.
 
 func (r *Reference) subnetOf(link int) int { return len(r.plan.Nodes) + link }
 func (r *Reference) defaultRoute() int     { return r.subnetOf(len(r.plan.Links)) }
@@ -82,6 +82,7 @@ func (r *Reference) table(node int) *table {
 	if r.internet != nil {
 		r.internet.fill(t, node)
 	}
+	r.fillAdded(t, node)
 	return t
 }
 

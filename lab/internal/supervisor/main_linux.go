@@ -156,11 +156,15 @@ func (l *lab) build(ctx context.Context, o order, serve Serve) error {
 	if l.network, err = live.Start(ctx, p, options); err != nil {
 		return err
 	}
+	handler, err := serve(ctx, p, l.network, o.Dir.Path)
+	if err != nil {
+		return err
+	}
 	listener, err := net.Listen("unix", socket)
 	if err != nil {
 		return err
 	}
-	l.server = &http.Server{Handler: serve(p, l.network), ReadHeaderTimeout: time.Minute}
+	l.server = &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
 	go func() { _ = l.server.Serve(listener) }() // ends with Close
 	return os.Chmod(socket, 0o600)
 }

@@ -7,6 +7,7 @@
 package supervisor
 
 import (
+	"context"
 	"net/http"
 
 	"routelab/lab/internal/live"
@@ -22,5 +23,6 @@ type Options struct {
 	Attached bool `json:"attached"`
 }
 
-// Serve makes the API of a lab that has been built.
-type Serve = func(*plan.Plan, *live.Network) http.Handler
+// Serve makes the API of a lab that has been built, and starts whatever else is
+// to last until the context ends. The lab's directory is there for its files.
+type Serve = func(ctx context.Context, p *plan.Plan, net *live.Network, dir string) (http.Handler, error)

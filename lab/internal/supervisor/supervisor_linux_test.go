@@ -41,13 +41,13 @@ func TestMain(m *testing.M) {
 }
 
 // servePing is an API that pings across the lab until it is answered.
-func servePing(p *plan.Plan, n *live.Network) http.Handler {
+func servePing(_ context.Context, p *plan.Plan, n *live.Network, _ string) (http.Handler, error) {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		for must(n.Probe(r.Context(), []network.Probe{{To: p.Nodes[2].Addr}}, 50*time.Millisecond))[0].From != p.Nodes[2].Addr {
 			must(0, n.Advance(r.Context(), time.Second))
 		}
 		_, _ = io.WriteString(w, "pong")
-	})
+	}), nil
 }
 
 func ping(name string) string {
