@@ -2,6 +2,7 @@
 #
 # A line from host h1 through routers a, b and c to host h2. The link b-c takes
 # only 1,400 bytes, and nobody on h2's network has the address 192.168.2.99.
+ip: dual
 hosts: [h1, h2]
 links:
   - h1 a
@@ -20,3 +21,5 @@ steps:
   # b splits a large packet, unless the packet forbids it.
   - expect icmp h1 h2 echo-reply --size 1500
   - expect icmp h1 h2 fragmentation-needed --size 1500 --dont-fragment --from b --mtu 1400
+  # An IPv6 router splits nothing: it tells the sender, which must.
+  - expect icmp h1 h2 packet-too-big -6 --size 1500 --dont-fragment --from b --mtu 1400

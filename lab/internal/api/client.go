@@ -92,8 +92,8 @@ func (c *Client) Ping(ctx context.Context, ping control.Ping) (control.Pinged, e
 }
 
 // PingAll implements control.Lab.
-func (c *Client) PingAll(ctx context.Context) (control.Matrix, error) {
-	return call[control.Matrix](ctx, c, http.MethodPost, "ping-all", nil)
+func (c *Client) PingAll(ctx context.Context, pings control.Pings) (control.Matrix, error) {
+	return call[control.Matrix](ctx, c, http.MethodPost, "ping-all", pings)
 }
 
 // Trace implements control.Lab.

@@ -38,7 +38,7 @@ func Handler(p *plan.Plan, lab control.Lab, tap Tap) http.Handler {
 	mux.Handle("POST /v1/wait", command(lab.Wait))
 	mux.Handle("POST /v1/expect", command(lab.Expect))
 	mux.Handle("POST /v1/ping", command(lab.Ping))
-	mux.Handle("POST /v1/ping-all", query(lab.PingAll))
+	mux.Handle("POST /v1/ping-all", command(lab.PingAll))
 	mux.Handle("POST /v1/trace", command(lab.Trace))
 	mux.Handle("POST /v1/traffic", command(lab.Traffic))
 	mux.Handle("POST /v1/watch", command(lab.Watch))

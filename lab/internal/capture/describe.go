@@ -3,6 +3,7 @@
 package capture
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"net/netip"
@@ -49,6 +50,8 @@ func Describe(frame []byte, p *plan.Plan) Line {
 		return describeARP(&ethernet, p)
 	case layers.EthernetTypeIPv4:
 		return describeIPv4(&ethernet, p)
+	case layers.EthernetTypeIPv6:
+		return between(&ethernet, p, "IPv6").ipv6(ethernet.Payload, p)
 	}
 	line := between(&ethernet, p, "Ethernet")
 	line.Summary = fmt.Sprintf("type 0x%04x, %d bytes", uint16(ethernet.EthernetType), len(frame))
@@ -91,7 +94,7 @@ func macName(mac net.HardwareAddr, p *plan.Plan) string {
 
 func ipName(ip []byte, p *plan.Plan) string {
 	addr, _ := netip.AddrFromSlice(ip)
-	if name, ok := groups[addr]; ok {
+	if name := cmp.Or(groups[addr], groupName6(addr)); name != "" {
 		return name
 	}
 	if name, ok := p.ManagementName(addr); ok {
@@ -134,9 +137,11 @@ func describeIPv4(ethernet *layers.Ethernet, p *plan.Plan) Line {
 	case ip.Protocol == layers.IPProtocolICMPv4:
 		return line.icmp(&ip, p)
 	case ip.Protocol == layers.IPProtocolUDP:
-		return line.udp(&ip, p)
+		return line.udp(ip.Payload, ip.TTL, p)
 	case ip.Protocol == layers.IPProtocolTCP:
-		return line.tcp(&ip)
+		return line.tcp(ip.Payload)
+	case ip.Protocol == layers.IPProtocolIPv6:
+		return line.tunnelled(ip.Payload, p)
 	default:
 		line.Type, line.Summary = "IPv4", fmt.Sprintf("protocol %d, %d bytes, ttl %d", ip.Protocol, len(ip.Payload), ip.TTL)
 	}
@@ -152,27 +157,30 @@ func (l Line) routing(protocol string, wire router.Wire, data []byte, p *plan.Pl
 	return l
 }
 
-func (l Line) udp(ip *layers.IPv4, p *plan.Plan) Line {
+func (l Line) udp(data []byte, ttl uint8, p *plan.Plan) Line {
 	l.Type = "UDP"
 	var udp layers.UDP
-	if !decode(&udp, ip.Payload) {
-		return l.malformed(ip.Payload)
+	if !decode(&udp, data) {
+		return l.malformed(data)
 	}
 	if isSNMP(&udp) {
 		return l.snmp(udp.Payload)
 	}
+	if udp.SrcPort == ripngPort || udp.DstPort == ripngPort {
+		return l.routing("RIPng", router.WireRIP6, udp.Payload, p)
+	}
 	if udp.SrcPort == ripPort || udp.DstPort == ripPort {
 		return l.routing("RIP", router.WireRIP, udp.Payload, p)
 	}
-	l.Summary = fmt.Sprintf("port %d to %d, %d bytes, ttl %d", udp.SrcPort, udp.DstPort, len(udp.Payload), ip.TTL)
+	l.Summary = fmt.Sprintf("port %d to %d, %d bytes, ttl %d", udp.SrcPort, udp.DstPort, len(udp.Payload), ttl)
 	return l
 }
 
-func (l Line) tcp(ip *layers.IPv4) Line {
+func (l Line) tcp(data []byte) Line {
 	l.Type = "TCP"
 	var tcp layers.TCP
-	if !decode(&tcp, ip.Payload) {
-		return l.malformed(ip.Payload)
+	if !decode(&tcp, data) {
+		return l.malformed(data)
 	}
 	l.segment = &tcp
 	parts := []string{fmt.Sprintf("port %d to %d", tcp.SrcPort, tcp.DstPort)}

@@ -1,8 +1,10 @@
 package capture
 
 import (
+	"encoding/binary"
 	"errors"
 	"net"
+	"slices"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -11,36 +13,93 @@ import (
 	"routelab/router"
 )
 
+const precedenceControl = 0xc0
+
 // Frame wraps a simulated router's packet in the headers that the kernel would give it.
 func Frame(p *plan.Plan, from *plan.Port, packet router.Packet) ([]byte, error) {
-	const precedenceControl, ripPort = 0xc0, 520
-	dst := packet.Dst.As4()
-	ethernet := &layers.Ethernet{SrcMAC: from.MAC[:], DstMAC: net.HardwareAddr{1, 0, 0x5e, dst[1] & 0x7f, dst[2], dst[3]}, EthernetType: layers.EthernetTypeIPv4}
-	for _, port := range p.Links[from.Link].Ports {
-		// A segment may be bound beyond the link.
-		if port.Addr.Addr() == packet.Dst || packet.Wire == router.WireTCP && port != from && ethernet.DstMAC[0]&1 != 0 {
-			ethernet.DstMAC = port.MAC[:]
-		}
+	ethernet := &layers.Ethernet{SrcMAC: from.MAC[:], DstMAC: receiverMAC(p, from, packet), EthernetType: layers.EthernetTypeIPv4}
+	stack := []gopacket.SerializableLayer{ethernet}
+	if p.Tunnel(from) {
+		local, remote := p.Nodes[from.Node].Addr, p.Nodes[p.Far(from).Node].Addr
+		stack = append(stack, &layers.IPv4{Version: 4, TTL: 255, Protocol: layers.IPProtocolIPv6, SrcIP: local.AsSlice(), DstIP: remote.AsSlice()})
+	} else if packet.Dst.Is6() {
+		ethernet.EthernetType = layers.EthernetTypeIPv6
 	}
-	ip := &layers.IPv4{Version: 4, TOS: precedenceControl, TTL: 1, Protocol: layers.IPProtocolOSPF, SrcIP: packet.Src.AsSlice(), DstIP: dst[:]}
-	stack := []gopacket.SerializableLayer{ethernet, ip}
-	if packet.Wire == router.WireRIP {
-		ip.Protocol = layers.IPProtocolUDP
-		udp := &layers.UDP{SrcPort: ripPort, DstPort: layers.UDPPort(packet.Port)}
-		if err := udp.SetNetworkLayerForChecksum(ip); err != nil {
-			return nil, err
-		}
-		stack = append(stack, udp)
-	}
-	if packet.Wire == router.WireTCP {
-		ip.Protocol, ip.TTL = layers.IPProtocolTCP, 255
-		tcp := &layers.TCP{}
-		if err := errors.Join(tcp.DecodeFromBytes(packet.Data, gopacket.NilDecodeFeedback), tcp.SetNetworkLayerForChecksum(ip)); err != nil {
-			return nil, err
-		}
-		stack, packet.Data = append(stack, tcp), tcp.Payload
+	ip := ipHeader(packet)
+	rest, err := transport(ip, packet)
+	if err != nil {
+		return nil, err
 	}
 	buffer := gopacket.NewSerializeBuffer()
-	err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, append(stack, gopacket.Payload(packet.Data))...)
+	err = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, append(append(stack, ip), rest...)...)
 	return buffer.Bytes(), err
+}
+
+func receiverMAC(p *plan.Plan, from *plan.Port, packet router.Packet) net.HardwareAddr {
+	switch dst := packet.Dst.AsSlice(); {
+	case packet.Dst.IsMulticast() && packet.Dst.Is4():
+		return net.HardwareAddr{1, 0, 0x5e, dst[1] & 0x7f, dst[2], dst[3]}
+	case packet.Dst.IsMulticast() && !p.Tunnel(from):
+		return append(net.HardwareAddr{0x33, 0x33}, dst[12:]...)
+	}
+	ports := p.Links[from.Link].Ports
+	at := slices.IndexFunc(ports, func(port *plan.Port) bool { return port.Has(packet.Dst) })
+	if at < 0 { // a segment may be bound beyond the link
+		at = slices.IndexFunc(ports, func(port *plan.Port) bool { return port != from })
+	}
+	return ports[at].MAC[:]
+}
+
+type header interface {
+	gopacket.NetworkLayer
+	gopacket.SerializableLayer
+}
+
+func ipHeader(packet router.Packet) header {
+	protocol, ttl := layers.IPProtocolOSPF, uint8(1)
+	switch packet.Wire {
+	case router.WireRIP:
+		protocol = layers.IPProtocolUDP
+	case router.WireRIP6:
+		protocol, ttl = layers.IPProtocolUDP, 255
+	case router.WireTCP:
+		protocol, ttl = layers.IPProtocolTCP, 255
+	default:
+	}
+	if packet.Dst.Is6() {
+		return &layers.IPv6{Version: 6, TrafficClass: precedenceControl, HopLimit: ttl, NextHeader: protocol, SrcIP: packet.Src.AsSlice(), DstIP: packet.Dst.AsSlice()}
+	}
+	return &layers.IPv4{Version: 4, TOS: precedenceControl, TTL: ttl, Protocol: protocol, SrcIP: packet.Src.AsSlice(), DstIP: packet.Dst.AsSlice()}
+}
+
+// transport returns what follows the IP header.
+func transport(ip header, packet router.Packet) ([]gopacket.SerializableLayer, error) {
+	switch packet.Wire {
+	case router.WireRIP, router.WireRIP6:
+		udp := &layers.UDP{SrcPort: ripPort, DstPort: layers.UDPPort(packet.Port)}
+		if packet.Wire == router.WireRIP6 {
+			udp.SrcPort = ripngPort
+		}
+		return []gopacket.SerializableLayer{udp, gopacket.Payload(packet.Data)}, udp.SetNetworkLayerForChecksum(ip)
+	case router.WireTCP:
+		tcp := &layers.TCP{}
+		err := errors.Join(tcp.DecodeFromBytes(packet.Data, gopacket.NilDecodeFeedback), tcp.SetNetworkLayerForChecksum(ip))
+		return []gopacket.SerializableLayer{tcp, gopacket.Payload(tcp.Payload)}, err
+	case router.WireOSPF6:
+		return []gopacket.SerializableLayer{gopacket.Payload(withChecksum(packet))}, nil
+	default:
+		return []gopacket.SerializableLayer{gopacket.Payload(packet.Data)}, nil
+	}
+}
+
+// withChecksum fills in OSPFv3's, which covers the IPv6 addresses. A packet with an authentication trailer has none.
+func withChecksum(packet router.Packet) []byte {
+	const lengthAt, checksumAt = 2, 12
+	be, data := binary.BigEndian, slices.Clone(packet.Data)
+	if int(be.Uint16(data[lengthAt:])) == len(data) {
+		be.PutUint16(data[checksumAt:], 0)
+		covered := slices.Concat(packet.Src.AsSlice(), packet.Dst.AsSlice(), data)
+		be.PutUint16(data[checksumAt:], gopacket.FoldChecksum(gopacket.ComputeChecksum(covered, uint32(len(data))+uint32(layers.IPProtocolOSPF))))
+	}
+	return data
 }

@@ -9,14 +9,14 @@ import (
 )
 
 // expectBlackHole holds if some path ends at the hole, or circles through it.
-func (c *Controller) expectBlackHole(from, to, hole int) (holds bool, summary string, err error) {
+func (c *Controller) expectBlackHole(way course, hole int) (holds bool, summary string, err error) {
 	_, ref, err := c.truth()
 	if err != nil {
 		return false, "", err
 	}
 	var paths []reference.Path
-	err = c.walk(ref, func(walker *reference.Walker) { paths = walker.Paths(from, c.plan.Nodes[to].Addr) })
-	packets := fmt.Sprintf("from %s to %s", c.name(from), c.name(to))
+	err = c.walk(ref, func(walker *reference.Walker) { paths = walker.Paths(way.from, way.addr) })
+	packets := fmt.Sprintf("from %s to %s", c.name(way.from), c.name(way.to))
 	for _, path := range paths {
 		end := path.Nodes[len(path.Nodes)-1]
 		if path.Outcome != reference.Delivered && slices.Contains(path.Nodes[slices.Index(path.Nodes, end):], hole) {

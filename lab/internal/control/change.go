@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -129,7 +130,7 @@ func (c *Controller) Change(_ context.Context, change Change) (Changed, error) {
 	}
 	next := c.conditions.Clone()
 	result := Changed{Change: change, Summary: edit(&next)}
-	if err := c.checkWithdrawal(change, next); err != nil {
+	if err := cmp.Or(c.checkFamilies(next), c.checkWithdrawal(change, next)); err != nil {
 		return Changed{}, err
 	}
 	if err := checkShapes(next); err != nil {

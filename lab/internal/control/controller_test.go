@@ -198,7 +198,7 @@ func TestPingAllBlamesOnlyPairsWithAPath(t *testing.T) {
 		}
 		return network.Answer{From: netip.Addr{}}
 	}
-	m := must(c.PingAll(t.Context()))
+	m := must(c.PingAll(t.Context(), Pings{}))
 	if m.Answered != 1 || m.Failed != 1 || m.NoPath != 4 || m.Cells[1][0] != Failed {
 		t.Errorf("got %+v", m)
 	}

@@ -8,12 +8,13 @@ import (
 
 // heldCost returns the cost of the way between two nodes as the network itself
 // has it: that of a router's own route, and from a host the first hop's besides.
-func (c *Controller) heldCost(from, to int) (cost int, found bool, err error) {
+func (c *Controller) heldCost(way course) (cost int, found bool, err error) {
+	from, to, addr := way.from, way.to, way.addr
 	conditions, _, err := c.truth()
 	if err != nil || from == to {
 		return 0, err == nil, err
 	}
-	node, addr := &c.plan.Nodes[from], c.plan.Nodes[to].Addr
+	node := &c.plan.Nodes[from]
 	countsHops := c.plan.RoutingOf(from) == topology.RIP
 	hop := func(port *plan.Port) int {
 		if countsHops {
@@ -22,12 +23,12 @@ func (c *Controller) heldCost(from, to int) (cost int, found bool, err error) {
 		return conditions.Of(port).Cost
 	}
 	for _, port := range node.Ports {
-		if port.Addr.Contains(addr) && conditions.Of(port).Carrier != plan.Down {
+		if port.AddrIn(plan.FamilyOf(addr)).Contains(addr) && conditions.Of(port).Carrier != plan.Down {
 			return hop(port), true, nil
 		}
 	}
 	if node.Host {
-		return c.costByGateway(node, to, conditions, hop)
+		return c.costByGateway(way, conditions, hop)
 	}
 	if conditions.Nodes[from].Run != plan.Running {
 		return 0, false, nil
@@ -46,11 +47,14 @@ func (c *Controller) heldCost(from, to int) (cost int, found bool, err error) {
 	return cost, len(best.NextHops) > 0, err
 }
 
-func (c *Controller) costByGateway(host *plan.Node, to int, conditions plan.Conditions, hop func(*plan.Port) int) (int, bool, error) {
-	for _, port := range host.Ports {
-		if host.Gateway != nil && port.Link == host.Gateway.Link && conditions.Of(port).Carrier != plan.Down {
-			cost, found, err := c.heldCost(host.Gateway.Node, to)
-			return hop(port) + cost, found, err
+func (c *Controller) costByGateway(way course, conditions plan.Conditions, hop func(*plan.Port) int) (int, bool, error) {
+	for _, port := range c.plan.Nodes[way.from].Ports {
+		for _, gateway := range c.plan.Gateways(port) {
+			if gateway.Is6() == way.addr.Is6() && conditions.Of(port).Carrier != plan.Down {
+				way.from, _ = c.plan.NodeOf(gateway)
+				cost, found, err := c.heldCost(way)
+				return hop(port) + cost, found, err
+			}
 		}
 	}
 	return 0, false, nil

@@ -57,7 +57,7 @@ func (c *Controller) defaultTimeout() time.Duration {
 // awaitCost waits for a cost to be the reference's, but not beyond the timeout.
 // Other daemons do not say when they are busy, so the next hops can all be
 // right while a new cost is still on its way. So they can on slow or lossy links.
-func (c *Controller) awaitCost(ctx context.Context, from, to int, timeout time.Duration) error {
+func (c *Controller) awaitCost(ctx context.Context, way course, timeout time.Duration) error {
 	if c.plan.Topology.Foreign() == nil && c.slack() == 0 {
 		return nil
 	}
@@ -67,8 +67,8 @@ func (c *Controller) awaitCost(ctx context.Context, from, to int, timeout time.D
 		if err != nil {
 			return err
 		}
-		want, _ := ref.Cost(from, to)
-		if held, found, err := c.heldCost(from, to); err != nil || !found || held == want {
+		want, _ := ref.For(way.addr).Cost(way.from, way.to)
+		if held, found, err := c.heldCost(way); err != nil || !found || held == want {
 			return err
 		}
 		for next := c.net.Now() + pause; c.net.Now() < next; {

@@ -34,6 +34,8 @@ type Expectation struct {
 	Nodes  []string       `json:"nodes"`
 	Cost   int            `json:"cost,omitempty"`
 	Answer ExpectedAnswer `json:"answer,omitzero"`
+	// IPv6 asks for that, where the nodes have IPv4 too.
+	IPv6 bool `json:"ipv6,omitempty"`
 	// Timeout is that of the Wait that comes first.
 	Timeout time.Duration `json:"timeout_ns,omitempty"`
 }
@@ -66,7 +68,19 @@ func (e Expectation) resolve(t *topology.Topology) ([]int, error) {
 	case len(e.Nodes) < 2 || len(e.Nodes) > 2 && e.Claim != ExpectPath:
 		return nil, exit.Errorf(exit.BadInput, "expect %s needs a source and a destination", e.Claim)
 	}
-	return lookupAll(t, e.Nodes)
+	nodes, err := lookupAll(t, e.Nodes)
+	if err == nil {
+		_, err = chooseFamily(t, nodes[0], nodes[e.target()], e.IPv6)
+	}
+	return nodes, err
+}
+
+// target is the position of the destination among the nodes.
+func (e Expectation) target() int {
+	if e.Claim == ExpectPath {
+		return len(e.Nodes) - 1
+	}
+	return 1
 }
 
 // Expect implements Lab.
@@ -82,27 +96,27 @@ func (c *Controller) Expect(ctx context.Context, e Expectation) (Verdict, error)
 	case !settling.Settled():
 		verdict.Summary, verdict.Settling = "The network did not settle", &settling
 	case e.Claim == ExpectPath:
-		verdict.Holds, verdict.Summary, err = c.expectPath(nodes)
+		verdict.Holds, verdict.Summary, err = c.expectPath(nodes, c.course(nodes[0], nodes[e.target()], e.IPv6))
 	case e.Claim == ExpectBlackHole:
-		verdict.Holds, verdict.Summary, err = c.expectBlackHole(nodes[0], nodes[1], nodes[2])
+		verdict.Holds, verdict.Summary, err = c.expectBlackHole(c.course(nodes[0], nodes[1], e.IPv6), nodes[2])
 	case e.Claim == ExpectICMP:
 		verdict.Holds, verdict.Summary, err = c.expectAnswer(ctx, e)
 	case e.Claim == ExpectCost:
-		verdict.Holds, verdict.Summary, err = c.expectCost(ctx, nodes[0], nodes[1], e)
+		verdict.Holds, verdict.Summary, err = c.expectCost(ctx, c.course(nodes[0], nodes[1], e.IPv6), e)
 	default:
-		verdict.Holds, verdict.Summary, err = c.expectReach(ctx, e.Nodes[0], e.Nodes[1], e.Claim == ExpectReachable)
+		verdict.Holds, verdict.Summary, err = c.expectReach(ctx, Ping{From: e.Nodes[0], To: e.Nodes[1], Packet: Packet{IPv6: e.IPv6}}, e.Claim == ExpectReachable)
 	}
 	return verdict, err
 }
 
-func (c *Controller) expectPath(nodes []int) (holds bool, summary string, err error) {
+func (c *Controller) expectPath(nodes []int, way course) (holds bool, summary string, err error) {
 	_, ref, err := c.truth()
 	if err != nil {
 		return false, "", err
 	}
 	var paths []reference.Path
 	err = c.walk(ref, func(walker *reference.Walker) {
-		holds, paths = walker.Follows(nodes), walker.Paths(nodes[0], c.plan.Nodes[nodes[len(nodes)-1]].Addr)
+		holds, paths = walker.FollowsTo(nodes, way.addr), walker.Paths(way.from, way.addr)
 	})
 	wanted := text.Path(c.names(nodes))
 	switch {
@@ -132,13 +146,13 @@ func (c *Controller) describePaths(paths []reference.Path) string {
 	return strings.Join(found, " or ")
 }
 
-func (c *Controller) expectCost(ctx context.Context, from, to int, e Expectation) (holds bool, summary string, err error) {
-	if err := c.awaitCost(ctx, from, to, cmp.Or(e.Timeout, c.defaultTimeout())); err != nil {
+func (c *Controller) expectCost(ctx context.Context, way course, e Expectation) (holds bool, summary string, err error) {
+	if err := c.awaitCost(ctx, way, cmp.Or(e.Timeout, c.defaultTimeout())); err != nil {
 		return false, "", err
 	}
 	want := e.Cost
-	cost, found, err := c.heldCost(from, to)
-	pair := fmt.Sprintf("from %s to %s", c.name(from), c.name(to))
+	cost, found, err := c.heldCost(way)
+	pair := fmt.Sprintf("from %s to %s", c.name(way.from), c.name(way.to))
 	switch {
 	case !found:
 		return false, fmt.Sprintf("Expected the cost %s to be %d, but there is no route", pair, want), err
@@ -148,13 +162,13 @@ func (c *Controller) expectCost(ctx context.Context, from, to int, e Expectation
 	return true, fmt.Sprintf("The cost %s is %d", pair, cost), err
 }
 
-func (c *Controller) expectReach(ctx context.Context, from, to string, want bool) (holds bool, summary string, err error) {
-	probe := c.probeOf(Ping{From: from, To: to})
+func (c *Controller) expectReach(ctx context.Context, ping Ping, want bool) (holds bool, summary string, err error) {
+	probe := c.probeOf(ping)
 	reply, err := c.ask(ctx, probe)
 	if err != nil {
 		return false, "", err
 	}
-	from, to = c.name(probe.From), c.plan.AddrName(probe.To)
+	from, to := c.name(probe.From), c.plan.AddrName(probe.To)
 	switch reached := reply.Outcome == Reached; {
 	case reached && want:
 		return true, fmt.Sprintf("%s reaches %s", from, to), nil

@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"encoding/binary"
 	"maps"
 	"net/netip"
 	"slices"
@@ -68,6 +69,7 @@ type Vector struct {
 	Node      string `json:"node"`
 	Interface string `json:"interface,omitempty"`
 	LinkCost  int    `json:"link_cost,omitempty"`
+	IPv6      bool   `json:"ipv6,omitempty"`
 	// Distances leaves out what is infinitely far.
 	Distances map[string]int `json:"distances"`
 }
@@ -136,10 +138,12 @@ func (c *Controller) nameDatabase(database []router.LSA) []LSA {
 	for _, lsa := range database {
 		entry := LSA{Name: c.plan.AddrName(lsa.ID), Origin: c.plan.AddrName(lsa.Router), LSA: lsa, Links: []LSALink{}}
 		switch {
-		case lsa.Type == "network":
+		case lsa.Type == "network", lsa.Type == "link":
 			entry.Name = c.lanName(lsa.ID)
 		case (lsa.Type == "summary" || lsa.Type == "external") && len(lsa.Links) > 0:
 			entry.Name = c.plan.PrefixName(lsa.Links[0].Prefix)
+		case lsa.IPv6: // whose IDs are mere numbers
+			entry.Name = entry.Origin
 		}
 		if lsa.Forward.IsValid() {
 			entry.Via = c.plan.AddrName(lsa.Forward)
@@ -159,8 +163,14 @@ func (c *Controller) nameDatabase(database []router.LSA) []LSA {
 	return named
 }
 
-// lanName names a LAN, which OSPF knows by the address of its designated router.
+// lanName names a LAN, which OSPF knows by the address of its designated router,
+// and OSPFv3 by the index of that router's interface.
 func (c *Controller) lanName(addr netip.Addr) string {
+	if addr.Is4() {
+		if port := c.plan.PortAt(int(binary.BigEndian.Uint32(addr.AsSlice()))); port != nil {
+			return c.plan.Links[port.Link].Name
+		}
+	}
 	if node, ok := c.plan.NodeOf(addr); ok {
 		for _, port := range c.plan.Nodes[node].Ports {
 			if port.Addr.Addr() == addr {
@@ -175,7 +185,7 @@ func (c *Controller) nameVectors(node int, vectors []router.Vector) (named []Vec
 	named = []Vector{}
 	names := map[netip.Prefix]string{}
 	for _, vector := range vectors {
-		v := Vector{Node: c.name(node), Interface: vector.Interface, LinkCost: int(vector.LinkCost), Distances: map[string]int{}}
+		v := Vector{Node: c.name(node), Interface: vector.Interface, LinkCost: int(vector.LinkCost), IPv6: vector.IPv6, Distances: map[string]int{}}
 		if vector.From.IsValid() {
 			v.Node = c.plan.AddrName(vector.From)
 		}

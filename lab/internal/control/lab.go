@@ -37,7 +37,7 @@ type Lab interface {
 	// Ping sends echo requests.
 	Ping(context.Context, Ping) (Pinged, error)
 	// PingAll pings every node from every other.
-	PingAll(context.Context) (Matrix, error)
+	PingAll(context.Context, Pings) (Matrix, error)
 	// Trace finds the path of real packets, as traceroute does.
 	Trace(context.Context, Trace) (Traced, error)
 	// Traffic starts or ends a stream of packets, and does not wait for its effects.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/netip"
 	"regexp"
+	"sync"
 	"time"
 )
 
@@ -38,11 +39,13 @@ func (c *Controller) Log(_ context.Context, name string) (log Log, err error) {
 	return log, err
 }
 
-var dottedQuad = regexp.MustCompile(`\b\d+(\.\d+){3}(/\d+)?\b`)
+var addresses = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`\b(\d+(\.\d+){3}|(2001|fe80)(::?[0-9a-f]{1,4})+(::)?)(/\d+)?`)
+})
 
 // withNames replaces the addresses and prefixes that the lab knows by their names.
 func (c *Controller) withNames(s string) string {
-	return dottedQuad.ReplaceAllStringFunc(s, func(word string) string {
+	return addresses().ReplaceAllStringFunc(s, func(word string) string {
 		if prefix, err := netip.ParsePrefix(word); err == nil {
 			return c.plan.PrefixName(prefix)
 		}

@@ -45,10 +45,14 @@ type Failure struct {
 	Outcome Outcome `json:"outcome"`
 }
 
-type pair struct{ from, to int }
+// Pings asks for an echo request between all pairs.
+type Pings struct {
+	// IPv6 asks for that, where the nodes have IPv4 too.
+	IPv6 bool `json:"ipv6,omitempty"`
+}
 
 // PingAll implements Lab.
-func (c *Controller) PingAll(ctx context.Context) (Matrix, error) {
+func (c *Controller) PingAll(ctx context.Context, pings Pings) (Matrix, error) {
 	_, ref, err := c.truth()
 	if err != nil {
 		return Matrix{}, err
@@ -61,10 +65,14 @@ func (c *Controller) PingAll(ctx context.Context) (Matrix, error) {
 			m.Cells = append(m.Cells, slices.Repeat([]Cell{Self}, n))
 		}
 	}
-	var batch []pair
+	var batch []course
 	for i := range n * n {
-		if p := (pair{i / n, i % n}); p.from != p.to {
+		switch p := c.course(i/n, i%n, pings.IPv6); {
+		case p.from == p.to:
+		case c.possible(p):
 			batch = append(batch, p)
+		default:
+			m.record(p, NoPath, &m.NoPath)
 		}
 		if len(batch) == probeBatch || i == n*n-1 {
 			if err := c.pingPairs(ctx, ref, batch, &m); err != nil {
@@ -77,23 +85,23 @@ func (c *Controller) PingAll(ctx context.Context) (Matrix, error) {
 }
 
 // pingPairs fills in the matrix for some pairs. One that should answer gets more tries.
-func (c *Controller) pingPairs(ctx context.Context, ref *reference.Reference, pairs []pair, m *Matrix) error {
+func (c *Controller) pingPairs(ctx context.Context, ref *reference.Reference, pairs []course, m *Matrix) error {
 	send := c.send
 	for last := false; len(pairs) > 0; last = true {
 		probes := make([]network.Probe, len(pairs))
 		for i, p := range pairs {
-			probes[i] = network.Probe{From: p.from, To: c.plan.Nodes[p.to].Addr}
+			probes[i] = network.Probe{From: p.from, To: p.addr}
 		}
 		answers, err := send(ctx, probes...)
 		if err != nil {
 			return err
 		}
-		var again []pair
+		var again []course
 		for i, p := range pairs {
 			switch result := outcome(probes[i], answers[i]); {
 			case result == Reached:
 				m.record(p, Answered, &m.Answered)
-			case !c.shouldReach(ref, p.from, p.to) || !c.shouldReach(ref, p.to, p.from):
+			case !c.shouldReach(ref, p) || !c.shouldReach(ref, c.course(p.to, p.from, p.addr.Is6())):
 				m.record(p, NoPath, &m.NoPath)
 			case !last:
 				again = append(again, p)
@@ -109,7 +117,7 @@ func (c *Controller) pingPairs(ctx context.Context, ref *reference.Reference, pa
 	return nil
 }
 
-func (m *Matrix) record(p pair, cell Cell, count *int) {
+func (m *Matrix) record(p course, cell Cell, count *int) {
 	*count++
 	if m.Cells != nil {
 		m.Cells[p.from][p.to] = cell
@@ -118,10 +126,11 @@ func (m *Matrix) record(p pair, cell Cell, count *int) {
 
 // shouldReach reports whether the reference delivers packets from one node to
 // another. A route to a host is one to its subnet, and outlives the host's cable.
-func (c *Controller) shouldReach(ref *reference.Reference, from, to int) bool {
-	if _, ok := ref.Cost(from, to); !ok || !c.plan.Nodes[from].Host && !c.plan.Nodes[to].Host {
+func (c *Controller) shouldReach(ref *reference.Reference, way course) bool {
+	from, to := way.from, way.to
+	if _, ok := ref.For(way.addr).Cost(from, to); !ok || !c.plan.Nodes[from].Host && !c.plan.Nodes[to].Host {
 		return ok
 	}
-	paths := ref.Walker(ref.Table).Paths(from, c.plan.Nodes[to].Addr)
+	paths := ref.Walker(ref.Table).Paths(from, way.addr)
 	return slices.ContainsFunc(paths, func(p reference.Path) bool { return p.Outcome == reference.Delivered })
 }

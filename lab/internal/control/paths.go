@@ -60,7 +60,7 @@ func (c *Controller) Paths(from, to string) (Forwarding, error) {
 	})
 	result := Forwarding{From: c.name(source), Destinations: []Destination{}}
 	for node := range c.plan.Nodes {
-		if addr := c.plan.Nodes[node].Addr; node == target || target < 0 && node != source {
+		if addr := c.plan.Target(source, node, false); node == target || target < 0 && node != source {
 			result.Destinations = append(result.Destinations, Destination{c.name(node), costTo(held, addr), c.courses(walker.Paths(source, addr))})
 		}
 	}

@@ -20,6 +20,8 @@ type Packet struct {
 	TTL          int  `json:"ttl,omitempty"`
 	// UDP goes to an unused port, in place of an echo request.
 	UDP bool `json:"udp,omitempty"`
+	// IPv6 asks for that, where the nodes have IPv4 too.
+	IPv6 bool `json:"ipv6,omitempty"`
 }
 
 // Ping asks for echo requests from a node to a node or an address.
@@ -48,10 +50,14 @@ func (p Ping) Validate(t *topology.Topology) error {
 	if p.TTL < 0 || p.TTL > maxTTL {
 		return exit.Errorf(exit.BadInput, "--ttl %d is out of range: use 1 to %d", p.TTL, maxTTL)
 	}
-	if least := network.SmallestProbe(netip.IPv4Unspecified()); p.Size != 0 && p.Size < least || p.Size > topology.MaxMTU {
+	ipv6, err := familyOfEnds(t, p.From, p.To, p.IPv6)
+	if err != nil {
+		return err
+	}
+	if least := smallestProbe(ipv6); p.Size != 0 && p.Size < least || p.Size > topology.MaxMTU {
 		return exit.Errorf(exit.BadInput, "--size %d is out of range: it counts the headers too, so use %d to %d", p.Size, least, topology.MaxMTU)
 	}
-	return validateEnds(t, p.From, p.To)
+	return nil
 }
 
 // Ping implements Lab.
@@ -75,33 +81,18 @@ func (c *Controller) Ping(ctx context.Context, ping Ping) (Pinged, error) {
 	return result, nil
 }
 
-// validateEnds checks that from is a node, and that to is a node or an IPv4 address.
-func validateEnds(t *topology.Topology, from, to string) error {
-	if _, err := Lookup(t, from); err != nil {
-		return err
-	}
-	if addr, err := netip.ParseAddr(to); err == nil && addr.Is4() {
-		if !addr.IsGlobalUnicast() {
-			return exit.Errorf(exit.BadInput, "%s cannot be routed to: give a node's name or a unicast address", to)
-		}
-		return nil
-	}
-	_, err := Lookup(t, to)
-	return err
-}
-
-// ends resolves what validateEnds has passed.
-func (c *Controller) ends(from, to string) (int, netip.Addr) {
+// ends resolves what familyOfEnds has passed.
+func (c *Controller) ends(from, to string, ipv6 bool) (int, netip.Addr) {
 	source, _ := c.plan.Topology.Find(from)
 	if target, ok := c.plan.Topology.Find(to); ok {
-		return source, c.plan.Nodes[target].Addr
+		return source, c.plan.Target(source, target, ipv6)
 	}
 	addr, _ := netip.ParseAddr(to)
 	return source, addr
 }
 
 func (c *Controller) probeOf(ping Ping) network.Probe {
-	from, addr := c.ends(ping.From, ping.To)
+	from, addr := c.ends(ping.From, ping.To, ping.IPv6)
 	return network.Probe{From: from, To: addr, UDP: ping.UDP, TTL: ping.TTL, Size: ping.Size, DontFragment: ping.DontFragment}
 }
 

@@ -87,7 +87,7 @@ func (c *Controller) Routes(_ context.Context, name string) (Routes, error) {
 
 // comparePrefixes puts single addresses first, since those are the routers.
 func comparePrefixes(a, b netip.Prefix) int {
-	if a.IsSingleIP() != b.IsSingleIP() {
+	if a.IsSingleIP() != b.IsSingleIP() && a.Addr().Is6() == b.Addr().Is6() {
 		return b.Bits() - a.Bits()
 	}
 	return a.Compare(b)
@@ -109,13 +109,20 @@ func (c *Controller) heldRoutes(node int) (map[netip.Prefix]router.Route, map[ne
 
 func (c *Controller) routeKinds() map[netip.Prefix]RouteKind {
 	kinds := map[netip.Prefix]RouteKind{}
-	for _, system := range c.plan.Systems {
+	for _, view := range c.plan.Views() {
+		addRouteKinds(kinds, view)
+	}
+	return kinds
+}
+
+func addRouteKinds(kinds map[netip.Prefix]RouteKind, view *plan.Plan) {
+	for _, system := range view.Systems {
 		kinds[system.Prefix] = ToSystem
 	}
-	for _, link := range c.plan.Links {
+	for _, link := range view.Links {
 		kinds[link.Subnet] = ToLink
 	}
-	for _, node := range c.plan.Nodes {
+	for _, node := range view.Nodes {
 		kinds[netip.PrefixFrom(node.Addr, node.Addr.BitLen())] = ToNode
 		for _, port := range node.Ports {
 			if node.Host {
@@ -123,7 +130,6 @@ func (c *Controller) routeKinds() map[netip.Prefix]RouteKind {
 			}
 		}
 	}
-	return kinds
 }
 
 func (c *Controller) sourceName(node int, source router.Source) string {

@@ -24,10 +24,11 @@ type Status struct {
 
 // NodeStatus is the state of one node. A host has no Run.
 type NodeStatus struct {
-	Name    string     `json:"name"`
-	Host    bool       `json:"host,omitempty"`
-	Address netip.Addr `json:"address"`
-	Run     plan.Run   `json:"state,omitempty"`
+	Name     string     `json:"name"`
+	Host     bool       `json:"host,omitempty"`
+	Address  netip.Addr `json:"address"`
+	Address6 netip.Addr `json:"address6,omitzero"`
+	Run      plan.Run   `json:"state,omitempty"`
 	// AS and Routing are set in a lab with autonomous systems.
 	AS      topology.ASN     `json:"as,omitempty"`
 	Routing topology.Routing `json:"routing,omitempty"`
@@ -40,8 +41,11 @@ type NodeStatus struct {
 
 // LinkStatus is the state of one link.
 type LinkStatus struct {
-	Name   string       `json:"name"`
-	Subnet netip.Prefix `json:"subnet"`
+	Name    string       `json:"name"`
+	Subnet  netip.Prefix `json:"subnet"`
+	Subnet6 netip.Prefix `json:"subnet6,omitzero"`
+	// Tunnel names what carries a tunnel: sit, tun or simulator.
+	Tunnel string `json:"tunnel,omitempty"`
 	topology.Shape
 	// ShapedBy names what applies the shape on namespaces: netem, nftables, relay or tbf.
 	ShapedBy []string `json:"shaped_by,omitempty"`
@@ -55,6 +59,7 @@ type EndStatus struct {
 	Node      string       `json:"node"`
 	Interface string       `json:"interface"`
 	Address   netip.Addr   `json:"address"`
+	Address6  netip.Addr   `json:"address6,omitzero"`
 	Carrier   plan.Carrier `json:"state"`
 	Cost      int          `json:"cost"`
 }
@@ -71,7 +76,7 @@ func (c *Controller) Status(context.Context) (Status, error) {
 	t, initial := c.plan.Topology, c.plan.Initial()
 	status := Status{Name: t.Name, Routing: t.Routing, About: t.DescribeRouting(), Uptime: c.net.Now(), Converged: converged, Links: []LinkStatus{}}
 	for i, node := range c.plan.Nodes {
-		s := NodeStatus{Name: node.Name, Host: node.Host, Lying: c.conditions.Nodes[i].Lying, Address: node.Addr}
+		s := NodeStatus{Name: node.Name, Host: node.Host, Lying: c.conditions.Nodes[i].Lying, Address: node.Addr, Address6: node.Addr6}
 		if s.AS = t.Nodes[i].AS; s.AS != 0 && !node.Host {
 			s.Routing = c.plan.RoutingOf(i)
 		}
@@ -85,11 +90,12 @@ func (c *Controller) Status(context.Context) (Status, error) {
 	}
 	for i, link := range c.plan.Links {
 		s := LinkStatus{Name: link.Name, Subnet: link.Subnet, Changed: !slices.Equal(c.conditions.Ends[i], initial.Ends[i])}
+		s.Subnet6, s.Tunnel = link.Subnet6, c.tunnelledBy(i)
 		s.Shape, s.ShapedBy = c.conditions.ShapeOf(i), c.shapedBy(c.conditions.ShapeOf(i))
 		for _, port := range link.Ports {
 			end := c.conditions.Of(port)
 			s.Ends = append(s.Ends, EndStatus{
-				Node: c.name(port.Node), Interface: port.Name, Address: port.Addr.Addr(), Carrier: end.Carrier, Cost: end.Cost,
+				Node: c.name(port.Node), Interface: port.Name, Address: port.Addr.Addr(), Address6: port.Addr6.Addr(), Carrier: end.Carrier, Cost: end.Cost,
 			})
 		}
 		status.Links = append(status.Links, s)

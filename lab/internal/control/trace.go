@@ -26,6 +26,8 @@ type Trace struct {
 	Flow int `json:"flow,omitempty"`
 	// AllPaths tries many flows, to find every such path.
 	AllPaths bool `json:"all_paths,omitempty"`
+	// IPv6 asks for that, where the nodes have IPv4 too.
+	IPv6 bool `json:"ipv6,omitempty"`
 }
 
 // Traced is the path that probes took.
@@ -56,7 +58,8 @@ func (t Trace) Validate(topo *topology.Topology) error {
 	if t.AllPaths && t.Flow != 0 {
 		return exit.Errorf(exit.BadInput, "--all-paths tries many flows; leave out --flow")
 	}
-	return validateEnds(topo, t.From, t.To)
+	_, err := familyOfEnds(topo, t.From, t.To, t.IPv6)
+	return err
 }
 
 // Trace implements Lab.
@@ -64,7 +67,7 @@ func (c *Controller) Trace(ctx context.Context, trace Trace) (Traced, error) {
 	if err := trace.Validate(c.plan.Topology); err != nil {
 		return Traced{}, err
 	}
-	from, addr := c.ends(trace.From, trace.To)
+	from, addr := c.ends(trace.From, trace.To, trace.IPv6)
 	result := Traced{From: c.name(from), To: c.plan.AddrName(addr), Address: addr}
 	probe := network.Probe{From: from, To: addr, UDP: true, Flow: trace.Flow}
 	if !trace.AllPaths {

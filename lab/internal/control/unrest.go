@@ -18,15 +18,15 @@ const (
 const unrestStep = 2 * time.Millisecond
 
 // watchUnrest notes every path and cost that it sees, however briefly.
-func (c *Controller) watchUnrest(ctx context.Context, from, to int, result *Watched) error {
+func (c *Controller) watchUnrest(ctx context.Context, way course, result *Watched) error {
 	// A packet on its way makes no router busy, so the rest must last.
 	const restingLooks = 5
 	for start, resting := c.net.Now(), 0; resting < restingLooks && c.net.Now() < start+result.For; {
-		spell, err := c.spell(from, to)
+		spell, err := c.spell(way)
 		if err != nil {
 			return err
 		}
-		if cost, found, err := c.heldCost(from, to); err != nil {
+		if cost, found, err := c.heldCost(way); err != nil {
 			return err
 		} else if found {
 			spell.Cost = cost

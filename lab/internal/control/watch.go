@@ -19,6 +19,8 @@ type Watch struct {
 	For  time.Duration `json:"for_ns"`
 	// Until, if set, follows a network that is converging (unrest.go).
 	Until Until `json:"until,omitempty"`
+	// IPv6 asks for that, where the nodes have IPv4 too.
+	IPv6 bool `json:"ipv6,omitempty"`
 }
 
 // Watched lists the paths that the tables gave, beginning with the first.
@@ -51,7 +53,10 @@ func (w Watch) Validate(t *topology.Topology) error {
 	if w.Until != "" && w.Until != UntilLoop && w.Until != UntilRest {
 		return exit.Errorf(exit.BadInput, "a watch can last until %q or %q, not %q", UntilLoop, UntilRest, w.Until)
 	}
-	_, err := lookupAll(t, []string{w.From, w.To})
+	nodes, err := lookupAll(t, []string{w.From, w.To})
+	if err == nil {
+		_, err = chooseFamily(t, nodes[0], nodes[1], w.IPv6)
+	}
 	return err
 }
 
@@ -61,14 +66,15 @@ func (c *Controller) Watch(ctx context.Context, w Watch) (Watched, error) {
 		return Watched{}, err
 	}
 	nodes, _ := lookupAll(c.plan.Topology, []string{w.From, w.To})
-	result := Watched{Watch: Watch{c.name(nodes[0]), c.name(nodes[1]), w.For, w.Until}}
+	result := Watched{Watch: Watch{c.name(nodes[0]), c.name(nodes[1]), w.For, w.Until, w.IPv6}}
+	way := c.course(nodes[0], nodes[1], w.IPv6)
 	if w.Until != "" {
-		err := c.watchUnrest(ctx, nodes[0], nodes[1], &result)
+		err := c.watchUnrest(ctx, way, &result)
 		return result, err
 	}
 	var last Spell
 	for start := c.net.Now(); last.Paths == "" || c.net.Now() < start+w.For; {
-		spell, err := c.spell(nodes[0], nodes[1])
+		spell, err := c.spell(way)
 		if err != nil {
 			return result, err
 		}
@@ -88,14 +94,14 @@ func (c *Controller) Watch(ctx context.Context, w Watch) (Watched, error) {
 	return result, nil
 }
 
-func (c *Controller) spell(from, to int) (spell Spell, err error) {
+func (c *Controller) spell(way course) (spell Spell, err error) {
 	_, ref, err := c.truth()
 	if err != nil {
 		return spell, err
 	}
 	var words []string
 	err = c.walk(ref, func(walker *reference.Walker) {
-		for _, path := range walker.Paths(from, c.plan.Nodes[to].Addr) {
+		for _, path := range walker.Paths(way.from, way.addr) {
 			words = append(words, text.Path(c.names(path.Nodes)))
 			spell.Loop = spell.Loop || path.Outcome == reference.Looped
 		}

@@ -59,7 +59,7 @@ func SimulateBroadcast(t *topology.Topology, node string) (Broadcast, error) {
 		return first
 	}
 	upstream := reversePaths(p, source)
-	isReverse := func(from, to *plan.Port) bool { return upstream[to.Node] == from.Addr.Addr() }
+	isReverse := func(from, to *plan.Port) bool { return upstream[to.Node].IsValid() && from.Has(upstream[to.Node]) }
 	always := func(_, _ *plan.Port) bool { return true }
 
 	methods := []Method{

@@ -2,7 +2,6 @@ package plan
 
 import (
 	"cmp"
-
 	"time"
 
 	"routelab/lab/internal/topology"

@@ -19,8 +19,7 @@ func (p *Plan) RouterConfig(node int, c Conditions) router.Config {
 	}
 	for _, port := range n.Ports {
 		config.Interfaces = append(config.Interfaces, router.InterfaceConfig{
-			Name: port.Name,
-
+			Name:     port.Name,
 			Cost:     uint32(c.Of(port).Cost),
 			Passive:  p.otherRouter(port) == nil || p.Border(port),
 			LAN:      p.Topology.Links[port.Link].LAN(),

@@ -34,6 +34,7 @@ func expectation(claim control.Claim) func(*pflag.FlagSet) Parser {
 	return func(flags *pflag.FlagSet) Parser {
 		e := control.Expectation{Claim: claim}
 		TimeoutFlag(flags, &e.Timeout)
+		ipv6Flag(flags, &e.IPv6)
 		return func(t *topology.Topology, args []string) (Step, error) {
 			e.Nodes = args
 			if claim == control.ExpectCost {

@@ -10,10 +10,10 @@ import (
 // widestMatrix is the most nodes whose matrix is printed as text.
 const widestMatrix = 24
 
-type matrixStep struct{}
+type matrixStep control.Pings
 
-func (matrixStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
-	matrix, err := lab.PingAll(ctx)
+func (s matrixStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
+	matrix, err := lab.PingAll(ctx, control.Pings(s))
 	return matrixReport(matrix), err
 }
 

@@ -25,8 +25,11 @@ var pingVerb = Verb{
 		packetFlags(flags, &ping.Packet)
 		return func(t *topology.Topology, args []string) (Step, error) {
 			switch {
-			case *all && len(args) == 0 && !flags.Changed("count") && ping.Packet == control.Packet{}:
-				return matrixStep{}, nil
+			case *all && len(args) == 0 && !flags.Changed("count") && ping.Packet == control.Packet{IPv6: ping.IPv6}:
+				if ping.IPv6 && !t.HasIPv6() {
+					return nil, control.RequireIPv6(t, 0)
+				}
+				return matrixStep{IPv6: ping.IPv6}, nil
 			case *all || len(args) != 2:
 				return nil, exit.Errorf(exit.BadInput, `write "ping A B [--count N]" or "ping --all"`)
 			}
@@ -42,9 +45,11 @@ var traceVerb = Verb{
 	Min:  2, Max: 2, Nodes: 2,
 	Define: func(flags *pflag.FlagSet) Parser {
 		flow := flags.Int("flow", 0, "use the UDP ports of flow `N`, which may take another equal-cost path")
+		var ipv6 bool
+		ipv6Flag(flags, &ipv6)
 		all := flags.Bool("all-paths", false, "vary the flow to find all the equal-cost paths")
 		return func(t *topology.Topology, args []string) (Step, error) {
-			trace := control.Trace{From: args[0], To: args[1], Flow: *flow, AllPaths: *all}
+			trace := control.Trace{From: args[0], To: args[1], Flow: *flow, AllPaths: *all, IPv6: ipv6}
 			return traceStep(trace), trace.Validate(t)
 		}
 	},

@@ -19,10 +19,12 @@ var routesVerb = Verb{
 	Long: "The routes are the kernel's; the costs are those that the router computed.",
 	Min:  1, Max: 1, Nodes: 1,
 	Define: func(flags *pflag.FlagSet) Parser {
+		var asked bool
+		ipv6Flag(flags, &asked)
 		nodes := flags.Bool("nodes", false, "leave out the subnets of links, as a textbook's table does")
 		return func(t *topology.Topology, args []string) (Step, error) {
-			_, err := control.Lookup(t, args[0])
-			return routesStep{node: args[0], nodesOnly: *nodes}, err
+			ipv6, err := shownFamily(t, args[0], asked)
+			return routesStep{node: args[0], nodesOnly: *nodes, ipv6: ipv6}, err
 		}
 	},
 }
@@ -40,15 +42,15 @@ var logVerb = Verb{
 }
 
 type routesStep struct {
-	node      string
-	nodesOnly bool
+	node            string
+	nodesOnly, ipv6 bool
 }
 
 func (s routesStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
 	routes, err := lab.Routes(ctx, s.node)
-	if s.nodesOnly {
-		routes.Routes = slices.DeleteFunc(routes.Routes, func(route control.Route) bool { return route.Kind == control.ToLink })
-	}
+	routes.Routes = slices.DeleteFunc(routes.Routes, func(route control.Route) bool {
+		return route.Prefix.Addr().Is6() != s.ipv6 || s.nodesOnly && route.Kind == control.ToLink
+	})
 	return routesReport{Routes: routes}, err
 }
 

@@ -1,10 +1,13 @@
 package scenario
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
 	"strconv"
+
+	"github.com/spf13/pflag"
 
 	"routelab/lab/internal/control"
 	"routelab/lab/internal/text"
@@ -23,19 +26,28 @@ var showVerb = Verb{
 }
 
 func showTopic(topic control.Topic, short string) Verb {
-	parse := func(t *topology.Topology, args []string) (Step, error) {
-		return showStep{node: args[0], topic: topic}, topic.Validate(t, args[0])
+	define := func(flags *pflag.FlagSet) Parser {
+		var asked bool
+		if topic != control.Counters {
+			ipv6Flag(flags, &asked)
+		}
+		return func(t *topology.Topology, args []string) (Step, error) {
+			ipv6, err := shownFamily(t, args[0], asked)
+			return showStep{node: args[0], topic: topic, ipv6: ipv6}, cmp.Or(topic.Validate(t, args[0]), err)
+		}
 	}
-	return Verb{Name: string(topic), Args: "NODE", Short: short, Min: 1, Max: 1, Nodes: 1, Define: noFlags(parse)}
+	return Verb{Name: string(topic), Args: "NODE", Short: short, Min: 1, Max: 1, Nodes: 1, Define: define}
 }
 
 type showStep struct {
 	node  string
 	topic control.Topic
+	ipv6  bool
 }
 
 func (s showStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
 	inspection, err := lab.Inspect(ctx, s.node, s.topic)
+	keepFamily(&inspection, s.ipv6)
 	return showReport{Inspection: inspection}, err
 }
 

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -48,7 +49,7 @@ func (r statusReport) Print(w *text.Writer) {
 }
 
 func (r statusReport) printNodes(w *text.Writer) {
-	table, hidden := text.NewTable("node", "AS", "routing", "address", "state", "pid", "daemon").AlignRight(1, 5), 0
+	table, hidden := text.NewTable("node", "AS", "routing", "address", "IPv6", "state", "pid", "daemon").AlignRight(1, 6), 0
 	for _, node := range r.Nodes {
 		state, pid := string(node.Run), ""
 		switch {
@@ -65,13 +66,13 @@ func (r statusReport) printNodes(w *text.Writer) {
 		if node.PID != 0 {
 			pid = strconv.Itoa(node.PID)
 		}
-		table.Row(w.Bold(node.Name), asCell(node.AS), string(node.Routing), node.Address.String(), state, pid, string(node.Daemon))
+		table.Row(w.Bold(node.Name), asCell(node.AS), string(node.Routing), node.Address.String(), beside(node.Address, node.Address6), state, pid, string(node.Daemon))
 	}
 	printAbridged(w, table, hidden, len(r.Nodes), "node")
 }
 
 func (r statusReport) printLinks(w *text.Writer) {
-	table, hidden := text.NewTable("link", "subnet", "cost", "state", "shape", "by"), 0
+	table, hidden := text.NewTable("link", "subnet", "IPv6", "cost", "state", "shape", "by"), 0
 	for _, link := range r.Links {
 		if len(r.Links) > longestStatus && !link.Changed {
 			hidden++
@@ -93,10 +94,11 @@ func (r statusReport) printLinks(w *text.Writer) {
 		} else if len(faults) > 0 {
 			state = w.Bad(strings.Join(faults, ", "))
 		}
-		table.Row(w.Bold(link.Name), link.Subnet.String(), strings.Join(costs, ","), state, fmt.Sprint(link.Shape), w.Dim(strings.Join(link.ShapedBy, ", ")))
+		table.Row(w.Bold(link.Name), link.Subnet.String(), beside(link.Subnet, link.Subnet6), strings.Join(costs, ","), state, fmt.Sprint(link.Shape), w.Dim(cmp.Or(link.Tunnel, strings.Join(link.ShapedBy, ", "))))
 	}
 	printAbridged(w, table, hidden, len(r.Links), "link")
 	r.printShaping(w)
+	r.printTunnels(w)
 }
 
 func (r statusReport) printShaping(w *text.Writer) {

@@ -27,6 +27,7 @@ var (
 func unrestVerb(claim string, until control.Until, short string) Verb {
 	define := func(flags *pflag.FlagSet) Parser {
 		step := unrestStep{claim: claim, Watch: control.Watch{Until: until, For: 30 * time.Second}}
+		ipv6Flag(flags, &step.IPv6)
 		flags.Var((*timeoutValue)(&step.For), "timeout", "give up watching after this `time`")
 		return func(t *topology.Topology, args []string) (Step, error) {
 			step.From, step.To = args[0], args[1]

@@ -22,6 +22,7 @@ var (
 func watchVerb(claim, short string) Verb {
 	define := func(flags *pflag.FlagSet) Parser {
 		step := watchStep{claim: claim}
+		ipv6Flag(flags, &step.IPv6)
 		flags.DurationVar(&step.For, "for", 10*time.Second, "watch for this `TIME`, without waiting for the network to settle")
 		return func(t *topology.Topology, args []string) (Step, error) {
 			step.From, step.To = args[0], args[1]

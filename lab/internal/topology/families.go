@@ -27,8 +27,17 @@ const TunnelMTU = DefaultMTU - 20
 // IPOf returns what a node speaks: its own choice, or else the topology's.
 func (t *Topology) IPOf(node int) IP { return cmp.Or(t.Nodes[node].IP, t.IP, IPv4) }
 
-// SpeaksIPv6 reports whether any node does.
-func (t *Topology) SpeaksIPv6() bool {
+// Speaks reports whether a node has an address of IPv4, or of IPv6. A host has one
+// only on a link where another node speaks the same.
+func (t *Topology) Speaks(node int, version IP) bool {
+	has := func(node int) bool { return t.IPOf(node) == version || t.IPOf(node) == Dual }
+	return has(node) && (!t.Nodes[node].Host || slices.ContainsFunc(t.Links, func(link Link) bool {
+		return link.EndOf(node) >= 0 && slices.ContainsFunc(link.Ends, func(end End) bool { return end.Node != node && has(end.Node) })
+	}))
+}
+
+// HasIPv6 reports whether any node is to speak it.
+func (t *Topology) HasIPv6() bool {
 	return slices.ContainsFunc(t.Nodes, func(n Node) bool { return cmp.Or(n.IP, t.IP, IPv4) != IPv4 })
 }
 
