@@ -32,7 +32,7 @@ func TestDescribe(t *testing.T) {
 		"TCP: port 5 to 6, SYN, seq 7, 0 bytes":                                        {ip(6), &layers.TCP{SrcPort: 5, DstPort: 6, SYN: true, Seq: 7}},
 		"TCP: malformed, 3 bytes":                                                      {ip(6), gopacket.Payload("abc")},
 		"ICMP Echo Request: id 1, seq 2, ttl 9":                                        {ip(1), &layers.ICMPv4{TypeCode: 8 << 8, Id: 1, Seq: 2}},
-		"IPv4: protocol 47, 3 bytes, ttl 9":                                            {ip(41), gopacket.Payload("abc")},
+		"IPv4: protocol 47, 3 bytes, ttl 9":                                            {ip(47), gopacket.Payload("abc")},
 		"ICMP Unreachable: port unreachable (type 3, code 3) for a packet from u to v": {ip(1), &layers.ICMPv4{TypeCode: 3<<8 | 3}, ip(17)},
 	} {
 		buf := gopacket.NewSerializeBuffer()
