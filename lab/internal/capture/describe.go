@@ -48,6 +48,8 @@ func Describe(frame []byte, p *plan.Plan) Line {
 	switch ethernet.EthernetType {
 	case layers.EthernetTypeARP:
 		return describeARP(&ethernet, p)
+	case layers.EthernetTypeLinkLayerDiscovery:
+		return describeLLDP(&ethernet, frame, p)
 	case layers.EthernetTypeIPv4:
 		return describeIPv4(&ethernet, p)
 	case layers.EthernetTypeIPv6:

@@ -17,6 +17,9 @@ const precedenceControl = 0xc0
 
 // Frame wraps a simulated router's packet in the headers that the kernel would give it.
 func Frame(p *plan.Plan, from *plan.Port, packet router.Packet) ([]byte, error) {
+	if packet.Wire == router.WireLLDP {
+		return packet.Data, nil
+	}
 	ethernet := &layers.Ethernet{SrcMAC: from.MAC[:], DstMAC: receiverMAC(p, from, packet), EthernetType: layers.EthernetTypeIPv4}
 	stack := []gopacket.SerializableLayer{ethernet}
 	if p.Tunnel(from) {
@@ -42,7 +45,7 @@ func receiverMAC(p *plan.Plan, from *plan.Port, packet router.Packet) net.Hardwa
 	case packet.Dst.IsMulticast() && !p.Tunnel(from):
 		return append(net.HardwareAddr{0x33, 0x33}, dst[12:]...)
 	}
-	ports := p.Links[from.Link].Ports
+	ports := portsBeside(p, from)
 	at := slices.IndexFunc(ports, func(port *plan.Port) bool { return port.Has(packet.Dst) })
 	if at < 0 { // a segment may be bound beyond the link
 		at = slices.IndexFunc(ports, func(port *plan.Port) bool { return port != from })

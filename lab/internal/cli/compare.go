@@ -25,8 +25,8 @@ type comparison struct {
 
 func compareCommand() *cobra.Command {
 	cmd := withJSON(&cobra.Command{
-		Use: "compare TOPO", Short: "Simulate ospf, dv and rip side by side: time, messages, bytes and loops",
-		Long: "Simulate ospf, dv and rip on one network, and measure start-up and each link or node\n" +
+		Use: "compare TOPO", Short: "Simulate ospf, dv, rip and sdn side by side: time, messages, bytes and loops",
+		Long: "Simulate ospf, dv, rip and sdn on one network, and measure start-up and each link or node\n" +
 			"step of the file: the time to converge, the messages and bytes sent, and the loops.\n\n" + aboutTopo,
 		Example: "  lab compare dijkstra\n  lab compare ring:32 --sweep -o ring.svg",
 		Args:    arguments(1, 1),
@@ -44,7 +44,7 @@ func compareCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		switch {
 		case overrides.Routing != "":
-			return exit.Errorf(exit.BadInput, "compare always runs ospf, dv and rip; for one alone, use \"lab sim --routing\"")
+			return exit.Errorf(exit.BadInput, "compare always runs ospf, dv, rip and sdn; for one alone, use \"lab sim --routing\"")
 		case c.sweep || len(c.sizes) > 0:
 			return c.runSweep(cmd, args[0], *overrides)
 		case c.plot != "":

@@ -22,7 +22,7 @@ import (
 // maxNodes bounds the work, which grows faster than the square of the size.
 const maxNodes = 1000
 
-var protocols = []topology.Routing{topology.OSPF, topology.DV, topology.RIP}
+var protocols = []topology.Routing{topology.OSPF, topology.DV, topology.RIP, topology.SDN}
 
 // Options apply to every protocol alike.
 type Options struct {
@@ -104,6 +104,10 @@ func Run(ctx context.Context, t *topology.Topology, options Options) (Comparison
 		return c, err
 	}
 	for _, routing := range protocols {
+		if routing == topology.SDN && !t.CanCentralize() {
+			c.Notes = append(c.Notes, "sdn is left out, as it carries only IPv4 and has no autonomous systems")
+			continue
+		}
 		p, err := planFor(t, routing)
 		if err != nil {
 			return c, err

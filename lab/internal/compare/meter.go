@@ -10,10 +10,13 @@ import (
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
 	"routelab/lab/internal/sim"
+	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
 const ipHeader, ip6Header, udpHeader = 20, 40, 8
+
+const ethernetHeader = 14
 
 // rest passes before each change, so that it is not charged with the delayed
 // acknowledgements of the event before.
@@ -56,10 +59,14 @@ func (m *meter) count(_ *plan.Port, packet router.Packet) {
 		m.sent = append(m.sent, burst{at: now})
 	}
 	last := &m.sent[len(m.sent)-1]
+	before := last.bytes
 	last.messages++
 	last.bytes += ipHeader + len(packet.Data)
 	if packet.Dst.Is6() {
 		last.bytes += ip6Header - ipHeader
+	}
+	if packet.Wire == router.WireLLDP {
+		last.bytes = before + len(packet.Data) - ethernetHeader
 	}
 	if packet.Wire == router.WireRIP || packet.Wire == router.WireRIP6 {
 		last.bytes += udpHeader
@@ -83,6 +90,9 @@ func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
 	}
 	start, disturbed := m.Now(), len(event.changes) == 0
 	for _, change := range event.changes {
+		if change.Action.Central() && m.plan.Topology.Routing != topology.SDN {
+			continue
+		}
 		changed, err := m.lab.Change(ctx, change)
 		if err != nil {
 			return Result{}, err

@@ -30,6 +30,7 @@ var styles = map[topology.Routing]style{
 	topology.OSPF: {"#0072b2", "none", "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0z", "ospf (link state)"},
 	topology.DV:   {"#d55e00", "9 5", "M-6-6h12v12h-12z", "dv (distance vector)"},
 	topology.RIP:  {"#007a58", "2 4", "M0-4.5l4.5 8h-9z", "rip (hop count)"},
+	topology.SDN:  {"#8e44ad", "10 3 2 3", "M0-7l7 7l-7 7l-7-7z", "sdn (controller)"},
 }
 
 // measure is what one column of panels shows.
@@ -59,7 +60,7 @@ func (s Sweep) Plot(o Options) []byte {
 	c.add(`<title>%s</title><rect width="100%%" height="100%%" fill="white"/>`, html.EscapeString(s.title()))
 	c.text(24, 38, `font-size="22" font-weight="bold"`, ink, s.title())
 	for i, routing := range protocols {
-		x, st := 24+float64(i)*250, styles[routing]
+		x, st := 24+float64(i)*220, styles[routing]
 		c.line(st, fmt.Sprintf("M%g 68h56", x))
 		c.marker(st, x+28, 68)
 		c.text(x+64, 73, `font-size="15"`, ink, st.label)
@@ -70,8 +71,8 @@ func (s Sweep) Plot(o Options) []byte {
 		}
 	}
 	if c.crossed {
-		c.cross(ink, 770, 68)
-		c.text(786, 73, `font-size="15"`, ink, "left routes out of reach, or did not settle")
+		c.cross(ink, 900, 68)
+		c.text(916, 73, `font-size="15"`, ink, "routes out of reach, or did not settle")
 	}
 	c.text(24, plotHeight-34, `font-size="13"`, faint, aboutCounts)
 	c.text(24, plotHeight-15, `font-size="13"`, faint, "Both axes are logarithmic: a steeper line is a higher power of the size, and a value of 0 is not drawn ("+o.describe()+").")
@@ -107,7 +108,8 @@ func (s Sweep) panel(c *canvas, left, top float64, event int, m measure) {
 		}
 	}
 	c.text(left+panelWidth/2, bottom+38, `font-size="13" text-anchor="middle"`, faint, "routers")
-	for i, routing := range protocols {
+	for i, first := range s[0].Events[event].Results {
+		routing := first.Routing
 		path, pen := "", "M"
 		for _, size := range s {
 			r := size.Events[event].Results[i]

@@ -10,13 +10,22 @@ import (
 
 // What the figures mean, for the foot of a table or a plot.
 const (
-	aboutCounts = "Time, messages and bytes run to the last change of a route. Bytes include IP and UDP headers."
+	aboutCounts = "Time, messages and bytes run to the last change of a route. Bytes include IP, UDP and TCP headers."
 	aboutLoops  = "LOOPS counts the destinations for which the tables formed a circle at some moment."
 )
 
+// contenders names the protocols that ran.
+func (c Comparison) contenders() string {
+	var names []string
+	for _, r := range c.Events[0].Results {
+		names = append(names, string(r.Routing))
+	}
+	return text.List(names)
+}
+
 // Print writes a table with a row for each event and protocol.
 func (c Comparison) Print(w *text.Writer, o Options) {
-	w.Line("ospf, dv and rip on %s: %s and %s; %s.", w.Bold(c.Topology), text.Count(c.Routers, "router"), text.Count(c.Links, "link"), o.describe())
+	w.Line("%s on %s: %s and %s; %s.", c.contenders(), w.Bold(c.Topology), text.Count(c.Routers, "router"), text.Count(c.Links, "link"), o.describe())
 	w.Blank()
 	table := o.newTable("EVENT")
 	for _, event := range c.Events {

@@ -51,5 +51,5 @@ func (s Sweep) Converged() bool {
 }
 
 func (s Sweep) title() string {
-	return fmt.Sprintf("ospf, dv and rip from %s to %s", s[0].Topology, s[len(s)-1].Topology)
+	return fmt.Sprintf("%s from %s to %s", s[0].contenders(), s[0].Topology, s[len(s)-1].Topology)
 }

@@ -15,6 +15,7 @@ func Router(p *plan.Plan, node int, c plan.Conditions) router.Config {
 	config.Static = append(config.Static, reference.StaticRoutes(p, node)...)
 	// Of two routes to one prefix, the router takes the later.
 	config.Static = append(config.Static, p.AddedConfig(node, c)...)
+	config.Agent = p.AgentConfig(node)
 	config.Lie = c.Nodes[node].Lying
 	return config
 }

@@ -72,6 +72,9 @@ func (c Change) resolve(t *topology.Topology) (edit, error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.Action.Central() {
+		return c.centralEdit(t, nodes)
+	}
 	if c.Action.concernsBGP() {
 		return c.speakerEdit(t, nodes)
 	}
@@ -160,6 +163,9 @@ func (c *Controller) notes(change Change, next plan.Conditions) []string {
 
 func (c *Controller) caveat(change Change) string {
 	action := change.Action
+	if caveat, final := c.centralCaveat(action); final {
+		return caveat
+	}
 	node, _ := c.plan.Topology.Find(change.Nodes[0])
 	switch routing := c.plan.RoutingOf(node); {
 	case action == NodeLie:
@@ -179,5 +185,5 @@ func (c *Controller) caveat(change Change) string {
 }
 
 func sameConditions(a, b plan.Conditions) bool {
-	return slices.Equal(a.Nodes, b.Nodes) && slices.EqualFunc(a.Ends, b.Ends, slices.Equal)
+	return slices.Equal(a.Nodes, b.Nodes) && slices.EqualFunc(a.Ends, b.Ends, slices.Equal) && a.Controller.Equal(b.Controller)
 }

@@ -23,6 +23,8 @@ type Check struct {
 	Liars []string `json:"liars,omitempty"`
 	// Unstable names the prefixes for which the policy has no stable outcome.
 	Unstable []string `json:"unstable,omitempty"`
+	// Unattended means that the controller of routing sdn is not running.
+	Unattended bool `json:"no_controller,omitempty"`
 	// Tables and Routes count what was read.
 	Tables int `json:"tables"`
 	Routes int `json:"routes"`
@@ -71,7 +73,7 @@ func (c *Controller) Check(ctx context.Context) (Check, error) {
 	if err != nil {
 		return Check{}, err
 	}
-	check := Check{Liars: c.liars(conditions), Wrong: []WrongRoute{}, Troubles: []Trouble{}}
+	check := Check{Liars: c.liars(conditions), Unattended: unattended(conditions), Wrong: []WrongRoute{}, Troubles: []Trouble{}}
 	for node, found := range findings {
 		if conditions.Nodes[node].Run == plan.Killed {
 			continue // nobody keeps its table, so the reference does not judge it
@@ -99,7 +101,7 @@ func (c *Controller) Check(ctx context.Context) (Check, error) {
 	if check.WrongCount > 0 || c.plan.Topology.HasSystems() || !sameConditions(conditions, c.plan.Initial()) {
 		err = c.walk(ref, func(w *reference.Walker) { c.listTroubles(w, &check) })
 	}
-	err = errors.Join(err, c.listExited(&check))
+	err = errors.Join(err, c.listExited(&check), c.listExitedController(&check))
 	// Where a protocol's tables are right, what trouble remains is beyond its
 	// reach, such as a cut cable to a host. Static routes have no such excuse.
 	check.Right = check.WrongCount == 0 && check.Exited == nil && check.Unstable == nil &&

@@ -24,7 +24,9 @@ type Controller struct {
 	// since is what last disturbed the network, and disturbed is when.
 	since     Since
 	disturbed time.Duration
-	verified  verified
+	// central is what was last seen of the controller, under routing sdn.
+	central  network.Activity
+	verified verified
 
 	flows map[[2]int]flow
 	// unmeasuredUntil is when the routers will all have measured the latest change of traffic.
@@ -73,6 +75,7 @@ func (c *Controller) observe() ([]network.Activity, error) {
 	if next != nil {
 		c.adopt(*next, c.net.Now())
 	}
+	c.observeController()
 	c.followLoad(activity)
 	return activity, nil
 }

@@ -36,6 +36,7 @@ type Inspection struct {
 	Database  []LSA      `json:"lsdb,omitzero"`
 	Vectors   []Vector   `json:"vectors,omitzero"`
 	Searches  []Search   `json:"dijkstra,omitzero"`
+	OpenFlow  *FlowTable `json:"openflow,omitempty"`
 	BGP       *BGP       `json:"bgp,omitempty"`
 	// Destinations lists in order all that the vectors speak of.
 	Destinations []string          `json:"destinations,omitzero"`
@@ -76,7 +77,7 @@ type Vector struct {
 
 // Validate reports why a node of a topology cannot have this topic, if it cannot.
 func (topic Topic) Validate(t *topology.Topology, node string) error {
-	if !slices.Contains([]Topic{Neighbors, Database, Vectors, Counters, Searches, Paths}, topic) {
+	if !slices.Contains([]Topic{Neighbors, Database, Vectors, Counters, Searches, Paths, Flows}, topic) {
 		return exit.Errorf(exit.BadInput, "unknown topic %q", topic)
 	}
 	index, err := LookupRouter(t, node)
@@ -88,6 +89,10 @@ func (topic Topic) Validate(t *topology.Topology, node string) error {
 		return exit.Errorf(exit.BadInput, "routing %s keeps no link-state database: try \"show vectors\"", routing)
 	case topic == Vectors && routing == topology.OSPF:
 		return exit.Errorf(exit.BadInput, "routing %s keeps no distance vectors: try \"show lsdb\"", routing)
+	case topic == Flows:
+		return requireCentral(t)
+	case routing == topology.SDN && (topic == Database || topic == Vectors || topic == Searches):
+		return exit.Errorf(exit.BadInput, "under routing sdn a router computes nothing: try \"show flows\"")
 	case topic == Paths && !t.HasSystems():
 		return requireSystems(t)
 	}
@@ -127,6 +132,8 @@ func (c *Controller) Inspect(_ context.Context, name string, topic Topic) (Inspe
 		result.Searches = c.nameSearches(state.Searches)
 	case Paths:
 		result.BGP = c.nameBGP(node, state.BGP)
+	case Flows:
+		result.OpenFlow = c.nameFlows(state.Agent)
 	case Counters:
 		result.Counters = state.Counters
 	}

@@ -73,7 +73,7 @@ func (c *Controller) restOnLie(ctx context.Context, settling Settling) (Settling
 		return settling, nil
 	}
 	check, err := c.Check(ctx)
-	settling.Misled, settling.Check = true, &check
+	settling.Misled, settling.Stranded, settling.Check = !settling.Unattended, settling.Unattended, &check
 	return settling, err
 }
 
@@ -92,6 +92,9 @@ func (c *Controller) quietNeeded() time.Duration {
 		silence = silence || shape.Loss > 0 || slices.ContainsFunc(c.conditions.Ends[i], func(e plan.EndCondition) bool { return e.Carrier == plan.Cut })
 	}
 	var timeout time.Duration
+	if silence && t.Routing == topology.SDN && !unattended(c.conditions) {
+		timeout = c.plan.OpenFlowTimers().Dead + c.plan.OpenFlowTimers().Probe
+	}
 	for node := 0; silence && node < len(t.Nodes); node++ {
 		config := c.plan.RouterConfig(node, c.conditions)
 		if config.OSPF != nil {

@@ -6,6 +6,9 @@ import (
 	"regexp"
 	"sync"
 	"time"
+
+	"routelab/lab/internal/network"
+	"routelab/lab/internal/topology"
 )
 
 // Log is what routers have reported, oldest first.
@@ -34,6 +37,8 @@ func (c *Controller) Log(_ context.Context, name string) (log Log, err error) {
 		log.Lines[i] = LogLine{At: line.At, Text: c.withNames(line.Text)}
 		if line.Node >= 0 {
 			log.Lines[i].Node = c.name(line.Node)
+		} else if line.Node == network.ControllerNode {
+			log.Lines[i].Node = topology.Station
 		}
 	}
 	return log, err

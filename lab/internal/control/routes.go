@@ -73,7 +73,7 @@ func (c *Controller) Routes(_ context.Context, name string) (Routes, error) {
 			To: c.plan.PrefixName(entry.Prefix), Kind: cmp.Or(kinds[entry.Prefix], ToOther), Prefix: entry.Prefix,
 			Source: c.sourceName(node, entry.Source), NextHops: c.nextHops(entry.NextHops),
 		}
-		if own, ok := held[entry.Prefix]; ok && own.Source == entry.Source && own.Source != router.SourceConnected {
+		if own, ok := held[entry.Prefix]; ok && own.Source == entry.Source && own.Source != router.SourceConnected && (own.Source != router.SourceSDN || own.Cost > 0) {
 			route.Cost, route.Path = new(int(own.Cost)), own.Path
 			if own.Source == router.SourceBGP {
 				route.ASPath = paths[entry.Prefix]
@@ -142,6 +142,8 @@ func (c *Controller) sourceName(node int, source router.Source) string {
 		return "connected"
 	case router.SourceStatic:
 		return "static"
+	case router.SourceSDN:
+		return "sdn"
 	case router.SourceOSPF:
 		return "ospf"
 	case router.SourceRIP:

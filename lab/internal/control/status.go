@@ -15,11 +15,12 @@ type Status struct {
 	Name    string           `json:"name"`
 	Routing topology.Routing `json:"routing"`
 	// About says in words how the lab routes.
-	About     string        `json:"about"`
-	Uptime    time.Duration `json:"uptime_ns"`
-	Converged bool          `json:"converged"`
-	Nodes     []NodeStatus  `json:"nodes"`
-	Links     []LinkStatus  `json:"links"`
+	About      string            `json:"about"`
+	Uptime     time.Duration     `json:"uptime_ns"`
+	Converged  bool              `json:"converged"`
+	Controller *ControllerStatus `json:"controller,omitempty"`
+	Nodes      []NodeStatus      `json:"nodes"`
+	Links      []LinkStatus      `json:"links"`
 }
 
 // NodeStatus is the state of one node. A host has no Run.
@@ -72,9 +73,10 @@ func (c *Controller) Status(context.Context) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
-	converged = converged && !slices.ContainsFunc(activity, hasFailed)
+	converged = converged && !slices.ContainsFunc(activity, hasFailed) && !hasFailed(c.central)
 	t, initial := c.plan.Topology, c.plan.Initial()
 	status := Status{Name: t.Name, Routing: t.Routing, About: t.DescribeRouting(), Uptime: c.net.Now(), Converged: converged, Links: []LinkStatus{}}
+	status.Controller = c.controllerStatus()
 	for i, node := range c.plan.Nodes {
 		s := NodeStatus{Name: node.Name, Host: node.Host, Lying: c.conditions.Nodes[i].Lying, Address: node.Addr, Address6: node.Addr6}
 		if s.AS = t.Nodes[i].AS; s.AS != 0 && !node.Host {

@@ -41,7 +41,7 @@ func (c *Controller) trustFor() time.Duration {
 // the activity that it last saw. The caller holds mu.
 func (c *Controller) atRest() (bool, []network.Activity, error) {
 	before, err := c.observe()
-	busy := slices.ContainsFunc(before, isBusy)
+	busy := slices.ContainsFunc(before, isBusy) || c.central.Busy
 	if err != nil || busy && !c.readsAhead() || c.net.Now() < c.unmeasuredUntil {
 		return false, before, err
 	}
@@ -49,7 +49,7 @@ func (c *Controller) atRest() (bool, []network.Activity, error) {
 		return false, before, err
 	}
 	after, err := c.observe()
-	return err == nil && slices.Equal(before, after), after, err
+	return err == nil && slices.Equal(before, after) && !c.central.Busy, after, err
 }
 
 func isBusy(a network.Activity) bool { return a.Busy }

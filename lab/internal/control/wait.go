@@ -35,6 +35,10 @@ type Settling struct {
 	// come to rest on wrong tables. Check then says which.
 	Liars  []string `json:"liars,omitempty"`
 	Misled bool     `json:"misled,omitempty"`
+	// Unattended means that the controller is not running, and Stranded that the
+	// network has come to rest on wrong tables for want of it.
+	Unattended bool `json:"no_controller,omitempty"`
+	Stranded   bool `json:"stranded,omitempty"`
 	// Took runs from the start of the lab or its latest change, as Since says,
 	// to the last change of any route. The time spent checking is no part of it.
 	Took  time.Duration `json:"took_ns"`
@@ -49,8 +53,8 @@ type Settling struct {
 	Check    *Check        `json:"check,omitempty"`
 }
 
-// Settled reports whether the network is at rest, on the truth or on a lie.
-func (s Settling) Settled() bool { return s.Converged || s.Misled }
+// Settled reports whether the network is at rest, on right tables or for a known reason on wrong ones.
+func (s Settling) Settled() bool { return s.Converged || s.Misled || s.Stranded }
 
 // Wait implements Lab.
 func (c *Controller) Wait(ctx context.Context, wait Wait) (Settling, error) {
@@ -76,9 +80,9 @@ func (c *Controller) Wait(ctx context.Context, wait Wait) (Settling, error) {
 		switch {
 		case err != nil:
 			return Settling{}, err
-		case slices.ContainsFunc(activity, hasFailed):
+		case slices.ContainsFunc(activity, hasFailed) || c.controllerFailure() != "":
 			return c.giveUp(ctx, settling, nil, 0)
-		case len(settling.Liars) > 0 && waited < wait.Timeout:
+		case (len(settling.Liars) > 0 || settling.Unattended && !settling.Converged) && waited < wait.Timeout:
 			if quiet.lasted(c.net.Now(), activity) >= c.quietNeeded() && (settling.Converged || !wait.Strict) {
 				return c.restOnLie(ctx, settling)
 			}
@@ -103,7 +107,7 @@ func (c *Controller) look() (Settling, []network.Activity, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	converged, activity, err := c.atRest()
-	settling := Settling{Converged: converged, Since: c.since, Liars: c.liars(c.conditions)}
+	settling := Settling{Converged: converged, Since: c.since, Liars: c.liars(c.conditions), Unattended: unattended(c.conditions)}
 	for _, a := range activity {
 		if a.Revision > 0 && a.Changed >= c.disturbed {
 			settling.Updated++

@@ -125,6 +125,15 @@ func (d *instance) end(how plan.Run) {
 	d.become(how)
 }
 
+func (d *instance) close() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.end(plan.Killed)
+	if d.watcher != nil {
+		d.watcher.close()
+	}
+}
+
 func (d *instance) become(run plan.Run) {
 	d.run, d.report = run, &network.Daemon{}
 	for _, p := range d.processes {

@@ -111,12 +111,7 @@ func (p *Pool) Log(node int) []network.LogLine { return p.log.Read(node) }
 // Close kills every daemon, and returns once they are gone.
 func (p *Pool) Close() {
 	_ = p.each(func(_ int, d *instance) error {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		d.end(plan.Killed)
-		if d.watcher != nil {
-			d.watcher.close()
-		}
+		d.close()
 		return nil
 	})
 }

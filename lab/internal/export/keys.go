@@ -31,6 +31,7 @@ func topologyKeys() []key[file] {
 		{"ip", "The versions of IP of every node that names none.", ipSchema(), func(f file) any { return ip(f.IP) }},
 		{"costs", "Where the costs of links come from.", oneOf(topology.CostSources...), func(f file) any { return unless(string(f.Costs), "given") }},
 		{"daemon", "The software of every router that names none.", daemonSchema(), func(file) any { return nil }}, // written at each router
+		{"controller", "The controller of routing sdn.", controllerSchema(), func(f file) any { return daemon(f.Controller) }},
 		{"dv", "Settings of rip and dv.", mapOf(dvKeys()), func(f file) any { return write(dvKeys(), f.DV) }},
 		{"load", "How traffic becomes cost under costs: load.", mapOf(loadKeys()), func(f file) any { return write(loadKeys(), f.Load) }},
 		{"timers", "The timers of every router.", timersSchema(routerTimerKeys()), func(f file) any { return timers(f.Timers) }},

@@ -27,6 +27,8 @@ func daemonSchema() object {
 	return either(oneOf(topology.DaemonNames...), mapOf(daemonKeys(), "command"))
 }
 
+func controllerSchema() object { return either(oneOf("builtin"), mapOf(daemonKeys()[:1], "command")) }
+
 func daemon(d topology.Daemon) any {
 	if d.Kind == topology.Command {
 		return write(daemonKeys(), d)

@@ -14,6 +14,9 @@ import (
 
 // applyRouters brings the lab's own routers and the other daemons to the conditions, side by side.
 func (n *Network) applyRouters(c plan.Conditions, reconfigured []int) error {
+	if err := n.applyController(c); err != nil {
+		return err
+	}
 	var both errgroup.Group
 	both.Go(func() error { return n.routers.Apply(c, reconfigured) })
 	both.Go(func() error { return n.daemons.Apply(c, reconfigured) })

@@ -40,6 +40,7 @@ type Network struct {
 	makingSwitches sync.Mutex
 	shaping        shaping
 	management     management
+	central        central
 	routers        *routerproc.Pool
 	daemons        *daemon.Pool
 	// pinned says that the nodes have permanent neighbour entries.
@@ -71,6 +72,7 @@ func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error)
 	err := n.build(ctx, options.Shelf)
 	n.daemons = daemon.New(p, options.Dir, n.epoch, n.nodes)
 	if err == nil {
+		n.addController(options.Dir)
 		err = n.applyRouters(n.applied, nil)
 	}
 	if err != nil {
@@ -83,6 +85,7 @@ func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error)
 // Close ends the routers and lets go of the namespaces.
 func (n *Network) Close() {
 	n.flows.stop()
+	n.central.close()
 	n.routers.Close()
 	n.daemons.Close()
 	n.closeRelays()
@@ -142,7 +145,7 @@ func (n *Network) Log(node int) ([]network.LogLine, error) {
 	}
 	lines := slices.Concat(n.routers.Log(node), n.daemons.Log(node))
 	slices.SortStableFunc(lines, func(a, b network.LogLine) int { return cmp.Compare(a.At, b.At) })
-	return lines, nil
+	return n.central.addLog(lines, node), nil
 }
 
 // Probe sends each probe once, from its node's own address.

@@ -12,6 +12,8 @@ type Conditions struct {
 	// Nodes is indexed by node, and Ends by link and then by end.
 	Nodes []NodeCondition  `json:"nodes"`
 	Ends  [][]EndCondition `json:"ends"`
+	// Controller counts only under routing sdn.
+	Controller ControllerCondition `json:"controller"`
 }
 
 // Run says whether a router's software is running.
@@ -63,6 +65,7 @@ type EndCondition struct {
 // Initial returns the conditions of the network as the file describes it.
 func (p *Plan) Initial() Conditions {
 	c := Conditions{Nodes: make([]NodeCondition, len(p.Nodes)), Ends: make([][]EndCondition, len(p.Links))}
+	c.Controller.Run = Running
 	for i := range c.Nodes {
 		c.Nodes[i].Run = Running
 	}
@@ -76,7 +79,7 @@ func (p *Plan) Initial() Conditions {
 
 // Clone returns a copy that shares nothing with c.
 func (c Conditions) Clone() Conditions {
-	clone := Conditions{Nodes: slices.Clone(c.Nodes), Ends: make([][]EndCondition, len(c.Ends))}
+	clone := Conditions{Nodes: slices.Clone(c.Nodes), Ends: make([][]EndCondition, len(c.Ends)), Controller: c.Controller}
 	for i, ends := range c.Ends {
 		clone.Ends[i] = slices.Clone(ends)
 	}

@@ -113,6 +113,8 @@ func (r *Reference) familyTable(node int) []network.Entry {
 	learnt := router.SourceStatic
 	switch routing := r.plan.RoutingOf(node); {
 	case r.plan.Nodes[node].Host:
+	case routing == topology.SDN:
+		learnt = router.SourceSDN
 	case routing == topology.OSPF:
 		learnt = router.SourceOSPF
 	case routing == topology.RIP, routing == topology.DV:

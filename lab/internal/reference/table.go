@@ -108,6 +108,7 @@ func (r *Reference) innerTable(node int) *table {
 		r.findExits(t, node)
 		r.addLoopbacks(t, node)
 		r.addSubnets(t, r.limit(node))
+		r.steer(t, node)
 	}
 	return t
 }

@@ -43,6 +43,9 @@ func (m *member) subject(c *plan.Conditions) subject {
 	if c != nil {
 		s.Config, s.Namespace = configure.Router(pool.plan, m.node, *c), pool.namespace(m.node)
 	}
+	if s.Config.Agent != nil {
+		s.Config.Agent.Namespace = pool.Management(m.node)
+	}
 	return s
 }
 

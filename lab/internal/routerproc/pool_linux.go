@@ -28,6 +28,9 @@ const (
 
 // Pool is the routers of one lab. It is safe for concurrent use.
 type Pool struct {
+	// Management gives the path of the namespace with a router's management port. Only agents need it.
+	Management func(node int) string
+
 	plan      *plan.Plan
 	namespace func(node int) string
 	epoch     time.Time

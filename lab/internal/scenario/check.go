@@ -93,6 +93,9 @@ func (r checkReport) printDetails(w *text.Writer) {
 	if len(r.Unstable) > 0 {
 		w.Line("The policy has no stable outcome for %s: look at its local preferences, MEDs and reflectors.", text.List(r.Unstable))
 	}
+	if r.Unattended {
+		w.Line(`The controller is not running, so nothing is repaired; "controller start" starts it.`)
+	}
 	printExited(w, r.Exited)
 	for _, wrong := range r.Wrong[:min(len(r.Wrong), listed)] {
 		w.Line("%s", wrong.Text)
@@ -127,6 +130,8 @@ func (r WaitReport) OK() bool { return r.Converged }
 func (r WaitReport) Print(w *text.Writer) {
 	took := w.Bold(text.Duration(r.Took))
 	switch {
+	case r.Stranded:
+		w.Line("At rest with no controller: %s in %s; \"lab check\" lists them.", text.Count(r.Check.WrongCount, "wrong route"), text.Count(r.Check.WrongTables, "table"))
 	case r.Misled:
 		w.Line("At rest in %s, misled by %s: %s in %s; \"lab check\" lists them.",
 			took, text.List(r.Liars), text.Count(r.Check.WrongCount, "wrong route"), text.Count(r.Check.WrongTables, "table"))
@@ -145,7 +150,11 @@ func (r WaitReport) Print(w *text.Writer) {
 
 func (r WaitReport) printFailure(w *text.Writer) {
 	if r.Check != nil && len(r.Check.Exited) > 0 {
-		w.Verdict(false, `A daemon has ended unasked; "node start" starts it again.`)
+		if r.Unattended {
+			w.Verdict(false, `The controller has ended unasked; "controller start" starts it again.`)
+		} else {
+			w.Verdict(false, `A daemon has ended unasked; "node start" starts it again.`)
+		}
 		printExited(w.Indented(), r.Check.Exited)
 		return
 	}

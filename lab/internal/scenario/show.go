@@ -21,6 +21,7 @@ var showVerb = Verb{
 		showTopic(control.Database, "Its link-state database, under ospf"),
 		showTopic(control.Vectors, "Its own distance vector and its neighbours', under dv and rip"),
 		showTopic(control.Paths, "Its BGP sessions, and every path that it has heard"),
+		showTopic(control.Flows, "Its OpenFlow table, under sdn"),
 		showTopic(control.Counters, "The packets that it has sent, received and dropped"),
 	},
 }
@@ -62,6 +63,8 @@ func (r showReport) Print(w *text.Writer) {
 		w.Line("%s.", r.Note)
 	case r.BGP != nil:
 		r.printBGP(w)
+	case r.OpenFlow != nil:
+		r.printFlows(w)
 	case len(r.Neighbors) > 0:
 		r.printNeighbors(w)
 	case len(r.Database) > 0:

@@ -42,6 +42,7 @@ func (r statusReport) Print(w *text.Writer) {
 	} else {
 		w.Verdict(false, `Not converged; "lab check" says what is wrong.`)
 	}
+	printController(w, r.Controller)
 	w.Blank()
 	r.printNodes(w)
 	w.Blank()

@@ -60,7 +60,7 @@ func Observations() []Verb {
 
 // Experiments returns the verbs that change a lab or judge it.
 func Experiments() []Verb {
-	return []Verb{linkVerb, nodeVerb, bgpVerb, trafficVerb, checkVerb, waitVerb, expectVerb}
+	return []Verb{linkVerb, nodeVerb, controllerVerb, bgpVerb, trafficVerb, checkVerb, waitVerb, expectVerb}
 }
 
 // CheckArgs reports a wrong number of arguments. The verb is known to the user as path.

@@ -103,9 +103,12 @@ func (c *socket) retry() {
 	}
 }
 
-// transmit sends a segment by the tables as they are now, and reports whether it will arrive.
-func (c *socket) transmit(g segment) bool {
+// route sends a segment by the tables as they are now, and returns where it will arrive, or nil.
+func (c *socket) route(g segment) (to *node, took time.Duration) {
 	s, first := c.node.sim, true
+	if s.central != nil {
+		return s.central.carry(c, g)
+	}
 	const headers = 40
 	p := parcel{from: c.node.index, to: c.remote.Addr(), ttl: fullTTL, flow: int(c.local.Port())}
 	j := s.travel(p, func(from *plan.Port, _ int) (time.Duration, bool) {
@@ -117,13 +120,22 @@ func (c *socket) transmit(g segment) bool {
 		return took, ok && !s.chance(s.options.Mischief.Loss)
 	})
 	if j.lost || j.refusal != "" {
+		return nil, 0
+	}
+	return s.nodes[j.node], j.took
+}
+
+// transmit sends a segment, and reports whether it will arrive.
+func (c *socket) transmit(g segment) bool {
+	s := c.node.sim
+	to, took := c.route(g)
+	if to == nil {
 		return false
 	}
-	to := s.nodes[j.node]
 	if g.news {
 		to.newsInFlight++
 	}
-	c.arrival = max(c.arrival, s.align(s.now+j.took))
+	c.arrival = max(c.arrival, s.align(s.now+took))
 	s.events.push(&event{at: c.arrival, action: arrive, do: func() {
 		if g.news {
 			to.newsInFlight--

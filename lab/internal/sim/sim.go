@@ -52,7 +52,9 @@ type Network struct {
 	conditions plan.Conditions
 	random     *rand.Rand
 	pool       *router.Pool
-	nodes      []*node
+	// central is nil unless the routing is sdn.
+	central *central
+	nodes   []*node
 
 	now     time.Duration
 	events  queue
@@ -70,6 +72,7 @@ func New(p *plan.Plan, options Options) *Network {
 	for i := range p.Nodes {
 		s.nodes = append(s.nodes, newNode(s, i))
 	}
+	s.central = newCentral(s)
 	for _, n := range s.nodes {
 		if !n.Host {
 			n.start()
@@ -110,6 +113,7 @@ func (s *Network) Apply(next plan.Conditions) error {
 	s.account()
 	old := s.conditions
 	s.conditions = next.Clone()
+	s.central.follow()
 	for _, n := range s.nodes {
 		n.follow(old)
 	}
@@ -138,7 +142,12 @@ func (s *Network) Inspect(node int) (router.State, error) {
 }
 
 // Log implements network.Network.
-func (s *Network) Log(node int) ([]network.LogLine, error) { return s.log.Read(node), nil }
+func (s *Network) Log(node int) ([]network.LogLine, error) {
+	if s.central != nil && node == -1 {
+		return journal.WithController(s.log.Read(node), s.central.log), nil
+	}
+	return s.log.Read(node), nil
+}
 
 // Conditions returns the present state of the links and routers, which must not be changed.
 func (s *Network) Conditions() plan.Conditions { return s.conditions }

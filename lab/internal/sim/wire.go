@@ -33,7 +33,7 @@ func (n *node) Send(packet router.Packet) {
 	packet.Data = bytes.Clone(packet.Data)
 
 	for _, to := range s.plan.Links[from.Link].Ports {
-		if to != from && !s.nodes[to.Node].Host && to.IP.Has(packet.Wire.Family()) && (packet.Dst.IsMulticast() || to.Has(packet.Dst)) {
+		if to != from && !s.nodes[to.Node].Host && to.IP.Has(packet.Wire.Family()) && (packet.Dst.IsMulticast() || packet.Wire == router.WireLLDP || to.Has(packet.Dst)) {
 			packet.Link = to.Index
 			s.carry(to, packet, arrival, n.working)
 		}

@@ -19,7 +19,7 @@ const (
 )
 
 // Routings lists the values of Routing.
-var Routings = []string{string(OSPF), string(RIP), string(DV), string(Static), string(None)}
+var Routings = []string{string(OSPF), string(RIP), string(DV), string(Static), string(SDN), string(None)}
 
 // builder holds the rules that every topology obeys, whatever it was read
 // from. A reader or generator calls declare and link, and then finish.

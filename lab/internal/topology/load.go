@@ -96,7 +96,7 @@ func (o Overrides) apply(t *Topology) error {
 		}
 		t.Costs = Costs(costs)
 	}
-	if err := cmp.Or(t.checkInnerRouting(), o.applyIP(t), o.applyDaemon(t)); err != nil {
+	if err := cmp.Or(t.checkInnerRouting(), o.applyIP(t), o.applyDaemon(t), o.checkCentral(t)); err != nil {
 		return err
 	}
 	if err := o.applyManage(t); err != nil {

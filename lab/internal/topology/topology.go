@@ -37,7 +37,9 @@ type Topology struct {
 	DV     DVOptions   `json:"dv"`
 	Timers Timers      `json:"timers,omitzero"`
 	Auth   Auth        `json:"auth,omitzero"`
-	Areas  []Area      `json:"areas,omitempty"`
+	// Controller is zero for the lab's own. It counts only under routing sdn.
+	Controller Daemon `json:"controller,omitzero"`
+	Areas      []Area `json:"areas,omitempty"`
 	// Systems has every AS, in rising order.
 	Systems []System `json:"as,omitempty"`
 	Manage  Manage   `json:"manage,omitzero"`

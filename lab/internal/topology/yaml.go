@@ -37,6 +37,7 @@ func readYAML(b *builder, data []byte) error {
 		{"ip", r.text("ip", r.t.IP.set)},
 		{"costs", r.text("costs", r.costs)},
 		{"daemon", r.fileDaemon},
+		{"controller", r.controller},
 		{"dv", r.dv},
 		{"load", r.load},
 		{"timers", r.timers(&r.t.Timers, true)},

@@ -5,6 +5,7 @@ routing: rip
 ip: dual
 costs: given
 daemon: bird
+controller: {command: ./controller.py}
 dv: {horizon: split, infinity: 99, pace: 0.25s}
 load: {interval: 2s, unit: 1500kbit, smoothing: 0.5, jitter: true}
 timers: {hello: 2s, dead: 8s, wait: 3s, retransmit: 500ms, update: 5s, timeout: 30s, garbage: 20s}

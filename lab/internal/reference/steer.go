@@ -1,0 +1,71 @@
+package reference
+
+import (
+	"slices"
+
+	"routelab/lab/internal/plan"
+	"routelab/router"
+)
+
+// Under sdn the operator can steer the packets for a destination along a path.
+// While every step of it works, each router on it sends them to the next, by
+// all the cheapest links between the two, at the cost of the rest of the path.
+// All other routes are of least cost, as if there were no such path.
+
+func (r *Reference) steer(t *table, node int) {
+	for _, path := range r.now.Controller.Steered {
+		prefix, routers := r.plan.Steering(path)
+		d, at := r.destinations()[prefix], slices.Index(routers, node)
+		if at < 0 || at == len(routers)-1 || t.wants[d].connected {
+			continue
+		}
+		if _, whole := r.costAlong(routers, d); whole {
+			cost, _ := r.costAlong(routers[at:], d)
+			_, hops := r.stepBetween(node, routers[at+1])
+			t.hops = append(t.hops, hops...)
+			t.wants[d] = want{cost: cost, first: len(t.hops) - len(hops), end: len(t.hops)}
+		}
+	}
+}
+
+// Steers reports whether every step of a chosen path works, so that packets follow it.
+func (r *Reference) Steers(path []int) bool {
+	prefix, routers := r.plan.Steering(path)
+	_, whole := r.costAlong(routers, r.destinations()[prefix])
+	return whole
+}
+
+func (r *Reference) costAlong(routers []int, destination int) (cost int, whole bool) {
+	last := routers[len(routers)-1]
+	for i, node := range routers[:len(routers)-1] {
+		step, hops := r.stepBetween(node, routers[i+1])
+		if len(hops) == 0 {
+			return 0, false
+		}
+		cost += step
+	}
+	if destination == last {
+		return cost, true
+	}
+	ports := r.plan.Nodes[last].Ports
+	if at := slices.IndexFunc(ports, func(port *plan.Port) bool { return r.subnetOf(port.Link) == destination && r.announces(port) }); at >= 0 {
+		return cost + r.weight(ports[at]), true
+	}
+	return 0, false
+}
+
+func (r *Reference) stepBetween(from, to int) (cost int, hops []router.NextHop) {
+	cost = unreachable
+	for _, port := range r.plan.Nodes[from].Ports {
+		for _, peer := range r.plan.Links[port.Link].Ports {
+			if peer.Node != to || !r.carries(port) || !r.carries(peer) || r.weight(port) > cost {
+				continue
+			}
+			if r.weight(port) < cost {
+				cost, hops = r.weight(port), nil
+			}
+			hops = append(hops, router.NextHop{Link: port.Index, Via: peer.Addr.Addr()})
+		}
+	}
+	return cost, hops
+}
