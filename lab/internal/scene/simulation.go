@@ -48,6 +48,9 @@ func Simulate(ctx context.Context, play Play) (*Simulation, error) {
 func (s *Simulation) begin(ctx context.Context) {
 	p, options := s.play.Plan, s.play.Options
 	options.Sent = func(from *plan.Port, packet router.Packet) {
+		if from.Link == plan.ManagementLink {
+			return // the map has no line to draw it on
+		}
 		s.camera.packets.offer(s.net.Now(), from, func() []byte {
 			frame, _ := capture.Frame(p, from, packet) // without one, it is shown as malformed
 			return frame
