@@ -27,9 +27,11 @@ type Host struct {
 	epoch   time.Time
 	routers []*hosted
 	// stale are the routers that wait to compute, longest first.
-	stale   []*hosted
-	holding bool
-	done    bool
+	stale []*hosted
+	// streamed counts the bytes that TCP has brought since the last computation.
+	streamed int
+	holding  bool
+	done     bool
 }
 
 // HostedActivity tells whether a router's table is worth reading again.

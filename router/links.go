@@ -1,6 +1,7 @@
 package router
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -22,9 +23,18 @@ func (r *Router) SetLink(now Time, link Link) {
 	if old.Usable() {
 		// This must not be merged with a later event: the kernel may have
 		// dropped routes, and the neighbour may have noticed.
-		r.table.Doubt(link.Index)
+		if mayLoseRoutes(old, link) {
+			r.table.Doubt(link.Index)
+		}
 		r.sync(now)
 	}
+}
+
+// mayLoseRoutes is false for a link that has only gained an address, as each
+// does a moment after it comes up, when IPv6 has made sure of its own.
+func mayLoseRoutes(old, link Link) bool {
+	old.Addr, old.Addr6, old.LinkLocal = cmp.Or(old.Addr, link.Addr), cmp.Or(old.Addr6, link.Addr6), cmp.Or(old.LinkLocal, link.LinkLocal)
+	return old != link
 }
 
 // SetAliases tells the router of the addresses that an interface has besides

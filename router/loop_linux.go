@@ -7,6 +7,9 @@ const (
 	computeSlice = 500 * time.Microsecond
 	// computeOverdue is how long a steady stream of packets may put off a computation.
 	computeOverdue = 2 * time.Second
+	// streamedEnough is how many bytes from TCP may, for each router. A large table thus reaches the
+	// kernel as it comes, and its sender is held to our pace.
+	streamedEnough = 128 << 10
 )
 
 // now is the time on the routers' clock, which all processes on the machine share.
@@ -25,7 +28,7 @@ func (h *Host) loop() {
 				r.receive()
 			}
 		}
-		if !busy || len(h.stale) > 0 && h.now() > h.stale[0].staleSince+computeOverdue {
+		if !busy || h.streamed > streamedEnough*len(h.routers) || len(h.stale) > 0 && h.now() > h.stale[0].staleSince+computeOverdue {
 			h.compute()
 		}
 	}
@@ -43,6 +46,7 @@ func (h *Host) timeout() time.Duration {
 }
 
 func (h *Host) compute() {
+	h.streamed = 0
 	for end := h.now() + computeSlice; len(h.stale) > 0 && h.now() < end; {
 		r := h.stale[0]
 		h.stale, r.queued = h.stale[1:], false

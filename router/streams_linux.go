@@ -23,6 +23,7 @@ func newHostedStreams(r *hosted, config Config) hostedStreams {
 			r.host.readLinks() // a neighbour may notice a new link before we do
 		}
 		r.HandleStream(r.host.now(), event)
+		r.host.streamed += len(event.Data)
 		r.wake()
 	}), r}
 }

@@ -39,6 +39,10 @@ func NewStreams(poller *Poller, namespace string, buffers *Buffers, handle func(
 	}
 }
 
+// streamWindow keeps unread data at its sender, which can still merge or drop
+// what has been overtaken. Left alone, the kernel would take megabytes.
+const streamWindow = 64 << 10
+
 // socket opens a socket whose options the connections that it accepts inherit.
 func (s *Streams) socket(family core.Family) (fd int, err error) {
 	domain, level, class := unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS
@@ -52,7 +56,8 @@ func (s *Streams) socket(family core.Family) (fd int, err error) {
 	if err != nil {
 		return -1, err
 	}
-	// Neither option is needed for a connection to work.
+	// No option is needed for a connection to work.
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, streamWindow)
 	_ = unix.SetsockoptInt(fd, level, class, precedenceControl)
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1)
 	return fd, nil
