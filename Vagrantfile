@@ -7,6 +7,8 @@
 Vagrant.configure("2") do |config|
   config.vm.box = "bento/debian-12"
   config.vm.hostname = "routelab"
+  # For `lab web --listen 0.0.0.0:8089`. Only the host itself can reach the port.
+  config.vm.network "forwarded_port", guest: 8089, host: 8089, host_ip: "127.0.0.1"
 
   %w[virtualbox parallels].each do |name|
     config.vm.provider name do |vm|

@@ -44,11 +44,13 @@ func Simulated(s *scene.Simulation) http.Handler {
 			changed, err := s.Lab.Change(ctx, change)
 			if err == nil {
 				s.Close() // the file's steps were written for a network that nobody else touches
-				_, err = s.Show(ctx)
 			}
 			return changed, err
 		}))
 		mux.ServeHTTP(w, r)
+		if r.Method == http.MethodPost && r.URL.Path != "/v1/step" {
+			_, _ = s.Show(r.Context()) // after a change, or a probe, which takes time; the next step reports any error
+		}
 	})
 	return outer
 }

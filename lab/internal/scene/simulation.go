@@ -102,9 +102,7 @@ func (s *Simulation) Step(ctx context.Context, stride Stride) (Frame, error) {
 			err = s.idle(ctx)
 		}
 	case "step":
-		for done := s.script.finished; s.script.finished == done && ctx.Err() == nil && s.script.resume(); {
-			s.camera.packets = sample{}
-		}
+		err = s.skip(ctx)
 	case "start":
 		s.Close()
 		s.begin(ctx)
@@ -119,6 +117,20 @@ func (s *Simulation) Step(ctx context.Context, stride Stride) (Frame, error) {
 
 // Close sets the rest of the file's steps aside. The network can still be run.
 func (s *Simulation) Close() { s.script.abandon() }
+
+// skip runs the present step to its end. Where none is left, it lets the network settle.
+func (s *Simulation) skip(ctx context.Context) (err error) {
+	if s.script.over {
+		_, err = s.Lab.Wait(ctx, s.play.Start)
+	}
+	for done := s.script.finished; s.script.finished == done && ctx.Err() == nil; {
+		if !s.script.resume() {
+			break
+		}
+	}
+	s.camera.packets = sample{}
+	return err
+}
 
 func (s *Simulation) idle(ctx context.Context) error {
 	for {

@@ -54,6 +54,9 @@ func newJudge(s Scene) judge {
 
 func (j *judge) update(ctx context.Context, pulse control.Pulse, changed bool) error {
 	busy := pulse.Busy()
+	if busy && !changed && j.verdict.State == Converged {
+		return nil // routine work, such as a periodic update, that has changed no table
+	}
 	if busy || changed {
 		j.stirred, j.due = pulse.Now, 0
 	}

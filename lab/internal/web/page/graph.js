@@ -97,3 +97,14 @@ export function pathOf(stroke, scale) {
   const from = pair(along(stroke, 0, scale)), to = pair(along(stroke, 1, scale));
   return stroke.bow ? `M${from}Q${pair(along({ ...stroke, bow: 2 * stroke.bow }, 0.5, scale))} ${to}` : `M${from}L${to}`;
 }
+
+/** Where straight lines cross: a cost written there would belong to either. @param {Stroke[]} strokes @param {number} scale */
+export function crossings(strokes, scale) {
+  return strokes.flatMap((s, i) => strokes.slice(0, i).flatMap((t) => {
+    const onS = side(t, s.a) / (side(t, s.a) - side(t, s.b)), onT = side(s, t.a) / (side(s, t.a) - side(s, t.b));
+    return onS > 0 && onS < 1 && onT > 0 && onT < 1 ? along(s, onS, scale) : [];
+  }));
+}
+
+/** How far a point is to one side of a line, times the line's length. @param {Stroke} stroke @param {Point} p */
+const side = ({ a, b }, p) => (b.x - a.x) * (p.y - a.y) - (b.y - a.y) * (p.x - a.x);

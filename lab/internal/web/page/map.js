@@ -1,7 +1,7 @@
 // The map: links, nodes and their faults, with a panel's marks on top.
 
 import { byId, fill, rem, set, svg } from "./dom.js";
-import { GAP, along, lengthOf, pair, pathOf } from "./graph.js";
+import { GAP, along, crossings, lengthOf, pair, pathOf } from "./graph.js";
 import { Labels, beside } from "./labels.js";
 import { Regions } from "./regions.js";
 import { LARGE } from "./types.js";
@@ -11,6 +11,9 @@ import { LARGE } from "./types.js";
 /** @import { Viewport } from "./viewport.js" */
 
 /** @typedef {{faults?: Pick<Frame, "nodes" | "links">, marks?: Marks, vertex?: Vertex, link?: number}} Shown */
+
+/** More badges than this would bury a crowded map, and wait for a closer zoom. */
+const FEW_BADGES = 16;
 
 export class MapView {
   /** @type {Shown} */
@@ -103,7 +106,7 @@ export class MapView {
   /** What matters most chooses its place first. @param {Set<Stroke>} marked */
   #label(marked) {
     const { marks, faults, vertex } = this.#shown, { scale, origin, size } = this.viewport, r = this.radius, labels = new Labels();
-    const font = rem() * Math.max(0.8, Math.min(0.55 + 0.35 * scale, 1.2)), roomy = GAP * scale > 1.5 * rem();
+    const font = rem() * Math.max(0.8, Math.min(0.55 + 0.35 * scale, 1.2)), roomy = GAP * scale > 1.5 * rem() && (this.graph.vertices.length <= LARGE || scale > 0.6);
     /** @param {Vertex} v */
     const visible = (v) => Math.abs(origin.x + v.x * scale - size.x / 2) < size.x / 2 + 50 && Math.abs(origin.y + v.y * scale - size.y / 2) < size.y / 2 + 50;
     const vertices = this.graph.vertices.filter(visible), strokes = this.graph.strokes.filter((s) => visible(s.a) || visible(s.b));
@@ -115,10 +118,12 @@ export class MapView {
     const pressing = (s) => faults?.links[s.link] !== undefined || this.#inside;
 
     for (const v of vertices) labels.take({ x: v.x * scale, y: v.y * scale }, { x: 1.7 * r, y: 1.7 * r });
+    if (strokes.length <= LARGE) for (const at of crossings(strokes, scale)) labels.take(at, { x: font / 2, y: font / 2 });
     for (const s of strokes.filter(pressing)) this.#labelLink(labels, s, marked.has(s), font);
     for (const v of vertices) put(v, faults?.nodes[v.index], "tag bad", true);
     for (const v of vertices.filter((w) => !this.#inside && (roomy || notable(w)))) put(v, v.node?.caption, "name", notable(v));
-    for (const v of vertices.filter((w) => roomy || notable(w))) put(v, marks?.badges.get(v.name), marks?.nodes.get(v.name) === "bad" ? "tag bad" : "tag", this.#inside || notable(v));
+    const badged = vertices.filter((w) => this.#inside || GAP * scale > 4.5 * rem() || (marks?.badges.size ?? 0) <= FEW_BADGES || notable(w));
+    for (const v of badged) put(v, marks?.badges.get(v.name), marks?.nodes.get(v.name) === "bad" ? "tag bad" : "tag", this.#inside || notable(v));
     this.regions.name(labels, scale, this.#reach, font);
     for (const s of strokes.filter((t) => roomy && !pressing(t))) this.#labelLink(labels, s, marked.has(s), 0.88 * font);
     fill(this.text, ...labels.elements);

@@ -1,7 +1,7 @@
 // The panel that follows packets from one node to another, through the tables as they are now.
 
 import { chart } from "./chart.js";
-import { button, chooser, fill, hint, html, messageOf, oneAtATime } from "./dom.js";
+import { button, chooser, fill, hint, html, messageOf, oneAtATime, set } from "./dom.js";
 import { renderSheet } from "./sheet.js";
 
 /** @import { App } from "./app.js" */
@@ -65,6 +65,7 @@ export class PathPanel {
     const { from, to } = this.#pair, { app } = this, asked = `${from} ${to} ${app.epoch}`, time = app.frame?.time_ns;
     if (!from || !to || time === undefined || asked === this.#asked || !app.mayAsk) return;
     this.#asked = asked;
+    set(this.#ways, { "aria-busy": "true" });
     try {
       /** @type {Paths} */
       const { destinations } = await app.source.ask("paths", { from, to });
@@ -73,6 +74,7 @@ export class PathPanel {
     } catch (error) {
       fill(this.#ways, hint(messageOf(error)));
     }
+    set(this.#ways, { "aria-busy": false });
   });
 
   /** @param {string} from @param {Destination} destination @param {number} time */

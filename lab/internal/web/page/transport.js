@@ -32,7 +32,7 @@ export class Transport {
     this.slider = reel && html("input", { type: "range", max: reel.length - 1, "aria-label": "Time", input: () => reel.seek(this.slider?.valueAsNumber ?? 0) });
     fill(set(byId("transport"), { hidden: false }), this.play,
       button("Step", () => this.step("frame"), { id: "step", title: "To the next thing that happens ( . )" }),
-      button("Skip", () => this.step("step"), { id: "skip", title: "To the end of this step of the file" }),
+      button("Skip", () => this.step("step"), { id: "skip", title: "To the end of this step of the file, or else until the network converges" }),
       button("Restart", () => this.step("start"), { id: "restart" }), this.speed, this.slider, this.#clock);
   }
 

@@ -80,10 +80,12 @@ export class VectorsPanel {
       for (const node of reached) hops(node).forEach((hop) => reached.add(hop));
       return reached.has(from);
     };
+    const nodes = new Map(changes.filter((e) => e.to === to).map((e) => [e.node, "newest"])).set(to, "root");
+    for (const node of this.routers.filter((from) => hops(from).some((next) => loops(from, next)))) nodes.set(node, "bad");
     this.marks = {
       edges: this.routers.flatMap((from) => hops(from).map((next) => ({ from, to: next, kind: loops(from, next) ? "bad" : "path" }))),
-      nodes: new Map([...changes.filter((e) => e.to === to).map((e) => /** @type {const} */ ([e.node, "newest"])), [to, "root"]]),
-      badges: new Map(this.routers.map((node) => [node, `${vectors.get(node)?.get(to) ?? "∞"}${hops(node).some((next) => loops(node, next)) ? " ↻ loop" : ""}`])),
+      nodes,
+      badges: new Map(this.routers.map((node) => [node, `${vectors.get(node)?.get(to) ?? "∞"}${nodes.get(node) === "bad" ? " ↻ loop" : ""}`])),
       faults,
     };
     this.app.redraw();
