@@ -20,7 +20,7 @@ type Forwarding struct {
 // Destination holds the ways toward one node.
 type Destination struct {
 	To string `json:"to"`
-	// Cost is that of the first node's own route, or nil where its router has made none.
+	// Cost is that of the first node's own route, or nil where its router has made none that has one.
 	Cost *int     `json:"cost,omitempty"`
 	Ways []Course `json:"ways"`
 }
@@ -69,7 +69,9 @@ func (c *Controller) Paths(from, to string) (Forwarding, error) {
 
 func costTo(held map[netip.Prefix]router.Route, addr netip.Addr) *int {
 	for bits := addr.BitLen(); bits >= 0; bits-- {
-		if route, ok := held[netip.PrefixFrom(addr, bits).Masked()]; ok {
+		if route, ok := held[netip.PrefixFrom(addr, bits).Masked()]; ok && route.Source == router.SourceBGP {
+			return nil // its cost is only that of the way out of the AS
+		} else if ok {
 			return new(int(route.Cost))
 		}
 	}

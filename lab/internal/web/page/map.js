@@ -19,6 +19,8 @@ export class MapView {
   /** @type {Shown} */
   #shown = {};
   #signature = "";
+  /** @type {Set<Stroke>} */
+  #markedStrokes = new Set();
   /** The radius of a node on the screen, and whether its name fits inside. */
   radius = 0;
   #inside = false;
@@ -52,8 +54,8 @@ export class MapView {
       this.graph.strokes.forEach((s, i) => [...this.lines[i].children].forEach((path) => set(path, { d: pathOf(s, scale) })));
       this.graph.vertices.forEach((v) => this.#placeDot(v));
       fill(this.ground, ...this.regions.shapes(scale, this.#reach));
-    }
-    this.#mark();
+      this.#mark();
+    } else this.#label();
   }
 
   get #reach() {
@@ -92,7 +94,8 @@ export class MapView {
     const edges = (marks?.edges ?? []).flatMap((edge) => this.graph.between(edge.from, edge.to, faults).map((line) => ({ ...line, ...edge })));
     fill(this.marked, ...edges.map(({ stroke, forward, kind, from, to }) =>
       svg("g", { class: kind, "data-from": from, "data-to": to }, svg("path", { d: pathOf(stroke, scale) }), this.#arrow(stroke, forward))));
-    this.#label(new Set(edges.filter(({ kind }) => kind !== "maybe").map(({ stroke }) => stroke)));
+    this.#markedStrokes = new Set(edges.filter(({ kind }) => kind !== "maybe").map(({ stroke }) => stroke));
+    this.#label();
   }
 
   /** @param {Stroke} stroke @param {boolean} forward */
@@ -103,8 +106,9 @@ export class MapView {
     return svg("polygon", { points: [tip, { x: tail.x + wing.x, y: tail.y + wing.y }, { x: tail.x - wing.x, y: tail.y - wing.y }].map(pair).join(" ") });
   }
 
-  /** What matters most chooses its place first. @param {Set<Stroke>} marked */
-  #label(marked) {
+  /** What matters most chooses its place first. */
+  #label() {
+    const marked = this.#markedStrokes;
     const { marks, faults, vertex } = this.#shown, { scale, origin, size } = this.viewport, r = this.radius, labels = new Labels();
     const font = rem() * Math.max(0.8, Math.min(0.55 + 0.35 * scale, 1.2)), roomy = GAP * scale > 1.5 * rem() && (this.graph.vertices.length <= LARGE || scale > 0.6);
     /** @param {Vertex} v */
@@ -122,9 +126,9 @@ export class MapView {
     for (const s of strokes.filter(pressing)) this.#labelLink(labels, s, marked.has(s), font);
     for (const v of vertices) put(v, faults?.nodes[v.index], "tag bad", true);
     for (const v of vertices.filter((w) => !this.#inside && (roomy || notable(w)))) put(v, v.node?.caption, "name", notable(v));
+    this.regions.name(labels, scale, this.#reach, font);
     const badged = vertices.filter((w) => this.#inside || GAP * scale > 4.5 * rem() || (marks?.badges.size ?? 0) <= FEW_BADGES || notable(w));
     for (const v of badged) put(v, marks?.badges.get(v.name), marks?.nodes.get(v.name) === "bad" ? "tag bad" : "tag", this.#inside || notable(v));
-    this.regions.name(labels, scale, this.#reach, font);
     for (const s of strokes.filter((t) => roomy && !pressing(t))) this.#labelLink(labels, s, marked.has(s), 0.88 * font);
     fill(this.text, ...labels.elements);
   }

@@ -2,6 +2,7 @@
 
 import { byId, fill, html, svg } from "./dom.js";
 import { along, pair, pathOf } from "./graph.js";
+import { beside } from "./labels.js";
 
 /** @import { Graph, Stroke, Vertex } from "./graph.js" */
 /** @import { Labels } from "./labels.js" */
@@ -35,13 +36,15 @@ export class Regions {
   /** Names each region on the map, so that none is known by its colour alone. @param {Labels} labels @param {number} scale @param {number} reach @param {number} font */
   name(labels, scale, reach, font) {
     for (const { name, strokes, members } of this.all) {
-      const rim = [...members.toSorted((a, b) => a.y - b.y).map((v) => ({ x: v.x * scale, y: v.y * scale })), ...strokes.map((s) => along(s, 0.5, scale))];
-      const sides = members.length > 0 ? [-1, 1] : [-0.45, 0.45];
-      labels.put(name.replace(/ \(.*/, ""), (size) => rim.flatMap((p) => sides.map((side) => ({ x: p.x, y: p.y + side * reach + (Math.sign(side) * size.y) / 1.7 }))),
-        { kind: "region", font: members.length > 0 ? 1.15 * font : 0.85 * font });
+      const outermost = members.toSorted((a, b) => a.strokes.length - b.strokes.length).slice(0, 8);
+      const places = [...outermost.map((v) => beside(v, scale, reach + 3)), ...strokes.slice(0, 8).map((s) => beside(middleOf(s), scale, reach + 3))];
+      labels.put(name.replace(/ \(.*/, ""), (size) => places.flatMap((place) => place(size).slice(0, 2)), { kind: "region", font: 1.1 * font });
     }
   }
 }
+
+/** The middle of a line, as a vertex with a line to either end. @param {Stroke} s @returns {Vertex} */
+const middleOf = (s) => ({ ...s.a, ...along(s, 0.5, 1), strokes: [s, { ...s, a: s.b }] });
 
 /** @param {Point} o @param {Point} a @param {Point} b */
 const turnsLeft = (o, a, b) => (a.x - o.x) * (b.y - o.y) > (a.y - o.y) * (b.x - o.x);

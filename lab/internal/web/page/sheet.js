@@ -10,6 +10,8 @@ const STYLES = new Map([["1", "bold"], ["2", "dim"], ["31", "bad"], ["32", "good
 /** Columns that change by themselves, and those that only some readers want. */
 const TICKING = new Set(["age", "expires"]), DETAILS = new Set(["prefix", "address", "interface", "source", "prefixes (cost)"]);
 const MOST_ROWS = 2000;
+/** A table of this many columns widens the panel. */
+const WIDE = 5;
 
 /** @param {string} text */
 function runs(text) {
@@ -52,7 +54,7 @@ function table(block, old, brief) {
   const columns = (header ?? rows[0]).map((_, i) => i).filter((i) => rows.some((row) => row[i]) && !(brief && DETAILS.has(header?.[i] ?? "")));
   /** @param {number} i */
   const align = (i) => ({ class: right.includes(i) && "number" });
-  return html("table", {},
+  return html("table", { class: columns.length >= WIDE && "wide" },
     rows.length > MOST_ROWS && html("caption", {}, `The first ${MOST_ROWS} of ${rows.length} rows; the command shows all.`),
     header && html("thead", {}, html("tr", {}, ...columns.map((i) => html("th", align(i), ...styled(header[i]))))),
     html("tbody", {}, ...rows.slice(0, MOST_ROWS).map((row) => html("tr", { class: old && !old.has(gist(block, row)) && "changed" },
