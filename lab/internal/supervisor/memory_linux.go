@@ -11,6 +11,7 @@ import (
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
+	"routelab/router"
 )
 
 // What the kernel takes, in bytes, as measured on Linux 6.18.
@@ -18,6 +19,8 @@ const (
 	perNamespace   = 170 << 10
 	perPort        = 60 << 10
 	perKernelRoute = 180
+	// perKernelRoute6 is an estimate: the route with its next hop, and its nodes in the tree.
+	perKernelRoute6 = 640
 )
 
 // appetite returns what a daemon takes for each router and for each of its routes, as measured.
@@ -42,7 +45,14 @@ func estimateMemory(p *plan.Plan) (bytes, routes int64) {
 	for _, node := range p.Topology.Nodes {
 		if !node.Host {
 			perRouter, perRoute := appetite(node.Daemon.Kind)
-			bytes, routes = bytes+perRouter+prefixes*(perRoute+perKernelRoute), routes+prefixes
+			bytes += perRouter
+			for _, view := range p.Views() {
+				inKernel := int64(perKernelRoute)
+				if view.IP == router.IPv6 {
+					inKernel = perKernelRoute6
+				}
+				bytes, routes = bytes+prefixes*(perRoute+inKernel), routes+prefixes
+			}
 		}
 	}
 	for _, node := range p.Nodes {
