@@ -107,11 +107,6 @@ func TestAnAgentBoundsItsConnections(t *testing.T) {
 	}
 }
 
-type plainNames struct{}
-
-func (plainNames) AddrName(addr netip.Addr) string       { return addr.String() }
-func (plainNames) PrefixName(prefix netip.Prefix) string { return prefix.String() }
-
 // Whatever an agent or a controller hears, it answers in whole messages.
 func FuzzOpenFlow(f *testing.F) {
 	group := wire.GroupChange{Group: wire.Group{ID: 1, Buckets: []wire.Action{{Port: 1, MAC: wire.MAC{2}}}}}

@@ -93,3 +93,21 @@ func (c *Controller) Close() {
 	defer c.mu.Unlock()
 	c.end()
 }
+
+// closeAgents has a process with many agents close their packet sockets side by
+// side. If it were just killed, the kernel would take some 15 ms over each in turn.
+func (g *group) closeAgents() {
+	if g.pool.plan.Topology.Routing != topology.SDN || len(g.members) == 1 || !g.mu.TryLock() {
+		return
+	}
+	defer g.mu.Unlock()
+	var running []subject
+	for _, m := range g.members {
+		if m.now.Run == plan.Running {
+			running = append(running, m.subject(nil))
+		}
+	}
+	if len(running) > 0 {
+		_, _ = g.process.call(activityLimit, verbKill, running...) // the kill that follows does the rest
+	}
+}

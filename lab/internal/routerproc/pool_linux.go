@@ -163,6 +163,7 @@ func (p *Pool) Log(node int) []network.LogLine {
 // no goodbyes, as their namespaces are about to go too.
 func (p *Pool) Close() {
 	_ = together(p.groups, func(g *group) error {
+		g.closeAgents()
 		if running := g.running.Load(); running != nil {
 			running.kill() // frees the lock, if a command is stuck in the child
 		}

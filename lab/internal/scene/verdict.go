@@ -74,7 +74,7 @@ func (j *judge) update(ctx context.Context, pulse control.Pulse, changed bool) e
 		return err
 	}
 	if settling.Converged {
-		j.verdict = Verdict{State: Converged, Summary: describeSettling(settling)}
+		j.verdict = Verdict{State: Converged, Summary: describeSettling(settling) + aboutController(settling.Unattended)}
 		return nil
 	}
 	if j.sparing && pulse.Now < j.stirred+lull {
@@ -98,6 +98,13 @@ func describeSettling(s control.Settling) string {
 	return fmt.Sprintf("%s changed routes in %s.", text.Count(s.Updated, "router"), text.Duration(s.Took))
 }
 
+func aboutController(unattended bool) string {
+	if unattended {
+		return " The controller is not running, so nothing is repaired."
+	}
+	return ""
+}
+
 func verdictOf(check control.Check, busy bool) Verdict {
 	v := Verdict{State: Wrong, Summary: fmt.Sprintf("%s in %s.", text.Count(check.WrongCount, "wrong route"), text.Count(check.WrongTables, "table"))}
 	switch {
@@ -108,6 +115,7 @@ func verdictOf(check control.Check, busy bool) Verdict {
 	case len(check.Liars) > 0:
 		v.Summary += " Lying: " + text.List(check.Liars) + "."
 	}
+	v.Summary += aboutController(check.Unattended)
 	if busy {
 		v.State = Converging
 	}
