@@ -16,6 +16,8 @@ const (
 	maxPackets = 400
 	maxRoutine = 60
 	maxDetails = 40
+	// maxMessages is how many of the messages in one TCP segment are shown.
+	maxMessages = 4
 )
 
 // Packet is a routing packet that left a node by a link.
@@ -56,24 +58,40 @@ func (s *sample) take(p *plan.Plan) (packets []Packet, sent int) {
 	slices.SortStableFunc(s.kept, func(a, b sighting) int { return cmp.Compare(a.at, b.at) })
 	packets, sent = []Packet{}, s.offered
 	routine := 0
-	for _, seen := range s.kept {
-		packet := Packet{Time: seen.at, Node: seen.from.Node, Link: seen.from.Link, Line: capture.Describe(seen.frame, p)}
+	for _, packet := range s.decode(p) {
 		if packet.Type == "TCP" { // a segment that carries no message
 			sent--
 			continue
 		}
-		if packet.Routine = isRoutine(packet.Type); packet.Routine {
+		if packet.Routine {
 			if routine++; routine > maxRoutine {
 				continue
 			}
-		}
-		if len(packet.Details) > maxDetails {
-			packet.Details = append(packet.Details[:maxDetails], "…")
 		}
 		packets = append(packets, packet)
 	}
 	s.kept, s.offered = nil, 0
 	return packets, sent
+}
+
+// decode gives a packet for each message, of which a TCP segment can hold several.
+func (s *sample) decode(p *plan.Plan) (packets []Packet) {
+	// A session across several links is seen on each, and must be joined up on each.
+	describers := map[int]*capture.Describer{}
+	for _, seen := range s.kept {
+		link := seen.from.Link
+		if describers[link] == nil {
+			describers[link] = capture.NewDescriber(p)
+		}
+		lines := describers[link].Describe(seen.frame)
+		for _, line := range lines[:min(len(lines), maxMessages)] {
+			if len(line.Details) > maxDetails {
+				line.Details = append(line.Details[:maxDetails], "…")
+			}
+			packets = append(packets, Packet{Time: seen.at, Node: seen.from.Node, Link: link, Routine: isRoutine(line.Type), Line: line})
+		}
+	}
+	return packets
 }
 
 func isRoutine(kind string) bool {

@@ -89,3 +89,18 @@ func TestPacketsAreSampled(t *testing.T) {
 		t.Errorf("kept %d of %d packets, with number %d in the middle; want %d, evenly spread", len(packets), sent, middle, maxPackets)
 	}
 }
+
+func TestMessagesInTCPAreShown(t *testing.T) {
+	s, err := Simulate(t.Context(), playOf(t, "hot-potato"))
+	seen := map[string]bool{}
+	for err == nil && s.script.finished == 0 {
+		var frame Frame
+		frame, err = s.Step(t.Context(), Stride{})
+		for _, packet := range frame.Packets {
+			seen[packet.Type] = true
+		}
+	}
+	if s.Close(); err != nil || !seen["BGP Update"] || seen["TCP"] {
+		t.Errorf("saw %v (%v), want BGP updates and no bare segment", seen, err)
+	}
+}
