@@ -16,9 +16,10 @@ import (
 	"routelab/lab/internal/plan"
 )
 
-// A tunnel runs between its routers' IPv4 loopbacks, with a fixed MTU, and so lets
-// IPv4 split its packets (RFC 4213, 3.2.1). Each end is a sit device where the kernel
-// has those. Elsewhere it is a TUN device, whose packets this process wraps and unwraps.
+// A tunnel runs between its routers' IPv4 loopbacks. Each end is a sit device where the
+// kernel has those. Elsewhere it is a TUN device, whose packets this process wraps and
+// unwraps. That has a fixed MTU and lets IPv4 split its packets (RFC 4213, 3.2.1), while
+// Linux makes a sit with a TTL of its own follow the path's MTU (3.2.2).
 
 // tunnels holds what carries the packets of the TUN devices.
 type tunnels struct {
