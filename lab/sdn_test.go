@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"routelab/lab/internal/testenv"
+	"routelab/lab/internal/topology"
 )
 
 func TestOpenFlowWithRealClients(t *testing.T) {
@@ -22,4 +23,18 @@ func TestAnOSKenApplicationCanBeTheController(t *testing.T) {
 	t.Parallel()
 	l := newLab(t)
 	l.ok("run", "../examples/controller/square.yaml", "--name", l.name)
+}
+
+func TestExamplesUnderAControllerSurviveEachLinkFailure(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"campus", "equal-cost", "one-way"} {
+		topo, err := topology.Load(name, topology.Overrides{Routing: "sdn"})
+		must(t, err)
+		l := up(t, name, "--routing", "sdn")
+		for _, link := range everyCable(topo) {
+			l.ok(append([]string{"link", "down"}, link...)...)
+			l.ok(append([]string{"link", "up"}, link...)...)
+		}
+		l.ok("ping", "--all")
+	}
 }

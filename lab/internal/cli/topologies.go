@@ -31,7 +31,7 @@ type blueprint struct {
 func takesTopology(cmd *cobra.Command) *topology.Overrides {
 	var o topology.Overrides
 	cmd.Flags().StringVar(&o.Name, "name", "", "call the lab `NAME` (default the file's name)")
-	cmd.Flags().StringVar(&o.Routing, "routing", "", "route by `KIND`: ospf, rip, dv, static or none")
+	cmd.Flags().StringVar(&o.Routing, "routing", "", "route by `KIND`: ospf, rip, dv, static, sdn or none")
 	kinds := []string{"ospf", "rip", "dv", "static", "none"}
 	_ = cmd.RegisterFlagCompletionFunc("routing", cobra.FixedCompletions(kinds, cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.IP, "ip", "", "give every node this `VERSION` of IP: 4, 6 or dual")

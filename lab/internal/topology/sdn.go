@@ -18,8 +18,9 @@ func (r yamlReader) controller(n *yaml.Node) (err error) {
 			return nil
 		})(n)
 	}
-	if r.t.Controller, err = r.daemon(n); err == nil && (r.t.Controller.Hangup || r.t.Controller.SinglePath) {
-		err = r.errorf(n.Line, "a controller takes only a command; sighup and single_path are for a router's daemon")
+	err = r.fields(n, "controller", []field{{"command", func(*yaml.Node) error { return nil }}})
+	if err == nil {
+		r.t.Controller, err = r.daemon(n) // which would take more keys
 	}
 	return err
 }
