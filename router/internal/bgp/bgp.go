@@ -41,6 +41,8 @@ type Instance struct {
 
 	resolve Resolver
 	hops    map[netip.Addr]*nextHop
+	// hopsKept is how many were in use when the others were last forgotten.
+	hopsKept int
 	// inner is the revision of the inner routes that hops and peers reflect, unless moved is set.
 	inner uint64
 	moved bool
@@ -71,11 +73,12 @@ func (b *Instance) Configure(now core.Time, config core.BGPConfig) {
 	old, leaving := b.config, b.peers
 	b.config, b.peers, b.moved = config, nil, true
 	for _, neighbor := range config.Neighbors {
+		neighbor.Hold, neighbor.Retry = config.TimersOf(neighbor)
 		p := &peer{BGPNeighbor: neighbor, external: neighbor.AS != config.AS, retryAt: core.Never}
 		if at := slices.IndexFunc(leaving, p.sameSession); at >= 0 {
 			p = leaving[at]
 			leaving = slices.Delete(leaving, at, at+1)
-			b.adjust(now, p, neighbor, old.Hold != config.Hold)
+			b.adjust(now, p, neighbor)
 		}
 		b.peers = append(b.peers, p)
 	}
@@ -89,11 +92,11 @@ func (b *Instance) Configure(now core.Time, config core.BGPConfig) {
 
 // adjust gives a neighbour new settings. Paths are kept only as the import
 // policy left them, so a new one needs them sent again.
-func (b *Instance) adjust(now core.Time, p *peer, settings core.BGPNeighbor, reopen bool) {
+func (b *Instance) adjust(now core.Time, p *peer, settings core.BGPNeighbor) {
 	old := p.BGPNeighbor
 	p.BGPNeighbor = settings
 	reimport := p.session != nil && !reflect.DeepEqual(old.Import, p.Import)
-	if reopen || reimport && !p.session.open.Refresh {
+	if old.Hold != p.Hold || reimport && !p.session.open.Refresh {
 		b.hangUp(now, p, wire.Reconfigured)
 	} else if reimport {
 		b.write(p.session, wire.AppendRefresh(nil, p.family()))
@@ -150,6 +153,8 @@ func (b *Instance) Compute(now core.Time) {
 		for _, p := range b.peers {
 			b.locate(now, p)
 		}
+		b.resolveAll()
+	} else if b.hopsPileUp() {
 		b.resolveAll()
 	}
 	for dest := range b.dirty.All() {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/rib"
 )
 
 // rules are the steps of the choice (section 9.1.2.2, and RFC 4456, section 9).
@@ -83,7 +82,7 @@ next:
 }
 
 func (p *path) unusable() core.BGPRule {
-	if !p.own() && p.hop.Hops == rib.NoHops {
+	if !p.own() && !p.leadsSomewhere() {
 		return cmp.Or(p.barred, core.RuleUnreachable)
 	}
 	return p.barred

@@ -18,8 +18,10 @@ import (
 const ownAS = 65000
 
 var (
-	ownID   = netip.MustParseAddr("10.0.0.50")
-	network = netip.MustParsePrefix("203.0.113.0/24")
+	ownID = netip.MustParseAddr("10.0.0.50")
+	// innerRouter is the one address that is not on a link of the router's.
+	innerRouter = netip.MustParseAddr("10.9.0.1")
+	network     = netip.MustParsePrefix("203.0.113.0/24")
 )
 
 // bench is one router whose neighbours the test plays. It implements core.Streams.
@@ -55,7 +57,7 @@ func newBench(t testing.TB, neighbors ...core.BGPNeighbor) *bench {
 		if b.costs[addr] == unreachable {
 			return Way{}
 		}
-		return Way{Offer: rib.Offer{Cost: b.costs[addr], Hops: table.Hops.Of(core.NextHop{Link: 2, Via: addr})}, Direct: true}
+		return Way{Offer: rib.Offer{Cost: b.costs[addr], Hops: table.Hops.Of(core.NextHop{Link: 2, Via: addr})}, Direct: addr != innerRouter}
 	})
 	b.run(0)
 	return b

@@ -44,7 +44,7 @@ func (b *Instance) resolveAll() {
 		hop.Way, hop.moved, hop.used = way, way != hop.Way, false
 		moved = moved || hop.moved
 	}
-	if !moved {
+	if !moved && !b.hopsPileUp() {
 		return
 	}
 	for dest, e := range b.entries {
@@ -58,9 +58,20 @@ func (b *Instance) resolveAll() {
 		}
 	}
 	maps.DeleteFunc(b.hops, func(_ netip.Addr, hop *nextHop) bool { return !hop.used })
+	b.hopsKept = len(b.hops)
 	for _, p := range b.peers {
 		p.latest = nil // its next hop may be among those just forgotten
 	}
+}
+
+// hopsPileUp reports that it is time to forget the next hops which no path names
+// any more. That takes a pass over all paths, so it waits until they have doubled.
+func (b *Instance) hopsPileUp() bool { return len(b.hops) > 2*b.hopsKept+256 }
+
+// leadsSomewhere is false for a path whose next hop is of no use. One from another
+// AS must be on a link of ours (section 6.3): a router inside would send the packets back.
+func (p *path) leadsSomewhere() bool {
+	return p.hop.Hops != rib.NoHops && (p.hop.Direct || !p.external())
 }
 
 // offer is the route that a path gives.

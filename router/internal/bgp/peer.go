@@ -107,7 +107,7 @@ func (b *Instance) dial(now core.Time, p *peer) {
 }
 
 func (b *Instance) backoff(p *peer) time.Duration {
-	return b.env.Jitter(min(firstRetry<<min(p.attempts, 20), cmp.Or(b.config.Retry, core.StandardBGP().Retry)))
+	return b.env.Jitter(min(firstRetry<<min(p.attempts, 20), cmp.Or(p.Retry, core.StandardBGP().Retry)))
 }
 
 func (b *Instance) runTimers(now core.Time, p *peer) {

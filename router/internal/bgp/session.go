@@ -105,8 +105,8 @@ func (b *Instance) accept(now core.Time, event core.StreamEvent) {
 }
 
 func (b *Instance) sendOpen(now core.Time, c *conn, local netip.Addr) {
-	c.state, c.local, c.holdAt = openSent, local, now+cmp.Or(b.config.Hold, openWait)
-	open := wire.Open{AS: b.config.AS, Hold: b.config.Hold, ID: b.id, Families: []wire.Family{c.peer.family()}, Refresh: true, AS4: true}
+	c.state, c.local, c.holdAt = openSent, local, now+cmp.Or(c.peer.Hold, openWait)
+	open := wire.Open{AS: b.config.AS, Hold: c.peer.Hold, ID: b.id, Families: []wire.Family{c.peer.family()}, Refresh: true, AS4: true}
 	b.write(c, open.Append(b.pool.out[:0]))
 }
 
@@ -168,7 +168,7 @@ func (b *Instance) receiveOpen(now core.Time, c *conn, body []byte) {
 	case !slices.Contains(open.Families, p.family()):
 		b.fail(now, c, wire.NoSharedFamily.With(p.family().AppendCapability(nil)...), fmt.Sprintf("it does not offer %v", p.family()))
 	default:
-		c.state, c.open, c.hold = openConfirm, open, min(open.Hold, b.config.Hold)
+		c.state, c.open, c.hold = openConfirm, open, min(open.Hold, p.Hold)
 		if b.resolveCollision(now, c); c.state == openConfirm {
 			b.keepalive(now, c)
 		}

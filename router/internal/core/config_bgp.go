@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"time"
@@ -38,6 +39,13 @@ type BGPNeighbor struct {
 	// the inner protocol need not carry the border links. Reflected routes keep theirs.
 	NextHopSelf    bool
 	Import, Export Policy
+	// Hold and Retry, unless 0, stand in for the router's.
+	Hold, Retry time.Duration
+}
+
+// TimersOf returns the timers in force toward a neighbour.
+func (c *BGPConfig) TimersOf(n BGPNeighbor) (hold, retry time.Duration) {
+	return cmp.Or(n.Hold, c.Hold), cmp.Or(n.Retry, c.Retry)
 }
 
 // Announcement is a prefix that the router originates for as long as it runs.
