@@ -13,7 +13,7 @@ func (r *Router) configureInner(now Time, family Family, old *Config) {
 	config := &r.config
 	on := config.Families().Has(family)
 	switched := on != old.Families().Has(family)
-	if switched || old.ID != config.ID || !reflect.DeepEqual(old.OSPF, config.OSPF) {
+	if switched || old.ID != config.ID || !reflect.DeepEqual(old.OSPF, config.OSPF) && !r.adjustOSPF(family) {
 		if r.stop(now, SourceOSPF, family); on && config.OSPF != nil {
 			pool := r.pool.ospf
 			if family == IPv6 {
@@ -29,6 +29,16 @@ func (r *Router) configureInner(now Time, family Family, old *Config) {
 			r.protocols = append(r.protocols, protocol{instance, SourceRIP, family})
 		}
 	}
+}
+
+// adjustOSPF reports whether a running OSPF could take on the new settings in place.
+func (r *Router) adjustOSPF(family Family) bool {
+	for _, p := range r.protocols {
+		if instance, ok := p.Protocol.(*ospf.Instance); ok && p.family == family {
+			return r.config.OSPF != nil && instance.Configure(*r.config.OSPF)
+		}
+	}
+	return false
 }
 
 // warnOfOpenLinks says so if a key that protects IPv4's routing cannot protect IPv6's.

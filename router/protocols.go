@@ -19,8 +19,8 @@ type protocol struct {
 	family Family
 }
 
-// Configure replaces the configuration. Changes to interfaces take effect in
-// place; a protocol whose own settings have changed starts again.
+// Configure replaces the configuration. Changes take effect in place where a
+// protocol allows it, and otherwise start that protocol again.
 func (r *Router) Configure(now Time, config Config) {
 	old := r.config
 	r.config, r.unsynced = config, true

@@ -21,8 +21,6 @@
 package ospf
 
 import (
-	"slices"
-
 	"routelab/router/internal/core"
 	"routelab/router/internal/ospf/wire"
 	"routelab/router/internal/rib"
@@ -54,11 +52,9 @@ type Instance struct {
 
 // New returns an instance with no interfaces, of the version that its pool is for.
 func New(id wire.ID, config core.OSPFConfig, env *core.Env, pool *Pool, table *rib.Column) *Instance {
-	config.Externals = slices.DeleteFunc(slices.Clone(config.Externals), func(e core.External) bool {
-		return core.FamilyOf(e.Prefix.Addr()) != pool.format.Family
-	})
-	o := &Instance{format: &pool.format, id: id, config: config, env: env, pool: pool, table: table, external: newDatabase(nil, &pool.slots)}
+	o := &Instance{format: &pool.format, id: id, env: env, pool: pool, table: table, external: newDatabase(nil, &pool.slots)}
 	o.origin = originator{due: core.Never, last: map[ownKey]core.Time{}}
+	o.adopt(config)
 	return o
 }
 
