@@ -6,6 +6,7 @@ import (
 
 	"routelab/router/internal/bgp"
 	"routelab/router/internal/bgp/wire"
+	"routelab/router/internal/core"
 	"routelab/router/internal/rib"
 )
 
@@ -50,7 +51,7 @@ func (r *Router) linkTo(addr netip.Addr) (best int, found bool) {
 			if own.Addr() == addr {
 				return 0, false
 			}
-			if link.Up && !link.Loopback && own.Contains(addr) && (!found || index < best) {
+			if link.Up && !link.Loopback && core.HostIn(own, addr) && (!found || index < best) {
 				best, found = index, true
 			}
 		}

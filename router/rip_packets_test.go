@@ -58,7 +58,7 @@ func TestRIPStartsByAskingForTheTable(t *testing.T) {
 
 func TestRIPNextHopField(t *testing.T) {
 	w := newWorld(t, standardRIP(), "a b c 1").boot()
-	for nextHop, want := range map[string]string{"0.0.0.0": "3 via b", "10.1.0.3": "3 via c", "10.7.0.3": "3 via b", "10.1.0.1": "none"} {
+	for nextHop, want := range map[string]string{"0.0.0.0": "3 via b", "10.1.0.3": "3 via c", "10.7.0.3": "3 via b", "10.1.0.255": "3 via b", "10.1.0.1": "none"} {
 		w.tell("a", "10.1.0.2:520", 2, ripEntry("10.9.9.9", nextHop, 3))
 		w.expect("a", "10.9.9.9/32", want)
 	}

@@ -64,6 +64,8 @@ type Packet struct {
 	Src, Dst netip.Addr
 	// Port is the other side's UDP port.
 	Port uint16
+	// Forwarded marks a RIPng packet that arrived with a hop limit below 255.
+	Forwarded bool
 	// Data is valid only during the call that passes it: copy it to keep it.
 	Data []byte
 }

@@ -39,3 +39,9 @@ func Routable(prefix netip.Prefix) bool {
 	first := prefix.Addr().As4()[0]
 	return prefix.Bits() < 8 && first < 224 || first != 0 && first != 127 && first < 224
 }
+
+// HostIn reports whether a machine on a subnet can have the address. The kernel
+// refuses a route through any other, such as the one for broadcasts.
+func HostIn(subnet netip.Prefix, addr netip.Addr) bool {
+	return subnet.Contains(addr) && (addr.Is6() || subnet.Bits() > 30 || subnet.Contains(addr.Next()))
+}

@@ -19,6 +19,11 @@ type envelope struct {
 		unix.Cmsghdr
 		unix.Inet6Pktinfo
 	}
+	// hopLimit is a second control message, which only RIPng's socket is given.
+	hopLimit struct {
+		unix.Cmsghdr
+		value int32
+	}
 }
 
 func (e *envelope) as4() (*unix.RawSockaddrInet4, *unix.Inet4Pktinfo) {
@@ -36,7 +41,7 @@ func (e *envelope) header(data []byte) unix.Msghdr {
 		Iov: &e.data, Control: (*byte)(unsafe.Pointer(&e.control)),
 	}
 	h.SetIovlen(1)
-	h.SetControllen(int(unsafe.Sizeof(e.control)))
+	h.SetControllen(int(unsafe.Sizeof(e.control) + unsafe.Sizeof(e.hopLimit)))
 	return h
 }
 
@@ -73,6 +78,7 @@ func (e *envelope) open(kind core.Wire, data []byte) core.Packet {
 	p := core.Packet{Wire: kind, Port: binary.BigEndian.Uint16(e.port()), Data: data}
 	if kind.Family() == core.IPv6 {
 		p.Link, p.Src, p.Dst = int(e.control.Ifindex), netip.AddrFrom16(e.peer.Addr), netip.AddrFrom16(e.control.Addr)
+		p.Forwarded = kind == core.WireRIP6 && e.hopLimit.value != 255
 		return p
 	}
 	peer, info := e.as4()

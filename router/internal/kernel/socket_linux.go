@@ -82,6 +82,7 @@ func (s *Socket) options() (level int, options map[int]int) {
 	if s.wire == core.WireRIP6 {
 		// A hop limit that is still 255 shows the receiver that no router has forwarded the packet.
 		options[unix.IPV6_UNICAST_HOPS], options[unix.IPV6_MULTICAST_HOPS], options[unix.IPV6_V6ONLY] = 255, 255, 1
+		options[unix.IPV6_RECVHOPLIMIT] = 1
 	}
 	return unix.IPPROTO_IPV6, options
 }

@@ -70,10 +70,14 @@ func (t *tree) hopsAcross(lan, router vertex) rib.Hops {
 // addressOn returns the address of a router's port on one of our LANs. In OSPFv2
 // the port is the address. In OSPFv3 a link-LSA gives it, once that has come.
 func (o *Instance) addressOn(link int, router, port wire.ID) netip.Addr {
+	ifc := o.interfaceAt(link)
 	if !o.isV3() {
+		if !core.HostIn(ifc.Addr, port.Addr()) {
+			return netip.Addr{}
+		}
 		return port.Addr()
 	}
-	if l := o.interfaceAt(link).linkLSAOf(router, port); l != nil && core.IsLinkLocal6(l.LinkLocal) {
+	if l := ifc.linkLSAOf(router, port); l != nil && core.IsLinkLocal6(l.LinkLocal) {
 		return l.LinkLocal
 	}
 	return netip.Addr{}

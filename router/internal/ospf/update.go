@@ -1,6 +1,8 @@
 package ospf
 
 import (
+	"errors"
+
 	"routelab/router/internal/core"
 	"routelab/router/internal/ospf/wire"
 )
@@ -25,7 +27,7 @@ func (n *neighbor) receiveUpdate(body []byte) error {
 		db := n.iface.databaseOf(h.Type)
 		l, err := o.pool.decode(raw, db)
 		if err != nil {
-			o.env.Drop(o.now, core.Malformed, n.ip, err)
+			n.refuseLSA(h, err, &r)
 		}
 		if l == nil || db == nil {
 			continue
@@ -37,6 +39,20 @@ func (n *neighbor) receiveUpdate(body []byte) error {
 	n.iface.sendHeaders(n.destination(), r.acks)
 	n.iface.sendUpdates(n.destination(), &r.newer)
 	return nil
+}
+
+// refuseLSA drops an LSA that cannot be read. If its author wrote it so, another
+// copy would be no better, and waiting for one would keep the adjacency in Loading.
+func (n *neighbor) refuseLSA(h wire.LSAHeader, why error, r *reply) {
+	o := n.iface.ospf
+	o.env.Drop(o.now, core.Malformed, n.ip, why)
+	if errors.Is(why, wire.ErrDamaged) {
+		return
+	}
+	r.acks = h.Append(r.acks)
+	if n.wants(h.Key) {
+		n.obtained(h.Key)
+	}
 }
 
 // receiveLSA is the heart of flooding (13): an LSA that is news is kept and

@@ -48,6 +48,8 @@ func (r *Instance) accept(ifc *iface, in core.Packet, m message) error {
 		return err
 	case m.command == response && in.Port != r.everyone.Port():
 		return fmt.Errorf("a response must come from port %d, not %d", r.everyone.Port(), in.Port)
+	case m.command == response && in.Forwarded && in.Dst.IsMulticast(): // RFC 2080, 2.4.2
+		return errors.New("its hop limit is below 255, so it may come from beyond the link")
 	}
 	if err := ifc.Config.Auth.On(r.wire).Check(m.proof); err != nil {
 		return err
@@ -76,7 +78,7 @@ func (r *Instance) learn(n *neighbor, m message) {
 		if e.metric < r.config.Infinity && e.via != n.iface.Source() {
 			c = claim{metric: e.metric, hop: n.hop, expires: n.expires}
 			// The neighbour may name a better first hop on the same link (4.4).
-			if e.via.IsValid() && (r.isNG() || n.iface.Addr.Contains(e.via)) {
+			if e.via.IsValid() && (r.isNG() || core.HostIn(n.iface.Addr, e.via)) {
 				c.hop = r.table.Hops.Of(core.NextHop{Link: n.iface.Index, Via: e.via})
 			}
 		}

@@ -82,11 +82,14 @@ func StubLink(prefix netip.Prefix, cost uint16) Link {
 // ErrUnsupported marks an LSA or authentication whose type is outside RFC 2328.
 var ErrUnsupported = errors.New("not supported")
 
+// ErrDamaged marks an LSA that may have been sound when it was sent.
+var ErrDamaged = errors.New("bad LSA checksum")
+
 // ParseLSA checks and decodes one LSA, as split off by ParseUpdate.
 func (v Version) ParseLSA(raw []byte) (LSA, error) {
 	lsa := LSA{LSAHeader: v.ReadLSAHeader(raw)}
 	if c0, c1 := fletcher(raw); c0 != 0 || c1 != 0 {
-		return lsa, errors.New("bad LSA checksum")
+		return lsa, ErrDamaged
 	}
 	if lsa.Type.Scope() == ScopeNone {
 		return lsa, fmt.Errorf("%v LSAs are %w", lsa.Type, ErrUnsupported)
