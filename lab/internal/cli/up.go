@@ -26,7 +26,7 @@ func serve(ctx context.Context, p *plan.Plan, net *live.Network, dir string) (ht
 		return nil, err
 	}
 	sniff := func() (scene.Sniffer, error) { return net.Sniff() }
-	return api.Watched(&scene.Live{Scene: scene.Scene{Plan: p, Lab: lab}, Sniff: sniff}, net.CaptureReady), nil
+	return api.Watched(&scene.Live{Scene: scene.Scene{Plan: p, Lab: lab}, Sniff: sniff}, net.Capture), nil
 }
 
 // launch holds the flags of the commands that build a lab.

@@ -27,31 +27,22 @@ type watcher struct {
 	changed  time.Time
 }
 
-func watch(ns *namespace.Namespace, pause time.Duration) (w *watcher, err error) {
-	err = ns.Do(func() error {
-		fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
-		if err != nil {
-			return err
-		}
+func watch(ns *namespace.Namespace, pause time.Duration) (*watcher, error) {
+	socket, err := ns.RawSocket(unix.AF_NETLINK, unix.NETLINK_ROUTE, func(fd int) error {
 		// Once a listener's buffer is half full, the kernel makes the daemon give up its CPU after each route.
-		const room = 16 << 20
-		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, room) != nil {
-			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, room) // as much as an ordinary user may have
-		}
-		if err := errors.Join(
+		namespace.GrowReceiveBuffer(fd, 16<<20)
+		return errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1),
 			ignoreConnected(fd),
 			unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE}),
-		); err != nil {
-			return errors.Join(err, unix.Close(fd))
-		}
-		w = &watcher{socket: os.NewFile(uintptr(fd), "route events")}
-		return nil
+		)
 	})
-	if err == nil {
-		go w.run(pause)
+	if err != nil {
+		return nil, err
 	}
-	return w, err
+	w := &watcher{socket: socket}
+	go w.run(pause)
+	return w, nil
 }
 
 // ignoreConnected filters out the routes that the kernel makes by itself.

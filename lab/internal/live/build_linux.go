@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"net/netip"
 	"runtime"
 
 	"github.com/vishvananda/netlink"
@@ -125,53 +124,4 @@ func (n *Network) addLink(link int) error {
 
 func (n *Network) vethEnd(port *plan.Port) vethEnd {
 	return vethEnd{name: port.Name, index: port.Index, mac: port.MAC[:], namespace: n.nodes[port.Node], mtu: n.plan.Topology.Links[port.Link].MTU}
-}
-
-// raiseNode gives a node's interfaces their addresses and brings them up.
-func (n *Network) raiseNode(node int) error {
-	self := &n.plan.Nodes[node]
-	return n.nodes[node].Do(func() error {
-		err := netlink.LinkSetUp(device(plan.LoopbackIndex))
-		if err == nil && !self.Host {
-			err = addressLoopback(self)
-		}
-		if err != nil {
-			return fmt.Errorf("setting up lo of %s: %w", self.Name, err)
-		}
-		for _, port := range self.Ports {
-			err := n.addTunnelEnd(port)
-			if err == nil {
-				err = n.addressPort(port)
-			}
-			if err == nil {
-				err = n.raisePort(port)
-			}
-			if err != nil {
-				return fmt.Errorf("setting up %s: %w", n.describe(port), err)
-			}
-		}
-		return nil
-	})
-}
-
-// raisePort brings an interface up, and adds what the kernel forgets whenever
-// it goes down. It runs inside the port's namespace.
-func (n *Network) raisePort(port *plan.Port) error {
-	if err := netlink.LinkSetUp(device(port.Index)); err != nil {
-		return err
-	}
-	if n.plan.Tunnel(port) {
-		return addAddress(port.Index, netip.PrefixFrom(port.LinkLocal, 64))
-	}
-	if n.pinned || upsetsARP(n.applied.Of(port).Shape) {
-		if err := n.pinNeighbors(port); err != nil {
-			return err
-		}
-	}
-	for _, gateway := range n.plan.Gateways(port) {
-		if err := addDefaultRoute(port.Index, gateway); err != nil {
-			return err
-		}
-	}
-	return nil
 }

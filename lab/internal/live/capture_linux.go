@@ -10,18 +10,14 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"routelab/lab/internal/namespace"
 	"routelab/lab/internal/plan"
 )
 
-// Capture calls deliver with each Ethernet frame that a port sends or receives,
-// until the context ends, and then returns nil. It goes on when the link goes
-// down and up. A frame is valid only during the call.
-func (n *Network) Capture(ctx context.Context, port *plan.Port, deliver func(at time.Time, frame []byte)) error {
-	return n.CaptureReady(ctx, port, func() {}, deliver)
-}
-
-// CaptureReady is Capture, and calls ready once no frame can be missed.
-func (n *Network) CaptureReady(ctx context.Context, port *plan.Port, ready func(), deliver func(at time.Time, frame []byte)) error {
+// Capture calls ready once no frame can be missed, and then deliver with each
+// Ethernet frame that a port sends or receives, until the context ends. It goes
+// on when the link goes down and up. A frame is valid only during the call.
+func (n *Network) Capture(ctx context.Context, port *plan.Port, ready func(), deliver func(at time.Time, frame []byte)) error {
 	socket, err := n.listen(port)
 	if err != nil {
 		return fmt.Errorf("capturing on %s: %w", n.describe(port), err)
@@ -55,28 +51,19 @@ func (n *Network) CaptureReady(ctx context.Context, port *plan.Port, ready func(
 }
 
 // listen opens a packet socket on a port.
-func (n *Network) listen(port *plan.Port) (socket *os.File, err error) {
-	err = n.namespaceOf(port).Do(func() error {
-		// With protocol 0 the socket hears nothing until it is bound to its interface.
-		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
-		if err != nil {
-			return err
-		}
-		const room = 4 << 20
-		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, room) != nil {
-			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, room) // as much as an ordinary user may have
-		}
-		everything := native.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
-		if err := errors.Join(
-			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
-			unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: everything, Ifindex: port.Index}),
-		); err != nil {
-			return errors.Join(err, unix.Close(fd))
-		}
-		socket = os.NewFile(uintptr(fd), "packet socket")
-		return nil
+func (n *Network) listen(port *plan.Port) (*os.File, error) {
+	return n.namespaceOf(port).RawSocket(unix.AF_PACKET, 0, func(fd int) error {
+		namespace.GrowReceiveBuffer(fd, packetRoom)
+		return errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1), bindPackets(fd, port.Index, unix.ETH_P_ALL))
 	})
-	return socket, err
+}
+
+// packetRoom is the buffer of a packet socket that must lose nothing in a burst.
+const packetRoom = 4 << 20
+
+// bindPackets ties a packet socket to an interface. One that was opened with protocol 0 hears nothing until then.
+func bindPackets(fd, index int, protocol uint16) error {
+	return unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: native.Uint16(binary.BigEndian.AppendUint16(nil, protocol)), Ifindex: index})
 }
 
 // timestamp reads the time at which the kernel saw a frame.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"slices"
 
 	"github.com/vishvananda/netlink"
@@ -77,7 +76,9 @@ func linkState(index int, flags uint32) network.LinkState {
 // WatchLinks calls changed, in the background and until the context ends,
 // whenever one of a node's interfaces goes up or down, whoever caused it.
 func (n *Network) WatchLinks(ctx context.Context, node int, changed func(network.LinkState)) error {
-	socket, err := n.linkEvents(node)
+	socket, err := n.nodes[node].RawSocket(unix.AF_NETLINK, unix.NETLINK_ROUTE, func(fd int) error {
+		return unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK})
+	})
 	if err != nil {
 		return fmt.Errorf("watching the interfaces of %s: %w", n.plan.Nodes[node].Name, err)
 	}
@@ -111,19 +112,4 @@ func (n *Network) WatchLinks(ctx context.Context, node int, changed func(network
 		}
 	}()
 	return nil
-}
-
-func (n *Network) linkEvents(node int) (socket *os.File, err error) {
-	err = n.nodes[node].Do(func() error {
-		fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
-		if err != nil {
-			return err
-		}
-		if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK}); err != nil {
-			return errors.Join(err, unix.Close(fd))
-		}
-		socket = os.NewFile(uintptr(fd), "netlink socket")
-		return nil
-	})
-	return socket, err
 }

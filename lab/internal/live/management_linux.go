@@ -83,7 +83,7 @@ func raiseToward(port, peer *plan.Port) error {
 		return err
 	}
 	ip := net.IP(peer.Addr.Addr().AsSlice())
-	if err := netlink.NeighSet(&netlink.Neigh{LinkIndex: port.Index, State: netlink.NUD_PERMANENT, IP: ip, HardwareAddr: peer.MAC[:]}); err != nil {
+	if err := pin(port, ip, peer.MAC[:]); err != nil {
 		return err
 	}
 	return netlink.RouteAdd(&netlink.Route{

@@ -2,6 +2,7 @@ package live
 
 import (
 	"net"
+	"net/netip"
 
 	"github.com/vishvananda/netlink"
 
@@ -41,11 +42,8 @@ func needsPinning(p *plan.Plan) bool {
 
 // pinNeighbors adds a port's permanent entries. It runs inside the port's namespace.
 func (n *Network) pinNeighbors(port *plan.Port) error {
-	pin := func(ip net.IP, mac net.HardwareAddr) error {
-		return netlink.NeighSet(&netlink.Neigh{LinkIndex: port.Index, State: netlink.NUD_PERMANENT, IP: ip, HardwareAddr: mac})
-	}
 	if port.IP.Has(router.IPv6) {
-		if err := n.pinNeighbors6(port, pin); err != nil || port.IP == router.IPv6 {
+		if err := n.pinNeighbors6(port); err != nil || port.IP == router.IPv6 {
 			return err
 		}
 	}
@@ -53,7 +51,7 @@ func (n *Network) pinNeighbors(port *plan.Port) error {
 		if peer == port || !peer.IP.Has(router.IPv4) {
 			continue
 		}
-		if err := pin(peer.Addr.Addr().AsSlice(), peer.MAC[:]); err != nil {
+		if err := pin(port, peer.Addr.Addr().AsSlice(), peer.MAC[:]); err != nil {
 			return err
 		}
 	}
@@ -61,9 +59,38 @@ func (n *Network) pinNeighbors(port *plan.Port) error {
 		return nil
 	}
 	for _, group := range routingGroups(n.plan, port) {
-		if err := pin(net.IP{224, 0, 0, group}, net.HardwareAddr{0x01, 0x00, 0x5e, 0, 0, group}); err != nil {
+		if err := pin(port, net.IP{224, 0, 0, group}, net.HardwareAddr{0x01, 0x00, 0x5e, 0, 0, group}); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// pinNeighbors6 is pinNeighbors for IPv6, whose table has the same limit.
+func (n *Network) pinNeighbors6(port *plan.Port) error {
+	const allMLDRouters = 0x16
+	for _, peer := range n.plan.Links[port.Link].Ports {
+		if peer == port || !peer.IP.Has(router.IPv6) {
+			continue
+		}
+		for _, addr := range [...]netip.Addr{peer.LinkLocal, peer.Addr6.Addr()} {
+			if err := pin(port, addr.AsSlice(), peer.MAC[:]); err != nil {
+				return err
+			}
+		}
+	}
+	groups := []byte{allMLDRouters}
+	if !n.plan.Nodes[port.Node].Host {
+		groups = append(groups, routingGroups(n.plan, port)...)
+	}
+	for _, group := range groups {
+		if err := pin(port, net.IP{0xff, 0x02, 15: group}, net.HardwareAddr{0x33, 0x33, 0, 0, 0, group}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func pin(port *plan.Port, ip net.IP, mac net.HardwareAddr) error {
+	return netlink.NeighSet(&netlink.Neigh{LinkIndex: port.Index, State: netlink.NUD_PERMANENT, IP: ip, HardwareAddr: mac})
 }

@@ -17,6 +17,16 @@ func device(index int) netlink.Link {
 	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index}}
 }
 
+// request sends the kernel a message that the library cannot make, and waits for the outcome.
+func request(kind, flags int, parts ...nl.NetlinkRequestData) error {
+	req := nl.NewNetlinkRequest(kind, flags|unix.NLM_F_ACK)
+	for _, part := range parts {
+		req.AddData(part)
+	}
+	_, err := req.Execute(unix.NETLINK_ROUTE, 0)
+	return err
+}
+
 // vethEnd describes one end of a veth pair. Name and index are required.
 type vethEnd struct {
 	name      string
@@ -30,10 +40,6 @@ type vethEnd struct {
 // addVeth creates a veth pair, with near in the current namespace. It builds
 // its own message because the library cannot choose the index of the far end.
 func addVeth(near, far vethEnd) error {
-	req := nl.NewNetlinkRequest(unix.RTM_NEWLINK, unix.NLM_F_CREATE|unix.NLM_F_EXCL|unix.NLM_F_ACK)
-	for _, part := range near.parts() {
-		req.AddData(part)
-	}
 	info := nl.NewRtAttr(unix.IFLA_LINKINFO, nil)
 	info.AddRtAttr(nl.IFLA_INFO_KIND, nl.NonZeroTerminated("veth"))
 	peer := info.AddRtAttr(nl.IFLA_INFO_DATA, nil).AddRtAttr(nl.VETH_INFO_PEER, nil)
@@ -41,9 +47,7 @@ func addVeth(near, far vethEnd) error {
 		peer.AddChild(part)
 	}
 	peer.AddRtAttr(unix.IFLA_NET_NS_FD, nl.Uint32Attr(uint32(far.namespace.FD())))
-	req.AddData(info)
-	_, err := req.Execute(unix.NETLINK_ROUTE, 0)
-	return err
+	return request(unix.RTM_NEWLINK, unix.NLM_F_CREATE|unix.NLM_F_EXCL, append(near.parts(), info)...)
 }
 
 func (e vethEnd) parts() []nl.NetlinkRequestData {
@@ -69,17 +73,13 @@ func (e vethEnd) parts() []nl.NetlinkRequestData {
 }
 
 func addAddress(index int, addr netip.Prefix) error {
-	req := nl.NewNetlinkRequest(unix.RTM_NEWADDR, unix.NLM_F_CREATE|unix.NLM_F_REPLACE|unix.NLM_F_ACK)
 	header := nl.NewIfAddrmsg(unix.AF_INET)
 	if addr.Addr().Is6() {
 		header.Family, header.Flags = unix.AF_INET6, unix.IFA_F_NODAD
 	}
 	header.Index, header.Prefixlen = uint32(index), uint8(addr.Bits())
-	req.AddData(header)
-	req.AddData(nl.NewRtAttr(unix.IFA_LOCAL, addr.Addr().AsSlice()))
-	req.AddData(nl.NewRtAttr(unix.IFA_ADDRESS, addr.Addr().AsSlice()))
-	_, err := req.Execute(unix.NETLINK_ROUTE, 0)
-	return err
+	ip := addr.Addr().AsSlice()
+	return request(unix.RTM_NEWADDR, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, header, nl.NewRtAttr(unix.IFA_LOCAL, ip), nl.NewRtAttr(unix.IFA_ADDRESS, ip))
 }
 
 // addDefaultRoute adds the one route of a host.

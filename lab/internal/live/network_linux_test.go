@@ -153,7 +153,7 @@ func TestCaptureOutlastsALinkFailure(t *testing.T) {
 		b.set(0, plan.Up, 0, 1)
 		b.until("h pings g", func() bool { return b.pings("h", "g") })
 	}
-	err := b.CaptureReady(ctx, b.plan.Links[0].Ports[0], flapAndPing, func(_ time.Time, frame []byte) {
+	err := b.Capture(ctx, b.plan.Links[0].Ports[0], flapAndPing, func(_ time.Time, frame []byte) {
 		line := capture.Describe(frame, b.plan)
 		seen = append(seen, line.Sender+">"+line.Receiver+" "+line.Type)
 		if line.Type == "ICMP Echo Reply" {

@@ -15,11 +15,6 @@ import (
 type Network struct{ network.Network }
 
 // Capture needs Linux.
-func (*Network) Capture(context.Context, *plan.Port, func(at time.Time, frame []byte)) error {
+func (*Network) Capture(context.Context, *plan.Port, func(), func(at time.Time, frame []byte)) error {
 	return exit.Errorf(exit.Unsupported, "capturing packets needs Linux")
-}
-
-// CaptureReady needs Linux.
-func (n *Network) CaptureReady(ctx context.Context, port *plan.Port, _ func(), deliver func(at time.Time, frame []byte)) error {
-	return n.Capture(ctx, port, deliver)
 }

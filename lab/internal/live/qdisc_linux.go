@@ -59,19 +59,13 @@ func setRate(index int, parent uint32, shape topology.Shape) error {
 
 // replaceQdisc changes a qdisc of the same kind in place, so that it keeps its packets.
 func replaceQdisc(index int, parent, handle uint32, kind string, options *nl.RtAttr) error {
-	req := nl.NewNetlinkRequest(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE|unix.NLM_F_ACK)
-	req.AddData(&nl.TcMsg{Ifindex: int32(index), Parent: parent, Handle: handle})
-	req.AddData(nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated(kind)))
-	req.AddData(options)
-	_, err := req.Execute(unix.NETLINK_ROUTE, 0)
-	return err
+	header := &nl.TcMsg{Ifindex: int32(index), Parent: parent, Handle: handle}
+	return request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, header, nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated(kind)), options)
 }
 
 // clearQdisc leaves an interface with no queue, as it was made.
 func clearQdisc(index int) error {
-	req := nl.NewNetlinkRequest(unix.RTM_DELQDISC, unix.NLM_F_ACK)
-	req.AddData(&nl.TcMsg{Ifindex: int32(index), Parent: netlink.HANDLE_ROOT})
-	if _, err := req.Execute(unix.NETLINK_ROUTE, 0); !errors.Is(err, unix.ENOENT) {
+	if err := request(unix.RTM_DELQDISC, 0, &nl.TcMsg{Ifindex: int32(index), Parent: netlink.HANDLE_ROOT}); !errors.Is(err, unix.ENOENT) {
 		return err
 	}
 	return nil

@@ -1,7 +1,6 @@
 package live
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
@@ -106,28 +105,15 @@ func startRelay(from *namespace.Namespace, fromIndex int, to *namespace.Namespac
 }
 
 // relaySocket opens a packet socket on an interface. With protocol 0 it only sends.
-func relaySocket(ns *namespace.Namespace, index int, protocol uint16) (socket *os.File, err error) {
-	err = ns.Do(func() error {
-		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
-		if err != nil {
-			return err
-		}
-		const room = 4 << 20
-		for _, option := range [][2]int{{unix.SO_RCVBUFFORCE, unix.SO_RCVBUF}, {unix.SO_SNDBUFFORCE, unix.SO_SNDBUF}} {
-			if unix.SetsockoptInt(fd, unix.SOL_SOCKET, option[0], room) != nil {
-				_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, option[1], room) // as much as an ordinary user may have
-			}
-		}
-		if err := errors.Join(
+func relaySocket(ns *namespace.Namespace, index int, protocol uint16) (*os.File, error) {
+	return ns.RawSocket(unix.AF_PACKET, 0, func(fd int) error {
+		namespace.GrowReceiveBuffer(fd, packetRoom)
+		namespace.GrowSendBuffer(fd, packetRoom)
+		return errors.Join(
 			// A veth leaves TCP's and UDP's checksums undone. This header says so, in and out.
 			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1),
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_MARK, relayedMark),
-			unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: native.Uint16(binary.BigEndian.AppendUint16(nil, protocol)), Ifindex: index}),
-		); err != nil {
-			return errors.Join(err, unix.Close(fd))
-		}
-		socket = os.NewFile(uintptr(fd), "packet socket")
-		return nil
+			bindPackets(fd, index, protocol),
+		)
 	})
-	return socket, err
 }

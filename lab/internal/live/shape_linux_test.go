@@ -144,7 +144,7 @@ func TestShapeKeepsOrderAndIsCapturedOnce(t *testing.T) {
 				must(from.Write(binary.BigEndian.AppendUint16(nil, i)))
 			}
 		}
-		err := b.CaptureReady(ctx, b.plan.Links[0].Ports[0], send, func(_ time.Time, frame []byte) {
+		err := b.Capture(ctx, b.plan.Links[0].Ports[0], send, func(_ time.Time, frame []byte) {
 			if len(frame) == frameLen {
 				if captured = append(captured, binary.BigEndian.Uint16(frame[frameLen-2:])); len(captured) == count {
 					stop()

@@ -1,7 +1,6 @@
 package live
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"time"
@@ -62,13 +61,13 @@ func (s *Sniffer) open(port *plan.Port, room int) error {
 		return err
 	}
 	s.taps = append(s.taps, tap{fd, port})
-	filter, everything := routingFilter(), native.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
+	filter := routingFilter()
 	return errors.Join(
 		unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, room),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
 		// An unbound socket would be offered every packet on the machine.
-		unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: everything, Ifindex: port.Index}),
+		bindPackets(fd, port.Index, unix.ETH_P_ALL),
 		unix.EpollCtl(s.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(len(s.taps) - 1)}),
 	)
 }

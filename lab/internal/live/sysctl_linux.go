@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/plan"
+	"routelab/router"
 )
 
 // sysctl is a setting below /proc/sys/net, which each namespace has for itself.
@@ -102,4 +103,37 @@ func writeAt(dir int, path, value string) error {
 	}
 	_, err = unix.Write(fd, []byte(value))
 	return errors.Join(err, unix.Close(fd))
+}
+
+// withIPv6 is everyNode's counterpart. Each interface gets its link-local address from
+// its MAC, as the plan expects, and keeps its global one while it is down.
+var withIPv6 = []sysctl{
+	{"ipv6/conf/default/disable_ipv6", "0", false},
+	{"ipv6/conf/default/addr_gen_mode", "0", true},
+	{"ipv6/conf/all/keep_addr_on_down", "1", false},
+	// The plan has no duplicates, and nobody answers a router solicitation.
+	{"ipv6/conf/all/accept_dad", "0", false},
+	{"ipv6/conf/default/accept_dad", "0", false},
+	{"ipv6/conf/default/accept_ra", "0", false},
+	{"ipv6/conf/default/router_solicitations", "0", false},
+	// Reports of multicast groups cannot be turned off, but need not be repeated.
+	{"ipv6/mld_qrv", "1", true},
+	{"ipv6/conf/default/hop_limit", "255", false},
+	{"ipv6/icmp/ratelimit", "0", false},
+	{"ipv6/icmp/ratemask", "\n", true},
+	{"ipv6/fib_multipath_hash_policy", "1", true},
+	{"ipv6/conf/default/accept_redirects", "0", false},
+	{"ipv6/conf/default/ignore_routes_with_linkdown", "1", false},
+	// Before Linux 6.3 the limit is 4,096, which cached routes count toward.
+	{"ipv6/route/max_size", "2147483647", true},
+}
+
+func ipv6Sysctls(self *plan.Node) []sysctl {
+	switch {
+	case !self.IP.Has(router.IPv6):
+		return noIPv6
+	case self.Host:
+		return slices.Concat([]sysctl{{"ipv6/conf/all/forwarding", "0", false}}, withIPv6)
+	}
+	return slices.Concat([]sysctl{{"ipv6/conf/all/forwarding", "1", false}}, withIPv6)
 }
