@@ -116,8 +116,10 @@ class Router:
 
     def install(self):
         routes = self.routes()
-        commands = [f"route del {p} metric {cost}" for p, cost, _ in self.installed - routes]
-        commands += [f"route replace {p} proto {PROTOCOL} metric {cost} {hops}" for p, cost, hops in routes - self.installed]
+        # The kernel tells routes apart by prefix and metric. The new go in first, so that there is never none.
+        stale = {route[:2] for route in self.installed} - {route[:2] for route in routes}
+        commands = [f"route replace {p} proto {PROTOCOL} metric {cost} {hops}" for p, cost, hops in routes - self.installed]
+        commands += [f"route del {p} metric {cost}" for p, cost in stale]
         if commands:
             # The kernel has already dropped the routes of an interface that went down.
             subprocess.run(["ip", "-force", "-batch", "-"], input="\n".join(commands) + "\n", text=True, capture_output=True)

@@ -147,11 +147,8 @@ func (c *Controller) describePaths(paths []reference.Path) string {
 }
 
 func (c *Controller) expectCost(ctx context.Context, way course, e Expectation) (holds bool, summary string, err error) {
-	if err := c.awaitCost(ctx, way, cmp.Or(e.Timeout, c.defaultTimeout())); err != nil {
-		return false, "", err
-	}
 	want := e.Cost
-	cost, found, err := c.heldCost(way)
+	cost, found, err := c.awaitCost(ctx, way, cmp.Or(e.Timeout, c.defaultTimeout()))
 	pair := fmt.Sprintf("from %s to %s", c.name(way.from), c.name(way.to))
 	switch {
 	case !found:

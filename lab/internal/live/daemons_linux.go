@@ -1,12 +1,12 @@
 package live
 
 import (
+	"net/netip"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
-	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 	"routelab/router"
@@ -23,8 +23,8 @@ func (n *Network) applyRouters(c plan.Conditions, reconfigured []int) error {
 	return both.Wait()
 }
 
-// inspectDaemon completes what another daemon tells of itself. A command tells
-// nothing, and its routes' metrics are taken for their costs.
+// inspectDaemon completes what another daemon tells of itself, with the next hops
+// in the kernel. A command tells nothing, and its routes' metrics are taken for their costs.
 func (n *Network) inspectDaemon(node int) (router.State, error) {
 	state, err := n.daemons.Inspect(node)
 	for i, neighbor := range state.Neighbors {
@@ -34,12 +34,19 @@ func (n *Network) inspectDaemon(node int) (router.State, error) {
 			}
 		}
 	}
-	if err != nil || n.plan.Topology.Nodes[node].Daemon.Kind != topology.Command {
+	if err != nil {
 		return state, err
 	}
 	table, err := n.Table(node, nil)
-	for _, entry := range slices.DeleteFunc(table, func(e network.Entry) bool { return e.Metric == 0 }) {
-		state.Routes = append(state.Routes, router.Route{Prefix: entry.Prefix, Source: entry.Source, Cost: entry.Metric})
+	hops := map[netip.Prefix][]router.NextHop{}
+	for _, entry := range table {
+		hops[entry.Prefix] = append(hops[entry.Prefix], entry.NextHops...)
+		if entry.Metric != 0 && n.plan.Topology.Nodes[node].Daemon.Kind == topology.Command {
+			state.Routes = append(state.Routes, router.Route{Prefix: entry.Prefix, Source: entry.Source, Cost: entry.Metric})
+		}
+	}
+	for i, route := range state.Routes {
+		state.Routes[i].NextHops = hops[route.Prefix]
 	}
 	return state, err
 }
