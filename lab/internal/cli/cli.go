@@ -45,16 +45,23 @@ func Main(args []string) int {
 	defer stop()
 	root := Root()
 	root.SetArgs(args)
+	out := &watchedOutput{Writer: os.Stdout}
+	if asksForJSON(args) {
+		root.SetOut(out)
+	}
 	err := root.ExecuteContext(ctx)
 	if status, ok := errors.AsType[silentExit](err); ok {
 		return int(status)
 	}
-	if err != nil && ctx.Err() != nil {
-		fmt.Fprintln(os.Stderr, "lab: interrupted")
-		return interrupted
+	if err == nil {
+		return 0
 	}
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "lab:", err)
+	if ctx.Err() != nil {
+		err = exit.Errorf(interrupted, "interrupted")
+	}
+	fmt.Fprintln(os.Stderr, "lab:", err)
+	if asksForJSON(args) && !out.used {
+		reportError(out, err)
 	}
 	return int(exit.StatusOf(err))
 }

@@ -29,9 +29,9 @@ func explainCommand() *cobra.Command {
 
 func explainDijkstraCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "dijkstra [TOPO] NODE", Short: "One router's step table, least-cost tree and forwarding table",
-		Long: "Show how a router runs Dijkstra's algorithm. TOPO is simulated under ospf. With no TOPO, the\n" +
-			"router of a running lab works on the database that it holds now.\n\n" + aboutTopo,
+		Use: "dijkstra {TOPO [NODE] | NODE}", Short: "One router's step table, least-cost tree and forwarding table",
+		Long: "Show how a router runs Dijkstra's algorithm. TOPO is simulated under ospf, and NODE is by default\n" +
+			"its first router. With no TOPO, the router of a running lab works on the database that it holds now.\n\n" + aboutTopo,
 		Args: arguments(1, 2),
 	}
 	areaFlag := cmd.Flags().String("area", "", "explain the area with this `ID` (default the router's lowest)")
@@ -42,17 +42,33 @@ func explainDijkstraCommand() *cobra.Command {
 		}
 		if len(args) == 1 {
 			lab, err := connect(cmd)
-			if err != nil {
+			switch isTopology := topology.Exists(args[0]); {
+			case err == nil && (!isTopology || lab.has(args[0])):
+				return explain.AskDijkstra(cmd.Context(), lab, args[0], area)
+			case !isTopology:
 				return nil, exit.Errorf(exit.StatusOf(err), "%w\nTo simulate instead, name a topology and a router: \"lab explain dijkstra dijkstra u\"", err)
 			}
-			return explain.AskDijkstra(cmd.Context(), lab, args[0], area)
 		}
 		t, err := topology.Load(args[0], overrides)
 		if err != nil {
 			return nil, err
 		}
-		return explain.SimulateDijkstra(cmd.Context(), t, args[1], area)
+		return explain.SimulateDijkstra(cmd.Context(), t, sourceIn(t, args[1:]), area)
 	})
+}
+
+func (c connection) has(node string) bool {
+	_, found := c.topology.Find(node)
+	return found
+}
+
+// sourceIn returns the node that was named, or else the first router.
+func sourceIn(t *topology.Topology, named []string) string {
+	if len(named) > 0 {
+		return named[0]
+	}
+	first := slices.IndexFunc(t.Nodes, func(node topology.Node) bool { return !node.Host })
+	return t.Nodes[max(first, 0)].Name
 }
 
 func parseArea(word string) (netip.Addr, error) {
@@ -84,16 +100,16 @@ func explainVectorsCommand() *cobra.Command {
 
 func explainBroadcastCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "broadcast TOPO NODE", Short: "Link crossings under flooding, reverse-path forwarding and a spanning tree",
-		Long: "Follow one packet from NODE to every other router, in three ways.\n\n" + aboutTopo,
-		Args: arguments(2, 2),
+		Use: "broadcast TOPO [NODE]", Short: "Link crossings under flooding, reverse-path forwarding and a spanning tree",
+		Long: "Follow one packet from NODE, by default the first router, to every other, in three ways.\n\n" + aboutTopo,
+		Args: arguments(1, 2),
 	}
 	return explains(cmd, func(args []string, overrides topology.Overrides) (explanation, error) {
 		t, err := topology.Load(args[0], overrides)
 		if err != nil {
 			return nil, err
 		}
-		return explain.SimulateBroadcast(t, args[1])
+		return explain.SimulateBroadcast(t, sourceIn(t, args[1:]))
 	})
 }
 
