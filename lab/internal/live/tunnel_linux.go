@@ -64,7 +64,8 @@ func (n *Network) addTunnelEnd(port *plan.Port) error {
 func (t *tunnels) addTUN(port *plan.Port, local, remote netip.Addr) error {
 	inner, err := openTUN(port)
 	if err != nil {
-		return exit.Errorf(exit.Unsupported, "this kernel has no sit, and a TUN device cannot stand in: %w; run \"modprobe sit\", or use \"lab sim\"", err)
+		// Not wrapped: a want of permission would be taken for the right to build namespaces.
+		return exit.Errorf(exit.Unsupported, `this kernel has no sit, and a TUN device cannot stand in: %s; run "sudo modprobe sit", run the lab as root, or use "lab sim"`, err.Error())
 	}
 	outer, err := listen41(local)
 	if err != nil {

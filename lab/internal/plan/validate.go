@@ -97,6 +97,7 @@ func (p *Plan) checkLayout() error {
 			return p.errorAt(area.Line, "no link is in area %v; add one such as {ends: [u, v], area: %[1]v}, or remove the area", area.ID)
 		}
 	}
+	p.noteSplitBackbone(areas)
 	return p.checkStar(areas, lines)
 }
 

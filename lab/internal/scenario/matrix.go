@@ -2,6 +2,9 @@ package scenario
 
 import (
 	"context"
+	"fmt"
+	"strconv"
+	"strings"
 
 	"routelab/lab/internal/control"
 	"routelab/lab/internal/text"
@@ -42,13 +45,26 @@ func (r matrixReport) Print(w *text.Writer) {
 
 func (r matrixReport) printGrid(w *text.Writer) {
 	marks := map[control.Cell]string{control.Answered: w.Good("✓"), control.NoPath: w.Dim("·"), control.Failed: w.Bad("✗")}
-	table := text.NewTable(append([]string{"from \\ to"}, r.Nodes...)...)
+	columns, rows := r.headings()
+	table := text.NewTable(append([]string{"from \\ to"}, columns...)...)
 	for from, cells := range r.Cells {
-		row := []string{r.Nodes[from]}
+		row := []string{rows[from]}
 		for _, cell := range cells {
 			row = append(row, marks[cell])
 		}
 		table.Row(row...)
 	}
 	w.Table(table)
+}
+
+// headings numbers the nodes where their names would not fit across a terminal.
+func (r matrixReport) headings() (columns, rows []string) {
+	const room = 80
+	if len(strings.Join(r.Nodes, "  ")) <= room {
+		return r.Nodes, r.Nodes
+	}
+	for i, name := range r.Nodes {
+		columns, rows = append(columns, strconv.Itoa(i+1)), append(rows, fmt.Sprintf("%2d %s", i+1, name))
+	}
+	return columns, rows
 }

@@ -38,8 +38,9 @@ func Hint(word string, candidates []string) string {
 	if near, ok := Closest(word, candidates); ok {
 		return fmt.Sprintf("did you mean %q?", near)
 	}
-	const shown = 12
-	if len(candidates) > shown {
+	// A list of keys or of steps is short enough to give whole.
+	const whole, shown = 24, 12
+	if len(candidates) > whole {
 		return fmt.Sprintf("choose from %s and %d more", strings.Join(candidates[:shown], ", "), len(candidates)-shown)
 	}
 	return "choose from " + strings.Join(candidates, ", ")

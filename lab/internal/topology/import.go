@@ -51,6 +51,7 @@ func importGraph(b *builder, read graphfile.Reader, text string, costs Costs) er
 	if costs == CostsRate {
 		im.fillRates(specs)
 	}
+	im.noteSlowLinks(specs)
 	for _, spec := range specs {
 		if err := b.link(spec); err != nil {
 			return err

@@ -67,3 +67,17 @@ func (im importer) fillRates(specs []linkSpec) {
 	}
 	im.note("no speed for %s of %d; each gets the lowest in the file, %s", text.Count(len(specs)-len(known), "link"), len(specs), text.Rate(lowest))
 }
+
+// noteSlowLinks warns those who wanted only a map's graph of speeds that they would feel.
+func (im importer) noteSlowLinks(specs []linkSpec) {
+	const slow = 1_000_000
+	var rates []int64
+	for _, spec := range specs {
+		if rate := spec.shape.Rate; rate > 0 && rate < slow {
+			rates = append(rates, rate)
+		}
+	}
+	if len(rates) > 0 {
+		im.note(`links run at the file's speeds, down to %s; "lab link set A B --rate none" lifts a limit`, text.Rate(slices.Min(rates)))
+	}
+}

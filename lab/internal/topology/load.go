@@ -43,6 +43,13 @@ func Load(arg string, o Overrides) (*Topology, error) {
 	return t, nil
 }
 
+// Exists reports whether arg names a file, an example or a generator with its size, however faulty.
+func Exists(arg string) bool {
+	info, statErr := os.Stat(arg)
+	_, exampleErr := topofiles.Read(arg)
+	return statErr == nil && !info.IsDir() || exampleErr == nil || strings.Contains(arg, ":")
+}
+
 // Parse reads a topology from the contents of a file. Messages name the file as
 // source, which also gives the default name of the lab.
 func Parse(source string, data []byte) (*Topology, error) {
@@ -83,7 +90,7 @@ func (o Overrides) apply(t *Topology) error {
 		t.Name = o.Name
 	}
 	if o.Routing != "" {
-		routing, err := choose("routing", o.Routing, Routings)
+		routing, err := chooseRouting(o.Routing)
 		if err != nil {
 			return err
 		}

@@ -78,9 +78,16 @@ func (r yamlReader) name(text string) error {
 }
 
 func (r yamlReader) routing(text string) error {
-	routing, err := choose("routing", text, Routings)
+	routing, err := chooseRouting(text)
 	r.t.Routing = Routing(routing)
 	return err
+}
+
+func chooseRouting(text string) (string, error) {
+	if strings.EqualFold(text, "bgp") {
+		return "", badInput(`routing is the protocol inside an AS; for BGP give each router an "as", as in "lab examples hot-potato"`)
+	}
+	return choose("routing", text, Routings)
 }
 
 // nodes reads a list of names, or a map from names to their settings.

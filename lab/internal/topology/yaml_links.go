@@ -2,6 +2,7 @@ package topology
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -36,6 +37,9 @@ func (r yamlReader) shortLink(text string, spec *linkSpec) error {
 	if len(words) > 2 && strings.Trim(words[1], "<->") == "" {
 		return badInput("bad link %s; put only a space between the two names, and one link on a line", quote(text))
 	}
+	if len(words) > 3 && slices.Contains(words[2:], "-") {
+		return badInput("bad link %s; put each link on its own line, with the dashes one below the other", quote(text))
+	}
 	if len(words) < 2 || len(words) > 3 {
 		return badInput("bad link %s; write two names and an optional cost, as in \"u v 2\", or the long form {ends: [u, v], cost: [1, 5]}", quote(text))
 	}
@@ -46,6 +50,11 @@ func (r yamlReader) shortLink(text string, spec *linkSpec) error {
 	cost, err := ParseCost(words[2])
 	if err != nil && unicode.IsLetter(rune(words[2][0])) {
 		return badInput("%v, or for a LAN write {ends: [a, b, c]}", err)
+	}
+	for _, key := range []string{"delay", "rate", "loss"} {
+		if err != nil && new(Shape).Set(key, words[2]) == nil && strings.Trim(words[2], "0123456789.,") != "" {
+			return badInput("%v, or write {ends: [%s, %s], %s: %s}", err, words[0], words[1], key, words[2])
+		}
 	}
 	spec.costs = []int{cost}
 	return err

@@ -5,9 +5,7 @@ import (
 	"errors"
 	"io"
 	"iter"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -39,44 +37,6 @@ func (r yamlReader) document(data []byte) (*yaml.Node, error) {
 			}
 		}
 	}
-}
-
-var (
-	syntaxMessage = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
-	// The library numbers lines from 0 in these messages, and from 1 in the others.
-	fromZero  = regexp.MustCompile(`^did not find expected (','|'-'|<|key|node content)`)
-	tabIndent = regexp.MustCompile(`(?m)^ *\t`)
-)
-
-// syntaxError adds the likely fix to what the YAML parser says.
-func (r yamlReader) syntaxError(err error, data []byte) error {
-	parts := syntaxMessage.FindStringSubmatch(err.Error())
-	line, _ := strconv.Atoi(parts[1]) // 0 where the parser names none
-	cause, fix := parts[2], "check the indentation, colons and dashes near here"
-	if fromZero.MatchString(cause) {
-		line++
-	}
-	switch tab := tabIndent.FindIndex(data); {
-	case strings.Contains(cause, "control characters"):
-		fix = "save the file as plain text in UTF-8"
-	case bytes.HasPrefix(data, []byte("```")):
-		line, fix = 1, "remove the lines with ```"
-	case strings.Contains(cause, "']'"), strings.Contains(cause, "'}'"), strings.Contains(cause, "end of stream"):
-		fix = "look for a bracket or quote that is not closed"
-	case strings.Contains(cause, "max depth"):
-		cause, fix = "nested too deeply", "the limit is "+strconv.Itoa(graphfile.MaxDepth)+" levels"
-	case hasTitle(data):
-		line, fix = 1, "if the first line is a title, start it with #"
-	case tab != nil:
-		line, fix = 1+bytes.Count(data[:tab[0]], []byte("\n")), "indent with spaces, not tabs"
-	}
-	return r.errorf(line, "not valid YAML: %s; %s", cause, fix)
-}
-
-// hasTitle reports whether the first line is plain words, which no topology starts with.
-func hasTitle(data []byte) bool {
-	first, _, _ := bytes.Cut(bytes.TrimSpace(data), []byte("\n"))
-	return len(first) > 0 && !bytes.ContainsAny(first[:1], "#-[{%") && !bytes.Contains(first, []byte(":"))
 }
 
 // resolve follows an alias. Aliases are never expanded into copies.
@@ -120,7 +80,7 @@ func (r yamlReader) fields(n *yaml.Node, what string, known []field) error {
 	}
 	values, lines := make([]*yaml.Node, len(known)), make([]int, len(known))
 	for key, value := range pairs(n) {
-		name, err := choose("key", key.Value, keys)
+		name, err := chooseKey(key.Value, keys)
 		if err != nil {
 			return r.errorf(key.Line, "in %s, %v", what, err)
 		}
