@@ -10,12 +10,7 @@ import (
 
 // expectBlackHole holds if some path ends at the hole, or circles through it.
 func (c *Controller) expectBlackHole(way course, hole int) (holds bool, summary string, err error) {
-	_, ref, err := c.truth()
-	if err != nil {
-		return false, "", err
-	}
-	var paths []reference.Path
-	err = c.walk(ref, func(walker *reference.Walker) { paths = walker.Paths(way.from, way.addr) })
+	paths, err := c.pathsOf(way)
 	packets := fmt.Sprintf("from %s to %s", c.name(way.from), c.name(way.to))
 	for _, path := range paths {
 		end := path.Nodes[len(path.Nodes)-1]

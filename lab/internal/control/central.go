@@ -63,25 +63,6 @@ func (c Change) centralEdit(t *topology.Topology, nodes []int) (edit, error) {
 	}, nil
 }
 
-// centralCaveat returns what to say of a change under routing sdn, and whether that is all.
-func (c *Controller) centralCaveat(action Action) (caveat string, final bool) {
-	switch {
-	case c.plan.Topology.Routing != topology.SDN:
-		return "", false
-	case action == ControllerStop:
-		return "the routers keep their flows and go on forwarding, but nothing will be repaired", true
-	case action != ControllerStart && c.conditions.Controller.Run != plan.Running:
-		return `no controller is running to act on it; "controller start" starts one`, true
-	case action == LinkCut:
-		return "the carrier stays up, so only lost LLDP probes tell the controller", true
-	case action == NodeKill:
-		return "its routes stay in the kernel, and its broken connection tells the controller", true
-	case action == NodeLie:
-		return "it tells the controller that each of its own links costs 1", true
-	}
-	return "", true
-}
-
 // observeController is observe for the controller. The caller holds mu.
 func (c *Controller) observeController() {
 	net, able := c.net.(network.Central)

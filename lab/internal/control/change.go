@@ -151,39 +151,6 @@ func (c *Controller) Change(_ context.Context, change Change) (Changed, error) {
 	return result, nil
 }
 
-// notes returns the warnings that a change to these conditions brings with it.
-func (c *Controller) notes(change Change, next plan.Conditions) []string {
-	known := c.plan.NotesFor(c.conditions)
-	notes := slices.DeleteFunc(c.plan.NotesFor(next), func(note string) bool { return slices.Contains(known, note) })
-	if caveat := c.caveat(change); caveat != "" && len(notes) == 0 && (change.Action != LinkSet || change.Cost != nil) {
-		notes = append(notes, caveat)
-	}
-	return notes
-}
-
-func (c *Controller) caveat(change Change) string {
-	action := change.Action
-	if caveat, final := c.centralCaveat(action); final {
-		return caveat
-	}
-	node, _ := c.plan.Topology.Find(change.Nodes[0])
-	switch routing := c.plan.RoutingOf(node); {
-	case action == NodeLie:
-		return lieCaveat(routing)
-	case routing == topology.Static:
-		return "static routes are computed once and never repaired"
-	case routing == topology.None:
-		return ""
-	case routing == topology.RIP && action == LinkSet:
-		return "rip counts hops and ignores costs; dv uses them"
-	case action == LinkCut:
-		return "the carrier stays up, so only silence tells the routers"
-	case action == NodeKill:
-		return "its routes stay in the kernel, and only silence tells its neighbours"
-	}
-	return ""
-}
-
 func sameConditions(a, b plan.Conditions) bool {
 	return slices.Equal(a.Nodes, b.Nodes) && slices.EqualFunc(a.Ends, b.Ends, slices.Equal) && a.Controller.Equal(b.Controller)
 }

@@ -78,21 +78,10 @@ func (c *Controller) Check(ctx context.Context) (Check, error) {
 		if conditions.Nodes[node].Run == plan.Killed {
 			continue // nobody keeps its table, so the reference does not judge it
 		}
-		check.Tables++
-		check.Routes += found.routes
-		check.WrongCount += found.wrong
-		check.WrongTables += min(found.wrong, 1)
-		for _, m := range found.mismatches[:min(len(found.mismatches), MaxListed-len(check.Wrong))] {
-			check.Wrong = append(check.Wrong, WrongRoute{
-				Node: c.name(node), Kind: m.Kind, To: c.plan.PrefixName(m.Prefix), Prefix: m.Prefix,
-				Got: c.nextHops(m.Got), Want: c.nextHops(m.Want), Text: ref.Describe(m),
-			})
-		}
+		c.addFinding(&check, ref, node, found)
 	}
 	if check.WrongCount > 0 {
-		c.mu.Lock()
-		clear(c.verified.nodes)
-		c.mu.Unlock()
+		c.distrust()
 	}
 	for _, prefix := range ref.Unstable() {
 		check.Unstable = append(check.Unstable, c.plan.PrefixName(prefix))
@@ -126,6 +115,19 @@ func (c *Controller) compareAll(ctx context.Context, ref *reference.Reference) (
 		err = ctx.Err()
 	}
 	return findings, err
+}
+
+func (c *Controller) addFinding(check *Check, ref *reference.Reference, node int, found finding) {
+	check.Tables++
+	check.Routes += found.routes
+	check.WrongCount += found.wrong
+	check.WrongTables += min(found.wrong, 1)
+	for _, m := range found.mismatches[:min(len(found.mismatches), MaxListed-len(check.Wrong))] {
+		check.Wrong = append(check.Wrong, WrongRoute{
+			Node: c.name(node), Kind: m.Kind, To: c.plan.PrefixName(m.Prefix), Prefix: m.Prefix,
+			Got: c.nextHops(m.Got), Want: c.nextHops(m.Want), Text: ref.Describe(m),
+		})
+	}
 }
 
 func (c *Controller) listTroubles(walker *reference.Walker, check *Check) {

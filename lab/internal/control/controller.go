@@ -88,16 +88,40 @@ func (c *Controller) truth() (plan.Conditions, *reference.Reference, error) {
 	return c.conditions, c.reference, err
 }
 
-// walk gives use a walker over the network's real tables.
-func (c *Controller) walk(ref *reference.Reference, use func(*reference.Walker)) (err error) {
+// tables returns a reader of the network's real tables, which reuses one buffer and keeps its first error in err.
+func (c *Controller) tables(err *error) func(node int) []network.Entry {
 	var buf []network.Entry
-	use(ref.Walker(func(node int) []network.Entry {
-		if err == nil {
-			buf, err = c.net.Table(node, buf[:0])
+	return func(node int) []network.Entry {
+		if *err == nil {
+			buf, *err = c.net.Table(node, buf[:0])
 		}
 		return buf
-	}))
+	}
+}
+
+// walk gives use a walker over the network's real tables.
+func (c *Controller) walk(ref *reference.Reference, use func(*reference.Walker)) (err error) {
+	use(ref.Walker(c.tables(&err)))
 	return err
+}
+
+// pathsOf follows the real tables along a course.
+func (c *Controller) pathsOf(way course) (paths []reference.Path, err error) {
+	_, ref, err := c.truth()
+	if err == nil {
+		err = c.walk(ref, func(walker *reference.Walker) { paths = walker.Paths(way.from, way.addr) })
+	}
+	return paths, err
+}
+
+// sleep lets all of d pass, where one Advance of a real network may return sooner.
+func (c *Controller) sleep(ctx context.Context, d time.Duration) error {
+	for end := c.net.Now() + d; c.net.Now() < end; {
+		if err := c.net.Advance(ctx, end-c.net.Now()); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (c *Controller) name(node int) string { return c.plan.Nodes[node].Name }

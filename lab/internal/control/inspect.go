@@ -2,9 +2,6 @@ package control
 
 import (
 	"context"
-	"encoding/binary"
-	"maps"
-	"net/netip"
 	"slices"
 
 	"routelab/lab/internal/exit"
@@ -47,32 +44,6 @@ type Inspection struct {
 type Neighbor struct {
 	Node string `json:"node"`
 	router.Neighbor
-}
-
-// LSA is an entry of the link-state database: what it describes, and who says so.
-type LSA struct {
-	Name   string `json:"name"`
-	Origin string `json:"origin"`
-	// Via names an external route's forwarding address.
-	Via string `json:"via,omitempty"`
-	router.LSA
-	Links []LSALink `json:"links"`
-}
-
-// LSALink is something that an LSA says can be reached, by name.
-type LSALink struct {
-	Name string `json:"name"`
-	router.LSALink
-}
-
-// Vector is a distance vector. The router's own has no interface.
-type Vector struct {
-	Node      string `json:"node"`
-	Interface string `json:"interface,omitempty"`
-	LinkCost  int    `json:"link_cost,omitempty"`
-	IPv6      bool   `json:"ipv6,omitempty"`
-	// Distances leaves out what is infinitely far.
-	Distances map[string]int `json:"distances"`
 }
 
 // Validate reports why a node of a topology cannot have this topic, if it cannot.
@@ -138,72 +109,4 @@ func (c *Controller) Inspect(_ context.Context, name string, topic Topic) (Inspe
 		result.Counters = state.Counters
 	}
 	return result, err
-}
-
-func (c *Controller) nameDatabase(database []router.LSA) []LSA {
-	named := []LSA{}
-	for _, lsa := range database {
-		entry := LSA{Name: c.plan.AddrName(lsa.ID), Origin: c.plan.AddrName(lsa.Router), LSA: lsa, Links: []LSALink{}}
-		switch {
-		case lsa.Type == "network", lsa.Type == "link":
-			entry.Name = c.lanName(lsa.ID)
-		case (lsa.Type == "summary" || lsa.Type == "external") && len(lsa.Links) > 0:
-			entry.Name = c.plan.PrefixName(lsa.Links[0].Prefix)
-		case lsa.IPv6: // whose IDs are mere numbers
-			entry.Name = entry.Origin
-		}
-		if lsa.Forward.IsValid() {
-			entry.Via = c.plan.AddrName(lsa.Forward)
-		}
-		for _, link := range lsa.Links {
-			name := c.plan.AddrName(link.To)
-			switch link.Kind {
-			case "network":
-				name = c.lanName(link.To)
-			case "prefix":
-				name = c.plan.PrefixName(link.Prefix)
-			}
-			entry.Links = append(entry.Links, LSALink{Name: name, LSALink: link})
-		}
-		named = append(named, entry)
-	}
-	return named
-}
-
-// lanName names a LAN, which OSPF knows by the address of its designated router,
-// and OSPFv3 by the index of that router's interface.
-func (c *Controller) lanName(addr netip.Addr) string {
-	if addr.Is4() {
-		if port := c.plan.PortAt(int(binary.BigEndian.Uint32(addr.AsSlice()))); port != nil {
-			return c.plan.Links[port.Link].Name
-		}
-	}
-	if node, ok := c.plan.NodeOf(addr); ok {
-		for _, port := range c.plan.Nodes[node].Ports {
-			if port.Addr.Addr() == addr {
-				return c.plan.Links[port.Link].Name
-			}
-		}
-	}
-	return addr.String()
-}
-
-func (c *Controller) nameVectors(node int, vectors []router.Vector) (named []Vector, destinations []string) {
-	named = []Vector{}
-	names := map[netip.Prefix]string{}
-	for _, vector := range vectors {
-		v := Vector{Node: c.name(node), Interface: vector.Interface, LinkCost: int(vector.LinkCost), IPv6: vector.IPv6, Distances: map[string]int{}}
-		if vector.From.IsValid() {
-			v.Node = c.plan.AddrName(vector.From)
-		}
-		for _, distance := range vector.Distances {
-			names[distance.Prefix] = c.plan.PrefixName(distance.Prefix)
-			v.Distances[names[distance.Prefix]] = int(distance.Metric)
-		}
-		named = append(named, v)
-	}
-	for _, prefix := range slices.SortedFunc(maps.Keys(names), comparePrefixes) {
-		destinations = append(destinations, names[prefix])
-	}
-	return named, destinations
 }

@@ -5,6 +5,14 @@
 // nodes as people do. Controller implements it over a network.Network. It takes
 // all its time from that network, never from the wall clock, so on a simulated
 // network the same seed gives the same results.
+//
+// Each method of Lab has its own file, with its request and its result.
+// change.go turns a Change into an edit of the conditions, with links.go,
+// shape.go, lie.go, speaker.go and central.go for the kinds, and caveats.go for
+// the warnings. verify.go decides whether the tables are right, and patience.go
+// how long to wait for that. inspect.go has names put to a router's state by
+// lsdb.go, vectors.go, search.go, bgp.go and flows.go. probe.go sends the
+// packets of ping.go, matrix.go and trace.go.
 package control
 
 import (

@@ -12,13 +12,7 @@ func (c *Controller) reconsider() (changed bool, err error) {
 	if !c.reference.Ambiguous() {
 		return false, nil
 	}
-	var buf []network.Entry
-	nearest := c.reference.Nearest(func(node int) []network.Entry {
-		if err == nil {
-			buf, err = c.net.Table(node, buf[:0])
-		}
-		return buf
-	})
+	nearest := c.reference.Nearest(c.tables(&err))
 	if err != nil || nearest == c.reference {
 		return false, err
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 )
@@ -74,9 +75,15 @@ func (c *Controller) Status(context.Context) (Status, error) {
 		return Status{}, err
 	}
 	converged = converged && !slices.ContainsFunc(activity, hasFailed) && !hasFailed(c.central)
-	t, initial := c.plan.Topology, c.plan.Initial()
-	status := Status{Name: t.Name, Routing: t.Routing, About: t.DescribeRouting(), Uptime: c.net.Now(), Converged: converged, Links: []LinkStatus{}}
-	status.Controller = c.controllerStatus()
+	t := c.plan.Topology
+	return Status{
+		Name: t.Name, Routing: t.Routing, About: t.DescribeRouting(), Uptime: c.net.Now(), Converged: converged,
+		Controller: c.controllerStatus(), Nodes: c.nodeStatuses(activity), Links: c.linkStatuses(),
+	}, nil
+}
+
+func (c *Controller) nodeStatuses(activity []network.Activity) (all []NodeStatus) {
+	t := c.plan.Topology
 	for i, node := range c.plan.Nodes {
 		s := NodeStatus{Name: node.Name, Host: node.Host, Lying: c.conditions.Nodes[i].Lying, Address: node.Addr, Address6: node.Addr6}
 		if s.AS = t.Nodes[i].AS; s.AS != 0 && !node.Host {
@@ -88,8 +95,13 @@ func (c *Controller) Status(context.Context) (Status, error) {
 		if daemon := activity[i].Daemon; daemon != nil {
 			s.Daemon, s.PIDs = t.Nodes[i].Daemon.Kind, daemon.PIDs
 		}
-		status.Nodes = append(status.Nodes, s)
+		all = append(all, s)
 	}
+	return all
+}
+
+func (c *Controller) linkStatuses() []LinkStatus {
+	all, initial := []LinkStatus{}, c.plan.Initial()
 	for i, link := range c.plan.Links {
 		s := LinkStatus{Name: link.Name, Subnet: link.Subnet, Changed: !slices.Equal(c.conditions.Ends[i], initial.Ends[i])}
 		s.Subnet6, s.Tunnel = link.Subnet6, c.tunnelledBy(i)
@@ -100,7 +112,7 @@ func (c *Controller) Status(context.Context) (Status, error) {
 				Node: c.name(port.Node), Interface: port.Name, Address: port.Addr.Addr(), Address6: port.Addr6.Addr(), Carrier: end.Carrier, Cost: end.Cost,
 			})
 		}
-		status.Links = append(status.Links, s)
+		all = append(all, s)
 	}
-	return status, nil
+	return all
 }

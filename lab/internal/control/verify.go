@@ -36,6 +36,13 @@ func (c *Controller) trustFor() time.Duration {
 	return 250*time.Millisecond + time.Duration(nodes*nodes)*20*time.Microsecond
 }
 
+// distrust wipes the stamps, so that every table is read again.
+func (c *Controller) distrust() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	clear(c.verified.nodes)
+}
+
 // atRest reports whether every table is right, with no router busy before or
 // after the reading and none having changed its table meanwhile. It returns
 // the activity that it last saw. The caller holds mu.

@@ -66,9 +66,7 @@ func (c *Controller) Wait(ctx context.Context, wait Wait) (Settling, error) {
 		wait.Timeout = c.defaultTimeout()
 	}
 	if wait.Fresh {
-		c.mu.Lock()
-		clear(c.verified.nodes)
-		c.mu.Unlock()
+		c.distrust()
 	}
 	start, pause := c.net.Now(), time.Millisecond+time.Duration(nodes)*20*time.Microsecond
 	// A packet on its way makes no router busy, so the rest must outlast a pause.

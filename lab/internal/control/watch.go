@@ -85,27 +85,20 @@ func (c *Controller) Watch(ctx context.Context, w Watch) (Watched, error) {
 		if count := len(result.Spells); count == 0 || lasted && result.Spells[count-1].Paths != spell.Paths {
 			result.Spells = append(result.Spells, last)
 		}
-		for next := c.net.Now() + watchStep; c.net.Now() < next; {
-			if err := c.net.Advance(ctx, next-c.net.Now()); err != nil {
-				return result, err
-			}
+		if err := c.sleep(ctx, watchStep); err != nil {
+			return result, err
 		}
 	}
 	return result, nil
 }
 
 func (c *Controller) spell(way course) (spell Spell, err error) {
-	_, ref, err := c.truth()
-	if err != nil {
-		return spell, err
-	}
+	paths, err := c.pathsOf(way)
 	var words []string
-	err = c.walk(ref, func(walker *reference.Walker) {
-		for _, path := range walker.Paths(way.from, way.addr) {
-			words = append(words, text.Path(c.names(path.Nodes)))
-			spell.Loop = spell.Loop || path.Outcome == reference.Looped
-		}
-	})
+	for _, path := range paths {
+		words = append(words, text.Path(c.names(path.Nodes)))
+		spell.Loop = spell.Loop || path.Outcome == reference.Looped
+	}
 	slices.Sort(words)
 	spell.Paths = strings.Join(words, " or ")
 	return spell, err
