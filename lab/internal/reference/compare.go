@@ -1,10 +1,8 @@
 package reference
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
@@ -43,29 +41,7 @@ func (r *Reference) compareFamily(node int, entries []network.Entry) []Mismatch 
 	t := r.table(node)
 	defer r.tables.Put(t)
 
-	// best holds one more than the index of the entry in use for each destination.
-	t.best = zeroed(t.best, len(t.wants))
-	var spare []int // the other entries
-	index := r.destinations()
-	for i := range entries {
-		d, known := index[entries[i].Prefix]
-		switch {
-		case known && d == node && entries[i].Source == router.SourceConnected:
-			// A node's own address may be listed or not.
-		case !known && plan.FamilyOf(entries[i].Prefix.Addr()) != r.plan.IP:
-		case !known && r.loopedBack(entries[i].Prefix):
-		case !known || !t.wants[d].exists():
-			spare = append(spare, i)
-		case t.best[d] == 0:
-			t.best[d] = i + 1
-		case entries[i].Metric < entries[t.best[d]-1].Metric:
-			spare = append(spare, t.best[d]-1)
-			t.best[d] = i + 1
-		default:
-			spare = append(spare, i)
-		}
-	}
-
+	spare, index := r.pairUp(t, node, entries), r.destinations()
 	right := r.hopsRule(node)
 	var found []Mismatch
 	for d, w := range t.wants {
@@ -91,6 +67,32 @@ func (r *Reference) compareFamily(node int, entries []network.Entry) []Mismatch 
 	return found
 }
 
+// pairUp sets t.best to one more than the index of the entry in use for each
+// wanted destination, and returns the other entries that are to be judged.
+func (r *Reference) pairUp(t *table, node int, entries []network.Entry) (spare []int) {
+	t.best = zeroed(t.best, len(t.wants))
+	index := r.destinations()
+	for i := range entries {
+		d, known := index[entries[i].Prefix]
+		switch {
+		case known && d == node && entries[i].Source == router.SourceConnected:
+			// A node's own address may be listed or not.
+		case !known && plan.FamilyOf(entries[i].Prefix.Addr()) != r.plan.IP:
+		case !known && r.loopedBack(entries[i].Prefix):
+		case !known || !t.wants[d].exists():
+			spare = append(spare, i)
+		case t.best[d] == 0:
+			t.best[d] = i + 1
+		case entries[i].Metric < entries[t.best[d]-1].Metric:
+			spare = append(spare, t.best[d]-1)
+			t.best[d] = i + 1
+		default:
+			spare = append(spare, i)
+		}
+	}
+	return spare
+}
+
 // sameHops compares next hops in any order. want holds none twice.
 func sameHops(got, want []router.NextHop) bool {
 	if len(got) != len(want) {
@@ -102,57 +104,4 @@ func sameHops(got, want []router.NextHop) bool {
 		}
 	}
 	return true
-}
-
-// Describe puts a mismatch into words, as in
-// "u: route to z (10.0.0.6/32) goes via v, should go via x at cost 4".
-func (r *Reference) Describe(m Mismatch) string {
-	node, route := r.plan.Nodes[m.Node].Name, "route to "+m.Prefix.String()
-	if name := r.plan.PrefixName(m.Prefix); m.Prefix.Bits() == 0 {
-		route = "default route"
-	} else if name != m.Prefix.String() {
-		route = fmt.Sprintf("route to %s (%s)", name, m.Prefix)
-	}
-	got := "discards packets"
-	if len(m.Got) > 0 {
-		got = "goes " + r.describeHops(m.Got)
-	}
-	want := "should discard packets"
-	if len(m.Want) > 0 {
-		want = "should go " + r.describeHops(m.Want)
-	}
-	if m.BGP {
-		want += r.For(m.Prefix.Addr()).internet.describe(m.Node, m.Prefix)
-	} else if len(m.Want) > 0 && m.Want[0].Via.IsValid() && m.Prefix.Bits() > 0 {
-		want += fmt.Sprintf(" at cost %d", m.Cost)
-	}
-	switch m.Kind {
-	case Missing:
-		return fmt.Sprintf("%s: %s is missing, %s", node, route, want)
-	case Extra:
-		return fmt.Sprintf("%s: extra %s %s, should not be there", node, route, got)
-	}
-	return fmt.Sprintf("%s: %s %s, %s", node, route, got, want)
-}
-
-// describeHops names the interface too, unless it is plain from the neighbour's name.
-func (r *Reference) describeHops(hops []router.NextHop) string {
-	words := make([]string, len(hops))
-	for i, hop := range hops {
-		port := fmt.Sprintf("interface %d", hop.Link)
-		if p := r.plan.PortAt(hop.Link); p != nil {
-			port = p.Name
-		} else if hop.Link == plan.LoopbackIndex {
-			port = "lo"
-		}
-		switch via := r.plan.AddrName(hop.Via); {
-		case !hop.Via.IsValid():
-			words[i] = "straight out of " + port
-		case port == "to-"+via:
-			words[i] = "via " + via
-		default:
-			words[i] = "via " + via + " on " + port
-		}
-	}
-	return strings.Join(words, " and ")
 }

@@ -4,7 +4,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 	"routelab/router"
@@ -72,50 +71,4 @@ func beyond(exit way, e topology.External) way {
 		w.rank++
 	}
 	return w
-}
-
-// widerPrefixes lists the ranges, external routes and prefixes of BGP that are no other destination's prefix.
-func (r *Reference) widerPrefixes() []netip.Prefix {
-	var all []netip.Prefix
-	if r.internet != nil {
-		all = slices.Clone(r.internet.prefixes)
-	}
-	for _, area := range r.plan.Topology.Areas {
-		all = append(all, area.Ranges...)
-	}
-	for _, node := range r.plan.Topology.Nodes {
-		for _, e := range node.Externals {
-			all = append(all, e.Prefix)
-		}
-	}
-	slices.SortFunc(all, netip.Prefix.Compare)
-	return slices.DeleteFunc(slices.Compact(all), func(p netip.Prefix) bool { return p.Bits() == 0 || r.plan.Assigned(p) })
-}
-
-// deliveringRoute returns a node's route for an address, if packets get there by it.
-// A range or a default route stands whether or not they do.
-func (r *Reference) deliveringRoute(t *table, node int, addr netip.Addr) want {
-	if !slices.ContainsFunc(NewWalker(r.plan, r.now, r.entries).Paths(node, addr), func(p Path) bool { return p.Outcome == Delivered }) {
-		return want{}
-	}
-	return r.longestMatch(t, addr, 0)
-}
-
-// longestMatch returns a table's route for an address, among those to prefixes of at least some length.
-func (r *Reference) longestMatch(t *table, addr netip.Addr, least int) want {
-	for bits := addr.BitLen(); bits >= least; bits-- {
-		if d, ok := r.destinations()[netip.PrefixFrom(addr, bits).Masked()]; ok && t.wants[d].exists() {
-			return t.wants[d]
-		}
-	}
-	return want{}
-}
-
-// entries is Table for a walker, which asks for the same ones again and again.
-func (r *Reference) entries(node int) []network.Entry {
-	known, ok := r.walked.Load(node)
-	if !ok {
-		known, _ = r.walked.LoadOrStore(node, r.familyTable(node))
-	}
-	return known.([]network.Entry)
 }

@@ -18,12 +18,14 @@
 //   - Static routes are those of the initial conditions, less the next hops
 //     whose own end is down.
 //
-// areas.go has the further rules for OSPF areas and external routes, and bgp.go
-// those between autonomous systems, and families.go those of IPv6 and tunnels.
-// added.go has those for the static routes that an operator adds.
-// graph.go finds distances, table.go turns them into one node's routes,
-// compare.go judges an observed table, and walk.go and troubles.go follow
-// packets through observed tables.
+// Further rules open the files that apply them: areas.go and externals.go for
+// OSPF, bgp.go between autonomous systems, families.go for IPv6 and tunnels,
+// steer.go for sdn, added.go for an operator's static routes, and peers.go for
+// other daemons.
+//
+// graph.go finds distances and exits.go the first hops, table.go turns them into
+// one node's routes, and compare.go judges an observed table. walk.go and
+// troubles.go follow packets through observed tables, by step.go at each node.
 package reference
 
 import (
@@ -134,46 +136,6 @@ func (r *Reference) familyTable(node int) []network.Entry {
 		}
 	}
 	return entries
-}
-
-// Cost returns the cost of the route by which one node reaches another's
-// address, or false if it must have none. Under rip it is the number of links
-// crossed. A static route keeps its cost even when its path is broken further on.
-func (r *Reference) Cost(from, to int) (int, bool) {
-	if from == to {
-		return 0, true
-	}
-	if !r.plan.IP.Has(r.plan.Nodes[from].IP & r.plan.Nodes[to].IP) {
-		return 0, false
-	}
-	target, lastHop := to, 0
-	if host := &r.plan.Nodes[to]; host.Host {
-		if r.now.Of(host.Ports[0]).Carrier != plan.Up {
-			return 0, false
-		}
-		target = r.subnetOf(host.Ports[0].Link)
-		if r.plan.RoutingOf(from) == topology.RIP {
-			lastHop = 1
-		}
-	}
-	t := r.table(from)
-	defer r.tables.Put(t)
-	direct, fallback := t.wants[target], t.wants[r.defaultRoute()]
-	if (r.hierarchy != nil || r.internet != nil || r.hasAdded()) && !r.plan.Nodes[from].Host && !direct.connected {
-		direct, fallback = r.deliveringRoute(t, from, r.plan.Nodes[to].Addr), want{}
-	}
-	passes := func(w want) bool { return r.now.Of(r.plan.PortAt(t.hops[w.first].Link)).Carrier == plan.Up }
-	switch {
-	case direct.connected:
-		return direct.cost, passes(direct)
-	case direct.exists():
-		return direct.cost + lastHop, true
-	case fallback.exists():
-		gateway := r.plan.Nodes[from].Gateway
-		rest, ok := r.Cost(gateway.Node, to)
-		return fallback.cost + rest, ok && passes(fallback) && r.now.Of(gateway).Carrier == plan.Up
-	}
-	return 0, false
 }
 
 // StaticRoutes returns the least-cost routes of a router in the network as it

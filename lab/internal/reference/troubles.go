@@ -2,10 +2,8 @@ package reference
 
 import (
 	"cmp"
-	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
@@ -144,29 +142,4 @@ func (s *search) blame(node int, why Outcome) {
 		s.marks[node].blamed = true
 		s.found = append(s.found, Trouble{To: s.dst, Outcome: why, Nodes: []int{node}})
 	}
-}
-
-// Reason says what the last node of a path does with a packet, as in "has no route".
-func (o Outcome) Reason() string {
-	return map[Outcome]string{
-		Delivered:   "is the destination",
-		Looped:      "sends them round a loop",
-		NoRoute:     "has no route",
-		Discarded:   "has a route that discards them",
-		DeadLink:    "sends them onto a dead link",
-		NoNeighbour: "sends them to a next hop that is not there",
-		NotRouter:   "is a host and does not forward",
-	}[o]
-}
-
-// Describe puts a trouble into words, as in "loop: packets for z go round u x u".
-func (w *Walker) Describe(t Trouble) string {
-	names := make([]string, len(t.Nodes))
-	for i, node := range t.Nodes {
-		names[i] = w.plan.Nodes[node].Name
-	}
-	if t.Outcome == Looped {
-		return fmt.Sprintf("loop: packets for %s go round %s", w.plan.AddrName(t.To), strings.Join(names, " "))
-	}
-	return fmt.Sprintf("black hole: packets for %s are lost at %s, which %s", w.plan.AddrName(t.To), names[0], t.Outcome.Reason())
 }
