@@ -30,12 +30,3 @@ var icmpVerb = Verb{
 		}
 	},
 }
-
-// packetFlags declares the flags that say what a probe is like.
-func packetFlags(flags *pflag.FlagSet, packet *control.Packet) {
-	ipv6Flag(flags, &packet.IPv6)
-	flags.IntVar(&packet.Size, "size", 0, "make each IP packet this many `BYTES`, headers included")
-	flags.BoolVar(&packet.DontFragment, "dont-fragment", false, "let no node split a packet that is too big for a link")
-	flags.IntVar(&packet.TTL, "ttl", 0, "let a packet go at most `N` hops (default 255)")
-	flags.BoolVar(&packet.UDP, "udp", false, "send UDP to an unused port, which draws port unreachable")
-}

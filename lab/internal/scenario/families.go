@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"routelab/lab/internal/control"
-	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 )
 
@@ -37,15 +36,6 @@ func beside[T interface {
 		return ""
 	}
 	return ipv6.String()
-}
-
-func (r statusReport) printTunnels(w *text.Writer) {
-	for _, link := range r.Links {
-		if words, ok := map[string]string{"sit": "the kernel's sit", "tun": "a TUN device and a raw socket, as this kernel has no sit"}[link.Tunnel]; ok {
-			w.Line("Tunnels are carried by %s.", words)
-			return
-		}
-	}
 }
 
 // keepFamily leaves only one family in an inspection.

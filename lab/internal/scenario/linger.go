@@ -24,6 +24,5 @@ func (l lingering) Run(ctx context.Context, lab control.Lab) (Report, error) {
 	if err := l.advance(ctx, l.time); err != nil {
 		return nil, err
 	}
-	check, err := lab.Check(ctx)
-	return checkReport(check), err
+	return checkStep{}.Run(ctx, lab)
 }

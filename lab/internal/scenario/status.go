@@ -122,3 +122,12 @@ func printAbridged(w *text.Writer, table *text.Table, hidden, all int, noun stri
 		w.Line("%s", w.Dim(text.Count(hidden, noun)+" as in the file; --json lists all."))
 	}
 }
+
+func (r statusReport) printTunnels(w *text.Writer) {
+	for _, link := range r.Links {
+		if words, ok := map[string]string{"sit": "the kernel's sit", "tun": "a TUN device and a raw socket, as this kernel has no sit"}[link.Tunnel]; ok {
+			w.Line("Tunnels are carried by %s.", words)
+			return
+		}
+	}
+}

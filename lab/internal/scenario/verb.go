@@ -4,6 +4,10 @@
 // A verb has two stages. Parsing checks its words against the topology and
 // gives a Step, so that a mistake is found before anything is built. Running
 // the Step on any control.Lab gives a Report, which is printed as text or JSON.
+//
+// verb.go lists the verbs, and each has its flags, step and report in a file of
+// its own or of its family. parse.go reads a file's steps, play.go runs them, and
+// junit.go writes their outcome for graders.
 package scenario
 
 import (

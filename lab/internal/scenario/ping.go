@@ -39,22 +39,6 @@ var pingVerb = Verb{
 	},
 }
 
-var traceVerb = Verb{
-	Name: "trace", Args: "A B", Short: "Find the path of real packets, as traceroute does",
-	Long: "B is a node or an address. The trace stops at B, at an error, on a loop, or after three silent hops.",
-	Min:  2, Max: 2, Nodes: 2,
-	Define: func(flags *pflag.FlagSet) Parser {
-		flow := flags.Int("flow", 0, "use the UDP ports of flow `N`, which may take another equal-cost path")
-		var ipv6 bool
-		ipv6Flag(flags, &ipv6)
-		all := flags.Bool("all-paths", false, "vary the flow to find all the equal-cost paths")
-		return func(t *topology.Topology, args []string) (Step, error) {
-			trace := control.Trace{From: args[0], To: args[1], Flow: *flow, AllPaths: *all, IPv6: ipv6}
-			return traceStep(trace), trace.Validate(t)
-		}
-	},
-}
-
 type pingStep control.Ping
 
 func (s pingStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
@@ -69,49 +53,6 @@ func (r pingReport) OK() bool { return r.Received > 0 }
 func (r pingReport) Print(w *text.Writer) {
 	printReplies(w, "seq", r.Replies)
 	w.Verdict(r.OK(), "%s answered %d of %s from %s.", r.To, r.Received, text.Count(r.Sent, "ping"), r.From)
-}
-
-type traceStep control.Trace
-
-func (s traceStep) Run(ctx context.Context, lab control.Lab) (Report, error) {
-	traced, err := lab.Trace(ctx, control.Trace(s))
-	return traceReport(traced), err
-}
-
-type traceReport control.Traced
-
-func (r traceReport) OK() bool { return r.Outcome == control.Reached }
-
-func (r traceReport) Print(w *text.Writer) {
-	if r.Paths == nil {
-		r.printWay(w, r.Way)
-		return
-	}
-	flows := 0
-	for _, path := range r.Paths {
-		flows += path.Flows
-	}
-	for _, path := range r.Paths {
-		w.Line("%s", w.Dim(fmt.Sprintf("%d of %d flows, such as --flow %d:", path.Flows, flows, path.Flow)))
-		r.printWay(w, path.Way)
-		w.Blank()
-	}
-	w.Verdict(r.OK(), "Found %s from %s to %s.", text.Count(len(r.Paths), "path"), r.From, r.To)
-}
-
-func (r traceReport) printWay(w *text.Writer, way control.Way) {
-	printReplies(w, "ttl", way.Hops)
-	path, last := w.Bold(text.Path(way.Path)), way.Path[len(way.Path)-1]
-	switch way.Outcome {
-	case control.Reached:
-		w.Verdict(true, "%s", path)
-	case control.Looped:
-		w.Verdict(false, "%s: packets for %s go round in a loop.", path, r.To)
-	case control.Unreachable:
-		w.Verdict(false, "%s: %s cannot reach %s.", path, last, r.To)
-	default:
-		w.Verdict(false, "%s: no answer from beyond %s.", path, last)
-	}
 }
 
 func printReplies(w *text.Writer, counter string, replies []control.Reply) {
@@ -130,4 +71,13 @@ func printReplies(w *text.Writer, counter string, replies []control.Reply) {
 		table.Row(strconv.Itoa(i+1), w.Bold(reply.Node), asCell(reply.AS), reply.Address.String(), text.Duration(reply.RTT), answer)
 	}
 	w.Table(table)
+}
+
+// packetFlags declares the flags that say what a probe is like.
+func packetFlags(flags *pflag.FlagSet, packet *control.Packet) {
+	ipv6Flag(flags, &packet.IPv6)
+	flags.IntVar(&packet.Size, "size", 0, "make each IP packet this many `BYTES`, headers included")
+	flags.BoolVar(&packet.DontFragment, "dont-fragment", false, "let no node split a packet that is too big for a link")
+	flags.IntVar(&packet.TTL, "ttl", 0, "let a packet go at most `N` hops (default 255)")
+	flags.BoolVar(&packet.UDP, "udp", false, "send UDP to an unused port, which draws port unreachable")
 }
