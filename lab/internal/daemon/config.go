@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
@@ -39,6 +40,4 @@ func areas(config router.Config) []router.AreaConfig {
 }
 
 // dotted writes an area's ID as both daemons read it, however large.
-func dotted(id uint32) netip.Addr {
-	return netip.AddrFrom4([4]byte{byte(id >> 24), byte(id >> 16), byte(id >> 8), byte(id)})
-}
+func dotted(id uint32) netip.Addr { return topology.AreaID(id).Addr() }

@@ -3,7 +3,9 @@
 //
 // Each kind is a software, which turns a router's configuration into files and
 // programs. Those of BIRD are in bird*.go, and those of FRR in frr*.go, with a
-// file for each protocol. command.go writes the file that a command reads.
+// file for each protocol. family.go splits a configuration into IPv4 and IPv6 for
+// both. command.go writes the file that a command reads, and controller_linux.go
+// runs one as the controller of routing sdn.
 //
 // pool_linux.go and instance_linux.go start and end the programs, and
 // launch_linux.go gives them their private view of the machine. Such software

@@ -13,9 +13,6 @@ import (
 	"routelab/router"
 )
 
-// SourceRIPng is the protocol number that FRR gives the kernel with RIPng's routes.
-const SourceRIPng router.Source = 190
-
 // frr is FRRouting: zebra, which keeps the kernel's table, and a process for
 // each protocol. Its paths are compiled in, so each process sees the node's
 // directory in their place.

@@ -133,8 +133,13 @@ func (p *Plan) assignLoopback(node int, from *pool) bool {
 	return ok
 }
 
-// addressLink numbers a link's ends in order. A MAC holds its port's address,
-// so that one can be read from the other in a capture.
+// macFor returns a MAC that holds its port's address, so that one can be read from the other in a capture.
+func macFor(addr netip.Addr) [6]byte {
+	ip := addr.As4()
+	return [6]byte{0x02, 0x00, ip[0], ip[1], ip[2], ip[3]}
+}
+
+// addressLink numbers a link's ends in order.
 func (p *Plan) addressLink(l int, subnet netip.Prefix) {
 	p.Links[l].Subnet, p.subnets[subnet] = subnet, l
 	addr := subnet.Addr()
@@ -142,9 +147,8 @@ func (p *Plan) addressLink(l int, subnet netip.Prefix) {
 		addr = addr.Next()
 	}
 	for _, port := range p.Links[l].Ports {
-		ip := addr.As4()
 		port.Addr = netip.PrefixFrom(addr, subnet.Bits())
-		port.MAC = [6]byte{0x02, 0x00, ip[0], ip[1], ip[2], ip[3]}
+		port.MAC = macFor(addr)
 		p.owners[addr] = port.Node
 		addr = addr.Next()
 	}

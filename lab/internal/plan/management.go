@@ -1,9 +1,7 @@
 package plan
 
 import (
-	"fmt"
 	"net/netip"
-	"strings"
 
 	"routelab/lab/internal/topology"
 )
@@ -67,10 +65,9 @@ func (p *Plan) ManagementLinks() (links [][2]*Port) {
 }
 
 func managementPort(node, end int, peer string, addr netip.Addr) *Port {
-	ip := addr.As4()
 	return &Port{
 		Node: node, Link: ManagementLink, End: end, Name: "to-" + peer, Index: firstManagementIndex + 2*node + end,
-		Addr: netip.PrefixFrom(addr, 32), MAC: [6]byte{0x02, 0x00, ip[0], ip[1], ip[2], ip[3]},
+		Addr: netip.PrefixFrom(addr, 32), MAC: macFor(addr),
 	}
 }
 
@@ -87,18 +84,11 @@ func (p *Plan) OwnerOf(port *Port) string {
 	return p.Nodes[port.Node].Name
 }
 
-// StationHosts returns the /etc/hosts of the station, where a router's name
-// resolves to its management address.
-func (p *Plan) StationHosts() string {
-	var b strings.Builder
-	if _, taken := p.Topology.Find("localhost"); !taken {
-		b.WriteString("127.0.0.1\tlocalhost\n")
+// ManagementLinkOf returns the ends of one router's management link. Unlike
+// ManagementLinks, it leaves their names as long as they come.
+func (p *Plan) ManagementLinkOf(node int) [2]*Port {
+	return [2]*Port{
+		managementPort(node, StationEnd, p.Nodes[node].Name, StationAddr()),
+		managementPort(node, AgentEnd, topology.Station, ManagementAddr(node)),
 	}
-	fmt.Fprintf(&b, "%s\t%s\n", StationAddr(), topology.Station)
-	for node, n := range p.Nodes {
-		if !n.Host {
-			fmt.Fprintf(&b, "%s\t%s %[2]s.node\n", ManagementAddr(node), n.Name)
-		}
-	}
-	return b.String()
 }

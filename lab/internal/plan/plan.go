@@ -1,5 +1,14 @@
 // Package plan gives a topology its addresses, interfaces and router
 // configurations. The same topology always gives the same plan.
+//
+// new.go has the order of the work. addresses.go and systems_addresses.go number
+// the network in IPv4, from which addresses6.go and views.go derive IPv6, and
+// names.go names its links and ports. validate.go refuses what cannot work, and
+// agreement.go and reach.go note what will surprise.
+//
+// config.go puts together what one router is told, from timers.go, shape.go,
+// areas.go, bgp.go and sdn.go. conditions.go holds all that can change while a
+// lab runs; the plan itself never does.
 package plan
 
 import (

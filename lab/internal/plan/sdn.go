@@ -61,12 +61,3 @@ func (p *Plan) ControllerConfig(c Conditions) router.Config {
 	}
 	return router.Config{Name: topology.Station, Controller: config}
 }
-
-// ManagementLinkOf returns the ends of one router's management link. Unlike
-// ManagementLinks, it leaves their names as long as they come.
-func (p *Plan) ManagementLinkOf(node int) [2]*Port {
-	return [2]*Port{
-		managementPort(node, StationEnd, p.Nodes[node].Name, StationAddr()),
-		managementPort(node, AgentEnd, topology.Station, ManagementAddr(node)),
-	}
-}

@@ -1,7 +1,6 @@
 package topology
 
 import (
-	"fmt"
 	"net/netip"
 	"strings"
 	"time"
@@ -17,9 +16,6 @@ const (
 	// maxPorts bounds the ends of all links together.
 	maxPorts = 200_000
 )
-
-// Routings lists the values of Routing.
-var Routings = []string{string(OSPF), string(RIP), string(DV), string(Static), string(SDN), string(None)}
 
 // builder holds the rules that every topology obeys, whatever it was read
 // from. A reader or generator calls declare and link, and then finish.
@@ -170,67 +166,4 @@ func (b *builder) checkSize(spec linkSpec) error {
 		return b.errorf(spec.line, "subnet %s is too small for %d ends; use a /%d or larger", spec.subnet, ends, LongestPrefix(ends))
 	}
 	return nil
-}
-
-// finish applies the rules that concern the whole network.
-func (b *builder) finish() (*Topology, error) {
-	for _, name := range b.hostNames {
-		key := strings.ToLower(name)
-		if _, linked := b.index[key]; !linked {
-			return nil, b.errorf(b.declared[key].line, "host %s is on no link; add one such as \"%s ROUTER\", or check its spelling under links", name, name)
-		}
-	}
-	if len(b.t.Nodes) == 0 {
-		return nil, b.errorf(0, "there are no links; the shortest topology is a line such as \"- u v\"")
-	}
-	if err := b.addTunnels(); err != nil {
-		return nil, err
-	}
-	if err := b.checkOverlap(); err != nil {
-		return nil, err
-	}
-	if err := b.finishSystems(); err != nil {
-		return nil, err
-	}
-	b.daemons.assign(b.t)
-	b.noteLoneNodes()
-	return b.t, nil
-}
-
-// noteLoneNodes points out nodes that can reach no router, which is often a typing slip.
-func (b *builder) noteLoneNodes() {
-	served := make([]bool, len(b.t.Nodes))
-	for _, link := range b.t.Links {
-		hasRouter := false
-		for _, end := range link.Ends {
-			hasRouter = hasRouter || !b.t.Nodes[end.Node].Host
-		}
-		for _, end := range link.Ends {
-			served[end.Node] = served[end.Node] || hasRouter
-		}
-	}
-	var routers, hosts []string
-	for i, node := range b.t.Nodes {
-		switch {
-		case served[i]:
-		case node.Host:
-			hosts = append(hosts, node.Name)
-		case len(b.t.Nodes) > 1:
-			routers = append(routers, node.Name)
-		}
-	}
-	b.noteAbout(routers, "no link leads to %s")
-	b.noteAbout(hosts, "no default route for %s: a host needs a link with a router on it")
-}
-
-func (b *builder) noteAbout(names []string, format string) {
-	const shown = 5
-	if len(names) == 0 {
-		return
-	}
-	list := strings.Join(names[:min(len(names), shown)], ", ")
-	if len(names) > shown {
-		list += fmt.Sprintf(" and %d more", len(names)-shown)
-	}
-	b.t.Notes = append(b.t.Notes, fmt.Sprintf(format, list))
 }

@@ -21,7 +21,12 @@ func (id AreaID) String() string {
 	if id <= 0xffff {
 		return strconv.Itoa(int(id))
 	}
-	return netip.AddrFrom4([4]byte{byte(id >> 24), byte(id >> 16), byte(id >> 8), byte(id)}).String()
+	return id.Addr().String()
+}
+
+// Addr returns the ID in the form of an IPv4 address.
+func (id AreaID) Addr() netip.Addr {
+	return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, uint32(id))))
 }
 
 // Area holds the settings of an OSPF area.

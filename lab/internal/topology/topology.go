@@ -1,6 +1,12 @@
 // Package topology is the model of a network as its author describes it, with
 // the readers and generators that produce one. It holds no addresses beyond
 // those that the author chose: package plan derives the rest.
+//
+// load.go finds what an argument names. The yaml files read the lab's own format,
+// the import files adopt a graph from package graphfile, and generate.go makes one
+// from a name such as ring:6. All go through builder.go, which holds the rules
+// that every topology obeys. values.go and units.go parse single values, and the
+// other files are the parts of the model, each with its checks.
 package topology
 
 import (
@@ -152,3 +158,6 @@ func (t *Topology) Between(a, b int) []int {
 	}
 	return links
 }
+
+// Routings lists the values of Routing.
+var Routings = []string{string(OSPF), string(RIP), string(DV), string(Static), string(SDN), string(None)}

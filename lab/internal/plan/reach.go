@@ -1,0 +1,114 @@
+package plan
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/graph/path"
+	"gonum.org/v1/gonum/graph/simple"
+
+	"routelab/lab/internal/topology"
+)
+
+// NotesFor says where the protocol will not do what the costs and links in c
+// suggest. Notes holds these for the initial conditions; after a change, those
+// that are new are worth showing.
+func (p *Plan) NotesFor(c Conditions) []string {
+	return append(p.notesUnder(topology.RIP, c), p.notesUnder(topology.DV, c)...)
+}
+
+func (p *Plan) notesUnder(routing topology.Routing, c Conditions) []string {
+	var notes []string
+	switch {
+	case !p.Topology.Uses(routing):
+	case routing == topology.RIP:
+		if p.hasCosts(c) {
+			notes = append(notes, "rip counts hops and ignores link costs; routing dv uses them")
+		}
+		if p.routers <= RIPMaxHops+1 {
+			break
+		}
+		if from, to, hops := p.farthest(routing, c); hops > RIPMaxHops {
+			notes = append(notes, fmt.Sprintf("%s is too far from %s for rip: its metric would be %d, and %d means unreachable; ospf and dv reach it",
+				p.Nodes[to].Name, p.Nodes[from].Name, hops+1, ripInfinity))
+		}
+	default:
+		if p.longestPath(c) < p.Infinity {
+			break
+		}
+		if from, to, cost := p.farthest(routing, c); cost >= p.Infinity {
+			notes = append(notes, fmt.Sprintf("%s is too far from %s for dv: the path costs %d, and %d means unreachable; raise it in the file with dv: {infinity: %d}",
+				p.Nodes[to].Name, p.Nodes[from].Name, cost, p.Infinity, p.longestPath(c)+1))
+		}
+	}
+	return notes
+}
+
+func (p *Plan) hasCosts(c Conditions) bool {
+	for _, port := range p.ports {
+		if !p.Nodes[port.Node].Host && p.RoutingOf(port.Node) == topology.RIP && c.Of(port).Cost != 1 {
+			return true
+		}
+	}
+	return false
+}
+
+// farthest finds the router and the node with the longest least-cost path between
+// them. In a large lab it tries a sample of routers and the far end of each one's
+// longest path, which seldom misses and keeps planning quick.
+func (p *Plan) farthest(routing topology.Routing, c Conditions) (from, to, cost int) {
+	g := p.metricGraph(routing, c)
+	sweep := func(start int) (end int) {
+		if p.Nodes[start].Host {
+			return start
+		}
+		tree, longest := path.DijkstraFrom(simple.Node(start), g), -1.0
+		for node := range p.Nodes {
+			if d := tree.WeightTo(int64(node)); d > longest && !math.IsInf(d, 1) {
+				end, longest = node, d
+			}
+		}
+		if int(longest) > cost {
+			from, to, cost = start, end, int(longest)
+		}
+		return end
+	}
+	stride := 1
+	if len(p.ports) > 1000 {
+		stride = 1 + len(p.Nodes)/8
+	}
+	for start := 0; start < len(p.Nodes); start += stride {
+		if end := sweep(start); stride > 1 {
+			sweep(end)
+		}
+	}
+	return from, to, cost
+}
+
+// metricGraph has a vertex for each node and, after them, for each link. Its
+// distances are those of rip, in hops between routers, or of dv.
+func (p *Plan) metricGraph(routing topology.Routing, c Conditions) *simple.WeightedDirectedGraph {
+	g := simple.NewWeightedDirectedGraph(0, math.Inf(1))
+	for node := range p.Nodes {
+		g.AddNode(simple.Node(node))
+	}
+	for _, port := range p.ports {
+		end, host := c.Of(port), p.Nodes[port.Node].Host
+		if end.Carrier != Up || p.Border(port) || p.RoutingOf(port.Node) != routing {
+			continue
+		}
+		onto, off := float64(end.Cost), 0.0
+		if routing == topology.RIP {
+			onto = 0
+			if !host {
+				off = 1
+			}
+		}
+		node, link := simple.Node(port.Node), simple.Node(len(p.Nodes)+port.Link)
+		g.SetWeightedEdge(g.NewWeightedEdge(link, node, off))
+		if !host {
+			g.SetWeightedEdge(g.NewWeightedEdge(node, link, onto))
+		}
+	}
+	return g
+}
