@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -74,25 +73,4 @@ func schemaCommand() *cobra.Command {
 	cmd.Flags().Bool("json", false, "changes nothing: the schema is JSON")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return deliver(cmd, export.Schema(), *output, "") }
 	return cmd
-}
-
-func takesOutput(cmd *cobra.Command) *string {
-	return cmd.Flags().StringP("output", "o", "", "write to `FILE` (default standard output)")
-}
-
-// deliver writes what a command made out of the file source, but never over it.
-func deliver(cmd *cobra.Command, data []byte, output, source string) error {
-	if output == "" || output == "-" {
-		_, err := cmd.OutOrStdout().Write(data)
-		return err
-	}
-	from, _ := os.Stat(source) // nil for an example or a generator
-	if to, err := os.Stat(output); err == nil && os.SameFile(from, to) {
-		return exit.Errorf(exit.BadInput, "%s is the file being read; give -o another name", output)
-	}
-	if err := os.WriteFile(output, data, 0o666); err != nil {
-		return exit.Errorf(exit.BadInput, "cannot write the result: %v", err)
-	}
-	note(cmd, "Wrote %s.", output)
-	return nil
 }

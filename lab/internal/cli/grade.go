@@ -21,8 +21,7 @@ func newGrader(path string, b blueprint) (*grader, error) {
 	if path == "" {
 		return nil, nil
 	}
-	source, _ := os.Stat(b.Topology.Source) // an example is no file
-	if target, err := os.Stat(path); err == nil && os.SameFile(source, target) {
+	if sameFile(b.Topology.Source, path) {
 		return nil, exit.Errorf(exit.BadInput, "--junit %s would overwrite the topology; name another file, such as report.xml", path)
 	}
 	file, err := os.Create(path)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"routelab/lab/internal/control"
 	"routelab/lab/internal/scenario"
 	"routelab/lab/internal/text"
 )
@@ -26,10 +27,7 @@ func runCommand() *cobra.Command {
 	l.options.Attached = true
 	cmd.Flags().StringVar(&l.junit, "junit", "", "save the outcome of the start and of each step in `FILE`, as JUnit XML")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		w := text.NewWriter(cmd.OutOrStdout())
-		if wantsJSON(cmd) {
-			w = text.NewWriter(io.Discard)
-		}
+		w := narrator(cmd)
 		if len(args) == 0 {
 			return l.tour(cmd, w, *overrides)
 		}
@@ -53,8 +51,7 @@ func (l *launch) run(cmd *cobra.Command, w *text.Writer, b blueprint, introduce 
 		return grader.save(scenario.Transcript{}, err)
 	}
 	introduce()
-	player := scenario.Player{Lab: lab, Out: w, Progress: func(doing string) func() { return progress(cmd, doing) }}
-	transcript, err := player.Play(cmd.Context(), l.wait, b.steps)
+	transcript, err := newPlayer(cmd, lab, w).Play(cmd.Context(), l.wait, b.steps)
 	if err := errors.Join(grader.save(transcript, err), remove(cmd, handle)); err != nil {
 		return err
 	}
@@ -62,4 +59,16 @@ func (l *launch) run(cmd *cobra.Command, w *text.Writer, b blueprint, introduce 
 		w.Blank()
 		w.Line("Lab %s is removed; nothing is left behind.", b.Topology.Name)
 	})))
+}
+
+// narrator tells of the steps as they happen, and is silent under --json.
+func narrator(cmd *cobra.Command) *text.Writer {
+	if wantsJSON(cmd) {
+		return text.NewWriter(io.Discard)
+	}
+	return text.NewWriter(cmd.OutOrStdout())
+}
+
+func newPlayer(cmd *cobra.Command, lab control.Lab, w *text.Writer) scenario.Player {
+	return scenario.Player{Lab: lab, Out: w, Progress: func(doing string) func() { return progress(cmd, doing) }}
 }

@@ -1,15 +1,11 @@
 package cli
 
 import (
-	"bufio"
 	"errors"
-	"io"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/capture"
 	"routelab/lab/internal/control"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
@@ -73,10 +69,7 @@ func (s simulation) run(cmd *cobra.Command, b blueprint) error {
 	if err != nil {
 		return err
 	}
-	w := text.NewWriter(cmd.OutOrStdout())
-	if wantsJSON(cmd) {
-		w = text.NewWriter(io.Discard)
-	}
+	w := narrator(cmd)
 	result := simResult{runResult: runResult{outline: b.outline()}, Seed: s.options.Seed, Rounds: s.options.Rounds}
 	var net *sim.Network
 	s.options.Sent = func(from *plan.Port, packet router.Packet) {
@@ -90,7 +83,7 @@ func (s simulation) run(cmd *cobra.Command, b blueprint) error {
 		pace = ", in rounds of " + text.Duration(sim.Round)
 	}
 	w.Line("Simulation of %s: %s; seed %d%s.", w.Bold(b.Topology.Name), b.outline().describe(), s.options.Seed, pace)
-	player := scenario.Player{Lab: control.New(b.Plan, net), Out: w, Progress: func(doing string) func() { return progress(cmd, doing) }}
+	player := newPlayer(cmd, control.New(b.Plan, net), w)
 	if s.linger > 0 {
 		b.steps = append(b.steps, scenario.Linger(s.linger, net.Advance))
 	}
@@ -103,43 +96,4 @@ func (s simulation) run(cmd *cobra.Command, b blueprint) error {
 		w.Blank()
 		w.Line("Simulated %s, in which the routers sent %s.", text.Duration(result.Simulated), text.Count(result.Packets, "packet"))
 	}))
-}
-
-// recorder saves simulated packets in a pcap file. The nil recorder saves nothing.
-type recorder struct {
-	plan   *plan.Plan
-	file   *os.File
-	buffer *bufio.Writer
-	writer *capture.Writer
-	err    error
-}
-
-func newRecorder(path string, p *plan.Plan) (*recorder, error) {
-	if path == "" {
-		return nil, nil
-	}
-	file, err := os.Create(path)
-	if err != nil {
-		return nil, exit.Errorf(exit.BadInput, "cannot save the packets: %w", err)
-	}
-	r := &recorder{plan: p, file: file, buffer: bufio.NewWriter(file)}
-	r.writer, r.err = capture.NewWriter(r.buffer)
-	return r, nil
-}
-
-func (r *recorder) record(at time.Duration, from *plan.Port, packet router.Packet) {
-	if r == nil || r.err != nil {
-		return
-	}
-	var frame []byte
-	if frame, r.err = capture.Frame(r.plan, from, packet); r.err == nil {
-		r.err = r.writer.Write(time.Unix(0, 0).Add(at), frame)
-	}
-}
-
-func (r *recorder) close() error {
-	if r == nil {
-		return nil
-	}
-	return errors.Join(r.err, r.buffer.Flush(), r.file.Close())
 }

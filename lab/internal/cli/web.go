@@ -124,26 +124,3 @@ func listen(address string, chosen bool) (host string, listener net.Listener, er
 	}
 	return host, listener, nil
 }
-
-// saveReplay writes the page for --html. It runs a simulation of its own, to which the seed gives the same history.
-func (s simulation) saveReplay(cmd *cobra.Command, b blueprint) error {
-	switch s.html {
-	case "":
-		return nil
-	case "-":
-		return exit.Errorf(exit.BadInput, "the report goes to standard output: give --html the name of a file")
-	}
-	done := progress(cmd, "recording the replay")
-	recording, err := scene.Record(cmd.Context(), scene.Play{Plan: b.Plan, Options: s.options, Start: s.wait, Steps: b.steps, Linger: s.linger})
-	if done(); err != nil {
-		return err
-	}
-	if recording.Cut {
-		note(cmd, "note: the replay ends after %s, as the run is too long for one page", text.Duration(recording.Frames[len(recording.Frames)-1].Time))
-	}
-	page, err := web.Replay(recording)
-	if err != nil {
-		return err
-	}
-	return deliver(cmd, page, s.html, b.Topology.Source)
-}
