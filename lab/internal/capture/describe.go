@@ -1,5 +1,10 @@
 // Package capture puts Ethernet frames into words, with the names of nodes in
 // place of addresses, and writes them to pcap files.
+//
+// describe.go starts at the Ethernet header, and ipv4.go, ipv6.go, icmp.go and
+// transport.go go on from there. A routing protocol's own decoder has the last
+// word. streams.go joins up the messages that TCP has spread over several frames.
+// frame.go goes the other way, and gives a simulated packet its headers.
 package capture
 
 import (
@@ -7,7 +12,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"strings"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -105,53 +109,13 @@ func ipName(ip []byte, p *plan.Plan) string {
 	return p.AddrName(addr)
 }
 
-func describeARP(ethernet *layers.Ethernet, p *plan.Plan) Line {
-	line := between(ethernet, p, "ARP")
-	var arp layers.ARP
-	if !decode(&arp, ethernet.Payload) || arp.ProtAddressSize != 4 {
-		return line.malformed(ethernet.Payload)
-	}
-	switch arp.Operation {
-	case layers.ARPRequest:
-		line.Type = "ARP Request"
-		line.Summary = fmt.Sprintf("who has %v (%s)?", net.IP(arp.DstProtAddress), ipName(arp.DstProtAddress, p))
-	case layers.ARPReply:
-		line.Type = "ARP Reply"
-		line.Summary = fmt.Sprintf("%v is at %v", net.IP(arp.SourceProtAddress), net.HardwareAddr(arp.SourceHwAddress))
-	default:
-		line.Summary = fmt.Sprintf("operation %d", arp.Operation)
-	}
-	return line
-}
-
-func describeIPv4(ethernet *layers.Ethernet, p *plan.Plan) Line {
-	var ip layers.IPv4
-	if !decode(&ip, ethernet.Payload) {
-		return between(ethernet, p, "IPv4").malformed(ethernet.Payload)
-	}
-	line := Line{Sender: ipName(ip.SrcIP, p), Receiver: ipName(ip.DstIP, p)}
-	switch {
-	case ip.FragOffset != 0 || ip.Flags&layers.IPv4MoreFragments != 0:
-		line.Type = "IPv4 Fragment"
-		line.Summary = fmt.Sprintf("bytes %d to %d of packet %d", int(ip.FragOffset)*8, int(ip.FragOffset)*8+len(ip.Payload)-1, ip.Id)
-	case ip.Protocol == layers.IPProtocolOSPF:
-		return line.routing("OSPF", router.WireOSPF, ip.Payload, p)
-	case ip.Protocol == layers.IPProtocolICMPv4:
-		return line.icmp(&ip, p)
-	case ip.Protocol == layers.IPProtocolUDP:
-		return line.udp(ip.Payload, ip.TTL, p)
-	case ip.Protocol == layers.IPProtocolTCP:
-		return line.tcp(ip.Payload)
-	case ip.Protocol == layers.IPProtocolIPv6:
-		return line.tunnelled(ip.Payload, p)
-	default:
-		line.Type, line.Summary = "IPv4", fmt.Sprintf("protocol %d, %d bytes, ttl %d", ip.Protocol, len(ip.Payload), ip.TTL)
-	}
-	return line
-}
-
 func (l Line) routing(protocol string, wire router.Wire, data []byte, p *plan.Plan) Line {
 	d, err := router.Describe(wire, data, p)
+	return l.saying(protocol, d, err)
+}
+
+// saying gives the line what a protocol's own decoder made of its message.
+func (l Line) saying(protocol string, d router.Description, err error) Line {
 	if err != nil {
 		d = router.Description{Type: protocol, Summary: "not understood: " + err.Error()}
 	}
@@ -159,44 +123,8 @@ func (l Line) routing(protocol string, wire router.Wire, data []byte, p *plan.Pl
 	return l
 }
 
-func (l Line) udp(data []byte, ttl uint8, p *plan.Plan) Line {
-	l.Type = "UDP"
-	var udp layers.UDP
-	if !decode(&udp, data) {
-		return l.malformed(data)
-	}
-	if isSNMP(&udp) {
-		return l.snmp(udp.Payload)
-	}
-	if udp.SrcPort == ripngPort || udp.DstPort == ripngPort {
-		return l.routing("RIPng", router.WireRIP6, udp.Payload, p)
-	}
-	if udp.SrcPort == ripPort || udp.DstPort == ripPort {
-		return l.routing("RIP", router.WireRIP, udp.Payload, p)
-	}
-	l.Summary = fmt.Sprintf("port %d to %d, %d bytes, ttl %d", udp.SrcPort, udp.DstPort, len(udp.Payload), ttl)
-	return l
-}
-
-func (l Line) tcp(data []byte) Line {
-	l.Type = "TCP"
-	var tcp layers.TCP
-	if !decode(&tcp, data) {
-		return l.malformed(data)
-	}
-	l.segment = &tcp
-	parts := []string{fmt.Sprintf("port %d to %d", tcp.SrcPort, tcp.DstPort)}
-	for _, flag := range []struct {
-		set  bool
-		text string
-	}{
-		{tcp.SYN, "SYN"}, {tcp.FIN, "FIN"}, {tcp.RST, "RST"},
-		{true, fmt.Sprintf("seq %d", tcp.Seq)}, {tcp.ACK, fmt.Sprintf("ack %d", tcp.Ack)},
-	} {
-		if flag.set {
-			parts = append(parts, flag.text)
-		}
-	}
-	l.Summary = fmt.Sprintf("%s, %d bytes", strings.Join(parts, ", "), len(tcp.Payload))
-	return l
+func describeLLDP(ethernet *layers.Ethernet, frame []byte, p *plan.Plan) Line {
+	line := between(ethernet, p, "LLDP")
+	line.Receiver = "all-lldp"
+	return line.routing("LLDP", router.WireLLDP, frame, p)
 }

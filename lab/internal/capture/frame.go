@@ -106,3 +106,12 @@ func withChecksum(packet router.Packet) []byte {
 	}
 	return data
 }
+
+// portsBeside returns all the ends of a port's link, be it routed or for management.
+func portsBeside(p *plan.Plan, port *plan.Port) []*plan.Port {
+	if port.Link != plan.ManagementLink {
+		return p.Links[port.Link].Ports
+	}
+	ends := p.ManagementLinkOf(port.Node)
+	return ends[:]
+}

@@ -4,6 +4,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"routelab/lab/internal/snmp"
+	"routelab/router"
 )
 
 func isSNMP(udp *layers.UDP) bool {
@@ -12,9 +13,5 @@ func isSNMP(udp *layers.UDP) bool {
 
 func (l Line) snmp(data []byte) Line {
 	d, err := snmp.Describe(data)
-	if err != nil {
-		d.Type, d.Summary = "SNMP", "not understood: "+err.Error()
-	}
-	l.Type, l.Summary, l.Details = d.Type, d.Summary, d.Details
-	return l
+	return l.saying("SNMP", router.Description{Type: d.Type, Summary: d.Summary, Details: d.Details}, err)
 }

@@ -69,11 +69,7 @@ func (l Line) messages(protocol string, describe streamReader, data []byte, p *p
 		if len(rest) == len(data) {
 			break
 		}
-		if err != nil {
-			d = router.Description{Type: protocol, Summary: "not understood: " + err.Error()}
-		}
-		l.Type, l.Summary, l.Details = d.Type, d.Summary, d.Details
-		lines, data = append(lines, l), rest
+		lines, data = append(lines, l.saying(protocol, d, err)), rest
 	}
 	return lines, data
 }
