@@ -4,6 +4,11 @@
 // A Router is a pure state machine that some driver feeds with packets, link
 // events and the time. Host is the driver for the Linux kernel; the lab's
 // simulator is another.
+//
+// protocols.go starts and stops the protocols, with inner.go, bgp.go and
+// openflow.go for each kind, and links.go tells them of the interfaces. The files
+// whose names end in _linux.go are Host. types.go passes on the names of package
+// core, so that a driver needs no other.
 package router
 
 import (

@@ -1,9 +1,11 @@
 // Package explain shows the algorithms at work, in the notation of Kurose and Ross.
 //
-// Dijkstra's steps (dijkstra.go) and the Bellman-Ford equations (vectors.go)
-// are what the routers themselves report: nothing here computes a route. An
-// explanation is plain data that marshals to JSON. Its Document is the same for
-// people, as text, Markdown or LaTeX (document.go).
+// Dijkstra's steps (dijkstra.go), the Bellman-Ford equations (vectors.go) and BGP's
+// choice of path (bgp.go) are what the routers themselves report: nothing here
+// computes a route. broadcast.go follows one packet to every router.
+//
+// An explanation is plain data that marshals to JSON. Its Document is the same
+// for people, as text, Markdown or LaTeX (document.go).
 package explain
 
 import (

@@ -1,4 +1,4 @@
-// Package routerproc runs a lab's routers in child processes.
+// Package routerproc runs a lab's own routers, and its own controller, in child processes.
 //
 // A child is this very binary, started with a hidden argument. It hosts one or
 // many routers, takes commands over a socket pair, and ends when that closes.

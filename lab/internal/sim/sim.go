@@ -3,8 +3,11 @@
 // here reads the real clock or depends on the order of a map, so one seed always
 // gives one history.
 //
-// events.go is the clock, node.go drives one router, wire.go carries its
-// packets, streams.go is its TCP, and forward.go stands in for the kernel's forwarding.
+// events.go is the clock, node.go drives one router, and wire.go carries its
+// packets across a link. forward.go stands in for the kernel's tables, and
+// travel.go and tunnel.go take a packet through them: a probe (probe.go), a load
+// (traffic.go), or a segment of TCP (streams.go, segments.go). central.go runs
+// the controller of routing sdn.
 package sim
 
 import (

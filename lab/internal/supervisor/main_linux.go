@@ -1,26 +1,19 @@
 package supervisor
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net"
-	"net/http"
 	"os"
 	"os/signal"
-	"time"
 
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/daemon"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/labdir"
 	"routelab/lab/internal/live"
-	"routelab/lab/internal/plan"
 	"routelab/lab/internal/routerproc"
-	"routelab/lab/internal/topology"
 )
 
 const (
@@ -107,95 +100,4 @@ func outcomeOf(err error) outcome {
 		result.Status = exit.Unsupported
 	}
 	return result
-}
-
-// lab is what a supervisor owns. A field is nil until its part has been made.
-type lab struct {
-	claim   *labdir.Claim
-	network *live.Network
-	server  *http.Server
-}
-
-func (l *lab) build(ctx context.Context, o order, serve Serve) error {
-	p, err := plan.New(o.Topology)
-	if err != nil {
-		return err
-	}
-	if err := cmp.Or(checkMemory(p, AvailableMemory()), checkLimits(p, o.Limits)); err != nil {
-		return err
-	}
-	socket, err := o.Dir.Socket()
-	if err != nil {
-		return err
-	}
-	if l.claim, err = o.Dir.Claim(); errors.Is(err, labdir.ErrInUse) {
-		return exit.Errorf(exit.BadInput,
-			"a lab named %s is already up: remove it with `lab down %[1]s`, or choose another name with --name", o.Dir.Name)
-	} else if err != nil {
-		return err
-	}
-	// A dead lab of this name may have left things behind.
-	if err := vacate(o.Dir); err != nil {
-		return err
-	}
-	if err := errors.Join(l.claim.Empty(), l.claim.Announce(stateOf(p))); err != nil {
-		return err
-	}
-	if err := writeEtc(o.Dir, p); err != nil {
-		return err
-	}
-	options := live.Options{Pack: o.Options.Pack, Dir: o.Dir.Path}
-	options.Shelf = shelfOf(o.Dir)
-	create := options.Shelf.Create
-	if o.Rootless {
-		create = options.Shelf.CreateLight
-	}
-	if err := create(); err != nil {
-		return err
-	}
-	if l.network, err = live.Start(ctx, p, options); err != nil {
-		return err
-	}
-	handler, err := serve(ctx, p, l.network, o.Dir.Path)
-	if err != nil {
-		return err
-	}
-	listener, err := net.Listen("unix", socket)
-	if err != nil {
-		return err
-	}
-	l.server = &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
-	go func() { _ = l.server.Serve(listener) }() // ends with Close
-	return os.Chmod(socket, 0o600)
-}
-
-func stateOf(p *plan.Plan) labdir.State {
-	state := labdir.State{Info: labdir.Info{
-		Name: p.Topology.Name, Links: len(p.Links), Routing: string(p.Topology.Routing), Started: time.Now(),
-	}}
-	for _, node := range p.Nodes {
-		state.Nodes = append(state.Nodes, node.Name)
-		if node.Host {
-			state.Hosts++
-		} else {
-			state.Routers++
-		}
-	}
-	if p.Topology.Managed() {
-		state.Nodes = append(state.Nodes, topology.Station)
-	}
-	return state
-}
-
-func (l *lab) remove() error {
-	if l.server != nil {
-		_ = l.server.Close()
-	}
-	if l.network != nil {
-		l.network.Close()
-	}
-	if l.claim == nil {
-		return nil
-	}
-	return removeClaimed(l.claim)
 }

@@ -4,6 +4,11 @@
 // lab's directory, builds the network, and serves the lab's API on a unix
 // socket. Until it is detached it watches a socket to the command that started
 // it, and removes the lab when that command ends, in whatever way.
+//
+// The names of the files below end in _linux.go. start and down are the command's
+// side, and main and lab the supervisor's. memory and limits refuse a lab that
+// would not fit, and privilege finds a way to build it without root. exec and
+// enter run a program in a node, where etc makes the names of nodes resolve.
 package supervisor
 
 import (

@@ -3,6 +3,7 @@ package text
 import (
 	"regexp"
 	"strings"
+	"sync"
 	"unicode"
 
 	"golang.org/x/text/width"
@@ -75,12 +76,12 @@ func (t *Table) layOut(row []string, widths []int) string {
 	return strings.TrimRight(strings.Join(cells, "  "), " ")
 }
 
-var colourCode = regexp.MustCompile("\x1b\\[[0-9]+m")
+var colourCode = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile("\x1b\\[[0-9]+m") })
 
 // Width returns the number of terminal columns that s fills.
 func Width(s string) int {
 	columns := 0
-	for _, r := range colourCode.ReplaceAllString(s, "") {
+	for _, r := range colourCode().ReplaceAllString(s, "") {
 		switch kind := width.LookupRune(r).Kind(); {
 		case unicode.Is(unicode.Mn, r):
 		case kind == width.EastAsianWide || kind == width.EastAsianFullwidth:

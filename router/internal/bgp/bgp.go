@@ -5,7 +5,8 @@
 // A path goes through the files in this order: receive.go takes it from a
 // neighbour, policy.go filters it, nexthop.go finds the way to its next hop,
 // decide.go chooses among the paths to a prefix, and send.go passes the chosen
-// one on. session.go opens and closes the connections, and peer.go says when.
+// one on. open.go opens the connections, session.go keeps and closes them, and
+// peer.go says when to try.
 //
 // Where it departs from the RFC: there is no MinRouteAdvertisementInterval, as
 // changes that come in one burst are sent together anyway; the wait between
