@@ -20,6 +20,7 @@ type forwarder interface {
 // loopFinder walks the forwarding tables after every change of a route. A new
 // loop must pass through the node that changed, so that is where it starts.
 type loopFinder struct {
+	plan         *plan.Plan
 	net          forwarder
 	destinations map[netip.Prefix]*destination
 	// seen marks the nodes of the present walk with its number.
@@ -38,8 +39,8 @@ type destination struct {
 	longest   time.Duration
 }
 
-func newLoopFinder(nodes int) *loopFinder {
-	return &loopFinder{destinations: map[netip.Prefix]*destination{}, seen: make([]int, nodes)}
+func newLoopFinder(p *plan.Plan) *loopFinder {
+	return &loopFinder{plan: p, destinations: map[netip.Prefix]*destination{}, seen: make([]int, len(p.Nodes))}
 }
 
 func (f *loopFinder) rerouted(node int, prefix netip.Prefix) {
@@ -108,6 +109,9 @@ func (f *loopFinder) leads(d *destination, from, to int) bool {
 func (f *loopFinder) nextNodes(d *destination, node int) []int {
 	if d.next[node] == nil {
 		d.next[node] = []int{}
+		if owner, ok := f.plan.NodeOf(d.addr); ok && owner == node {
+			return nil // the packet has arrived, whatever wider route the node has
+		}
 		for _, hop := range f.net.Lookup(node, d.addr) {
 			// A hop with no gateway delivers the packet.
 			if port := f.net.Across(hop, d.addr); port != nil && hop.Via.IsValid() {

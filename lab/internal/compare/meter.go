@@ -43,7 +43,7 @@ type burst struct {
 }
 
 func newMeter(p, unlimited *plan.Plan, options Options) *meter {
-	m := &meter{plan: p, unlimited: unlimited, options: options, conditions: p.Initial(), loops: newLoopFinder(len(p.Nodes))}
+	m := &meter{plan: p, unlimited: unlimited, options: options, conditions: p.Initial(), loops: newLoopFinder(p)}
 	m.Network = sim.New(p, sim.Options{Seed: options.Seed, Rounds: options.Rounds, Sent: m.count, Rerouted: m.loops.rerouted})
 	m.loops.net = m.Network
 	m.lab = control.New(p, m)
@@ -123,7 +123,7 @@ func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
 	return result, nil
 }
 
-// missing counts the routes that running routers lack although a path exists.
+// missing counts the routes that running routers lack although a path exists. A discard route is no path.
 func (m *meter) missing() (count int) {
 	possible := reference.New(m.unlimited, m.conditions)
 	for i, node := range m.plan.Nodes {
@@ -131,7 +131,7 @@ func (m *meter) missing() (count int) {
 			continue
 		}
 		for _, route := range possible.Routes(i) {
-			if len(m.Lookup(i, route.Prefix.Addr())) == 0 {
+			if len(route.NextHops) > 0 && len(m.Lookup(i, route.Prefix.Addr())) == 0 {
 				count++
 			}
 		}

@@ -105,7 +105,10 @@ func (c *Controller) quietNeeded() time.Duration {
 			timeout = max(timeout, config.RIP.Timeout)
 		}
 		if config.BGP != nil {
-			timeout = max(timeout, config.BGP.Hold)
+			for _, neighbor := range config.BGP.Neighbors {
+				hold, _ := config.BGP.TimersOf(neighbor)
+				timeout = max(timeout, hold)
+			}
 		}
 	}
 	return leastQuiet + 2*delay + timeout

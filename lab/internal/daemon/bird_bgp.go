@@ -52,10 +52,11 @@ func birdNeighbor(l *lines, bgp *router.BGPConfig, n router.BGPNeighbor) {
 	}
 	set("local as %d", bgp.AS)
 	set("neighbor %s as %d", n.Addr, n.AS)
-	set("hold time %d", seconds(bgp.Hold, 0))
+	hold, retry := bgp.TimersOf(n)
+	set("hold time %d", seconds(hold, 0))
 	set("connect delay time 1")
-	set("connect retry time %d", seconds(bgp.Retry, 1))
-	set("error wait time 1, %d", seconds(bgp.Retry, 1))
+	set("connect retry time %d", seconds(retry, 1))
+	set("error wait time 1, %d", seconds(retry, 1))
 	set("deterministic med yes")
 	set("graceful restart off")
 	if n.Client {

@@ -37,7 +37,11 @@ func frrBGP(config router.Config) string {
 	l.add(" timers bgp %d %d", seconds(bgp.Hold, 0)/3, seconds(bgp.Hold, 0))
 	for _, n := range bgp.Neighbors {
 		l.add(" neighbor %s remote-as %d", n.Addr, n.AS)
-		l.add(" neighbor %s timers connect %d", n.Addr, seconds(bgp.Retry, 1))
+		hold, retry := bgp.TimersOf(n)
+		if hold != bgp.Hold {
+			l.add(" neighbor %s timers %d %d", n.Addr, seconds(hold, 0)/3, seconds(hold, 0))
+		}
+		l.add(" neighbor %s timers connect %d", n.Addr, seconds(retry, 1))
 		if n.Local.IsValid() {
 			l.add(" neighbor %s update-source %s", n.Addr, n.Local)
 		}

@@ -49,6 +49,9 @@ func (p *picture) drawLegend(entries []entry) {
 		if p.inside {
 			totals = ", with [total cost]"
 		}
+		if as := p.t.Nodes[p.tree.Root].AS; as != 0 {
+			totals = fmt.Sprintf(" within AS %d%s", as, totals)
+		}
 		entries = append(entries, entry{text: "Least-cost tree from " + p.captions[p.tree.Root] + totals})
 	}
 	if p.allCostOne() && p.costs.Len() == 0 && len(p.t.Links) > 0 {

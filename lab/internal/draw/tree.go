@@ -9,6 +9,7 @@ import (
 
 // Tree is a tree of least-cost paths by the links' costs alone, whatever a
 // protocol would make of them. Of equal paths it has the first found.
+// It stays in the root's AS, as costs decide nothing beyond.
 type Tree struct {
 	Root int
 	// Costs has the cost from the root to each node, or -1.
@@ -42,6 +43,9 @@ func LeastCostTree(t *topology.Topology, root int) *Tree {
 			link := &t.Links[i]
 			cost := o.cost + link.Ends[link.EndOf(o.node)].Cost
 			for _, end := range link.Ends {
+				if crossesBorder(t, link, o.node, end.Node) {
+					continue
+				}
 				if best, ok := offered[end.Node]; !ok || cost < best {
 					offered[end.Node] = cost
 					heap.Push(queue, offer{end.Node, cost, o.node, i})
@@ -50,6 +54,12 @@ func LeastCostTree(t *topology.Topology, root int) *Tree {
 		}
 	}
 	return tree
+}
+
+// crossesBorder reports a step that no inner protocol takes. None runs on a link between ASes, though hosts may be there.
+func crossesBorder(t *topology.Topology, link *topology.Link, from, to int) bool {
+	a, b := &t.Nodes[from], &t.Nodes[to]
+	return a.AS != b.AS || !a.Host && !b.Host && t.Border(link)
 }
 
 // offer is a way to a node: from another, over a link.

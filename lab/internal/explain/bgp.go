@@ -1,6 +1,7 @@
 package explain
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"slices"
@@ -60,6 +61,9 @@ func AskDecision(ctx context.Context, lab control.Lab, node, to string) (Decisio
 	held, err := lab.Inspect(ctx, node, control.Paths)
 	if err != nil {
 		return Decision{}, err
+	}
+	if held.BGP == nil {
+		return Decision{}, exit.Errorf(exit.BadInput, "%s; or name the topology too, and it is simulated", cmp.Or(held.Note, held.Node+" holds no paths"))
 	}
 	target, err := destination(ctx, lab, to)
 	if err != nil {

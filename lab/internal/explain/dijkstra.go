@@ -18,7 +18,8 @@ type Dijkstra struct {
 	Root       string       `json:"root"`
 	Area       netip.Addr   `json:"area"`
 	OtherAreas []netip.Addr `json:"other_areas,omitempty"`
-	// Nodes are the routers and LANs that the root reaches, and Unreached the other routers.
+	AS         topology.ASN `json:"as,omitempty"`
+	// Nodes are the routers and LANs that the root reaches, and Unreached the other routers of its AS.
 	Nodes     []string `json:"nodes"`
 	Unreached []string `json:"unreached,omitempty"`
 	Steps     []Step   `json:"steps"`
@@ -93,12 +94,19 @@ func AskDijkstra(ctx context.Context, lab control.Lab, node string, area netip.A
 		return Dijkstra{}, err
 	}
 	d := Dijkstra{Root: held.Node, Nodes: []string{}, Tree: []Branch{}, Forwarding: []Route{}}
+	if root, found := t.Find(held.Node); found {
+		d.AS = t.Nodes[root].AS
+	}
+	abroad := func(name string) bool {
+		node, _ := t.Find(name)
+		return t.Nodes[node].AS != d.AS
+	}
 	var others []string
 	for _, search := range held.Searches {
 		if !d.Area.IsValid() && (search.Area == area || !area.IsValid()) {
 			d.Area = search.Area
 			d.follow(search.Steps)
-			d.arrange(routerNames(t))
+			d.arrange(slices.DeleteFunc(routerNames(t), abroad))
 		} else {
 			d.OtherAreas, others = append(d.OtherAreas, search.Area), append(others, search.Area.String())
 		}

@@ -77,6 +77,9 @@ func (d Dijkstra) remarks() (lines []string) {
 	if len(d.Unreached) > 0 {
 		lines = append(lines, fmt.Sprintf("This database has no path to %s.", text.List(d.Unreached)))
 	}
+	if d.AS != 0 {
+		lines = append(lines, fmt.Sprintf("The map ends at the border of AS %d. BGP finds the way to other ASes.", d.AS))
+	}
 	for _, area := range d.OtherAreas {
 		lines = append(lines, fmt.Sprintf("%s runs the algorithm on area %s too.", d.Root, area))
 	}

@@ -27,7 +27,9 @@ type Vectors struct {
 	Routers  []string `json:"routers"`
 	Horizon  string   `json:"horizon"`
 	Infinity int      `json:"infinity"`
-	Events   []Event  `json:"events"`
+	// Systems is the number of ASes, within each of which the vectors stay.
+	Systems int     `json:"ases,omitempty"`
+	Events  []Event `json:"events"`
 }
 
 // Event is the start of the network or a change to it, and what followed.
@@ -87,7 +89,7 @@ func SimulateVectors(ctx context.Context, t *topology.Topology, node string) (Ve
 	if err != nil {
 		return Vectors{}, err
 	}
-	result := Vectors{Routers: routerNames(t), Horizon: t.DV.Horizon, Infinity: p.Infinity}
+	result := Vectors{Routers: routerNames(t), Horizon: t.DV.Horizon, Infinity: p.Infinity, Systems: len(p.Systems)}
 	r := &recorder{plan: p, only: -1, vectors: map[int]map[string]int{}}
 	if node != "" {
 		if r.only, err = control.LookupRouter(t, node); err != nil {

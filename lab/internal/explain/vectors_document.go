@@ -12,7 +12,7 @@ import (
 func (v Vectors) Document() Document {
 	var doc Document
 	doc.heading("Distance vector in lock step")
-	doc.list([]string{
+	notes := []string{
 		fmt.Sprintf("D%s(y) = min over neighbours v of c(x,v) + D%s(y), with v in the order of the file's links.", subscript("x"), subscript("v")),
 		fmt.Sprintf("A vector is shown when it changes. %d or more counts as %s.", v.Infinity, infinity),
 		map[string]string{
@@ -20,7 +20,11 @@ func (v Vectors) Document() Document {
 			"split":  "The horizon is split: a router says nothing of a route to the neighbours that it leads through.",
 			"none":   "Reverse paths are not poisoned.",
 		}[v.Horizon],
-	})
+	}
+	if v.Systems > 1 {
+		notes = append(notes, "No vector crosses a border, so the routers of other ASes stay at "+infinity+". BGP finds the way to them.")
+	}
+	doc.list(notes)
 	for _, event := range v.Events {
 		doc.heading("After %s", event.Name)
 		if len(event.Rounds) > 0 {

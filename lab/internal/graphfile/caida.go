@@ -40,9 +40,9 @@ func readRelationships(text string) (*Graph, error) {
 	return g, nil
 }
 
-// relationshipFields returns nil for a blank line or a comment.
+// relationshipFields returns nil for an empty row or a comment.
 func relationshipFields(line string) []string {
-	if line, _, _ = strings.Cut(line, "#"); strings.TrimSpace(line) == "" {
+	if line, _, _ = strings.Cut(line, "#"); strings.Trim(strings.TrimSpace(line), "|") == "" {
 		return nil
 	}
 	fields := strings.SplitN(strings.TrimSuffix(strings.TrimSpace(line), "|"), "|", 5)

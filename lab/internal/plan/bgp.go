@@ -52,13 +52,16 @@ func (p *Plan) addSpeaker(config *router.BGPConfig, node int, c Conditions) {
 	for _, prefix := range p.Origins(node, c) {
 		config.Announce = append(config.Announce, router.Announcement{Prefix: prefix, Discard: true, LocalPref: OwnLocalPref})
 	}
+	inside := p.shapeAcross(p.SystemOf(node), c)
 	for _, s := range p.Sessions(node) {
 		neighbor := router.BGPNeighbor{AS: uint32(p.SystemOf(s.Peer).Number), Client: s.Client}
 		if s.External() {
 			neighbor.Addr, neighbor.Local = s.Far.Addr.Addr(), s.Own.Addr.Addr()
 			neighbor.Import, neighbor.Export = p.policies(s.Relation, p.Speaker(node, c).Policy(p.Nodes[s.Peer].Name))
+			neighbor.Hold, neighbor.Retry = suitedBGP(config, c.Of(s.Own).Shape)
 		} else {
 			neighbor.Addr, neighbor.Local, neighbor.NextHopSelf = p.Nodes[s.Peer].Addr, p.Nodes[node].Addr, true
+			neighbor.Hold, neighbor.Retry = suitedBGP(config, inside)
 		}
 		config.Neighbors = append(config.Neighbors, neighbor)
 	}

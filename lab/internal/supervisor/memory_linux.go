@@ -3,6 +3,7 @@ package supervisor
 import (
 	"fmt"
 	"math"
+	"net/netip"
 	"os"
 	"path"
 	"strings"
@@ -38,12 +39,10 @@ func appetite(kind topology.DaemonKind) (perRouter, perRoute int64) {
 
 // estimateMemory returns about how much a lab will take, and how many routes its tables will hold.
 func estimateMemory(p *plan.Plan) (bytes, routes int64) {
-	var prefixes int64
-	if p.Topology.Routing != topology.None {
-		prefixes = int64(len(p.Nodes) + len(p.Links))
-	}
+	inner, outer := countPrefixes(p)
 	for _, node := range p.Topology.Nodes {
 		if !node.Host {
+			prefixes := inner[node.AS] + outer
 			perRouter, perRoute := appetite(node.Daemon.Kind)
 			bytes += perRouter
 			for _, view := range p.Views() {
@@ -51,7 +50,7 @@ func estimateMemory(p *plan.Plan) (bytes, routes int64) {
 				if view.IP == router.IPv6 {
 					inKernel = perKernelRoute6
 				}
-				bytes, routes = bytes+prefixes*(perRoute+inKernel), routes+prefixes
+				bytes, routes = bytes+prefixes*(perRoute+inKernel)+outer*perBGPRoute, routes+prefixes
 			}
 		}
 	}
@@ -60,6 +59,35 @@ func estimateMemory(p *plan.Plan) (bytes, routes int64) {
 	}
 	bytes += int64(len(p.ManagementLinks())) * (perNamespace + 2*perPort)
 	return bytes, routes
+}
+
+// perBGPRoute is roughly what the paths behind a route add to it, going by the routers of internet:200.
+const perBGPRoute = 600
+
+// countPrefixes returns how many prefixes the inner protocol carries in each AS, and how
+// many BGP carries to all. A lab without ASes is one AS with the number 0.
+func countPrefixes(p *plan.Plan) (inner map[topology.ASN]int64, outer int64) {
+	t := p.Topology
+	if t.Routing == topology.None && !t.HasSystems() {
+		return nil, 0
+	}
+	inner = map[topology.ASN]int64{}
+	initial, origins := p.Initial(), map[netip.Prefix]bool{}
+	for i, node := range t.Nodes {
+		inner[node.AS]++
+		for _, prefix := range p.Views()[0].Origins(i, initial) {
+			origins[prefix] = true
+		}
+	}
+	for _, link := range t.Links {
+		counted := map[topology.ASN]bool{}
+		for _, end := range link.Ends {
+			if as := t.Nodes[end.Node].AS; !counted[as] {
+				inner[as], counted[as] = inner[as]+1, true
+			}
+		}
+	}
+	return inner, int64(len(origins))
 }
 
 // checkMemory refuses a lab that would not fit. Most of it is the kernel's own

@@ -34,3 +34,19 @@ func TestALabTooLargeForMemoryIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestARouterHoldsItsOwnASAndOnePrefixForEach(t *testing.T) {
+	topo, err := topology.Load("hot-potato", topology.Overrides{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	p, err := plan.New(topo)
+	if err != nil {
+		t.Fatal(err)
+	}
+	// For each AS: routers × (loopbacks + links + the four ASes).
+	const want = 4*(4+8+4) + 2*3*(3+5+4) + 1*(1+2+4)
+	if _, routes := estimateMemory(p); routes != want {
+		t.Errorf("%d routes are expected, want %d", routes, want)
+	}
+}

@@ -53,6 +53,9 @@ func (im importer) givenCosts() ([]float64, error) {
 	for i, text := range texts {
 		var ok bool
 		switch costs[i], ok = graphfile.Number(text); {
+		case ok && costs[i] == -1:
+			return nil, im.errorf(im.g.Edges[i/2].Line, "bad cost %s; use a number above 0, or ignore the file's costs with --costs hops. "+
+				"AS relationships are read only if the first line is of the form provider|customer|-1 or peer|peer|0", quote(text))
 		case !ok || costs[i] < 0:
 			return nil, im.errorf(im.g.Edges[i/2].Line, "bad cost %s; use a number above 0, or ignore the file's costs with --costs hops", quote(text))
 		case !commas && mayBeThousands(text, ","), commas && mayBeThousands(text, "."):
