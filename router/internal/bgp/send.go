@@ -78,7 +78,8 @@ func (b *Instance) pack(to *peer) []byte {
 		for i := 0; i < len(offers) && offers[i].path == p; i++ {
 			pool.prefixes = append(pool.prefixes, b.table.Dests.Key(offers[i].dest))
 		}
-		attributes, fits := b.exported(to, p), false
+		var fits bool
+		attributes := b.exported(to, p)
 		out, fits = wire.AppendAnnouncements(out, &attributes, pool.prefixes, to.session.open.AS4)
 		for _, o := range offers[:len(pool.prefixes)] {
 			if fits {

@@ -100,7 +100,7 @@ func (c *Channel) read(now core.Time, data []byte, obey func(wire.Message) error
 			c.env.Drop(now, "openflow_refused", c.Remote, errors.New("OpenFlow "+m.Type().String()+": "+fault.Error()))
 			c.Reply(m, wire.Error, fault.About(m))
 		}
-		if err != nil && !(refused && framed && c.Greeted) {
+		if err != nil && (!refused || !framed || !c.Greeted) {
 			return err
 		}
 	}

@@ -45,7 +45,7 @@ func (u *Update) Parse(body []byte, session Session) *Notification {
 	switch plain, multi := len(u.Plain.Prefixes) > 0, len(u.Multi.Prefixes) > 0; {
 	case u.Fault != nil && !plain && !r.seen[attrReach] && !r.seen[attrUnreach]:
 		return MalformedAttributes.With() // the prefixes may be hidden in the damage (RFC 7606, 5.2)
-	case u.Fault == nil && ((plain || multi) && !(r.seen[attrOrigin] && r.seen[attrASPath]) || plain && !r.seen[attrNextHop]):
+	case u.Fault == nil && ((plain || multi) && (!r.seen[attrOrigin] || !r.seen[attrASPath]) || plain && !r.seen[attrNextHop]):
 		u.Fault = errors.New("it lacks an origin, an AS path or a next hop")
 	}
 	return nil

@@ -19,9 +19,9 @@ const (
 
 // The faults that we report.
 const (
-	Incompatible Fault = helloFailed | 0
+	Incompatible Fault = helloFailed
 
-	BadVersion      Fault = badRequest | 0
+	BadVersion      Fault = badRequest
 	BadType         Fault = badRequest | 1
 	BadMultipart    Fault = badRequest | 2
 	BadExperimenter Fault = badRequest | 3
@@ -30,7 +30,7 @@ const (
 	BadTable        Fault = badRequest | 9
 	BadPacket       Fault = badRequest | 12
 
-	BadActionType   Fault = badAction | 0
+	BadActionType   Fault = badAction
 	BadActionLength Fault = badAction | 1
 	BadOutPort      Fault = badAction | 4
 	TooManyActions  Fault = badAction | 7
@@ -38,11 +38,11 @@ const (
 	BadActionOrder  Fault = badAction | 11
 	BadSetType      Fault = badAction | 13
 
-	UnknownInstruction     Fault = badInstruction | 0
+	UnknownInstruction     Fault = badInstruction
 	UnsupportedInstruction Fault = badInstruction | 1
 	BadInstructionLength   Fault = badInstruction | 7
 
-	BadMatchType    Fault = badMatch | 0
+	BadMatchType    Fault = badMatch
 	BadMatchLength  Fault = badMatch | 1
 	BadAddressMask  Fault = badMatch | 4
 	BadWildcards    Fault = badMatch | 5
@@ -60,7 +60,7 @@ const (
 	BadFlowCommand Fault = flowModFailed | 6
 	BadFlowFlags   Fault = flowModFailed | 7
 
-	GroupExists         Fault = groupModFailed | 0
+	GroupExists         Fault = groupModFailed
 	InvalidGroup        Fault = groupModFailed | 1
 	WeightUnsupported   Fault = groupModFailed | 2
 	OutOfGroups         Fault = groupModFailed | 3
@@ -72,7 +72,7 @@ const (
 	BadGroupCommand     Fault = groupModFailed | 11
 	BadBucket           Fault = groupModFailed | 12
 
-	BadConfigFlags Fault = switchConfigFailed | 0
+	BadConfigFlags Fault = switchConfigFailed
 	FixedTables    Fault = tableFeaturesFailed | 5
 )
 
