@@ -2,6 +2,7 @@ package control
 
 import (
 	"net/netip"
+	"slices"
 
 	"routelab/router"
 )
@@ -24,9 +25,13 @@ type SearchStep struct {
 	Equalled map[string]int `json:"equalled"`
 }
 
+// nameSearches keeps one run for each area: under both versions of IP, the first.
 func (c *Controller) nameSearches(searches []router.Search) []Search {
 	named := []Search{}
 	for _, search := range searches {
+		if slices.ContainsFunc(named, func(s Search) bool { return s.Area == search.Area }) {
+			continue
+		}
 		s := Search{Area: search.Area}
 		for _, step := range search.Steps {
 			s.Steps = append(s.Steps, SearchStep{

@@ -45,6 +45,9 @@ type rule func(from, to *plan.Port) bool
 // SimulateBroadcast follows a packet from one router to all the others.
 func SimulateBroadcast(t *topology.Topology, node string) (Broadcast, error) {
 	source, err := control.LookupRouter(t, node)
+	if err == nil {
+		err = checkOneNetwork(t)
+	}
 	if err != nil {
 		return Broadcast{}, err
 	}

@@ -29,6 +29,11 @@ func ideal(t *topology.Topology, routing topology.Routing, most int) (*plan.Plan
 	if err := checkSize(t, most); err != nil {
 		return nil, err
 	}
+	if routing == topology.DV {
+		if err := checkOneNetwork(t); err != nil {
+			return nil, err
+		}
+	}
 	variant := *t
 	variant.SetRouting(routing)
 	variant.DV.Pace, variant.Links = 0, slices.Clone(t.Links)
@@ -36,6 +41,20 @@ func ideal(t *topology.Topology, routing topology.Routing, most int) (*plan.Plan
 		variant.Links[i].Loss = 0
 	}
 	return plan.New(&variant)
+}
+
+// checkOneNetwork refuses routers that IPv4 and IPv6 join in different ways, where one table cannot show both.
+func checkOneNetwork(t *topology.Topology) error {
+	example := map[bool]string{}
+	for i, node := range t.Nodes {
+		if !node.Host {
+			example[t.Speaks(i, topology.IPv4)] = node.Name
+		}
+	}
+	if len(example) > 1 {
+		return exit.Errorf(exit.BadInput, "%s has IPv4 and %s has not, and this explanation follows one version of IP; add --ip dual", example[true], example[false])
+	}
+	return nil
 }
 
 func checkSize(t *topology.Topology, most int) error {

@@ -64,7 +64,11 @@ func (r traceReport) printWay(w *text.Writer, way control.Way) {
 	case control.Looped:
 		w.Verdict(false, "%s: packets for %s go round in a loop.", path, r.To)
 	case control.Unreachable:
-		w.Verdict(false, "%s: %s cannot reach %s.", path, last, r.To)
+		if len(way.Path) == 1 {
+			w.Verdict(false, "%s cannot reach %s.", path, r.To)
+		} else {
+			w.Verdict(false, "%s: %s cannot reach %s.", path, last, r.To)
+		}
 	default:
 		w.Verdict(false, "%s: no answer from beyond %s.", path, last)
 	}
