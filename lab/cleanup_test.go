@@ -14,25 +14,11 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"routelab/lab/internal/control"
 	"routelab/lab/internal/labdir"
 	"routelab/lab/internal/testenv"
 )
-
-// eventually waits for something that another process brings about.
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	tick, deadline := time.Tick(5*time.Millisecond), time.After(20*time.Second)
-	for !holds() {
-		select {
-		case <-tick:
-		case <-deadline:
-			t.Fatalf("waited in vain until %s", what)
-		}
-	}
-}
 
 // hostNetwork describes the host's links, addresses, routes, rules and main settings.
 func hostNetwork(t *testing.T) string {
@@ -143,7 +129,7 @@ func TestEndedRunLeavesNothing(t *testing.T) {
 		}
 		_ = run.Wait()
 		if signal == syscall.SIGKILL {
-			eventually(t, "the lab of a killed command is gone", func() bool { return len(l.leftovers(pids)) == 0 })
+			testenv.Eventually(t, "the lab of a killed command is gone", func() bool { return len(l.leftovers(pids)) == 0 })
 		} else if left := l.leftovers(pids); len(left) > 0 || run.ProcessState.ExitCode() != 130 {
 			t.Errorf("Ctrl-C gave %s and left %q", run.ProcessState, left)
 		}

@@ -48,7 +48,7 @@ func TestDaemonsEndWithTheSupervisor(t *testing.T) {
 	l := up(t, writeFile(t, "three.yaml", `
 routers: {a: {daemon: bird}, b: {daemon: frr}, c: {daemon: {command: "setsid sleep 300 & echo forked; sleep 300"}}}
 links: [a b, b c]`), "--no-wait")
-	eventually(t, "the command has forked", func() bool { return strings.Contains(l.ok("log", "c"), "forked") })
+	testenv.Eventually(t, "the command has forked", func() bool { return strings.Contains(l.ok("log", "c"), "forked") })
 	l.ok("exec", "b", "--", "vtysh", "-c", "write")
 	if during := peersFiles(); !slices.Equal(during, before) {
 		t.Errorf("the host had the files %q, and has %q", before, during)
@@ -62,7 +62,7 @@ links: [a b, b c]`), "--no-wait")
 	if err := syscall.Kill(supervisor, syscall.SIGKILL); err != nil {
 		t.Fatal(err)
 	}
-	eventually(t, "the daemons are gone", func() bool {
+	testenv.Eventually(t, "the daemons are gone", func() bool {
 		return !slices.ContainsFunc(l.leftovers(pids), func(left string) bool { return strings.HasPrefix(left, "process") })
 	})
 	l.ok("down")

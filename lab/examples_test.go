@@ -13,6 +13,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/topology"
 	"routelab/topofiles"
 )
@@ -30,7 +31,7 @@ func eachExample(t *testing.T, test func(*testing.T, example)) {
 	for _, listed := range topofiles.List() {
 		file, _ := topofiles.Read(listed.Name)
 		var keys struct{ Routing string }
-		must(t, yaml.Unmarshal(file, &keys))
+		testenv.NoError(t, yaml.Unmarshal(file, &keys))
 		routings := []string{""}
 		if keys.Routing == "" {
 			if outline, err := (testLab{t: t}).command("validate", listed.Name, "--routing", "dv").CombinedOutput(); err == nil && !bytes.Contains(outline, []byte("note:")) {
@@ -39,7 +40,7 @@ func eachExample(t *testing.T, test func(*testing.T, example)) {
 		}
 		for _, routing := range routings {
 			topo, err := topology.Load(listed.Name, topology.Overrides{Routing: routing})
-			must(t, err)
+			testenv.NoError(t, err)
 			t.Run(listed.Name+"/"+string(topo.Routing), func(t *testing.T) {
 				t.Parallel()
 				test(t, example{topo, file})
@@ -48,24 +49,17 @@ func eachExample(t *testing.T, test func(*testing.T, example)) {
 	}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // withSteps writes a copy of the example that has other steps.
 func (e example) withSteps(t *testing.T, steps []string) (path string) {
 	var keys map[string]yaml.Node
-	must(t, yaml.Unmarshal(e.file, &keys))
+	testenv.NoError(t, yaml.Unmarshal(e.file, &keys))
 	var list yaml.Node
-	must(t, list.Encode(steps))
+	testenv.NoError(t, list.Encode(steps))
 	keys["steps"] = list
 	file, err := yaml.Marshal(keys)
-	must(t, err)
+	testenv.NoError(t, err)
 	path = filepath.Join(t.TempDir(), "example.yaml")
-	must(t, os.WriteFile(path, file, 0o600))
+	testenv.NoError(t, os.WriteFile(path, file, 0o600))
 	return path
 }
 

@@ -39,9 +39,9 @@ func TestSimulatedIPv6IsReadByTcpdump(t *testing.T) {
 		"Multi-Protocol Reach NLRI ": {"internet:3", "--ip", "6"},
 	} {
 		file := filepath.Join(t.TempDir(), "sim.pcap")
-		must(t, testLab{t: t}.command(append([]string{"sim", "--pcap", file}, args...)...).Run())
+		testenv.NoError(t, testLab{t: t}.command(append([]string{"sim", "--pcap", file}, args...)...).Run())
 		out, err := exec.Command("tcpdump", "-nvv", "-r", file).Output()
-		must(t, err)
+		testenv.NoError(t, err)
 		if text := string(out); !strings.Contains(text, want) || strings.Contains(text, "incorrect") || strings.Contains(text, "bad ") {
 			t.Errorf("%v: want %q and no bad checksum, got\n%.2000s", args, want, text)
 		}

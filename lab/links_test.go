@@ -24,10 +24,10 @@ func TestShapedLinksAsAnOrdinaryUser(t *testing.T) {
 	l := newLab(t)
 	const nobody = 65534
 	home, err := os.MkdirTemp("", l.name)
-	must(t, err)
+	testenv.NoError(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(home) })
-	must(t, os.Chown(home, nobody, nobody))
-	must(t, os.WriteFile(filepath.Join(home, "shaped.yaml"), []byte(`
+	testenv.NoError(t, os.Chown(home, nobody, nobody))
+	testenv.NoError(t, os.WriteFile(filepath.Join(home, "shaped.yaml"), []byte(`
 links: [{ends: [a, b], delay: 10ms, rate: 10mbit}, {ends: [b, c, d], loss: 1%}]
 steps: [link set b c --delay 5ms --loss 0 --mtu 1400, ping a d -c 1 --size 1500]`), 0o644))
 	cmd := l.command("run", "shaped.yaml", "--name", l.name, "--json")

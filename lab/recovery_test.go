@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"routelab/lab/internal/labdir"
+	"routelab/lab/internal/testenv"
 )
 
 var soak = flag.Bool("soak", false, "run the tests of recovery at full length")
@@ -56,7 +57,7 @@ func (l testLab) removeAndSearch(t *testing.T, when string) {
 		t.Fatalf("%s: down: %v\n%s", when, err, out)
 	}
 	// The kernel ends the routers of a killed supervisor, and that takes a moment.
-	eventually(t, "nothing is left "+when, func() bool { return len(l.leftovers(l.running(""))) == 0 })
+	testenv.Eventually(t, "nothing is left "+when, func() bool { return len(l.leftovers(l.running(""))) == 0 })
 }
 
 func TestCyclesLeaveNothing(t *testing.T) {
@@ -95,7 +96,7 @@ func TestKillsAtRandomMomentsLeaveNothing(t *testing.T) {
 		}
 		_ = start.Wait()
 		when := fmt.Sprintf("after killing %s at %s", victim, moment)
-		eventually(t, "list tells the truth "+when, func() bool {
+		testenv.Eventually(t, "list tells the truth "+when, func() bool {
 			lab, _ := l.listed()
 			return lab.Alive == (len(l.running("_supervisor")) > 0)
 		})

@@ -77,7 +77,7 @@ func TestAnOrdinaryUsersLabStays(t *testing.T) {
 	guest := l.command("exec", "u", "--", "sh", "-c", "echo in; exec sleep 60")
 	startUntil(t, guest, "in")
 	_ = syscall.Kill(decode[[]labdir.Info](l, "list")[0].PID, syscall.SIGKILL)
-	eventually(t, "the lab shows as dead", func() bool { return !decode[[]labdir.Info](l, "list")[0].Alive })
+	testenv.Eventually(t, "the lab shows as dead", func() bool { return !decode[[]labdir.Info](l, "list")[0].Alive })
 	l.says("lab down "+l.name, "doctor")
 	l.ok("down")
 	if guest.Wait() == nil {

@@ -71,7 +71,7 @@ func TestRouterKilledFromOutsideRejoins(t *testing.T) {
 		if err := syscall.Kill(x.PID, syscall.SIGKILL); err != nil {
 			t.Fatal(err)
 		}
-		eventually(t, "x shows as killed", func() bool { return decode[control.Status](l, "status").Nodes[3].Run == "killed" })
+		testenv.Eventually(t, "x shows as killed", func() bool { return decode[control.Status](l, "status").Nodes[3].Run == "killed" })
 		l.ok("expect", "cost", "u", "z", "8")
 		l.ok("node", "start", "x")
 		l.ok("expect", "path", "u", "x", "y", "z")

@@ -29,7 +29,7 @@ func TestExamplesUnderAControllerSurviveEachLinkFailure(t *testing.T) {
 	t.Parallel()
 	for _, name := range []string{"campus", "equal-cost", "one-way"} {
 		topo, err := topology.Load(name, topology.Overrides{Routing: "sdn"})
-		must(t, err)
+		testenv.NoError(t, err)
 		l := up(t, name, "--routing", "sdn")
 		for _, link := range everyCable(topo) {
 			l.ok(append([]string{"link", "down"}, link...)...)

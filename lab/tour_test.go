@@ -7,13 +7,15 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"routelab/lab/internal/testenv"
 )
 
 // Each console block of the tour is a command and what it prints, with "..." for lines left out.
 func TestTourIsTrue(t *testing.T) {
 	t.Parallel()
 	page, err := os.ReadFile("../docs/tour.md")
-	must(t, err)
+	testenv.NoError(t, err)
 	blocks := regexp.MustCompile("(?s)```console\n\\$ lab ([^\n]*)\n(.*?)```").FindAllStringSubmatch(string(page), -1)
 	if len(blocks) == 0 || len(blocks) != strings.Count(string(page), "```console") {
 		t.Fatalf("found %d console blocks that begin with a lab command", len(blocks))

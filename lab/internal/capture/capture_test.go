@@ -10,18 +10,16 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/topology"
 )
 
+func planOf(file string) *plan.Plan {
+	return testenv.Must(plan.New(testenv.Must(topology.Parse("t.yaml", []byte(file)))))
+}
+
 func TestDescribe(t *testing.T) {
-	topo, err := topology.Parse("t.yaml", []byte("links: [u v]"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	p, err := plan.New(topo)
-	if err != nil {
-		t.Fatal(err)
-	}
+	p := planOf("links: [u v]")
 	u, v := p.Links[0].Ports[0], p.Links[0].Ports[1]
 	ip := func(protocol layers.IPProtocol) *layers.IPv4 {
 		return &layers.IPv4{Version: 4, TTL: 9, Protocol: protocol, SrcIP: u.Addr.Addr().AsSlice(), DstIP: p.Nodes[1].Addr.AsSlice()}

@@ -6,20 +6,10 @@ import (
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-
-	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
 )
 
 func TestDescribeIPv6(t *testing.T) {
-	topo, err := topology.Parse("t.yaml", []byte("{ip: dual, links: [u v]}"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	p, err := plan.New(topo)
-	if err != nil {
-		t.Fatal(err)
-	}
+	p := planOf("{ip: dual, links: [u v]}")
 	u, v := p.Links[0].Ports[0], p.Links[0].Ports[1]
 	ip := func(next layers.IPProtocol) *layers.IPv6 {
 		return &layers.IPv6{Version: 6, HopLimit: 9, NextHeader: next, SrcIP: u.LinkLocal.AsSlice(), DstIP: p.Nodes[1].Addr6.AsSlice()}

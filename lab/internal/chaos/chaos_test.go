@@ -16,16 +16,10 @@ import (
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/scenario"
 	"routelab/lab/internal/sim"
+	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // forgetful is a network in which the first node never shows its last route while a router is stopped.
 type forgetful struct{ *sim.Network }
@@ -39,7 +33,7 @@ func (f forgetful) Table(node int, buf []network.Entry) ([]network.Entry, error)
 }
 
 func simulate(t *topology.Topology, faulty bool) *control.Controller {
-	p := must(plan.New(t))
+	p := testenv.Must(plan.New(t))
 	if faulty {
 		return control.New(p, forgetful{sim.New(p, sim.Options{})})
 	}
@@ -49,18 +43,18 @@ func simulate(t *topology.Topology, faulty bool) *control.Controller {
 func TestALabIsPutBackAsItWasFound(t *testing.T) {
 	ctx := context.Background()
 	for _, example := range []string{"campus", "equal-cost"} {
-		topo := must(topology.Load(example, topology.Overrides{}))
+		topo := testenv.Must(topology.Load(example, topology.Overrides{}))
 		lab := simulate(topo, false)
 		ends := topo.Links[0].Ends
-		must(lab.Change(ctx, control.Change{Action: control.LinkDown, Nodes: []string{topo.Nodes[ends[0].Node].Name, topo.Nodes[ends[1].Node].Name}}))
-		before, kinds := must(lab.Status(ctx)), map[string]bool{}
-		result := must(Run(ctx, lab, Options{Seed: 3, Steps: 400, Each: func(_ int, step string, _ control.Settling) {
+		testenv.Must(lab.Change(ctx, control.Change{Action: control.LinkDown, Nodes: []string{topo.Nodes[ends[0].Node].Name, topo.Nodes[ends[1].Node].Name}}))
+		before, kinds := testenv.Must(lab.Status(ctx)), map[string]bool{}
+		result := testenv.Must(Run(ctx, lab, Options{Seed: 3, Steps: 400, Each: func(_ int, step string, _ control.Settling) {
 			kinds[strings.Fields(step)[1]] = true
 		}}))
 		if !result.OK || result.Passed != 400 || len(kinds) != 7 {
 			t.Errorf("%s: got %+v after steps of the kinds %v", example, result, kinds)
 		}
-		after := must(lab.Status(ctx))
+		after := testenv.Must(lab.Status(ctx))
 		same := cmp.Comparer(func(a, b control.EndStatus) bool { return a.Carrier == b.Carrier && a.Cost == b.Cost })
 		for i := range before.Links {
 			if diff := cmp.Diff(before.Links[i].Ends, after.Links[i].Ends, same); diff != "" {
@@ -75,14 +69,14 @@ func TestALabIsPutBackAsItWasFound(t *testing.T) {
 
 func TestAFailureIsReplayedFromItsFile(t *testing.T) {
 	ctx, wait := context.Background(), control.Wait{Timeout: 10 * time.Second}
-	result := must(Run(ctx, simulate(must(topology.Load("dijkstra", topology.Overrides{})), true), Options{Seed: 2, Steps: 100, Wait: wait}))
+	result := testenv.Must(Run(ctx, simulate(testenv.Must(topology.Load("dijkstra", topology.Overrides{})), true), Options{Seed: 2, Steps: 100, Wait: wait}))
 	if result.OK || !strings.HasPrefix(result.Failed, "node stop") || result.Settling.Check.WrongCount != 1 {
 		t.Fatalf("got %+v", result)
 	}
-	saved := must(topology.Parse("saved.yaml", export.YAML(result.Replay)))
+	saved := testenv.Must(topology.Parse("saved.yaml", export.YAML(result.Replay)))
 	for _, faulty := range []bool{true, false} {
 		player := scenario.Player{Lab: simulate(saved, faulty), Out: text.NewWriter(io.Discard)}
-		transcript := must(player.Play(ctx, wait, must(scenario.Parse(saved))))
+		transcript := testenv.Must(player.Play(ctx, wait, testenv.Must(scenario.Parse(saved))))
 		if last := transcript.Steps[len(transcript.Steps)-1]; transcript.OK == faulty || faulty && last.Step != result.Failed {
 			t.Errorf("with the fault %v, the replay ended at %+v", faulty, last)
 		}

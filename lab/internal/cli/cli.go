@@ -1,6 +1,9 @@
 // Package cli is the command line of lab. The verbs that can also be steps come
-// from package scenario's table; the commands that start, enter and remove labs
-// are here.
+// from package scenario's table (verbs.go). The other commands are here, most in
+// a file of their name, and hold little but flags and printing.
+//
+// They share topologies.go to load a topology, connect.go to reach a running
+// lab, output.go to report as text or JSON, and deliver.go to write a file.
 package cli
 
 import (

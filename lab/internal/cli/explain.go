@@ -73,7 +73,7 @@ func sourceIn(t *topology.Topology, named []string) string {
 
 func parseArea(word string) (netip.Addr, error) {
 	if n, err := strconv.ParseUint(word, 10, 32); err == nil {
-		return netip.AddrFrom4([4]byte{byte(n >> 24), byte(n >> 16), byte(n >> 8), byte(n)}), nil
+		return topology.AreaID(n).Addr(), nil
 	}
 	area, _ := netip.ParseAddr(word)
 	if word != "" && !area.Is4() {

@@ -106,11 +106,7 @@ func (c *Controller) listExitedController(check *Check) error {
 		return nil
 	}
 	lines, err := c.controllerLog()
-	exited := Exited{Node: topology.Station, Text: topology.Station + ": " + failure, Log: []string{}}
-	for _, line := range lines[max(len(lines)-lastWords, 0):] {
-		exited.Log = append(exited.Log, line.Text)
-	}
-	check.Exited = append(check.Exited, exited)
+	check.addExited(topology.Station, failure, lines)
 	return err
 }
 

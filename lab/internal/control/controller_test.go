@@ -12,6 +12,7 @@ import (
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
+	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
@@ -37,21 +38,14 @@ type scripted struct {
 func newScripted(t *testing.T, topo string) (*Controller, *scripted) {
 	t.Helper()
 	loaded, err := topology.Load(topo, topology.Overrides{})
-	p := must(plan.New(must(loaded, err)))
+	p := testenv.Must(plan.New(testenv.Must(loaded, err)))
 	n := &scripted{plan: p, tables: reference.New(p, p.Initial())}
 	n.activity = slices.Repeat([]network.Activity{{Run: plan.Running, Revision: 1}}, len(p.Nodes))
 	c := New(p, n)
-	if !must(c.Wait(t.Context(), Wait{})).Converged {
+	if !testenv.Must(c.Wait(t.Context(), Wait{})).Converged {
 		t.Fatal("right tables did not count as converged")
 	}
 	return c, n
-}
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
 }
 
 func (n *scripted) Now() time.Duration                    { return n.now }
@@ -99,15 +93,15 @@ func TestWaitTimesTheRepairAndReadsLittle(t *testing.T) {
 	c, n := newScripted(t, "ring:200")
 	names := []string{c.name(0), c.name(1)}
 	n.reads.Store(0)
-	must(c.Change(t.Context(), Change{Action: LinkDown, Nodes: names}))
-	settling := must(c.Wait(t.Context(), Wait{}))
+	testenv.Must(c.Change(t.Context(), Change{Action: LinkDown, Nodes: names}))
+	settling := testenv.Must(c.Wait(t.Context(), Wait{}))
 	if !settling.Converged || settling.Took != repairTime || settling.Updated != 1 {
 		t.Errorf("got %+v, want a repair of %s", settling, repairTime)
 	}
 	if reads := n.reads.Swap(0); reads < 200 || reads > 230 {
 		t.Errorf("read %d tables, want each about once", reads)
 	}
-	if must(c.Wait(t.Context(), Wait{})); n.reads.Load() != 0 {
+	if testenv.Must(c.Wait(t.Context(), Wait{})); n.reads.Load() != 0 {
 		t.Errorf("read %d tables although nothing had changed", n.reads.Load())
 	}
 }
@@ -121,7 +115,7 @@ func TestWaitReadsNothingWhileARouterIsBusy(t *testing.T) {
 		}
 	}
 	n.reads.Store(0)
-	settling := must(c.Wait(t.Context(), Wait{Timeout: time.Second, Fresh: true}))
+	settling := testenv.Must(c.Wait(t.Context(), Wait{Timeout: time.Second, Fresh: true}))
 	if settling.Converged || !slices.Equal(settling.Changing, []string{"w"}) {
 		t.Errorf("got %+v, want w still changing", settling)
 	}
@@ -130,7 +124,7 @@ func TestWaitReadsNothingWhileARouterIsBusy(t *testing.T) {
 func TestWaitEndsWhenRightTablesKeepChanging(t *testing.T) {
 	c, n := newScripted(t, "dijkstra")
 	n.onAdvance = func() { n.touch(1, n.now) }
-	settling := must(c.Wait(t.Context(), Wait{Timeout: time.Second}))
+	settling := testenv.Must(c.Wait(t.Context(), Wait{Timeout: time.Second}))
 	if settling.Converged || !slices.Equal(settling.Changing, []string{"v"}) {
 		t.Errorf("got %+v, want v still changing", settling)
 	}
@@ -148,7 +142,7 @@ func TestPlantedLoopIsNamed(t *testing.T) {
 		}
 		return table
 	}
-	settling := must(c.Wait(t.Context(), Wait{Timeout: time.Second, Fresh: true}))
+	settling := testenv.Must(c.Wait(t.Context(), Wait{Timeout: time.Second, Fresh: true}))
 	check := settling.Check
 	if settling.Converged || check.Right || len(check.Wrong) != 1 || len(check.Troubles) != 1 {
 		t.Fatalf("got %+v with %+v", settling, check)
@@ -164,7 +158,7 @@ func TestPlantedLoopIsNamed(t *testing.T) {
 func TestRouterKilledFromOutsideIsAdopted(t *testing.T) {
 	c, n := newScripted(t, "dijkstra")
 	n.activity[3].Run = plan.Killed
-	if status := must(c.Status(t.Context())); status.Converged || status.Nodes[3].Run != plan.Killed {
+	if status := testenv.Must(c.Status(t.Context())); status.Converged || status.Nodes[3].Run != plan.Killed {
 		t.Errorf("the tables still lead through x, yet: %+v", status)
 	}
 }
@@ -182,7 +176,7 @@ func TestTraceCrosses200HopsAndStopsOnALoop(t *testing.T) {
 			}
 			return network.Answer{From: p.To, Type: 3, Code: 3}
 		}
-		traced := must(c.Trace(t.Context(), trace))
+		traced := testenv.Must(c.Trace(t.Context(), trace))
 		if hops := map[Outcome]int{Reached: 200, Looped: 3}[want]; traced.Outcome != want || len(traced.Hops) != hops {
 			t.Errorf("got %s after %d hops, want %s after %d", traced.Outcome, len(traced.Hops), want, hops)
 		}
@@ -191,14 +185,14 @@ func TestTraceCrosses200HopsAndStopsOnALoop(t *testing.T) {
 
 func TestPingAllBlamesOnlyPairsWithAPath(t *testing.T) {
 	c, n := newScripted(t, "line:3")
-	must(c.Change(t.Context(), Change{Action: LinkDown, Nodes: []string{c.name(1), c.name(2)}}))
+	testenv.Must(c.Change(t.Context(), Change{Action: LinkDown, Nodes: []string{c.name(1), c.name(2)}}))
 	n.answer = func(p network.Probe) network.Answer {
 		if p.From == 0 && p.To == c.plan.Nodes[1].Addr {
 			return network.Answer{From: p.To}
 		}
 		return network.Answer{From: netip.Addr{}}
 	}
-	m := must(c.PingAll(t.Context(), Pings{}))
+	m := testenv.Must(c.PingAll(t.Context(), Pings{}))
 	if m.Answered != 1 || m.Failed != 1 || m.NoPath != 4 || m.Cells[1][0] != Failed {
 		t.Errorf("got %+v", m)
 	}
@@ -219,7 +213,7 @@ func TestChangesOnLANsAndParallelLinks(t *testing.T) {
 		{"dijkstra", Change{Action: LinkSet, Nodes: []string{"x", "u"}, Cost: []int{1, 9}}, "1 from x and 9 from u", 1},
 	} {
 		c, _ := newScripted(t, test.topo)
-		changed, ends := must(c.Change(t.Context(), test.change)), 0
+		changed, ends := testenv.Must(c.Change(t.Context(), test.change)), 0
 		for link, initial := range c.plan.Initial().Ends {
 			for end := range initial {
 				if initial[end] != c.conditions.Ends[link][end] {
@@ -230,7 +224,7 @@ func TestChangesOnLANsAndParallelLinks(t *testing.T) {
 		if !strings.Contains(changed.Summary, test.summary) || ends != test.ends {
 			t.Errorf("%+v: %q changed %d ends, want %q and %d", test.change, changed.Summary, ends, test.summary, test.ends)
 		}
-		if !must(c.Change(t.Context(), test.change)).Already {
+		if !testenv.Must(c.Change(t.Context(), test.change)).Already {
 			t.Errorf("%+v: took effect twice", test.change)
 		}
 	}

@@ -1,6 +1,9 @@
 package control
 
 import (
+	"context"
+	"time"
+
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 	"routelab/router"
@@ -58,4 +61,31 @@ func (c *Controller) costByGateway(way course, conditions plan.Conditions, hop f
 		}
 	}
 	return 0, false, nil
+}
+
+// awaitCost returns a held cost once it is the reference's, or at the timeout.
+// Other daemons do not say when they are busy, so the next hops can all be
+// right while a new cost is still on its way. So they can on slow or lossy links.
+// When the cost arrives, a daemon may take the old route out before it adds the new.
+func (c *Controller) awaitCost(ctx context.Context, way course, timeout time.Duration) (cost int, found bool, err error) {
+	if c.plan.Topology.Foreign() == nil && c.slack() == 0 {
+		return c.heldCost(way)
+	}
+	const pause = 50 * time.Millisecond
+	for deadline := c.net.Now() + timeout; ; {
+		_, ref, err := c.truth()
+		if err != nil {
+			return 0, false, err
+		}
+		want, routed := ref.For(way.addr).Cost(way.from, way.to)
+		cost, found, err = c.heldCost(way)
+		if err != nil || found && cost == want || !found && !routed || c.net.Now() >= deadline {
+			return cost, found, err
+		}
+		for next := c.net.Now() + pause; c.net.Now() < next; {
+			if err := c.net.Advance(ctx, pause); err != nil {
+				return 0, false, err
+			}
+		}
+	}
 }

@@ -1,9 +1,7 @@
 package control
 
 import (
-	"context"
 	"fmt"
-	"time"
 
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/topology"
@@ -21,6 +19,14 @@ type Exited struct {
 
 func hasFailed(a network.Activity) bool { return a.Daemon != nil && a.Daemon.Failure != "" }
 
+func (check *Check) addExited(node, failure string, log []network.LogLine) {
+	exited := Exited{Node: node, Text: node + ": " + failure, Log: []string{}}
+	for _, line := range log[max(len(log)-lastWords, 0):] {
+		exited.Log = append(exited.Log, line.Text)
+	}
+	check.Exited = append(check.Exited, exited)
+}
+
 // listExited adds the daemons that have failed. The reference takes them for
 // killed, so the tables alone would pass a lab in which nothing runs.
 func (c *Controller) listExited(check *Check) error {
@@ -34,51 +40,9 @@ func (c *Controller) listExited(check *Check) error {
 		}
 		var lines []network.LogLine
 		lines, err = c.net.Log(node)
-		exited := Exited{Node: c.name(node), Text: c.name(node) + ": " + a.Daemon.Failure, Log: []string{}}
-		for _, line := range lines[max(len(lines)-lastWords, 0):] {
-			exited.Log = append(exited.Log, line.Text)
-		}
-		check.Exited = append(check.Exited, exited)
+		check.addExited(c.name(node), a.Daemon.Failure, lines)
 	}
 	return err
-}
-
-// defaultTimeout grows with the lab and its timers, and faster where other daemons run, as they take longer.
-func (c *Controller) defaultTimeout() time.Duration {
-	nodes := len(c.plan.Nodes)
-	switch t := c.plan.Topology; {
-	case t.Runs(topology.BIRD), t.Runs(topology.FRR):
-		return time.Minute + time.Duration(nodes/2)*time.Second + c.plan.Patience() + c.slack()
-	default:
-		return 30*time.Second + time.Duration(nodes/10)*time.Second + c.plan.Patience() + c.slack()
-	}
-}
-
-// awaitCost returns a held cost once it is the reference's, or at the timeout.
-// Other daemons do not say when they are busy, so the next hops can all be
-// right while a new cost is still on its way. So they can on slow or lossy links.
-// When the cost arrives, a daemon may take the old route out before it adds the new.
-func (c *Controller) awaitCost(ctx context.Context, way course, timeout time.Duration) (cost int, found bool, err error) {
-	if c.plan.Topology.Foreign() == nil && c.slack() == 0 {
-		return c.heldCost(way)
-	}
-	const pause = 50 * time.Millisecond
-	for deadline := c.net.Now() + timeout; ; {
-		_, ref, err := c.truth()
-		if err != nil {
-			return 0, false, err
-		}
-		want, routed := ref.For(way.addr).Cost(way.from, way.to)
-		cost, found, err = c.heldCost(way)
-		if err != nil || found && cost == want || !found && !routed || c.net.Now() >= deadline {
-			return cost, found, err
-		}
-		for next := c.net.Now() + pause; c.net.Now() < next; {
-			if err := c.net.Advance(ctx, pause); err != nil {
-				return 0, false, err
-			}
-		}
-	}
 }
 
 // untold says where to look for a topic that a node's daemon does not tell the lab.

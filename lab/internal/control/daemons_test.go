@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"routelab/lab/internal/testenv"
 	"routelab/router"
 )
 
@@ -29,11 +30,11 @@ func TestExpectCostOutlastsARouteBeingReplaced(t *testing.T) {
 	}
 	_, n := newScripted(t, file)
 	costing := func(cost uint32) router.State {
-		prefix := must(n.plan.Nodes[2].Addr.Prefix(32))
+		prefix := testenv.Must(n.plan.Nodes[2].Addr.Prefix(32))
 		return router.State{Routes: []router.Route{{Prefix: prefix, Cost: cost, NextHops: make([]router.NextHop, 1)}}}
 	}
 	c := New(n.plan, &replacing{n, []router.State{costing(3), {}, costing(6), {}}})
-	if verdict := must(c.Expect(t.Context(), Expectation{Claim: ExpectCost, Nodes: []string{"a", "c"}, Cost: 6})); !verdict.Holds {
+	if verdict := testenv.Must(c.Expect(t.Context(), Expectation{Claim: ExpectCost, Nodes: []string{"a", "c"}, Cost: 6})); !verdict.Holds {
 		t.Error(verdict.Summary)
 	}
 }

@@ -116,7 +116,7 @@ func (c *Controller) expectPath(nodes []int, way course) (holds bool, summary st
 	}
 	var paths []reference.Path
 	err = c.walk(ref, func(walker *reference.Walker) {
-		holds, paths = walker.FollowsTo(nodes, way.addr), walker.Paths(way.from, way.addr)
+		holds, paths = walker.Follows(nodes, way.addr), walker.Paths(way.from, way.addr)
 	})
 	wanted := text.Path(c.names(nodes))
 	switch {

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/network"
@@ -116,11 +115,4 @@ func (c *Controller) shapedBy(shape topology.Shape) []string {
 		return shaper.ShapedBy(shape)
 	}
 	return nil
-}
-
-// slack is the extra time that the links, as they are now, may make the network take to settle.
-func (c *Controller) slack() time.Duration {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.plan.Slack(c.conditions)
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"routelab/lab/internal/explain"
+	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/topology"
 )
 
@@ -16,15 +17,8 @@ import (
 func load(t *testing.T, name string) *topology.Topology {
 	t.Helper()
 	topo, err := topology.Load(name, topology.Overrides{})
-	must(t, err)
+	testenv.NoError(t, err)
 	return topo
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func equal(t *testing.T, got []string, want ...string) {
@@ -38,7 +32,7 @@ func equal(t *testing.T, got []string, want ...string) {
 func stepTable(t *testing.T, example string) (rows []string, d explain.Dijkstra) {
 	t.Helper()
 	d, err := explain.SimulateDijkstra(t.Context(), load(t, example), "u", netip.Addr{})
-	must(t, err)
+	testenv.NoError(t, err)
 	settled := ""
 	for _, step := range d.Steps {
 		settled += step.Settled
@@ -85,7 +79,7 @@ func TestDijkstraImprovesFirstGuesses(t *testing.T) {
 func vectors(t *testing.T, example, node string) explain.Vectors {
 	t.Helper()
 	v, err := explain.SimulateVectors(t.Context(), load(t, example), node)
-	if must(t, err); !v.OK() {
+	if testenv.NoError(t, err); !v.OK() {
 		t.Fatalf("%s did not settle", example)
 	}
 	return v
@@ -178,7 +172,7 @@ func TestBroadcastCrossings(t *testing.T) {
 	} {
 		topo := load(t, name)
 		b, err := explain.SimulateBroadcast(topo, topo.Nodes[0].Name)
-		must(t, err)
+		testenv.NoError(t, err)
 		equal(t, []string{fmt.Sprint(b.Storm, b.Methods[0].Crossings, b.Methods[1].Crossings, b.Methods[2].Crossings)}, want)
 	}
 }

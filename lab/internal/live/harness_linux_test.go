@@ -25,19 +25,14 @@ type bench struct {
 	c plan.Conditions
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
+func fromYAML(text string) *topology.Topology {
+	return testenv.Must(topology.Parse("live.yaml", []byte(text)))
 }
-
-func fromYAML(text string) *topology.Topology { return must(topology.Parse("live.yaml", []byte(text))) }
 
 func start(t *testing.T, topo *topology.Topology, options Options) *bench {
 	t.Helper()
 	testenv.NeedRoot(t)
-	p := must(plan.New(topo))
+	p := testenv.Must(plan.New(topo))
 	n, err := Start(t.Context(), p, options)
 	if err != nil {
 		t.Fatal(err)
@@ -46,7 +41,7 @@ func start(t *testing.T, topo *topology.Topology, options Options) *bench {
 	return &bench{n, t, p.Initial()}
 }
 
-func (b *bench) node(name string) int { return must(b.plan.Topology.Lookup(name)) }
+func (b *bench) node(name string) int { return testenv.Must(b.plan.Topology.Lookup(name)) }
 
 func (b *bench) addr(name string) netip.Addr { return b.plan.Nodes[b.node(name)].Addr }
 
@@ -70,19 +65,19 @@ func (b *bench) until(what string, holds func() bool) {
 	b.t.Helper()
 	for deadline := b.Now() + 10*time.Second; !holds(); _ = b.Advance(b.t.Context(), time.Second) {
 		if b.Now() > deadline {
-			b.t.Fatalf("never true: %s\nlog: %v", what, must(b.Log(-1)))
+			b.t.Fatalf("never true: %s\nlog: %v", what, testenv.Must(b.Log(-1)))
 		}
 	}
 }
 
 func (b *bench) pings(from, to string) bool {
-	a := must(b.Probe(b.t.Context(), []network.Probe{{From: b.node(from), To: b.addr(to)}}, 50*time.Millisecond))[0]
+	a := testenv.Must(b.Probe(b.t.Context(), []network.Probe{{From: b.node(from), To: b.addr(to)}}, 50*time.Millisecond))[0]
 	return a.From == b.addr(to) && a.Type == 0
 }
 
 // via returns the names of the next hops from one router to another.
 func (b *bench) via(from, to string) (names string) {
-	for _, entry := range must(b.Table(b.node(from), nil)) {
+	for _, entry := range testenv.Must(b.Table(b.node(from), nil)) {
 		if entry.Prefix == netip.PrefixFrom(b.addr(to), 32) {
 			for _, hop := range entry.NextHops {
 				names += b.plan.AddrName(hop.Via)
@@ -92,4 +87,6 @@ func (b *bench) via(from, to string) (names string) {
 	return names
 }
 
-func (b *bench) activity(name string) network.Activity { return must(b.Activity())[b.node(name)] }
+func (b *bench) activity(name string) network.Activity {
+	return testenv.Must(b.Activity())[b.node(name)]
+}

@@ -13,6 +13,7 @@ import (
 	"routelab/lab/internal/capture"
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/topology"
 )
 
@@ -23,7 +24,7 @@ func TestProbesTraceThePath(t *testing.T) {
 	b := start(t, fromYAML(chain), Options{})
 	b.until("h pings g", func() bool { return b.pings("h", "g") })
 	h, links := b.node("h"), b.plan.Links
-	answers := must(b.Probe(t.Context(), []network.Probe{
+	answers := testenv.Must(b.Probe(t.Context(), []network.Probe{
 		{From: h, To: b.addr("g"), UDP: true, TTL: 1}, {From: h, To: b.addr("g"), UDP: true, TTL: 2}, {From: h, To: b.addr("g"), UDP: true, TTL: 3},
 		{From: b.node("a"), To: b.addr("a").Prev().Prev().Prev()},
 	}, 5*time.Second))
@@ -50,7 +51,7 @@ func TestLinkFaultsStopTrafficUntilMended(t *testing.T) {
 				for _, end := range link.ends {
 					port := b.plan.Links[link.index].Ports[end]
 					b.until("the subnet's route is there just while the carrier is", func() bool {
-						return (fault == plan.Cut) == slices.ContainsFunc(must(b.Table(port.Node, nil)),
+						return (fault == plan.Cut) == slices.ContainsFunc(testenv.Must(b.Table(port.Node, nil)),
 							func(e network.Entry) bool { return e.Prefix == port.Addr.Masked() })
 					})
 				}
@@ -109,7 +110,7 @@ func TestNewCostReachesTheRouter(t *testing.T) {
 }
 
 func TestLargeLabAnswersEveryPingWithoutARP(t *testing.T) {
-	b := start(t, must(topology.Load("grid:10x10", topology.Overrides{Routing: "static"})), Options{})
+	b := start(t, testenv.Must(topology.Load("grid:10x10", topology.Overrides{Routing: "static"})), Options{})
 	var probes []network.Probe
 	for from := range b.plan.Nodes {
 		for _, to := range b.plan.Nodes {
@@ -119,7 +120,7 @@ func TestLargeLabAnswersEveryPingWithoutARP(t *testing.T) {
 			}
 		}
 	}
-	for i, answer := range must(b.Probe(t.Context(), probes, 5*time.Second)) {
+	for i, answer := range testenv.Must(b.Probe(t.Context(), probes, 5*time.Second)) {
 		if answer.From != probes[i].To || answer.Type != 0 {
 			t.Fatalf("%+v drew %+v", probes[i], answer)
 		}

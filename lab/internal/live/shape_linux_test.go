@@ -14,6 +14,7 @@ import (
 	"routelab/lab/internal/icmp"
 	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/topology"
 )
 
@@ -47,7 +48,7 @@ func (b *bench) reshape(shape topology.Shape) {
 // echoes pings b from a, and returns the round-trip times of the replies.
 func (b *bench) echoes(count, size int, timeout time.Duration) (times []time.Duration) {
 	probe := network.Probe{From: b.node("a"), To: b.addr("b"), Size: size, DontFragment: true}
-	for _, answer := range must(b.Probe(b.t.Context(), slices.Repeat([]network.Probe{probe}, count), timeout)) {
+	for _, answer := range testenv.Must(b.Probe(b.t.Context(), slices.Repeat([]network.Probe{probe}, count), timeout)) {
 		if answer.From.IsValid() && answer.Message().Kind() == icmp.EchoReply {
 			times = append(times, answer.RTT)
 		}
@@ -72,8 +73,8 @@ func (b *bench) inNode(name string, f func()) {
 
 // datagrams returns a socket of a's that sends to one of b's.
 func (b *bench) datagrams() (from net.Conn, to *net.UDPConn) {
-	b.inNode("b", func() { to = must(net.ListenUDP("udp", &net.UDPAddr{IP: b.addr("b").AsSlice()})) })
-	b.inNode("a", func() { from = must(net.Dial("udp", to.LocalAddr().String())) })
+	b.inNode("b", func() { to = testenv.Must(net.ListenUDP("udp", &net.UDPAddr{IP: b.addr("b").AsSlice()})) })
+	b.inNode("a", func() { from = testenv.Must(net.Dial("udp", to.LocalAddr().String())) })
 	b.t.Cleanup(func() { _, _ = from.Close(), to.Close() })
 	_ = to.SetDeadline(time.Now().Add(longWait))
 	return from, to
@@ -110,12 +111,12 @@ func TestShapeLosesItsShareInSilence(t *testing.T) {
 		arrived, buf := 0, make([]byte, 1)
 		for round := range byte(rounds) {
 			for range each {
-				must(from.Write([]byte{0}))
+				testenv.Must(from.Write([]byte{0}))
 			}
 			for range 20 { // one of these ends the round
-				must(from.Write([]byte{round + 1}))
+				testenv.Must(from.Write([]byte{round + 1}))
 			}
-			for must(to.Read(buf)); buf[0] != round+1; must(to.Read(buf)) {
+			for testenv.Must(to.Read(buf)); buf[0] != round+1; testenv.Must(to.Read(buf)) {
 				if buf[0] == 0 {
 					arrived++
 				}
@@ -141,7 +142,7 @@ func TestShapeKeepsOrderAndIsCapturedOnce(t *testing.T) {
 		send := func() {
 			for i := range uint16(count) {
 				want = append(want, i)
-				must(from.Write(binary.BigEndian.AppendUint16(nil, i)))
+				testenv.Must(from.Write(binary.BigEndian.AppendUint16(nil, i)))
 			}
 		}
 		err := b.Capture(ctx, b.plan.Links[0].Ports[0], send, func(_ time.Time, frame []byte) {
@@ -152,7 +153,7 @@ func TestShapeKeepsOrderAndIsCapturedOnce(t *testing.T) {
 			}
 		})
 		for buf := make([]byte, 2); len(received) < count; received = append(received, binary.BigEndian.Uint16(buf)) {
-			must(to.Read(buf))
+			testenv.Must(to.Read(buf))
 		}
 		if err != nil || !slices.Equal(captured, want) || !slices.Equal(received, want) {
 			t.Errorf("%v\ncaptured %v\nreceived %v", err, captured, received)
@@ -164,12 +165,12 @@ func TestShapeCarriesTCPWholeAndNoFasterThanItsRate(t *testing.T) {
 	eachShaping(t, "delay: 2ms, rate: 8mbit", func(t *testing.T, b *bench) {
 		var listener net.Listener
 		var from net.Conn
-		b.inNode("b", func() { listener = must(net.Listen("tcp", b.addr("b").String()+":0")) })
+		b.inNode("b", func() { listener = testenv.Must(net.Listen("tcp", b.addr("b").String()+":0")) })
 		defer listener.Close()
-		b.inNode("a", func() { from = must(net.DialTimeout("tcp", listener.Addr().String(), longWait)) })
-		to, sent, began := must(listener.Accept()), make([]byte, 300_000), time.Now()
+		b.inNode("a", func() { from = testenv.Must(net.DialTimeout("tcp", listener.Addr().String(), longWait)) })
+		to, sent, began := testenv.Must(listener.Accept()), make([]byte, 300_000), time.Now()
 		defer to.Close()
-		must(rand.Read(sent))
+		testenv.Must(rand.Read(sent))
 		go func() { _, _ = from.Write(sent); _ = from.Close() }()
 		_ = to.SetDeadline(began.Add(longWait))
 		got, err := io.ReadAll(to)

@@ -152,7 +152,8 @@ func TestManyPaths(t *testing.T) {
 		t.Errorf("got %d paths, want %d", got, MaxPaths)
 	}
 	downThenRight := []int{0, 8, 16, 24, 32, 40, 48, 56, 57, 58, 59, 60, 61, 62, 63}
-	if !o.walker().Follows(downThenRight) || o.walker().Follows([]int{0, 8, 9, 1}) {
+	follows := func(path []int) bool { return o.walker().Follows(path, o.Plan.Nodes[path[len(path)-1]].Addr) }
+	if !follows(downThenRight) || follows([]int{0, 8, 9, 1}) {
 		t.Error("Follows must accept least-cost paths, and only those")
 	}
 }

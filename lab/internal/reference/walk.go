@@ -100,13 +100,8 @@ func (w *Walker) Paths(from int, dst netip.Addr) []Path {
 }
 
 // Follows reports whether the path is one of those that packets take from its
-// first node to the address of its last, however many others there are.
-func (w *Walker) Follows(path []int) bool {
-	return len(path) > 0 && w.FollowsTo(path, w.plan.Target(path[0], path[len(path)-1], false))
-}
-
-// FollowsTo is Follows toward a given address of the last node.
-func (w *Walker) FollowsTo(path []int, dst netip.Addr) bool {
+// first node to dst, an address of its last, however many others there are.
+func (w *Walker) Follows(path []int, dst netip.Addr) bool {
 	for i, node := range path[:len(path)-1] {
 		if slices.Contains(path[:i], node) || i > 0 && w.refuses(node, dst) || !slices.Contains(w.stepAt(node, dst).next, path[i+1]) {
 			return false

@@ -10,6 +10,7 @@ import (
 	"routelab/lab/internal/control"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
+	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/topology"
 )
 
@@ -61,7 +62,7 @@ func (h *history) checkValleys() {
 			continue
 		}
 		state, err := h.net.Inspect(node)
-		must(h.t, err)
+		testenv.NoError(h.t, err)
 		for _, held := range state.BGP.Prefixes {
 			for _, path := range held.Paths {
 				if !valleyFree(relations, n.AS, path.ASPath) && path.RemovedBy != "loop" {

@@ -15,6 +15,7 @@ import (
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
 	"routelab/lab/internal/sim"
+	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/topology"
 )
 
@@ -53,19 +54,12 @@ func TestRandomHistoriesEndAtTheReference(t *testing.T) {
 func load(t testing.TB, file string) *plan.Plan {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "test.yaml")
-	must(t, os.WriteFile(path, []byte(file), 0o600))
+	testenv.NoError(t, os.WriteFile(path, []byte(file), 0o600))
 	topo, err := topology.Load(path, topology.Overrides{})
-	must(t, err)
+	testenv.NoError(t, err)
 	p, err := plan.New(topo)
-	must(t, err)
+	testenv.NoError(t, err)
 	return p
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 // history is one random network, and what happens to it.
@@ -155,12 +149,12 @@ func undo(change control.Change) control.Change {
 func (h *history) apply(change control.Change) {
 	fmt.Fprintf(&h.story, "%v: %+v\n", h.net.Now(), change)
 	_, err := h.lab.Change(h.t.Context(), change)
-	must(h.t, err)
+	testenv.NoError(h.t, err)
 	// Pauses range from within one flood to beyond the dead interval.
 	h.pass(time.Duration(h.Int64N(int64(time.Millisecond << h.IntN(14)))))
 }
 
-func (h *history) pass(d time.Duration) { must(h.t, h.net.Advance(h.t.Context(), d)) }
+func (h *history) pass(d time.Duration) { testenv.NoError(h.t, h.net.Advance(h.t.Context(), d)) }
 
 func (h *history) play() {
 	for range 2 {
@@ -186,7 +180,7 @@ func (h *history) play() {
 
 func (h *history) settle() {
 	settling, err := h.lab.Wait(h.t.Context(), control.Wait{Timeout: 2 * time.Minute})
-	must(h.t, err)
+	testenv.NoError(h.t, err)
 	if !settling.Converged {
 		h.t.Errorf("at %v: changing %v: %+v", h.net.Now(), settling.Changing, settling.Check)
 	}
@@ -201,7 +195,7 @@ func (h *history) checkCosts() {
 			continue
 		}
 		state, err := h.net.Inspect(node)
-		must(h.t, err)
+		testenv.NoError(h.t, err)
 		for _, want := range ref.Routes(node) {
 			for _, got := range state.Routes {
 				if got.Prefix == want.Prefix && int(got.Cost) != want.Cost {

@@ -1,5 +1,7 @@
 // Package testenv tells tests what this machine offers. A missing privilege or
 // tool skips a test on a developer's machine, and fails it in CI.
+//
+// assert.go has the few helpers that the tests of many packages need.
 package testenv
 
 import (

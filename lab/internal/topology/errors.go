@@ -22,6 +22,11 @@ func errorAt(source string, line int, format string, args ...any) error {
 	return badInput("%s: %s", source, fmt.Sprintf(format, args...))
 }
 
+// ErrorAt reports a fault on a line of the topology's file, or with line 0 in the whole of it.
+func (t *Topology) ErrorAt(line int, format string, args ...any) error {
+	return errorAt(t.Source, line, format, args...)
+}
+
 // quote makes a user's text short and harmless enough for a message.
 func quote(text string) string {
 	const longest = 100

@@ -1,7 +1,6 @@
 package topology
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,9 +10,19 @@ import (
 )
 
 func (r yamlReader) links(n *yaml.Node) error {
-	return r.list(n, "links", `one "- u v 2" on each line`, func(item *yaml.Node) error {
+	const bareList = `a link is not a bare list; write "u v 2" or {ends: [u, v], cost: 2}`
+	return r.list(n, "links", `one "- u v 2" on each line`, r.linkItem(bareList, func(spec linkSpec) error {
+		if err := spec.shape.Check(); err != nil {
+			return r.at(spec.line, err)
+		}
+		return r.link(spec)
+	}))
+}
+
+// linkItem makes a reader of a link in either form, which it passes to use. bareList is its complaint about a third.
+func (r yamlReader) linkItem(bareList string, use func(linkSpec) error) func(*yaml.Node) error {
+	return func(item *yaml.Node) (err error) {
 		spec := linkSpec{line: item.Line}
-		var err error
 		switch {
 		case empty(item):
 			return nil
@@ -22,13 +31,13 @@ func (r yamlReader) links(n *yaml.Node) error {
 		case item.Kind == yaml.MappingNode:
 			err = r.longLink(item, &spec)
 		default:
-			err = r.errorf(item.Line, "a link is not a bare list; write \"u v 2\" or {ends: [u, v], cost: 2}")
+			err = r.errorf(item.Line, "%s", bareList)
 		}
-		if err := cmp.Or(err, r.at(item.Line, spec.shape.Check())); err != nil {
+		if err != nil {
 			return err
 		}
-		return r.link(spec)
-	})
+		return use(spec)
+	}
 }
 
 // shortLink reads "u v" or "u v 2".
@@ -94,12 +103,7 @@ func (r yamlReader) longLink(n *yaml.Node, spec *linkSpec) error {
 	}
 	return r.fields(n, "a link", []field{
 		{"ends", func(n *yaml.Node) error { return r.list(n, "ends", "[u, v]", addEnd) }},
-		{"cost", func(n *yaml.Node) error {
-			if n.Kind == yaml.SequenceNode {
-				return r.list(n, "cost", "[1, 5]", addCost)
-			}
-			return addCost(n)
-		}},
+		{"cost", r.oneOrMore(addCost)},
 		{"area", r.linkAreas(spec)},
 		{"timers", r.timers(&spec.timers, false)},
 		{"auth", r.auth(&spec.auth)},

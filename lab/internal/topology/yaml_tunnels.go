@@ -10,21 +10,11 @@ import (
 // tunnels reads "b e", "b e 3" or {ends: [b, e], cost: 3, area: 1, mtu: 1280} for each.
 // They become links only in addTunnels, so that they come last wherever they stand in the file.
 func (r yamlReader) tunnels(n *yaml.Node) error {
-	return r.list(n, "tunnels", `one "- b e" on each line`, func(item *yaml.Node) (err error) {
-		spec := linkSpec{line: item.Line}
-		switch {
-		case empty(item):
-			return nil
-		case item.Kind == yaml.ScalarNode:
-			err = r.at(item.Line, r.shortLink(item.Value, &spec))
-		case item.Kind == yaml.MappingNode:
-			err = r.longLink(item, &spec)
-		default:
-			err = r.errorf(item.Line, `a tunnel is not a bare list; write "b e" or {ends: [b, e], cost: 2}`)
-		}
+	const bareList = `a tunnel is not a bare list; write "b e" or {ends: [b, e], cost: 2}`
+	return r.list(n, "tunnels", `one "- b e" on each line`, r.linkItem(bareList, func(spec linkSpec) error {
 		r.tunnelSpecs = append(r.tunnelSpecs, spec)
-		return err
-	})
+		return nil
+	}))
 }
 
 func (b *builder) addTunnels() error {

@@ -6,20 +6,11 @@ import (
 	"strings"
 	"testing"
 
-	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
 func TestBGPMessagesAreJoinedAcrossFrames(t *testing.T) {
-	topo, err := topology.Parse("t.yaml", []byte("links: [u v]"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	p, err := plan.New(topo)
-	if err != nil {
-		t.Fatal(err)
-	}
+	p := planOf("links: [u v]")
 	marker := strings.Repeat("\xff", 16)
 	stream := marker + "\x00\x13\x04" + marker + "\x00\x19\x02\x00\x02\x08\x14\x00\x00" + marker + "\x00\x15\x03\x06\x02"
 	describer, from := NewDescriber(p), p.Links[0].Ports[0]
