@@ -64,7 +64,10 @@ func isBusy(a network.Activity) bool { return a.Busy }
 // readsAhead reports whether to read the tables that are done while other routers
 // are at work. In the start of a large lab they queue for one lock in the kernel,
 // which leaves a CPU free. A repair has no such slack, and must not be slowed.
-func (c *Controller) readsAhead() bool { return c.since == SinceStart && len(c.plan.Nodes) > 100 }
+// Nor have other daemons, whose tables are also wrong many times before they are right.
+func (c *Controller) readsAhead() bool {
+	return c.since == SinceStart && len(c.plan.Nodes) > 100 && c.plan.Topology.Foreign() == nil
+}
 
 // verify reads the tables of idle routers that have no good stamp, until one is wrong.
 func (c *Controller) verify(activity []network.Activity) (right bool, err error) {
