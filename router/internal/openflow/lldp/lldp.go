@@ -23,9 +23,9 @@ const headerLen = 14
 const (
 	tlvEnd, tlvChassis, tlvPort, tlvTTL = 0, 1, 2, 3
 
-	chassisAddress, chassisLocal = 5, 7
-	portComponent, portAddress   = 2, 4
-	familyIPv4                   = 1
+	chassisAddress, chassisLocal          = 5, 7
+	portComponent, portAddress, portLocal = 2, 4, 7
+	familyIPv4                            = 1
 )
 
 // Frame is a probe or an introduction.
@@ -33,7 +33,7 @@ type Frame struct {
 	From wire.MAC
 	// TTL is how long the frame is to be believed. With 0, its sender asks to be forgotten.
 	TTL time.Duration
-	// Datapath and Port say where a probe was sent out, in the form that os-ken uses too.
+	// Datapath and Port say where a probe was sent out. The probes of os-ken are read too.
 	Datapath wire.Datapath
 	Port     uint32
 	// Router and Addr are valid in an introduction: an agent's ID, and its address on the link.
@@ -53,7 +53,7 @@ func (f Frame) Bytes() []byte {
 		tlv(tlvPort, append([]byte{portAddress, familyIPv4}, f.Addr.AsSlice()...)...)
 	} else {
 		tlv(tlvChassis, fmt.Appendf([]byte{chassisLocal}, "dpid:%016x", f.Datapath)...)
-		tlv(tlvPort, be.AppendUint32([]byte{portComponent}, f.Port)...)
+		tlv(tlvPort, fmt.Appendf([]byte{portLocal}, "%d", f.Port)...)
 	}
 	tlv(tlvTTL, be.AppendUint16(nil, uint16(min(f.TTL/time.Second, 0xffff)))...)
 	tlv(tlvEnd)
@@ -93,11 +93,21 @@ func (f *Frame) identify(chassis, port []byte) error {
 	}
 	digits, named := strings.CutPrefix(string(chassis[1:]), "dpid:")
 	id, err := strconv.ParseUint(digits, 16, 64)
-	if !named || err != nil || len(port) != 5 {
+	number, numbered := portNumber(port)
+	if !named || err != nil || !numbered {
 		return errForeign
 	}
-	f.Datapath, f.Port = wire.Datapath(id), be.Uint32(port[1:])
+	f.Datapath, f.Port = wire.Datapath(id), number
 	return nil
+}
+
+// portNumber reads a probe's port. Ours is text, as LLDP wants it; that of os-ken is binary.
+func portNumber(id []byte) (uint32, bool) {
+	if id[0] == portComponent && len(id) == 5 {
+		return be.Uint32(id[1:]), true
+	}
+	number, err := strconv.ParseUint(string(id[1:]), 10, 32)
+	return uint32(number), id[0] == portLocal && err == nil
 }
 
 // Describe puts a frame into words.
