@@ -5,7 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"net"
 	"net/http"
+	"net/http/httptrace"
 	"time"
 
 	"routelab/lab/internal/control"
@@ -66,7 +68,7 @@ func serveCapture(p *plan.Plan, tap Tap) http.HandlerFunc {
 			fail(w, err)
 			return
 		}
-		// A write fails only when the client has left, and that ends the context.
+		// The context ends when the client closes its sending half. A write fails only when it has left.
 		streaming, encoder, flusher := false, json.NewEncoder(w), http.NewResponseController(w)
 		ready := func() {
 			streaming = true
@@ -92,16 +94,29 @@ type Stream struct {
 	decoder *json.Decoder
 }
 
-// Capture starts to listen. No frame sent after it returns is missed.
+// lastFrames is how long a capture that has ended waits for the frames still on their way to it.
+const lastFrames = 2 * time.Second
+
+// Capture starts to listen. No frame sent after it returns, and before the context ends, is missed.
 func (c *Client) Capture(ctx context.Context, request Capture) (*Stream, error) {
-	response, err := c.open(ctx, http.MethodPost, "capture", request) //nolint:bodyclose // Stream.Close does
+	// To cancel the request would drop the last frames. Closing the sending half
+	// asks the lab to pass them on and finish.
+	finishing := httptrace.WithClientTrace(context.WithoutCancel(ctx), &httptrace.ClientTrace{GotConn: func(got httptrace.GotConnInfo) {
+		context.AfterFunc(ctx, func() {
+			_ = got.Conn.SetReadDeadline(time.Now().Add(lastFrames))
+			if socket, ok := got.Conn.(*net.UnixConn); ok {
+				_ = socket.CloseWrite() // fails only when the capture is over already
+			}
+		})
+	}})
+	response, err := c.open(finishing, http.MethodPost, "capture", request) //nolint:bodyclose // Stream.Close does
 	if err != nil {
 		return nil, err
 	}
 	return &Stream{ctx: ctx, body: response.Body, decoder: json.NewDecoder(response.Body)}, nil
 }
 
-// Next waits for a frame. It returns io.EOF when the context has ended or the lab is gone.
+// Next waits for a frame. It returns io.EOF after the last, when the context has ended or the lab is gone.
 func (s *Stream) Next() (Frame, error) {
 	var frame Frame
 	switch err := s.decoder.Decode(&frame); {

@@ -15,7 +15,7 @@ import (
 )
 
 // Capture calls ready once no frame can be missed, and then deliver with each
-// Ethernet frame that a port sends or receives, until the context ends. It goes
+// Ethernet frame that a port sends or receives before the context ends. It goes
 // on when the link goes down and up. A frame is valid only during the call.
 func (n *Network) Capture(ctx context.Context, port *plan.Port, ready func(), deliver func(at time.Time, frame []byte)) error {
 	socket, err := n.listen(port)
@@ -30,24 +30,37 @@ func (n *Network) Capture(ctx context.Context, port *plan.Port, ready func(), de
 	}
 	ready()
 	frame, control := make([]byte, 1<<17), make([]byte, 64)
-	for {
-		var size, controlSize int
-		var failure error
-		err := raw.Read(func(fd uintptr) bool {
-			size, controlSize, _, _, failure = unix.Recvmsg(int(fd), frame, control, 0)
-			return !errors.Is(failure, unix.EAGAIN)
-		})
-		if ctx.Err() != nil {
-			return nil
+	var failure error
+	// drain delivers the frames that wait. It stops after the first that came later than itself,
+	// so that a busy link cannot hold it for ever.
+	drain := func(fd uintptr) (done bool) {
+		for began := time.Now(); ; {
+			size, controlSize, _, _, err := unix.Recvmsg(int(fd), frame, control, 0)
+			switch {
+			case errors.Is(err, unix.EAGAIN):
+				return false
+			case errors.Is(err, unix.ENETDOWN):
+				continue
+			case err != nil:
+				failure = err
+				return true
+			}
+			at := timestamp(control[:controlSize])
+			if deliver(at, n.framed(port, frame[:size])); at.After(began) {
+				return true
+			}
 		}
-		if err == nil && errors.Is(failure, unix.ENETDOWN) {
-			continue
-		}
-		if err := errors.Join(err, failure); err != nil {
-			return fmt.Errorf("capturing on %s: %w", n.describe(port), err)
-		}
-		deliver(timestamp(control[:controlSize]), n.framed(port, frame[:size]))
 	}
+	for err == nil && failure == nil {
+		err = raw.Read(drain)
+	}
+	if ctx.Err() != nil {
+		err = raw.Control(func(fd uintptr) { drain(fd) })
+	}
+	if err := errors.Join(err, failure); err != nil {
+		return fmt.Errorf("capturing on %s: %w", n.describe(port), err)
+	}
+	return nil
 }
 
 // listen opens a packet socket on a port.

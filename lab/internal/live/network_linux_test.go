@@ -167,3 +167,19 @@ func TestCaptureOutlastsALinkFailure(t *testing.T) {
 		}
 	}
 }
+
+func TestCaptureDeliversWhatCameBeforeItsEnd(t *testing.T) {
+	b := start(t, fromYAML(chain), Options{})
+	ctx, cancel := context.WithCancel(t.Context())
+	var seen []string
+	pingAndEnd := func() {
+		b.until("h pings g", func() bool { return b.pings("h", "g") })
+		cancel()
+	}
+	err := b.Capture(ctx, b.plan.Links[0].Ports[0], pingAndEnd, func(_ time.Time, frame []byte) {
+		seen = append(seen, capture.Describe(frame, b.plan).Type)
+	})
+	if err != nil || !slices.Contains(seen, "ICMP Echo Reply") {
+		t.Errorf("no reply among %q (error %v)", seen, err)
+	}
+}
