@@ -27,6 +27,8 @@ func readRelationships(text string) (*Graph, error) {
 		number++
 		fields := relationshipFields(line)
 		switch {
+		case failedFormula(line) != "":
+			return nil, errFailedFormula(number, line)
 		case fields == nil:
 			continue
 		case len(fields) < 3 || len(fields) > 4 || !isDigits(fields[0]) || !isDigits(fields[1]) || relationOf(fields[2]) == "":

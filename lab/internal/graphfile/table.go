@@ -33,6 +33,8 @@ func readTable(text string) (*Graph, error) {
 			if open++; strings.Count(line, `"`)%2 == 1 {
 				open = 0
 			}
+		case failedFormula(bare) != "":
+			return nil, errFailedFormula(number, bare)
 		case strings.Trim(bare, delimiters+`"-=+:`) == "": // blank, or a rule
 		case isComment(bare), strings.HasPrefix(strings.ToLower(bare), "sep="): // the latter is Excel's
 		case len(rows) > maxEdges:
@@ -55,6 +57,20 @@ func readTable(text string) (*Graph, error) {
 
 func isComment(line string) bool {
 	return strings.HasPrefix(line, "#") || strings.HasPrefix(line, "%") || strings.HasPrefix(line, "//") || strings.HasPrefix(line, "```")
+}
+
+// failedFormula returns the spreadsheet's error with which a line starts, if any. It would pass for a comment.
+func failedFormula(line string) string {
+	for _, failure := range []string{"#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"} {
+		if strings.HasPrefix(line, failure) {
+			return failure
+		}
+	}
+	return ""
+}
+
+func errFailedFormula(number int, line string) error {
+	return errorAt(number, "%s is a formula that failed in the spreadsheet; mend that cell, or delete the row", failedFormula(line))
 }
 
 // cell is a value in a row, which takes up the columns from start to before end.

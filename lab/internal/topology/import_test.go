@@ -163,6 +163,8 @@ func TestBadImports(t *testing.T) {
 	}
 	for _, c := range []struct{ text, want string }{
 		{"a b 1\nb c x", `t:2: bad cost "x"`},
+		{"a,b,1\n#REF!,c,2", "t:2: #REF! is a formula that failed"},
+		{"#N/A|2|-1\n1|3|-1", "t:1: #N/A is a formula that failed"},
 		{"a b 1\nb c -2", `t:2: bad cost "-2"`},
 		{"a b 1\nb c 0", "t:2: bad cost 0"},
 		{"a b 1\nb c 70000", "from 1 to 65535"},
