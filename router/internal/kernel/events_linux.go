@@ -101,7 +101,7 @@ func (e *Events) introduce(namespace string) (id int32, err error) {
 }
 
 // Read passes on the events that are waiting. If the kernel had to drop some,
-// it reads the whole state again and reports the overrun.
+// it skips the rest, reads the whole state again and reports the overrun.
 func (e *Events) Read() (overrun bool, err error) {
 	var control [32]byte
 	for {
@@ -115,7 +115,7 @@ func (e *Events) Read() (overrun bool, err error) {
 			return false, nil
 		case err != nil:
 			return overrun, fmt.Errorf("read link events: %w", err)
-		default:
+		case !overrun:
 			if l := e.links[origin(control[:controlSize])]; l != nil {
 				l.follow(e.buffers.netlink[:size])
 			}
