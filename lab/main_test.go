@@ -5,11 +5,14 @@ package main
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -39,6 +42,14 @@ func buildAndTest(m *testing.M) error {
 	binary = filepath.Join(dir, "lab")
 	build := exec.Command("go", "build", "-o", binary, ".")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if underRaceDetector() {
+		build = exec.Command("go", "build", "-race", "-o", binary, ".")
+	}
+	// Supervisors and routers have no terminal, so their reports of races go to files.
+	reports := filepath.Join(dir, "race")
+	if err := os.Setenv("GORACE", "atexit_sleep_ms=0 log_path="+reports); err != nil {
+		return err
+	}
 	if out, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("building lab: %w\n%s", err, out)
 	}
@@ -47,7 +58,17 @@ func buildAndTest(m *testing.M) error {
 		return err
 	}
 	m.Run()
-	return nil
+	found, err := filepath.Glob(reports + ".*")
+	for _, file := range found {
+		report, _ := os.ReadFile(file)
+		err = errors.Join(err, errors.New(string(report)))
+	}
+	return err
+}
+
+func underRaceDetector() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
 var labCount atomic.Int64

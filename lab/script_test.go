@@ -34,6 +34,7 @@ func runScripts(t *testing.T, dir string) {
 		Setup: func(env *testscript.Env) error {
 			name := uniqueName()
 			env.Setenv("LAB", name)
+			env.Setenv("GORACE", os.Getenv("GORACE"))
 			env.Setenv("PATH", filepath.Dir(binary)+string(os.PathListSeparator)+env.Getenv("PATH"))
 			env.Defer(func() { _ = exec.Command(binary, "down", name).Run() })
 			return nil
