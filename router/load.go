@@ -48,7 +48,9 @@ func (r *Router) measure(now Time) {
 		bytes, before := r.driver.Transmitted(index), g.extra
 		if known && bytes >= g.bytes {
 			rate := float64(bytes-g.bytes) * 8 / (now - m.last).Seconds()
-			g.rate = config.Smoothing*g.rate + (1-config.Smoothing)*rate
+			// The past fades with time, not with the count of readings, which jitter makes uneven.
+			past := math.Pow(config.Smoothing, float64(now-m.last)/float64(config.Interval))
+			g.rate = past*g.rate + (1-past)*rate
 		}
 		// A rate on the edge between two costs must not make the cost flicker.
 		if units := min(g.rate/float64(config.Unit), maxCost); math.Abs(units-float64(g.extra)) > 0.75 {

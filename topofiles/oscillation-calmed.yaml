@@ -4,7 +4,7 @@
 # its own moments. c's small flow shifts from side to side and evens the load
 # out, long before b or d has a reason to take the long way round.
 costs: load
-load: {interval: 250ms, unit: 100kbit, smoothing: 0.95, jitter: true}
+load: {interval: 250ms, unit: 100kbit, smoothing: 0.98, jitter: true}
 links:
   - a b
   - b c
@@ -14,4 +14,4 @@ steps:
   - traffic b a 1mbit
   - traffic d a 1mbit
   - traffic c a 500kbit
-  - expect steady b a --for 3s
+  - expect steady b a --for 5s
