@@ -59,3 +59,13 @@ func TestPicture(t *testing.T) {
 		t.Errorf("%d different lines with %d marked, want 8 with 5", len(shapes), marked)
 	}
 }
+
+func TestATunnelIsNamed(t *testing.T) {
+	topo, err := topology.Load("tunnel", topology.Overrides{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if svg := string(SVG(topo, layout.Of(topo), nil)); strings.Count(svg, ">tunnel, 1<") != 1 {
+		t.Errorf("not one tunnel in\n%s", svg)
+	}
+}

@@ -18,6 +18,7 @@ type stroke struct {
 	marked bool
 	// border means that the link joins ASes.
 	border bool
+	tunnel bool
 }
 
 // at returns the point so far along, from 0 to 1.
@@ -55,7 +56,7 @@ func (p *picture) strokes() (strokes []stroke) {
 			continue
 		}
 		pair := pairOf(link)
-		s := stroke{from: at[link.Ends[0].Node], to: at[link.Ends[1].Node], ends: link.Ends, marked: p.tree.uses(i, pair[0]), border: border}
+		s := stroke{from: at[link.Ends[0].Node], to: at[link.Ends[1].Node], ends: link.Ends, marked: p.tree.uses(i, pair[0]), border: border, tunnel: link.Tunnel}
 		way, aside := at[pair[1]].Minus(at[pair[0]]), (drawn[pair]-(parallel[pair]-1)/2)*min(22, 110/parallel[pair])
 		s.bow = point{X: -way.Y, Y: way.X}.Times(aside / s.length())
 		strokes = append(strokes, s)
@@ -119,6 +120,9 @@ func (p *picture) drawCost(s stroke, cost int, shares ...float64) {
 		candidates = append(candidates, s.at(share))
 	}
 	text, attrs := strconv.Itoa(cost), ""
+	if s.tunnel {
+		text = "tunnel, " + text
+	}
 	size := textSize(text, costSize).Plus(point{X: 7, Y: 2})
 	at := p.room.choose(candidates, size, 1)
 	if s.marked {

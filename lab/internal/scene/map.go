@@ -42,9 +42,10 @@ type MapLink struct {
 	Name   string `json:"name"`
 	Subnet string `json:"subnet"`
 	// Nodes holds an index into the map's nodes for each end, and Costs the cost out of it.
-	Nodes []int  `json:"nodes"`
-	Costs []int  `json:"costs"`
-	Area  string `json:"area,omitempty"`
+	Nodes  []int  `json:"nodes"`
+	Costs  []int  `json:"costs"`
+	Area   string `json:"area,omitempty"`
+	Tunnel bool   `json:"tunnel,omitempty"`
 	// Hub is where a LAN stands.
 	Hub *layout.Point `json:"hub,omitempty"`
 }
@@ -61,7 +62,7 @@ func (s Scene) Map() Map {
 		})
 	}
 	for i, link := range t.Links {
-		l := MapLink{Name: s.Plan.Links[i].Name, Subnet: s.Plan.Links[i].Subnet.String(), Area: areas[link.Ends[0].Area]}
+		l := MapLink{Name: s.Plan.Links[i].Name, Subnet: s.Plan.Links[i].Subnet.String(), Area: areas[link.Ends[0].Area], Tunnel: link.Tunnel}
 		for _, end := range link.Ends {
 			l.Nodes, l.Costs = append(l.Nodes, end.Node), append(l.Costs, end.Cost)
 		}

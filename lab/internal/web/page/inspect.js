@@ -59,11 +59,11 @@ export class Inspector {
 
   /** @param {number} link @param {number} end */
   #link(link, end) {
-    const { app } = this, { nodes, subnet, area, hub } = app.map.links[link], ends = app.graph.ends(link, app.frame);
+    const { app } = this, { nodes, subnet, area, tunnel, hub } = app.map.links[link], ends = app.graph.ends(link, app.frame);
     const members = nodes.map((node) => app.graph.vertices[node]);
     return [
       heading(hub ? `${members[end].name} on its LAN` : members.map((v) => v.node?.caption).join(" – "),
-        [hub ? "LAN" : "link", subnet, area].filter(Boolean).join(" · "), ends[end].state === "up" ? undefined : ends[end].state),
+        [hub ? "LAN" : tunnel ? "tunnel" : "link", subnet, area].filter(Boolean).join(" · "), ends[end].state === "up" ? undefined : ends[end].state),
       ...linkActions(app, link, end),
       html("table", {}, html("thead", {}, html("tr", {}, ...["end", "state", "cost out"].map((name) => html("th", {}, name)))),
         html("tbody", {}, ...members.map((vertex, i) => html("tr", {},

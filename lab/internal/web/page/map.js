@@ -143,9 +143,10 @@ export class MapView {
     const kind = `cost${marked ? " path" : ""}${changed ? " changed" : ""}`, middle = [0.5, 0.4, 0.6, 0.32, 0.68];
     if (ends[0].state !== "up") return put(`${ends[0].state === "cut" ? "✂" : "✕"} ${ends[0].state}`, "tag bad", middle);
     if (!changed && (length < 2 * this.radius + 3 * font || this.#plain)) return undefined;
-    if (ends.every((end) => end.cost === ends[0].cost)) return put(String(ends[0].cost), kind, middle);
+    const prefix = this.graph.map.links[s.link].tunnel ? "tunnel, " : "";
+    if (ends.every((end) => end.cost === ends[0].cost)) return put(prefix + ends[0].cost, kind, middle);
     const near = Math.min(0.33, (this.radius + 2.2 * font) / length);
-    return ends.forEach((end, i) => put(String(end.cost), kind, i ? [1 - near, 0.94 - near] : [near, near + 0.06]));
+    return ends.forEach((end, i) => put(prefix + end.cost, kind, i ? [1 - near, 0.94 - near] : [near, near + 0.06]));
   }
 
   /** Among many links that all cost 1, the costs would say nothing. */

@@ -3,7 +3,7 @@
 /**
  * @typedef {{x: number, y: number}} Point
  * @typedef {Point & {name: string, caption: string, host?: boolean, address: string, as?: number, topics: string[]}} MapNode
- * @typedef {{name: string, subnet: string, nodes: number[], costs: number[], area?: string, hub?: Point}} MapLink
+ * @typedef {{name: string, subnet: string, nodes: number[], costs: number[], area?: string, tunnel?: boolean, hub?: Point}} MapLink
  * @typedef {{name: string, source: string, routing: string, simulated: boolean, inside: boolean,
  *   nodes: MapNode[], links: MapLink[], areas?: string[], follow?: string[]}} LabMap
  */
