@@ -18,10 +18,18 @@ import (
 	"routelab/lab/internal/testenv"
 )
 
+// It runs alone: beside the other tests' labs, a browser gets too little of the CPU.
 func TestWebPage(t *testing.T) {
-	t.Parallel()
 	browser := startBrowser(t)
 	t.Run("a link fails in the kernel", func(t *testing.T) { failLinkOnPage(t, browser) })
+	t.Run("the legend names packets that were never painted", func(t *testing.T) {
+		l := up(t, "dijkstra")
+		url, _ := serveWeb(t, l.command("web"))
+		p := openPage(t, browser, url)
+		p.do(chromedp.Evaluate[chromedp.Void](`void (window.requestAnimationFrame = () => 0)`))
+		l.ok("link", "down", "u", "x")
+		p.shows("#kinds", "OSPF Update")
+	})
 	t.Run("count to infinity, simulated", func(t *testing.T) {
 		url, _ := serveWeb(t, exec.Command(binary, "web", "count-to-infinity", "--sim"))
 		countToInfinity(openPage(t, browser, url))

@@ -62,6 +62,7 @@ export class Flights {
    * @param {boolean} hold stops them half way, to be read
    */
   launch(packets, time, hold) {
+    packets.forEach(lookOf); // here, as a busy browser may paint no moment of a flight
     const simulated = this.graph.map.simulated, still = matchMedia("(prefers-reduced-motion: reduce)").matches;
     /** @type {Map<number, number>} */
     const reached = new Map(), queued = new Map();
