@@ -54,6 +54,15 @@ func (f *framer) read() ([]byte, error) {
 	return nil, errTooBig
 }
 
+// readHello takes a hello in chunks too, which RFC 6242 does not allow: ncclient
+// sends one when ours overtakes its own. No XML document begins as a chunk does.
+func (f *framer) readHello() ([]byte, error) {
+	if start, _ := f.in.Peek(2); string(start) == "\n#" {
+		return f.readChunks()
+	}
+	return f.read()
+}
+
 func (f *framer) readChunks() ([]byte, error) {
 	var message bytes.Buffer
 	for {

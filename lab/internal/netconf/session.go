@@ -75,7 +75,7 @@ func (s *session) greet() error {
 	if err := s.write(branch("hello", capabilities(), leaf("session-id", s.id)).in(baseNamespace).document()); err != nil {
 		return err
 	}
-	message, err := s.read()
+	message, err := s.readHello()
 	if err != nil {
 		return err
 	}

@@ -193,6 +193,7 @@ func TestFramingAndBadMessages(t *testing.T) {
 	}{
 		"marker":          {hello(base10), "</rpc-reply>\n]]>]]>", true},
 		"several chunks":  {hello(base11) + "\n#1\n<\n#3\nrpc" + chunked(rpc("<get/>")[4:]), "<data>", true},
+		"hello in chunks": {chunked(strings.TrimSuffix(hello(base11), endOfMessage)) + chunked(rpc("<get/>")), "<data>", true},
 		"longest":         {hello(base11) + chunked(rpc("<get/>")+strings.Repeat(" ", maxMessage-len(rpc("<get/>")))), "<data>", true},
 		"too long":        {hello(base10) + strings.Repeat(" ", maxMessage+1) + endOfMessage, "too-big", false},
 		"huge chunk":      {hello(base11) + "\n#4294967295\n", "too-big", false},
@@ -209,7 +210,7 @@ func TestFramingAndBadMessages(t *testing.T) {
 		"other version":   {hello("urn:x"), "", false},
 	} {
 		last := bye + endOfMessage
-		if strings.HasPrefix(c.input, hello(base11)) {
+		if strings.Contains(c.input, base11) {
 			last = chunked(bye)
 		}
 		if got := converse(c.input + last); !strings.Contains(got, c.want) || strings.Contains(got, "<ok>") != c.goesOn {
