@@ -104,10 +104,3 @@ func (p *Poller) Close() {
 	_ = unix.Close(p.bell)
 	_ = unix.Close(p.epoll)
 }
-
-// BootTime returns the instant from which the kernel's monotonic clock counts.
-func BootTime() time.Time {
-	var since unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &since) // this clock always exists
-	return time.Now().Add(-time.Duration(since.Nano()))
-}

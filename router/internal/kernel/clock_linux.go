@@ -1,0 +1,35 @@
+package kernel
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// clockReadings is how often BootTime compares the two clocks. One undisturbed reading is enough.
+const clockReadings = 32
+
+// BootTime returns the instant from which the kernel's monotonic clock counts.
+// Processes must agree on it more closely than a packet takes between them, or
+// a paced router hears a round's news before its own beat and passes it on early.
+func BootTime() time.Time { return originOf(sinceBoot, time.Now) }
+
+func sinceBoot() time.Duration {
+	var since unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &since) // this clock always exists
+	return time.Duration(since.Nano())
+}
+
+// originOf returns when a clock read 0. A busy machine may pause the process
+// for milliseconds between reading that clock and reading the time. A pause can
+// only make the answer too late, so the earliest of several is the best.
+func originOf(clock func() time.Duration, now func() time.Time) time.Time {
+	var earliest time.Time
+	for i := range clockReadings {
+		elapsed := clock()
+		if origin := now().Add(-elapsed); i == 0 || origin.Before(earliest) {
+			earliest = origin
+		}
+	}
+	return earliest
+}
