@@ -2,9 +2,9 @@
 #
 # Watch the cost to d when c-d fails. a and b each believe the other's old
 # route, and the stale news goes round the triangle until it reaches infinity:
-# c holds 4, 7, 10 and 13, with the poison always one step behind.
+# c holds 4, 7, 10 and so on, with the poison always one step behind.
 routing: dv
-dv: {horizon: poison, infinity: 16, pace: 150ms}
+dv: {horizon: poison, infinity: 20, pace: 150ms}
 routers: [a, b, c, d]
 links:
   - a b

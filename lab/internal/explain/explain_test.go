@@ -157,7 +157,7 @@ func TestPoisonedReverse(t *testing.T) {
 
 func TestPoisonFailsAmongThree(t *testing.T) {
 	want := []string{"t=1 a 3", "t=1 b 3"}
-	for round := 2; round+2 < 16; round++ {
+	for round := 2; round+2 < 20; round++ {
 		want = append(want, fmt.Sprintf("t=%d %c %d", round, "abc"[round%3], round+2))
 	}
 	got := news(t, "poison-fails", "d")
