@@ -20,7 +20,7 @@ import (
 	"routelab/lab/internal/testenv"
 )
 
-var soak = flag.Bool("soak", false, "run the tests of recovery at full length")
+var soak = flag.Bool("soak", false, "run the tests of recovery and chaos at full length")
 
 func rounds(short, long int) int {
 	if *soak {

@@ -1,0 +1,77 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"routelab/lab/internal/chaos"
+	"routelab/lab/internal/testenv"
+)
+
+// descriptors counts the files that a lab's processes have open.
+func (l testLab) descriptors() (count int) {
+	for _, pid := range l.running("") {
+		open, _ := os.ReadDir(fmt.Sprintf("/proc/%d/fd", pid))
+		count += len(open)
+	}
+	return count
+}
+
+// memory is the KiB that a lab's processes hold, without the program's own pages.
+func (l testLab) memory() (sum int) {
+	for _, pid := range l.running("") {
+		status := testenv.Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))
+		_, figure, _ := strings.Cut(string(status), "RssAnon:")
+		sum += testenv.Must(strconv.Atoi(strings.Fields(figure)[0]))
+	}
+	return sum
+}
+
+func TestChaosFindsNoWrongTableAndLeaksNothing(t *testing.T) {
+	t.Parallel()
+	for kind, args := range map[string][]string{
+		"ospf": {"random:12"},
+		"dv":   {"random:12", "--routing", "dv"},
+		"sdn":  {"random:12", "--routing", "sdn"},
+		"bgp":  {"internet:12"},
+	} {
+		// A router that is alone in its process takes its leaks with it when it is stopped. A packed one cannot.
+		for _, pack := range []string{"--pack=false", "--pack"} {
+			t.Run(kind+"/"+pack, func(t *testing.T) {
+				t.Parallel()
+				endureChaos(t, up(t, args[0], slices.Concat(args[1:], []string{pack})...))
+			})
+		}
+	}
+}
+
+// endureChaos plays bouts of chaos. Each leaves the lab as it was, so the readings between them compare.
+func endureChaos(t *testing.T, l testLab) {
+	steps, atFirst := rounds(12, 100), l.descriptors()
+	if atFirst == 0 {
+		t.Fatal("found no process of the lab")
+	}
+	var memory []int
+	for seed := range rounds(1, 20) {
+		result := decode[chaos.Result](l, "chaos", "--seed", strconv.Itoa(seed+1), "--steps", strconv.Itoa(steps), "-o", t.TempDir()+"/replay.yaml")
+		if !result.OK || result.Passed != steps {
+			t.Fatalf("got %+v", result)
+		}
+		testenv.Eventually(t, fmt.Sprint("no more descriptors are open than the first ", atFirst), func() bool { return l.descriptors() <= atFirst })
+		memory = append(memory, l.memory())
+	}
+	// Logs fill, and Go collects no garbage below a heap of 4 MB, so only a long run can tell a leak.
+	if *soak {
+		t.Logf("%d descriptors; KiB after each bout: %v", atFirst, memory)
+		first, second := slices.Max(memory[:len(memory)/2]), slices.Max(memory[len(memory)/2:])
+		if second > first*6/5 {
+			t.Errorf("memory grew from at most %d KiB in the first half to %d in the second", first, second)
+		}
+	}
+}
