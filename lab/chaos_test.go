@@ -41,23 +41,31 @@ func TestChaosFindsNoWrongTableAndLeaksNothing(t *testing.T) {
 		"sdn":  {"random:12", "--routing", "sdn"},
 		"bgp":  {"internet:12"},
 	} {
-		// A router that is alone in its process takes its leaks with it when it is stopped. A packed one cannot.
-		for _, pack := range []string{"--pack=false", "--pack"} {
-			t.Run(kind+"/"+pack, func(t *testing.T) {
-				t.Parallel()
-				endureChaos(t, up(t, args[0], slices.Concat(args[1:], []string{pack})...))
-			})
-		}
+		t.Run(kind, func(t *testing.T) {
+			t.Parallel()
+			endureChaos(t, up(t, args[0], args[1:]...))
+		})
+		// Memory is judged in a packed lab. A process for each router would take its leaks
+		// with it at every stop, and hold up to 4 MB of garbage according to its age.
+		t.Run(kind+" packed", func(t *testing.T) {
+			t.Parallel()
+			memory := endureChaos(t, up(t, args[0], slices.Concat(args[1:], []string{"--pack"})...))
+			if !*soak {
+				return // a short run ends before the heaps have their working size
+			}
+			if first, second := slices.Max(memory[:len(memory)/2]), slices.Max(memory[len(memory)/2:]); second > first*11/10 {
+				t.Errorf("memory grew from at most %d KiB in the first half to %d in the second", first, second)
+			}
+		})
 	}
 }
 
-// endureChaos plays bouts of chaos. Each leaves the lab as it was, so the readings between them compare.
-func endureChaos(t *testing.T, l testLab) {
+// endureChaos plays bouts of chaos, and returns the memory after each. A bout leaves the lab as it was.
+func endureChaos(t *testing.T, l testLab) (memory []int) {
 	steps, atFirst := rounds(12, 100), l.descriptors()
 	if atFirst == 0 {
 		t.Fatal("found no process of the lab")
 	}
-	var memory []int
 	for seed := range rounds(1, 20) {
 		result := decode[chaos.Result](l, "chaos", "--seed", strconv.Itoa(seed+1), "--steps", strconv.Itoa(steps), "-o", t.TempDir()+"/replay.yaml")
 		if !result.OK || result.Passed != steps {
@@ -66,12 +74,6 @@ func endureChaos(t *testing.T, l testLab) {
 		testenv.Eventually(t, fmt.Sprint("no more descriptors are open than the first ", atFirst), func() bool { return l.descriptors() <= atFirst })
 		memory = append(memory, l.memory())
 	}
-	// Logs fill, and Go collects no garbage below a heap of 4 MB, so only a long run can tell a leak.
-	if *soak {
-		t.Logf("%d descriptors; KiB after each bout: %v", atFirst, memory)
-		first, second := slices.Max(memory[:len(memory)/2]), slices.Max(memory[len(memory)/2:])
-		if second > first*6/5 {
-			t.Errorf("memory grew from at most %d KiB in the first half to %d in the second", first, second)
-		}
-	}
+	t.Logf("%d descriptors at first; KiB after each bout: %v", atFirst, memory)
+	return memory
 }
