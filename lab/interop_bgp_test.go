@@ -9,17 +9,13 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	"routelab/lab/internal/testenv"
 )
 
 func TestBGPInterop(t *testing.T) {
-	t.Parallel()
-	needPeers(t)
-	// The labs wait on their timers, so all run at once, whatever -parallel says.
-	var labs sync.WaitGroup
+	labs := crowdOfPeers(t)
 	defer labs.Wait()
 	for _, peer := range []string{"bird", "frr"} {
 		for _, c := range []cast{{ours, peer}, {peer, ours}, {peer, peer}} {

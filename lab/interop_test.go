@@ -61,14 +61,19 @@ func manyPrefixes(second int) string {
 	return strings.Join(prefixes, ", ")
 }
 
+// crowdOfPeers returns a group in which labs run all at once, whatever -parallel
+// says, as they wait on their timers. The test must not be a parallel one: starting
+// so many daemons leaves a test beside it too little CPU to keep its timeouts.
+func crowdOfPeers(t *testing.T) *sync.WaitGroup {
+	needPeers(t)
+	return new(sync.WaitGroup)
+}
+
 // TestInterop plays each scenario on a lab that mixes our router with a peer.
 // Every step waits until all the tables equal the reference. Where a peer plays
 // both parts, that tests the reference.
 func TestInterop(t *testing.T) {
-	t.Parallel()
-	needPeers(t)
-	// The labs wait on their timers, so all run at once, whatever -parallel says.
-	var labs sync.WaitGroup
+	labs := crowdOfPeers(t)
 	defer labs.Wait()
 	play := func(scenario, routing string, casts ...cast) {
 		for _, c := range casts {

@@ -6,7 +6,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	"routelab/lab/internal/testenv"
@@ -14,9 +13,7 @@ import (
 
 // TestDualStackInterop is TestInterop in both families at once.
 func TestDualStackInterop(t *testing.T) {
-	t.Parallel()
-	needPeers(t)
-	var labs sync.WaitGroup
+	labs := crowdOfPeers(t)
 	defer labs.Wait()
 	for _, peer := range []string{"bird", "frr"} {
 		for _, play := range [][2]string{{"links", "ospf"}, {"links", "rip"}, {"bgp", "ospf"}} {
