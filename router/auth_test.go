@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"routelab/router"
-	"routelab/router/internal/ospf/wire"
+	"routelab/router/internal/proto/ospf/wire"
 )
 
 var (

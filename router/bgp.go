@@ -4,9 +4,9 @@ import (
 	"net/netip"
 	"reflect"
 
-	"routelab/router/internal/bgp"
-	"routelab/router/internal/bgp/wire"
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto/bgp"
+	"routelab/router/internal/proto/bgp/wire"
 	"routelab/router/internal/rib"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"routelab/router"
-	"routelab/router/internal/ospf/wire"
+	"routelab/router/internal/proto/ospf/wire"
 )
 
 // twin returns the IPv6 address that stands for an IPv4 one in a dual-stack world.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"routelab/router"
-	"routelab/router/internal/ospf/wire"
+	"routelab/router/internal/proto/ospf/wire"
 )
 
 type plainNames struct{}

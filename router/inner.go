@@ -3,9 +3,9 @@ package router
 import (
 	"reflect"
 
-	"routelab/router/internal/ospf"
-	"routelab/router/internal/ospf/wire"
-	"routelab/router/internal/rip"
+	"routelab/router/internal/proto/ospf"
+	"routelab/router/internal/proto/ospf/wire"
+	"routelab/router/internal/proto/rip"
 )
 
 // configureInner starts, restarts or stops one family's OSPF and RIP.

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/rip"
+	"routelab/router/internal/proto/rip"
 )
 
 // tell gives a protocol its interfaces. A liar's distance vector claims the

@@ -5,10 +5,10 @@ import (
 	"slices"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/openflow/agent"
-	"routelab/router/internal/openflow/controller"
-	"routelab/router/internal/openflow/lldp"
-	"routelab/router/internal/openflow/wire"
+	"routelab/router/internal/proto/openflow/agent"
+	"routelab/router/internal/proto/openflow/controller"
+	"routelab/router/internal/proto/openflow/lldp"
+	"routelab/router/internal/proto/openflow/wire"
 )
 
 // The types of OpenFlow that cross the facade. Each is documented in package core.

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"routelab/router"
-	"routelab/router/internal/openflow/lldp"
-	"routelab/router/internal/openflow/wire"
+	"routelab/router/internal/proto/openflow/lldp"
+	"routelab/router/internal/proto/openflow/wire"
 )
 
 // switchboard is an agent or a controller with a connection to the test, which it has greeted.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"routelab/router"
-	"routelab/router/internal/ospf/wire"
+	"routelab/router/internal/proto/ospf/wire"
 )
 
 // inject hands to, which is on link 0 with from, an OSPFv3 LSA in from's name.

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/openflow/lldp"
-	"routelab/router/internal/ospf/wire"
-	"routelab/router/internal/rip"
+	"routelab/router/internal/proto/openflow/lldp"
+	"routelab/router/internal/proto/ospf/wire"
+	"routelab/router/internal/proto/rip"
 )
 
 // protocol is a protocol that is running, with the source of its routes.

@@ -18,11 +18,11 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/router/internal/bgp"
 	"routelab/router/internal/core"
-	"routelab/router/internal/openflow/controller"
-	"routelab/router/internal/ospf"
-	"routelab/router/internal/ospf/wire"
+	"routelab/router/internal/proto/bgp"
+	"routelab/router/internal/proto/openflow/controller"
+	"routelab/router/internal/proto/ospf"
+	"routelab/router/internal/proto/ospf/wire"
 	"routelab/router/internal/rib"
 )
 

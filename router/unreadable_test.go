@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"routelab/router"
-	"routelab/router/internal/ospf/wire"
+	"routelab/router/internal/proto/ospf/wire"
 )
 
 // rewriteLSAs lets a test change the LSAs of every update in place. Their checksums are then made right.

@@ -30,9 +30,9 @@ func TestTheExampleIsTheManuals(t *testing.T) {
 		t.Errorf("the default route goes via %v", via)
 	}
 	example, _ := os.ReadFile("routerd.yaml")
-	manual, _ := os.ReadFile("../../docs/routerd.md")
+	manual, _ := os.ReadFile("../../docs/reference/routerd.md")
 	if _, body, _ := strings.Cut(string(example), "\n"); !strings.Contains(string(manual), body) {
-		t.Error("docs/routerd.md does not show routerd.yaml as it is")
+		t.Error("docs/reference/routerd.md does not show routerd.yaml as it is")
 	}
 }
 

@@ -1,5 +1,5 @@
 // Command routerd runs the lab's router on the machine's own interfaces, from
-// a small YAML file. docs/routerd.md is its manual.
+// a small YAML file. docs/reference/routerd.md is its manual.
 //
 // file.go is the file's format and values.go its single values; the config files
 // turn it into a router's configuration; state_linux.go answers "routerd --state".

@@ -10,7 +10,7 @@ import (
 	"net/http/httptrace"
 	"time"
 
-	"routelab/lab/internal/control"
+	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 )
@@ -36,11 +36,11 @@ func (c Capture) Port(p *plan.Plan) (*plan.Port, error) {
 	var nodes [2]int
 	for i, name := range c.Nodes {
 		var err error
-		if nodes[i], err = control.Lookup(p.Topology, name); err != nil {
+		if nodes[i], err = engine.Lookup(p.Topology, name); err != nil {
 			return nil, err
 		}
 	}
-	span, err := control.FindLinks(p.Topology, nodes[0], nodes[1], c.Index)
+	span, err := engine.FindLinks(p.Topology, nodes[0], nodes[1], c.Index)
 	if err != nil {
 		return nil, err
 	}

@@ -1,7 +1,7 @@
 package api
 
 import (
-	"routelab/lab/internal/control"
+	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
@@ -19,7 +19,7 @@ func (c Capture) managementPort(p *plan.Plan) (*plan.Port, error) {
 	if name == "" {
 		return plan.AllStationPorts(), nil
 	}
-	node, err := control.Lookup(p.Topology, name)
+	node, err := engine.Lookup(p.Topology, name)
 	if err != nil {
 		return nil, err
 	}

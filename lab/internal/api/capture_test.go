@@ -12,11 +12,11 @@ import (
 
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/testenv"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 )
 
 func TestAnEndedCaptureGetsItsLastFrames(t *testing.T) {
-	p := testenv.Must(plan.New(testenv.Must(topology.Parse("pair.yaml", []byte("links: [a b]")))))
+	p := testenv.Must(plan.New(testenv.Must(file.Parse("pair.yaml", []byte("links: [a b]")))))
 	late := func(ctx context.Context, _ *plan.Port, ready func(), deliver func(time.Time, []byte)) error {
 		ready()
 		<-ctx.Done()

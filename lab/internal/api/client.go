@@ -10,7 +10,7 @@ import (
 	"net/http"
 	"net/url"
 
-	"routelab/lab/internal/control"
+	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/topology"
 )
@@ -20,7 +20,7 @@ type Client struct {
 	http *http.Client
 }
 
-var _ control.Lab = (*Client)(nil)
+var _ engine.Lab = (*Client)(nil)
 
 // NewClient returns a client of the lab that listens on socket. It connects on first use.
 func NewClient(socket string) *Client {
@@ -36,69 +36,69 @@ func (c *Client) Topology(ctx context.Context) (*topology.Topology, error) {
 }
 
 // Status implements control.Lab.
-func (c *Client) Status(ctx context.Context) (control.Status, error) {
-	return call[control.Status](ctx, c, http.MethodGet, "status", nil)
+func (c *Client) Status(ctx context.Context) (engine.Status, error) {
+	return call[engine.Status](ctx, c, http.MethodGet, "status", nil)
 }
 
 // Change implements control.Lab.
-func (c *Client) Change(ctx context.Context, change control.Change) (control.Changed, error) {
-	return call[control.Changed](ctx, c, http.MethodPost, "change", change)
+func (c *Client) Change(ctx context.Context, change engine.Change) (engine.Changed, error) {
+	return call[engine.Changed](ctx, c, http.MethodPost, "change", change)
 }
 
 // Check implements control.Lab.
-func (c *Client) Check(ctx context.Context) (control.Check, error) {
-	return call[control.Check](ctx, c, http.MethodGet, "check", nil)
+func (c *Client) Check(ctx context.Context) (engine.Check, error) {
+	return call[engine.Check](ctx, c, http.MethodGet, "check", nil)
 }
 
 // Wait implements control.Lab.
-func (c *Client) Wait(ctx context.Context, wait control.Wait) (control.Settling, error) {
-	return call[control.Settling](ctx, c, http.MethodPost, "wait", wait)
+func (c *Client) Wait(ctx context.Context, wait engine.Wait) (engine.Settling, error) {
+	return call[engine.Settling](ctx, c, http.MethodPost, "wait", wait)
 }
 
 // Expect implements control.Lab.
-func (c *Client) Expect(ctx context.Context, expectation control.Expectation) (control.Verdict, error) {
-	return call[control.Verdict](ctx, c, http.MethodPost, "expect", expectation)
+func (c *Client) Expect(ctx context.Context, expectation engine.Expectation) (engine.Verdict, error) {
+	return call[engine.Verdict](ctx, c, http.MethodPost, "expect", expectation)
 }
 
 // Traffic implements control.Lab.
-func (c *Client) Traffic(ctx context.Context, traffic control.Traffic) (control.Traffic, error) {
-	return call[control.Traffic](ctx, c, http.MethodPost, "traffic", traffic)
+func (c *Client) Traffic(ctx context.Context, traffic engine.Traffic) (engine.Traffic, error) {
+	return call[engine.Traffic](ctx, c, http.MethodPost, "traffic", traffic)
 }
 
 // Watch implements control.Lab.
-func (c *Client) Watch(ctx context.Context, watch control.Watch) (control.Watched, error) {
-	return call[control.Watched](ctx, c, http.MethodPost, "watch", watch)
+func (c *Client) Watch(ctx context.Context, watch engine.Watch) (engine.Watched, error) {
+	return call[engine.Watched](ctx, c, http.MethodPost, "watch", watch)
 }
 
 // Routes implements control.Lab.
-func (c *Client) Routes(ctx context.Context, node string) (control.Routes, error) {
-	return call[control.Routes](ctx, c, http.MethodGet, "routes?node="+url.QueryEscape(node), nil)
+func (c *Client) Routes(ctx context.Context, node string) (engine.Routes, error) {
+	return call[engine.Routes](ctx, c, http.MethodGet, "routes?node="+url.QueryEscape(node), nil)
 }
 
 // Inspect implements control.Lab.
-func (c *Client) Inspect(ctx context.Context, node string, topic control.Topic) (control.Inspection, error) {
+func (c *Client) Inspect(ctx context.Context, node string, topic engine.Topic) (engine.Inspection, error) {
 	path := "show/" + url.PathEscape(string(topic)) + "?node=" + url.QueryEscape(node)
-	return call[control.Inspection](ctx, c, http.MethodGet, path, nil)
+	return call[engine.Inspection](ctx, c, http.MethodGet, path, nil)
 }
 
 // Log implements control.Lab.
-func (c *Client) Log(ctx context.Context, node string) (control.Log, error) {
-	return call[control.Log](ctx, c, http.MethodGet, "log?node="+url.QueryEscape(node), nil)
+func (c *Client) Log(ctx context.Context, node string) (engine.Log, error) {
+	return call[engine.Log](ctx, c, http.MethodGet, "log?node="+url.QueryEscape(node), nil)
 }
 
 // Ping implements control.Lab.
-func (c *Client) Ping(ctx context.Context, ping control.Ping) (control.Pinged, error) {
-	return call[control.Pinged](ctx, c, http.MethodPost, "ping", ping)
+func (c *Client) Ping(ctx context.Context, ping engine.Ping) (engine.Pinged, error) {
+	return call[engine.Pinged](ctx, c, http.MethodPost, "ping", ping)
 }
 
 // PingAll implements control.Lab.
-func (c *Client) PingAll(ctx context.Context, pings control.Pings) (control.Matrix, error) {
-	return call[control.Matrix](ctx, c, http.MethodPost, "ping-all", pings)
+func (c *Client) PingAll(ctx context.Context, pings engine.Pings) (engine.Matrix, error) {
+	return call[engine.Matrix](ctx, c, http.MethodPost, "ping-all", pings)
 }
 
 // Trace implements control.Lab.
-func (c *Client) Trace(ctx context.Context, trace control.Trace) (control.Traced, error) {
-	return call[control.Traced](ctx, c, http.MethodPost, "trace", trace)
+func (c *Client) Trace(ctx context.Context, trace engine.Trace) (engine.Traced, error) {
+	return call[engine.Traced](ctx, c, http.MethodPost, "trace", trace)
 }
 
 func call[Result any](ctx context.Context, c *Client, method, path string, request any) (result Result, err error) {

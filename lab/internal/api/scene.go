@@ -11,24 +11,24 @@ import (
 	"sync"
 	"time"
 
-	"routelab/lab/internal/control"
+	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/scene"
+	"routelab/lab/internal/web/feed"
 )
 
 // patience is how long a viewer may refuse a frame before its stream is ended.
 const patience = 30 * time.Second
 
 // Watched serves a lab in the kernel: all that Handler does, and what the web page needs besides.
-func Watched(live *scene.Live, tap Tap) http.Handler {
+func Watched(live *feed.Live, tap Tap) http.Handler {
 	mux := sceneHandler(live.Scene, tap)
 	mux.Handle("GET /v1/events", serveEvents(live.Frames))
 	return mux
 }
 
 // Simulated serves a simulation, one request at a time.
-func Simulated(s *scene.Simulation) http.Handler {
+func Simulated(s *feed.Simulation) http.Handler {
 	noTap := func(context.Context, *plan.Port, func(), func(time.Time, []byte)) error {
 		return exit.Errorf(exit.Unsupported, `a simulation has no interface to listen on; "lab sim --pcap" saves its packets`)
 	}
@@ -40,7 +40,7 @@ func Simulated(s *scene.Simulation) http.Handler {
 		defer mu.Unlock()
 		mux := sceneHandler(s.Scene, noTap) // a fresh start replaces the scene
 		mux.Handle("POST /v1/step", command(s.Step))
-		mux.Handle("POST /v1/change", command(func(ctx context.Context, change control.Change) (control.Changed, error) {
+		mux.Handle("POST /v1/change", command(func(ctx context.Context, change engine.Change) (engine.Changed, error) {
 			changed, err := s.Lab.Change(ctx, change)
 			if err == nil {
 				s.Close() // the file's steps were written for a network that nobody else touches
@@ -55,14 +55,14 @@ func Simulated(s *scene.Simulation) http.Handler {
 	return outer
 }
 
-func sceneHandler(s scene.Scene, tap Tap) *http.ServeMux {
+func sceneHandler(s feed.Scene, tap Tap) *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.Handle("/", Handler(s.Plan, s.Lab, tap))
-	mux.Handle("GET /v1/map", answer(func(*http.Request) (scene.Map, error) { return s.Map(), nil }))
-	mux.Handle("GET /v1/view", answer(func(r *http.Request) (scene.View, error) {
+	mux.Handle("GET /v1/map", answer(func(*http.Request) (feed.Map, error) { return s.Map(), nil }))
+	mux.Handle("GET /v1/view", answer(func(r *http.Request) (feed.View, error) {
 		return s.View(r.Context(), r.URL.Query().Get("node"), r.URL.Query().Get("topic"))
 	}))
-	mux.Handle("GET /v1/paths", answer(func(r *http.Request) (control.Forwarding, error) {
+	mux.Handle("GET /v1/paths", answer(func(r *http.Request) (engine.Forwarding, error) {
 		return s.Lab.Paths(r.URL.Query().Get("from"), r.URL.Query().Get("to"))
 	}))
 	mux.Handle("GET /v1/explain/dijkstra", ofNode(s.Dijkstra))
@@ -71,7 +71,7 @@ func sceneHandler(s scene.Scene, tap Tap) *http.ServeMux {
 }
 
 // serveEvents sends each frame as a server-sent event.
-func serveEvents(join func() (<-chan scene.Frame, func(), error)) http.HandlerFunc {
+func serveEvents(join func() (<-chan feed.Frame, func(), error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		frames, leave, err := join()
 		if err != nil {

@@ -9,7 +9,7 @@ import (
 	"io"
 	"net/http"
 
-	"routelab/lab/internal/control"
+	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 )
@@ -24,15 +24,15 @@ type failure struct {
 }
 
 // Handler serves the lab of a plan, and the frames that tap sees.
-func Handler(p *plan.Plan, lab control.Lab, tap Tap) http.Handler {
+func Handler(p *plan.Plan, lab engine.Lab, tap Tap) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /v1/topology", query(lab.Topology))
 	mux.Handle("GET /v1/status", query(lab.Status))
 	mux.Handle("GET /v1/check", query(lab.Check))
 	mux.Handle("GET /v1/routes", ofNode(lab.Routes))
 	mux.Handle("GET /v1/log", ofNode(lab.Log))
-	mux.Handle("GET /v1/show/{topic}", answer(func(r *http.Request) (control.Inspection, error) {
-		return lab.Inspect(r.Context(), r.URL.Query().Get("node"), control.Topic(r.PathValue("topic")))
+	mux.Handle("GET /v1/show/{topic}", answer(func(r *http.Request) (engine.Inspection, error) {
+		return lab.Inspect(r.Context(), r.URL.Query().Get("node"), engine.Topic(r.PathValue("topic")))
 	}))
 	mux.Handle("POST /v1/change", command(lab.Change))
 	mux.Handle("POST /v1/wait", command(lab.Wait))

@@ -12,8 +12,8 @@ import (
 	"golang.org/x/term"
 
 	"routelab/lab/internal/api"
-	"routelab/lab/internal/capture"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/packet/capture"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/text"
 )

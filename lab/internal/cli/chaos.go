@@ -8,14 +8,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/chaos"
-	"routelab/lab/internal/control"
+	"routelab/lab/internal/analysis/chaos"
+	"routelab/lab/internal/backend/sim"
+	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/export"
-	"routelab/lab/internal/scenario"
-	"routelab/lab/internal/sim"
+	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 )
 
 // havoc holds the flags of lab chaos.
@@ -53,7 +53,7 @@ func chaosCommand() *cobra.Command {
 			return exit.Errorf(exit.BadInput, "--steps takes a number from 1, not %d", h.chaos.Steps)
 		case len(args) == 1:
 			return h.onNewLab(cmd, args[0], *overrides)
-		case h.simulated || *overrides != topology.Overrides{}:
+		case h.simulated || *overrides != file.Overrides{}:
 			return exit.Errorf(exit.BadInput, `those flags are for a new lab: name a topology, as in "lab chaos dijkstra --sim"`)
 		}
 		lab, err := connect(cmd)
@@ -65,14 +65,14 @@ func chaosCommand() *cobra.Command {
 	return cmd
 }
 
-func (h havoc) onNewLab(cmd *cobra.Command, arg string, overrides topology.Overrides) error {
+func (h havoc) onNewLab(cmd *cobra.Command, arg string, overrides file.Overrides) error {
 	overrides.Simulated = h.simulated
 	b, err := load(cmd, arg, overrides)
 	if err != nil {
 		return err
 	}
 	if h.simulated {
-		return h.wreak(cmd, control.New(b.Plan, sim.New(b.Plan, sim.Options{Seed: h.chaos.Seed})))
+		return h.wreak(cmd, engine.New(b.Plan, sim.New(b.Plan, sim.Options{Seed: h.chaos.Seed})))
 	}
 	handle, lab, err := h.start(cmd, b)
 	if err != nil {
@@ -82,10 +82,10 @@ func (h havoc) onNewLab(cmd *cobra.Command, arg string, overrides topology.Overr
 	return cmp.Or(remove(cmd, handle), err)
 }
 
-func (h havoc) wreak(cmd *cobra.Command, lab control.Lab) (err error) {
+func (h havoc) wreak(cmd *cobra.Command, lab engine.Lab) (err error) {
 	if h.chaos.Wait = h.wait; !wantsJSON(cmd) {
 		w, width := text.NewWriter(cmd.OutOrStdout()), len(fmt.Sprint(h.chaos.Steps))
-		h.chaos.Each = func(number int, step string, settling control.Settling) {
+		h.chaos.Each = func(number int, step string, settling engine.Settling) {
 			w.Line("%s  %-36s %s", w.Dim(fmt.Sprintf("%*d", width, number)), step, w.Dim(fmt.Sprintf("%8s", text.Duration(settling.Took))))
 		}
 	}
@@ -102,7 +102,7 @@ func (h havoc) wreak(cmd *cobra.Command, lab control.Lab) (err error) {
 // save writes the replay. If the place is bad it uses the temporary directory: the failure may not come again.
 func (h havoc) save(replay *topology.Topology) (path string, err error) {
 	name := fmt.Sprintf("chaos-%s-%d", replay.Name, h.chaos.Seed)
-	data := append(fmt.Appendf(nil, "# Found by lab chaos --seed %d. Replay it with lab run or lab sim.\n", h.chaos.Seed), export.YAML(replay)...)
+	data := append(fmt.Appendf(nil, "# Found by lab chaos --seed %d. Replay it with lab run or lab sim.\n", h.chaos.Seed), file.YAML(replay)...)
 	if path = cmp.Or(h.output, name+".yaml"); os.WriteFile(path, data, 0o666) == nil {
 		return path, nil
 	}
@@ -120,7 +120,7 @@ func (r chaosResult) print(w *text.Writer) {
 		return
 	}
 	w.Verdict(false, "After %s, the tables did not come right after: %s", text.Count(r.Passed, "good step"), w.Bold(r.Failed))
-	scenario.WaitReport(*r.Settling).Print(w.Indented())
+	steps.WaitReport(*r.Settling).Print(w.Indented())
 	if r.File != "" {
 		w.Line("To replay it: %s", w.Accent("lab run "+r.File))
 	}

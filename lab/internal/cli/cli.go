@@ -18,9 +18,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/scenario"
-	"routelab/lab/internal/suggest"
+	"routelab/lab/internal/steps"
 	"routelab/lab/internal/supervisor"
+	"routelab/lab/internal/text"
 )
 
 // The groups of commands in the help.
@@ -86,7 +86,7 @@ func Root() *cobra.Command {
 	})
 	root.PersistentFlags().String("lab", "", "act on the lab with this `NAME` (default $LAB, or the only one that is up)")
 	_ = root.RegisterFlagCompletionFunc("lab", completeLabs)
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return scenario.FlagError(cmd.Flags(), err) })
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return steps.FlagError(cmd.Flags(), err) })
 	root.AddGroup(
 		&cobra.Group{ID: groupLabs, Title: "Start and remove labs:"},
 		&cobra.Group{ID: groupLook, Title: "Look inside:"},
@@ -94,9 +94,9 @@ func Root() *cobra.Command {
 		&cobra.Group{ID: groupFiles, Title: "Topologies:"},
 	)
 	addTo(root, groupLabs, runCommand(), simCommand(), explainCommand(), compareCommand(), upCommand(), downCommand(), listCommand())
-	addTo(root, groupLook, verbCommands(scenario.Observations())...)
+	addTo(root, groupLook, verbCommands(steps.Observations())...)
 	addTo(root, groupLook, webCommand(), captureCommand(), execCommand(), shellCommand())
-	addTo(root, groupFault, verbCommands(scenario.Experiments())...)
+	addTo(root, groupFault, verbCommands(steps.Experiments())...)
 	addTo(root, groupFault, chaosCommand())
 	addTo(root, groupFiles, examplesCommand(), validateCommand(), convertCommand(), drawCommand(), schemaCommand())
 	root.AddCommand(doctorCommand(), versionCommand())
@@ -128,7 +128,7 @@ func family(cmd *cobra.Command) *cobra.Command {
 		}
 		switch {
 		case len(args) > 0:
-			return exit.Errorf(exit.BadInput, "%q is no command; %s", cmd.CommandPath()+" "+args[0], suggest.Hint(args[0], known))
+			return exit.Errorf(exit.BadInput, "%q is no command; %s", cmd.CommandPath()+" "+args[0], text.Hint(args[0], known))
 		case cmd.HasParent():
 			return exit.Errorf(exit.BadInput, "a word is missing after %q: choose from %s", cmd.CommandPath(), strings.Join(known, ", "))
 		}
@@ -141,6 +141,6 @@ func family(cmd *cobra.Command) *cobra.Command {
 func arguments(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		_, names, _ := strings.Cut(cmd.Use, " ")
-		return scenario.Verb{Args: names, Min: least, Max: most}.CheckArgs(cmd.CommandPath(), args)
+		return steps.Verb{Args: names, Min: least, Max: most}.CheckArgs(cmd.CommandPath(), args)
 	}
 }

@@ -8,11 +8,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/compare"
+	"routelab/lab/internal/analysis/compare"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 )
 
 // comparison holds the flags of lab compare.
@@ -40,7 +41,7 @@ func compareCommand() *cobra.Command {
 	flags.BoolVar(&c.sweep, "sweep", false, "run a generator at growing sizes, up to its own if it has one")
 	flags.IntSliceVar(&c.sizes, "sizes", nil, "sweep over this `LIST` of sizes, such as 4,8,16")
 	flags.StringVarP(&c.plot, "output", "o", "", "plot the sweep in `FILE`, as SVG")
-	scenario.TimeoutFlag(flags, &c.options.Timeout)
+	steps.TimeoutFlag(flags, &c.options.Timeout)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		switch {
 		case overrides.Routing != "":
@@ -55,8 +56,8 @@ func compareCommand() *cobra.Command {
 	return cmd
 }
 
-func (c comparison) run(cmd *cobra.Command, arg string, overrides topology.Overrides) error {
-	t, err := topology.Load(arg, overrides)
+func (c comparison) run(cmd *cobra.Command, arg string, overrides file.Overrides) error {
+	t, err := file.Load(arg, overrides)
 	if err != nil {
 		return err
 	}
@@ -75,7 +76,7 @@ func (c comparison) run(cmd *cobra.Command, arg string, overrides topology.Overr
 	}{result.Converged(), c.options, result}, func(w *text.Writer) { result.Print(w, c.options) }))
 }
 
-func (c comparison) runSweep(cmd *cobra.Command, arg string, overrides topology.Overrides) error {
+func (c comparison) runSweep(cmd *cobra.Command, arg string, overrides file.Overrides) error {
 	if c.plot != "" && !strings.EqualFold(filepath.Ext(c.plot), ".svg") {
 		return exit.Errorf(exit.BadInput, "the plot is an SVG image; give -o a name that ends in .svg, not %q", c.plot)
 	}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/labdir"
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/topofiles"
 )
 
@@ -27,7 +27,7 @@ func completeNodes(count int) cobra.CompletionFunc {
 }
 
 func completeLabs(*cobra.Command, []string, string) (names []string, _ cobra.ShellCompDirective) {
-	labs, _ := labdir.List()
+	labs, _ := statedir.List()
 	for _, lab := range labs {
 		names = append(names, lab.Name)
 	}

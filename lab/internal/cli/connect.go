@@ -10,8 +10,7 @@ import (
 
 	"routelab/lab/internal/api"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/labdir"
-	"routelab/lab/internal/suggest"
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 )
@@ -40,7 +39,7 @@ func connect(cmd *cobra.Command) (connection, error) {
 }
 
 func clientOf(name string) (*api.Client, error) {
-	socket, err := labdir.Socket(name)
+	socket, err := statedir.Socket(name)
 	return api.NewClient(socket), err
 }
 
@@ -52,13 +51,13 @@ func namedLab(cmd *cobra.Command) string {
 
 // chooseLab finds the lab with this name or, for "", the only one. A dead lab
 // is chosen unnamed only when none is alive.
-func chooseLab(name string) (labdir.Info, error) {
-	labs, err := labdir.List()
+func chooseLab(name string) (statedir.Info, error) {
+	labs, err := statedir.List()
 	if err != nil {
-		return labdir.Info{}, err
+		return statedir.Info{}, err
 	}
-	if name == "" && slices.ContainsFunc(labs, func(lab labdir.Info) bool { return lab.Alive }) {
-		labs = slices.DeleteFunc(labs, func(lab labdir.Info) bool { return !lab.Alive })
+	if name == "" && slices.ContainsFunc(labs, func(lab statedir.Info) bool { return lab.Alive }) {
+		labs = slices.DeleteFunc(labs, func(lab statedir.Info) bool { return !lab.Alive })
 	}
 	var names []string
 	for _, lab := range labs {
@@ -75,9 +74,9 @@ func chooseLab(name string) (labdir.Info, error) {
 	case len(labs) == 0:
 		err = exit.Errorf(exit.BadInput, "no lab named %q is up, nor any other%s", name, otherUsers())
 	default:
-		err = exit.Errorf(exit.BadInput, "no lab named %q is up; %s", name, suggest.Hint(name, names))
+		err = exit.Errorf(exit.BadInput, "no lab named %q is up; %s", name, text.Hint(name, names))
 	}
-	return labdir.Info{}, err
+	return statedir.Info{}, err
 }
 
 // otherUsers explains the commonest reason for a lab that seems to have vanished.

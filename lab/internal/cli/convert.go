@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/export"
-	"routelab/lab/internal/suggest"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology/file"
 )
 
 func convertCommand() *cobra.Command {
@@ -34,7 +34,7 @@ func convertCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if lost := export.Beyond(b.Topology); !format.Whole && len(lost) > 0 {
+		if lost := file.Beyond(b.Topology); !format.Whole && len(lost) > 0 {
 			note(cmd, "note: %s holds only the graph, so this is left out: %s", format.Name, strings.Join(lost, ", "))
 		}
 		return deliver(cmd, format.Write(b.Topology), *output, args[0])
@@ -43,23 +43,23 @@ func convertCommand() *cobra.Command {
 }
 
 func formatNames() (names []string) {
-	for _, format := range export.Formats() {
+	for _, format := range file.Formats() {
 		names = append(names, format.Name)
 	}
 	return names
 }
 
-func chooseFormat(to, output string) (export.Format, error) {
+func chooseFormat(to, output string) (file.Format, error) {
 	to, extension := strings.ToLower(to), strings.ToLower(filepath.Ext(output))
-	for _, format := range export.Formats() {
+	for _, format := range file.Formats() {
 		if slices.Contains(format.Extensions, "."+to) || to == "" && (extension == "" || slices.Contains(format.Extensions, extension)) {
 			return format, nil
 		}
 	}
 	if to == "" {
-		return export.Format{}, exit.Errorf(exit.BadInput, "no format is written as %q; add --to, and %s", extension, suggest.Hint("", formatNames()))
+		return file.Format{}, exit.Errorf(exit.BadInput, "no format is written as %q; add --to, and %s", extension, text.Hint("", formatNames()))
 	}
-	return export.Format{}, exit.Errorf(exit.BadInput, "cannot convert to %q; %s", to, suggest.Hint(to, formatNames()))
+	return file.Format{}, exit.Errorf(exit.BadInput, "cannot convert to %q; %s", to, text.Hint(to, formatNames()))
 }
 
 func schemaCommand() *cobra.Command {
@@ -71,6 +71,6 @@ func schemaCommand() *cobra.Command {
 	}
 	output := takesOutput(cmd)
 	cmd.Flags().Bool("json", false, "changes nothing: the schema is JSON")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return deliver(cmd, export.Schema(), *output, "") }
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return deliver(cmd, file.Schema(), *output, "") }
 	return cmd
 }

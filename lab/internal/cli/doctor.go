@@ -3,8 +3,8 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/doctor"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/supervisor/doctor"
 )
 
 func doctorCommand() *cobra.Command {

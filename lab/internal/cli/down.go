@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/labdir"
 	"routelab/lab/internal/supervisor"
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
 )
 
@@ -46,42 +46,42 @@ func downCommand() *cobra.Command {
 	return cmd
 }
 
-func labsToRemove(cmd *cobra.Command, args []string, all bool) ([]labdir.Info, error) {
+func labsToRemove(cmd *cobra.Command, args []string, all bool) ([]statedir.Info, error) {
 	flag, _ := cmd.Flags().GetString("lab")
 	name := namedLab(cmd)
 	switch {
 	case all && (len(args) > 0 || flag != ""):
 		return nil, exit.Errorf(exit.BadInput, "give a lab's name or --all, not both")
 	case all:
-		return labdir.List()
+		return statedir.List()
 	case len(args) == 1 && (args[0] == "" || flag != "" && flag != args[0]):
 		return nil, exit.Errorf(exit.BadInput, `name one lab, as in "lab down dijkstra"`)
 	case len(args) == 1:
 		name = args[0]
 	case name == "":
 		// With nothing named and nothing up, what was asked for already holds.
-		if labs, err := labdir.List(); len(labs) == 0 {
+		if labs, err := statedir.List(); len(labs) == 0 {
 			return nil, err
 		}
 	}
 	lab, err := chooseLab(name)
-	return []labdir.Info{lab}, err
+	return []statedir.Info{lab}, err
 }
 
 func listCommand() *cobra.Command {
 	return withJSON(&cobra.Command{
 		Use: "list", Short: "List this user's labs", Args: arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			labs, err := labdir.List()
+			labs, err := statedir.List()
 			if err != nil {
 				return err
 			}
-			return report(cmd, append([]labdir.Info{}, labs...), func(w *text.Writer) { printLabs(w, labs) })
+			return report(cmd, append([]statedir.Info{}, labs...), func(w *text.Writer) { printLabs(w, labs) })
 		},
 	})
 }
 
-func printLabs(w *text.Writer, labs []labdir.Info) {
+func printLabs(w *text.Writer, labs []statedir.Info) {
 	if len(labs) == 0 {
 		w.Line("No lab is up.")
 		return

@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/draw"
+	"routelab/lab/internal/draw/layout"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/layout"
 	"routelab/lab/internal/topology"
 )
 

@@ -6,7 +6,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/suggest"
 	"routelab/lab/internal/text"
 	"routelab/topofiles"
 )
@@ -37,7 +36,7 @@ func printExample(cmd *cobra.Command, name string) error {
 		for _, example := range topofiles.List() {
 			names = append(names, example.Name)
 		}
-		return exit.Errorf(exit.BadInput, "there is no example %q; %s", name, suggest.Hint(name, names))
+		return exit.Errorf(exit.BadInput, "there is no example %q; %s", name, text.Hint(name, names))
 	}
 	return report(cmd, map[string]string{"name": name, "file": string(file)}, func(w *text.Writer) {
 		w.Line("%s", strings.TrimSuffix(string(file), "\n"))

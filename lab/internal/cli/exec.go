@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/control"
+	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/supervisor"
 )
@@ -44,7 +44,7 @@ func runIn(cmd *cobra.Command, name string, argv []string) error {
 		return err
 	}
 	if !lab.topology.IsStation(name) {
-		if _, err := control.Lookup(lab.topology, name); err != nil {
+		if _, err := engine.Lookup(lab.topology, name); err != nil {
 			return err
 		}
 	}

@@ -8,11 +8,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"routelab/lab/internal/analysis/explain"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/explain"
-	"routelab/lab/internal/suggest"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 )
 
 // explanation is a result of package explain.
@@ -35,21 +35,21 @@ func explainDijkstraCommand() *cobra.Command {
 		Args: arguments(1, 2),
 	}
 	areaFlag := cmd.Flags().String("area", "", "explain the area with this `ID` (default the router's lowest)")
-	return explains(cmd, func(args []string, overrides topology.Overrides) (explanation, error) {
+	return explains(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
 		area, err := parseArea(*areaFlag)
 		if err != nil {
 			return nil, err
 		}
 		if len(args) == 1 {
 			lab, err := connect(cmd)
-			switch isTopology := topology.Exists(args[0]); {
+			switch isTopology := file.Exists(args[0]); {
 			case err == nil && (!isTopology || lab.has(args[0])):
 				return explain.AskDijkstra(cmd.Context(), lab, args[0], area)
 			case !isTopology:
 				return nil, exit.Errorf(exit.StatusOf(err), "%w\nTo simulate instead, name a topology and a router: \"lab explain dijkstra dijkstra u\"", err)
 			}
 		}
-		t, err := topology.Load(args[0], overrides)
+		t, err := file.Load(args[0], overrides)
 		if err != nil {
 			return nil, err
 		}
@@ -89,8 +89,8 @@ func explainVectorsCommand() *cobra.Command {
 			"show the vectors of all routers or of one.\n\n" + aboutTopo,
 		Args: arguments(1, 2),
 	}
-	return explains(cmd, func(args []string, overrides topology.Overrides) (explanation, error) {
-		t, err := topology.Load(args[0], overrides)
+	return explains(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
+		t, err := file.Load(args[0], overrides)
 		if err != nil {
 			return nil, err
 		}
@@ -104,8 +104,8 @@ func explainBroadcastCommand() *cobra.Command {
 		Long: "Follow one packet from NODE, by default the first router, to every other, in three ways.\n\n" + aboutTopo,
 		Args: arguments(1, 2),
 	}
-	return explains(cmd, func(args []string, overrides topology.Overrides) (explanation, error) {
-		t, err := topology.Load(args[0], overrides)
+	return explains(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
+		t, err := file.Load(args[0], overrides)
 		if err != nil {
 			return nil, err
 		}
@@ -114,7 +114,7 @@ func explainBroadcastCommand() *cobra.Command {
 }
 
 // explains gives a command the flags and the output that all explanations share.
-func explains(cmd *cobra.Command, work func(args []string, overrides topology.Overrides) (explanation, error)) *cobra.Command {
+func explains(cmd *cobra.Command, work func(args []string, overrides file.Overrides) (explanation, error)) *cobra.Command {
 	overrides, flags := takesTopology(withJSON(cmd)), cmd.Flags()
 	flags.Lookup("routing").Hidden, flags.Lookup("name").Hidden = true, true
 	format := flags.String("format", "text", "write in `FORMAT`: text, markdown or latex")
@@ -122,7 +122,7 @@ func explains(cmd *cobra.Command, work func(args []string, overrides topology.Ov
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		switch {
 		case !slices.Contains(explain.Formats(), *format):
-			return exit.Errorf(exit.BadInput, "%q is no format; %s", *format, suggest.Hint(*format, explain.Formats()))
+			return exit.Errorf(exit.BadInput, "%q is no format; %s", *format, text.Hint(*format, explain.Formats()))
 		case wantsJSON(cmd) && flags.Changed("format"):
 			return exit.Errorf(exit.BadInput, "give either --json or --format")
 		case overrides.Routing != "" && cmd.Name() != "bgp" && overrides.Routing != map[string]string{"dijkstra": "ospf", "dv": "dv"}[cmd.Name()]:

@@ -3,9 +3,9 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
+	"routelab/lab/internal/analysis/explain"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/explain"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 )
 
 func explainBGPCommand() *cobra.Command {
@@ -16,7 +16,7 @@ func explainBGPCommand() *cobra.Command {
 		Example: "  lab explain bgp hot-potato 1d x",
 		Args:    arguments(2, 3),
 	}
-	return explains(cmd, func(args []string, overrides topology.Overrides) (explanation, error) {
+	return explains(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
 		if len(args) == 2 {
 			lab, err := connect(cmd)
 			if err != nil {
@@ -24,7 +24,7 @@ func explainBGPCommand() *cobra.Command {
 			}
 			return explain.AskDecision(cmd.Context(), lab, args[0], args[1])
 		}
-		t, err := topology.Load(args[0], overrides)
+		t, err := file.Load(args[0], overrides)
 		if err != nil {
 			return nil, err
 		}

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/steps"
 )
 
 // grader saves the outcome of a run as JUnit XML. The nil grader saves nothing.
@@ -32,10 +32,10 @@ func newGrader(path string, b blueprint) (*grader, error) {
 }
 
 // save writes what was played, and passes on the error that cut it short.
-func (g *grader) save(transcript scenario.Transcript, cause error) error {
+func (g *grader) save(transcript steps.Transcript, cause error) error {
 	if g == nil {
 		return cause
 	}
-	grade := scenario.Grade{Name: g.lab.Topology.Name, Lines: g.lab.steps, Transcript: transcript, Took: time.Since(g.start), Err: cause}
+	grade := steps.Grade{Name: g.lab.Topology.Name, Lines: g.lab.steps, Transcript: transcript, Took: time.Since(g.start), Err: cause}
 	return errors.Join(cause, grade.WriteJUnit(g.file), g.file.Close())
 }

@@ -6,14 +6,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/control"
-	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/engine"
+	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
 )
 
 type runResult struct {
 	outline
-	scenario.Transcript
+	steps.Transcript
 }
 
 func runCommand() *cobra.Command {
@@ -48,7 +48,7 @@ func (l *launch) run(cmd *cobra.Command, w *text.Writer, b blueprint, introduce 
 	}
 	handle, lab, err := l.start(cmd, b)
 	if err != nil {
-		return grader.save(scenario.Transcript{}, err)
+		return grader.save(steps.Transcript{}, err)
 	}
 	introduce()
 	transcript, err := newPlayer(cmd, lab, w).Play(cmd.Context(), l.wait, b.steps)
@@ -69,6 +69,6 @@ func narrator(cmd *cobra.Command) *text.Writer {
 	return text.NewWriter(cmd.OutOrStdout())
 }
 
-func newPlayer(cmd *cobra.Command, lab control.Lab, w *text.Writer) scenario.Player {
-	return scenario.Player{Lab: lab, Out: w, Progress: func(doing string) func() { return progress(cmd, doing) }}
+func newPlayer(cmd *cobra.Command, lab engine.Lab, w *text.Writer) steps.Player {
+	return steps.Player{Lab: lab, Out: w, Progress: func(doing string) func() { return progress(cmd, doing) }}
 }

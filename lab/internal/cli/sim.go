@@ -6,11 +6,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/control"
+	"routelab/lab/internal/backend/sim"
+	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/scenario"
-	"routelab/lab/internal/sim"
+	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
 	"routelab/router"
 )
@@ -18,7 +18,7 @@ import (
 // simulation holds the flags of lab sim, and what it counts.
 type simulation struct {
 	options sim.Options
-	wait    control.Wait
+	wait    engine.Wait
 	pcap    string
 	html    string
 	linger  time.Duration
@@ -47,7 +47,7 @@ func simCommand() *cobra.Command {
 	cmd.Flags().StringVar(&s.pcap, "pcap", "", "save the routing packets of every link in `FILE`, for Wireshark")
 	cmd.Flags().StringVar(&s.html, "html", "", "save a page that replays the run in `FILE`")
 	cmd.Flags().DurationVar(&s.linger, "for", 0, "after the steps, let this much `TIME` pass and check again")
-	scenario.TimeoutFlag(cmd.Flags(), &s.wait.Timeout)
+	steps.TimeoutFlag(cmd.Flags(), &s.wait.Timeout)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		b, err := load(cmd, args[0], *overrides)
 		if err != nil {
@@ -83,9 +83,9 @@ func (s simulation) run(cmd *cobra.Command, b blueprint) error {
 		pace = ", in rounds of " + text.Duration(sim.Round)
 	}
 	w.Line("Simulation of %s: %s; seed %d%s.", w.Bold(b.Topology.Name), b.outline().describe(), s.options.Seed, pace)
-	player := newPlayer(cmd, control.New(b.Plan, net), w)
+	player := newPlayer(cmd, engine.New(b.Plan, net), w)
 	if s.linger > 0 {
-		b.steps = append(b.steps, scenario.Linger(s.linger, net.Advance))
+		b.steps = append(b.steps, steps.Linger(s.linger, net.Advance))
 	}
 	result.Transcript, err = player.Play(cmd.Context(), s.wait, b.steps)
 	if err := errors.Join(err, recorder.close(), w.Err()); err != nil {

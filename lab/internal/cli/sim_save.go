@@ -8,12 +8,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/capture"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/packet/capture"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/scene"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/web"
+	"routelab/lab/internal/web/feed"
 	"routelab/router"
 )
 
@@ -65,7 +65,7 @@ func (s simulation) saveReplay(cmd *cobra.Command, b blueprint) error {
 		return exit.Errorf(exit.BadInput, "the report goes to standard output: give --html the name of a file")
 	}
 	done := progress(cmd, "recording the replay")
-	recording, err := scene.Record(cmd.Context(), scene.Play{Plan: b.Plan, Options: s.options, Start: s.wait, Steps: b.steps, Linger: s.linger})
+	recording, err := feed.Record(cmd.Context(), feed.Play{Plan: b.Plan, Options: s.options, Start: s.wait, Steps: b.steps, Linger: s.linger})
 	if done(); err != nil {
 		return err
 	}

@@ -6,9 +6,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 	"routelab/router"
 )
 
@@ -20,12 +21,12 @@ const aboutTopo = "TOPO is a file, one of \"lab examples\", or a generator: line
 // blueprint is a topology that has passed every check short of being built.
 type blueprint struct {
 	*plan.Plan
-	steps []scenario.Line
+	steps []steps.Line
 }
 
 // takesTopology gives a command the flags that override a file, and returns their values.
-func takesTopology(cmd *cobra.Command) *topology.Overrides {
-	var o topology.Overrides
+func takesTopology(cmd *cobra.Command) *file.Overrides {
+	var o file.Overrides
 	cmd.Flags().StringVar(&o.Name, "name", "", "call the lab `NAME` (default the file's name)")
 	cmd.Flags().StringVar(&o.Routing, "routing", "", "route by `KIND`: ospf, rip, dv, static, sdn or none")
 	kinds := []string{"ospf", "rip", "dv", "static", "none"}
@@ -44,16 +45,16 @@ func takesTopology(cmd *cobra.Command) *topology.Overrides {
 }
 
 // load reads and checks a topology, and passes its notes on to the user.
-func load(cmd *cobra.Command, arg string, overrides topology.Overrides) (blueprint, error) {
+func load(cmd *cobra.Command, arg string, overrides file.Overrides) (blueprint, error) {
 	if overrides.Name == "" {
 		overrides.Name, _ = cmd.Flags().GetString("lab")
 	}
-	t, err := topology.Load(arg, overrides)
+	t, err := file.Load(arg, overrides)
 	if err != nil {
 		return blueprint{}, err
 	}
 	var b blueprint
-	if b.steps, err = scenario.Parse(t); err != nil {
+	if b.steps, err = steps.Parse(t); err != nil {
 		return blueprint{}, err
 	}
 	if b.Plan, err = plan.New(t); err != nil {

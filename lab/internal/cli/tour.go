@@ -7,9 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 )
 
 const tourExample = "dijkstra"
@@ -39,7 +40,7 @@ var tourNext = [][]string{
 }
 
 // tour shows what the lab does, on the textbook's graph.
-func (l *launch) tour(cmd *cobra.Command, w *text.Writer, overrides topology.Overrides) error {
+func (l *launch) tour(cmd *cobra.Command, w *text.Writer, overrides file.Overrides) error {
 	// The tour must work even while a lab of the example's name is up.
 	if _, err := chooseLab(tourExample); err == nil && overrides.Name == "" {
 		overrides.Name = fmt.Sprintf("tour%d", os.Getpid())
@@ -50,11 +51,11 @@ func (l *launch) tour(cmd *cobra.Command, w *text.Writer, overrides topology.Ove
 	}
 	b.steps = nil
 	for _, stop := range tourSteps {
-		parsed, err := scenario.ParseStep(b.Topology, stop.step)
+		parsed, err := steps.ParseStep(b.Topology, stop.step)
 		if err != nil {
 			return err
 		}
-		b.steps = append(b.steps, scenario.Line{Step: topology.Step{Text: stop.step}, Parsed: parsed, Caption: stop.caption})
+		b.steps = append(b.steps, steps.Line{Step: topology.Step{Text: stop.step}, Parsed: parsed, Caption: stop.caption})
 	}
 	if err := l.run(cmd, w, b, func() { introduceTour(w, b) }); err != nil {
 		return err

@@ -9,30 +9,30 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/api"
-	"routelab/lab/internal/control"
-	"routelab/lab/internal/live"
-	"routelab/lab/internal/manage"
+	"routelab/lab/internal/backend/linux"
+	"routelab/lab/internal/engine"
+	"routelab/lab/internal/mgmt"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/scenario"
-	"routelab/lab/internal/scene"
+	"routelab/lab/internal/steps"
 	"routelab/lab/internal/supervisor"
 	"routelab/lab/internal/text"
+	"routelab/lab/internal/web/feed"
 )
 
 // serve is what a lab's supervisor offers on its socket.
-func serve(ctx context.Context, p *plan.Plan, net *live.Network, dir string) (http.Handler, error) {
-	lab := control.New(p, net)
-	if err := manage.Start(ctx, p, net, lab, dir); err != nil {
+func serve(ctx context.Context, p *plan.Plan, net *linux.Network, dir string) (http.Handler, error) {
+	lab := engine.New(p, net)
+	if err := mgmt.Start(ctx, p, net, lab, dir); err != nil {
 		return nil, err
 	}
-	sniff := func() (scene.Sniffer, error) { return net.Sniff() }
-	return api.Watched(&scene.Live{Scene: scene.Scene{Plan: p, Lab: lab}, Sniff: sniff}, net.Capture), nil
+	sniff := func() (feed.Sniffer, error) { return net.Sniff() }
+	return api.Watched(&feed.Live{Scene: feed.Scene{Plan: p, Lab: lab}, Sniff: sniff}, net.Capture), nil
 }
 
 // launch holds the flags of the commands that build a lab.
 type launch struct {
 	options supervisor.Options
-	wait    control.Wait
+	wait    engine.Wait
 	// junit is the file for the report of a run, if any.
 	junit string
 }
@@ -40,7 +40,7 @@ type launch struct {
 func newLaunch(cmd *cobra.Command) *launch {
 	var l launch
 	cmd.Flags().BoolVar(&l.options.Pack, "pack", false, "host many routers in each process, as a lab of over 64 does")
-	scenario.TimeoutFlag(cmd.Flags(), &l.wait.Timeout)
+	steps.TimeoutFlag(cmd.Flags(), &l.wait.Timeout)
 	return &l
 }
 
@@ -66,8 +66,8 @@ func remove(cmd *cobra.Command, handle *supervisor.Handle) error {
 
 type upResult struct {
 	outline
-	Manage   []string          `json:"manage,omitempty"`
-	Settling *control.Settling `json:"settling,omitempty"`
+	Manage   []string         `json:"manage,omitempty"`
+	Settling *engine.Settling `json:"settling,omitempty"`
 }
 
 func upCommand() *cobra.Command {
@@ -120,7 +120,7 @@ func (r upResult) print(w *text.Writer) {
 		w.Line("NETCONF answers in the node mgmt, on port 830; $LAB_SSH_KEY there names the lab's key.")
 	}
 	if r.Settling != nil {
-		scenario.WaitReport(*r.Settling).Print(w)
+		steps.WaitReport(*r.Settling).Print(w)
 	}
 	if !r.up() {
 		w.Line("Lab %s is removed. With --no-wait it stays, for a closer look.", r.Name)

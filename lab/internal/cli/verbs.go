@@ -5,11 +5,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/scenario"
+	"routelab/lab/internal/steps"
 )
 
 // verbCommands makes a command of each verb.
-func verbCommands(verbs []scenario.Verb) []*cobra.Command {
+func verbCommands(verbs []steps.Verb) []*cobra.Command {
 	var commands []*cobra.Command
 	for _, verb := range verbs {
 		cmd := &cobra.Command{Use: strings.TrimSpace(verb.Name + " " + verb.Args), Short: verb.Short}
@@ -29,7 +29,7 @@ func verbCommands(verbs []scenario.Verb) []*cobra.Command {
 	return commands
 }
 
-func runVerb(cmd *cobra.Command, parse scenario.Parser, args []string) error {
+func runVerb(cmd *cobra.Command, parse steps.Parser, args []string) error {
 	lab, err := connect(cmd)
 	if err != nil {
 		return err

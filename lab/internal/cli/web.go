@@ -14,10 +14,10 @@ import (
 
 	"routelab/lab/internal/api"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/scene"
 	"routelab/lab/internal/text"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 	"routelab/lab/internal/web"
+	"routelab/lab/internal/web/feed"
 )
 
 // webAddress has the port that the Vagrantfile forwards.
@@ -26,8 +26,8 @@ const webAddress = "127.0.0.1:8089"
 type webOptions struct {
 	listen            string
 	simulated, noOpen bool
-	play              scene.Play
-	overrides         *topology.Overrides
+	play              feed.Play
+	overrides         *file.Overrides
 }
 
 func webCommand() *cobra.Command {
@@ -60,7 +60,7 @@ func (o *webOptions) lab(cmd *cobra.Command, args []string) (name string, lab ht
 		return "", nil, exit.Errorf(exit.BadInput, `--sim needs a topology, as in "lab web dijkstra --sim"`)
 	case !o.simulated && len(args) > 0:
 		return "", nil, exit.Errorf(exit.BadInput, `add --sim to simulate %[1]s, or run "lab up %[1]s" and then "lab web"`, args[0])
-	case !o.simulated && (*o.overrides != topology.Overrides{Simulated: true} || cmd.Flags().Changed("seed") || o.play.Options.Rounds):
+	case !o.simulated && (*o.overrides != file.Overrides{Simulated: true} || cmd.Flags().Changed("seed") || o.play.Options.Rounds):
 		return "", nil, exit.Errorf(exit.BadInput, "a running lab is shown as it is: flags for a topology need TOPO --sim")
 	case !o.simulated:
 		running, err := connect(cmd)
@@ -74,7 +74,7 @@ func (o *webOptions) lab(cmd *cobra.Command, args []string) (name string, lab ht
 		return "", nil, err
 	}
 	o.play.Plan, o.play.Steps = b.Plan, b.steps
-	simulation, err := scene.Simulate(cmd.Context(), o.play)
+	simulation, err := feed.Simulate(cmd.Context(), o.play)
 	return b.Topology.Name, api.Simulated(simulation), err
 }
 

@@ -7,7 +7,7 @@ import (
 	"html"
 	"strings"
 
-	"routelab/lab/internal/layout"
+	"routelab/lab/internal/draw/layout"
 	"routelab/lab/internal/topology"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"routelab/lab/internal/layout"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/draw/layout"
+	"routelab/lab/internal/topology/file"
 )
 
 const mixed = `
@@ -25,7 +25,7 @@ links:
 `
 
 func TestPicture(t *testing.T) {
-	topo, err := topology.Parse("t.yaml", []byte(mixed))
+	topo, err := file.Parse("t.yaml", []byte(mixed))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -61,7 +61,7 @@ func TestPicture(t *testing.T) {
 }
 
 func TestATunnelIsNamed(t *testing.T) {
-	topo, err := topology.Load("tunnel", topology.Overrides{})
+	topo, err := file.Load("tunnel", file.Overrides{})
 	if err != nil {
 		t.Fatal(err)
 	}

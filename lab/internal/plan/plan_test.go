@@ -10,18 +10,19 @@ import (
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 	"routelab/router"
 )
 
 func planOf(t *testing.T, text string) *Plan {
 	t.Helper()
-	topo, err := topology.Parse("t.yaml", []byte(text))
+	topo, err := file.Parse("t.yaml", []byte(text))
 	return mustPlan(t, topo, err)
 }
 
 func generated(t *testing.T, arg, routing string) *Plan {
 	t.Helper()
-	topo, err := topology.Load(arg, topology.Overrides{Routing: routing})
+	topo, err := file.Load(arg, file.Overrides{Routing: routing})
 	return mustPlan(t, topo, err)
 }
 
@@ -115,7 +116,7 @@ func TestCrowdedAddressSpace(t *testing.T) {
 	if got := fmt.Sprint(p.Nodes[0].Addr, p.Links[0].Subnet); got != "172.16.0.1 172.17.0.0/24" {
 		t.Errorf("got %s", got)
 	}
-	topo, _ := topology.Parse("t.yaml", []byte(text+"- {ends: [c, d], subnet: 172.0.0.0/8}"))
+	topo, _ := file.Parse("t.yaml", []byte(text+"- {ends: [c, d], subnet: 172.0.0.0/8}"))
 	if _, err := New(topo); exit.StatusOf(err) != exit.BadInput {
 		t.Errorf("with no room left: %v", err)
 	}

@@ -5,12 +5,12 @@ import (
 	"testing"
 
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 )
 
 func TestEachSystemHasOnePrefixOfItsOwn(t *testing.T) {
 	for _, name := range []string{"hot-potato", "internet:200", "internet:10000"} {
-		topo, err := topology.Load(name, topology.Overrides{})
+		topo, err := file.Load(name, file.Overrides{})
 		if err != nil {
 			t.Fatal(err)
 		}

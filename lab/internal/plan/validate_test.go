@@ -6,12 +6,12 @@ import (
 	"time"
 
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 	"routelab/router"
 )
 
-func planOf(file string) (*plan.Plan, error) {
-	t, err := topology.Parse("f.yaml", []byte(file))
+func planOf(source string) (*plan.Plan, error) {
+	t, err := file.Parse("f.yaml", []byte(source))
 	if err != nil {
 		return nil, err
 	}
@@ -20,7 +20,7 @@ func planOf(file string) (*plan.Plan, error) {
 
 func TestBadProtocolSettings(t *testing.T) {
 	const pair, two = "\nlinks: [a b]", "\nlinks: [a b, {ends: [b, c], area: 1, subnet: 10.9.0.0/24}]"
-	for file, want := range map[string]string{
+	for source, want := range map[string]string{
 		"- {ends: [a, b], area: x}":                                        `:1: bad area "x"`,
 		"- {ends: [a, b], area: [1, 2, 3]}":                                "3 areas for 2 ends",
 		"- {ends: [a, b], area: 1}\n- {ends: [b, c], area: 2}":             ":2: b joins areas 1 and 2 but is not in the backbone",
@@ -47,8 +47,8 @@ func TestBadProtocolSettings(t *testing.T) {
 		"auth: {type: md5, key: abcdefghijklmnopq}" + pair:                 "the limit for md5 is 16",
 		"auth: {type: password, key: abcdefghi}" + pair:                    "OSPF carries 8",
 	} {
-		if _, err := planOf(file); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%s\ngives %v, want %q", file, err, want)
+		if _, err := planOf(source); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s\ngives %v, want %q", source, err, want)
 		}
 	}
 }

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 	"routelab/router"
@@ -27,7 +27,7 @@ func (r *Reference) Ambiguous() bool {
 // Nearest returns the reference whose stable outcomes differ least from the observed
 // tables, which is r if it finds no nearer. The tables only steer the search: whatever
 // it finds is stable by the rules, so a route that no such outcome has is still wrong.
-func (r *Reference) Nearest(tables func(node int) []network.Entry) *Reference {
+func (r *Reference) Nearest(tables func(node int) []backend.Entry) *Reference {
 	if r.internet == nil {
 		return r
 	}
@@ -43,7 +43,7 @@ func (r *Reference) Nearest(tables func(node int) []network.Entry) *Reference {
 	return nearest
 }
 
-func (r *Reference) nearestInFamily(tables func(node int) []network.Entry) *Reference {
+func (r *Reference) nearestInFamily(tables func(node int) []backend.Entry) *Reference {
 	differing := map[netip.Prefix]map[int][]router.NextHop{}
 	for node := range r.plan.Nodes {
 		for _, m := range r.compareFamily(node, tables(node)) {

@@ -5,18 +5,18 @@ import (
 	"strings"
 	"testing"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 	"routelab/router"
 )
 
-func planSystems(t testing.TB, file string) *plan.Plan {
+func planSystems(t testing.TB, source string) *plan.Plan {
 	t.Helper()
-	topo, err := topology.Load(file, topology.Overrides{})
-	if strings.Contains(file, "\n") {
-		topo, err = topology.Parse("test.yaml", []byte(file))
+	topo, err := file.Load(source, file.Overrides{})
+	if strings.Contains(source, "\n") {
+		topo, err = file.Parse("test.yaml", []byte(source))
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -71,7 +71,7 @@ links: [a d, b d, a b]`)
 		ports [2]int // of a and b: 0 leads to d, and 1 to the other
 		wrong int
 	}{{[2]int{0, 1}, 0}, {[2]int{1, 0}, 0}, {[2]int{0, 0}, 1}, {[2]int{1, 1}, 1}} {
-		tables := func(node int) []network.Entry {
+		tables := func(node int) []backend.Entry {
 			table := ref.Table(node)
 			for i, entry := range table {
 				if node < 2 && entry.Prefix == netip.MustParsePrefix("10.3.0.0/16") {

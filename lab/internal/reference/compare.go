@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/router"
 )
@@ -34,7 +34,7 @@ type Mismatch struct {
 	BGP bool `json:"bgp,omitempty"`
 }
 
-func (r *Reference) compareFamily(node int, entries []network.Entry) []Mismatch {
+func (r *Reference) compareFamily(node int, entries []backend.Entry) []Mismatch {
 	if r.now.Nodes[node].Run == plan.Killed {
 		return nil
 	}
@@ -69,7 +69,7 @@ func (r *Reference) compareFamily(node int, entries []network.Entry) []Mismatch 
 
 // pairUp sets t.best to one more than the index of the entry in use for each
 // wanted destination, and returns the other entries that are to be judged.
-func (r *Reference) pairUp(t *table, node int, entries []network.Entry) (spare []int) {
+func (r *Reference) pairUp(t *table, node int, entries []backend.Entry) (spare []int) {
 	t.best = zeroed(t.best, len(t.wants))
 	index := r.destinations()
 	for i := range entries {

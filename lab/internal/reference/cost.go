@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 )
@@ -69,10 +69,10 @@ func (r *Reference) longestMatch(t *table, addr netip.Addr, least int) want {
 }
 
 // entries is Table for a walker, which asks for the same ones again and again.
-func (r *Reference) entries(node int) []network.Entry {
+func (r *Reference) entries(node int) []backend.Entry {
 	known, ok := r.walked.Load(node)
 	if !ok {
 		known, _ = r.walked.LoadOrStore(node, r.familyTable(node))
 	}
-	return known.([]network.Entry)
+	return known.([]backend.Entry)
 }

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/router"
 )
@@ -46,7 +46,7 @@ func (r *Reference) Routes(node int) []Route {
 
 // Table returns a forwarding table that is right for a node, connected routes
 // included. It is empty of protocol routes for a router that is not running.
-func (r *Reference) Table(node int) []network.Entry {
+func (r *Reference) Table(node int) []backend.Entry {
 	if r.ipv6 == nil {
 		return r.familyTable(node)
 	}
@@ -55,7 +55,7 @@ func (r *Reference) Table(node int) []network.Entry {
 
 // Compare returns the differences between a node's table and the right one. Every
 // entry counts, whoever made it. A killed router is not judged: nobody keeps its table.
-func (r *Reference) Compare(node int, entries []network.Entry) []Mismatch {
+func (r *Reference) Compare(node int, entries []backend.Entry) []Mismatch {
 	if r.ipv6 == nil {
 		return r.compareFamily(node, entries)
 	}

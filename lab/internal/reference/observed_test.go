@@ -9,7 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 	"routelab/router"
@@ -18,7 +18,7 @@ import (
 // tables are right to begin with, for a test to spoil.
 type tables struct {
 	*fixture
-	entries [][]network.Entry
+	entries [][]backend.Entry
 }
 
 func observe(t *testing.T, source string) *tables {
@@ -32,12 +32,12 @@ func observe(t *testing.T, source string) *tables {
 
 func (o *tables) remove(node, prefix string) {
 	table := &o.entries[o.node(node)]
-	*table = slices.DeleteFunc(*table, func(e network.Entry) bool { return o.PrefixName(e.Prefix) == prefix })
+	*table = slices.DeleteFunc(*table, func(e backend.Entry) bool { return o.PrefixName(e.Prefix) == prefix })
 }
 
 // plant adds a route by way of the given neighbours.
 func (o *tables) plant(node, prefix string, metric uint32, vias ...string) {
-	entry := network.Entry{Prefix: netip.MustParsePrefix(prefix), Metric: metric}
+	entry := backend.Entry{Prefix: netip.MustParsePrefix(prefix), Metric: metric}
 	for _, via := range vias {
 		l := o.Topology.Between(o.node(node), o.node(via))[0]
 		end := func(name string) *plan.Port { return o.Links[l].Ports[o.Topology.Links[l].EndOf(o.node(name))] }
@@ -47,7 +47,7 @@ func (o *tables) plant(node, prefix string, metric uint32, vias ...string) {
 }
 
 func (o *tables) walker() *Walker {
-	return NewWalker(o.Plan, o.c, func(node int) []network.Entry { return o.entries[node] })
+	return NewWalker(o.Plan, o.c, func(node int) []backend.Entry { return o.entries[node] })
 }
 
 func (o *tables) expectMismatches(node string, want ...string) {

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 	"routelab/router"
@@ -31,7 +31,7 @@ func TestOnlyADeadPortOfBIRDMayHaveARoute(t *testing.T) {
 		f.setLink("a", "b", c.carrier)
 		f.c.Nodes[f.node("b")].Run = c.run
 		port := netip.PrefixFrom(f.Nodes[f.node("b")].Ports[0].Addr.Addr(), 32)
-		table := append(f.ref().Table(f.node("c")), network.Entry{Prefix: port, Source: router.SourceOSPF})
+		table := append(f.ref().Table(f.node("c")), backend.Entry{Prefix: port, Source: router.SourceOSPF})
 		if found := f.ref().Compare(f.node("c"), table); len(found) != c.wrong {
 			t.Errorf("%+v: got %v", c, found)
 		}
@@ -42,7 +42,7 @@ func TestSinglePathStillNeedsALeastCostHop(t *testing.T) {
 	f := build(t, "routers: {a: {daemon: {command: x, single_path: true}}}\nlinks: [a b, a c, b d, c d, a d 9]", topology.OSPF)
 	passes := func(from, to string, ports ...int) bool {
 		table := f.ref().Table(f.node(from))
-		route := &table[slices.IndexFunc(table, func(e network.Entry) bool { return e.Prefix.Addr() == f.Nodes[f.node(to)].Addr })]
+		route := &table[slices.IndexFunc(table, func(e backend.Entry) bool { return e.Prefix.Addr() == f.Nodes[f.node(to)].Addr })]
 		route.NextHops = nil
 		for _, i := range ports {
 			port := f.Nodes[f.node(from)].Ports[i]
@@ -65,7 +65,7 @@ func TestOnlyBIRDMayLackTheDiscardOfARange(t *testing.T) {
 	for daemon, want := range map[string]string{"bird": "[203.0.113.0/24]", "frr": "[192.168.0.0/16 203.0.113.0/24]"} {
 		f := build(t, "areas: {1: {ranges: [192.168.0.0/16]}}\nrouters: {b: {daemon: "+daemon+", external: [203.0.113.0/24]}}\n"+
 			"links: [a b, {ends: [b, c], area: 1, subnet: 192.168.1.0/24}]", topology.OSPF)
-		table := slices.DeleteFunc(f.ref().Table(f.node("b")), func(e network.Entry) bool { return len(e.NextHops) == 0 })
+		table := slices.DeleteFunc(f.ref().Table(f.node("b")), func(e backend.Entry) bool { return len(e.NextHops) == 0 })
 		var missing []netip.Prefix
 		for _, m := range f.ref().Compare(f.node("b"), table) {
 			missing = append(missing, m.Prefix)

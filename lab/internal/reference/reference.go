@@ -33,7 +33,7 @@ import (
 	"slices"
 	"sync"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 	"routelab/router"
@@ -109,7 +109,7 @@ func (r *Reference) familyRoutes(node int) []Route {
 	return routes
 }
 
-func (r *Reference) familyTable(node int) []network.Entry {
+func (r *Reference) familyTable(node int) []backend.Entry {
 	t := r.table(node)
 	defer r.tables.Put(t)
 	learnt := router.SourceStatic
@@ -122,10 +122,10 @@ func (r *Reference) familyTable(node int) []network.Entry {
 	case routing == topology.RIP, routing == topology.DV:
 		learnt = router.SourceRIP
 	}
-	entries := make([]network.Entry, 0, len(t.wants))
+	entries := make([]backend.Entry, 0, len(t.wants))
 	hops := slices.Clone(t.hops)
 	for d, w := range t.wants {
-		entry := network.Entry{Prefix: r.prefix(d), Source: learnt, NextHops: hops[w.first:w.end:w.end]}
+		entry := backend.Entry{Prefix: r.prefix(d), Source: learnt, NextHops: hops[w.first:w.end:w.end]}
 		if w.connected {
 			entry.Source = router.SourceConnected
 		} else if w.bgp {

@@ -7,6 +7,7 @@ import (
 
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 	"routelab/topofiles"
 )
 
@@ -20,9 +21,9 @@ type fixture struct {
 // build takes an example, a generator, or the text of a file.
 func build(t testing.TB, source string, routing topology.Routing) *fixture {
 	t.Helper()
-	topo, err := topology.Parse("t.yaml", []byte(source))
+	topo, err := file.Parse("t.yaml", []byte(source))
 	if !strings.Contains(source, " ") {
-		topo, err = topology.Load(source, topology.Overrides{})
+		topo, err = file.Load(source, file.Overrides{})
 	}
 	if err != nil {
 		t.Fatal(err)

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/router"
 )
@@ -35,7 +35,7 @@ func (w *Walker) stepAt(node int, dst netip.Addr) step {
 
 // match finds the entry in use for each of the sorted addresses, or nil: the
 // longest prefix, and of those the lowest metric. It reuses buf.
-func match(entries []network.Entry, addrs []netip.Addr, buf []*network.Entry) []*network.Entry {
+func match(entries []backend.Entry, addrs []netip.Addr, buf []*backend.Entry) []*backend.Entry {
 	best := zeroed(buf, len(addrs))
 	for e := range entries {
 		entry := &entries[e]
@@ -51,7 +51,7 @@ func match(entries []network.Entry, addrs []netip.Addr, buf []*network.Entry) []
 }
 
 // forward sends a packet by a table entry, which may be nil. It reuses buf.
-func (w *Walker) forward(node int, dst netip.Addr, entry *network.Entry, buf []int) step {
+func (w *Walker) forward(node int, dst netip.Addr, entry *backend.Entry, buf []int) step {
 	s := step{next: buf[:0]}
 	switch {
 	case entry == nil:

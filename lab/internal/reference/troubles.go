@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 )
 
@@ -34,7 +34,7 @@ func (w *Walker) Troubles(dsts ...netip.Addr) []Trouble {
 	dsts = slices.Compact(dsts)
 
 	choices := make([]choice, len(w.plan.Nodes))
-	var best []*network.Entry
+	var best []*backend.Entry
 	for node := range choices {
 		best = match(w.tables(node), dsts, best)
 		choices[node] = w.choose(node, dsts, best)
@@ -53,7 +53,7 @@ type choice struct {
 	which []uint16 // by destination
 }
 
-func (w *Walker) choose(node int, dsts []netip.Addr, best []*network.Entry) choice {
+func (w *Walker) choose(node int, dsts []netip.Addr, best []*backend.Entry) choice {
 	c := choice{which: make([]uint16, len(dsts))}
 	known := map[string]int{}
 	var key []byte

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/lab/internal/network"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/router"
 )
@@ -38,12 +38,12 @@ type Path struct {
 type Walker struct {
 	plan   *plan.Plan
 	now    plan.Conditions
-	tables func(node int) []network.Entry
+	tables func(node int) []backend.Entry
 }
 
 // NewWalker returns a walker over the tables that the function gives. It is done
 // with one table before it asks for the next, so the function may reuse a buffer.
-func NewWalker(p *plan.Plan, c plan.Conditions, tables func(node int) []network.Entry) *Walker {
+func NewWalker(p *plan.Plan, c plan.Conditions, tables func(node int) []backend.Entry) *Walker {
 	w := &Walker{plan: p, now: c, tables: tables}
 	if p.IP == router.Dual {
 		w.cutTunnels()
@@ -52,7 +52,7 @@ func NewWalker(p *plan.Plan, c plan.Conditions, tables func(node int) []network.
 }
 
 // Walker is NewWalker with the reference's plan and conditions.
-func (r *Reference) Walker(tables func(node int) []network.Entry) *Walker {
+func (r *Reference) Walker(tables func(node int) []backend.Entry) *Walker {
 	return NewWalker(r.whole, r.given, tables)
 }
 

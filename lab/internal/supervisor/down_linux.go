@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/labdir"
-	"routelab/lab/internal/namespace"
+	"routelab/lab/internal/supervisor/statedir"
 )
 
 // patience is how long a supervisor has to remove its lab before it is killed.
@@ -20,7 +20,7 @@ const patience = 15 * time.Second
 // Down removes a lab, alive or dead, with the processes that run in its nodes.
 // It returns once all is gone.
 func Down(name string) error {
-	dir, err := labdir.For(name)
+	dir, err := statedir.For(name)
 	if err != nil {
 		return err
 	}
@@ -41,7 +41,7 @@ func Down(name string) error {
 				return fmt.Errorf("ending the supervisor of lab %s (PID %d): %w", name, state.PID, err)
 			}
 		}
-		if err := clearDead(dir); !errors.Is(err, labdir.ErrInUse) {
+		if err := clearDead(dir); !errors.Is(err, statedir.ErrInUse) {
 			return err
 		}
 	}
@@ -50,7 +50,7 @@ func Down(name string) error {
 
 // terminate asks a lab's supervisor to end and waits until it has. It reports
 // false if that process turned out to be the supervisor no longer.
-func terminate(dir labdir.Dir, pid int) (bool, error) {
+func terminate(dir statedir.Dir, pid int) (bool, error) {
 	pidfd, err := unix.PidfdOpen(pid, 0)
 	if errors.Is(err, unix.ESRCH) {
 		return false, nil
@@ -77,7 +77,7 @@ func terminate(dir labdir.Dir, pid int) (bool, error) {
 }
 
 // clearDead removes what is left of a lab that has no supervisor.
-func clearDead(dir labdir.Dir) error {
+func clearDead(dir statedir.Dir) error {
 	if !dir.Exists() {
 		return nil
 	}
@@ -89,7 +89,7 @@ func clearDead(dir labdir.Dir) error {
 }
 
 // removeClaimed removes a lab's namespaces, and only then the record of them.
-func removeClaimed(claim *labdir.Claim) error {
+func removeClaimed(claim *statedir.Claim) error {
 	if err := vacate(claim.Dir); err != nil {
 		claim.Release()
 		return fmt.Errorf("removing lab %s: %w", claim.Name, err)
@@ -98,7 +98,7 @@ func removeClaimed(claim *labdir.Claim) error {
 }
 
 // vacate ends what runs in a lab's nodes, and lets go of their namespaces.
-func vacate(dir labdir.Dir) error {
+func vacate(dir statedir.Dir) error {
 	hosts, _ := fs.Glob(os.DirFS(dir.Path), "hosts*")
 	for _, name := range hosts {
 		if err := namespace.EvictViewers(dir.File(name), "/etc/hosts"); err != nil {
@@ -108,4 +108,4 @@ func vacate(dir labdir.Dir) error {
 	return shelfOf(dir).Clear()
 }
 
-func shelfOf(dir labdir.Dir) namespace.Shelf { return namespace.Shelf(dir.File("netns")) }
+func shelfOf(dir statedir.Dir) namespace.Shelf { return namespace.Shelf(dir.File("netns")) }

@@ -10,17 +10,17 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"routelab/lab/internal/daemon"
+	"routelab/lab/internal/backend/linux"
+	"routelab/lab/internal/backend/linux/daemon"
+	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/labdir"
-	"routelab/lab/internal/live"
-	"routelab/lab/internal/namespace"
+	"routelab/lab/internal/supervisor/statedir"
 )
 
 // startGuest starts what Command has prepared. An ordinary user's program first
 // joins the supervisor's user namespace, where it has the right to enter a node.
 func startGuest(cmd *exec.Cmd, name string) (*os.Process, error) {
-	if !labdir.Privileged() {
+	if !statedir.Privileged() {
 		users, err := userNamespaceOf(name)
 		if err != nil {
 			return nil, err
@@ -35,7 +35,7 @@ func startGuest(cmd *exec.Cmd, name string) (*os.Process, error) {
 }
 
 func userNamespaceOf(name string) (*os.File, error) {
-	dir, err := labdir.For(name)
+	dir, err := statedir.For(name)
 	if err != nil {
 		return nil, err
 	}
@@ -62,11 +62,11 @@ func enterNode(args []string) error {
 		return exit.Errorf(exit.BadInput, "%s is for lab's own use", execArg)
 	}
 	name, node, program, argv := args[0], args[1], args[2], args[3:]
-	dir, err := labdir.For(name)
+	dir, err := statedir.For(name)
 	if err != nil {
 		return err
 	}
-	ns, err := namespace.Open(shelfOf(dir).Path(live.NamespaceName(name, node)))
+	ns, err := namespace.Open(shelfOf(dir).Path(linux.NamespaceName(name, node)))
 	if err != nil {
 		return fmt.Errorf("entering node %s: %w", node, err)
 	}
@@ -80,13 +80,13 @@ func enterNode(args []string) error {
 }
 
 // furnish makes the files and the host name that the calling thread sees those of a node.
-func furnish(dir labdir.Dir, node string) error {
+func furnish(dir statedir.Dir, node string) error {
 	// Nothing may be mounted unless this has worked, or it would cover the host's files.
 	if err := namespace.Withdraw(); err != nil {
 		return err
 	}
 	// An ordinary user may not mount /sys where parts of it are hidden, as in a container.
-	if err := namespace.MountSys(); err != nil && labdir.Privileged() {
+	if err := namespace.MountSys(); err != nil && statedir.Privileged() {
 		return err
 	}
 	return errors.Join(mountEtc(dir, node), daemon.MountClients(daemon.NodeDir(dir.Path, node)),

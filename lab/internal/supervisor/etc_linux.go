@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"routelab/lab/internal/labdir"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/topology"
 )
 
@@ -17,7 +17,7 @@ import (
 var etcFiles = []string{"hosts", "resolv.conf", "nsswitch.conf"}
 
 // writeEtc writes the files by which node names resolve, and all other names fail at once.
-func writeEtc(dir labdir.Dir, p *plan.Plan) error {
+func writeEtc(dir statedir.Dir, p *plan.Plan) error {
 	nsswitch, _ := os.ReadFile("/etc/nsswitch.conf") // not every system has one
 	content := map[string]string{
 		"hosts": p.Hosts(),
@@ -54,7 +54,7 @@ func hostsFromFiles(nsswitch string) string {
 }
 
 // mountEtc lays the lab's files over the host's, in the caller's mount namespace.
-func mountEtc(dir labdir.Dir, node string) error {
+func mountEtc(dir statedir.Dir, node string) error {
 	for _, name := range etcFiles {
 		file := dir.File(ownFile(name, node))
 		if _, err := os.Stat(file); err != nil {

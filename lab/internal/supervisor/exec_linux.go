@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/labdir"
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/topology"
 )
 
@@ -73,7 +73,7 @@ func Command(name, node string, argv []string) (*exec.Cmd, error) {
 	if len(argv) == 0 {
 		return nil, exit.Errorf(exit.BadInput, "name the program to run in %s", node)
 	}
-	dir, err := labdir.For(name)
+	dir, err := statedir.For(name)
 	if err != nil {
 		return nil, err
 	}

@@ -9,17 +9,17 @@ import (
 	"os"
 	"time"
 
+	"routelab/lab/internal/backend/linux"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/labdir"
-	"routelab/lab/internal/live"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/topology"
 )
 
 // lab is what a supervisor owns. A field is nil until its part has been made.
 type lab struct {
-	claim   *labdir.Claim
-	network *live.Network
+	claim   *statedir.Claim
+	network *linux.Network
 	server  *http.Server
 }
 
@@ -38,7 +38,7 @@ func (l *lab) build(ctx context.Context, o order, serve Serve) error {
 	if err := l.occupy(o, p); err != nil {
 		return err
 	}
-	options := live.Options{Pack: o.Options.Pack, Dir: o.Dir.Path}
+	options := linux.Options{Pack: o.Options.Pack, Dir: o.Dir.Path}
 	options.Shelf = shelfOf(o.Dir)
 	create := options.Shelf.Create
 	if o.Rootless {
@@ -47,7 +47,7 @@ func (l *lab) build(ctx context.Context, o order, serve Serve) error {
 	if err := create(); err != nil {
 		return err
 	}
-	if l.network, err = live.Start(ctx, p, options); err != nil {
+	if l.network, err = linux.Start(ctx, p, options); err != nil {
 		return err
 	}
 	handler, err := serve(ctx, p, l.network, o.Dir.Path)
@@ -65,7 +65,7 @@ func (l *lab) build(ctx context.Context, o order, serve Serve) error {
 
 // occupy claims the lab's directory, and fills it with this lab's record.
 func (l *lab) occupy(o order, p *plan.Plan) (err error) {
-	if l.claim, err = o.Dir.Claim(); errors.Is(err, labdir.ErrInUse) {
+	if l.claim, err = o.Dir.Claim(); errors.Is(err, statedir.ErrInUse) {
 		return exit.Errorf(exit.BadInput,
 			"a lab named %s is already up: remove it with `lab down %[1]s`, or choose another name with --name", o.Dir.Name)
 	} else if err != nil {
@@ -81,8 +81,8 @@ func (l *lab) occupy(o order, p *plan.Plan) (err error) {
 	return writeEtc(o.Dir, p)
 }
 
-func stateOf(p *plan.Plan) labdir.State {
-	state := labdir.State{Info: labdir.Info{
+func stateOf(p *plan.Plan) statedir.State {
+	state := statedir.State{Info: statedir.Info{
 		Name: p.Topology.Name, Links: len(p.Links), Routing: string(p.Topology.Routing), Started: time.Now(),
 	}}
 	for _, node := range p.Nodes {

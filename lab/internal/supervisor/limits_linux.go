@@ -7,8 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/labdir"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
 )
 
@@ -44,7 +44,7 @@ func HostLimits() []Limit {
 			limits = append(limits, l)
 		}
 	}
-	if sysctl("user", "max_net_namespaces"); labdir.Privileged() {
+	if sysctl("user", "max_net_namespaces"); statedir.Privileged() {
 		sysctl("fs", "mount-max")
 	}
 	return limits

@@ -10,10 +10,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"routelab/lab/internal/daemon"
+	"routelab/lab/internal/backend/linux"
+	"routelab/lab/internal/backend/linux/builtin"
+	"routelab/lab/internal/backend/linux/daemon"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/live"
-	"routelab/lab/internal/routerproc"
 )
 
 const (
@@ -28,7 +28,7 @@ const (
 // Main runs the hidden mode that this process was started in, if any, and
 // reports whether it did. It must be called first thing in main.
 func Main(serve Serve) (handled bool) {
-	routerproc.Main()
+	builtin.Main()
 	daemon.Main()
 	if len(os.Args) < 2 {
 		return false
@@ -41,7 +41,7 @@ func Main(serve Serve) (handled bool) {
 	case execArg:
 		err = enterNode(os.Args[2:])
 	case trialArg:
-		err = json.NewEncoder(os.Stdout).Encode(live.TryFeatures())
+		err = json.NewEncoder(os.Stdout).Encode(linux.TryFeatures())
 	default:
 		return false
 	}

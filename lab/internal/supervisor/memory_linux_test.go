@@ -6,12 +6,12 @@ import (
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 )
 
 func TestALabTooLargeForMemoryIsRefused(t *testing.T) {
-	check := func(graph string, overrides topology.Overrides) error {
-		topo, err := topology.Load(graph, overrides)
+	check := func(graph string, overrides file.Overrides) error {
+		topo, err := file.Load(graph, overrides)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -21,14 +21,14 @@ func TestALabTooLargeForMemoryIsRefused(t *testing.T) {
 		}
 		return checkMemory(p, 2<<30)
 	}
-	err := check("grid:50x50", topology.Overrides{})
+	err := check("grid:50x50", file.Overrides{})
 	if exit.StatusOf(err) != exit.Unsupported || !strings.Contains(err.Error(), "18,500,000 routes in all, and 2.0 GiB is available") {
 		t.Errorf("got %v", err)
 	}
-	if err := check("grid:15x15", topology.Overrides{Daemon: "frr"}); err == nil {
+	if err := check("grid:15x15", file.Overrides{Daemon: "frr"}); err == nil {
 		t.Error("225 FRRs were let into 2 GiB")
 	}
-	for graph, overrides := range map[string]topology.Overrides{"grid:15x15": {}, "grid:50x50": {Routing: "none"}} {
+	for graph, overrides := range map[string]file.Overrides{"grid:15x15": {}, "grid:50x50": {Routing: "none"}} {
 		if err := check(graph, overrides); err != nil {
 			t.Error(err)
 		}
@@ -36,7 +36,7 @@ func TestALabTooLargeForMemoryIsRefused(t *testing.T) {
 }
 
 func TestARouterHoldsItsOwnASAndOnePrefixForEach(t *testing.T) {
-	topo, err := topology.Load("hot-potato", topology.Overrides{})
+	topo, err := file.Load("hot-potato", file.Overrides{})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/namespace"
 )
 
 // inUserNamespace makes a process start with the right to build networks of its

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/labdir"
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/topology"
 )
 
@@ -22,7 +22,7 @@ type (
 	order struct {
 		Topology *topology.Topology `json:"topology"`
 		Options  Options            `json:"options"`
-		Dir      labdir.Dir         `json:"dir"`
+		Dir      statedir.Dir       `json:"dir"`
 		// Rootless says that the supervisor is in a user namespace.
 		Rootless bool    `json:"rootless"`
 		Limits   []Limit `json:"limits"`
@@ -49,11 +49,11 @@ type Handle struct {
 // Start starts a lab's supervisor, and returns once the network is built, its
 // routers run and its socket is served. On an error nothing of the lab is left.
 func Start(ctx context.Context, topo *topology.Topology, options Options) (*Handle, error) {
-	dir, err := labdir.For(topo.Name)
+	dir, err := statedir.For(topo.Name)
 	if err != nil {
 		return nil, err
 	}
-	h := &Handle{order: order{Topology: topo, Options: options, Dir: dir, Rootless: !labdir.Privileged(), Limits: HostLimits()}}
+	h := &Handle{order: order{Topology: topo, Options: options, Dir: dir, Rootless: !statedir.Privileged(), Limits: HostLimits()}}
 	if err := h.spawn(); err != nil {
 		return nil, err
 	}
@@ -140,7 +140,7 @@ func (h *Handle) Close() error {
 		return nil
 	}
 	// The supervisor did not finish its work.
-	if err := clearDead(h.order.Dir); !errors.Is(err, labdir.ErrInUse) {
+	if err := clearDead(h.order.Dir); !errors.Is(err, statedir.ErrInUse) {
 		return err
 	}
 	return nil

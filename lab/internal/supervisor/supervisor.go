@@ -15,7 +15,7 @@ import (
 	"context"
 	"net/http"
 
-	"routelab/lab/internal/live"
+	"routelab/lab/internal/backend/linux"
 	"routelab/lab/internal/plan"
 )
 
@@ -30,4 +30,4 @@ type Options struct {
 
 // Serve makes the API of a lab that has been built, and starts whatever else is
 // to last until the context ends. The lab's directory is there for its files.
-type Serve = func(ctx context.Context, p *plan.Plan, net *live.Network, dir string) (http.Handler, error)
+type Serve = func(ctx context.Context, p *plan.Plan, net *linux.Network, dir string) (http.Handler, error)

@@ -17,13 +17,14 @@ import (
 	"testing"
 	"time"
 
+	"routelab/lab/internal/backend"
+	"routelab/lab/internal/backend/linux"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/labdir"
-	"routelab/lab/internal/live"
-	"routelab/lab/internal/network"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 )
 
 func TestMain(m *testing.M) {
@@ -41,9 +42,9 @@ func TestMain(m *testing.M) {
 }
 
 // servePing is an API that pings across the lab until it is answered.
-func servePing(_ context.Context, p *plan.Plan, n *live.Network, _ string) (http.Handler, error) {
+func servePing(_ context.Context, p *plan.Plan, n *linux.Network, _ string) (http.Handler, error) {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		for must(n.Probe(r.Context(), []network.Probe{{To: p.Nodes[2].Addr}}, 50*time.Millisecond))[0].From != p.Nodes[2].Addr {
+		for must(n.Probe(r.Context(), []backend.Probe{{To: p.Nodes[2].Addr}}, 50*time.Millisecond))[0].From != p.Nodes[2].Addr {
 			must(0, n.Advance(r.Context(), time.Second))
 		}
 		_, _ = io.WriteString(w, "pong")
@@ -53,7 +54,7 @@ func servePing(_ context.Context, p *plan.Plan, n *live.Network, _ string) (http
 func ping(name string) string {
 	client := http.Client{Timeout: 10 * time.Second, Transport: &http.Transport{
 		DialContext: func(context.Context, string, string) (net.Conn, error) {
-			return net.Dial("unix", must(labdir.Socket(name)))
+			return net.Dial("unix", must(statedir.Socket(name)))
 		},
 	}}
 	response, err := client.Get("http://lab/")
@@ -70,7 +71,7 @@ func must[T any](value T, err error) T {
 }
 
 func line(name string) *topology.Topology {
-	return must(topology.Parse(name+".yaml", []byte("{routing: static, links: [a b, b c]}")))
+	return must(file.Parse(name+".yaml", []byte("{routing: static, links: [a b, b c]}")))
 }
 
 // labName returns a name for a test's lab, and checks at the end that nothing of it is left.
@@ -114,8 +115,8 @@ func eventually(t *testing.T, what string, holds func() bool) {
 	}
 }
 
-func listed(name string) (found labdir.Info) {
-	for _, info := range must(labdir.List()) {
+func listed(name string) (found statedir.Info) {
+	for _, info := range must(statedir.List()) {
 		if info.Name == name {
 			found = info
 		}
@@ -206,7 +207,7 @@ func TestInterruptedStartLeavesNothing(t *testing.T) {
 	defer cancel()
 	result := make(chan error)
 	go func() {
-		_, err := Start(ctx, must(topology.Load("ring:500", topology.Overrides{Name: name})), Options{})
+		_, err := Start(ctx, must(file.Load("ring:500", file.Overrides{Name: name})), Options{})
 		result <- err
 	}()
 	names := func() int { return len(must(filepath.Glob("/run/netns/" + name + "-*"))) }

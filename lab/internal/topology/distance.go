@@ -6,12 +6,12 @@ import (
 	"slices"
 	"strconv"
 
-	"routelab/lab/internal/graphfile"
 	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology/formats"
 )
 
 // Place is where a node stands, on the Earth or in a picture.
-type Place = graphfile.Place
+type Place = formats.Place
 
 // length returns a link's own distance, or else the greatest between its ends.
 func (t *Topology) length(link *Link) (length float64, known bool) {

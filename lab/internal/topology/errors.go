@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/suggest"
+	"routelab/lab/internal/text"
 )
 
 func badInput(format string, args ...any) error {
@@ -36,10 +36,10 @@ func quote(text string) string {
 	return strconv.Quote(text)
 }
 
-// choose returns the one of the lower-case choices that text spells in any case.
-func choose(what, text string, choices []string) (string, error) {
-	if word := strings.ToLower(strings.TrimSpace(text)); slices.Contains(choices, word) {
+// choose returns the one of the lower-case choices that word spells in any case.
+func choose(what, word string, choices []string) (string, error) {
+	if word := strings.ToLower(strings.TrimSpace(word)); slices.Contains(choices, word) {
 		return word, nil
 	}
-	return "", badInput("unknown %s %s; %s", what, quote(text), suggest.Hint(text, choices))
+	return "", badInput("unknown %s %s; %s", what, quote(word), text.Hint(word, choices))
 }

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"routelab/lab/internal/suggest"
+	"routelab/lab/internal/text"
 )
 
 // generator makes a family of graphs from the numbers after its colon.
@@ -48,7 +48,7 @@ func generatorHint(kind string) string {
 	for _, g := range generators {
 		kinds = append(kinds, g.kind)
 	}
-	return suggest.Hint(kind, kinds)
+	return text.Hint(kind, kinds)
 }
 
 func (gen generator) generate(arg, size string) (*Topology, error) {

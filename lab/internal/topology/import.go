@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"routelab/lab/internal/graphfile"
+	"routelab/lab/internal/topology/formats"
 )
 
 // The attributes with which `lab convert` says what a plain graph cannot.
@@ -18,18 +18,18 @@ const (
 	AttrReverseCost = "reverse_cost"
 )
 
-func attr(attrs graphfile.Attrs, name string) string { return attrs[strings.ReplaceAll(name, "_", "")] }
+func attr(attrs formats.Attrs, name string) string { return attrs[strings.ReplaceAll(name, "_", "")] }
 
 // importer turns a graph from another program into a topology. It is the one
 // step that all foreign formats share.
 type importer struct {
 	*builder
-	g     *graphfile.Graph
+	g     *formats.Graph
 	names []string
 }
 
 // importGraph reads a foreign file. costs is the source of costs that a flag asks for, if any.
-func importGraph(b *builder, read graphfile.Reader, text string, costs Costs) error {
+func importGraph(b *builder, read formats.Reader, text string, costs Costs) error {
 	g, err := read(text)
 	if err != nil {
 		return b.fault(err)
@@ -62,7 +62,7 @@ func importGraph(b *builder, read graphfile.Reader, text string, costs Costs) er
 
 // fault gives an error of package graphfile its place in the file.
 func (b *builder) fault(err error) error {
-	if fault, ok := errors.AsType[*graphfile.Error](err); ok {
+	if fault, ok := errors.AsType[*formats.Error](err); ok {
 		return b.at(fault.Line, err)
 	}
 	return b.at(0, err)

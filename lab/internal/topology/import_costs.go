@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"routelab/lab/internal/graphfile"
+	"routelab/lab/internal/topology/formats"
 )
 
 // edgeCosts returns the cost of each edge, forward and back, in whole numbers.
@@ -29,7 +29,7 @@ func (im importer) edgeCosts(source Costs) ([][2]int, error) {
 func (im importer) noteCostless() {
 	var costless []string
 	for _, edge := range im.g.Edges {
-		if edge.Attrs.First(graphfile.CostKeys...) == "" {
+		if edge.Attrs.First(formats.CostKeys...) == "" {
 			costless = append(costless, im.names[edge.From]+" "+im.names[edge.To])
 		}
 	}
@@ -42,7 +42,7 @@ func (im importer) noteCostless() {
 func (im importer) givenCosts() ([]float64, error) {
 	var texts []string
 	for _, edge := range im.g.Edges {
-		cost := cmp.Or(edge.Attrs.First(graphfile.CostKeys...), "1")
+		cost := cmp.Or(edge.Attrs.First(formats.CostKeys...), "1")
 		if edge.From == edge.To { // it will be dropped
 			cost = "1"
 		}
@@ -52,7 +52,7 @@ func (im importer) givenCosts() ([]float64, error) {
 	costs := make([]float64, len(texts))
 	for i, text := range texts {
 		var ok bool
-		switch costs[i], ok = graphfile.Number(text); {
+		switch costs[i], ok = formats.Number(text); {
 		case ok && costs[i] == -1:
 			return nil, im.errorf(im.g.Edges[i/2].Line, "bad cost %s; use a number above 0, or ignore the file's costs with --costs hops. "+
 				"AS relationships are read only if the first line is of the form provider|customer|-1 or peer|peer|0", quote(text))

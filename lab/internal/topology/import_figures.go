@@ -8,18 +8,18 @@ import (
 	"strings"
 	"time"
 
-	"routelab/lab/internal/graphfile"
 	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology/formats"
 )
 
 // spec gives a link the figures of its edge. One that cannot be read is left
 // out, because other programs use these names for other things too.
-func (im importer) spec(edge graphfile.Edge, ends []string, costs []int) linkSpec {
+func (im importer) spec(edge formats.Edge, ends []string, costs []int) linkSpec {
 	spec, attrs := linkSpec{ends: ends, costs: costs, line: edge.Line}, edge.Attrs
-	if km, ok := distances.loosely(attrs.First(graphfile.DistanceKeys...), "km"); ok {
+	if km, ok := distances.loosely(attrs.First(formats.DistanceKeys...), "km"); ok {
 		spec.distance = &km
 	}
-	if ns, ok := delays.loosely(attrs.First(graphfile.DelayKeys...), "ms"); ok {
+	if ns, ok := delays.loosely(attrs.First(formats.DelayKeys...), "ms"); ok {
 		spec.shape.Delay = time.Duration(math.Round(ns))
 	}
 	if ns, ok := delays.loosely(attrs["jitter"], "ms"); ok && time.Duration(math.Round(ns)) <= spec.shape.Delay {
@@ -29,8 +29,8 @@ func (im importer) spec(edge graphfile.Edge, ends []string, costs []int) linkSpe
 	if percent, ok := losses.loosely(attrs["loss"], ""); ok {
 		spec.shape.Loss = percent / 100
 	}
-	rate, unit := attrs.First(graphfile.RateKeys...), "mbit"
-	if n, _ := graphfile.Number(rate); n >= 1e6 || attrs["linkspeedraw"] != "" { // no link has a million megabits
+	rate, unit := attrs.First(formats.RateKeys...), "mbit"
+	if n, _ := formats.Number(rate); n >= 1e6 || attrs["linkspeedraw"] != "" { // no link has a million megabits
 		unit = "bit"
 	}
 	if bits, ok := rates.loosely(cmp.Or(rate, attrs["linklabel"]), unit); ok && (rate != "" || strings.ContainsAny(attrs["linklabel"], "bB")) {
@@ -44,7 +44,7 @@ func (q quantity) loosely(figure, unit string) (float64, bool) {
 	if figure == "" {
 		return 0, false
 	}
-	if n, bare := graphfile.Number(figure); bare {
+	if n, bare := formats.Number(figure); bare {
 		figure = strconv.FormatFloat(n, 'f', -1, 64) + unit
 	}
 	value, err := q.parse("", figure)

@@ -10,13 +10,13 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"routelab/lab/internal/graphfile"
+	"routelab/lab/internal/topology/formats"
 )
 
 // nameNodes gives each node a valid name of its own. The first with a label gets
 // it plain and later ones a number, which never takes another node's plain name.
 func (im importer) nameNodes() []string {
-	labelled := slices.ContainsFunc(im.g.Nodes, func(n graphfile.Node) bool { return n.Label() != "" })
+	labelled := slices.ContainsFunc(im.g.Nodes, func(n formats.Node) bool { return n.Label() != "" })
 	names, owner := make([]string, len(im.g.Nodes)), map[string]int{}
 	for i, node := range im.g.Nodes {
 		names[i] = im.wantedName(node, i, labelled)
@@ -47,14 +47,14 @@ func (im importer) nameNodes() []string {
 }
 
 // labelOf returns what the file calls a node.
-func labelOf(node graphfile.Node) string {
+func labelOf(node formats.Node) string {
 	if label := node.Label(); label != "" {
 		return label
 	}
 	return node.ID
 }
 
-func (im importer) wantedName(node graphfile.Node, index int, labelled bool) string {
+func (im importer) wantedName(node formats.Node, index int, labelled bool) string {
 	if name := readableName(attr(node.Attrs, AttrName)); name != "" {
 		return name
 	}

@@ -3,7 +3,7 @@ package topology
 import (
 	"cmp"
 
-	"routelab/lab/internal/graphfile"
+	"routelab/lab/internal/topology/formats"
 )
 
 // importSystems makes each node of a graph an AS with one router, as7 for AS 7.
@@ -21,7 +21,7 @@ func (im importer) importSystems() error {
 	seen := map[[2]int]bool{}
 	for _, edge := range im.g.Edges {
 		from, to := &im.t.Systems[edge.From], &im.t.Systems[edge.To]
-		if edge.Attrs[graphfile.Relation] == "provider" {
+		if edge.Attrs[formats.Relation] == "provider" {
 			to.Providers = appendNew(to.Providers, from.Number)
 		} else {
 			from.Peers = appendNew(from.Peers, to.Number)

@@ -9,10 +9,10 @@ import (
 	"path/filepath"
 	"strings"
 
-	"routelab/lab/internal/charset"
 	"routelab/lab/internal/exit"
-	"routelab/lab/internal/graphfile"
-	"routelab/lab/internal/suggest"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology/formats"
+	"routelab/lab/internal/topology/formats/charset"
 	"routelab/topofiles"
 )
 
@@ -71,7 +71,7 @@ func read(source string, data []byte, costs Costs) (*Topology, error) {
 	if note != "" {
 		b.t.Notes = append(b.t.Notes, note)
 	}
-	if reader := graphfile.Detect(base, text); reader != nil && strings.TrimSpace(text) != "" {
+	if reader := formats.Detect(base, text); reader != nil && strings.TrimSpace(text) != "" {
 		err = importGraph(b, reader, text, costs)
 	} else {
 		err = readYAML(b, []byte(text))
@@ -165,10 +165,10 @@ func notFound(arg string) error {
 	for _, example := range topofiles.List() {
 		examples = append(examples, example.Name)
 	}
-	if near, ok := suggest.Closest(base, files); ok {
+	if near, ok := text.Closest(base, files); ok {
 		return badInput("no file or example %s; did you mean %q?", quote(arg), dir+near)
 	}
-	if near, ok := suggest.Closest(strings.TrimSuffix(base, filepath.Ext(base)), examples); ok {
+	if near, ok := text.Closest(strings.TrimSuffix(base, filepath.Ext(base)), examples); ok {
 		return badInput("no file or example %s; did you mean the example %q?", quote(arg), near)
 	}
 	return badInput("no file or example %s; give a file, a generator such as ring:8, or a name from `lab examples`", quote(arg))

@@ -187,7 +187,7 @@ func TestExamplesAndManual(t *testing.T) {
 			t.Errorf("%+v: %+v, %v", example, topo, err)
 		}
 	}
-	manual, err := os.ReadFile("../../../docs/topology.md")
+	manual, err := os.ReadFile("../../../docs/reference/topology.md")
 	blocks := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllSubmatch(manual, -1)
 	if len(blocks) == 0 {
 		t.Fatalf("no YAML in the manual: %v", err)

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"routelab/lab/internal/suggest"
+	"routelab/lab/internal/text"
 )
 
 // Names become namespaces, paths, interfaces and host names, so they keep to
@@ -76,5 +76,5 @@ func (t *Topology) Lookup(name string) (int, error) {
 	for i, node := range t.Nodes {
 		names[i] = node.Name
 	}
-	return 0, badInput("no node %s in %s; %s", quote(name), t.Name, suggest.Hint(name, names))
+	return 0, badInput("no node %s in %s; %s", quote(name), t.Name, text.Hint(name, names))
 }

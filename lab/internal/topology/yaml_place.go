@@ -8,7 +8,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"routelab/lab/internal/graphfile"
+	"routelab/lab/internal/topology/formats"
 )
 
 // maxLabel is in characters.
@@ -27,7 +27,7 @@ func (r yamlReader) nodeFields(n *yaml.Node, what string, node *Node, own []fiel
 	given := map[string]float64{}
 	coordinate := func(key string, most float64) field {
 		return field{key, r.text(key, func(text string) error {
-			value, ok := graphfile.Number(text)
+			value, ok := formats.Number(text)
 			if given[key] = value; !ok || math.Abs(value) > most {
 				return badInput("bad %s %s; use a number from -%g to %[3]g", key, quote(text), most)
 			}
@@ -41,7 +41,7 @@ func (r yamlReader) nodeFields(n *yaml.Node, what string, node *Node, own []fiel
 			return nil
 		})},
 		coordinate("lat", 90), coordinate("lon", 360),
-		coordinate("x", graphfile.MaxCoordinate), coordinate("y", graphfile.MaxCoordinate),
+		coordinate("x", formats.MaxCoordinate), coordinate("y", formats.MaxCoordinate),
 	}))
 	if err != nil || len(given) == 0 {
 		return err

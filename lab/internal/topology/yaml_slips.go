@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"routelab/lab/internal/graphfile"
+	"routelab/lab/internal/topology/formats"
 )
 
 // This file names the fix for the slips of people who are new to YAML, or to this format.
@@ -35,7 +35,7 @@ func (r yamlReader) syntaxError(err error, data []byte) error {
 	case strings.Contains(cause, "']'"), strings.Contains(cause, "'}'"), strings.Contains(cause, "end of stream"):
 		fix = "look for a bracket or quote that is not closed"
 	case strings.Contains(cause, "max depth"):
-		cause, fix = "nested too deeply", "the limit is "+strconv.Itoa(graphfile.MaxDepth)+" levels"
+		cause, fix = "nested too deeply", "the limit is "+strconv.Itoa(formats.MaxDepth)+" levels"
 	case hasTitle(data):
 		line, fix = 1, "if the first line is a title, start it with #"
 	case tab != nil:

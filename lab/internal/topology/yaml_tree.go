@@ -10,12 +10,12 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"routelab/lab/internal/graphfile"
+	"routelab/lab/internal/topology/formats"
 )
 
 // document parses the file. It returns nil for one that holds nothing.
 func (r yamlReader) document(data []byte) (*yaml.Node, error) {
-	if err := graphfile.CheckYAML(string(data)); err != nil {
+	if err := formats.CheckYAML(string(data)); err != nil {
 		return nil, r.at(0, err)
 	}
 	decoder := yaml.NewDecoder(bytes.NewReader(jsonAsYAML(data)))
@@ -32,7 +32,7 @@ func (r yamlReader) document(data []byte) (*yaml.Node, error) {
 			return nil, r.errorf(doc.Line, "a second YAML document starts here; remove the \"---\", or keep each topology in its own file")
 		default:
 			root = doc.Content[0]
-			if err := graphfile.CheckAliases(root); err != nil {
+			if err := formats.CheckAliases(root); err != nil {
 				return nil, r.fault(err)
 			}
 		}

@@ -11,12 +11,12 @@ import (
 	"path"
 	"strings"
 
-	"routelab/lab/internal/scene"
+	"routelab/lab/internal/web/feed"
 )
 
 // Replay returns the page as one file, with a recording in place of a lab. All that
 // comes from the user is inside the recording, in base64, where it cannot end a tag.
-func Replay(recording *scene.Recording) ([]byte, error) {
+func Replay(recording *feed.Recording) ([]byte, error) {
 	var packed bytes.Buffer
 	zip := gzip.NewWriter(&packed)
 	if err := errors.Join(json.NewEncoder(zip).Encode(recording), zip.Close()); err != nil {

@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/ospf/wire"
-	"routelab/router/internal/rip"
+	"routelab/router/internal/proto/ospf/wire"
+	"routelab/router/internal/proto/rip"
 )
 
 type membership struct {

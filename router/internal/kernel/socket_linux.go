@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/rip"
+	"routelab/router/internal/proto/rip"
 )
 
 const (

@@ -1,4 +1,4 @@
-// The shapes of the API's answers. docs/web.md and package scene say what the fields mean.
+// The shapes of the API's answers. docs/guides/web.md and package scene say what the fields mean.
 
 /**
  * @typedef {{x: number, y: number}} Point

@@ -1,0 +1,124 @@
+//go:build linux
+
+package e2e
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"testing"
+
+	"go.yaml.in/yaml/v3"
+
+	"routelab/lab/internal/testenv"
+	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
+	"routelab/topofiles"
+)
+
+// example is an embedded example under one kind of routing.
+type example struct {
+	*topology.Topology
+	source []byte
+}
+
+// eachExample runs a test on every example under its own routing. One whose file
+// leaves the routing open runs under dv too, if it is valid there without a note.
+func eachExample(t *testing.T, test func(*testing.T, example)) {
+	t.Parallel()
+	for _, listed := range topofiles.List() {
+		source, _ := topofiles.Read(listed.Name)
+		var keys struct{ Routing string }
+		testenv.NoError(t, yaml.Unmarshal(source, &keys))
+		routings := []string{""}
+		if keys.Routing == "" {
+			if outline, err := (testLab{t: t}).command("validate", listed.Name, "--routing", "dv").CombinedOutput(); err == nil && !bytes.Contains(outline, []byte("note:")) {
+				routings = append(routings, "dv")
+			}
+		}
+		for _, routing := range routings {
+			topo, err := file.Load(listed.Name, file.Overrides{Routing: routing})
+			testenv.NoError(t, err)
+			t.Run(listed.Name+"/"+string(topo.Routing), func(t *testing.T) {
+				t.Parallel()
+				test(t, example{topo, source})
+			})
+		}
+	}
+}
+
+// withSteps writes a copy of the example that has other steps.
+func (e example) withSteps(t *testing.T, steps []string) (path string) {
+	var keys map[string]yaml.Node
+	testenv.NoError(t, yaml.Unmarshal(e.source, &keys))
+	var list yaml.Node
+	testenv.NoError(t, list.Encode(steps))
+	keys["steps"] = list
+	source, err := yaml.Marshal(keys)
+	testenv.NoError(t, err)
+	path = filepath.Join(t.TempDir(), "example.yaml")
+	testenv.NoError(t, os.WriteFile(path, source, 0o600))
+	return path
+}
+
+func TestExamplesPassTheirStepsAlikeInBothWorlds(t *testing.T) {
+	eachExample(t, func(t *testing.T, e example) {
+		var tables, steps []string
+		for _, node := range e.Nodes {
+			tables = append(tables, "routes "+node.Name)
+		}
+		for _, step := range e.Steps {
+			steps = append(steps, step.Text)
+		}
+		// Measured costs never repeat exactly, so such tables are compared before the load.
+		first := 0
+		if e.Costs == topology.CostsLoad {
+			steps = slices.Concat(tables, steps)
+		} else {
+			first, steps = len(steps)+1, slices.Concat(steps, []string{"wait"}, tables)
+		}
+		type transcript struct{ Steps []struct{ Result any } }
+		l := newLab(t)
+		args := []string{e.withSteps(t, steps), "--name", l.name, "--routing", string(e.Routing)}
+		kernel := decode[transcript](l, append([]string{"run"}, args...)...)
+		if e.Foreign() != nil {
+			return // other daemons cannot be simulated
+		}
+		simulated := decode[transcript](l, append([]string{"sim"}, args...)...)
+		for i, table := range tables {
+			if got, want := fmt.Sprint(simulated.Steps[first+i]), fmt.Sprint(kernel.Steps[first+i]); got != want {
+				t.Errorf("%s:\nsimulator %s\nkernel    %s", table, got, want)
+			}
+		}
+	})
+}
+
+func TestExamplesSurviveEachLinkFailure(t *testing.T) {
+	eachExample(t, func(t *testing.T, e example) {
+		l := up(t, e.withSteps(t, nil), "--routing", string(e.Routing))
+		for _, link := range everyCable(e.Topology) {
+			for _, state := range []string{"down", "up"} {
+				l.ok(append([]string{"link", state}, link...)...)
+				l.ok("check")
+			}
+		}
+		l.ok("ping", "--all")
+	})
+}
+
+// everyCable returns the arguments that name each link, and each end of a LAN.
+func everyCable(t *topology.Topology) (cables [][]string) {
+	for i, link := range t.Links {
+		for j, end := range link.Ends {
+			if j == 0 || link.LAN() {
+				a, b := end.Node, link.Ends[(j+1)%len(link.Ends)].Node
+				index := slices.Index(t.Between(a, b), i) + 1
+				cables = append(cables, []string{t.Nodes[a].Name, t.Nodes[b].Name, "--index", strconv.Itoa(index)})
+			}
+		}
+	}
+	return cables
+}

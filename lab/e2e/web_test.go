@@ -1,0 +1,180 @@
+//go:build linux
+
+package e2e
+
+import (
+	"context"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+
+	"routelab/lab/internal/engine"
+	"routelab/lab/internal/testenv"
+)
+
+// It runs alone: beside the other tests' labs, a browser gets too little of the CPU.
+func TestWebPage(t *testing.T) {
+	browser := startBrowser(t)
+	t.Run("a link fails in the kernel", func(t *testing.T) { failLinkOnPage(t, browser) })
+	t.Run("the legend names packets that were never painted", func(t *testing.T) {
+		l := up(t, "dijkstra")
+		url, _ := serveWeb(t, l.command("web"))
+		p := openPage(t, browser, url)
+		p.do(chromedp.Evaluate[chromedp.Void](`void (window.requestAnimationFrame = () => 0)`))
+		l.ok("link", "down", "u", "x")
+		p.shows("#kinds", "OSPF Update")
+	})
+	t.Run("count to infinity, simulated", func(t *testing.T) {
+		url, _ := serveWeb(t, exec.Command(binary, "web", "count-to-infinity", "--sim"))
+		countToInfinity(openPage(t, browser, url))
+	})
+	t.Run("count to infinity, replayed", func(t *testing.T) { countToInfinity(openPage(t, browser, replayOf(t, "count-to-infinity"))) })
+	t.Run("labels stay text", func(t *testing.T) { labelsStayText(t, browser) })
+}
+
+func replayOf(t *testing.T, topo string) (url string) {
+	file := filepath.Join(t.TempDir(), "replay.html")
+	testLab{t: t}.ok("sim", topo, "--html", file)
+	return "file://" + file
+}
+
+func failLinkOnPage(t *testing.T, browser context.Context) {
+	testenv.NeedTool(t, "ip")
+	l := up(t, "dijkstra")
+	url, _ := serveWeb(t, l.command("web"))
+	p := openPage(t, browser, url)
+	p.shows("#state", "✓ Converged")
+	p.marks("path u>x, path x>y, path y>z")
+	p.click(`[data-node="u"]`)
+	p.marks("path u>v, path u>x, path x>y, path y>w, path y>z")
+	p.shows("#sheet", "lab routes --nodes u")
+
+	p.click(`[data-link="u-x"]`)
+	p.click(`[data-action="link_down"]`)
+	p.shows("#command", "lab link down u x")
+	p.marks("path u>v, path v>x, path x>y, path y>z")
+	p.shows("#labels", "down")
+	z := decode[engine.Status](l, "status").Nodes[5].Address.String()
+	if route := l.ok("exec", "u", "--", "ip", "route", "show", z); !strings.Contains(route, "dev to-v") {
+		t.Errorf("the kernel's route from u to z is %q, want it by to-v", route)
+	}
+	p.click(`[data-node="u"]`)
+	p.shows("#sheet tr.changed", "z7v")
+
+	p.click(`[data-tab="Path"]`)
+	p.click(`[data-action="trace"]`)
+	p.shows("#outcome", "u → v → x → y → z: reached")
+	p.click(`[data-tab="Packets"]`)
+	p.await(`[...document.querySelectorAll("#packet-list button")].find((b) => b.textContent.includes("OSPF Hello") && !b.click())`)
+	p.shows("#decoded", "to all-ospf")
+	p.shows("#kinds", "OSPF Update")
+
+	// The page follows commands too.
+	l.ok("link", "up", "u", "x")
+	p.click("#search")
+	p.do(chromedp.KeyEvent("u\r"))
+	p.marks("path u>v, path u>x, path x>y, path y>w, path y>z")
+	p.click(`[data-tab="Dijkstra"]`)
+	p.shows("#dijkstra", "Step 0")
+	p.do(chromedp.KeyEvent("\t\t\t\t\r")) // past the panel, the router and Back, to Next
+	p.shows("#dijkstra tr.current", "1ux2,u4,x2,x∞")
+
+	l.ok("node", "lie", "w")
+	p.shows("#state", "Not converged")
+	p.shows("#summary", "Lying: w")
+	p.shows("#problem-list", "should go via")
+}
+
+func countToInfinity(p page) {
+	for _, step := range []string{"Converged", "The path is z → y → x", "costs 60"} {
+		p.click("#skip")
+		p.shows("#outcome", step)
+	}
+	for cost, steps := 6, 0; cost <= 10; steps++ {
+		if steps > 100 {
+			p.t.Fatalf("y's cost never came to %d", cost)
+		}
+		clock := evaluate[string](p, `document.querySelector("#clock").textContent + document.querySelector("#command").textContent`)
+		p.click("#step")
+		p.await(`document.querySelector("#clock").textContent + document.querySelector("#command").textContent !== %q`, clock)
+		p.await(`!document.querySelector("#ways[aria-busy]")`)
+		if evaluate[string](p, `document.querySelector("#cost").textContent`) == strconv.Itoa(cost) {
+			cost += 2
+		}
+	}
+	p.marks("bad y>z, bad z>y")
+	p.shows("#ways", "go round in a loop")
+	p.shows(".chart", "y: 10")
+	p.click("#skip")
+	p.shows("#outcome", "counted up")
+	p.do(chromedp.Evaluate[chromedp.Void](`document.querySelector("#speed").value = "32"`))
+	p.click("#play")
+	p.shows("#outcome", "The cost from y to x is 51")
+	p.marks("path y>z, path z>x")
+	p.shows("#state", "✓ Converged")
+
+	p.click(`[data-tab="Vectors"]`)
+	p.shows("#vectors", "after start-up")
+	for range 4 {
+		p.click(`[data-action="next"]`)
+	}
+	p.shows("#vectors .equations", "Dy(x) = min(60+0, 1+7) = 8 via z")
+	p.click("#restart")
+	p.shows("#clock", "0.000 s")
+}
+
+func labelsStayText(t *testing.T, browser context.Context) {
+	const label = "</script><b id=bold>A</b>"
+	file := filepath.Join(t.TempDir(), "labels.yaml")
+	if err := os.WriteFile(file, []byte("routers:\n  a: {label: '"+label+"'}\n  constructor: {}\nlinks: [a constructor]\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	p := openPage(t, browser, replayOf(t, file))
+	p.click(`[data-node="a"]`)
+	p.shows("#labels", label)
+	p.shows("h2", label)
+	if evaluate[bool](p, `document.getElementById("bold") !== null`) {
+		t.Error("a label became an element")
+	}
+}
+
+// BenchmarkWatchedRepair fails and restores links of a large lab, by turns with the page open and closed.
+func BenchmarkWatchedRepair(b *testing.B) {
+	l := up(b, testenv.Data(b, "bench/gabriel500.edges"))
+	browser, links := startBrowser(b), decode[engine.Status](l, "status").Links
+	repair := func(round int, pause func()) (took time.Duration) {
+		ends := links[(100+round*211)%len(links)].Ends
+		for _, verb := range []string{"down", "up"} {
+			took += decode[struct{ Settling engine.Settling }](l, "link", verb, ends[0].Node, ends[1].Node).Settling.Took
+			pause()
+		}
+		return took
+	}
+	var closed, open time.Duration
+	var longest float64
+	for round := 0; b.Loop(); round++ {
+		closed += repair(round, func() {})
+		url, stop := serveWeb(b, l.command("web"))
+		p := openPage(b, browser, url)
+		rest := func() {
+			p.await(`document.querySelector("#verdict.converged") && !document.querySelector("#packets").width`)
+		}
+		p.shows("#state", "✓ Converged")
+		rest()
+		p.await(`new PerformanceObserver((list) => window.longest = Math.max(window.longest ?? 0, ...list.getEntries().map((e) => e.duration))).observe({type: "longtask"}) ?? true`)
+		open += repair(round, rest)
+		longest = max(longest, evaluate[float64](p, "window.longest ?? 0"))
+		p.close()
+		stop()
+		l.ok("check")
+	}
+	b.ReportMetric(closed.Seconds()*1000/float64(2*b.N), "closed-ms/repair")
+	b.ReportMetric(open.Seconds()*1000/float64(2*b.N), "open-ms/repair")
+	b.ReportMetric(longest, "longest-task-ms")
+}

@@ -1,0 +1,84 @@
+package chaos
+
+import (
+	"context"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"routelab/lab/internal/backend"
+	"routelab/lab/internal/backend/sim"
+	"routelab/lab/internal/engine"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/steps"
+	"routelab/lab/internal/testenv"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
+)
+
+// forgetful is a network in which the first node never shows its last route while a router is stopped.
+type forgetful struct{ *sim.Network }
+
+func (f forgetful) Table(node int, buf []backend.Entry) ([]backend.Entry, error) {
+	table, err := f.Network.Table(node, buf)
+	if node == 0 && slices.ContainsFunc(f.Conditions().Nodes, func(n plan.NodeCondition) bool { return n.Run == plan.Stopped }) {
+		table = table[:len(table)-1]
+	}
+	return table, err
+}
+
+func simulate(t *topology.Topology, faulty bool) *engine.Controller {
+	p := testenv.Must(plan.New(t))
+	if faulty {
+		return engine.New(p, forgetful{sim.New(p, sim.Options{})})
+	}
+	return engine.New(p, sim.New(p, sim.Options{}))
+}
+
+func TestALabIsPutBackAsItWasFound(t *testing.T) {
+	ctx := context.Background()
+	for _, example := range []string{"campus", "equal-cost"} {
+		topo := testenv.Must(file.Load(example, file.Overrides{}))
+		lab := simulate(topo, false)
+		ends := topo.Links[0].Ends
+		testenv.Must(lab.Change(ctx, engine.Change{Action: engine.LinkDown, Nodes: []string{topo.Nodes[ends[0].Node].Name, topo.Nodes[ends[1].Node].Name}}))
+		before, kinds := testenv.Must(lab.Status(ctx)), map[string]bool{}
+		result := testenv.Must(Run(ctx, lab, Options{Seed: 3, Steps: 400, Each: func(_ int, step string, _ engine.Settling) {
+			kinds[strings.Fields(step)[1]] = true
+		}}))
+		if !result.OK || result.Passed != 400 || len(kinds) != 7 {
+			t.Errorf("%s: got %+v after steps of the kinds %v", example, result, kinds)
+		}
+		after := testenv.Must(lab.Status(ctx))
+		same := cmp.Comparer(func(a, b engine.EndStatus) bool { return a.Carrier == b.Carrier && a.Cost == b.Cost })
+		for i := range before.Links {
+			if diff := cmp.Diff(before.Links[i].Ends, after.Links[i].Ends, same); diff != "" {
+				t.Errorf("%s: %s", example, diff)
+			}
+		}
+		if !slices.EqualFunc(before.Nodes, after.Nodes, func(a, b engine.NodeStatus) bool { return a.Run == b.Run }) {
+			t.Errorf("%s: the routers are %+v", example, after.Nodes)
+		}
+	}
+}
+
+func TestAFailureIsReplayedFromItsFile(t *testing.T) {
+	ctx, wait := context.Background(), engine.Wait{Timeout: 10 * time.Second}
+	result := testenv.Must(Run(ctx, simulate(testenv.Must(file.Load("dijkstra", file.Overrides{})), true), Options{Seed: 2, Steps: 100, Wait: wait}))
+	if result.OK || !strings.HasPrefix(result.Failed, "node stop") || result.Settling.Check.WrongCount != 1 {
+		t.Fatalf("got %+v", result)
+	}
+	saved := testenv.Must(file.Parse("saved.yaml", file.YAML(result.Replay)))
+	for _, faulty := range []bool{true, false} {
+		player := steps.Player{Lab: simulate(saved, faulty), Out: text.NewWriter(io.Discard)}
+		transcript := testenv.Must(player.Play(ctx, wait, testenv.Must(steps.Parse(saved))))
+		if last := transcript.Steps[len(transcript.Steps)-1]; transcript.OK == faulty || faulty && last.Step != result.Failed {
+			t.Errorf("with the fault %v, the replay ended at %+v", faulty, last)
+		}
+	}
+}

@@ -1,0 +1,156 @@
+package compare
+
+import (
+	"bytes"
+	"fmt"
+	"html"
+	"math"
+	"slices"
+	"time"
+
+	"routelab/lab/internal/backend/sim"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+// The layout of a plot, in pixels: a row of panels for each event.
+const (
+	plotWidth, plotHeight   = 1200, 800
+	panelLeft, panelTop     = 84, 132
+	panelWidth, panelHeight = 296, 236
+	columnStep, rowStep     = 394, 326
+	ink, faint              = "#222", "#555"
+)
+
+// style tells a protocol by colour, dashes and marker. The markers are open and
+// differ in size, so that all show where two protocols coincide.
+type style struct{ colour, dashes, marker, label string }
+
+var styles = map[topology.Routing]style{
+	topology.OSPF: {"#0072b2", "none", "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0z", "ospf (link state)"},
+	topology.DV:   {"#d55e00", "9 5", "M-6-6h12v12h-12z", "dv (distance vector)"},
+	topology.RIP:  {"#007a58", "2 4", "M0-4.5l4.5 8h-9z", "rip (hop count)"},
+	topology.SDN:  {"#8e44ad", "10 3 2 3", "M0-7l7 7l-7 7l-7-7z", "sdn (controller)"},
+}
+
+// measure is what one column of panels shows.
+type measure struct {
+	name  string
+	value func(Result) float64
+	label func(float64) string
+}
+
+func (o Options) measures() []measure {
+	number := func(v float64) string { return text.Number(int(v)) }
+	took := measure{"time to converge", func(r Result) float64 { return float64(r.Took / time.Microsecond) }, scaled(" µs", " ms", " s")}
+	if o.Rounds {
+		took = measure{"rounds to converge", func(r Result) float64 { return float64(r.Took / sim.Round) }, number}
+	}
+	return []measure{
+		took,
+		{"messages", func(r Result) float64 { return float64(r.Messages) }, number},
+		{"bytes", func(r Result) float64 { return float64(r.Bytes) }, scaled(" B", " kB", " MB", " GB")},
+	}
+}
+
+// Plot draws the growth of time, messages and bytes as an SVG image.
+func (s Sweep) Plot(o Options) []byte {
+	var c canvas
+	c.add(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" font-family="sans-serif" role="img">`, plotWidth, plotHeight)
+	c.add(`<title>%s</title><rect width="100%%" height="100%%" fill="white"/>`, html.EscapeString(s.title()))
+	c.text(24, 38, `font-size="22" font-weight="bold"`, ink, s.title())
+	for i, routing := range protocols {
+		x, st := 24+float64(i)*220, styles[routing]
+		c.line(st, fmt.Sprintf("M%g 68h56", x))
+		c.marker(st, x+28, 68)
+		c.text(x+64, 73, `font-size="15"`, ink, st.label)
+	}
+	for row := range sweepEvents {
+		for column, m := range o.measures() {
+			s.panel(&c, panelLeft+float64(column)*columnStep, panelTop+float64(row)*rowStep, row, m)
+		}
+	}
+	if c.crossed {
+		c.cross(ink, 900, 68)
+		c.text(916, 73, `font-size="15"`, ink, "routes out of reach, or did not settle")
+	}
+	c.text(24, plotHeight-34, `font-size="13"`, faint, aboutCounts)
+	c.text(24, plotHeight-15, `font-size="13"`, faint, "Both axes are logarithmic: a steeper line is a higher power of the size, and a value of 0 is not drawn ("+o.describe()+").")
+	c.add(`</svg>`)
+	return c.Bytes()
+}
+
+func (s Sweep) panel(c *canvas, left, top float64, event int, m measure) {
+	const inset = 14
+	var values []float64
+	for _, size := range s {
+		for _, r := range size.Events[event].Results {
+			values = append(values, m.value(r))
+		}
+	}
+	ticks, bottom := decades(values), top+panelHeight
+	x := axis{float64(s[0].Routers), float64(s[len(s)-1].Routers), left + inset, left + panelWidth - inset}
+	y := axis{ticks[0], ticks[len(ticks)-1], bottom, top}
+
+	c.text(left, top-18, `font-size="15" font-weight="bold"`, ink, sweepEvents[event]+": "+m.name)
+	for _, tick := range ticks {
+		c.add(`<path d="M%g %.1fh%d" stroke="#ddd"/>`, left, y.place(tick), panelWidth)
+		c.text(left-8, y.place(tick)+4, `font-size="13" text-anchor="end"`, faint, m.label(tick))
+	}
+	c.add(`<path d="M%g %gv%dh%d" fill="none" stroke="%s"/>`, left, top, panelHeight, panelWidth, faint)
+	labelled := math.Inf(1)
+	for _, size := range slices.Backward(s) {
+		at := x.place(float64(size.Routers))
+		c.add(`<path d="M%.1f %gv5" stroke="%s"/>`, at, bottom, faint)
+		if labelled-at >= 26 {
+			labelled = at
+			c.text(at, bottom+20, `font-size="13" text-anchor="middle"`, faint, text.Number(size.Routers))
+		}
+	}
+	c.text(left+panelWidth/2, bottom+38, `font-size="13" text-anchor="middle"`, faint, "routers")
+	for i, first := range s[0].Events[event].Results {
+		routing := first.Routing
+		path, pen := "", "M"
+		for _, size := range s {
+			r := size.Events[event].Results[i]
+			if m.value(r) == 0 {
+				pen = "M"
+				continue
+			}
+			px, py := x.place(float64(size.Routers)), y.place(m.value(r))
+			path, pen = path+fmt.Sprintf("%s%.1f %.1f", pen, px, py), "L"
+			if r.Converged && r.Missing == 0 {
+				c.marker(styles[routing], px, py)
+			} else {
+				c.cross(styles[routing].colour, px, py)
+			}
+		}
+		c.line(styles[routing], path)
+	}
+}
+
+// canvas is an SVG image in the making.
+type canvas struct {
+	bytes.Buffer
+	// crossed tells whether the legend must explain the cross.
+	crossed bool
+}
+
+func (c *canvas) add(format string, args ...any) { fmt.Fprintf(&c.Buffer, format+"\n", args...) }
+
+func (c *canvas) text(x, y float64, attributes, colour, words string) {
+	c.add(`<text x="%.1f" y="%.1f" fill="%s" %s>%s</text>`, x, y, colour, attributes, html.EscapeString(words))
+}
+
+func (c *canvas) line(st style, path string) {
+	c.add(`<path d="%s" fill="none" stroke="%s" stroke-width="2" stroke-dasharray="%s"/>`, path, st.colour, st.dashes)
+}
+
+func (c *canvas) marker(st style, x, y float64) {
+	c.add(`<path transform="translate(%.1f %.1f)" d="%s" fill="none" stroke="%s" stroke-width="1.8"/>`, x, y, st.marker, st.colour)
+}
+
+func (c *canvas) cross(colour string, x, y float64) {
+	c.crossed = true
+	c.marker(style{colour: colour, marker: "M-4.5-4.5l9 9m0-9l-9 9"}, x, y)
+}

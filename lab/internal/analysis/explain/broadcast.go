@@ -1,0 +1,119 @@
+package explain
+
+import (
+	"net/netip"
+	"slices"
+
+	"routelab/lab/internal/engine"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/reference"
+	"routelab/lab/internal/topology"
+)
+
+// Broadcast is one packet sent to every router, in several ways.
+type Broadcast struct {
+	Source string `json:"source"`
+	// Reached counts the routers that get it, the source among them.
+	Reached int `json:"reached"`
+	// Storm means that flooding would never end if routers passed on every copy.
+	Storm   bool     `json:"storm"`
+	Methods []Method `json:"methods"`
+}
+
+// Method is one way to broadcast: "flooding", "rpf" or "tree".
+type Method struct {
+	Name string `json:"method"`
+	// Crossings counts the times that the packet is put on a link, and
+	// Duplicates the copies that a router gets and drops.
+	Crossings  int `json:"crossings"`
+	Duplicates int `json:"duplicates"`
+	// Rounds lists the copies by how many links they have crossed, from one.
+	Rounds [][]Copy `json:"rounds"`
+}
+
+// Copy is the packet as one router gets it. One crossing of a LAN makes several.
+type Copy struct {
+	From string `json:"from"`
+	To   string `json:"to"`
+	Link string `json:"link"`
+	Kept bool   `json:"kept"`
+}
+
+// rule decides something of a packet on its way from one port to another.
+type rule func(from, to *plan.Port) bool
+
+// SimulateBroadcast follows a packet from one router to all the others.
+func SimulateBroadcast(t *topology.Topology, node string) (Broadcast, error) {
+	source, err := engine.LookupRouter(t, node)
+	if err == nil {
+		err = checkOneNetwork(t)
+	}
+	if err != nil {
+		return Broadcast{}, err
+	}
+	p, err := ideal(t, topology.OSPF, maxRouters)
+	if err != nil {
+		return Broadcast{}, err
+	}
+	seen := map[int]bool{source: true}
+	isFirst := func(_, to *plan.Port) bool {
+		first := !seen[to.Node]
+		seen[to.Node] = true
+		return first
+	}
+	upstream := reversePaths(p, source)
+	isReverse := func(from, to *plan.Port) bool { return upstream[to.Node].IsValid() && from.Has(upstream[to.Node]) }
+	always := func(_, _ *plan.Port) bool { return true }
+
+	methods := []Method{
+		spread(p, source, "flooding", always, isFirst),
+		spread(p, source, "rpf", always, isReverse),
+		spread(p, source, "tree", isReverse, isReverse),
+	}
+	// A router gets a second copy exactly when the links form a cycle.
+	return Broadcast{Source: p.Nodes[source].Name, Reached: len(seen), Storm: methods[0].Duplicates > 0, Methods: methods}, nil
+}
+
+// reversePaths gives each router's next hop toward the source: the first, if several tie.
+func reversePaths(p *plan.Plan, source int) map[int]netip.Addr {
+	ref, upstream := reference.New(p, p.Initial()), map[int]netip.Addr{}
+	for node := range p.Nodes {
+		longest := -1
+		for _, route := range ref.Routes(node) {
+			if node != source && route.Prefix.Contains(p.Nodes[source].Addr) && route.Prefix.Bits() > longest {
+				upstream[node], longest = route.NextHops[0].Via, route.Prefix.Bits()
+			}
+		}
+	}
+	return upstream
+}
+
+// spread lets each router that keeps a copy send it on every other link where
+// some router wants it.
+func spread(p *plan.Plan, source int, name string, wants, keeps rule) Method {
+	m := Method{Name: name, Rounds: [][]Copy{}}
+	for senders := p.Nodes[source].Ports; len(senders) > 0; {
+		var copies []Copy
+		var next []*plan.Port
+		for _, from := range senders {
+			hearers := slices.DeleteFunc(slices.Clone(p.Links[from.Link].Ports), func(to *plan.Port) bool { return to == from || p.Nodes[to.Node].Host })
+			if !slices.ContainsFunc(hearers, func(to *plan.Port) bool { return wants(from, to) }) {
+				continue
+			}
+			m.Crossings++
+			for _, to := range hearers {
+				kept := keeps(from, to)
+				copies = append(copies, Copy{From: p.Nodes[from.Node].Name, To: p.Nodes[to.Node].Name, Link: p.Links[from.Link].Name, Kept: kept})
+				if !kept {
+					m.Duplicates++
+					continue
+				}
+				next = append(next, slices.DeleteFunc(slices.Clone(p.Nodes[to.Node].Ports), func(out *plan.Port) bool { return out == to })...)
+			}
+		}
+		if senders = next; len(copies) > 0 {
+			m.Rounds = append(m.Rounds, copies)
+		}
+	}
+	return m
+}

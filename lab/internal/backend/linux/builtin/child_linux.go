@@ -1,0 +1,114 @@
+package builtin
+
+import (
+	"encoding/gob"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"routelab/lab/internal/backend"
+	"routelab/router"
+)
+
+// logDelay is how long a log line waits for others to travel with.
+const logDelay = 50 * time.Millisecond
+
+// Main runs a router process and exits, if this process was started as one.
+func Main() {
+	if len(os.Args) < 2 || os.Args[1] != hiddenArg {
+		return
+	}
+	_ = os.WriteFile("/proc/self/comm", []byte("lab-router"), 0) // only for ps and top
+	if err := serve(os.NewFile(3, "supervisor")); err != nil {
+		fmt.Fprintln(os.Stderr, "router process:", err)
+		os.Exit(1)
+	}
+	os.Exit(0)
+}
+
+// child is the inside of a router process.
+type child struct {
+	host  *router.Host
+	nodes map[string]int
+
+	mu  sync.Mutex
+	out *gob.Encoder
+	log []logLine
+}
+
+// serve obeys the supervisor until it hangs up.
+func serve(conn io.ReadWriter) error {
+	host, err := router.NewHost()
+	if err != nil {
+		return err
+	}
+	c := &child{host: host, nodes: map[string]int{}, out: gob.NewEncoder(conn)}
+	for in := gob.NewDecoder(conn); ; {
+		var req request
+		if err := in.Decode(&req); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		answer := reply{ID: req.ID}
+		if err := c.obey(req, &answer); err != nil {
+			answer.Err = err.Error()
+		}
+		c.send(answer)
+	}
+}
+
+func (c *child) obey(req request, answer *reply) error {
+	switch req.Verb {
+	case verbStart:
+		c.host.Hold()
+	case verbRelease:
+		c.host.Release()
+	case verbActivity:
+		for _, a := range c.host.Activity() {
+			answer.Activity = append(answer.Activity, activity{c.nodes[a.Name], a.Busy, a.Revision, a.Changed})
+		}
+	}
+	for _, r := range req.Routers {
+		var err error
+		switch req.Verb {
+		case verbStart:
+			c.nodes[r.Name] = r.Node
+			err = c.host.Start(r.Config, r.Namespace, backend.Logger(func(text string) { c.note(logLine{time.Now(), r.Node, text}) }))
+		case verbConfigure:
+			err = c.host.Configure(r.Config)
+		case verbStop:
+			err = c.host.Stop(r.Name)
+		case verbKill:
+			err = c.host.Kill(r.Name)
+		case verbState:
+			answer.State, err = c.host.State(r.Name)
+		}
+		if err != nil {
+			return fmt.Errorf("router %s: %w", r.Name, err)
+		}
+	}
+	return nil
+}
+
+// note queues a log line for the next reply, and sees to it that there is one.
+func (c *child) note(line logLine) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.log) == 0 {
+		time.AfterFunc(logDelay, func() { c.send(reply{}) })
+	}
+	c.log = append(c.log, line)
+}
+
+func (c *child) send(answer reply) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	answer.Log, c.log = c.log, nil
+	if answer.ID != 0 || len(answer.Log) > 0 {
+		_ = c.out.Encode(answer) // if the supervisor is gone, the next read says so
+	}
+}

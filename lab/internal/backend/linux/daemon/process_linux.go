@@ -1,0 +1,118 @@
+package daemon
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"time"
+
+	"routelab/lab/internal/backend/linux/namespace"
+)
+
+// stopGrace is how long a program has to say goodbye before it is killed.
+const stopGrace = 3 * time.Second
+
+// process is a program that has been started.
+type process struct {
+	name string
+	cmd  *exec.Cmd
+	// done is closed once the process is gone and its last words are in the log.
+	done chan struct{}
+}
+
+// spawn starts a program in a namespace, and passes each line that it writes to log.
+func spawn(p program, ns *namespace.Namespace, log func(string)) (*process, error) {
+	output, input, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = input.Close() }()
+	cmd := launcher(p)
+	cmd.Stdout, cmd.Stderr = input, input
+	if err := ns.Do(cmd.Start); err != nil {
+		return nil, errors.Join(fmt.Errorf("starting %s: %w", p.name, err), output.Close())
+	}
+	started := &process{name: p.name, cmd: cmd, done: make(chan struct{})}
+	go func() {
+		defer close(started.done)
+		readLines(output, log)
+		_ = output.Close()
+		_ = cmd.Wait() // the status stays in ProcessState
+	}()
+	return started, nil
+}
+
+// readLines reads to the end. A line that is too long for the buffer comes in pieces.
+func readLines(output *os.File, log func(string)) {
+	for in := bufio.NewReader(output); ; {
+		line, _, err := in.ReadLine()
+		if err != nil {
+			return
+		}
+		if text := tidy(string(line)); text != "" {
+			log(text)
+		}
+	}
+}
+
+// tidy drops the time with which BIRD and FRR begin a line, as the log has its
+// own, and whatever a terminal would take for a command.
+func tidy(line string) string {
+	for _, layout := range []string{"2006-01-02 15:04:05.000 ", "2006/01/02 15:04:05 "} {
+		if _, err := time.Parse(layout, line[:min(len(line), len(layout))]); err == nil {
+			line = line[len(layout):]
+		}
+	}
+	return strings.TrimSpace(strings.Map(func(r rune) rune {
+		if r < ' ' || r >= 0x7f && r < 0xa0 {
+			return ' '
+		}
+		return r
+	}, line))
+}
+
+func (p *process) ended() bool {
+	select {
+	case <-p.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// awaitSocket returns once the process has made a socket, or has ended.
+func (p *process) awaitSocket(path string) error {
+	start := time.Now()
+	for pause := time.Millisecond; time.Since(start) < answerLimit; pause = min(2*pause, 10*time.Millisecond) {
+		if _, err := os.Stat(path); err == nil || p.ended() {
+			return nil
+		}
+		time.Sleep(pause)
+	}
+	return fmt.Errorf("%s has not opened its socket after %s", p.name, answerLimit)
+}
+
+// stop asks the process to end, and kills it if it does not.
+func (p *process) stop() {
+	_ = p.cmd.Process.Signal(syscall.SIGTERM) // it may be gone already
+	select {
+	case <-p.done:
+	case <-time.After(stopGrace):
+		p.kill()
+	}
+}
+
+func (p *process) kill() {
+	_ = p.cmd.Process.Kill() // it may be gone already
+	<-p.done
+}
+
+// killed reports whether a process that has ended did so by SIGKILL.
+func (p *process) killed() bool {
+	status, _ := p.cmd.ProcessState.Sys().(syscall.WaitStatus)
+	return status.Signaled() && status.Signal() == syscall.SIGKILL
+}

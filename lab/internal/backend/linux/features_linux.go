@@ -1,0 +1,52 @@
+package linux
+
+import (
+	"net"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"routelab/lab/internal/backend/linux/namespace"
+)
+
+// TryFeatures uses each feature of the kernel that some lab needs, in a
+// namespace made for the purpose. It returns why each failed, or "" for it.
+func TryFeatures() map[string]string {
+	outcomes := map[string]string{}
+	try := func(feature string, err error) bool {
+		if outcomes[feature] = ""; err != nil {
+			outcomes[feature] = err.Error()
+		}
+		return err == nil
+	}
+	ns, err := namespace.New(func() error { return setSysctls(everyNode) })
+	if !try("namespaces", err) {
+		return outcomes
+	}
+	defer ns.Close()
+	try("namespaces", ns.Do(func() error {
+		try("bridge", netlink.LinkAdd(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "lan"}}))
+		try("ipv6", closing(unix.Socket(unix.AF_INET6, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)))
+		try("nftables", closing(unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_NETFILTER)))
+		try("tun", closing(unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC, 0)))
+		veth := &netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "near", Flags: net.FlagUp}, PeerName: "far"}
+		if try("veth", netlink.LinkAdd(veth)) {
+			root := netlink.QdiscAttrs{LinkIndex: veth.Index, Parent: netlink.HANDLE_ROOT}
+			tryQdisc := func(q netlink.Qdisc) error {
+				defer func() { _ = netlink.QdiscDel(q) }()
+				return netlink.QdiscReplace(q)
+			}
+			try("tbf", tryQdisc(&netlink.Tbf{QdiscAttrs: root, Rate: 1 << 20, Limit: 1 << 16, Buffer: 1 << 20}))
+			try("netem", tryQdisc(netlink.NewNetem(root, netlink.NetemQdiscAttrs{Latency: 1000})))
+		}
+		return nil
+	}))
+	return outcomes
+}
+
+func closing(fd int, err error) error {
+	if err != nil {
+		return err
+	}
+	return unix.Close(fd)
+}

@@ -1,0 +1,165 @@
+package probe
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"runtime"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
+
+	"routelab/lab/internal/backend"
+	"routelab/lab/internal/backend/linux/namespace"
+	"routelab/lab/internal/packet/icmp"
+)
+
+const (
+	// maxSenders bounds the nodes that have sockets open at once.
+	maxSenders = 128
+	// A sender with a window of new probes unanswered pauses for their answers.
+	// That keeps the kernel's queue of 1,000 packets per CPU from overflowing.
+	window = 64
+	pause  = time.Millisecond
+)
+
+// Origin is a node that probes are sent from.
+type Origin struct {
+	Namespace *namespace.Namespace
+	// Addr and Addr6 are its IPv4 and IPv6 addresses. A probe of a family that it lacks is not sent.
+	Addr, Addr6 netip.Addr
+}
+
+// batch is one call of Send.
+type batch struct {
+	id      uint32
+	probes  []backend.Probe
+	answers []backend.Answer
+	timeout time.Duration
+	// turns holds a token for each node that is sending rather than waiting.
+	turns chan struct{}
+}
+
+// Send sends each probe once from origins[probe.From], and returns the answers
+// in the same order.
+func Send(ctx context.Context, origins []Origin, probes []backend.Probe, timeout time.Duration) ([]backend.Answer, error) {
+	byOrigin := make([]struct{ v4, v6 []int }, len(origins))
+	for i, p := range probes {
+		if p.From < 0 || p.From >= len(origins) || !p.To.IsValid() || p.TTL < 0 || p.TTL > 255 {
+			return nil, fmt.Errorf("cannot probe %v from node %d with TTL %d", p.To, p.From, p.TTL)
+		}
+		if own := &byOrigin[p.From]; p.To.Is4() {
+			own.v4 = append(own.v4, i)
+		} else {
+			own.v6 = append(own.v6, i)
+		}
+	}
+	b := &batch{
+		id: rand.Uint32(), probes: probes, answers: make([]backend.Answer, len(probes)),
+		timeout: timeout, turns: make(chan struct{}, min(runtime.NumCPU(), 8)),
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(maxSenders)
+	start := func(ns *namespace.Namespace, addr netip.Addr, indexes []int) {
+		if len(indexes) > 0 && addr.IsValid() {
+			group.Go(func() error { return b.sendFrom(ctx, ns, addr, indexes) })
+		}
+	}
+	for node, origin := range origins {
+		start(origin.Namespace, origin.Addr, byOrigin[node].v4)
+		start(origin.Namespace, origin.Addr6, byOrigin[node].v6)
+	}
+	return b.answers, group.Wait()
+}
+
+// sender is one node's part of a batch.
+type sender struct {
+	*batch
+	*sockets
+	// waiting holds the time at which each unanswered probe was sent.
+	waiting map[int]time.Time
+}
+
+func (b *batch) sendFrom(ctx context.Context, ns *namespace.Namespace, addr netip.Addr, indexes []int) error {
+	sockets, err := open(ns, addr)
+	if err != nil {
+		return err
+	}
+	defer sockets.close()
+	s := sender{batch: b, sockets: sockets, waiting: map[int]time.Time{}}
+	if err := s.sendAll(ctx, indexes); err != nil {
+		return err
+	}
+	return s.await(ctx, 0, b.timeout)
+}
+
+func (s *sender) sendAll(ctx context.Context, indexes []int) error {
+	s.turns <- struct{}{}
+	defer func() { <-s.turns }()
+	overdue := 0
+	for _, i := range indexes {
+		if err := errors.Join(ctx.Err(), s.sendOne(i)); err != nil {
+			return err
+		}
+		s.collect()
+		if len(s.waiting) >= overdue+window {
+			if err := s.await(ctx, overdue, pause); err != nil {
+				return err
+			}
+			overdue = len(s.waiting)
+		}
+	}
+	return nil
+}
+
+func (s *sender) sendOne(i int) error {
+	sent := time.Now()
+	refuse := func(kind icmp.Kind) { s.answers[i] = backend.AnswerOf(kind, s.addr) }
+	switch err := s.send(s.probes[i], tag{s.id, uint32(i)}); {
+	case err == nil:
+		s.waiting[i] = sent
+	case errors.Is(err, unix.ENETUNREACH):
+		refuse(icmp.NetUnreachable)
+	case errors.Is(err, unix.EHOSTUNREACH):
+		refuse(icmp.HostUnreachable)
+	case errors.Is(err, unix.EACCES):
+		refuse(icmp.Prohibited)
+	case errors.Is(err, unix.EMSGSIZE):
+		refuse(icmp.TooBig)
+		s.answers[i].MTU = s.ownMTU(s.probes[i], tag{s.id, uint32(i)})
+	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EPERM), errors.Is(err, unix.ENOBUFS), errors.Is(err, unix.EAGAIN):
+		// The sender itself dropped it: a blackhole route, a filter or a full queue.
+	default:
+		return fmt.Errorf("sending a probe to %v: %w", s.probes[i].To, err)
+	}
+	return nil
+}
+
+// collect records the answers that have arrived.
+func (s *sender) collect() {
+	for from, packet := s.receive(); packet != nil; from, packet = s.receive() {
+		t, answer, ok := parseAnswer(from, packet)
+		if sent, expected := s.waiting[int(t.index)]; ok && expected && t.batch == s.id {
+			answer.RTT = time.Since(sent)
+			s.answers[t.index] = answer
+			delete(s.waiting, int(t.index))
+		}
+	}
+}
+
+// await collects answers until at most left are missing, or the limit has passed.
+func (s *sender) await(ctx context.Context, left int, limit time.Duration) error {
+	const lookAtContext = 50 * time.Millisecond
+	for deadline := time.Now().Add(limit); len(s.waiting) > left && ctx.Err() == nil; {
+		remaining := time.Until(deadline)
+		if remaining <= 0 {
+			break
+		}
+		s.poll(min(remaining, lookAtContext))
+		s.collect()
+	}
+	return ctx.Err()
+}

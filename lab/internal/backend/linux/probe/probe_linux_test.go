@@ -1,0 +1,99 @@
+package probe
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"routelab/lab/internal/backend"
+	"routelab/lab/internal/backend/linux/namespace"
+	"routelab/lab/internal/packet/icmp"
+	"routelab/lab/internal/testenv"
+)
+
+// line builds three IPv6 nodes in a row. The second link has an MTU of 1300.
+func line(t *testing.T) []Origin {
+	testenv.NeedRoot(t)
+	testenv.NeedTool(t, "ip")
+	var origins []Origin
+	for _, addr := range []string{"fd00:1::1", "fd00:1::2", "fd00:2::2"} {
+		ns, err := namespace.New(func() error {
+			set := func(path, value string) error { return os.WriteFile("/proc/sys/net/ipv6/"+path, []byte(value), 0) }
+			return errors.Join(set("conf/all/forwarding", "1"), set("conf/default/accept_dad", "0"), set("icmp/ratelimit", "0"))
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(ns.Close)
+		origins = append(origins, Origin{Namespace: ns, Addr6: netip.MustParseAddr(addr)})
+	}
+	ip := func(node int, commands string) {
+		cmd := exec.Command("ip", "-batch", "-")
+		cmd.Stdin = strings.NewReader("link set lo up\n" + strings.ReplaceAll(commands, ";", "\n") + "\n")
+		if err := origins[node].Namespace.Do(cmd.Run); err != nil {
+			t.Fatal(commands, err)
+		}
+	}
+	const cable = "link add %s up mtu %d type veth peer name e mtu %[2]d netns %s;addr add %s dev %[1]s nodad"
+	ip(1, fmt.Sprintf(cable, "left", 1500, origins[0].Namespace.Path(), "fd00:1::2/64"))
+	ip(1, fmt.Sprintf(cable, "right", 1300, origins[2].Namespace.Path(), "fd00:2::1/64"))
+	ip(0, "link set e up;addr add fd00:1::1/64 dev e nodad;route add fd00::/16 via fd00:1::2")
+	ip(2, "link set e up;addr add fd00:2::2/64 dev e nodad;route add fd00::/16 via fd00:2::1")
+	return origins
+}
+
+func TestIPv6ProbesDrawTheirAnswers(t *testing.T) {
+	origins := line(t)
+	self, router, far := origins[0].Addr6, origins[1].Addr6, origins[2].Addr6
+	for _, c := range []struct {
+		probe backend.Probe
+		kind  icmp.Kind
+		from  netip.Addr
+		mtu   int
+	}{
+		{backend.Probe{To: far}, icmp.EchoReply, far, 0},
+		{backend.Probe{To: far, Size: 1300, DontFragment: true}, icmp.EchoReply, far, 0},
+		{backend.Probe{To: far, UDP: true}, icmp.PortUnreachable, far, 0},
+		{backend.Probe{To: far, UDP: true, TTL: 1}, icmp.TimeExceeded, router, 0},
+		{backend.Probe{To: netip.MustParseAddr("fd00:9::1")}, icmp.NetUnreachable, router, 0},
+		{backend.Probe{To: netip.MustParseAddr("fd99::1")}, icmp.NetUnreachable, self, 0},
+		{backend.Probe{To: far, Size: 1301}, icmp.TooBig, router, 1300},
+		{backend.Probe{To: far, Size: 1301, DontFragment: true}, icmp.TooBig, router, 1300},
+		{backend.Probe{To: far, Size: 2000}, icmp.TooBig, router, 1300},
+		{backend.Probe{To: far, Size: 1501, DontFragment: true}, icmp.TooBig, self, 1500},
+	} {
+		answers, err := Send(t.Context(), origins, []backend.Probe{c.probe}, 10*time.Second)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := answers[0]; got.Message() != icmp.Of(c.kind, far) || got.From != c.from || got.MTU != c.mtu {
+			t.Errorf("%+v drew %+v, want %s from %v with MTU %d", c.probe, got, c.kind, c.from, c.mtu)
+		}
+	}
+}
+
+func FuzzParseAnswer(f *testing.F) {
+	for _, to := range []string{"10.0.0.1", "fd00::1"} {
+		probe := backend.Probe{To: netip.MustParseAddr(to)}
+		echo := tag{1, 2}.echo(probe)
+		echo[0] = icmp.Of(icmp.EchoReply, probe.To).Type
+		if probe.To.Is4() {
+			echo = append(append([]byte{0x45}, make([]byte, 19)...), echo...)
+		}
+		f.Add(probe.To.Is6(), echo)
+	}
+	f.Fuzz(func(t *testing.T, v6 bool, packet []byte) {
+		from := netip.IPv4Unspecified()
+		if v6 {
+			from = netip.IPv6Unspecified()
+		}
+		if _, answer, ok := parseAnswer(from, packet); ok && answer.Message().Kind() == icmp.EchoRequest {
+			t.Error("a request was taken for an answer")
+		}
+	})
+}

@@ -1,0 +1,155 @@
+package linux
+
+import (
+	"errors"
+
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+)
+
+// A tunnel runs between its routers' IPv4 loopbacks. Each end is a sit device where the
+// kernel has those. Elsewhere it is a TUN device, whose packets this process wraps and
+// unwraps. That has a fixed MTU and lets IPv4 split its packets (RFC 4213, 3.2.1), while
+// Linux makes a sit with a TTL of its own follow the path's MTU (3.2.2).
+
+// tunnels holds what carries the packets of the TUN devices.
+type tunnels struct {
+	mu      sync.Mutex
+	open    []io.Closer
+	running sync.WaitGroup
+}
+
+// TunnelsBy implements network.Tunneller.
+func (n *Network) TunnelsBy() string {
+	n.tunnels.mu.Lock()
+	defer n.tunnels.mu.Unlock()
+	if len(n.tunnels.open) > 0 {
+		return "tun"
+	}
+	return "sit"
+}
+
+// addTunnelEnd makes a port's device if it is a tunnel's. It runs inside the port's namespace.
+func (n *Network) addTunnelEnd(port *plan.Port) error {
+	if !n.plan.Tunnel(port) {
+		return nil
+	}
+	local, remote := n.plan.Nodes[port.Node].Addr, n.plan.Nodes[n.plan.Far(port).Node].Addr
+	sit := &netlink.Sittun{LinkAttrs: netlink.NewLinkAttrs(), Local: local.AsSlice(), Remote: remote.AsSlice(), Proto: unix.IPPROTO_IPV6, Ttl: 255}
+	sit.Name, sit.Index = port.Name, port.Index
+	err := netlink.LinkAdd(sit)
+	if errors.Is(err, unix.EOPNOTSUPP) {
+		err = n.tunnels.addTUN(port, local, remote)
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(
+		netlink.LinkSetMTU(device(port.Index), n.plan.Topology.Links[port.Link].MTU),
+		netlink.LinkSetMulticastOn(device(port.Index)),
+		// A TUN device would make up a link-local address.
+		setSysctls([]sysctl{{"ipv6/conf/" + port.Name + "/addr_gen_mode", "1", false}}),
+	)
+}
+
+func (t *tunnels) addTUN(port *plan.Port, local, remote netip.Addr) error {
+	inner, err := openTUN(port)
+	if err != nil {
+		// Not wrapped: a want of permission would be taken for the right to build namespaces.
+		return exit.Errorf(exit.Unsupported, `this kernel has no sit, and a TUN device cannot stand in: %s; run "sudo modprobe sit", run the lab as root, or use "lab sim"`, err.Error())
+	}
+	outer, err := listen41(local)
+	if err != nil {
+		return errors.Join(err, inner.Close())
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.open = append(t.open, inner, outer)
+	far := &net.IPAddr{IP: remote.AsSlice()}
+	t.running.Go(func() { wrap(inner, outer, far) })
+	t.running.Go(func() { unwrap(outer, inner, far) })
+	return nil
+}
+
+func openTUN(port *plan.Port) (*os.File, error) {
+	request, err := unix.NewIfreq(port.Name)
+	if err != nil {
+		return nil, err
+	}
+	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, os.NewSyscallError("opening /dev/net/tun", err)
+	}
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
+	if err := errors.Join(unix.IoctlSetPointerInt(fd, unix.TUNSETIFINDEX, port.Index), unix.IoctlIfreq(fd, unix.TUNSETIFF, request)); err != nil {
+		return nil, errors.Join(err, unix.Close(fd))
+	}
+	return os.NewFile(uintptr(fd), port.Name), nil
+}
+
+// listen41 opens a raw socket for IPv6 in IPv4. It sends from the given address, which the node must have.
+func listen41(local netip.Addr) (net.PacketConn, error) {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.IPPROTO_IPV6)
+	if err != nil {
+		return nil, os.NewSyscallError("opening a raw socket", err)
+	}
+	file := os.NewFile(uintptr(fd), "protocol 41")
+	defer file.Close()
+	if err := errors.Join(
+
+		unix.SetsockoptInt(fd, unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT),
+		unix.Bind(fd, &unix.SockaddrInet4{Addr: local.As4()}),
+	); err != nil {
+		return nil, err
+	}
+	return net.FilePacketConn(file)
+}
+
+func wrap(inner *os.File, outer net.PacketConn, far net.Addr) {
+	for packet := make([]byte, 1<<16); ; {
+		size, err := inner.Read(packet)
+		if err != nil {
+			return
+		}
+		_, _ = outer.WriteTo(packet[:size], far) // with no route just now, the packet is lost
+	}
+}
+
+// unwrap takes only IPv6, and only from the far end (RFC 4213, 3.6).
+func unwrap(outer net.PacketConn, inner *os.File, far *net.IPAddr) {
+	for packet := make([]byte, 1<<16); ; {
+		size, from, err := outer.ReadFrom(packet)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if sender, ok := from.(*net.IPAddr); err == nil && ok && sender.IP.Equal(far.IP) && size > 0 && packet[0]>>4 == 6 {
+			_, _ = inner.Write(packet[:size]) // which fails while the device is down
+		}
+	}
+}
+
+func (t *tunnels) close() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, c := range t.open {
+		_ = c.Close()
+	}
+	t.running.Wait()
+}
+
+// framed gives a tunnel's packet the Ethernet header that captures have.
+func (n *Network) framed(port *plan.Port, packet []byte) []byte {
+	if !n.plan.Tunnel(port) {
+		return packet
+	}
+	return append([]byte{12: unix.ETH_P_IPV6 >> 8, unix.ETH_P_IPV6 & 0xff}, packet...)
+}

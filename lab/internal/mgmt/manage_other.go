@@ -1,0 +1,14 @@
+//go:build !linux
+
+package mgmt
+
+import (
+	"context"
+
+	"routelab/lab/internal/backend/linux"
+	"routelab/lab/internal/engine"
+	"routelab/lab/internal/plan"
+)
+
+// Start has nothing to do where no lab can be built.
+func Start(context.Context, *plan.Plan, *linux.Network, *engine.Controller, string) error { return nil }

@@ -1,0 +1,110 @@
+package steps
+
+import (
+	"encoding/xml"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"routelab/lab/internal/text"
+)
+
+// Grade is a scenario's outcome, for the tools that read JUnit's XML.
+type Grade struct {
+	// Name is that of the lab.
+	Name       string
+	Lines      []Line
+	Transcript Transcript
+	Took       time.Duration
+	// Err is what cut the scenario short, if not a step that failed.
+	Err error
+}
+
+type junitSuite struct {
+	Name     string      `xml:"name,attr"`
+	Tests    int         `xml:"tests,attr"`
+	Failures int         `xml:"failures,attr"`
+	Errors   int         `xml:"errors,attr"`
+	Skipped  int         `xml:"skipped,attr"`
+	Time     string      `xml:"time,attr"`
+	Cases    []junitCase `xml:"testcase"`
+}
+
+type junitCase struct {
+	Name    string     `xml:"name,attr"`
+	Class   string     `xml:"classname,attr"`
+	Failure *junitNote `xml:"failure"`
+	Error   *junitNote `xml:"error"`
+	Skipped *junitNote `xml:"skipped"`
+	Output  string     `xml:"system-out,omitempty"`
+}
+
+type junitNote struct {
+	Message string `xml:"message,attr"`
+	Text    string `xml:",chardata"`
+}
+
+// WriteJUnit writes a test case for the start and one for each step.
+func (g Grade) WriteJUnit(w io.Writer) error {
+	names := []string{"start"}
+	for i, line := range g.Lines {
+		names = append(names, fmt.Sprintf("step %d: %s", i+1, line.Text))
+	}
+	suite := junitSuite{Name: g.Name, Tests: len(names), Time: fmt.Sprintf("%.3f", g.Took.Seconds())}
+	reports := g.reports()
+	for i, name := range names {
+		c := junitCase{Name: name, Class: g.Name}
+		switch {
+		case i < len(reports) && reports[i].OK():
+			c.Output = printed(reports[i])
+		case i < len(reports):
+			c.Failure = failureOf(reports[i])
+			suite.Failures++
+		case i == len(reports) && g.Err != nil:
+			c.Error = &junitNote{Message: g.Err.Error()}
+			suite.Errors++
+		default:
+			c.Skipped = &junitNote{Message: "the scenario stopped before this step"}
+			suite.Skipped++
+		}
+		suite.Cases = append(suite.Cases, c)
+	}
+	document, err := xml.MarshalIndent(struct {
+		XMLName xml.Name   `xml:"testsuites"`
+		Suite   junitSuite `xml:"testsuite"`
+	}{Suite: suite}, "", "  ")
+	if err == nil {
+		_, err = fmt.Fprintf(w, "%s%s\n", xml.Header, document)
+	}
+	return err
+}
+
+// reports returns the report of the start, if it came to one, and those of the steps that ran.
+func (g Grade) reports() []Report {
+	var reports []Report
+	switch t := g.Transcript; {
+	case t.Check != nil:
+		reports = append(reports, checkReport(*t.Check))
+	case g.Err == nil:
+		reports = append(reports, WaitReport(t.Start))
+	}
+	for _, step := range g.Transcript.Steps {
+		reports = append(reports, step.Result)
+	}
+	return reports
+}
+
+// failureOf puts the whole report on one line too, as many tools show the message alone.
+func failureOf(report Report) *junitNote {
+	const shown = 4
+	whole := printed(report)
+	lines := strings.Split(whole, "\n")
+	return &junitNote{Message: strings.Join(strings.Fields(strings.Join(lines[:min(len(lines), shown)], " ")), " "), Text: whole}
+}
+
+func printed(report Report) string {
+	var b strings.Builder
+	report.Print(text.NewWriter(&b))
+	return b.String()
+}

@@ -1,0 +1,90 @@
+package steps
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+// Line is one step of a scenario, with the words that it was parsed from.
+type Line struct {
+	topology.Step
+	Parsed Step
+	// Caption, if any, tells the reader what the step is about to show.
+	Caption string
+}
+
+// Parse parses the steps of a topology. Its error names the file and line of each bad one.
+func Parse(t *topology.Topology) ([]Line, error) {
+	var lines []Line
+	var problems []error
+	for _, step := range t.Steps {
+		parsed, err := ParseStep(t, step.Text)
+		if err != nil {
+			problems = append(problems, fmt.Errorf("%s:%d: step %q: %w", t.Source, step.Line, step.Text, err))
+		}
+		lines = append(lines, Line{Step: step, Parsed: parsed})
+	}
+	if len(problems) > 0 {
+		return nil, &exit.Error{Status: exit.BadInput, Err: errors.Join(problems...)}
+	}
+	return lines, nil
+}
+
+// ParseStep parses the words of one step.
+func ParseStep(t *topology.Topology, line string) (Step, error) {
+	words := strings.Fields(line)
+	if len(words) > 0 && words[0] == "lab" {
+		return nil, errors.New(`a step is written without "lab"`)
+	}
+	verb, depth := Verb{Family: Verbs()}, 0
+	for ; verb.Family != nil; depth++ {
+		known := names(verb.Family)
+		if depth == len(words) {
+			return nil, fmt.Errorf("a word is missing: choose from %s", strings.Join(known, ", "))
+		}
+		i := slices.Index(known, words[depth])
+		if i < 0 {
+			return nil, fmt.Errorf("%q is no step; %s", strings.Join(words[:depth+1], " "), text.Hint(words[depth], known))
+		}
+		verb = verb.Family[i]
+	}
+	flags := pflag.NewFlagSet(verb.Name, pflag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	parse := verb.Define(flags)
+	if err := flags.Parse(words[depth:]); err != nil {
+		return nil, FlagError(flags, err)
+	}
+	if err := verb.CheckArgs(strings.Join(words[:depth], " "), flags.Args()); err != nil {
+		return nil, err
+	}
+	return parse(t, flags.Args())
+}
+
+// FlagError turns pflag's complaint into bad input, with the likely fix.
+func FlagError(flags *pflag.FlagSet, err error) error {
+	if bad, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
+		wanted := map[string]string{
+			"duration": "a time with its unit, such as 30s",
+			"int":      "a whole number",
+			"intSlice": "whole numbers with commas between, such as 4,8,16",
+		}[bad.GetFlag().Value.Type()]
+		if wanted != "" {
+			return exit.Errorf(exit.BadInput, "--%s takes %s, not %q", bad.GetFlag().Name, wanted, bad.GetValue())
+		}
+	}
+	var known []string
+	flags.VisitAll(func(flag *pflag.Flag) { known = append(known, "--"+flag.Name) })
+	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && len(known) > 0 {
+		return exit.Errorf(exit.BadInput, "%w; %s", err, text.Hint("--"+unknown.GetSpecifiedName(), known))
+	}
+	return &exit.Error{Status: exit.BadInput, Err: err}
+}

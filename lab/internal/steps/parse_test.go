@@ -1,0 +1,56 @@
+package steps
+
+import (
+	"strings"
+	"testing"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/topology/file"
+	"routelab/topofiles"
+)
+
+func TestEveryExampleParses(t *testing.T) {
+	for _, example := range topofiles.List() {
+		topo, err := file.Load(example.Name, file.Overrides{})
+		if err == nil {
+			_, err = Parse(topo)
+		}
+		if err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestBadStepNamesLineAndFix(t *testing.T) {
+	for step, fix := range map[string]string{
+		"lnik down a b":             `did you mean "link"`,
+		"lab check":                 `without "lab"`,
+		"link":                      "choose from down, up, cut, set",
+		"link dwn a b":              `did you mean "down"`,
+		"link down a":               `write "link down A B"`,
+		"link down a b c":           `unexpected "c"`,
+		"link down a c":             "a is linked to b and h",
+		"link down a b --index 2":   "joined by 1 link",
+		"link down a b --nowait":    `did you mean "--no-wait"`,
+		"link set a b":              "give --cost N",
+		"link set a b --cost 0":     "65535",
+		"link set a b --cost 1,2,3": "give --cost N",
+		"node stop h":               "h is a host",
+		"expect cost a c far":       "whole number",
+		"expect path a nobody":      "nobody",
+		"wait --timeout 5":          "such as 30s",
+		"ping a":                    "ping --all",
+		"ping a b -c 0":             "use 1 to 1000",
+		"ping a 224.0.0.5":          "unicast",
+		"show vectors a":            "show lsdb",
+	} {
+		topo, err := file.Parse("net.yaml", []byte("hosts: [h]\nlinks: [a b, b c, h a]\nsteps:\n  - check\n  - "+step+"\n"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, err = Parse(topo)
+		if exit.StatusOf(err) != exit.BadInput || !strings.HasPrefix(err.Error(), "net.yaml:5: ") || !strings.Contains(err.Error(), fix) {
+			t.Errorf("%s: got %v, want line 5 and %q", step, err, fix)
+		}
+	}
+}

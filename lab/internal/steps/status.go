@@ -1,0 +1,133 @@
+package steps
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"routelab/lab/internal/engine"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/text"
+)
+
+// longestStatus is the most nodes, and the most links, that a status lists in
+// full. Beyond that it lists those that are not as the file has them.
+const longestStatus = 50
+
+var statusVerb = Verb{
+	Name: "status", Short: "Show the nodes, the links, their faults, and whether the lab has converged",
+	Define: noFlags(always(statusStep{})),
+}
+
+type statusStep struct{}
+
+func (statusStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
+	status, err := lab.Status(ctx)
+	return statusReport{Status: status}, err
+}
+
+type statusReport struct {
+	success
+	engine.Status
+}
+
+func (r statusReport) Print(w *text.Writer) {
+	w.Line("%s: %s, %s, %s; up for %s", w.Bold(r.Name),
+		text.Count(len(r.Nodes), "node"), text.Count(len(r.Links), "link"), r.About, text.Duration(r.Uptime))
+	if r.Converged {
+		w.Verdict(true, "Converged.")
+	} else {
+		w.Verdict(false, `Not converged; "lab check" says what is wrong.`)
+	}
+	printController(w, r.Controller)
+	w.Blank()
+	r.printNodes(w)
+	w.Blank()
+	r.printLinks(w)
+}
+
+func (r statusReport) printNodes(w *text.Writer) {
+	table, hidden := text.NewTable("node", "AS", "routing", "address", "IPv6", "state", "pid", "daemon").AlignRight(1, 6), 0
+	for _, node := range r.Nodes {
+		state, pid := string(node.Run), ""
+		switch {
+		case !node.Host && node.Run != plan.Running:
+			state = w.Bad(state)
+		case node.Lying:
+			state = w.Bad("lying")
+		case len(r.Nodes) > longestStatus:
+			hidden++
+			continue
+		case node.Host:
+			state = "host"
+		}
+		if node.PID != 0 {
+			pid = strconv.Itoa(node.PID)
+		}
+		table.Row(w.Bold(node.Name), asCell(node.AS), string(node.Routing), node.Address.String(), beside(node.Address, node.Address6), state, pid, string(node.Daemon))
+	}
+	printAbridged(w, table, hidden, len(r.Nodes), "node")
+}
+
+func (r statusReport) printLinks(w *text.Writer) {
+	table, hidden := text.NewTable("link", "subnet", "IPv6", "cost", "state", "shape", "by"), 0
+	for _, link := range r.Links {
+		if len(r.Links) > longestStatus && !link.Changed {
+			hidden++
+			continue
+		}
+		var costs, faults []string
+		for _, end := range link.Ends {
+			costs = append(costs, strconv.Itoa(end.Cost))
+			if end.Carrier != plan.Up {
+				faults = append(faults, fmt.Sprintf("%s at %s", end.Carrier, end.Node))
+			}
+		}
+		if len(slices.Compact(slices.Clone(costs))) == 1 {
+			costs = costs[:1]
+		}
+		state := string(plan.Up)
+		if len(faults) > 0 && len(link.Ends) == 2 {
+			state = w.Bad(string(link.Ends[0].Carrier))
+		} else if len(faults) > 0 {
+			state = w.Bad(strings.Join(faults, ", "))
+		}
+		table.Row(w.Bold(link.Name), link.Subnet.String(), beside(link.Subnet, link.Subnet6), strings.Join(costs, ","), state, fmt.Sprint(link.Shape), w.Dim(cmp.Or(link.Tunnel, strings.Join(link.ShapedBy, ", "))))
+	}
+	printAbridged(w, table, hidden, len(r.Links), "link")
+	r.printShaping(w)
+	r.printTunnels(w)
+}
+
+func (r statusReport) printShaping(w *text.Writer) {
+	var means []string
+	for _, link := range r.Links {
+		means = append(means, link.ShapedBy...)
+	}
+	if means = slices.Compact(slices.Sorted(slices.Values(means))); slices.Contains(means, "nftables") || slices.Contains(means, "relay") {
+		w.Line("Links are shaped by %s, as this kernel has no netem.", text.List(means))
+	} else if len(means) > 0 {
+		w.Line("Links are shaped by %s.", text.List(means))
+	}
+}
+
+func printAbridged(w *text.Writer, table *text.Table, hidden, all int, noun string) {
+	if hidden < all {
+		w.Table(table)
+	}
+	if hidden > 0 {
+		w.Line("%s", w.Dim(text.Count(hidden, noun)+" as in the file; --json lists all."))
+	}
+}
+
+func (r statusReport) printTunnels(w *text.Writer) {
+	for _, link := range r.Links {
+		if words, ok := map[string]string{"sit": "the kernel's sit", "tun": "a TUN device and a raw socket, as this kernel has no sit"}[link.Tunnel]; ok {
+			w.Line("Tunnels are carried by %s.", words)
+			return
+		}
+	}
+}

@@ -1,0 +1,103 @@
+// Package scenario holds the verbs that work both as commands and as the steps
+// of a topology file, and the loop that plays steps on a lab.
+//
+// A verb has two stages. Parsing checks its words against the topology and
+// gives a Step, so that a mistake is found before anything is built. Running
+// the Step on any control.Lab gives a Report, which is printed as text or JSON.
+//
+// verb.go lists the verbs, and each has its flags, step and report in a file of
+// its own or of its family. parse.go reads a file's steps, play.go runs them, and
+// junit.go writes their outcome for graders.
+package steps
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"routelab/lab/internal/engine"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+)
+
+// Step is a parsed verb: a plain value that can be run on any lab of its topology.
+type Step interface {
+	Run(context.Context, engine.Lab) (Report, error)
+}
+
+// Report is what a step found. It marshals to JSON.
+type Report interface {
+	// OK is false when a check, expectation, wait or probe failed.
+	OK() bool
+	Print(*text.Writer)
+}
+
+// Parser turns a verb's arguments into a Step, once its flags have been read.
+type Parser func(t *topology.Topology, args []string) (Step, error)
+
+// Verb is one command, or a family of them.
+type Verb struct {
+	// Name is one word, and Args names the arguments for the help.
+	Name, Args string
+	// Short is one line of help. Long is more, and may be empty.
+	Short, Long string
+	// Min and Max bound the number of arguments. A Max of -1 is no bound.
+	Min, Max int
+	// Nodes is how many of the first arguments name nodes, or -1 for all.
+	Nodes int
+	// Define declares the verb's flags, and returns the parser that reads them.
+	Define func(*pflag.FlagSet) Parser
+	// Family holds the verbs under this one, such as "down" under "link". A verb
+	// with a family has no arguments, flags or parser.
+	Family []Verb
+}
+
+// Verbs returns the table of all verbs.
+func Verbs() []Verb { return append(Observations(), Experiments()...) }
+
+// Observations returns the verbs that look at a lab.
+func Observations() []Verb {
+	return []Verb{statusVerb, routesVerb, showVerb, logVerb, pingVerb, traceVerb}
+}
+
+// Experiments returns the verbs that change a lab or judge it.
+func Experiments() []Verb {
+	return []Verb{linkVerb, nodeVerb, controllerVerb, bgpVerb, trafficVerb, checkVerb, waitVerb, expectVerb}
+}
+
+// CheckArgs reports a wrong number of arguments. The verb is known to the user as path.
+func (v Verb) CheckArgs(path string, args []string) error {
+	usage := strings.TrimSpace(path + " " + v.Args)
+	switch {
+	case len(args) < v.Min:
+		return exit.Errorf(exit.BadInput, "too few arguments: write %q", usage)
+	case v.Max >= 0 && len(args) > v.Max:
+		return exit.Errorf(exit.BadInput, "unexpected %q: write %q", args[v.Max], usage)
+	}
+	return nil
+}
+
+func names(verbs []Verb) []string {
+	var all []string
+	for _, verb := range verbs {
+		all = append(all, verb.Name)
+	}
+	return all
+}
+
+// noFlags is the Define of a verb that has none.
+func noFlags(parse Parser) func(*pflag.FlagSet) Parser {
+	return func(*pflag.FlagSet) Parser { return parse }
+}
+
+// always is the Parser of a verb that takes no arguments.
+func always(step Step) Parser {
+	return func(*topology.Topology, []string) (Step, error) { return step, nil }
+}
+
+// success is embedded in the reports that only show something.
+type success struct{}
+
+func (success) OK() bool { return true }

@@ -1,0 +1,139 @@
+package doctor
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+
+	"routelab/lab/internal/supervisor"
+	"routelab/lab/internal/supervisor/statedir"
+	"routelab/lab/internal/text"
+)
+
+func examine() []Finding {
+	outcomes, err := supervisor.Trial()
+	if why := outcomes["namespaces"]; why != "" {
+		err = errors.New(why)
+	}
+	return slices.Concat([]Finding{privileges(err, statedir.Privileged(), setting)}, kernel(outcomes), limits(), tools(), labs())
+}
+
+// setting returns the value of a sysctl, or "" if this kernel lacks it.
+func setting(name string) string {
+	value, _ := os.ReadFile("/proc/sys/" + strings.ReplaceAll(name, ".", "/"))
+	return strings.TrimSpace(string(value))
+}
+
+// privileges explains the outcome of an attempt to build a namespace.
+func privileges(failure error, root bool, setting func(string) string) Finding {
+	const topic = "privileges"
+	switch {
+	case failure == nil && root:
+		return Finding{topic, Good, `Running as root: labs show in "ip netns"`, ""}
+	case failure == nil:
+		return Finding{topic, Good, "User namespaces work: labs need no root", ""}
+	case root:
+		return Finding{topic, Blocked, fmt.Sprintf("Even root may not build network namespaces (%v)", failure), "start the container with --privileged"}
+	}
+	for _, cause := range []struct{ sysctl, bad, good string }{
+		{"kernel.apparmor_restrict_unprivileged_userns", "1", "0"},
+		{"kernel.unprivileged_userns_clone", "0", "1"},
+		{"user.max_user_namespaces", "0", "10000"},
+		{"user.max_net_namespaces", "0", "10000"},
+	} {
+		if setting(cause.sysctl) == cause.bad {
+			return Finding{topic, Blocked, fmt.Sprintf("User namespaces are forbidden: %s is %s", cause.sysctl, cause.bad),
+				fmt.Sprintf("run lab with sudo, or: sudo sysctl -w %s=%s", cause.sysctl, cause.good)}
+		}
+	}
+	return Finding{topic, Blocked, fmt.Sprintf("An ordinary user may not build namespaces (%v)", failure), "run lab with sudo"}
+}
+
+// kernel reports the features that were tried.
+func kernel(outcomes map[string]string) (findings []Finding) {
+	const topic = "kernel"
+	var working []string
+	for _, feature := range []struct {
+		name      string
+		level     Level
+		loss, fix string
+	}{
+		{"veth", Blocked, "there can be no links", "sudo modprobe veth"},
+		{"bridge", Limited, "there can be no LANs and no management network", "sudo modprobe bridge"},
+		{"ipv6", Limited, "labs are IPv4 only", "boot without ipv6.disable=1"},
+		{"netem", Limited, "delay, loss and rate use the lab's own fallback", "sudo modprobe sch_netem, if this kernel has it"},
+		{"tbf", Limited, "a link's rate needs netem", "sudo modprobe sch_tbf"},
+		{"nftables", Limited, "a link's loss needs netem", "sudo modprobe nf_tables"},
+		{"tun", Limited, "tunnels need the kernel's sit", "sudo modprobe tun && sudo chmod 666 /dev/net/tun"},
+	} {
+		if why, tried := outcomes[feature.name]; why != "" {
+			findings = append(findings, Finding{topic, feature.level, fmt.Sprintf("No %s, so %s", feature.name, feature.loss), feature.fix})
+		} else if tried {
+			working = append(working, feature.name)
+		}
+	}
+	if len(working) > 0 {
+		findings = slices.Insert(findings, 0, Finding{topic, Good, text.List(working) + " work", ""})
+	}
+	return findings
+}
+
+func limits() []Finding {
+	const topic, ample = "limits", 1500
+	findings := []Finding{{topic, Good, text.Number(int(supervisor.AvailableMemory()>>20)) + " MiB of memory are available", ""}}
+	for _, limit := range supervisor.HostLimits() {
+		f := Finding{topic, Good, fmt.Sprintf("Room for %s under %s", text.Count(limit.Nodes(), "node"), limit.Name), ""}
+		if limit.Nodes() < ample {
+			f.Level, f.Fix = Limited, limit.Raise(ample)
+		}
+		findings = append(findings, f)
+	}
+	return findings
+}
+
+// tools looks for programs that the lab does not need, but its users may.
+func tools() (findings []Finding) {
+	const topic = "optional tools"
+	var present []string
+	for _, tool := range []struct{ name, debianPackage, use string }{
+		{"ip", "iproute2", "looking at a node's links and routes"},
+		{"ping", "iputils-ping", "lab exec"},
+		{"traceroute", "traceroute", "lab exec"},
+		{"tcpdump", "tcpdump", "lab exec"},
+		{"bird", "bird2", "daemon: bird"},
+		{"vtysh", "frr", "daemon: frr"},
+		{"snmpwalk", "snmp", "manage: [snmp]"},
+		{"ovs-ofctl", "openvswitch-common", "talking to an OpenFlow agent"},
+	} {
+		// An ordinary user's PATH lacks sbin.
+		if slices.ContainsFunc([]string{"", "/usr/sbin/", "/sbin/"}, func(dir string) bool { _, err := exec.LookPath(dir + tool.name); return err == nil }) {
+			present = append(present, tool.name)
+		} else {
+			findings = append(findings, Finding{topic, Limited, fmt.Sprintf("No %s, for %s", tool.name, tool.use), "sudo apt install " + tool.debianPackage})
+		}
+	}
+	if len(present) > 0 {
+		findings = slices.Insert(findings, 0, Finding{topic, Good, "Found " + text.List(present), ""})
+	}
+	return findings
+}
+
+func labs() (findings []Finding) {
+	const topic = "labs"
+	all, err := statedir.List()
+	if err != nil {
+		return []Finding{{topic, Blocked, "The labs' directory cannot be used", err.Error()}}
+	}
+	for _, lab := range all {
+		if !lab.Alive {
+			findings = append(findings, Finding{topic, Limited, fmt.Sprintf("Lab %s has lost its supervisor", lab.Name), "lab down " + lab.Name})
+		}
+	}
+	if len(findings) == 0 {
+		return []Finding{{topic, Good, text.Count(len(all), "lab") + " up, and none dead", ""}}
+	}
+	return findings
+}

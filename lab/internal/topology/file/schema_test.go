@@ -1,0 +1,124 @@
+package file
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/santhosh-tekuri/jsonschema/v6"
+	"go.yaml.in/yaml/v3"
+
+	"routelab/lab/internal/topology"
+)
+
+func decodeSchema(t *testing.T) (schema map[string]any) {
+	if err := json.Unmarshal(Schema(), &schema); err != nil {
+		t.Fatal(err)
+	}
+	return schema
+}
+
+// asEditorsSeeIt reads YAML into the values of JSON.
+func asEditorsSeeIt(t *testing.T, data []byte) (value any) {
+	var document yaml.Node
+	if err := yaml.Unmarshal(data, &document); err != nil {
+		t.Fatal(err)
+	}
+	var keysToText func(*yaml.Node)
+	keysToText = func(n *yaml.Node) {
+		for i, item := range n.Content {
+			if keysToText(item); n.Kind == yaml.MappingNode && i%2 == 0 {
+				item.Tag = "!!str"
+			}
+		}
+	}
+	keysToText(&document)
+	if err := document.Decode(&value); err != nil {
+		t.Fatal(err)
+	}
+	return value
+}
+
+func TestSchemaJudgesAsTheReaderDoes(t *testing.T) {
+	compiler := jsonschema.NewCompiler()
+	if err := compiler.AddResource("schema.json", decodeSchema(t)); err != nil {
+		t.Fatal(err)
+	}
+	schema := compiler.MustCompile("schema.json")
+	for name, data := range samples(t) {
+		topo := parse(t, "t.yaml", data)
+		for _, data := range [][]byte{data, YAML(topo), JSON(topo)} {
+			if err := schema.Validate(asEditorsSeeIt(t, data)); err != nil {
+				t.Errorf("%s: %v", name, err)
+			}
+		}
+	}
+	for _, bad := range []string{"lniks: [a b]", "- a", "- {cost: 1}", "- {ends: [a]}", "- {ends: [a, b], cost: 0}", "- {ends: [a, b], delay: 5}", "{routing: opsf, links: [a b]}", "routers: [../x]"} {
+		if _, err := topology.Parse("t.yaml", []byte(bad)); err == nil || schema.Validate(asEditorsSeeIt(t, []byte(bad))) == nil {
+			t.Errorf("%s: both the reader and the schema must refuse it", bad)
+		}
+	}
+}
+
+// eachMap visits the maps that a schema describes, each with a document that has
+// %s in the map's place.
+func eachMap(schema map[string]any, document string, visit func(document string, keys []string)) {
+	inner := func(schema any, around string) {
+		if schema, ok := schema.(map[string]any); ok {
+			eachMap(schema, fmt.Sprintf(document, around), visit)
+		}
+	}
+	if properties, ok := schema["properties"].(map[string]any); ok {
+		visit(document, slices.Sorted(maps.Keys(properties)))
+		for key, property := range properties {
+			inner(property, "{"+key+": %s}")
+		}
+	}
+	choices, _ := schema["anyOf"].([]any)
+	for _, choice := range choices {
+		inner(choice, "%s")
+	}
+	inner(schema["items"], "[%s]")
+	inner(schema["additionalProperties"], "{1: %s}")
+}
+
+// The reader's keys are among the words that its source has in quotes, so trying
+// them all finds any that the schema lacks.
+func TestSchemaHasTheReadersKeys(t *testing.T) {
+	words := map[string]bool{}
+	for _, path := range slices.Concat(glob(t, "../*.go"), glob(t, "keys*.go")) {
+		for _, found := range regexp.MustCompile(`"([a-z][a-z0-9_-]*)"`).FindAllSubmatch(contents(t, path), -1) {
+			words[string(found[1])] = true
+		}
+	}
+	eachMap(decodeSchema(t), "%s", func(document string, keys []string) {
+		for word := range words {
+			probe := fmt.Sprintf(document, "{"+word+": }")
+			_, err := topology.Parse("t.yaml", []byte(probe))
+			read := err == nil || !strings.Contains(err.Error(), "unknown key")
+			if listed := slices.Contains(keys, word); read != listed {
+				t.Errorf("%s: the reader knows the key: %t; keys.go lists it: %t", probe, read, listed)
+			}
+		}
+	})
+}
+
+// With TestOwnFormatsKeepEverything, this shows that every key is written rightly.
+func TestEveryKeyIsInTheTestData(t *testing.T) {
+	var data []byte
+	for _, path := range glob(t, "testdata/*.yaml") {
+		data = append(data, contents(t, path)...)
+	}
+	eachMap(decodeSchema(t), "%s", func(document string, keys []string) {
+		for _, key := range keys {
+			if !slices.ContainsFunc([]string{"\n", " ", "{"}, func(before string) bool { return bytes.Contains(data, []byte(before+key+":")) }) {
+				t.Errorf("add %s to testdata/everything.yaml", fmt.Sprintf(document, "{"+key+": ...}"))
+			}
+		}
+	})
+}

@@ -1,0 +1,67 @@
+package formats
+
+import "strings"
+
+// Relation is the attribute that says what an edge's source is to its target, in
+// a graph whose nodes are autonomous systems: "provider" or "peer".
+const Relation = "relation"
+
+// isRelationships reports whether the first line that holds anything is one of CAIDA's AS
+// relationships. A table with bars has costs in its third column, and no cost is 0 or -1.
+func isRelationships(text string) bool {
+	for line := range strings.Lines(text) {
+		if fields := relationshipFields(line); fields != nil {
+			return len(fields) >= 3 && isDigits(fields[0]) && isDigits(fields[1]) && relationOf(fields[2]) != ""
+		}
+	}
+	return false
+}
+
+// readRelationships reads "provider|customer|-1" and "peer|peer|0". That is CAIDA's
+// serial-1; serial-2 adds a field that says how the relationship was inferred.
+func readRelationships(text string) (*Graph, error) {
+	g := newGraph()
+	g.Systems = true
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		fields := relationshipFields(line)
+		switch {
+		case failedFormula(line) != "":
+			return nil, errFailedFormula(number, line)
+		case fields == nil:
+			continue
+		case len(fields) < 3 || len(fields) > 4 || !isDigits(fields[0]) || !isDigits(fields[1]) || relationOf(fields[2]) == "":
+			return nil, errorAt(number, "%s is no AS relationship; write provider|customer|-1 or peer|peer|0, or start the line with #", quote(strings.TrimSpace(line)))
+		}
+		edge := Edge{Attrs: Attrs{Relation: relationOf(fields[2])}, Line: number}
+		if err := g.join(strings.TrimLeft(fields[0], "0"), strings.TrimLeft(fields[1], "0"), edge, g.mention); err != nil {
+			return nil, err
+		}
+	}
+	return g, nil
+}
+
+// relationshipFields returns nil for an empty row or a comment.
+func relationshipFields(line string) []string {
+	if line, _, _ = strings.Cut(line, "#"); strings.Trim(strings.TrimSpace(line), "|") == "" {
+		return nil
+	}
+	fields := strings.SplitN(strings.TrimSuffix(strings.TrimSpace(line), "|"), "|", 5)
+	for i := range fields {
+		fields[i] = strings.TrimSpace(fields[i])
+	}
+	return fields
+}
+
+func relationOf(code string) string {
+	switch code {
+	case "-1", "−1":
+		return "provider"
+	case "0":
+		return "peer"
+	}
+	return ""
+}
+
+func isDigits(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }

@@ -1,0 +1,145 @@
+package formats
+
+import (
+	"slices"
+	"strings"
+)
+
+// record is a row of an edge list, cut into words.
+type record struct {
+	row
+	words []string
+	// odd marks a row with another delimiter than the rest.
+	odd bool
+	// attrs is what NetworkX writes after the ends: {'weight': 2}.
+	attrs Attrs
+}
+
+func readEdgeList(rows []row) (*Graph, error) {
+	g := newGraph()
+	g.Listed = true
+	h, records := g.skipHeading(cutRecords(rows))
+	for _, r := range records {
+		if err := g.addRecord(h, r); err != nil {
+			return nil, err
+		}
+	}
+	return g, nil
+}
+
+func cutRecords(rows []row) []record {
+	records := make([]record, len(rows))
+	for i := range rows {
+		rows[i].text, records[i].attrs = cutDictionary(rows[i].text)
+	}
+	delimiter, margin := chooseDelimiter(rows), MaxValues
+	for i, r := range rows {
+		words := r.words(delimiter)
+		if records[i].odd = len(words) < 2; records[i].odd && !strings.ContainsRune(r.text, delimiter) {
+			words = r.words(chooseDelimiter(rows[i : i+1]))
+		}
+		if first := slices.IndexFunc(words, func(word string) bool { return word != "" }); first >= 0 && !records[i].odd {
+			margin = min(margin, first)
+		}
+		records[i].row, records[i].words = r, words
+	}
+	for i, r := range records { // a spreadsheet's empty columns on the left
+		if !r.odd {
+			records[i].words = r.words[min(margin, len(r.words)):]
+		}
+	}
+	return records
+}
+
+func cutDictionary(text string) (string, Attrs) {
+	before, inside, found := strings.Cut(text, "{")
+	if inside, closed := strings.CutSuffix(strings.TrimSpace(inside), "}"); found && closed {
+		attrs := Attrs{}
+		for item := range strings.SplitSeq(inside, ",") {
+			key, value, _ := strings.Cut(item, ":")
+			attrs.set(strings.Trim(key, ` '"`), strings.Trim(value, ` '"`))
+		}
+		return before, attrs
+	}
+	return text, nil
+}
+
+// skipHeading returns the meaning of the columns, and the records below any title and header.
+func (g *Graph) skipHeading(records []record) (header, []record) {
+	uses := map[string]int{}
+	for _, r := range records {
+		for _, word := range r.words[:min(len(r.words), 2)] {
+			uses[strings.ToLower(word)]++
+		}
+	}
+	// A line whose names come up again is a link, however it looks.
+	linked := func(r record) bool {
+		return len(r.words) >= 2 && (uses[strings.ToLower(r.words[0])] > 1 || uses[strings.ToLower(r.words[1])] > 1)
+	}
+	for i := min(len(records)-1, maxTitle); i >= 0; i-- {
+		h, ok := parseHeader(records[i].words)
+		if !ok || slices.ContainsFunc(records[:i], func(r record) bool { return linked(r) && len(r.words) > 2 && isNumber(r.words[2]) }) {
+			continue
+		}
+		if i+1 < len(records) && h.adoptCost(records[i+1].words) {
+			g.note("the column %s is taken for the cost", quote(records[i].words[2]))
+		}
+		return h, records[i+1:]
+	}
+	for skipped := 0; len(records) > 1 && skipped < maxTitle && !linked(records[0]); skipped++ {
+		first := records[0]
+		if !isTitle(first, records[1:]) {
+			if len(records) > 3 && linked(records[1]) {
+				g.note("line %d, %s, is read as a link apart from the others; if it is a title, start it with #", first.line, quote(first.text))
+			}
+			break
+		}
+		g.note("line %d, %s, is taken for a title", first.line, quote(first.text))
+		records = records[1:]
+	}
+	return noHeader(), records
+}
+
+// isTitle reports whether a line differs in form from the links below it.
+func isTitle(first record, rest []record) bool {
+	switch words := first.words; {
+	case len(words) < 2:
+		return true
+	case len(words) == 2:
+		return first.odd || !slices.ContainsFunc(rest, func(r record) bool { return len(r.words) == 2 }) && len(rest) > 1
+	default:
+		return !isNumber(words[2]) && len(rest) > 0 || first.odd
+	}
+}
+
+func (g *Graph) addRecord(h header, r record) error {
+	words := r.words
+	if len(words) > len(h.keys) {
+		if len(words) == len(h.keys)+1 && strings.Contains(r.text, words[len(words)-2]+","+words[len(words)-1]) && isNumber(words[len(words)-1]) {
+			return errorAt(r.line, "%s has a value too many; if that is a decimal comma, write a point, and if it is a column, name it in a header such as source,target,cost,delay", quote(r.text))
+		}
+		return errorAt(r.line, "%s has %d values, and a link is two names and an optional cost; put names with spaces in quotes, and name further columns in a header", quote(r.text), len(words))
+	}
+	if len(words) <= max(h.from, h.to) || words[h.from] == "" || words[h.to] == "" {
+		return errorAt(r.line, "%s is no link; write two names and an optional cost, as in \"u v 2\", or start the line with #", quote(r.text))
+	}
+	if a, b, dashed := strings.Cut(words[0], "-"); dashed && len(words) == 2 && isNumber(words[1]) && a != "" {
+		return errorAt(r.line, "did you mean %s? If %s is one node, add the link's cost", quote(a+" "+b+" "+words[1]), quote(words[0]))
+	}
+	if key, _ := parseHeading(words[h.to]); len(g.Edges) == 0 && len(words) == 2 && isFigure(key) {
+		return errorAt(r.line, "the header %s has one column of nodes; a link needs two, as in source,target,cost", quote(r.text))
+	}
+	edge := Edge{Attrs: r.attrs, Line: r.line}
+	if edge.Attrs == nil {
+		edge.Attrs = Attrs{}
+	}
+	for i, word := range words {
+		if isNumber(word) {
+			word += h.units[i]
+		}
+		if h.keys[i] != "" {
+			edge.Attrs.set(h.keys[i], word)
+		}
+	}
+	return g.join(words[h.from], words[h.to], edge, g.mention)
+}

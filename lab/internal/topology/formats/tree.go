@@ -1,0 +1,93 @@
+package formats
+
+import (
+	"iter"
+	"strconv"
+	"strings"
+)
+
+// element is a value in GML, JSON or YAML, with the key that it stands under. Items of
+// a list have no key.
+type element struct {
+	// key is folded, and spelling is as in the file.
+	key, spelling, text string
+	children            []element
+	line                int
+}
+
+// all yields the children with this folded key.
+func (e element) all(key string) iter.Seq[element] {
+	return func(yield func(element) bool) {
+		for _, child := range e.children {
+			if child.key == key && !yield(child) {
+				return
+			}
+		}
+	}
+}
+
+// child returns the first child with this key, or an empty element.
+func (e element) child(key string) element {
+	for child := range e.all(key) {
+		return child
+	}
+	return element{}
+}
+
+// attrs returns an element's values and those one level below, such as graphics.x.
+func (e element) attrs() Attrs {
+	attrs := Attrs{}
+	repeats := 0
+	for _, child := range e.children {
+		attrs.set(child.key, child.text)
+		if child.key == "pos" && child.text != "" { // NetworkX writes a list in GML as a repeated key
+			attrs.set("pos."+strconv.Itoa(repeats), child.text)
+			repeats++
+		}
+		if child.key != "pos" && child.key != "graphics" && child.key != "labelgraphics" {
+			continue
+		}
+		for i, inner := range child.children {
+			if inner.key == "" {
+				inner.key = strconv.Itoa(i)
+			}
+			attrs.set(child.key+"."+inner.key, inner.text)
+		}
+	}
+	return attrs
+}
+
+// id is an element's text. NetworkX also has ids such as [0, 1].
+func (e element) id() string {
+	parts := []string{e.text}
+	for _, child := range e.children {
+		parts = append(parts, child.id())
+	}
+	return strings.TrimSpace(strings.Join(parts, " "))
+}
+
+// budget counts the values of a file against the limits.
+type budget struct{ values int }
+
+func (b *budget) spend(depth, line int) error {
+	if depth > MaxDepth {
+		return errorAt(line, "nested too deeply: the limit is %d levels", MaxDepth)
+	}
+	if b.values++; b.values > MaxValues {
+		return errorAt(line, "too many values: the limit is %d", MaxValues)
+	}
+	return nil
+}
+
+// lineCounter turns offsets into line numbers. The offsets must not fall.
+type lineCounter struct {
+	text           string
+	offset, breaks int
+}
+
+func (c *lineCounter) at(offset int) int {
+	offset = min(max(offset, c.offset), len(c.text))
+	c.breaks += strings.Count(c.text[c.offset:offset], "\n")
+	c.offset = offset
+	return c.breaks + 1
+}

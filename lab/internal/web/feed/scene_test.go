@@ -1,0 +1,106 @@
+package feed
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/steps"
+	"routelab/lab/internal/topology/file"
+	"routelab/topofiles"
+)
+
+func playOf(t *testing.T, name string) Play {
+	t.Helper()
+	topo, err := file.Load(name, file.Overrides{Simulated: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var play Play
+	if play.Steps, err = steps.Parse(topo); err != nil {
+		t.Fatal(err)
+	}
+	if play.Plan, err = plan.New(topo); err != nil {
+		t.Fatal(err)
+	}
+	return play
+}
+
+// Stopping time for frames must change nothing that a step expects.
+func TestExamplesPassFrameByFrame(t *testing.T) {
+	for _, example := range topofiles.List() {
+		s, err := Simulate(t.Context(), playOf(t, example.Name))
+		var frame Frame
+		for err == nil && !s.script.over {
+			frame, err = s.Step(t.Context(), Stride{})
+		}
+		if err != nil {
+			t.Fatalf("%s: %v", example.Name, err)
+		}
+		if at := slices.IndexFunc(frame.Script.Steps, func(step ScriptStep) bool { return !step.OK }); at >= 0 {
+			t.Errorf("%s: %+v", example.Name, frame.Script.Steps[at])
+		}
+		s.Close()
+	}
+}
+
+func TestTopicsAreThoseOfTheRouting(t *testing.T) {
+	for example, c := range map[string]struct{ has, lacks string }{"dijkstra": {"lsdb", "vectors"}, "dv-triangle": {"vectors", "bgp"}, "hot-potato": {"bgp", "vectors"}} {
+		if topics := (Scene{Plan: playOf(t, example).Plan}).topicsOf(0); !slices.Contains(topics, c.has) || slices.Contains(topics, c.lacks) {
+			t.Errorf("%s offers %v, want %s and not %s", example, topics, c.has, c.lacks)
+		}
+	}
+}
+
+func TestViewRunsNoOtherStep(t *testing.T) {
+	s := Scene{Plan: playOf(t, "dijkstra").Plan}
+	for _, c := range [][2]string{{"u", "node stop"}, {"u --nodes", "routes"}, {"u", ""}} {
+		if _, err := s.View(t.Context(), c[0], c[1]); exit.StatusOf(err) != exit.BadInput {
+			t.Errorf("topic %q of %q: %v, want bad input", c[1], c[0], err)
+		}
+	}
+}
+
+func TestSlowViewerHoldsNobodyUp(t *testing.T) {
+	var a audience
+	slow := a.join()
+	for revision := range 10 * backlog {
+		a.show(Frame{Revision: revision})
+	}
+	var last Frame
+	for len(slow) > 0 {
+		last = <-slow
+	}
+	if last.Revision != 10*backlog-1 {
+		t.Errorf("the slow viewer ends on frame %d, want the latest", last.Revision)
+	}
+}
+
+func TestPacketsAreSampled(t *testing.T) {
+	p := playOf(t, "dijkstra").Plan
+	var s sample
+	for i := range 100 * maxPackets {
+		s.offer(time.Duration(i), p.Links[0].Ports[0], func() []byte { return nil })
+	}
+	packets, sent := s.take(p)
+	if middle := packets[len(packets)/2].Time; len(packets) != maxPackets || sent != 100*maxPackets || middle < 40*maxPackets || middle > 60*maxPackets {
+		t.Errorf("kept %d of %d packets, with number %d in the middle; want %d, evenly spread", len(packets), sent, middle, maxPackets)
+	}
+}
+
+func TestMessagesInTCPAreShown(t *testing.T) {
+	s, err := Simulate(t.Context(), playOf(t, "hot-potato"))
+	seen := map[string]bool{}
+	for err == nil && s.script.finished == 0 {
+		var frame Frame
+		frame, err = s.Step(t.Context(), Stride{})
+		for _, packet := range frame.Packets {
+			seen[packet.Type] = true
+		}
+	}
+	if s.Close(); err != nil || !seen["BGP Update"] || seen["TCP"] {
+		t.Errorf("saw %v (%v), want BGP updates and no bare segment", seen, err)
+	}
+}

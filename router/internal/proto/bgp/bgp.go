@@ -1,0 +1,175 @@
+// Package bgp is BGP-4 (RFC 4271) with communities (RFC 1997), route refresh
+// (RFC 2918), route reflection (RFC 4456), IPv6 (RFC 4760), 4-byte AS numbers
+// (RFC 6793) and the error handling of RFC 7606.
+//
+// A path goes through the files in this order: receive.go takes it from a
+// neighbour, policy.go filters it, nexthop.go finds the way to its next hop,
+// decide.go chooses among the paths to a prefix, and send.go passes the chosen
+// one on. open.go opens the connections, session.go keeps and closes them, and
+// peer.go says when to try.
+//
+// Where it departs from the RFC: there is no MinRouteAdvertisementInterval, as
+// changes that come in one burst are sent together anyway; the wait between
+// attempts to connect starts short and doubles; and a session ends as soon as
+// no route leads to the neighbour, without waiting for the hold timer.
+package bgp
+
+import (
+	"net/netip"
+	"reflect"
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/bgp/wire"
+	"routelab/router/internal/rib"
+)
+
+// Instance is one router's BGP. It implements core.Protocol and core.Streamer.
+type Instance struct {
+	id     netip.Addr
+	config core.BGPConfig
+	env    *core.Env
+	table  *rib.Column
+	pool   *Pool
+
+	peers []*peer
+	conns map[core.Stream]*conn
+
+	// entries is indexed by destination, and dirty are those to be decided again.
+	entries []entry
+	dirty   core.Set[core.Dest]
+	serials uint64
+
+	resolve Resolver
+	hops    map[netip.Addr]*nextHop
+	// hopsKept is how many were in use when the others were last forgotten.
+	hopsKept int
+	// inner is the revision of the inner routes that hops and peers reflect, unless moved is set.
+	inner uint64
+	moved bool
+}
+
+// Pool is scratch space that the routers of one goroutine share.
+type Pool struct {
+	update     wire.Update
+	candidates []*path
+	offers     []offer
+	prefixes   []netip.Prefix
+	withdrawn  []netip.Prefix
+	out        []byte
+}
+
+// New returns an instance with no session open yet.
+func New(now core.Time, id netip.Addr, config core.BGPConfig, env *core.Env, pool *Pool, table *rib.Column, resolve Resolver) *Instance {
+	b := &Instance{
+		id: id, env: env, table: table, pool: pool, resolve: resolve,
+		conns: map[core.Stream]*conn{}, hops: map[netip.Addr]*nextHop{},
+	}
+	b.Configure(now, config)
+	return b
+}
+
+// Configure changes all but the AS number, and disturbs no session that it need not.
+func (b *Instance) Configure(now core.Time, config core.BGPConfig) {
+	old, leaving := b.config, b.peers
+	b.config, b.peers, b.moved = config, nil, true
+	for _, neighbor := range config.Neighbors {
+		neighbor.Hold, neighbor.Retry = config.TimersOf(neighbor)
+		p := &peer{BGPNeighbor: neighbor, external: neighbor.AS != config.AS, retryAt: core.Never}
+		if at := slices.IndexFunc(leaving, p.sameSession); at >= 0 {
+			p = leaving[at]
+			leaving = slices.Delete(leaving, at, at+1)
+			b.adjust(now, p, neighbor)
+		}
+		b.peers = append(b.peers, p)
+	}
+	for _, p := range leaving {
+		b.hangUp(now, p, wire.Deconfigured)
+	}
+	if !reflect.DeepEqual(old.Announce, config.Announce) {
+		b.originate()
+	}
+}
+
+// adjust gives a neighbour new settings. Paths are kept only as the import
+// policy left them, so a new one needs them sent again.
+func (b *Instance) adjust(now core.Time, p *peer, settings core.BGPNeighbor) {
+	old := p.BGPNeighbor
+	p.BGPNeighbor = settings
+	reimport := p.session != nil && !reflect.DeepEqual(old.Import, p.Import)
+	if old.Hold != p.Hold || reimport && !p.session.open.Refresh {
+		b.hangUp(now, p, wire.Reconfigured)
+	} else if reimport {
+		b.write(p.session, wire.AppendRefresh(nil, p.family()))
+	}
+	if p.session != nil && (old.NextHopSelf != p.NextHopSelf || !reflect.DeepEqual(old.Export, p.Export)) {
+		b.offerAll(p)
+	}
+}
+
+// SetInterfaces implements core.Protocol. A link that goes down and up again
+// before the next Compute must still end its sessions.
+func (b *Instance) SetInterfaces(now core.Time, _ []core.Interface) {
+	b.moved = true
+	for _, p := range b.peers {
+		if p.external {
+			b.locate(now, p)
+		}
+	}
+}
+
+// Receive implements core.Protocol. BGP has no packets of its own.
+func (b *Instance) Receive(core.Time, core.Packet) {}
+
+// Tick implements core.Protocol.
+func (b *Instance) Tick(now core.Time) {
+	for _, p := range b.peers {
+		b.runTimers(now, p)
+	}
+	if !b.Stale() {
+		for _, p := range b.peers {
+			b.advertise(p)
+		}
+	}
+}
+
+// Deadline implements core.Protocol.
+func (b *Instance) Deadline() core.Time {
+	deadline := core.Never
+	for _, p := range b.peers {
+		deadline = min(deadline, p.deadline())
+	}
+	return deadline
+}
+
+// Stale implements core.Protocol.
+func (b *Instance) Stale() bool { return b.dirty.Len() > 0 || b.innerChanged() }
+
+func (b *Instance) innerChanged() bool { return b.moved || b.inner != b.table.InnerRevision() }
+
+// Compute implements core.Protocol.
+func (b *Instance) Compute(now core.Time) {
+	if b.innerChanged() {
+		b.moved, b.inner = false, b.table.InnerRevision()
+		for _, p := range b.peers {
+			b.locate(now, p)
+		}
+		b.resolveAll()
+	} else if b.hopsPileUp() {
+		b.resolveAll()
+	}
+	for dest := range b.dirty.All() {
+		b.decide(dest)
+	}
+	b.dirty.Clear()
+}
+
+// Busy implements core.Protocol.
+func (b *Instance) Busy() bool { return b.Stale() || slices.ContainsFunc(b.peers, (*peer).busy) }
+
+// Stop implements core.Protocol.
+func (b *Instance) Stop(now core.Time) {
+	for _, p := range b.peers {
+		b.hangUp(now, p, wire.Shutdown)
+	}
+}

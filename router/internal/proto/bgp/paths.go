@@ -1,0 +1,119 @@
+package bgp
+
+import (
+	"net/netip"
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/bgp/wire"
+)
+
+// path is one way to some prefixes, as the import policy left it. The prefixes
+// of one UPDATE share it, and it never changes.
+type path struct {
+	wire.Attributes
+	// from and hop are nil in the router's own announcement.
+	from *peer
+	hop  *nextHop
+	// router is the ID of the router that brought the path into the AS, or sent it from outside.
+	router netip.Addr
+	// barred names the rule that keeps the path from standing, if one always does.
+	barred core.BGPRule
+	// discard asks for a route that drops packets, in the router's own announcement.
+	discard bool
+	// serial orders paths by age, so that those which are alike can be sent together.
+	serial uint64
+}
+
+func (p *path) own() bool      { return p.from == nil }
+func (p *path) external() bool { return p.from != nil && p.from.external }
+
+// sender is the neighbour's address, which is invalid in the router's own announcement.
+func (p *path) sender() netip.Addr {
+	if p.own() {
+		return netip.Addr{}
+	}
+	return p.from.Addr
+}
+
+// entry holds the paths to one prefix, at most one from each neighbour.
+type entry struct {
+	paths []*path
+	best  *path
+}
+
+func (b *Instance) newPath(p path) *path {
+	b.serials++
+	p.serial = b.serials
+	return &p
+}
+
+// put adds a path to a prefix, in place of any from the same neighbour.
+func (b *Instance) put(prefix netip.Prefix, p *path) {
+	dest := b.table.Dests.Number(prefix)
+	b.entries = core.Grow(b.entries, b.table.Dests.Len())
+	e := &b.entries[dest]
+	switch at := e.indexOf(p.from); {
+	case at < 0:
+		e.paths = append(e.paths, p)
+		p.count(1)
+	case e.paths[at].barred == p.barred && e.paths[at].discard == p.discard && e.paths[at].Equal(&p.Attributes):
+		return
+	default:
+		e.paths[at].count(-1)
+		e.paths[at] = p
+		p.count(1)
+	}
+	b.dirty.Add(dest)
+}
+
+func (p *path) count(n int) {
+	if !p.own() {
+		p.from.received += n
+	}
+}
+
+func (e *entry) indexOf(from *peer) int {
+	return slices.IndexFunc(e.paths, func(p *path) bool { return p.from == from })
+}
+
+func (b *Instance) remove(dest core.Dest, from *peer) {
+	e := &b.entries[dest]
+	if at := e.indexOf(from); at >= 0 {
+		e.paths[at].count(-1)
+		e.paths = slices.Delete(e.paths, at, at+1)
+		b.dirty.Add(dest)
+	}
+}
+
+func (b *Instance) withdraw(prefixes []netip.Prefix, from *peer) {
+	for _, prefix := range prefixes {
+		if dest, ok := b.table.Dests.Find(prefix); ok && int(dest) < len(b.entries) {
+			b.remove(dest, from)
+		}
+	}
+}
+
+// forget removes every path from a neighbour or, given nil, the router's own.
+func (b *Instance) forget(from *peer) {
+	for dest := range b.entries {
+		b.remove(core.Dest(dest), from)
+	}
+}
+
+// originate replaces the router's own announcements with those that are configured.
+func (b *Instance) originate() {
+	b.forget(nil)
+	var last *path
+	for _, a := range b.config.Announce {
+		p := path{router: b.id, discard: a.Discard}
+		p.LocalPref, p.Communities = core.DefaultLocalPref, a.Communities
+		if a.LocalPref != 0 {
+			p.LocalPref = a.LocalPref
+		}
+		if last == nil || last.discard != p.discard || !last.Equal(&p.Attributes) {
+			last = b.newPath(p)
+		}
+		b.put(a.Prefix, last)
+	}
+}

@@ -1,0 +1,79 @@
+package bgp
+
+import (
+	"net/netip"
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/bgp/wire"
+)
+
+func deniesPrefix(policy *core.Policy, prefix netip.Prefix) bool {
+	for _, rule := range policy.Prefixes {
+		if rule.Matches(prefix) {
+			return rule.Deny
+		}
+	}
+	return false
+}
+
+func deniesCommunities(policy *core.Policy, a *wire.Attributes) bool {
+	return carriesAny(a, policy.DenyCommunities...)
+}
+
+func carriesAny(a *wire.Attributes, communities ...core.Community) bool {
+	return slices.ContainsFunc(a.Communities, func(c core.Community) bool { return slices.Contains(communities, c) })
+}
+
+// retag removes and adds the communities that a policy names.
+func retag(policy *core.Policy, a *wire.Attributes) {
+	if carriesAny(a, policy.RemoveCommunities...) {
+		a.Communities = slices.DeleteFunc(slices.Clone(a.Communities), func(c core.Community) bool {
+			return slices.Contains(policy.RemoveCommunities, c)
+		})
+	}
+	for _, c := range policy.AddCommunities {
+		if !carriesAny(a, c) {
+			a.Communities = append(slices.Clip(a.Communities), c)
+		}
+	}
+}
+
+// exports reports whether a neighbour is to hear of the chosen path to a prefix.
+func (to *peer) exports(prefix netip.Prefix, p *path) bool {
+	switch {
+	case p == nil || p.from == to || wire.FamilyOf(prefix.Addr()) != to.family():
+		return false
+	case carriesAny(&p.Attributes, core.NoAdvertise):
+		return false
+	case to.external && (p.ASPath.Contains(to.AS) || carriesAny(&p.Attributes, core.NoExport, core.NoExportSubconfed)):
+		return false
+	case to.reflects(p) && !to.Client && !p.from.Client:
+		// iBGP has no AS path to catch a loop, so only a reflector passes on what it heard by iBGP.
+		return false
+	}
+	return !deniesPrefix(&to.Export, prefix) && !deniesCommunities(&to.Export, &p.Attributes)
+}
+
+// reflects reports whether sending the path would be from iBGP to iBGP.
+func (to *peer) reflects(p *path) bool { return !to.external && !p.own() && !p.external() }
+
+// exported returns a path's attributes as a neighbour is to have them (section 5.1).
+func (b *Instance) exported(to *peer, p *path) wire.Attributes {
+	a := p.Attributes
+	a.HasLocalPref = !to.external
+	switch {
+	case to.external:
+		a.ASPath, a.NextHop = a.ASPath.Prepend(b.config.AS, 1+max(to.Export.Prepend, 0)), to.session.local
+		a.HasMED, a.Originator, a.ClusterList = false, netip.Addr{}, nil
+	case to.reflects(p):
+		a.Originator, a.ClusterList = p.router, append([]netip.Addr{b.id}, a.ClusterList...)
+	case p.own() || to.NextHopSelf:
+		a.NextHop = to.session.local
+	}
+	retag(&to.Export, &a)
+	if to.Export.MED != 0 {
+		a.MED, a.HasMED = to.Export.MED, true
+	}
+	return a
+}

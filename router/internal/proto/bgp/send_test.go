@@ -1,0 +1,104 @@
+package bgp
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/bgp/wire"
+)
+
+func manyPrefixes(count int) (all []netip.Prefix) {
+	for i := range count {
+		all = append(all, netip.PrefixFrom(netip.AddrFrom4([4]byte{20, byte(i >> 8), byte(i), 0}), 24))
+	}
+	return all
+}
+
+func TestReflection(t *testing.T) {
+	client := neighbor(1, ownAS)
+	client.Client, client.NextHopSelf = true, true
+	b := newBench(t, client, neighbor(2, ownAS), neighbor(3, ownAS))
+	c, second, third := b.open(0), b.open(1), b.open(2)
+	second.announce(through(2), network)
+	c.expect("next hop 10.0.0.2", "originator 10.0.0.2", "reflected by 10.0.0.50")
+	third.expect()
+	c.announce(through(1), network)
+	third.expect("next hop 10.0.0.1", "originator 10.0.0.1")
+	c.expect("withdraws")
+}
+
+func TestPolicy(t *testing.T) {
+	const tag = 64512<<16 | 1
+	provider, peer, customer, inside := neighbor(1, 1), neighbor(2, 2), neighbor(3, 3), neighbor(4, ownAS)
+	provider.Import = core.Policy{AddCommunities: []core.Community{tag}, LocalPref: 50}
+	peer.Export.DenyCommunities = []core.Community{tag}
+	customer.Export = core.Policy{RemoveCommunities: []core.Community{tag}, Prepend: 2, MED: 9}
+	inside.NextHopSelf = true
+	b := newBench(t, provider, peer, customer, inside)
+	from, toPeer, toCustomer, toInside := b.open(0), b.open(1), b.open(2), b.open(3)
+	from.announce(through(1), network)
+	toPeer.expect()
+	toCustomer.expect("AS path 65000 65000 65000 1;", "origin igp; MED 9\n")
+	toInside.expect("next hop 10.0.0.50", "local preference 50; communities 64512:1")
+
+	private := through(1)
+	private.Communities = []core.Community{core.NoExport}
+	from.announce(private, network)
+	toCustomer.expect("withdraws")
+	toInside.expect("65535:65281")
+}
+
+func TestANewPolicyNeedsNoNewSession(t *testing.T) {
+	b := newBench(t, neighbor(1, 1), neighbor(2, 2))
+	from, to := b.open(0), b.open(1)
+	from.announce(through(1), network)
+	to.expect("announces")
+	to.say(wire.AppendRefresh(nil, wire.IPv4))
+	to.expect("announces")
+
+	config := b.config
+	config.Neighbors = slices.Clone(config.Neighbors)
+	config.Neighbors[0].Import.Prefixes = []core.PrefixRule{{Prefix: netip.MustParsePrefix("203.0.0.0/8"), MaxLen: 24, Deny: true}}
+	b.Configure(b.now, config)
+	from.expect("BGP Route Refresh")
+	from.announce(through(1), network)
+	b.expectPaths("10.0.0.1 filter")
+	to.expect("withdraws")
+}
+
+func TestUpdatesArePackedAndWaitForASlowNeighbor(t *testing.T) {
+	b := newBench(t, neighbor(1, 1), neighbor(2, 2), neighbor(3, 3))
+	from, quick, slow := b.open(0), b.open(1), b.open(2)
+	slow.slow = true
+	prefixes := manyPrefixes(3 * batchSize)
+	from.announce(through(1), prefixes...)
+	if updates := strings.Count(quick.news(), "\n"); updates > 15 || b.state().Sessions[1].Sent != len(prefixes) {
+		t.Errorf("%d updates announced %d prefixes", updates, b.state().Sessions[1].Sent)
+	}
+	if sent := b.state().Sessions[2].Sent; sent != batchSize || !b.Busy() {
+		t.Errorf("the slow neighbour was sent %d prefixes; busy: %t", sent, b.Busy())
+	}
+	slow.news()
+	from.say(wire.AppendWithdrawals(nil, prefixes))
+	slow.expect()
+	slow.slow = false
+	slow.event(core.StreamDrained, nil)
+	if news := slow.news(); strings.Contains(news, "announces") || b.state().Sessions[2].Sent != 0 || b.Busy() {
+		t.Errorf("the slow neighbour was left with %d prefixes, and heard %.200s", b.state().Sessions[2].Sent, news)
+	}
+}
+
+func TestIPv6(t *testing.T) {
+	b := newBench(t, core.BGPNeighbor{Addr: netip.MustParseAddr("2001:db8::1"), AS: 1},
+		core.BGPNeighbor{Addr: netip.MustParseAddr("2001:db8::2"), AS: 2}, neighbor(3, 3))
+	from, to, four := b.open(0), b.open(1), b.open(2)
+	prefix := netip.MustParsePrefix("2001:db8:1::/48")
+	from.announce(through(1), prefix)
+	to.expect("AS path 65000 1", "next hop 2001:db8::50 for 2001:db8:1::/48")
+	from.say(wire.AppendWithdrawals(nil, []netip.Prefix{prefix}))
+	to.expect("withdraws 2001:db8:1::/48")
+	four.expect()
+}

@@ -1,0 +1,84 @@
+package bgp
+
+import (
+	"testing"
+	"time"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/bgp/wire"
+)
+
+func TestACollisionKeepsTheCallOfTheHigherID(t *testing.T) {
+	for _, n := range []byte{1, 99} {
+		b := newBench(t, neighbor(n, 1))
+		loser, winner := b.call(0), b.ends[0]
+		if winner.event(core.StreamConnected, nil); n == 99 {
+			loser, winner = winner, loser
+		}
+		loser.say(loser.greeting().Append(nil))
+		winner.say(wire.AppendKeepalive(winner.greeting().Append(nil)))
+		loser.expect("connection collision")
+		late := b.call(0)
+		if !loser.closed || !late.closed || winner.closed {
+			t.Errorf("with 10.0.0.%d, closed: the loser %t, a late call %t, the winner %t", n, loser.closed, late.closed, winner.closed)
+		}
+		b.expectSession(0, "Established", "")
+	}
+}
+
+func TestSilenceEndsASession(t *testing.T) {
+	b := newBench(t, neighbor(1, 1))
+	e := b.open(0)
+	e.announce(through(1), network)
+	b.run(9*time.Second - time.Millisecond)
+	if b.expectPaths("10.0.0.1"); len(e.heard) < 2*wire.HeaderLen || b.Busy() {
+		t.Errorf("in the hold time the router sent %d bytes; busy: %t", len(e.heard), b.Busy())
+	}
+	b.run(time.Millisecond)
+	e.expect("hold timer expired")
+	b.expectPaths("")
+}
+
+func TestALostLinkEndsASessionAtOnce(t *testing.T) {
+	b := newBench(t, neighbor(1, 1))
+	e := b.open(0)
+	e.announce(through(1), network)
+	b.setCost(e.addr, unreachable)
+	b.expectPaths("")
+	b.expectSession(0, "Idle", "no link")
+	b.setCost(e.addr, 0)
+	b.expectSession(0, "Connect", "")
+}
+
+func TestANeighborThatNeverAnswersIsTriedLessOften(t *testing.T) {
+	b := newBench(t, neighbor(1, 1))
+	if b.run(20 * time.Second); len(b.ends) < 20 || len(b.ends) > 30 || b.Busy() {
+		t.Errorf("%d attempts in 20 s with a retry time of 1 s; busy: %t", len(b.ends), b.Busy())
+	}
+}
+
+func TestABadOpenIsRefusedWithItsReason(t *testing.T) {
+	for said, spoil := range map[string]func(*wire.Open){
+		"wrong AS number":        func(o *wire.Open) { o.AS = 7 },
+		"unacceptable hold time": func(o *wire.Open) { o.Hold = time.Second },
+		"bad router ID":          func(o *wire.Open) { o.ID = ownID },
+		"unsupported capability": func(o *wire.Open) { o.Families = []wire.Family{wire.IPv6} },
+	} {
+		e := newBench(t, neighbor(1, ownAS)).call(0)
+		open := e.greeting()
+		spoil(&open)
+		e.say(open.Append(nil))
+		if e.expect(said); !e.closed || e.bench.state().Sessions[0].Reason == "" {
+			t.Errorf("%s: the session is %+v", said, e.bench.state().Sessions[0])
+		}
+	}
+}
+
+func TestMessagesMayComeAByteAtATime(t *testing.T) {
+	b := newBench(t, neighbor(1, 1))
+	e := b.call(0)
+	for _, c := range append(wire.AppendKeepalive(e.greeting().Append(nil)), e.update(through(1), network)...) {
+		e.say([]byte{c})
+	}
+	b.expectPaths("10.0.0.1")
+}

@@ -1,0 +1,158 @@
+// Package agent makes a router an OpenFlow 1.3 switch whose flows are routes.
+// It chooses no path, and keeps its flows when it loses the controller.
+//
+// agent.go keeps the connections, requests.go answers what comes over them,
+// flows.go and groups.go hold the tables, ports.go finds the neighbour behind
+// each port, and routes.go turns all that into routes.
+package agent
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/openflow"
+	"routelab/router/internal/proto/openflow/wire"
+	"routelab/router/internal/rib"
+)
+
+// The limits on what a controller or a tool can ask of an agent.
+const (
+	maxMessage     = 16 << 10
+	maxConnections = 16
+	maxFlows       = 1 << 16
+	maxGroups      = 4096
+)
+
+const firstRetry = 5 * time.Millisecond
+
+// Instance is one router's agent. It implements core.Protocol and core.Streamer.
+type Instance struct {
+	name   string
+	id     netip.Addr
+	config core.AgentConfig
+	env    *core.Env
+	table  *rib.Column
+
+	ports       []*port
+	introduceAt core.Time
+	flows       flowTable
+	groups      map[uint32]group
+	// stale means that the routes do not reflect the flows, and fenced that a
+	// barrier reply waits for them to.
+	stale, fenced bool
+
+	// channels are all the connections. One may be the controller's: the others come from tools.
+	channels   []*openflow.Channel
+	controller *openflow.Channel
+	// dialled is the stream to the controller from the moment that it is asked for.
+	dialled core.Stream
+	retryAt core.Time
+	pause   time.Duration
+	// missLength is what a controller has set. It has no effect, as no frame is buffered.
+	missLength [2]byte
+}
+
+// New returns an agent with no flows, which connects at its first Tick.
+func New(config *core.Config, env *core.Env, table *rib.Column) *Instance {
+	a := &Instance{name: config.Name, id: config.ID, config: *config.Agent, env: env, table: table, groups: map[uint32]group{}}
+	a.flows.dests = table.Dests
+	for i, ifc := range config.Interfaces {
+		a.ports = append(a.ports, &port{Port: wire.Port{Number: uint32(i), Name: ifc.Name}, lan: ifc.LAN})
+	}
+	if len(a.ports) > 0 {
+		a.ports[0].Number = wire.PortLocal
+	}
+	return a
+}
+
+// HandleStream implements core.Streamer.
+func (a *Instance) HandleStream(now core.Time, event core.StreamEvent) {
+	at := slices.IndexFunc(a.channels, func(c *openflow.Channel) bool { return c.Stream == event.Stream })
+	switch {
+	case at >= 0:
+		c := a.channels[at]
+		if err := c.Handle(now, event, func(m wire.Message) error { return a.obey(now, c, m) }); err != nil {
+			a.hangUp(now, c, err)
+		}
+	case event.Kind == core.StreamClosed && event.Stream == a.dialled:
+		a.retry(now)
+	case event.Kind == core.StreamAccepted && len(a.channels) >= maxConnections:
+		a.env.Counters["openflow_connections_refused"]++
+		a.env.Streams.Close(event.Stream, true)
+	case event.Kind == core.StreamAccepted || event.Kind == core.StreamConnected:
+		c := openflow.Open(now, a.env, event, maxMessage, a.config.Timers.Dead)
+		if a.channels = append(a.channels, c); event.Stream == a.dialled {
+			a.controller = c
+		}
+	}
+}
+
+func (a *Instance) hangUp(now core.Time, c *openflow.Channel, why error) {
+	c.Close()
+	a.channels = slices.DeleteFunc(a.channels, func(other *openflow.Channel) bool { return other == c })
+	if c == a.controller {
+		if c.Greeted {
+			a.env.Log.Warn("controller lost; the flows stay", "reason", why)
+		}
+		a.retry(now)
+	}
+}
+
+func (a *Instance) retry(now core.Time) {
+	a.pause = min(max(2*a.pause, firstRetry), a.config.Timers.Retry)
+	a.controller, a.dialled, a.retryAt = nil, 0, now+a.env.Jitter(a.pause)
+}
+
+func (a *Instance) connected() bool { return a.controller != nil && a.controller.Greeted }
+
+// notify sends the controller something that it has not asked for.
+func (a *Instance) notify(kind wire.Type, body wire.Body) {
+	if a.connected() {
+		a.controller.Send(kind, body)
+	}
+}
+
+// Tick implements core.Protocol.
+func (a *Instance) Tick(now core.Time) {
+	if a.dialled == 0 && now >= a.retryAt {
+		a.dialled = a.env.Streams.Dial(a.config.Addr, a.config.Controller)
+	}
+	a.introduce(now)
+	for _, c := range slices.Backward(a.channels) {
+		if err := c.Tick(now); err != nil {
+			a.hangUp(now, c, err)
+		} else if !a.fenced {
+			c.Flush()
+		}
+	}
+}
+
+// Deadline implements core.Protocol.
+func (a *Instance) Deadline() core.Time {
+	deadline := a.introduceAt
+	if a.dialled == 0 {
+		deadline = min(deadline, a.retryAt)
+	}
+	for _, c := range a.channels {
+		deadline = min(deadline, c.Deadline())
+	}
+	return deadline
+}
+
+// Stale implements core.Protocol.
+func (a *Instance) Stale() bool { return a.stale }
+
+// Busy implements core.Protocol.
+func (a *Instance) Busy() bool { return a.stale }
+
+// Stop implements core.Protocol.
+func (a *Instance) Stop(core.Time) {
+	for _, c := range a.channels {
+		c.Close()
+	}
+	if a.controller == nil && a.dialled != 0 {
+		a.env.Streams.Close(a.dialled, true)
+	}
+}

@@ -1,0 +1,171 @@
+package agent
+
+import (
+	"cmp"
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/openflow"
+	"routelab/router/internal/proto/openflow/wire"
+)
+
+// flow is an entry of the table, less its match.
+type flow struct {
+	cookie          uint64
+	since           core.Time
+	action          wire.Action
+	priority, flags uint16
+}
+
+// flowTable holds a list of flows for each match, highest priority first.
+type flowTable struct {
+	dests *core.Dests
+	// routed is indexed by destination.
+	routed [][]flow
+	lldp   []flow
+	count  int
+}
+
+func (f *flow) export(now core.Time, match wire.Match) wire.Flow {
+	return wire.Flow{Cookie: f.cookie, Priority: f.priority, Flags: f.flags, Match: match, Action: f.action, Age: now - f.since}
+}
+
+// all yields each match that has flows.
+func (t *flowTable) all(yield func(wire.Match, *[]flow) bool) {
+	more := yield(wire.Match{EtherType: wire.EtherLLDP}, &t.lldp)
+	for dest := 0; more && dest < len(t.routed); dest++ {
+		more = len(t.routed[dest]) == 0 || yield(wire.To(t.dests.Key(core.Dest(dest))), &t.routed[dest])
+	}
+}
+
+func (t *flowTable) list(now core.Time) (flows []wire.Flow) {
+	for match, list := range t.all {
+		for _, f := range *list {
+			flows = append(flows, f.export(now, match))
+		}
+	}
+	slices.SortStableFunc(flows, func(a, b wire.Flow) int { return a.Match.Dst.Compare(b.Match.Dst) })
+	return flows
+}
+
+// find returns the flows of exactly this match, or nil.
+func (t *flowTable) find(match wire.Match) *[]flow {
+	if match.EtherType == wire.EtherLLDP {
+		return &t.lldp
+	} else if dest, ok := t.dests.Find(match.Dst); ok && int(dest) < len(t.routed) {
+		return &t.routed[dest]
+	}
+	return nil
+}
+
+func (t *flowTable) add(match wire.Match, f flow) error {
+	// Prefixes keep their numbers for ever, so those that came and went count too.
+	const maxPrefixes = 4 * maxFlows
+	list := t.find(match)
+	if list == nil {
+		if t.dests.Len() >= maxPrefixes {
+			return wire.TableFull
+		}
+		dest := t.dests.Number(match.Dst)
+		t.routed = core.Grow(t.routed, t.dests.Len())
+		list = &t.routed[dest]
+	}
+	at, found := slices.BinarySearchFunc(*list, f, func(a, b flow) int { return cmp.Compare(b.priority, a.priority) })
+	switch {
+	case found:
+		(*list)[at] = f
+	case t.count == maxFlows:
+		return wire.TableFull
+	default:
+		*list, t.count = slices.Insert(*list, at, f), t.count+1
+	}
+	return nil
+}
+
+func (t *flowTable) overlaps(match wire.Match, priority uint16) bool {
+	for other, list := range t.all {
+		if (match.Covers(other) || other.Covers(match)) && slices.ContainsFunc(*list, func(f flow) bool { return f.priority == priority }) {
+			return true
+		}
+	}
+	return false
+}
+
+func (a *Instance) changeFlows(now core.Time, from *openflow.Channel, body []byte) error {
+	c, err := wire.ParseFlowChange(body)
+	deleting := c.Command >= wire.DeleteFlows
+	switch {
+	case err != nil:
+	case c.Table == wire.OwnTable:
+		err = wire.ReadOnlyFlow
+	case c.Table != wire.RouteTable && (c.Table != wire.AllTables || !deleting):
+		err = wire.BadFlowTable
+	case !deleting:
+		err = a.checkFlow(&c)
+	}
+	if err != nil {
+		return err
+	}
+	a.stale = true
+	a.env.Counters["flow_mods"]++
+	if c.Command == wire.AddFlow {
+		return a.flows.add(c.Match, flow{c.Cookie, now, c.Action, c.Priority, c.Flags})
+	}
+	if c.Command != wire.ModifyStrict && c.Command != wire.DeleteStrict {
+		for match, list := range a.flows.all {
+			a.alter(now, from, &c, match, list)
+		}
+	} else if list := a.flows.find(c.Match); list != nil {
+		a.alter(now, from, &c, c.Match, list)
+	}
+	return nil
+}
+
+// checkFlow allows what the kernel can do: to route by destination. LLDP alone can go to the controller.
+func (a *Instance) checkFlow(c *wire.FlowChange) error {
+	switch match := c.Match; {
+	case match.InPort != 0:
+		return wire.BadField
+	case match.EtherType == 0:
+		return wire.BadWildcards
+	case c.Command == wire.AddFlow && c.Flags&wire.CheckOverlap != 0 && a.flows.overlaps(match, c.Priority):
+		return wire.Overlap
+	case match.EtherType == wire.EtherLLDP:
+		if c.Action != (wire.Action{}) && c.Action != (wire.Action{Port: wire.PortController}) {
+			return wire.BadOutPort
+		}
+	case match.EtherType != wire.EtherIPv4 || !core.Routable(match.Dst):
+		return wire.BadValue
+	case c.Action.Grouped:
+		if _, ok := a.groups[c.Action.Group]; !ok {
+			return wire.BadOutGroup
+		}
+	case c.Action.Port != 0:
+		return a.checkOutput(c.Action)
+	}
+	return nil
+}
+
+// alter modifies or deletes those flows of one match that a change picks.
+func (a *Instance) alter(now core.Time, from *openflow.Channel, c *wire.FlowChange, match wire.Match, list *[]flow) {
+	strict := c.Command == wire.ModifyStrict || c.Command == wire.DeleteStrict
+	for i, f := range slices.Backward(*list) {
+		switch whole := f.export(now, match); {
+		case strict && f.priority != c.Priority || !c.Admits(whole):
+		case c.Command < wire.DeleteFlows:
+			(*list)[i].action = c.Action
+		default:
+			*list, a.flows.count = slices.Delete(*list, i, i+1), a.flows.count-1
+			if f.flags&wire.ReportRemoval != 0 {
+				a.reportRemoval(from, whole)
+			}
+		}
+	}
+}
+
+// reportRemoval tells the controller of a flow that a tool has taken from it.
+func (a *Instance) reportRemoval(by *openflow.Channel, f wire.Flow) {
+	if by != a.controller {
+		a.notify(wire.FlowRemoved, wire.Removal(f))
+	}
+}

@@ -1,0 +1,146 @@
+package agent
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/openflow/wire"
+	"routelab/router/internal/rib"
+)
+
+// In OpenFlow the highest priority wins, and in the kernel the longest prefix.
+// The two agree if each prefix gets the route of the highest flow that covers
+// it, for those are just the flows that match the packets which the kernel gives it.
+
+// resolver finds the routes that the flows now stand for.
+type resolver struct {
+	*Instance
+	hops map[wire.Action]rib.Hops
+	// highest is the highest priority among the flows of each prefix length.
+	highest [33]uint16
+}
+
+func (a *Instance) newResolver() *resolver {
+	r := &resolver{Instance: a, hops: map[wire.Action]rib.Hops{{}: rib.Discard}}
+	for dest, list := range a.flows.routed {
+		if len(list) > 0 {
+			bits := a.table.Dests.Key(core.Dest(dest)).Bits()
+			r.highest[bits] = max(r.highest[bits], list[0].priority)
+		}
+	}
+	return r
+}
+
+// Compute implements core.Protocol.
+func (a *Instance) Compute(core.Time) {
+	r := a.newResolver()
+	for dest := range core.Dest(len(a.flows.routed)) {
+		var offer rib.Offer
+		if f := r.winner(dest); f != nil {
+			offer = rib.Offer{Hops: r.hopsOf(f.action), Cost: costOf(f.cookie)}
+		}
+		a.table.Set(dest, offer)
+	}
+	a.stale, a.fenced = false, false
+}
+
+func costOf(cookie uint64) uint32 {
+	if wire.Marked(cookie) {
+		return uint32(cookie)
+	}
+	return 0
+}
+
+// winner returns the flow that decides a destination's route, or nil if it needs none of its own.
+func (r *resolver) winner(dest core.Dest) *flow {
+	best, prefix := r.firstUsable(&r.flows.routed[dest]), r.table.Dests.Key(dest)
+	for bits := prefix.Bits() - 1; best != nil && bits >= 0; bits-- {
+		if r.highest[bits] > best.priority {
+			wider := r.firstUsable(r.flows.find(wire.To(netip.PrefixFrom(prefix.Addr(), bits).Masked())))
+			if wider != nil && wider.priority > best.priority {
+				best = wider
+			}
+		}
+	}
+	return best
+}
+
+// firstUsable passes over flows that lead nowhere, as the kernel does with routes whose link is down.
+func (r *resolver) firstUsable(list *[]flow) *flow {
+	for i := 0; list != nil && i < len(*list); i++ {
+		if f := &(*list)[i]; r.hopsOf(f.action) != rib.NoHops {
+			return f
+		}
+	}
+	return nil
+}
+
+func (r *resolver) hopsOf(action wire.Action) rib.Hops {
+	hops, known := r.hops[action]
+	if known {
+		return hops
+	}
+	outputs := []wire.Action{action}
+	if action.Grouped {
+		outputs = r.groups[action.Group].Buckets
+	}
+	var list []core.NextHop
+	for _, output := range outputs {
+		p := r.numbered(output.Port)
+		if at := slices.IndexFunc(p.neighbors, func(n neighbor) bool { return output.MAC == n.mac || output.MAC == wire.MAC{} }); at >= 0 {
+			list = append(list, core.NextHop{Link: p.link, Via: p.neighbors[at].addr})
+		}
+	}
+	if hops = r.table.Hops.Of(list...); len(outputs) == 0 {
+		hops = rib.Discard
+	}
+	r.hops[action] = hops
+	return hops
+}
+
+// Report implements core.Protocol.
+func (a *Instance) Report(now core.Time, state *core.State) {
+	state.Agent = &core.AgentState{Datapath: fmt.Sprintf("%016x", a.datapath()), Connected: a.connected(), Flows: []core.Flow{}}
+	r := a.newResolver()
+	for _, f := range a.flows.list(now) {
+		state.Agent.Flows = append(state.Agent.Flows, r.report(f))
+	}
+	for _, p := range a.ports {
+		for _, n := range p.neighbors {
+			row := core.Neighbor{Protocol: "lldp", Interface: p.Name, Addr: n.addr, ID: n.id, State: "Up", Expires: max(n.expires-now, 0)}
+			if row.Expires == 0 {
+				row.State = "Silent"
+			}
+			state.Neighbors = append(state.Neighbors, row)
+		}
+	}
+}
+
+func (r *resolver) report(f wire.Flow) core.Flow {
+	row := core.Flow{Priority: f.Priority, Prefix: f.Match.Dst, Origin: "other", Cost: costOf(f.Cookie), Action: "output", Group: f.Action.Group}
+	switch wire.Mark(f.Cookie) {
+	case wire.MarkLeastCost:
+		row.Origin = "least-cost"
+	case wire.MarkSteered:
+		row.Origin = "steered"
+	}
+	switch {
+	case f.Action.Grouped:
+		row.Action = "group"
+	case f.Action.Port == 0:
+		row.Action = "drop"
+	case f.Action.Port == wire.PortController:
+		row.Action = "controller"
+	}
+	dest, routed := r.table.Dests.Find(f.Match.Dst)
+	if !routed {
+		row.Used = f.Priority == r.flows.lldp[0].priority
+		return row
+	}
+	winner, own := r.winner(dest), slices.ContainsFunc(r.ports, func(p *port) bool { return slices.Contains(p.networks, f.Match.Dst) })
+	row.NextHops = r.table.Hops.List(r.hopsOf(f.Action))
+	row.Used = !own && winner != nil && winner.priority == f.Priority && r.hopsOf(f.Action) != rib.NoHops
+	return row
+}

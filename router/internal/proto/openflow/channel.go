@@ -1,0 +1,172 @@
+// Package openflow is central control: routers that only obey (package agent),
+// and one program that decides for all (package controller). This package holds
+// what the two share, which is the connection between them.
+package openflow
+
+import (
+	"errors"
+	"net/netip"
+	"time"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/openflow/wire"
+)
+
+// maxBacklog is how much may wait for a peer that does not read: twice a full flow table.
+const maxBacklog = 16 << 20
+
+var (
+	errSilent  = errors.New("it does not answer")
+	errBacklog = errors.New("it does not read what it is sent")
+)
+
+// Channel is one end of an OpenFlow connection. It cuts the stream into
+// messages, and deals with those of Hello and Echo itself.
+type Channel struct {
+	Stream core.Stream
+	Remote netip.Addr
+	// Greeted means that both ends have agreed on the version.
+	Greeted bool
+
+	env *core.Env
+	// limit is the longest message that is accepted, and patience the silence that earns an echo request.
+	limit    int
+	patience time.Duration
+	heard    core.Time
+	asked    bool
+	in, out  []byte
+	// backlog counts what has been written since the peer fell behind.
+	backlog int
+	xid     uint32
+}
+
+// Open greets the other end of a stream that has just been accepted or connected.
+func Open(now core.Time, env *core.Env, event core.StreamEvent, limit int, patience time.Duration) *Channel {
+	c := &Channel{Stream: event.Stream, Remote: event.Remote.Addr(), env: env, limit: limit, patience: patience, heard: now}
+	c.Send(wire.Hello, wire.Greeting())
+	return c
+}
+
+// Send queues a message until the next Flush, and returns its transaction ID.
+func (c *Channel) Send(kind wire.Type, body wire.Body) uint32 {
+	c.xid++
+	c.queue(kind, c.xid, body)
+	return c.xid
+}
+
+// Reply queues the answer to a request.
+func (c *Channel) Reply(to wire.Message, kind wire.Type, body wire.Body) {
+	c.queue(kind, to.XID(), body)
+}
+
+func (c *Channel) queue(kind wire.Type, xid uint32, body wire.Body) {
+	c.out = wire.Append(c.out, kind, xid, body)
+}
+
+// Handle takes an event of the stream, and passes each whole message to obey.
+// A wire.Fault from there is sent back. Any other error ends the channel, and
+// so does any that Handle returns: the caller must Close it.
+func (c *Channel) Handle(now core.Time, event core.StreamEvent, obey func(wire.Message) error) error {
+	switch event.Kind {
+	case core.StreamDrained:
+		c.backlog = 0
+	case core.StreamClosed:
+		return event.Err
+	case core.StreamData:
+		return c.read(now, event.Data, obey)
+	default:
+	}
+	return nil
+}
+
+func (c *Channel) read(now core.Time, data []byte, obey func(wire.Message) error) error {
+	if len(c.in) > 0 {
+		data = append(c.in, data...)
+	}
+	for c.backlog+len(c.out) <= maxBacklog {
+		m, rest, err := wire.Cut(data, c.limit)
+		if m == nil {
+			c.in = append([]byte(nil), rest...)
+			return nil
+		}
+		c.heard, c.asked, data = now, false, rest
+		c.env.Counters["openflow_received"]++
+		framed := err == nil
+		if framed {
+			err = c.dispatch(m, obey)
+		}
+		fault, refused := errors.AsType[wire.Fault](err)
+		if refused {
+			c.env.Drop(now, "openflow_refused", c.Remote, errors.New("OpenFlow "+m.Type().String()+": "+fault.Error()))
+			c.Reply(m, wire.Error, fault.About(m))
+		}
+		if err != nil && (!refused || !framed || !c.Greeted) {
+			return err
+		}
+	}
+	return errBacklog
+}
+
+func (c *Channel) dispatch(m wire.Message, obey func(wire.Message) error) error {
+	switch kind := m.Type(); {
+	case !c.Greeted:
+		if c.Greeted = kind == wire.Hello && wire.Agrees(m); !c.Greeted {
+			return wire.Incompatible
+		}
+		return obey(m)
+	case kind == wire.Error:
+		// To answer an error with another could go on for ever.
+		c.env.Drop(c.heard, "openflow_errors", c.Remote, errors.New("it refuses a message: "+wire.ParseFault(m.Body()).Error()))
+	case m.Version() != wire.Version:
+		return wire.BadVersion
+	case kind == wire.EchoRequest:
+		c.Reply(m, wire.EchoReply, wire.Bytes(m.Body()))
+	case kind != wire.EchoReply && kind != wire.Hello:
+		return obey(m)
+	}
+	return nil
+}
+
+// Deadline is when Tick must next be called.
+func (c *Channel) Deadline() core.Time {
+	if c.asked {
+		return c.heard + 2*c.patience
+	}
+	return c.heard + c.patience
+}
+
+// Tick asks a silent peer for an echo. It returns an error if the peer is to be given up.
+func (c *Channel) Tick(now core.Time) error {
+	switch {
+	case c.backlog > maxBacklog:
+		return errBacklog
+	case now < c.Deadline():
+	case c.asked || !c.Greeted:
+		return errSilent
+	default:
+		c.heard, c.asked = now-c.patience, true
+		c.Send(wire.EchoRequest, nil)
+	}
+	return nil
+}
+
+// Flush writes what is queued.
+func (c *Channel) Flush() {
+	if len(c.out) == 0 {
+		return
+	}
+	c.env.Counters["openflow_bytes_sent"] += uint64(len(c.out))
+	if !c.env.Streams.Write(c.Stream, c.out) {
+		c.backlog += len(c.out)
+	}
+	c.out = nil
+}
+
+// Close ends the connection after any last error.
+func (c *Channel) Close() {
+	behind := c.backlog+len(c.out) > maxBacklog
+	if !behind {
+		c.Flush()
+	}
+	c.env.Streams.Close(c.Stream, behind)
+}

@@ -1,0 +1,107 @@
+package controller
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/openflow/wire"
+)
+
+const unreachable = math.MaxUint32
+
+// graph is the network as the controller knows it. Its vertices are switches.
+type graph struct {
+	switches []*datapath
+	out, in  [][]arc
+	// owners holds, for each destination, the last step to it from each switch that has it.
+	owners [][]arc
+
+	// distance is each switch's to the destination of the last search.
+	distance []uint32
+	queue    queue
+}
+
+// arc is one direction of a link, seen from one of its ends.
+type arc struct {
+	other  int
+	cost   uint32
+	output wire.Action
+}
+
+func (c *Instance) buildGraph() *graph {
+	g := &graph{switches: slices.DeleteFunc(slices.Clone(c.switches), func(d *datapath) bool { return !d.synced })}
+	count := len(g.switches)
+	g.out, g.in, g.distance, g.owners = make([][]arc, count), make([][]arc, count), make([]uint32, count), make([][]arc, c.dests.Len())
+	for v, d := range g.switches {
+		d.vertex = v
+	}
+	for v, d := range g.switches {
+		for _, n := range d.networks {
+			g.owners[n.dest] = append(g.owners[n.dest], arc{other: v, cost: n.cost})
+		}
+		for _, p := range d.ports {
+			g.addLinks(p)
+		}
+	}
+	return g
+}
+
+// addLinks adds the ways out of a port, in an order that does not depend on
+// history: a group that was made before a restart must be known again.
+func (g *graph) addLinks(p *port) {
+	d := p.owner
+	at := slices.IndexFunc(d.networks, func(n network) bool { return n.port == p.Number })
+	if at < 0 {
+		return
+	}
+	cost := max(d.networks[at].cost, 1)
+	slices.SortFunc(p.heard, func(a, b sighting) int { return cmp.Compare(a.from.owner.id, b.from.owner.id) })
+	for _, s := range p.heard {
+		if far := s.from.owner; far.synced && p.linkedTo(s.from) {
+			g.out[d.vertex] = append(g.out[d.vertex], arc{far.vertex, cost, wire.Action{Port: p.Number, MAC: s.from.MAC}})
+			g.in[far.vertex] = append(g.in[far.vertex], arc{other: d.vertex, cost: cost})
+		}
+	}
+}
+
+// search is Dijkstra's algorithm, run backwards from a destination.
+func (g *graph) search(dest core.Dest) {
+	for v := range g.distance {
+		g.distance[v] = unreachable
+	}
+	reach := func(arcs []arc, beyond uint32) {
+		for _, a := range arcs {
+			if distance := beyond + a.cost; distance < g.distance[a.other] {
+				g.distance[a.other] = distance
+				g.queue.push(distance, a.other)
+			}
+		}
+	}
+	for reach(g.owners[dest], 0); len(g.queue) > 0; {
+		if distance, v := g.queue.pop(); distance == g.distance[v] {
+			reach(g.in[v], distance)
+		}
+	}
+}
+
+// appendOutputs appends a switch's ways out that begin a least-cost path.
+func (g *graph) appendOutputs(outputs []wire.Action, v int) []wire.Action {
+	for _, a := range g.out[v] {
+		if beyond := g.distance[a.other]; beyond != unreachable && a.cost+beyond == g.distance[v] {
+			outputs = append(outputs, a.output)
+		}
+	}
+	return outputs
+}
+
+// lastStep returns the cost from a switch onto a destination that is its own.
+func (g *graph) lastStep(v int, dest core.Dest) (cost uint32, own bool) {
+	for _, a := range g.owners[dest] {
+		if a.other == v {
+			return a.cost, true
+		}
+	}
+	return 0, false
+}

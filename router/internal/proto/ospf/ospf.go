@@ -1,0 +1,154 @@
+// Package ospf is link-state routing: OSPFv2 (RFC 2328) for IPv4 and OSPFv3
+// (RFC 5340) for IPv6. Numbers in comments are sections of the first.
+//
+// Routers find each other with Hellos (hello.go), and on a LAN elect one of
+// their number to speak for it (election.go). New neighbours (neighbor.go)
+// compare their databases and fetch what they lack (exchange.go, request.go).
+// Each router describes its own links in an LSA (originate.go), and every LSA
+// is flooded to all (update.go, flood.go, ack.go) and kept until it is replaced
+// or grows too old (database.go, aging.go). So all hold the same map, on which
+// each runs Dijkstra's algorithm (dijkstra.go) to find its routes (routes.go).
+//
+// A large network is split into areas (area.go), each with a map of its own.
+// Border routers tell one area how far away the others' prefixes are
+// (summarize.go, interarea.go), and boundary routers do the same for what lies
+// outside OSPF (external.go).
+//
+// An Instance speaks one version, and all of the above serves both. OSPFv3 draws
+// the same map without addresses, and sends those apart (advertise3.go).
+//
+// docs/reference/protocols.md lists where this departs from the RFCs, and why.
+package ospf
+
+import (
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/ospf/wire"
+	"routelab/router/internal/rib"
+)
+
+// Instance is one router's OSPF. It implements core.Protocol.
+type Instance struct {
+	format *wire.Format
+	id     wire.ID
+	config core.OSPFConfig
+	env    *core.Env
+	pool   *Pool
+	table  *rib.Column
+
+	// now is the time of the event being handled.
+	now        core.Time
+	areas      []*area
+	external   *database
+	interfaces []*iface
+
+	origin originator
+	// signed is the sequence number of the last authenticated OSPFv3 packet.
+	signed uint64
+	// stale means that the routes no longer follow from the databases.
+	stale bool
+	// paths is how each route came about. A router that knows only the backbone keeps none.
+	paths []path
+}
+
+// New returns an instance with no interfaces, of the version that its pool is for.
+func New(id wire.ID, config core.OSPFConfig, env *core.Env, pool *Pool, table *rib.Column) *Instance {
+	o := &Instance{format: &pool.format, id: id, env: env, pool: pool, table: table, external: newDatabase(nil, &pool.slots)}
+	o.origin = originator{due: core.Never, last: map[ownKey]core.Time{}}
+	o.adopt(config)
+	return o
+}
+
+// databases yields each area's database, each link's, then that of the external LSAs.
+func (o *Instance) databases(yield func(*database) bool) {
+	for _, a := range o.areas {
+		if !yield(a.db) {
+			return
+		}
+	}
+	for _, ifc := range o.interfaces {
+		if ifc.db != nil && !yield(ifc.db) {
+			return
+		}
+	}
+	yield(o.external)
+}
+
+func (o *Instance) isV3() bool { return o.format.Version == wire.V3 }
+
+// logged marks a message for the log as OSPFv3's, if it is.
+func (o *Instance) logged(message string) string {
+	if o.isV3() {
+		return "OSPFv3 " + message
+	}
+	return message
+}
+
+// neighbors yields the neighbours on all interfaces.
+func (o *Instance) neighbors(yield func(*neighbor) bool) {
+	for _, ifc := range o.interfaces {
+		for _, n := range ifc.neighbors {
+			if !yield(n) {
+				return
+			}
+		}
+	}
+}
+
+// Tick runs the timers that are due and sends what is waiting to be sent.
+func (o *Instance) Tick(now core.Time) {
+	o.now = now
+	for _, ifc := range o.interfaces {
+		ifc.runTimers()
+	}
+	for db := range o.databases {
+		o.age(db)
+	}
+	o.originate()
+	for _, ifc := range o.interfaces {
+		ifc.sendPending()
+	}
+}
+
+// Deadline is when Tick must next be called.
+func (o *Instance) Deadline() core.Time {
+	deadline := o.origin.due
+	for db := range o.databases {
+		deadline = min(deadline, db.nextExpiry)
+	}
+	for _, ifc := range o.interfaces {
+		deadline = min(deadline, ifc.helloAt, ifc.waitAt, ifc.ackAt)
+		for _, n := range ifc.neighbors {
+			deadline = min(deadline, n.deadAt, n.describeAt, n.requestAt, n.retransmitAt)
+		}
+	}
+	return deadline
+}
+
+// Stale reports whether the databases have changed since Compute last ran.
+func (o *Instance) Stale() bool { return o.stale }
+
+// Busy reports whether routes are to be computed, an LSA is to be originated
+// or an adjacency is forming.
+func (o *Instance) Busy() bool {
+	for n := range o.neighbors {
+		if n.state >= exStart && n.state < full {
+			return true
+		}
+	}
+	return o.stale || o.origin.pending
+}
+
+// Stop flushes the router's LSAs and sends a last Hello that lists nobody, so
+// that its neighbours need not wait for their dead timers.
+func (o *Instance) Stop(now core.Time) {
+	o.now = now
+	for db := range o.databases {
+		for slot := range db.own.All() {
+			o.flush(db, slot)
+		}
+	}
+	for _, ifc := range o.interfaces {
+		ifc.sendFloods()
+		ifc.sayGoodbye()
+	}
+}
