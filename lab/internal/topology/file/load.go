@@ -9,7 +9,9 @@ type Overrides = topology.Overrides
 func Load(arg string, o Overrides) (*topology.Topology, error) { return topology.Load(arg, o) }
 
 // Parse reads a topology from the contents of a file.
-func Parse(source string, data []byte) (*topology.Topology, error) { return topology.Parse(source, data) }
+func Parse(source string, data []byte) (*topology.Topology, error) {
+	return topology.Parse(source, data)
+}
 
 // Exists reports whether arg names a file, an example or a generator.
 func Exists(arg string) bool { return topology.Exists(arg) }
