@@ -1,8 +1,12 @@
 package draw
 
 import (
-	"container/heap"
 	"slices"
+
+	"gonum.org/v1/gonum/graph"
+	"gonum.org/v1/gonum/graph/iterator"
+	"gonum.org/v1/gonum/graph/path"
+	"gonum.org/v1/gonum/graph/simple"
 
 	"routelab/lab/internal/topology"
 )
@@ -20,60 +24,84 @@ type Tree struct {
 
 func (t *Tree) uses(link, node int) bool { return t != nil && t.ends[[2]int{link, node}] }
 
-// LeastCostTree runs Dijkstra's algorithm from a node.
+// LeastCostTree runs gonum's Dijkstra from a node.
 func LeastCostTree(t *topology.Topology, root int) *Tree {
 	tree := &Tree{Root: root, Costs: slices.Repeat([]int{-1}, len(t.Nodes)), ends: map[[2]int]bool{}}
-	links := make([][]int, len(t.Nodes))
-	for i, link := range t.Links {
-		for _, end := range link.Ends {
-			links[end.Node] = append(links[end.Node], i)
+	g := newCostGraph(t, root)
+	shortest := path.DijkstraFrom(simple.Node(root), g)
+	for node := range t.Nodes {
+		hops, cost := shortest.To(int64(node))
+		if len(hops) > 0 {
+			tree.Costs[node] = int(cost)
+		}
+		if len(hops) > 1 {
+			parent := hops[len(hops)-2].ID()
+			link := g.cheapest[[2]int64{parent, int64(node)}].link
+			tree.ends[[2]int{link, node}], tree.ends[[2]int{link, int(parent)}] = true, true
 		}
 	}
-	offered := map[int]int{root: 0}
-	for queue := (&offers{{node: root, link: -1}}); queue.Len() > 0; {
-		o := heap.Pop(queue).(offer)
-		if tree.Costs[o.node] >= 0 {
-			continue
-		}
-		tree.Costs[o.node], tree.ends[[2]int{o.link, o.node}], tree.ends[[2]int{o.link, o.from}] = o.cost, true, true
-		if t.Nodes[o.node].Host && o.node != root { // a host forwards nothing
-			continue
-		}
-		for _, i := range links[o.node] {
-			link := &t.Links[i]
-			cost := o.cost + link.Ends[link.EndOf(o.node)].Cost
-			for _, end := range link.Ends {
-				if crossesBorder(t, link, o.node, end.Node) {
-					continue
-				}
-				if best, ok := offered[end.Node]; !ok || cost < best {
-					offered[end.Node] = cost
-					heap.Push(queue, offer{end.Node, cost, o.node, i})
+	return tree
+}
+
+// costGraph is a topology as a directed graph for gonum. gonum's own graph types list
+// neighbours in random order, which would break ties differently in each picture.
+type costGraph struct {
+	// neighbours lists each node's neighbours in the order of the topology's links.
+	neighbours [][]graph.Node
+	// cheapest holds the lowest-cost link from one node to another.
+	cheapest map[[2]int64]linkCost
+}
+
+type linkCost struct{ link, cost int }
+
+func newCostGraph(t *topology.Topology, root int) costGraph {
+	g := costGraph{make([][]graph.Node, len(t.Nodes)), map[[2]int64]linkCost{}}
+	for i := range t.Links {
+		link := &t.Links[i]
+		for _, from := range link.Ends {
+			if t.Nodes[from.Node].Host && from.Node != root { // a host forwards nothing
+				continue
+			}
+			for _, to := range link.Ends {
+				if to.Node != from.Node && !crossesBorder(t, link, from.Node, to.Node) {
+					g.add(from.Node, to.Node, linkCost{i, from.Cost})
 				}
 			}
 		}
 	}
-	return tree
+	return g
+}
+
+func (g costGraph) add(from, to int, via linkCost) {
+	pair := [2]int64{int64(from), int64(to)}
+	best, parallel := g.cheapest[pair]
+	if !parallel {
+		g.neighbours[from] = append(g.neighbours[from], simple.Node(to))
+	}
+	if !parallel || via.cost < best.cost {
+		g.cheapest[pair] = via
+	}
+}
+
+// From implements traverse.Graph.
+func (g costGraph) From(id int64) graph.Nodes { return iterator.NewOrderedNodes(g.neighbours[id]) }
+
+// Edge implements traverse.Graph.
+func (g costGraph) Edge(from, to int64) graph.Edge {
+	if _, ok := g.Weight(from, to); !ok {
+		return nil
+	}
+	return simple.Edge{F: simple.Node(from), T: simple.Node(to)}
+}
+
+// Weight implements path.Weighted.
+func (g costGraph) Weight(from, to int64) (float64, bool) {
+	best, ok := g.cheapest[[2]int64{from, to}]
+	return float64(best.cost), ok
 }
 
 // crossesBorder reports a step that no inner protocol takes. None runs on a link between ASes, though hosts may be there.
 func crossesBorder(t *topology.Topology, link *topology.Link, from, to int) bool {
 	a, b := &t.Nodes[from], &t.Nodes[to]
 	return a.AS != b.AS || !a.Host && !b.Host && t.Border(link)
-}
-
-// offer is a way to a node: from another, over a link.
-type offer struct{ node, cost, from, link int }
-
-type offers []offer
-
-func (q offers) Len() int           { return len(q) }
-func (q offers) Less(i, j int) bool { return q[i].cost < q[j].cost }
-func (q offers) Swap(i, j int)      { q[i], q[j] = q[j], q[i] }
-func (q *offers) Push(o any)        { *q = append(*q, o.(offer)) }
-
-func (q *offers) Pop() any {
-	last := (*q)[len(*q)-1]
-	*q = (*q)[:len(*q)-1]
-	return last
 }

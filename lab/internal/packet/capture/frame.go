@@ -6,8 +6,8 @@ import (
 	"net"
 	"slices"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
 
 	"routelab/lab/internal/plan"
 	"routelab/router"
@@ -101,10 +101,22 @@ func withChecksum(packet router.Packet) []byte {
 	be, data := binary.BigEndian, slices.Clone(packet.Data)
 	if int(be.Uint16(data[lengthAt:])) == len(data) {
 		be.PutUint16(data[checksumAt:], 0)
-		covered := slices.Concat(packet.Src.AsSlice(), packet.Dst.AsSlice(), data)
-		be.PutUint16(data[checksumAt:], gopacket.FoldChecksum(gopacket.ComputeChecksum(covered, uint32(len(data))+uint32(layers.IPProtocolOSPF))))
+		pseudoHeader := be.AppendUint32(slices.Concat(packet.Src.AsSlice(), packet.Dst.AsSlice()), uint32(len(data)))
+		pseudoHeader = be.AppendUint32(pseudoHeader, uint32(layers.IPProtocolOSPF))
+		be.PutUint16(data[checksumAt:], internetChecksum(append(pseudoHeader, data...)))
 	}
 	return data
+}
+
+// internetChecksum is the checksum of RFC 1071. gopacket does not export its own,
+// and cannot encode OSPF.
+func internetChecksum(data []byte) uint16 {
+	var sum uint32
+	for i, b := range data {
+		sum += uint32(b) << (8 * (1 - i%2))
+	}
+	sum = sum>>16 + sum&0xffff
+	return ^uint16(sum + sum>>16)
 }
 
 // portsBeside returns all the ends of a port's link, be it routed or for management.

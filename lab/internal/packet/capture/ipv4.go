@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"net"
 
-	"github.com/gopacket/gopacket/layers"
+	"github.com/google/gopacket/layers"
 
 	"routelab/lab/internal/plan"
 	"routelab/router"

@@ -6,7 +6,7 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/gopacket/gopacket/layers"
+	"github.com/google/gopacket/layers"
 
 	"routelab/lab/internal/plan"
 	"routelab/router"

@@ -1,7 +1,7 @@
 package capture
 
 import (
-	"github.com/gopacket/gopacket/layers"
+	"github.com/google/gopacket/layers"
 
 	"routelab/lab/internal/mgmt/snmp"
 	"routelab/router"

@@ -13,7 +13,7 @@ import (
 	"routelab/router"
 )
 
-// logDelay is how long a log line waits for others to travel with.
+// logDelay is how long a log line is held, so that several can be sent together.
 const logDelay = 50 * time.Millisecond
 
 // Main runs a router process and exits, if this process was started as one.
@@ -29,7 +29,7 @@ func Main() {
 	os.Exit(0)
 }
 
-// child is the inside of a router process.
+// child is the state of a router process, which runs one router or several.
 type child struct {
 	host  *router.Host
 	nodes map[string]int
@@ -39,8 +39,11 @@ type child struct {
 	log []logLine
 }
 
-// serve obeys the supervisor until it hangs up.
+// serve answers the supervisor's requests until it closes the connection.
 func serve(conn io.ReadWriter) error {
+	if err := shrinkTypeTables(); err != nil {
+		fmt.Fprintln(os.Stderr, "this router process keeps 6 MiB that it does not need:", err)
+	}
 	host, err := router.NewHost()
 	if err != nil {
 		return err
@@ -54,17 +57,22 @@ func serve(conn io.ReadWriter) error {
 			return err
 		}
 		answer := reply{ID: req.ID}
-		if err := c.obey(req, &answer); err != nil {
+		if err := c.handle(req, &answer); err != nil {
 			answer.Err = err.Error()
 		}
 		c.send(answer)
 	}
 }
 
-func (c *child) obey(req request, answer *reply) error {
+// handle carries out one request, and fills in its reply.
+func (c *child) handle(req request, answer *reply) error {
 	switch req.Verb {
 	case verbStart:
 		c.host.Hold()
+		for _, r := range req.Routers {
+			c.nodes[r.Name] = r.Node
+		}
+		tuneCollector(len(c.nodes))
 	case verbRelease:
 		c.host.Release()
 	case verbActivity:
@@ -76,8 +84,7 @@ func (c *child) obey(req request, answer *reply) error {
 		var err error
 		switch req.Verb {
 		case verbStart:
-			c.nodes[r.Name] = r.Node
-			err = c.host.Start(r.Config, r.Namespace, backend.Logger(func(text string) { c.note(logLine{time.Now(), r.Node, text}) }))
+			err = c.host.Start(r.Config, r.Namespace, backend.Logger(func(text string) { c.queueLog(logLine{time.Now(), r.Node, text}) }))
 		case verbConfigure:
 			err = c.host.Configure(r.Config)
 		case verbStop:
@@ -94,8 +101,9 @@ func (c *child) obey(req request, answer *reply) error {
 	return nil
 }
 
-// note queues a log line for the next reply, and sees to it that there is one.
-func (c *child) note(line logLine) {
+// queueLog adds a log line to the next reply. If no request comes within logDelay, the
+// line is sent in a reply of its own.
+func (c *child) queueLog(line logLine) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if len(c.log) == 0 {
@@ -109,6 +117,6 @@ func (c *child) send(answer reply) {
 	defer c.mu.Unlock()
 	answer.Log, c.log = c.log, nil
 	if answer.ID != 0 || len(answer.Log) > 0 {
-		_ = c.out.Encode(answer) // if the supervisor is gone, the next read says so
+		_ = c.out.Encode(answer) // if the supervisor has exited, the next read fails
 	}
 }

@@ -2,93 +2,104 @@ package namespace
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"runtime"
 	"sync"
 
-	"golang.org/x/sys/unix"
+	"github.com/vishvananda/netns"
 )
 
-const ofThisThread = "/proc/thread-self/ns/net"
+// original is the namespace of every thread that is not inside Do or New.
+var original = sync.OnceValues(func() (*Namespace, error) { return Open(threadNamespace) })
 
-// home is the namespace of every thread that is not inside Do or New.
-var home = sync.OnceValues(func() (*os.File, error) { return os.Open(ofThisThread) })
+const threadNamespace = "/proc/thread-self/ns/net"
 
-// Namespace is a network namespace, which lasts at least as long as it is open.
+// Namespace is an open network namespace. The kernel keeps it at least until Close.
 type Namespace struct {
-	file *os.File
+	// mu keeps Close from freeing the descriptor while a thread enters through it.
+	mu     sync.RWMutex
+	handle netns.NsHandle
 }
 
 // New creates a namespace, and runs setup inside it.
 func New(setup func() error) (*Namespace, error) {
-	ns := &Namespace{}
-	unshare := func() error {
-		return os.NewSyscallError("creating a network namespace", unix.Unshare(unix.CLONE_NEWNET))
+	ns := &Namespace{handle: netns.None()}
+	create := func() (err error) {
+		ns.handle, err = netns.New()
+		return os.NewSyscallError("creating a network namespace", err)
 	}
-	err := visit(unshare, func() (err error) {
-		if ns.file, err = os.Open(ofThisThread); err != nil {
-			return err
-		}
-		return setup()
-	})
-	if err != nil {
+	if err := runInside(create, setup); err != nil {
 		ns.Close()
 		return nil, err
 	}
 	return ns, nil
 }
 
-// Open opens the namespace behind a path.
+// Open opens the namespace at a path, such as /run/netns/NAME.
 func Open(path string) (*Namespace, error) {
-	file, err := os.Open(path)
+	handle, err := netns.GetFromPath(path)
 	if err != nil {
-		return nil, err
+		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
-	return &Namespace{file}, nil
+	return &Namespace{handle: handle}, nil
 }
 
 // Do runs f inside the namespace. Sockets that f opens stay there, but
 // goroutines that it starts run outside.
-func (ns *Namespace) Do(f func() error) error {
-	return visit(func() error { return enter(ns.file) }, f)
-}
+func (ns *Namespace) Do(f func() error) error { return runInside(ns.enter, f) }
 
 // FD returns the namespace's file descriptor.
-func (ns *Namespace) FD() int { return int(ns.file.Fd()) }
+func (ns *Namespace) FD() int {
+	ns.mu.RLock()
+	defer ns.mu.RUnlock()
+	return int(ns.handle)
+}
 
 // Path returns a path by which this user's processes can open the namespace.
 func (ns *Namespace) Path() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), ns.FD()) }
 
-// Close lets go of the namespace. The kernel deletes it, with its interfaces,
-// once nothing else holds it.
-func (ns *Namespace) Close() { _ = ns.file.Close() }
+// Close closes the descriptor. The kernel deletes the namespace and its interfaces
+// when no process, socket or mount refers to it any more.
+func (ns *Namespace) Close() {
+	ns.mu.Lock()
+	defer ns.mu.Unlock()
+	_ = ns.handle.Close() // it fails only if it is closed already
+}
 
-// visit moves this goroutine's thread with leave, runs f, and moves it home again.
-func visit(leave, f func() error) error {
-	origin, err := home()
+// enter moves the calling thread into the namespace.
+func (ns *Namespace) enter() error {
+	ns.mu.RLock()
+	defer ns.mu.RUnlock()
+	if !ns.handle.IsOpen() {
+		return fmt.Errorf("the namespace is gone: %w", os.ErrClosed)
+	}
+	return os.NewSyscallError("entering a network namespace", netns.Set(ns.handle))
+}
+
+// runInside calls enter to move this goroutine's thread, runs f, and moves the thread back.
+func runInside(enter, f func() error) error {
+	origin, err := original()
 	if err != nil {
 		return err
 	}
 	runtime.LockOSThread()
-	if err := leave(); err != nil {
+	result := enter()
+	if result == nil {
+		result = f()
+	} else if sameFile(threadNamespace, origin.Path()) { // netns.New can fail after it has moved the thread
 		runtime.UnlockOSThread()
-		return err
+		return result
 	}
-	result := f()
-	if err := enter(origin); err != nil {
-		return err // the thread stays locked, and so ends with its goroutine
+	if err := origin.enter(); err != nil {
+		return err // the thread stays locked, so it ends with its goroutine
 	}
 	runtime.UnlockOSThread()
 	return result
 }
 
-func enter(file *os.File) error {
-	raw, err := file.SyscallConn()
-	if err != nil {
-		return err
-	}
-	if closed := raw.Control(func(fd uintptr) { err = unix.Setns(int(fd), unix.CLONE_NEWNET) }); closed != nil {
-		return fmt.Errorf("the namespace is gone: %w", closed)
-	}
-	return os.NewSyscallError("entering a network namespace", err)
+func sameFile(a, b string) bool {
+	first, ok := identify(a)
+	second, _ := identify(b)
+	return ok && first == second
 }

@@ -1,23 +1,26 @@
-// Package probe sends test packets from inside namespaces, as ping and
-// traceroute do, and matches the ICMP and ICMPv6 messages that come back.
+// Package probe sends test packets from inside namespaces, as ping and traceroute do,
+// and matches each ICMP or ICMPv6 answer to its probe.
+//
+// packet.go encodes probes and decodes answers with gopacket. sockets_linux.go holds one
+// node's sockets. probe_linux.go sends a batch of probes and waits for the answers.
 package probe
 
 import (
 	"encoding/binary"
 	"net/netip"
 
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/packet/icmp"
 )
 
-const (
-	// headerLen is the length of an ICMP header, a UDP header and IPv6's fragment header alike.
-	headerLen = 8
-	tagLen    = 8
-)
+const tagLen = 8
 
-// tag begins the payload of a probe: a number for its batch, and its place in it.
-// An echo reply repeats the payload, and an error quotes it (RFC 1812, 4.3.2.3).
+// tag identifies a probe by its batch and its index in that batch. It is the start of
+// the probe's payload. An echo reply repeats the payload, and an ICMP error quotes it
+// (RFC 1812, 4.3.2.3).
 type tag struct{ batch, index uint32 }
 
 // payload returns the tag, padded to give the probe its size.
@@ -28,64 +31,88 @@ func (t tag) payload(p backend.Probe) []byte {
 	return b
 }
 
-// echo returns an echo request that carries the tag.
-func (t tag) echo(p backend.Probe) []byte {
-	b := []byte{icmp.Of(icmp.EchoRequest, p.To).Type, 0, 0, 0}
-	b = binary.BigEndian.AppendUint16(b, uint16(t.batch))
-	b = binary.BigEndian.AppendUint16(b, uint16(t.index+1))
-	b = append(b, t.payload(p)...)
-	if p.To.Is6() {
-		return b // its checksum covers the addresses, so the kernel fills it in
+// echo returns an ICMP or ICMPv6 echo request that carries the tag.
+func (t tag) echo(p backend.Probe) ([]byte, error) {
+	id, seq := uint16(t.batch), uint16(t.index+1)
+	payload, buffer := gopacket.Payload(t.payload(p)), gopacket.NewSerializeBuffer()
+	var err error
+	if p.To.Is4() {
+		header := &layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(layers.ICMPv4TypeEchoRequest, 0), Id: id, Seq: seq}
+		err = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{ComputeChecksums: true}, header, payload)
+	} else { // the kernel fills in the checksum, which covers the IPv6 addresses
+		header := &layers.ICMPv6{TypeCode: layers.CreateICMPv6TypeCode(layers.ICMPv6TypeEchoRequest, 0)}
+		err = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{}, header, &layers.ICMPv6Echo{Identifier: id, SeqNumber: seq}, payload)
 	}
-	var sum uint32
-	for i := 0; i < headerLen+tagLen; i += 2 { // the padding adds nothing
-		sum += uint32(binary.BigEndian.Uint16(b[i:]))
-	}
-	sum = sum>>16 + sum&0xffff
-	binary.BigEndian.PutUint16(b[2:], ^uint16(sum+sum>>16))
-	return b
+	return buffer.Bytes(), err
 }
 
-// parseAnswer reads what a raw socket gives of a message about a probe: with
-// the IP header under IPv4, and without it under IPv6.
+// parseAnswer decodes an echo reply or an ICMP error, and finds the tag of the probe
+// that caused it. A raw socket delivers IPv4 with its IP header, and IPv6 without.
 func parseAnswer(from netip.Addr, packet []byte) (t tag, answer backend.Answer, ok bool) {
-	afterHeader := afterIPv6Header
+	protocol := layers.IPProtocolICMPv6
 	if from.Is4() {
-		afterHeader, packet = afterIPv4Header, afterIPv4Header(packet)
+		protocol, packet = ipPayload(from, packet)
 	}
-	if len(packet) < headerLen {
-		return t, answer, false
-	}
-	answer = backend.Answer{From: from, Type: packet[0], Code: packet[1]}
-	probe, message := packet, answer.Message()
+	header, payload := decodeICMP(protocol, packet)
+	answer = backend.Answer{From: from, Type: header.TypeCode.Type(), Code: header.TypeCode.Code()}
+	message := answer.Message()
 	if message.IsError() {
-		probe = afterHeader(packet[headerLen:])
+		payload = probePayload(ipPayload(from, payload))
 	} else if message.Kind() != icmp.EchoReply {
 		return t, answer, false
 	}
-	if len(probe) < headerLen+tagLen {
+	if len(payload) < tagLen {
 		return t, answer, false
 	}
 	if message.Kind() == icmp.TooBig {
-		answer.MTU = int(binary.BigEndian.Uint32(packet[4:])) // IPv4 leaves the upper half zero
+		// The MTU is where an echo has its identifier and sequence number.
+		answer.MTU = int(header.Id)<<16 | int(header.Seq)
 	}
-	return tag{binary.BigEndian.Uint32(probe[headerLen:]), binary.BigEndian.Uint32(probe[headerLen+4:])}, answer, true
+	return tag{binary.BigEndian.Uint32(payload), binary.BigEndian.Uint32(payload[4:])}, answer, true
 }
 
-func afterIPv4Header(packet []byte) []byte {
-	if len(packet) < 20 || len(packet) < int(packet[0]&0xf)*4 {
-		return nil
+// decodeICMP splits a message into its header and its payload, which is nil if the
+// message is not ICMP or is too short. It uses gopacket's ICMPv4 layer for ICMPv6
+// too: the eight bytes have the same layout, and the ICMPv6 layer reads only four.
+func decodeICMP(protocol layers.IPProtocol, data []byte) (header layers.ICMPv4, payload []byte) {
+	if protocol != layers.IPProtocolICMPv4 && protocol != layers.IPProtocolICMPv6 || header.DecodeFromBytes(data, gopacket.NilDecodeFeedback) != nil {
+		return header, nil
 	}
-	return packet[int(packet[0]&0xf)*4:]
+	return header, header.Payload
 }
 
-func afterIPv6Header(packet []byte) []byte {
-	const length, nextHeader, fragment = 40, 6, 44
-	switch {
-	case len(packet) < length+headerLen:
-		return nil
-	case packet[nextHeader] == fragment:
-		return packet[length+headerLen:]
+// ipPayload decodes an IP header of the same family as addr. The packet may be cut
+// short, as it is inside an ICMP error. The payload is nil if the header is malformed.
+func ipPayload(addr netip.Addr, packet []byte) (layers.IPProtocol, []byte) {
+	first := layers.LayerTypeIPv6
+	if addr.Is4() {
+		first = layers.LayerTypeIPv4
 	}
-	return packet[length:]
+	// Lazy decoding stops at the layer that is asked for.
+	decoded := gopacket.NewPacket(packet, first, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
+	switch ip := decoded.NetworkLayer().(type) {
+	case *layers.IPv4:
+		return ip.Protocol, ip.Payload
+	case *layers.IPv6:
+		if ip.NextHeader != layers.IPProtocolIPv6Fragment {
+			return ip.NextHeader, ip.Payload
+		}
+		if fragment, ok := decoded.Layer(layers.LayerTypeIPv6Fragment).(*layers.IPv6Fragment); ok {
+			return fragment.NextHeader, fragment.Payload
+		}
+	}
+	return layers.IPProtocolNoNextHeader, nil
+}
+
+// probePayload returns what follows the UDP or ICMP header of a quoted probe, or nil.
+func probePayload(protocol layers.IPProtocol, data []byte) []byte {
+	if protocol != layers.IPProtocolUDP {
+		_, payload := decodeICMP(protocol, data)
+		return payload
+	}
+	var udp layers.UDP
+	if udp.DecodeFromBytes(data, gopacket.NilDecodeFeedback) != nil {
+		return nil
+	}
+	return udp.Payload
 }

@@ -18,10 +18,10 @@ import (
 )
 
 const (
-	// maxSenders bounds the nodes that have sockets open at once.
+	// maxSenders limits how many nodes have sockets open at once.
 	maxSenders = 128
-	// A sender with a window of new probes unanswered pauses for their answers.
-	// That keeps the kernel's queue of 1,000 packets per CPU from overflowing.
+	// A sender pauses when a window of new probes is still unanswered. Otherwise the
+	// kernel's queue of 1,000 packets per CPU could overflow.
 	window = 64
 	pause  = time.Millisecond
 )
@@ -29,7 +29,8 @@ const (
 // Origin is a node that probes are sent from.
 type Origin struct {
 	Namespace *namespace.Namespace
-	// Addr and Addr6 are its IPv4 and IPv6 addresses. A probe of a family that it lacks is not sent.
+	// Addr and Addr6 are its IPv4 and IPv6 addresses. If one is missing, the probes of
+	// that family are not sent.
 	Addr, Addr6 netip.Addr
 }
 
@@ -39,8 +40,9 @@ type batch struct {
 	probes  []backend.Probe
 	answers []backend.Answer
 	timeout time.Duration
-	// turns holds a token for each node that is sending rather than waiting.
-	turns chan struct{}
+	// sending is a semaphore that limits how many nodes send at once. A node that only
+	// waits for answers does not hold it.
+	sending chan struct{}
 }
 
 // Send sends each probe once from origins[probe.From], and returns the answers
@@ -59,7 +61,7 @@ func Send(ctx context.Context, origins []Origin, probes []backend.Probe, timeout
 	}
 	b := &batch{
 		id: rand.Uint32(), probes: probes, answers: make([]backend.Answer, len(probes)),
-		timeout: timeout, turns: make(chan struct{}, min(runtime.NumCPU(), 8)),
+		timeout: timeout, sending: make(chan struct{}, min(runtime.NumCPU(), 8)),
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(maxSenders)
@@ -97,8 +99,8 @@ func (b *batch) sendFrom(ctx context.Context, ns *namespace.Namespace, addr neti
 }
 
 func (s *sender) sendAll(ctx context.Context, indexes []int) error {
-	s.turns <- struct{}{}
-	defer func() { <-s.turns }()
+	s.sending <- struct{}{}
+	defer func() { <-s.sending }()
 	overdue := 0
 	for _, i := range indexes {
 		if err := errors.Join(ctx.Err(), s.sendOne(i)); err != nil {
@@ -117,21 +119,22 @@ func (s *sender) sendAll(ctx context.Context, indexes []int) error {
 
 func (s *sender) sendOne(i int) error {
 	sent := time.Now()
-	refuse := func(kind icmp.Kind) { s.answers[i] = backend.AnswerOf(kind, s.addr) }
+	answerLocally := func(kind icmp.Kind) { s.answers[i] = backend.AnswerOf(kind, s.addr) }
 	switch err := s.send(s.probes[i], tag{s.id, uint32(i)}); {
 	case err == nil:
 		s.waiting[i] = sent
 	case errors.Is(err, unix.ENETUNREACH):
-		refuse(icmp.NetUnreachable)
+		answerLocally(icmp.NetUnreachable)
 	case errors.Is(err, unix.EHOSTUNREACH):
-		refuse(icmp.HostUnreachable)
+		answerLocally(icmp.HostUnreachable)
 	case errors.Is(err, unix.EACCES):
-		refuse(icmp.Prohibited)
+		answerLocally(icmp.Prohibited)
 	case errors.Is(err, unix.EMSGSIZE):
-		refuse(icmp.TooBig)
-		s.answers[i].MTU = s.ownMTU(s.probes[i], tag{s.id, uint32(i)})
+		answerLocally(icmp.TooBig)
+		s.answers[i].MTU = s.localMTU(s.probes[i], tag{s.id, uint32(i)})
 	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EPERM), errors.Is(err, unix.ENOBUFS), errors.Is(err, unix.EAGAIN):
-		// The sender itself dropped it: a blackhole route, a filter or a full queue.
+		// The sending node dropped the probe: a blackhole route, a filter or a full
+		// queue.
 	default:
 		return fmt.Errorf("sending a probe to %v: %w", s.probes[i].To, err)
 	}
@@ -150,15 +153,16 @@ func (s *sender) collect() {
 	}
 }
 
-// await collects answers until at most left are missing, or the limit has passed.
+// await collects answers until at most left probes are unanswered, or the time limit has
+// passed.
 func (s *sender) await(ctx context.Context, left int, limit time.Duration) error {
-	const lookAtContext = 50 * time.Millisecond
+	const contextCheckInterval = 50 * time.Millisecond
 	for deadline := time.Now().Add(limit); len(s.waiting) > left && ctx.Err() == nil; {
 		remaining := time.Until(deadline)
 		if remaining <= 0 {
 			break
 		}
-		s.poll(min(remaining, lookAtContext))
+		s.poll(min(remaining, contextCheckInterval))
 		s.collect()
 	}
 	return ctx.Err()

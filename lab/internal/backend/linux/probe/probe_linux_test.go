@@ -10,6 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/packet/icmp"
@@ -47,7 +50,7 @@ func line(t *testing.T) []Origin {
 	return origins
 }
 
-func TestIPv6ProbesDrawTheirAnswers(t *testing.T) {
+func TestIPv6ProbesGetTheirAnswers(t *testing.T) {
 	origins := line(t)
 	self, router, far := origins[0].Addr6, origins[1].Addr6, origins[2].Addr6
 	for _, c := range []struct {
@@ -72,7 +75,7 @@ func TestIPv6ProbesDrawTheirAnswers(t *testing.T) {
 			t.Fatal(err)
 		}
 		if got := answers[0]; got.Message() != icmp.Of(c.kind, far) || got.From != c.from || got.MTU != c.mtu {
-			t.Errorf("%+v drew %+v, want %s from %v with MTU %d", c.probe, got, c.kind, c.from, c.mtu)
+			t.Errorf("%+v got %+v, want %s from %v with MTU %d", c.probe, got, c.kind, c.from, c.mtu)
 		}
 	}
 }
@@ -80,10 +83,10 @@ func TestIPv6ProbesDrawTheirAnswers(t *testing.T) {
 func FuzzParseAnswer(f *testing.F) {
 	for _, to := range []string{"10.0.0.1", "fd00::1"} {
 		probe := backend.Probe{To: netip.MustParseAddr(to)}
-		echo := tag{1, 2}.echo(probe)
+		echo := testenv.Must(tag{1, 2}.echo(probe))
 		echo[0] = icmp.Of(icmp.EchoReply, probe.To).Type
 		if probe.To.Is4() {
-			echo = append(append([]byte{0x45}, make([]byte, 19)...), echo...)
+			echo = serialize(ipv4Header(layers.IPProtocolICMPv4), gopacket.Payload(echo))
 		}
 		f.Add(probe.To.Is6(), echo)
 	}
@@ -96,4 +99,45 @@ func FuzzParseAnswer(f *testing.F) {
 			t.Error("a request was taken for an answer")
 		}
 	})
+}
+
+func serialize(stack ...gopacket.SerializableLayer) []byte {
+	buffer := gopacket.NewSerializeBuffer()
+	if err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true}, stack...); err != nil {
+		panic(err)
+	}
+	return buffer.Bytes()
+}
+
+func ipv4Header(protocol layers.IPProtocol) *layers.IPv4 {
+	return &layers.IPv4{Version: 4, Protocol: protocol, SrcIP: []byte{10, 0, 0, 1}, DstIP: []byte{10, 0, 0, 2}}
+}
+
+func TestEchoRequestBytes(t *testing.T) {
+	for to, want := range map[string]string{
+		"10.0.0.1": "0800f7f8" + "00010003" + "0000000100000002",
+		"fd00::1":  "80000000" + "00010003" + "0000000100000002",
+	} {
+		if got := fmt.Sprintf("%x", testenv.Must(tag{1, 2}.echo(backend.Probe{To: netip.MustParseAddr(to)}))); got != want {
+			t.Errorf("the request to %s is %s, want %s", to, got, want)
+		}
+	}
+}
+
+// An ICMP error quotes only the start of a large probe. That is enough if it includes the tag.
+func TestTheTagIsFoundInAQuotedProbe(t *testing.T) {
+	from, want := netip.MustParseAddr("10.0.0.1"), tag{7, 9}
+	probe := backend.Probe{To: from, Size: 1400}
+	for _, quoted := range [][]byte{
+		serialize(ipv4Header(layers.IPProtocolUDP), &layers.UDP{SrcPort: sourcePort, DstPort: firstPort}, gopacket.Payload(want.payload(probe))),
+		serialize(ipv4Header(layers.IPProtocolICMPv4), gopacket.Payload(testenv.Must(want.echo(probe)))),
+	} {
+		for size := range 64 {
+			tooBig := &layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(3, 4), Seq: 1300}
+			got, answer, ok := parseAnswer(from, serialize(ipv4Header(layers.IPProtocolICMPv4), tooBig, gopacket.Payload(quoted[:size])))
+			if ok != (size >= 20+8+tagLen) || ok && (got != want || answer.MTU != 1300 || answer.Message().Kind() != icmp.TooBig) {
+				t.Errorf("with %d bytes quoted: got %v, %+v, %t", size, got, answer, ok)
+			}
+		}
+	}
 }

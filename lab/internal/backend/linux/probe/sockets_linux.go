@@ -14,14 +14,15 @@ import (
 	"routelab/lab/internal/backend/linux/namespace"
 )
 
-// Flow n goes from sourcePort to traceroute's first port plus n.
+// A UDP probe of flow n goes from sourcePort to firstPort+n. traceroute starts at the
+// same port.
 const (
 	sourcePort = 33433
 	firstPort  = 33434
 	flows      = 1<<16 - firstPort
 )
 
-// family holds the numbers by which the sockets of IPv4 and IPv6 differ.
+// family holds the socket constants that differ between IPv4 and IPv6.
 type family struct{ domain, icmp, level, ttl, discovery, errors int }
 
 var (
@@ -29,11 +30,12 @@ var (
 	ipv6 = family{unix.AF_INET6, unix.IPPROTO_ICMPV6, unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, unix.IPV6_MTU_DISCOVER, unix.IPV6_RECVERR}
 )
 
-// sockets are one node's means to send probes of one family and to hear their answers.
+// sockets send one node's probes of one address family, and receive the answers.
 type sockets struct {
 	addr   netip.Addr
 	family family
-	// udp is no raw socket, because the kernel's multipath hash would not see the ports of one.
+	// udp is an ordinary UDP socket, so the kernel writes the UDP header. With a raw
+	// socket, the kernel's multipath hash would not see the ports.
 	icmp, udp int
 	buf       [256]byte
 }
@@ -66,7 +68,8 @@ func open(ns *namespace.Namespace, addr netip.Addr) (*sockets, error) {
 	return s, nil
 }
 
-// ignoreRequests keeps the echo requests of other nodes from crowding out the answers.
+// ignoreRequests filters out other nodes' echo requests, which could fill the receive
+// buffer.
 func (s *sockets) ignoreRequests() error {
 	const request4, request6 = 8, 128
 	if s.addr.Is4() {
@@ -92,8 +95,8 @@ func (s *sockets) socketFor(p backend.Probe) int {
 }
 
 func (s *sockets) send(p backend.Probe, t tag) error {
-	// Both modes ignore what the kernel has learnt of the path's MTU, so that a
-	// probe draws the same answer each time. Their numbers serve IPv6 too.
+	// Both modes ignore the path MTU that the kernel has cached, so a probe gets the
+	// same answer each time. IPv6 uses the same two numbers.
 	const defaultTTL = -1
 	fd, mode := s.socketFor(p), unix.IP_PMTUDISC_OMIT
 	if p.DontFragment {
@@ -108,13 +111,17 @@ func (s *sockets) send(p backend.Probe, t tag) error {
 	if p.UDP {
 		return unix.Sendto(fd, t.payload(p), 0, sockaddr(p.To, firstPort+int(uint(p.Flow)%flows)))
 	}
-	return unix.Sendto(fd, t.echo(p), 0, sockaddr(p.To, 0))
+	request, err := t.echo(p)
+	if err != nil {
+		return err
+	}
+	return unix.Sendto(fd, request, 0, sockaddr(p.To, 0))
 }
 
-// ownMTU returns the MTU for which the sender itself refuses a probe, or 0. Only
-// the socket's error queue tells it. That is otherwise kept off, as it would
-// make each ICMP error fail the next probe.
-func (s *sockets) ownMTU(p backend.Probe, t tag) int {
+// localMTU returns the MTU that made the sending node reject a probe, or 0. Only the
+// socket's error queue reports it. The queue is off at other times, because with it each
+// ICMP error would make the next send fail.
+func (s *sockets) localMTU(p backend.Probe, t tag) int {
 	fd := s.socketFor(p)
 	_ = unix.SetsockoptInt(fd, s.family.level, s.family.errors, 1)
 	defer func() { _ = unix.SetsockoptInt(fd, s.family.level, s.family.errors, 0) }()
@@ -124,11 +131,11 @@ func (s *sockets) ownMTU(p backend.Probe, t tag) int {
 	if err != nil {
 		return 0
 	}
-	var refusal unix.SockExtendedErr
+	var queued unix.SockExtendedErr
 	if _, data, _, err := unix.ParseOneSocketControlMessage(control[:size]); err == nil {
-		_, _ = binary.Decode(data, binary.NativeEndian, &refusal)
+		_, _ = binary.Decode(data, binary.NativeEndian, &queued)
 	}
-	return int(refusal.Info)
+	return int(queued.Info)
 }
 
 // receive returns the next ICMP packet and its sender, or nil if there is none yet.
