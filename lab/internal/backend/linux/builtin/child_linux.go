@@ -69,10 +69,6 @@ func (c *child) handle(req request, answer *reply) error {
 	switch req.Verb {
 	case verbStart:
 		c.host.Hold()
-		for _, r := range req.Routers {
-			c.nodes[r.Name] = r.Node
-		}
-		tuneCollector(len(c.nodes))
 	case verbRelease:
 		c.host.Release()
 	case verbActivity:
@@ -84,6 +80,7 @@ func (c *child) handle(req request, answer *reply) error {
 		var err error
 		switch req.Verb {
 		case verbStart:
+			c.nodes[r.Name] = r.Node
 			err = c.host.Start(r.Config, r.Namespace, backend.Logger(func(text string) { c.queueLog(logLine{time.Now(), r.Node, text}) }))
 		case verbConfigure:
 			err = c.host.Configure(r.Config)

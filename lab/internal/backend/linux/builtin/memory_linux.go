@@ -11,7 +11,9 @@ import (
 	"errors"
 	"os"
 	"reflect"
+	"runtime"
 	"runtime/debug"
+	"runtime/metrics"
 	"sync"
 	"unsafe"
 
@@ -43,6 +45,9 @@ var shrinkTypeTables = sync.OnceValue(func() (err error) {
 		for i, entry := range known {
 			table[i] = entry
 		}
+	}
+	if os.Getenv("GOGC") == "" { // otherwise the user has chosen the percentage
+		discountTypeTables(0)
 	}
 	return err
 })
@@ -77,18 +82,26 @@ func wholePages[T any](items []T) []byte {
 	return memory[:len(memory)/page*page]
 }
 
-// tuneCollector sets how far the heap may grow between garbage collections.
+// discountTypeTables makes the garbage collector run as often as it would without
+// the tables. It sets the collector's percentage, and does so again after each collection.
 //
-// The collector counts global variables as live data, even the freed tables. A lone
-// router's heap would so grow to about 7 MiB instead of Go's usual 4 MiB, and half
-// the growth corrects that. A process with many routers keeps Go's default, because
-// its heap is large and collecting it twice as often would cost time.
-func tuneCollector(routers int) {
-	switch {
-	case os.Getenv("GOGC") != "": // the user has chosen
-	case routers == 1:
-		debug.SetGCPercent(50)
-	default:
-		debug.SetGCPercent(100)
-	}
+// The collector lets the heap grow by a percentage of the live data, and it counts
+// global variables as live, even the freed tables. Left alone, a router's heap would
+// grow to about 7 MiB between collections instead of 4 MiB.
+func discountTypeTables(liveHeap uint64) {
+	debug.SetGCPercent(gcPercent(liveHeap))
+	// Nothing refers to this new object, so the next collection runs its cleanup.
+	runtime.AddCleanup(new(*byte), func(struct{}) {
+		sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+		metrics.Read(sample)
+		discountTypeTables(sample[0].Value.Uint64())
+	}, struct{}{})
+}
+
+// gcPercent returns the percentage that gives Go's default limit for the heap:
+// twice the live data, and at least 4 MiB.
+func gcPercent(liveHeap uint64) int {
+	limit := max(2*liveHeap, 4<<20)
+	tables := uint64(len(typeTables)) * uint64(unsafe.Sizeof(typeTable{}))
+	return int(100 * (limit - liveHeap) / (liveHeap + tables))
 }

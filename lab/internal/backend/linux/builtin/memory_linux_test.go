@@ -5,8 +5,9 @@ import (
 	"encoding/binary"
 	"os"
 	"runtime"
-	"runtime/debug"
+	"runtime/metrics"
 	"testing"
+	"time"
 	"unsafe"
 
 	"github.com/google/gopacket"
@@ -86,18 +87,27 @@ func TestLayersStillDecodeWithShrunkTables(t *testing.T) {
 	}
 }
 
-func TestOnlyALoneRouterCollectsEarly(t *testing.T) {
-	t.Setenv("GOGC", "")
-	defer debug.SetGCPercent(debug.SetGCPercent(77))
-	for routers, want := range map[int]int{1: 50, 2: 100} {
-		tuneCollector(routers)
-		if got := debug.SetGCPercent(77); got != want {
-			t.Errorf("with %d routers the heap grows by %d%%, want %d%%", routers, got, want)
-		}
+func TestTheCollectorDiscountsTheTypeTables(t *testing.T) {
+	if os.Getenv("GOGC") != "" {
+		t.Skip("GOGC is set")
 	}
-	t.Setenv("GOGC", "77")
-	tuneCollector(1)
-	if got := debug.SetGCPercent(77); got != 77 {
-		t.Errorf("GOGC=77 was changed to %d", got)
+	if err := shrinkTypeTables(); err != nil {
+		t.Fatal(err)
+	}
+	for _, size := range []int{0, 16 << 20, 0} {
+		data := make([]byte, size)
+		samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/goal:bytes"}}
+		// The percentage is set shortly after a collection, by another goroutine.
+		for deadline := time.Now().Add(10 * time.Second); ; {
+			runtime.GC()
+			metrics.Read(samples)
+			live, limit := int(samples[0].Value.Uint64()), int(samples[1].Value.Uint64())
+			if excess := limit - max(2*live, 4<<20); max(excess, -excess) < 1<<20 {
+				break
+			} else if time.Now().After(deadline) {
+				t.Fatalf("with %d KiB live, the heap may grow to %d KiB", live>>10, limit>>10)
+			}
+		}
+		runtime.KeepAlive(data)
 	}
 }
