@@ -7,7 +7,7 @@ import "net/netip"
 // Send sends a packet. One that the kernel cannot take is lost like any other,
 // and the protocols make up for it.
 func (r *hosted) Send(packet Packet) {
-	if r.sockets[packet.Wire].Send(packet) != nil {
+	if socket := r.sockets[packet.Wire]; socket == nil || socket.Send(packet) != nil {
 		r.env.Counters["send_errors"]++
 	}
 }
@@ -51,11 +51,11 @@ func (r *hosted) join(link Link) {
 		if config.Name != link.Name || config.Passive || config.Border || link.Loopback {
 			continue
 		}
-		for kind, socket := range r.sockets {
-			if !r.config.FamiliesOn(config).Has(kind.Family()) {
+		for wire, socket := range r.sockets {
+			if !r.config.FamiliesOn(config).Has(wire.Family()) {
 				continue
 			}
-			if kind.Family() == IPv6 && !link.LinkLocal.IsValid() {
+			if wire.Family() == IPv6 && !link.LinkLocal.IsValid() {
 				// The kernel may have taken IPv6 off the link, and our memberships with it.
 				socket.Leave(link.Index)
 			} else if err := socket.Join(link.Index, config.LAN); err != nil {

@@ -37,7 +37,7 @@ func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted,
 	err := r.configure(config)
 	if err == nil {
 		err = kernel.InNamespace(namespace, func() (err error) {
-			r.routes, err = kernel.OpenRoutes(&h.buffers)
+			r.routes, err = kernel.OpenRoutes(&h.buffers, sourceIDs())
 			return err
 		})
 	}
@@ -52,13 +52,13 @@ func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted,
 }
 
 func (r *hosted) configure(config Config) error {
-	for kind, needed := range map[Wire]bool{WireOSPF: config.OSPF != nil, WireRIP: config.RIP != nil, WireOSPF6: config.OSPF != nil, WireRIP6: config.RIP != nil, WireLLDP: config.Agent != nil} {
-		if needed && config.Families().Has(kind.Family()) && r.sockets[kind] == nil {
-			socket, err := kernel.OpenSocket(kind, r.namespace, &r.host.buffers)
+	for _, wire := range config.wires() {
+		if wire.Carrier != OverTCP && r.sockets[wire] == nil {
+			socket, err := kernel.OpenSocket(wire, r.namespace, &r.host.buffers)
 			if err != nil {
 				return err
 			}
-			r.sockets[kind] = socket
+			r.sockets[wire] = socket
 		}
 	}
 	if err := r.streams.listen(config); err != nil {
@@ -164,4 +164,11 @@ func (r *hosted) close() {
 	}
 	isThis := func(other *hosted) bool { return other == r }
 	h.routers, h.stale = slices.DeleteFunc(h.routers, isThis), slices.DeleteFunc(h.stale, isThis)
+}
+
+func sourceIDs() (ids []Source) {
+	for _, source := range sources() {
+		ids = append(ids, source.ID)
+	}
+	return ids
 }

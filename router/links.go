@@ -24,7 +24,7 @@ func (r *Router) SetLink(now Time, link Link) {
 		// This must not be merged with a later event: the kernel may have
 		// dropped routes, and the neighbour may have noticed.
 		if mayLoseRoutes(old, link) {
-			r.table.Doubt(link.Index)
+			r.table.MarkForReinstall(link.Index)
 		}
 		r.sync(now)
 	}
@@ -54,7 +54,7 @@ func (r *Router) RemoveLink(now Time, index int) {
 
 // Rewrite makes the router install all its routes again, for a driver that no
 // longer knows which of them the kernel holds.
-func (r *Router) Rewrite() { r.table.Doubt(rib.AnyLink) }
+func (r *Router) Rewrite() { r.table.MarkForReinstall(rib.AnyLink) }
 
 // sync passes changes of links and configuration on to the protocols.
 func (r *Router) sync(now Time) {
@@ -63,23 +63,36 @@ func (r *Router) sync(now Time) {
 	}
 	r.unsynced = false
 	usable := map[string]Link{}
-	connected := map[core.Dest]rib.Offer{}
+	connected := map[core.Dest]rib.Candidate{}
 	for _, index := range slices.Sorted(maps.Keys(r.links)) {
 		if link := r.links[index]; link.Usable() {
 			usable[link.Name] = link
 			for _, addr := range append([]netip.Prefix{link.Addr, link.Addr6}, r.aliases[index]...) {
 				if addr.IsValid() && r.config.Families().Has(core.FamilyOf(addr.Addr())) {
-					connected[r.table.Dests.Number(addr.Masked())] = rib.Offer{Hops: rib.Local}
+					connected[r.table.Dests.Number(addr.Masked())] = rib.Candidate{Hops: rib.Local}
 				}
 			}
 		}
 	}
-	r.table.Column(SourceConnected).Replace(connected)
-	r.table.Column(SourceStatic).Replace(r.staticRoutes(usable))
+	r.table.For(rib.Connected, 0).Replace(connected)
+	r.table.For(rib.Static, 0).Replace(r.staticRoutes(usable))
 
-	for _, p := range r.protocols {
-		r.tell(now, p, r.interfaces(p.family, usable))
+	for _, p := range r.instances {
+		r.setInterfaces(now, p, r.interfaces(p.family, usable))
 	}
+}
+
+// setInterfaces gives a protocol its interfaces. If the router is set to lie, a
+// link-state protocol can lie only about its own links, so they are given the lowest cost.
+func (r *Router) setInterfaces(now Time, p *instance, interfaces []core.Interface) {
+	if liar, ok := p.Protocol.(core.Liar); ok {
+		liar.SetLying(r.config.Lie)
+	} else if r.config.Lie {
+		for i := range interfaces {
+			interfaces[i].Config.Cost = min(interfaces[i].Config.Cost, 1)
+		}
+	}
+	p.SetInterfaces(now, interfaces)
 }
 
 // interfaces lists what a protocol is to run on, once for each of its families.

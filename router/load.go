@@ -26,9 +26,9 @@ type gauge struct {
 	extra uint32
 }
 
-func (r *Router) resetMeter(now Time) {
+func (r *Router) resetMeter(now Time, config *LoadConfig) {
 	r.meter = meter{last: now, next: Never, gauges: map[int]gauge{}}
-	if r.config.Load != nil {
+	if config != nil {
 		r.meter.next = now
 	}
 }

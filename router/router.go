@@ -19,10 +19,6 @@ import (
 	"slices"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/proto/bgp"
-	"routelab/router/internal/proto/openflow/controller"
-	"routelab/router/internal/proto/ospf"
-	"routelab/router/internal/proto/ospf/wire"
 	"routelab/router/internal/rib"
 )
 
@@ -42,16 +38,25 @@ type Driver interface {
 // and LSA once however many routers have received it, and tells no router
 // anything that it has not.
 type Pool struct {
-	dests       core.Dests
-	ospf, ospf6 *ospf.Pool
-	bgp         bgp.Pool
+	dests core.Dests
+	// shared holds what each protocol keeps with proto.Shared.
+	shared map[poolKey]*any
+}
+
+type poolKey struct {
+	protocol *protocol
+	family   Family
 }
 
 // NewPool returns an empty pool.
-func NewPool() *Pool {
-	p := &Pool{}
-	p.ospf, p.ospf6 = ospf.NewPool(wire.V2, &p.dests), ospf.NewPool(wire.V3, &p.dests)
-	return p
+func NewPool() *Pool { return &Pool{shared: map[poolKey]*any{}} }
+
+func (p *Pool) of(protocol *protocol, family Family) *any {
+	key := poolKey{protocol, family}
+	if p.shared[key] == nil {
+		p.shared[key] = new(any)
+	}
+	return p.shared[key]
 }
 
 // Options are what a driver gives a router besides its configuration.
@@ -75,21 +80,18 @@ type Options struct {
 // has and calls Tick; calls Tick again at the Deadline; and calls Compute when
 // the router is Stale and no more events are waiting.
 type Router struct {
-	config Config
-	driver Driver
-	pool   *Pool
-	env    core.Env
-	table  *rib.Table
+	config  Config
+	driver  Driver
+	options Options
+	env     core.Env
+	table   *rib.Table
 
 	links   map[int]Link
 	aliases map[int][]netip.Prefix
 	// unsynced means that the protocols have not heard of a change to links.
 	unsynced  bool
-	protocols []protocol
-	// bgp and controller are each one of the protocols, or nil.
-	controller *controller.Instance
-	bgp        *bgp.Instance
-	meter      meter
+	instances []*instance
+	meter     meter
 
 	revision uint64
 	changed  Time
@@ -97,16 +99,16 @@ type Router struct {
 
 // New returns a router that knows of no links yet.
 func New(now Time, config Config, options Options) *Router {
-	r := &Router{driver: options.Driver, pool: options.Pool, links: map[int]Link{}, table: rib.New(&options.Pool.dests)}
+	r := &Router{driver: options.Driver, options: options, links: map[int]Link{}, table: rib.New(&options.Pool.dests)}
 	r.aliases = map[int][]netip.Prefix{}
 	r.env = core.Env{
-		Send: r.send, Streams: options.Streams, Epoch: options.Epoch, Solved: options.Solved, Log: options.Log, Rand: rand.New(rand.NewPCG(options.Seed, 0)),
+		Send: r.send, Streams: options.Streams, Epoch: options.Epoch, Log: options.Log, Rand: rand.New(rand.NewPCG(options.Seed, 0)),
 		Counters: map[string]uint64{"packets_sent": 0, "packets_received": 0, core.Malformed: 0, core.Refused: 0},
 	}
 	if r.env.Log == nil {
 		r.env.Log = slog.New(slog.DiscardHandler)
 	}
-	r.resetMeter(now)
+	r.resetMeter(now, nil)
 	r.Configure(now, config)
 	return r
 }
@@ -121,16 +123,31 @@ func (r *Router) send(packet Packet) {
 func (r *Router) Receive(now Time, packet Packet) {
 	r.sync(now)
 	r.env.Counters["packets_received"]++
-	for _, p := range r.protocols {
-		p.Receive(now, packet)
+	for _, p := range r.instances {
+		if p.receives(packet.Wire) {
+			p.Receive(now, packet)
+		}
 	}
 }
+
+// HandleStream tells the router what has happened to a TCP connection.
+func (r *Router) HandleStream(now Time, event StreamEvent) {
+	r.sync(now)
+	for _, p := range r.instances {
+		if streamer, ok := p.Protocol.(core.Streamer); ok && (event.Kind != StreamAccepted || p.listensOn(event.Local.Port())) {
+			streamer.HandleStream(now, event)
+		}
+	}
+}
+
+// Ports returns the TCP ports on which a driver must accept connections for the router.
+func (r *Router) Ports() []uint16 { return r.config.ports() }
 
 // Tick runs the timers that are due, and sends the packets and routes that are waiting.
 func (r *Router) Tick(now Time) {
 	r.measure(now)
 	r.sync(now)
-	for _, p := range r.protocols {
+	for _, p := range r.instances {
 		p.Tick(now)
 	}
 	if !r.Stale() {
@@ -141,7 +158,7 @@ func (r *Router) Tick(now Time) {
 // Deadline is when Tick must next be called, or Never.
 func (r *Router) Deadline() Time {
 	deadline := r.meter.next
-	for _, p := range r.protocols {
+	for _, p := range r.instances {
 		deadline = min(deadline, p.Deadline())
 	}
 	return deadline
@@ -149,13 +166,13 @@ func (r *Router) Deadline() Time {
 
 // Stale reports that the router has learnt something that its routes do not yet reflect.
 func (r *Router) Stale() bool {
-	return slices.ContainsFunc(r.protocols, protocol.Stale)
+	return slices.ContainsFunc(r.instances, (*instance).Stale)
 }
 
 // Compute brings the routes up to date, and then does what Tick does.
 func (r *Router) Compute(now Time) {
 	r.sync(now)
-	for _, p := range r.protocols {
+	for _, p := range r.instances {
 		if p.Stale() {
 			p.Compute(now)
 			r.revision++
@@ -175,7 +192,7 @@ func (r *Router) flush(now Time) {
 
 // Busy reports work in hand that may yet change some router's table.
 func (r *Router) Busy() bool {
-	return r.unsynced || r.meter.moving || r.table.Pending() || slices.ContainsFunc(r.protocols, protocol.Busy)
+	return r.unsynced || r.meter.moving || r.table.Pending() || slices.ContainsFunc(r.instances, (*instance).Busy)
 }
 
 // Revision returns a number that grows whenever the router learns something
@@ -191,8 +208,8 @@ func (r *Router) Stop(now Time) {
 // State returns a snapshot of what the router holds.
 func (r *Router) State(now Time) State {
 	state := State{Routes: r.table.Routes(), Counters: maps.Clone(r.env.Counters), Loads: r.loads()}
-	for _, p := range r.protocols {
-		p.Report(now, &state)
+	for _, p := range r.instances {
+		p.report(now, &state)
 	}
 	return state
 }

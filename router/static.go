@@ -6,8 +6,8 @@ import (
 )
 
 // staticRoutes returns the configured routes, less next hops that are not on a usable link.
-func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Offer {
-	routes := map[core.Dest]rib.Offer{}
+func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Candidate {
+	routes := map[core.Dest]rib.Candidate{}
 	for _, route := range r.config.Static {
 		var hops []NextHop
 		for _, hop := range route.NextHops {
@@ -15,7 +15,7 @@ func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Offer {
 				hops = append(hops, NextHop{Link: link.Index, Via: hop.Via})
 			}
 		}
-		offer := rib.Offer{Cost: route.Cost, Hops: r.table.Hops.Of(hops...)}
+		offer := rib.Candidate{Cost: route.Cost, Hops: r.table.Hops.Of(hops...)}
 		if route.Discard {
 			offer.Hops = rib.Discard
 		}

@@ -15,8 +15,10 @@ type hostedStreams struct {
 
 func newHostedStreams(r *hosted, config Config) hostedStreams {
 	namespace := r.namespace
-	if config.Agent != nil {
-		namespace = config.Agent.Namespace
+	for _, p := range protocols {
+		if p.streamNamespace != nil && p.enabled(&config) {
+			namespace = p.streamNamespace(&config)
+		}
 	}
 	return hostedStreams{kernel.NewStreams(r.host.poller, namespace, &r.host.buffers, func(event StreamEvent) {
 		if event.Kind == StreamAccepted {
@@ -36,7 +38,7 @@ func (s hostedStreams) Dial(local netip.Addr, remote netip.AddrPort) Stream {
 
 // Write does so too, as the data may say that they are in place.
 func (s hostedStreams) Write(stream Stream, data []byte) bool {
-	if s.router.config.Agent != nil {
+	if slices.ContainsFunc(s.router.instances, func(p *instance) bool { return p.of.ConfirmsRoutes }) {
 		s.router.flushRoutes()
 	}
 	return s.Streams.Write(stream, data)
@@ -45,7 +47,7 @@ func (s hostedStreams) Write(stream Stream, data []byte) bool {
 // listen opens the ports that a configuration needs, and closes the rest.
 func (s hostedStreams) listen(config Config) error {
 	var services []kernel.Service
-	for _, port := range ports(config) {
+	for _, port := range config.ports() {
 		for _, family := range [...]Family{IPv4, IPv6} {
 			if config.Families().Has(family) {
 				services = append(services, kernel.Service{Family: family, Port: port})

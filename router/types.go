@@ -1,73 +1,183 @@
 package router
 
-import "routelab/router/internal/core"
-
-// The types that cross the facade. Each is documented in package core.
-type (
-	Config          = core.Config
-	InterfaceConfig = core.InterfaceConfig
-	OSPFConfig      = core.OSPFConfig
-	OSPFTimers      = core.OSPFTimers
-	AreaConfig      = core.AreaConfig
-	External        = core.External
-	Auth            = core.Auth
-	AuthType        = core.AuthType
-	RIPConfig       = core.RIPConfig
-	LoadConfig      = core.LoadConfig
-	Horizon         = core.Horizon
-	StaticRoute     = core.StaticRoute
-	StaticHop       = core.StaticHop
-
-	Time    = core.Time
-	Family  = core.Family
-	Link    = core.Link
-	Wire    = core.Wire
-	Packet  = core.Packet
-	NextHop = core.NextHop
-	Source  = core.Source
-	Route   = core.Route
-	Path    = core.Path
-
-	State       = core.State
-	Neighbor    = core.Neighbor
-	LSA         = core.LSA
-	LSALink     = core.LSALink
-	Vector      = core.Vector
-	Distance    = core.Distance
-	Description = core.Description
-	Namer       = core.Namer
+import (
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/bgp"
+	bgpwire "routelab/router/internal/proto/bgp/wire"
+	"routelab/router/internal/proto/openflow"
+	"routelab/router/internal/proto/openflow/agent"
+	"routelab/router/internal/proto/openflow/controller"
+	"routelab/router/internal/proto/openflow/lldp"
+	openflowwire "routelab/router/internal/proto/openflow/wire"
+	"routelab/router/internal/proto/ospf"
+	ospfwire "routelab/router/internal/proto/ospf/wire"
+	"routelab/router/internal/proto/rip"
 )
 
-// The constants that go with those types.
+// This file passes on the names of the internal packages, so that a user of
+// package router needs no other import. Each name is documented where it is declared.
+
+// The types that all protocols share.
+type (
+	InterfaceConfig = core.InterfaceConfig
+	Auth            = core.Auth
+	AuthType        = core.AuthType
+	Time            = core.Time
+	Family          = core.Family
+	Link            = core.Link
+	Packet          = core.Packet
+	Carrier         = core.Carrier
+	NextHop         = core.NextHop
+	Source          = core.Source
+	Route           = core.Route
+	Path            = core.Path
+	Neighbor        = core.Neighbor
+	Description     = core.Description
+	Namer           = core.Namer
+	Stream          = core.Stream
+	Streams         = core.Streams
+	StreamEvent     = core.StreamEvent
+	StreamEventKind = core.StreamEventKind
+)
+
+// Wire is a kind of packet. It points to the description of how such packets travel.
+type Wire = *core.Transport
+
+// The constants that all protocols share.
 const (
-	Never = core.Never
-
-	WireOSPF  = core.WireOSPF
-	WireRIP   = core.WireRIP
-	WireOSPF6 = core.WireOSPF6
-	WireRIP6  = core.WireRIP6
-
-	IPv4 = core.IPv4
-	IPv6 = core.IPv6
-	Dual = core.Dual
-
+	Never           = core.Never
+	IPv4            = core.IPv4
+	IPv6            = core.IPv6
+	Dual            = core.Dual
+	OverIP          = core.OverIP
+	OverUDP         = core.OverUDP
+	OverTCP         = core.OverTCP
+	OverEthernet    = core.OverEthernet
 	SourceConnected = core.SourceConnected
 	SourceStatic    = core.SourceStatic
-	SourceOSPF      = core.SourceOSPF
-	SourceRIP       = core.SourceRIP
+	AuthNone        = core.AuthNone
+	AuthPassword    = core.AuthPassword
+	AuthMD5         = core.AuthMD5
+	AuthSHA256      = core.AuthSHA256
+	StreamAccepted  = core.StreamAccepted
+	StreamConnected = core.StreamConnected
+	StreamData      = core.StreamData
+	StreamDrained   = core.StreamDrained
+	StreamClosed    = core.StreamClosed
+)
 
-	AuthNone     = core.AuthNone
-	AuthPassword = core.AuthPassword
-	AuthMD5      = core.AuthMD5
-	AuthSHA256   = core.AuthSHA256
+// The kinds of packet.
+var (
+	WireOSPF  = ospf.Transport
+	WireOSPF6 = ospf.Transport6
+	WireRIP   = rip.Transport
+	WireRIP6  = rip.Transport6
+	WireLLDP  = lldp.Transport
+	// WireTCP is one segment of a Stream, with its TCP header. Only the simulator makes such packets.
+	WireTCP = &core.Transport{Name: "TCP", Carrier: OverTCP, IP: Dual, HopLimit: core.MaxHopLimit}
+)
 
-	HorizonPoison = core.HorizonPoison
-	HorizonSplit  = core.HorizonSplit
-	HorizonNone   = core.HorizonNone
+// The sources of the protocols' routes.
+const (
+	SourceOSPF = ospf.Source
+	SourceRIP  = rip.Source
+	SourceBGP  = bgp.Source
+	SourceSDN  = agent.Source
+)
+
+// The types of OSPF.
+type (
+	OSPFConfig = ospf.Config
+	AreaConfig = ospf.AreaConfig
+	External   = ospf.External
+	Search     = ospf.Search
+	SearchStep = ospf.SearchStep
+	Vertex     = ospf.Vertex
+	Estimate   = ospf.Estimate
+	OSPFTimers = core.InterfaceTimers
+	LSA        = ospfwire.LSAReport
+	LSALink    = ospfwire.LinkReport
 )
 
 // StandardOSPF returns the timers of RFC 2328.
-func StandardOSPF() OSPFConfig { return core.StandardOSPF() }
+func StandardOSPF() OSPFConfig { return ospf.Standard() }
+
+// The types of RIP.
+type (
+	RIPConfig = rip.Config
+	Horizon   = rip.Horizon
+	Vector    = rip.Vector
+	Distance  = rip.Distance
+	Equation  = rip.Equation
+	Term      = rip.Term
+)
+
+// The constants of RIP.
+const (
+	HorizonPoison = rip.HorizonPoison
+	HorizonSplit  = rip.HorizonSplit
+	HorizonNone   = rip.HorizonNone
+)
 
 // StandardRIP returns the settings of RFC 2453.
-func StandardRIP() RIPConfig { return core.StandardRIP() }
+func StandardRIP() RIPConfig { return rip.Standard() }
+
+// The types of BGP.
+type (
+	BGPConfig    = bgp.Config
+	BGPNeighbor  = bgp.Neighbor
+	Announcement = bgp.Announcement
+	Policy       = bgp.Policy
+	PrefixRule   = bgp.PrefixRule
+	BGPState     = bgp.State
+	BGPSession   = bgp.SessionState
+	BGPPrefix    = bgp.PrefixState
+	BGPPath      = bgp.PathState
+	BGPRule      = bgp.Rule
+	Community    = bgpwire.Community
+)
+
+// The constants of BGP.
+const (
+	BGPPort          = bgpwire.Port
+	DefaultLocalPref = bgp.DefaultLocalPref
+	RuleLoop         = bgp.RuleLoop
+	RuleFilter       = bgp.RuleFilter
+	RuleUnreachable  = bgp.RuleUnreachable
+	RuleOwn          = bgp.RuleOwn
+	RuleLocalPref    = bgp.RuleLocalPref
+	RuleASPath       = bgp.RuleASPath
+	RuleOrigin       = bgp.RuleOrigin
+	RuleMED          = bgp.RuleMED
+	RuleExternal     = bgp.RuleExternal
+	RuleInnerCost    = bgp.RuleIGPCost
+	RuleRouterID     = bgp.RuleRouterID
+	RuleClusterList  = bgp.RuleClusterList
+	RuleAddress      = bgp.RuleAddress
+)
+
+// StandardBGP returns the timers of RFC 4271.
+func StandardBGP() BGPConfig { return bgp.Standard() }
+
+// DescribeBGP is the DescribeStream of BGP's transport.
+func DescribeBGP(data []byte, names Namer) (d Description, rest []byte, err error) {
+	return bgp.Transport.DescribeStream(data, names)
+}
+
+// The types of OpenFlow.
+type (
+	AgentConfig      = agent.Config
+	AgentState       = agent.State
+	Flow             = agent.Flow
+	ControllerConfig = controller.Config
+	SteeredPath      = controller.SteeredPath
+	OpenFlowTimers   = openflow.Timers
+)
+
+// OpenFlowPort is the TCP port of OpenFlow.
+const OpenFlowPort = openflowwire.TCPPort
+
+// DescribeOpenFlow is the DescribeStream of OpenFlow's transport.
+func DescribeOpenFlow(data []byte, names Namer) (d Description, rest []byte, err error) {
+	return openflow.Transport.DescribeStream(data, names)
+}

@@ -20,11 +20,14 @@ type Auth struct {
 	Key string
 }
 
-// On returns the authentication that a kind of packet can carry. OSPFv3 knows
-// only HMAC, and RIPng nothing.
-func (a Auth) On(kind Wire) Auth {
-	if kind == WireRIP6 || kind == WireOSPF6 && a.Type != AuthSHA256 {
+// On returns the authentication that is used on a transport: a itself if the
+// transport's packets can carry it, and otherwise none.
+func (a Auth) On(t *Transport) Auth {
+	if t.Authenticates == nil || !t.Authenticates(a.Type) {
 		return Auth{}
 	}
 	return a
 }
+
+// AnyAuth is the Transport.Authenticates of packets that can carry every type of authentication.
+func AnyAuth(AuthType) bool { return true }

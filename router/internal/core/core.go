@@ -41,30 +41,16 @@ func (l Link) Usable() bool {
 	return l.Up && (l.Addr.IsValid() || l.Addr6.IsValid() || l.LinkLocal.IsValid())
 }
 
-// Wire says how a packet's payload is carried in IP.
-type Wire uint8
-
-// The kinds of packet that routers exchange.
-const (
-	WireOSPF  Wire = iota + 1 // IP protocol 89
-	WireRIP                   // UDP port 520
-	WireOSPF6                 // OSPFv3: protocol 89 in IPv6
-	WireRIP6                  // RIPng: UDP port 521 in IPv6
-	// WireTCP is a segment of a Stream, TCP header and all. Only the simulator shows them.
-	WireTCP
-	// WireLLDP is a whole Ethernet frame, and has no addresses or port beside it.
-	WireLLDP
-)
-
 // Packet is one routing message, without its IP and UDP headers.
 type Packet struct {
-	Wire Wire
+	// Wire says which protocol the packet belongs to, and how it travels.
+	Wire *Transport
 	// Link is the index of the interface that the packet came in by, or is to leave by.
 	Link     int
 	Src, Dst netip.Addr
 	// Port is the other side's UDP port.
 	Port uint16
-	// Forwarded marks a RIPng packet that arrived with a hop limit below 255.
+	// Forwarded marks a packet that was to be sent with a hop limit of 255 and arrived with less.
 	Forwarded bool
 	// Data is valid only during the call that passes it: copy it to keep it.
 	Data []byte
@@ -79,13 +65,10 @@ type NextHop struct {
 // Source says who made a route. Its value is the kernel's protocol number.
 type Source uint8
 
-// The sources of routes.
+// The sources that every router has. Each protocol declares its own.
 const (
 	SourceConnected Source = 2
 	SourceStatic    Source = 4
-	SourceBGP       Source = 186
-	SourceOSPF      Source = 188
-	SourceRIP       Source = 189
 )
 
 // Route is the way to one prefix, with every next hop of equal cost.

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -34,20 +33,6 @@ func (f Family) Default() netip.Prefix {
 		return netip.PrefixFrom(netip.IPv6Unspecified(), 0)
 	}
 	return netip.PrefixFrom(netip.IPv4Unspecified(), 0)
-}
-
-// Families returns the families that the router routes.
-func (c *Config) Families() Family { return cmp.Or(c.IP, IPv4) }
-
-// FamiliesOn returns the families that the router routes on an interface.
-func (c *Config) FamiliesOn(ifc InterfaceConfig) Family { return c.Families() & cmp.Or(ifc.IP, Dual) }
-
-// Family returns the family whose packets these are.
-func (w Wire) Family() Family {
-	if w == WireOSPF6 || w == WireRIP6 {
-		return IPv6
-	}
-	return IPv4
 }
 
 // In returns the link as one family sees it: with that family's address as Addr,

@@ -19,6 +19,7 @@ type Interface struct {
 type Protocol interface {
 	// SetInterfaces replaces the list of interfaces to run on.
 	SetInterfaces(now Time, interfaces []Interface)
+	// Receive handles a packet of one of the protocol's own transports.
 	Receive(now Time, packet Packet)
 	// Tick runs the timers that are due and sends what is waiting to be sent.
 	Tick(now Time)
@@ -32,8 +33,14 @@ type Protocol interface {
 	Busy() bool
 	// Stop says goodbye to the neighbours.
 	Stop(now Time)
-	// Report adds the protocol's part of a snapshot.
-	Report(now Time, state *State)
+	// Neighbors lists the routers that the protocol has heard, for a snapshot.
+	Neighbors(now Time) []Neighbor
+}
+
+// Liar is a Protocol with its own way of announcing costs that are too low.
+// A lying router tells every other protocol that each of its links costs 1.
+type Liar interface {
+	SetLying(lying bool)
 }
 
 // Env is a protocol's only way to the world.
@@ -45,8 +52,6 @@ type Env struct {
 	Counters map[string]uint64
 	// Epoch is how long after 1970 the clock read 0.
 	Epoch Time
-	// Solved, if set, is shown the working behind each change of a distance vector.
-	Solved func(Equation)
 
 	nextComplaint Time
 }

@@ -19,7 +19,7 @@ type envelope struct {
 		unix.Cmsghdr
 		unix.Inet6Pktinfo
 	}
-	// hopLimit is a second control message, which only RIPng's socket is given.
+	// hopLimit is a second control message, which arrives only if the transport uses core.MaxHopLimit.
 	hopLimit struct {
 		unix.Cmsghdr
 		value int32
@@ -28,6 +28,11 @@ type envelope struct {
 
 func (e *envelope) as4() (*unix.RawSockaddrInet4, *unix.Inet4Pktinfo) {
 	return (*unix.RawSockaddrInet4)(unsafe.Pointer(&e.peer)), (*unix.Inet4Pktinfo)(unsafe.Pointer(&e.control.Inet6Pktinfo))
+}
+
+// ttl is hopLimit for IPv4, where the first control message is shorter and the second starts earlier.
+func (e *envelope) ttl() int32 {
+	return *(*int32)(unsafe.Add(unsafe.Pointer(&e.control), unix.CmsgSpace(unix.SizeofInet4Pktinfo)+unix.CmsgLen(0)))
 }
 
 // port is the peer's port, which the kernel keeps in network byte order.
@@ -47,7 +52,7 @@ func (e *envelope) header(data []byte) unix.Msghdr {
 
 // address fills in the envelope for a packet that is to be sent.
 func (e *envelope) address(packet core.Packet) unix.Msghdr {
-	if packet.Wire == core.WireLLDP {
+	if packet.Wire.Carrier == core.OverEthernet {
 		return e.addressFrame(packet)
 	}
 	size := unix.SizeofInet4Pktinfo
@@ -71,19 +76,20 @@ func (e *envelope) address(packet core.Packet) unix.Msghdr {
 }
 
 // open returns the packet that came in the envelope.
-func (e *envelope) open(kind core.Wire, data []byte) core.Packet {
-	if kind == core.WireLLDP {
-		return core.Packet{Wire: kind, Link: int(e.asLink().Ifindex), Data: data}
+func (e *envelope) open(t *core.Transport, data []byte) core.Packet {
+	if t.Carrier == core.OverEthernet {
+		return core.Packet{Wire: t, Link: int(e.asLink().Ifindex), Data: data}
 	}
-	p := core.Packet{Wire: kind, Port: binary.BigEndian.Uint16(e.port()), Data: data}
-	if kind.Family() == core.IPv6 {
+	p := core.Packet{Wire: t, Port: binary.BigEndian.Uint16(e.port()), Data: data}
+	if t.Family() == core.IPv6 {
 		p.Link, p.Src, p.Dst = int(e.control.Ifindex), netip.AddrFrom16(e.peer.Addr), netip.AddrFrom16(e.control.Addr)
-		p.Forwarded = kind == core.WireRIP6 && e.hopLimit.value != 255
+		p.Forwarded = t.HopLimit == core.MaxHopLimit && e.hopLimit.value != core.MaxHopLimit
 		return p
 	}
 	peer, info := e.as4()
 	p.Link, p.Src, p.Dst = int(info.Ifindex), netip.AddrFrom4(peer.Addr), netip.AddrFrom4(info.Addr)
-	if kind == core.WireOSPF {
+	p.Forwarded = t.HopLimit == core.MaxHopLimit && e.ttl() != core.MaxHopLimit
+	if t.Carrier == core.OverIP {
 		p.Data = data[4*(data[0]&0x0f):] // a raw IPv4 socket delivers the IP header too
 	}
 	return p

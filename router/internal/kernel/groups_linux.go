@@ -4,12 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"golang.org/x/sys/unix"
-
-	"routelab/router/internal/core"
-	"routelab/router/internal/proto/ospf/wire"
-	"routelab/router/internal/proto/rip"
 )
 
 type membership struct {
@@ -17,23 +14,16 @@ type membership struct {
 	group netip.Addr
 }
 
-// Join listens to the protocol's multicast groups on an interface.
-func (s *Socket) Join(link int, lan bool) error {
-	all, designated := wire.AllSPFRouters, wire.AllDRouters
-	switch s.wire {
-	case core.WireLLDP:
-		return nil // a veth filters no frames
-	case core.WireRIP:
-		return s.join(membership{link, rip.Group})
-	case core.WireRIP6:
-		return s.join(membership{link, rip.Group6})
-	case core.WireOSPF6:
-		all, designated = wire.AllSPFRouters6, wire.AllDRouters6
-	}
+// Join listens to the transport's multicast groups on an interface.
+func (s *Socket) Join(link int, lan bool) (err error) {
+	groups := s.transport.Groups
 	if lan {
-		return errors.Join(s.join(membership{link, all}), s.join(membership{link, designated}))
+		groups = slices.Concat(groups, s.transport.LANGroups)
 	}
-	return s.join(membership{link, all})
+	for _, group := range groups {
+		err = errors.Join(err, s.join(membership{link, group}))
+	}
+	return err
 }
 
 func (m membership) add(fd int) error { return m.set(fd, unix.IP_ADD_MEMBERSHIP, unix.IPV6_JOIN_GROUP) }

@@ -48,7 +48,7 @@ func (s *Socket) Receive(each func(core.Packet)) {
 			return
 		}
 		for i := range count {
-			each(in.envelopes[i].open(s.wire, in.data[i][:in.headers[i].length]))
+			each(in.envelopes[i].open(s.transport, in.data[i][:in.headers[i].length]))
 		}
 		if count < inboxSize {
 			return

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -34,27 +35,27 @@ type Routes struct {
 }
 
 // OpenRoutes opens the present namespace's table, and clears the routes that
-// an earlier run left in it.
-func OpenRoutes(buffers *Buffers) (*Routes, error) {
+// an earlier run left in it: those that have our metric and one of these sources.
+func OpenRoutes(buffers *Buffers, sources []core.Source) (*Routes, error) {
 	fd, err := openNetlink(0)
 	if err != nil {
 		return nil, err
 	}
 	r := &Routes{fd: fd, buffers: buffers}
-	if err := r.clearLeftovers(); err != nil {
+	if err := r.clearLeftovers(sources); err != nil {
 		r.Close()
 		return nil, fmt.Errorf("clear old routes: %w", err)
 	}
 	return r, nil
 }
 
-func (r *Routes) clearLeftovers() error {
+func (r *Routes) clearLeftovers(sources []core.Source) error {
 	var old []core.Route
 	err := errIncomplete
 	for errors.Is(err, errIncomplete) {
 		old = old[:0]
 		err = dumpIP(r.fd, r.buffers.netlink[:], unix.RTM_GETROUTE, func(m message) {
-			if route, ours := parseRoute(m.body); ours {
+			if route, ours := parseRoute(m.body); ours && slices.Contains(sources, route.Source) {
 				old = append(old, route)
 			}
 		})
@@ -65,7 +66,7 @@ func (r *Routes) clearLeftovers() error {
 	return errors.Join(err, r.Flush())
 }
 
-// parseRoute reads the prefix and source of a route, and whether it is one of ours.
+// parseRoute reads the prefix and source of a route, and whether it has our metric and table.
 func parseRoute(body []byte) (route core.Route, ours bool) {
 	addr, metric := netip.IPv4Unspecified(), uint32(Metric)
 	if body[0] == unix.AF_INET6 {
@@ -82,8 +83,7 @@ func parseRoute(body []byte) (route core.Route, ours bool) {
 		}
 	}
 	route = core.Route{Prefix: netip.PrefixFrom(addr, int(body[1])), Source: core.Source(body[5])}
-	learnt := route.Source == core.SourceStatic || route.Source == core.SourceOSPF || route.Source == core.SourceRIP || route.Source == core.SourceBGP || route.Source == core.SourceSDN
-	return route, ours && learnt && body[4] == unix.RT_TABLE_MAIN
+	return route, ours && body[4] == unix.RT_TABLE_MAIN
 }
 
 // Install queues a new or replaced route.

@@ -3,15 +3,14 @@ package kernel
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 
 	"golang.org/x/sys/unix"
 
 	"routelab/router/internal/core"
-	"routelab/router/internal/proto/rip"
 )
 
 const (
-	protocolOSPF = 89
 	// precedenceControl marks packets as the network's own control traffic.
 	precedenceControl = 0xc0
 	// receiveBuffer holds a large network's first flood.
@@ -21,7 +20,7 @@ const (
 // Socket carries one protocol's packets on all the interfaces of a namespace.
 type Socket struct {
 	FD        int
-	wire      core.Wire
+	transport *core.Transport
 	namespace string
 	buffers   *Buffers
 	// members hold the multicast memberships. One socket may hold only twenty or
@@ -31,8 +30,11 @@ type Socket struct {
 }
 
 // OpenSocket opens a protocol's socket in the namespace at the given path.
-func OpenSocket(kind core.Wire, namespace string, buffers *Buffers) (*Socket, error) {
-	s := &Socket{FD: -1, wire: kind, namespace: namespace, buffers: buffers, joined: map[membership]int{}}
+func OpenSocket(transport *core.Transport, namespace string, buffers *Buffers) (*Socket, error) {
+	if transport == nil {
+		return nil, errors.New("cannot open a socket without a transport")
+	}
+	s := &Socket{FD: -1, transport: transport, namespace: namespace, buffers: buffers, joined: map[membership]int{}}
 	err := InNamespace(namespace, s.open)
 	if s.members = []int{s.FD}; err != nil {
 		s.Close()
@@ -42,16 +44,20 @@ func OpenSocket(kind core.Wire, namespace string, buffers *Buffers) (*Socket, er
 }
 
 func (s *Socket) open() (err error) {
-	if s.wire == core.WireLLDP {
-		return s.openFrames()
-	}
 	const flags = unix.SOCK_NONBLOCK | unix.SOCK_CLOEXEC
-	if s.wire == core.WireOSPF || s.wire == core.WireOSPF6 {
-		if s.FD, err = unix.Socket(s.domain(), unix.SOCK_RAW|flags, protocolOSPF); err != nil {
-			return fmt.Errorf("open a raw socket for OSPF, which takes CAP_NET_RAW: %w", err)
+	switch t := s.transport; t.Carrier {
+	case core.OverEthernet:
+		return s.openFrames()
+	case core.OverIP:
+		if s.FD, err = unix.Socket(s.domain(), unix.SOCK_RAW|flags, int(t.Number)); err != nil {
+			return fmt.Errorf("open a raw socket for %s, which takes CAP_NET_RAW: %w", t.Name, err)
 		}
-	} else if s.FD, err = unix.Socket(s.domain(), unix.SOCK_DGRAM|flags, 0); err != nil {
-		return fmt.Errorf("open a socket for RIP: %w", err)
+	case core.OverUDP:
+		if s.FD, err = unix.Socket(s.domain(), unix.SOCK_DGRAM|flags, 0); err != nil {
+			return fmt.Errorf("open a socket for %s: %w", t.Name, err)
+		}
+	default:
+		return fmt.Errorf("cannot open a socket for %s: its packets must travel over IP, UDP or Ethernet", t.Name)
 	}
 	level, options := s.options()
 	for option, value := range options {
@@ -63,48 +69,49 @@ func (s *Socket) open() (err error) {
 }
 
 func (s *Socket) domain() int {
-	if s.wire.Family() == core.IPv6 {
+	if s.transport.Family() == core.IPv6 {
 		return unix.AF_INET6
 	}
 	return unix.AF_INET
 }
 
+// options returns the socket options that the transport needs, and their level.
 func (s *Socket) options() (level int, options map[int]int) {
-	if s.wire.Family() == core.IPv4 {
+	hops, reportHops := int(s.transport.HopLimit), 0
+	if hops == core.MaxHopLimit {
+		reportHops = 1
+	}
+	if s.transport.Family() == core.IPv4 {
 		return unix.IPPROTO_IP, map[int]int{
-			unix.IP_PKTINFO: 1, unix.IP_MULTICAST_LOOP: 0, unix.IP_TTL: 1,
-			unix.IP_TOS: precedenceControl, unix.IP_MTU_DISCOVER: unix.IP_PMTUDISC_DONT,
+			unix.IP_PKTINFO: 1, unix.IP_MULTICAST_LOOP: 0, unix.IP_TOS: precedenceControl, unix.IP_MTU_DISCOVER: unix.IP_PMTUDISC_DONT,
+			unix.IP_TTL: hops, unix.IP_MULTICAST_TTL: hops, unix.IP_RECVTTL: reportHops,
 		}
 	}
 	options = map[int]int{
-		unix.IPV6_RECVPKTINFO: 1, unix.IPV6_MULTICAST_LOOP: 0, unix.IPV6_UNICAST_HOPS: 1, unix.IPV6_TCLASS: precedenceControl,
+		unix.IPV6_RECVPKTINFO: 1, unix.IPV6_MULTICAST_LOOP: 0, unix.IPV6_TCLASS: precedenceControl,
+		unix.IPV6_UNICAST_HOPS: hops, unix.IPV6_MULTICAST_HOPS: hops, unix.IPV6_RECVHOPLIMIT: reportHops,
 	}
-	if s.wire == core.WireRIP6 {
-		// A hop limit that is still 255 shows the receiver that no router has forwarded the packet.
-		options[unix.IPV6_UNICAST_HOPS], options[unix.IPV6_MULTICAST_HOPS], options[unix.IPV6_V6ONLY] = 255, 255, 1
-		options[unix.IPV6_RECVHOPLIMIT] = 1
+	if s.transport.Carrier == core.OverUDP {
+		options[unix.IPV6_V6ONLY] = 1
 	}
 	return unix.IPPROTO_IPV6, options
 }
 
-func (s *Socket) bind() (err error) {
-	port := rip.Port
-	switch s.wire {
-	case core.WireRIP:
-		err = unix.Bind(s.FD, &unix.SockaddrInet4{Port: port})
-	case core.WireRIP6:
-		port = rip.Port6
-		err = unix.Bind(s.FD, &unix.SockaddrInet6{Port: port})
+// bind gives a UDP socket its port. A raw socket needs none.
+func (s *Socket) bind() error {
+	t := s.transport
+	if t.Carrier != core.OverUDP {
+		return nil
 	}
-	if err != nil {
-		return fmt.Errorf("listen on UDP port %d for RIP: %w", port, err)
+	if err := unix.Bind(s.FD, sockaddr(netip.AddrPortFrom(t.Family().Default().Addr(), t.Number))); err != nil {
+		return fmt.Errorf("listen on UDP port %d for %s: %w", t.Number, t.Name, err)
 	}
 	return nil
 }
 
 // Close closes the socket.
 func (s *Socket) Close() {
-	if s.wire == core.WireLLDP {
+	if s.transport.Carrier == core.OverEthernet {
 		// The kernel takes up to 20 ms over a packet socket, which other routers need not wait for.
 		go func() { _ = unix.Close(s.FD) }()
 		return

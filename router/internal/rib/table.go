@@ -1,8 +1,13 @@
-// Package rib is a router's route table. Each protocol offers its routes; the
+// Package rib is a router's route table. Each protocol candidates its routes; the
 // table chooses between them and passes only the differences to the kernel.
 package rib
 
 import (
+	"cmp"
+	"encoding/binary"
+	"iter"
+	"math/bits"
+	"net/netip"
 	"slices"
 
 	"routelab/router/internal/core"
@@ -16,15 +21,27 @@ type Forwarder interface {
 	Remove(core.Route)
 }
 
-// preference lists the sources from the most trusted to the least. OSPF and RIP
-// run once for each family, and their second columns are for IPv6. BGP comes last,
-// internal or external, so that no other AS can draw away an AS's inner traffic.
-var preference = [...]core.Source{
-	core.SourceConnected, core.SourceStatic, core.SourceOSPF, core.SourceRIP, core.SourceOSPF, core.SourceRIP, core.SourceSDN, core.SourceBGP,
+// Source describes one origin of routes, such as a protocol.
+type Source struct {
+	// ID marks the source's routes, also in the kernel.
+	ID   core.Source
+	Name string
+	// Preference ranks the sources that have a route to the same prefix: the
+	// lowest wins, whatever the costs. Many routers call it administrative distance.
+	Preference uint8
+	// Exterior marks routes from other ASes. Their next hops are found through
+	// the other routes, so LookupIGP leaves them out.
+	Exterior bool
 }
 
-// Offer is one source's route to one destination. The zero Offer is no route.
-type Offer struct {
+// The sources that every router has. They are preferred to all protocols.
+var (
+	Connected = &Source{ID: core.SourceConnected, Name: "connected", Preference: 0}
+	Static    = &Source{ID: core.SourceStatic, Name: "static", Preference: 1}
+)
+
+// Candidate is one source's route to one destination. The zero Candidate means no route.
+type Candidate struct {
 	Cost uint32
 	Hops Hops
 }
@@ -33,93 +50,91 @@ type Offer struct {
 type installed struct {
 	hops   Hops
 	source core.Source
-	// doubtful means that the forwarder may have lost the route since.
-	doubtful bool
+	// reinstall means that the forwarder may have lost the route since.
+	reinstall bool
 }
 
-// Table holds every source's routes.
+// Table holds the candidate routes of all sources.
 type Table struct {
 	Dests *core.Dests
 	Hops  HopSets
 
-	columns   [len(preference)]Column
+	// sources is sorted, with the most preferred source first.
+	sources []*SourceTable
+	// installed is indexed by destination.
 	installed []installed
-	changed   core.Set[core.Dest]
-	// innerRevision counts the changes to every column but BGP's.
-	innerRevision uint64
+	// changed are the destinations that the next Flush must look at.
+	changed core.Set[core.Dest]
+	// igpRevision counts the changes to routes that are not exterior.
+	igpRevision uint64
 }
 
-// Column is one source's part of the table.
-type Column struct {
+// SourceTable holds the candidate routes of one source in one family.
+type SourceTable struct {
 	*Table
-	offers []Offer
+	source Source
+	family core.Family
+	// candidates is indexed by destination.
+	candidates []Candidate
 }
 
 // New returns an empty table.
-func New(dests *core.Dests) *Table {
-	t := &Table{Dests: dests, Hops: newHopSets()}
-	for i := range t.columns {
-		t.columns[i].Table = t
-	}
-	return t
-}
+func New(dests *core.Dests) *Table { return &Table{Dests: dests, Hops: newHopSets()} }
 
-// Column returns the part of the table that a source writes to.
-func (t *Table) Column(source core.Source) *Column {
-	return &t.columns[slices.Index(preference[:], source)]
-}
-
-// ColumnIn returns the part of the table that OSPF or RIP writes to for one family.
-func (t *Table) ColumnIn(family core.Family, source core.Source) *Column {
-	at := slices.Index(preference[:], source)
-	if family == core.IPv6 {
-		at += 1 + slices.Index(preference[at+1:], source)
+// For returns the table that a source writes to for one family, and creates it
+// if it is new. A source that keeps both families in one table passes the family 0.
+func (t *Table) For(source *Source, family core.Family) *SourceTable {
+	at, found := slices.BinarySearchFunc(t.sources, source, func(s *SourceTable, source *Source) int {
+		return cmp.Or(cmp.Compare(s.source.Preference, source.Preference), cmp.Compare(s.source.ID, source.ID), cmp.Compare(s.family, family))
+	})
+	if !found {
+		t.sources = slices.Insert(t.sources, at, &SourceTable{Table: t, source: *source, family: family})
 	}
-	return &t.columns[at]
+	return t.sources[at]
 }
 
 // Get returns the source's route to a destination.
-func (c *Column) Get(dest core.Dest) Offer {
-	if int(dest) < len(c.offers) {
-		return c.offers[dest]
+func (s *SourceTable) Get(dest core.Dest) Candidate {
+	if int(dest) < len(s.candidates) {
+		return s.candidates[dest]
 	}
-	return Offer{}
+	return Candidate{}
 }
 
 // Set records the source's route to a destination.
-func (c *Column) Set(dest core.Dest, offer Offer) {
-	if c.Get(dest) != offer {
-		c.offers = core.Grow(c.offers, c.Dests.Len())
-		c.offers[dest] = offer
-		c.changed.Add(dest)
-		if c != &c.columns[len(preference)-1] {
-			c.innerRevision++
+func (s *SourceTable) Set(dest core.Dest, candidate Candidate) {
+	if s.Get(dest) != candidate {
+		s.candidates = core.Grow(s.candidates, s.Dests.Len())
+		s.candidates[dest] = candidate
+		s.changed.Add(dest)
+		if !s.source.Exterior {
+			s.igpRevision++
 		}
 	}
 }
 
-// Replace makes offers the source's only routes.
-func (c *Column) Replace(offers map[core.Dest]Offer) {
-	for dest := range c.offers {
-		c.Set(core.Dest(dest), offers[core.Dest(dest)])
+// Replace makes candidates the source's only routes.
+func (s *SourceTable) Replace(candidates map[core.Dest]Candidate) {
+	for dest := range s.candidates {
+		s.Set(core.Dest(dest), candidates[core.Dest(dest)])
 	}
-	for dest, offer := range offers {
-		c.Set(dest, offer)
+	for dest, candidate := range candidates {
+		s.Set(dest, candidate)
 	}
 }
 
-// best returns the offer of the most trusted source that has one.
-func (t *Table) best(dest core.Dest) (core.Source, Offer) {
-	for i := range t.columns {
-		if offer := t.columns[i].Get(dest); offer.Hops != NoHops {
-			return preference[i], offer
+// best returns the candidate of the most preferred source that has one. The source is nil if none has.
+func (t *Table) best(dest core.Dest) (*Source, Candidate) {
+	for _, s := range t.sources {
+		if candidate := s.Get(dest); candidate.Hops != NoHops {
+			return &s.source, candidate
 		}
 	}
-	return 0, Offer{}
+	return nil, Candidate{}
 }
 
-func (t *Table) route(dest core.Dest, source core.Source, offer Offer) core.Route {
-	return core.Route{Prefix: t.Dests.Key(dest), Source: source, Cost: offer.Cost, NextHops: t.Hops.List(offer.Hops)}
+func (t *Table) route(dest core.Dest, source core.Source, candidate Candidate) core.Route {
+	return core.Route{Prefix: t.Dests.Key(dest), Source: source, Cost: candidate.Cost, NextHops: t.Hops.List(candidate.Hops)}
 }
 
 // Pending reports whether Flush has anything to look at.
@@ -129,32 +144,32 @@ func (t *Table) Pending() bool { return t.changed.Len() > 0 }
 func (t *Table) Flush(to Forwarder) {
 	t.installed = core.Grow(t.installed, t.Dests.Len())
 	for dest := range t.flushOrder() {
-		source, offer := t.best(dest)
+		source, candidate := t.best(dest)
 		var want installed
-		if offer.Hops > Local {
-			want = installed{hops: offer.Hops, source: source}
+		if candidate.Hops > Local {
+			want = installed{hops: candidate.Hops, source: source.ID}
 		}
 		switch have := t.installed[dest]; {
 		case want == have:
 		case want.hops == NoHops:
-			to.Remove(t.route(dest, have.source, Offer{}))
+			to.Remove(t.route(dest, have.source, Candidate{}))
 		default:
-			to.Install(t.route(dest, source, offer))
+			to.Install(t.route(dest, source.ID, candidate))
 		}
 		t.installed[dest] = want
 	}
 	t.changed.Clear()
 }
 
-// AnyLink makes Doubt apply to every route.
+// AnyLink makes MarkForReinstall apply to every route.
 const AnyLink = -1
 
-// Doubt makes the next Flush write the routes through a link again. The kernel
+// MarkForReinstall makes the next Flush write the routes through a link again. The kernel
 // drops them without a word when the link is set down.
-func (t *Table) Doubt(link int) {
+func (t *Table) MarkForReinstall(link int) {
 	for dest := range t.installed {
 		if have := &t.installed[dest]; have.hops != NoHops && (link == AnyLink || t.Hops.Uses(have.hops, link)) {
-			have.doubtful = true
+			have.reinstall = true
 			t.changed.Add(core.Dest(dest))
 		}
 	}
@@ -164,10 +179,74 @@ func (t *Table) Doubt(link int) {
 func (t *Table) Routes() []core.Route {
 	var routes []core.Route
 	for dest := range core.Dest(t.Dests.Len()) {
-		if source, offer := t.best(dest); offer.Hops != NoHops {
-			routes = append(routes, t.route(dest, source, offer))
+		if source, candidate := t.best(dest); candidate.Hops != NoHops {
+			routes = append(routes, t.route(dest, source.ID, candidate))
 		}
 	}
 	slices.SortFunc(routes, func(a, b core.Route) int { return a.Prefix.Compare(b.Prefix) })
 	return routes
+}
+
+// LookupIGP returns the longest prefix match for an address among the routes
+// that are not exterior: the connected, static and IGP routes.
+func (t *Table) LookupIGP(addr netip.Addr) Candidate {
+	for bits := addr.BitLen(); bits >= 0; bits-- {
+		prefix, _ := addr.Prefix(bits)
+		if dest, ok := t.Dests.Find(prefix); ok {
+			if source, candidate := t.best(dest); source != nil && !source.Exterior {
+				return candidate
+			}
+		}
+	}
+	return Candidate{}
+}
+
+// IGPRevision returns a number that changes whenever a result of LookupIGP may have changed.
+func (t *Table) IGPRevision() uint64 { return t.igpRevision }
+
+// Resolution is the route by which a router reaches another machine. The zero Resolution means that there is none.
+type Resolution struct {
+	Candidate
+	// Direct means that the machine is on one of the router's own links.
+	Direct bool
+}
+
+// Resolver finds the route to another machine. It never uses an exterior route,
+// so a BGP route cannot come to depend on itself.
+type Resolver func(netip.Addr) Resolution
+
+// manyChanges is the size from which the order of a Flush matters.
+const manyChanges = 128
+
+// flushOrder yields the changed destinations. Linux rebuilds its trie again and
+// again unless each prefix falls far from those before it. The inner protocols'
+// destinations are numbered roughly by address, so scattering the numbers will
+// do, and a whole table goes in three times as fast. BGP's come in any order.
+func (t *Table) flushOrder() iter.Seq[core.Dest] {
+	switch {
+	case t.changed.Len() <= manyChanges:
+		return t.changed.All()
+	case !slices.ContainsFunc(t.sources, func(s *SourceTable) bool { return s.source.Exterior && len(s.candidates) > 0 }):
+		return t.changed.Scattered()
+	}
+	return t.byAddressBackwards
+}
+
+// byAddressBackwards yields the changed destinations in the order of their addresses' bits read backwards.
+func (t *Table) byAddressBackwards(yield func(core.Dest) bool) {
+	type place struct {
+		key  uint32
+		dest core.Dest
+	}
+	places := make([]place, 0, t.changed.Len())
+	for dest := range t.changed.All() {
+		addr := t.Dests.Key(dest).Addr().As16() // only IPv4's trie minds
+		places = append(places, place{bits.Reverse32(binary.BigEndian.Uint32(addr[12:])), dest})
+	}
+	slices.SortFunc(places, func(a, b place) int { return cmp.Compare(a.key, b.key) })
+	for _, p := range places {
+		if !yield(p.dest) {
+			return
+		}
+	}
 }

@@ -20,16 +20,33 @@ import (
 	"slices"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto"
 	"routelab/router/internal/proto/bgp/wire"
 	"routelab/router/internal/rib"
 )
 
+// Source marks BGP's routes. The number is the one that Linux uses for BGP.
+const Source core.Source = 186
+
+// Transport describes BGP's connections.
+var Transport = &core.Transport{Name: "BGP", Carrier: core.OverTCP, Number: wire.Port, IP: core.Dual, DescribeStream: wire.DescribeStream}
+
+// Descriptor declares BGP to the router. Routes from eBGP and iBGP alike rank
+// below every IGP's, so that another AS cannot attract traffic that should stay inside this one.
+var Descriptor = proto.Descriptor[Config, *Instance]{
+	Info: proto.Info{
+		Name: "bgp", Source: &rib.Source{ID: Source, Name: "bgp", Preference: 200, Exterior: true},
+		Transports: []*core.Transport{Transport},
+	},
+	New: New,
+}
+
 // Instance is one router's BGP. It implements core.Protocol and core.Streamer.
 type Instance struct {
 	id     netip.Addr
-	config core.BGPConfig
+	config Config
 	env    *core.Env
-	table  *rib.Column
+	table  *rib.SourceTable
 	pool   *Pool
 
 	peers []*peer
@@ -40,7 +57,7 @@ type Instance struct {
 	dirty   core.Set[core.Dest]
 	serials uint64
 
-	resolve Resolver
+	resolve rib.Resolver
 	hops    map[netip.Addr]*nextHop
 	// hopsKept is how many were in use when the others were last forgotten.
 	hopsKept int
@@ -60,22 +77,33 @@ type Pool struct {
 }
 
 // New returns an instance with no session open yet.
-func New(now core.Time, id netip.Addr, config core.BGPConfig, env *core.Env, pool *Pool, table *rib.Column, resolve Resolver) *Instance {
+func New(now core.Time, ctx proto.Context, config Config) *Instance {
 	b := &Instance{
-		id: id, env: env, table: table, pool: pool, resolve: resolve,
+		id: ctx.ID, env: ctx.Env, table: ctx.Routes, resolve: ctx.Resolve, pool: proto.Shared(ctx, func() *Pool { return &Pool{} }),
 		conns: map[core.Stream]*conn{}, hops: map[netip.Addr]*nextHop{},
 	}
 	b.Configure(now, config)
 	return b
 }
 
+// Reconfigure implements proto.Instance. Only a new router ID or AS number needs a restart.
+func (b *Instance) Reconfigure(now core.Time, router proto.Router, config Config) bool {
+	if router.ID != b.id || config.AS != b.config.AS {
+		return false
+	}
+	if !reflect.DeepEqual(config, b.config) {
+		b.Configure(now, config)
+	}
+	return true
+}
+
 // Configure changes all but the AS number, and disturbs no session that it need not.
-func (b *Instance) Configure(now core.Time, config core.BGPConfig) {
+func (b *Instance) Configure(now core.Time, config Config) {
 	old, leaving := b.config, b.peers
 	b.config, b.peers, b.moved = config, nil, true
 	for _, neighbor := range config.Neighbors {
 		neighbor.Hold, neighbor.Retry = config.TimersOf(neighbor)
-		p := &peer{BGPNeighbor: neighbor, external: neighbor.AS != config.AS, retryAt: core.Never}
+		p := &peer{Neighbor: neighbor, external: neighbor.AS != config.AS, retryAt: core.Never}
 		if at := slices.IndexFunc(leaving, p.sameSession); at >= 0 {
 			p = leaving[at]
 			leaving = slices.Delete(leaving, at, at+1)
@@ -93,9 +121,9 @@ func (b *Instance) Configure(now core.Time, config core.BGPConfig) {
 
 // adjust gives a neighbour new settings. Paths are kept only as the import
 // policy left them, so a new one needs them sent again.
-func (b *Instance) adjust(now core.Time, p *peer, settings core.BGPNeighbor) {
-	old := p.BGPNeighbor
-	p.BGPNeighbor = settings
+func (b *Instance) adjust(now core.Time, p *peer, settings Neighbor) {
+	old := p.Neighbor
+	p.Neighbor = settings
 	reimport := p.session != nil && !reflect.DeepEqual(old.Import, p.Import)
 	if old.Hold != p.Hold || reimport && !p.session.open.Refresh {
 		b.hangUp(now, p, wire.Reconfigured)
@@ -145,12 +173,12 @@ func (b *Instance) Deadline() core.Time {
 // Stale implements core.Protocol.
 func (b *Instance) Stale() bool { return b.dirty.Len() > 0 || b.innerChanged() }
 
-func (b *Instance) innerChanged() bool { return b.moved || b.inner != b.table.InnerRevision() }
+func (b *Instance) innerChanged() bool { return b.moved || b.inner != b.table.IGPRevision() }
 
 // Compute implements core.Protocol.
 func (b *Instance) Compute(now core.Time) {
 	if b.innerChanged() {
-		b.moved, b.inner = false, b.table.InnerRevision()
+		b.moved, b.inner = false, b.table.IGPRevision()
 		for _, p := range b.peers {
 			b.locate(now, p)
 		}

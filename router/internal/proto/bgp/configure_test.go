@@ -4,11 +4,9 @@ import (
 	"slices"
 	"testing"
 	"time"
-
-	"routelab/router/internal/core"
 )
 
-func (b *bench) reload(change func(*core.BGPConfig)) {
+func (b *bench) reload(change func(*Config)) {
 	config := b.config
 	config.Neighbors = slices.Clone(config.Neighbors)
 	change(&config)
@@ -17,9 +15,9 @@ func (b *bench) reload(change func(*core.BGPConfig)) {
 }
 
 func TestAReloadDisturbsOnlyTheSessionsThatItMust(t *testing.T) {
-	for said, change := range map[string]func(*core.BGPConfig){
-		"neighbour removed":     func(c *core.BGPConfig) { c.Neighbors = c.Neighbors[1:] },
-		"configuration changed": func(c *core.BGPConfig) { c.Neighbors[0].Hold = time.Minute },
+	for said, change := range map[string]func(*Config){
+		"neighbour removed":     func(c *Config) { c.Neighbors = c.Neighbors[1:] },
+		"configuration changed": func(c *Config) { c.Neighbors[0].Hold = time.Minute },
 	} {
 		b := newBench(t, neighbor(1, 1), neighbor(2, 2))
 		changed, other := b.open(0), b.open(1)
@@ -36,12 +34,12 @@ func TestAReloadDisturbsOnlyTheSessionsThatItMust(t *testing.T) {
 func TestAReloadAnnouncesWithdrawsAndMeetsNewNeighbors(t *testing.T) {
 	b := newBench(t, neighbor(1, 1))
 	first := b.open(0)
-	b.reload(func(c *core.BGPConfig) {
-		c.Announce, c.Neighbors = []core.Announcement{{Prefix: network}}, append(c.Neighbors, neighbor(2, 2))
+	b.reload(func(c *Config) {
+		c.Announce, c.Neighbors = []Announcement{{Prefix: network}}, append(c.Neighbors, neighbor(2, 2))
 	})
 	first.expect("announces 203.0.113.0/24")
 	b.open(1).expect("announces 203.0.113.0/24")
-	b.reload(func(c *core.BGPConfig) { c.Announce = nil })
+	b.reload(func(c *Config) { c.Announce = nil })
 	first.expect("withdraws 203.0.113.0/24")
 	b.expectSession(0, "Established", "")
 }

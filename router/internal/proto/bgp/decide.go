@@ -9,19 +9,19 @@ import (
 // rules are the steps of the choice (section 9.1.2.2, and RFC 4456, section 9).
 // Each removes the paths that some other path still standing beats.
 var rules = [...]struct {
-	name  core.BGPRule
+	name  Rule
 	beats func(a, b *path) bool
 }{
-	{core.RuleOwn, isOwn},
-	{core.RuleLocalPref, higherLocalPref},
-	{core.RuleASPath, shorterASPath},
-	{core.RuleOrigin, lowerOrigin},
-	{core.RuleMED, lowerMED},
-	{core.RuleExternal, isExternal},
-	{core.RuleInnerCost, nearerExit},
-	{core.RuleRouterID, lowerRouterID},
-	{core.RuleClusterList, shorterClusterList},
-	{core.RuleAddress, lowerAddress},
+	{RuleOwn, isOwn},
+	{RuleLocalPref, higherLocalPref},
+	{RuleASPath, shorterASPath},
+	{RuleOrigin, lowerOrigin},
+	{RuleMED, lowerMED},
+	{RuleExternal, isExternal},
+	{RuleIGPCost, nearerExit},
+	{RuleRouterID, lowerRouterID},
+	{RuleClusterList, shorterClusterList},
+	{RuleAddress, lowerAddress},
 }
 
 func isOwn(a, b *path) bool           { return a.own() && !b.own() }
@@ -44,7 +44,7 @@ func lowerAddress(a, b *path) bool       { return a.sender().Less(b.sender()) }
 
 // choose returns the best of some paths, or nil if none can be used. It tells
 // removed of each of the others, with the rule that removed it.
-func (b *Instance) choose(paths []*path, removed func(*path, core.BGPRule)) *path {
+func (b *Instance) choose(paths []*path, removed func(*path, Rule)) *path {
 	standing := b.pool.candidates[:0]
 	for _, p := range paths {
 		if rule := p.unusable(); rule != "" {
@@ -81,9 +81,9 @@ next:
 	return paths[:kept]
 }
 
-func (p *path) unusable() core.BGPRule {
+func (p *path) unusable() Rule {
 	if !p.own() && !p.leadsSomewhere() {
-		return cmp.Or(p.barred, core.RuleUnreachable)
+		return cmp.Or(p.barred, RuleUnreachable)
 	}
 	return p.barred
 }
@@ -91,7 +91,7 @@ func (p *path) unusable() core.BGPRule {
 // decide chooses the path to a prefix, makes it the route, and queues the news.
 func (b *Instance) decide(dest core.Dest) {
 	e := &b.entries[dest]
-	best := b.choose(e.paths, func(*path, core.BGPRule) {})
+	best := b.choose(e.paths, func(*path, Rule) {})
 	b.table.Set(dest, best.offer())
 	if best != e.best {
 		e.best = best

@@ -4,7 +4,6 @@ import (
 	"net/netip"
 	"testing"
 
-	"routelab/router/internal/core"
 	"routelab/router/internal/proto/bgp/wire"
 )
 
@@ -12,16 +11,16 @@ import (
 func TestEachRuleOutranksTheNext(t *testing.T) {
 	cluster := []netip.Addr{netip.MustParseAddr("10.9.9.9")}
 	far := netip.MustParseAddr("10.0.9.9")
-	for rule, set := range map[core.BGPRule]func(loser, winner *wire.Attributes){
-		core.RuleLoop:        func(l, w *wire.Attributes) { l.ClusterList, l.LocalPref = []netip.Addr{ownID}, 200 },
-		core.RuleUnreachable: func(l, w *wire.Attributes) { l.NextHop, l.LocalPref = netip.MustParseAddr("10.0.8.8"), 200 },
-		core.RuleLocalPref:   func(l, w *wire.Attributes) { w.LocalPref, w.ASPath = 101, w.ASPath.Prepend(1, 1) },
-		core.RuleASPath:      func(l, w *wire.Attributes) { l.ASPath, w.Origin = l.ASPath.Prepend(1, 1), wire.OriginEGP },
-		core.RuleOrigin:      func(l, w *wire.Attributes) { l.Origin, w.MED = wire.OriginEGP, 1 },
-		core.RuleMED:         func(l, w *wire.Attributes) { l.MED, w.NextHop = 1, far },
-		core.RuleInnerCost:   func(l, w *wire.Attributes) { l.NextHop = far },
-		core.RuleRouterID:    func(l, w *wire.Attributes) { l.Originator, w.ClusterList = far, cluster },
-		core.RuleClusterList: func(l, w *wire.Attributes) { l.Originator, w.Originator, l.ClusterList = far, far, cluster },
+	for rule, set := range map[Rule]func(loser, winner *wire.Attributes){
+		RuleLoop:        func(l, w *wire.Attributes) { l.ClusterList, l.LocalPref = []netip.Addr{ownID}, 200 },
+		RuleUnreachable: func(l, w *wire.Attributes) { l.NextHop, l.LocalPref = netip.MustParseAddr("10.0.8.8"), 200 },
+		RuleLocalPref:   func(l, w *wire.Attributes) { w.LocalPref, w.ASPath = 101, w.ASPath.Prepend(1, 1) },
+		RuleASPath:      func(l, w *wire.Attributes) { l.ASPath, w.Origin = l.ASPath.Prepend(1, 1), wire.OriginEGP },
+		RuleOrigin:      func(l, w *wire.Attributes) { l.Origin, w.MED = wire.OriginEGP, 1 },
+		RuleMED:         func(l, w *wire.Attributes) { l.MED, w.NextHop = 1, far },
+		RuleIGPCost:     func(l, w *wire.Attributes) { l.NextHop = far },
+		RuleRouterID:    func(l, w *wire.Attributes) { l.Originator, w.ClusterList = far, cluster },
+		RuleClusterList: func(l, w *wire.Attributes) { l.Originator, w.Originator, l.ClusterList = far, far, cluster },
 	} {
 		t.Run(string(rule), func(t *testing.T) {
 			b := newBench(t, neighbor(1, ownAS), neighbor(2, ownAS))

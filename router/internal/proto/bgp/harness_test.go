@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto"
 	"routelab/router/internal/proto/bgp/wire"
 	"routelab/router/internal/rib"
 )
@@ -44,21 +45,24 @@ type end struct {
 }
 
 // neighbor is 10.0.0.n, which is also its ID.
-func neighbor(n byte, as uint32) core.BGPNeighbor {
-	return core.BGPNeighbor{Addr: netip.AddrFrom4([4]byte{10, 0, 0, n}), AS: as}
+func neighbor(n byte, as uint32) Neighbor {
+	return Neighbor{Addr: netip.AddrFrom4([4]byte{10, 0, 0, n}), AS: as}
 }
 
-func newBench(t testing.TB, neighbors ...core.BGPNeighbor) *bench {
+func newBench(t testing.TB, neighbors ...Neighbor) *bench {
 	b := &bench{t: t, costs: map[netip.Addr]uint32{}}
 	table := rib.New(&core.Dests{})
 	env := &core.Env{Streams: b, Log: slog.New(slog.DiscardHandler), Rand: rand.New(rand.NewPCG(1, 0)), Counters: map[string]uint64{}}
-	config := core.BGPConfig{AS: ownAS, Neighbors: neighbors, Hold: 9 * time.Second, Retry: time.Second}
-	b.Instance = New(0, ownID, config, env, &Pool{}, table.Column(core.SourceBGP), func(addr netip.Addr) Way {
+	config := Config{AS: ownAS, Neighbors: neighbors, Hold: 9 * time.Second, Retry: time.Second}
+	resolve := func(addr netip.Addr) rib.Resolution {
 		if b.costs[addr] == unreachable {
-			return Way{}
+			return rib.Resolution{}
 		}
-		return Way{Offer: rib.Offer{Cost: b.costs[addr], Hops: table.Hops.Of(core.NextHop{Link: 2, Via: addr})}, Direct: addr != innerRouter}
-	})
+		return rib.Resolution{Candidate: rib.Candidate{Cost: b.costs[addr], Hops: table.Hops.Of(core.NextHop{Link: 2, Via: addr})}, Direct: addr != innerRouter}
+	}
+	b.Instance = New(0, proto.Context{
+		Router: proto.Router{ID: ownID}, Env: env, Routes: table.For(Descriptor.Source, 0), Table: table, Resolve: resolve, Pool: new(any),
+	}, config)
 	b.run(0)
 	return b
 }
@@ -173,17 +177,11 @@ func (e *end) expect(phrases ...string) {
 	}
 }
 
-func (b *bench) state() *core.BGPState {
-	var state core.State
-	b.Report(b.now, &state)
-	return state.BGP
-}
-
 // expectPaths checks the paths to the first prefix, as in "10.0.0.1, 10.0.0.2 as-path".
 func (b *bench) expectPaths(want string) {
 	b.t.Helper()
 	var rows []string
-	if prefixes := b.state().Prefixes; len(prefixes) > 0 {
+	if prefixes := b.State().Prefixes; len(prefixes) > 0 {
 		for _, p := range prefixes[0].Paths {
 			rows = append(rows, strings.TrimSpace(fmt.Sprint(p.From, " ", p.RemovedBy)))
 		}
@@ -195,7 +193,7 @@ func (b *bench) expectPaths(want string) {
 
 func (b *bench) expectSession(at int, state, reason string) {
 	b.t.Helper()
-	if s := b.state().Sessions[at]; s.State != state || !strings.Contains(s.Reason, reason) {
+	if s := b.State().Sessions[at]; s.State != state || !strings.Contains(s.Reason, reason) {
 		b.t.Errorf("at %v the session is %s (%s), want %s (%s)", b.now, s.State, s.Reason, state, reason)
 	}
 }

@@ -8,20 +8,9 @@ import (
 	"routelab/router/internal/rib"
 )
 
-// Way is how the router reaches an address without BGP. The zero Way is none.
-type Way struct {
-	rib.Offer
-	// Direct means that the address is on one of the router's links.
-	Direct bool
-}
-
-// Resolver finds the way to another router. It never uses a route of BGP's, so
-// no path can come to depend on itself.
-type Resolver func(netip.Addr) Way
-
 // nextHop is the way to one address, which all the paths that name it share.
 type nextHop struct {
-	Way
+	rib.Resolution
 	// used and moved are marks for resolveAll.
 	used, moved bool
 }
@@ -29,7 +18,7 @@ type nextHop struct {
 func (b *Instance) nextHop(addr netip.Addr) *nextHop {
 	hop := b.hops[addr]
 	if hop == nil {
-		hop = &nextHop{Way: b.resolve(addr)}
+		hop = &nextHop{Resolution: b.resolve(addr)}
 		b.hops[addr] = hop
 	}
 	return hop
@@ -41,7 +30,7 @@ func (b *Instance) resolveAll() {
 	moved := false
 	for addr, hop := range b.hops {
 		way := b.resolve(addr)
-		hop.Way, hop.moved, hop.used = way, way != hop.Way, false
+		hop.Resolution, hop.moved, hop.used = way, way != hop.Resolution, false
 		moved = moved || hop.moved
 	}
 	if !moved && !b.hopsPileUp() {
@@ -75,12 +64,12 @@ func (p *path) leadsSomewhere() bool {
 }
 
 // offer is the route that a path gives.
-func (p *path) offer() rib.Offer {
+func (p *path) offer() rib.Candidate {
 	switch {
 	case p == nil || p.own() && !p.discard:
-		return rib.Offer{}
+		return rib.Candidate{}
 	case p.own():
-		return rib.Offer{Hops: rib.Discard}
+		return rib.Candidate{Hops: rib.Discard}
 	}
-	return p.hop.Offer
+	return p.hop.Candidate
 }

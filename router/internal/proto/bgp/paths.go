@@ -18,7 +18,7 @@ type path struct {
 	// router is the ID of the router that brought the path into the AS, or sent it from outside.
 	router netip.Addr
 	// barred names the rule that keeps the path from standing, if one always does.
-	barred core.BGPRule
+	barred Rule
 	// discard asks for a route that drops packets, in the router's own announcement.
 	discard bool
 	// serial orders paths by age, so that those which are alike can be sent together.
@@ -107,7 +107,7 @@ func (b *Instance) originate() {
 	var last *path
 	for _, a := range b.config.Announce {
 		p := path{router: b.id, discard: a.Discard}
-		p.LocalPref, p.Communities = core.DefaultLocalPref, a.Communities
+		p.LocalPref, p.Communities = DefaultLocalPref, a.Communities
 		if a.LocalPref != 0 {
 			p.LocalPref = a.LocalPref
 		}

@@ -22,7 +22,7 @@ const (
 
 // peer is a configured neighbour.
 type peer struct {
-	core.BGPNeighbor
+	Neighbor
 	external bool
 
 	// Both ends dial, so there may be two connections until one becomes the session.
@@ -107,7 +107,7 @@ func (b *Instance) dial(now core.Time, p *peer) {
 }
 
 func (b *Instance) backoff(p *peer) time.Duration {
-	return b.env.Jitter(min(firstRetry<<min(p.attempts, 20), cmp.Or(p.Retry, core.StandardBGP().Retry)))
+	return b.env.Jitter(min(firstRetry<<min(p.attempts, 20), cmp.Or(p.Retry, Standard().Retry)))
 }
 
 func (b *Instance) runTimers(now core.Time, p *peer) {

@@ -4,11 +4,10 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/router/internal/core"
 	"routelab/router/internal/proto/bgp/wire"
 )
 
-func deniesPrefix(policy *core.Policy, prefix netip.Prefix) bool {
+func deniesPrefix(policy *Policy, prefix netip.Prefix) bool {
 	for _, rule := range policy.Prefixes {
 		if rule.Matches(prefix) {
 			return rule.Deny
@@ -17,18 +16,18 @@ func deniesPrefix(policy *core.Policy, prefix netip.Prefix) bool {
 	return false
 }
 
-func deniesCommunities(policy *core.Policy, a *wire.Attributes) bool {
+func deniesCommunities(policy *Policy, a *wire.Attributes) bool {
 	return carriesAny(a, policy.DenyCommunities...)
 }
 
-func carriesAny(a *wire.Attributes, communities ...core.Community) bool {
-	return slices.ContainsFunc(a.Communities, func(c core.Community) bool { return slices.Contains(communities, c) })
+func carriesAny(a *wire.Attributes, communities ...wire.Community) bool {
+	return slices.ContainsFunc(a.Communities, func(c wire.Community) bool { return slices.Contains(communities, c) })
 }
 
 // retag removes and adds the communities that a policy names.
-func retag(policy *core.Policy, a *wire.Attributes) {
+func retag(policy *Policy, a *wire.Attributes) {
 	if carriesAny(a, policy.RemoveCommunities...) {
-		a.Communities = slices.DeleteFunc(slices.Clone(a.Communities), func(c core.Community) bool {
+		a.Communities = slices.DeleteFunc(slices.Clone(a.Communities), func(c wire.Community) bool {
 			return slices.Contains(policy.RemoveCommunities, c)
 		})
 	}
@@ -44,9 +43,9 @@ func (to *peer) exports(prefix netip.Prefix, p *path) bool {
 	switch {
 	case p == nil || p.from == to || wire.FamilyOf(prefix.Addr()) != to.family():
 		return false
-	case carriesAny(&p.Attributes, core.NoAdvertise):
+	case carriesAny(&p.Attributes, wire.NoAdvertise):
 		return false
-	case to.external && (p.ASPath.Contains(to.AS) || carriesAny(&p.Attributes, core.NoExport, core.NoExportSubconfed)):
+	case to.external && (p.ASPath.Contains(to.AS) || carriesAny(&p.Attributes, wire.NoExport, wire.NoExportSubconfed)):
 		return false
 	case to.reflects(p) && !to.Client && !p.from.Client:
 		// iBGP has no AS path to catch a loop, so only a reflector passes on what it heard by iBGP.

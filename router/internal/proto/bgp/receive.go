@@ -48,14 +48,14 @@ func (p *peer) check(a *wire.Attributes) error {
 func (b *Instance) pathFrom(c *conn, a wire.Attributes) *path {
 	p := c.peer
 	if !a.HasLocalPref {
-		a.LocalPref = core.DefaultLocalPref
+		a.LocalPref = DefaultLocalPref
 	}
-	var barred core.BGPRule
+	var barred Rule
 	switch {
 	case a.ASPath.Contains(b.config.AS) || a.Originator == b.id || slices.Contains(a.ClusterList, b.id):
-		barred = core.RuleLoop
+		barred = RuleLoop
 	case deniesCommunities(&p.Import, &a):
-		barred = core.RuleFilter
+		barred = RuleFilter
 	}
 	retag(&p.Import, &a)
 	a.LocalPref = cmp.Or(p.Import.LocalPref, a.LocalPref)
@@ -74,7 +74,7 @@ func (b *Instance) learn(p *path, prefixes []netip.Prefix) {
 		case p.barred == "" && deniesPrefix(&p.from.Import, prefix):
 			if filtered == nil {
 				filtered = b.newPath(*p)
-				filtered.barred = core.RuleFilter
+				filtered.barred = RuleFilter
 			}
 			b.put(prefix, filtered)
 		default:

@@ -52,7 +52,7 @@ func TestABadUpdateCostsNoMoreThanItMust(t *testing.T) {
 		got := "kept"
 		if e.closed {
 			got = "reset"
-		} else if len(b.state().Prefixes) == 0 {
+		} else if len(b.State().Prefixes) == 0 {
 			got = "withdrawn"
 		}
 		if got != want {
@@ -75,7 +75,7 @@ func FuzzUpdate(f *testing.F) {
 		b.open(0).say(updateOf(body))
 		b.call(0).say(body)
 		other.news()
-		if s := b.state().Sessions[1]; s.State != "Established" || s.Received != 1 {
+		if s := b.State().Sessions[1]; s.State != "Established" || s.Received != 1 {
 			t.Errorf("the other session is %+v", s)
 		}
 	})

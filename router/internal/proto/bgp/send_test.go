@@ -33,9 +33,9 @@ func TestReflection(t *testing.T) {
 func TestPolicy(t *testing.T) {
 	const tag = 64512<<16 | 1
 	provider, peer, customer, inside := neighbor(1, 1), neighbor(2, 2), neighbor(3, 3), neighbor(4, ownAS)
-	provider.Import = core.Policy{AddCommunities: []core.Community{tag}, LocalPref: 50}
-	peer.Export.DenyCommunities = []core.Community{tag}
-	customer.Export = core.Policy{RemoveCommunities: []core.Community{tag}, Prepend: 2, MED: 9}
+	provider.Import = Policy{AddCommunities: []wire.Community{tag}, LocalPref: 50}
+	peer.Export.DenyCommunities = []wire.Community{tag}
+	customer.Export = Policy{RemoveCommunities: []wire.Community{tag}, Prepend: 2, MED: 9}
 	inside.NextHopSelf = true
 	b := newBench(t, provider, peer, customer, inside)
 	from, toPeer, toCustomer, toInside := b.open(0), b.open(1), b.open(2), b.open(3)
@@ -45,7 +45,7 @@ func TestPolicy(t *testing.T) {
 	toInside.expect("next hop 10.0.0.50", "local preference 50; communities 64512:1")
 
 	private := through(1)
-	private.Communities = []core.Community{core.NoExport}
+	private.Communities = []wire.Community{wire.NoExport}
 	from.announce(private, network)
 	toCustomer.expect("withdraws")
 	toInside.expect("65535:65281")
@@ -61,7 +61,7 @@ func TestANewPolicyNeedsNoNewSession(t *testing.T) {
 
 	config := b.config
 	config.Neighbors = slices.Clone(config.Neighbors)
-	config.Neighbors[0].Import.Prefixes = []core.PrefixRule{{Prefix: netip.MustParsePrefix("203.0.0.0/8"), MaxLen: 24, Deny: true}}
+	config.Neighbors[0].Import.Prefixes = []PrefixRule{{Prefix: netip.MustParsePrefix("203.0.0.0/8"), MaxLen: 24, Deny: true}}
 	b.Configure(b.now, config)
 	from.expect("BGP Route Refresh")
 	from.announce(through(1), network)
@@ -75,10 +75,10 @@ func TestUpdatesArePackedAndWaitForASlowNeighbor(t *testing.T) {
 	slow.slow = true
 	prefixes := manyPrefixes(3 * batchSize)
 	from.announce(through(1), prefixes...)
-	if updates := strings.Count(quick.news(), "\n"); updates > 15 || b.state().Sessions[1].Sent != len(prefixes) {
-		t.Errorf("%d updates announced %d prefixes", updates, b.state().Sessions[1].Sent)
+	if updates := strings.Count(quick.news(), "\n"); updates > 15 || b.State().Sessions[1].Sent != len(prefixes) {
+		t.Errorf("%d updates announced %d prefixes", updates, b.State().Sessions[1].Sent)
 	}
-	if sent := b.state().Sessions[2].Sent; sent != batchSize || !b.Busy() {
+	if sent := b.State().Sessions[2].Sent; sent != batchSize || !b.Busy() {
 		t.Errorf("the slow neighbour was sent %d prefixes; busy: %t", sent, b.Busy())
 	}
 	slow.news()
@@ -86,14 +86,14 @@ func TestUpdatesArePackedAndWaitForASlowNeighbor(t *testing.T) {
 	slow.expect()
 	slow.slow = false
 	slow.event(core.StreamDrained, nil)
-	if news := slow.news(); strings.Contains(news, "announces") || b.state().Sessions[2].Sent != 0 || b.Busy() {
-		t.Errorf("the slow neighbour was left with %d prefixes, and heard %.200s", b.state().Sessions[2].Sent, news)
+	if news := slow.news(); strings.Contains(news, "announces") || b.State().Sessions[2].Sent != 0 || b.Busy() {
+		t.Errorf("the slow neighbour was left with %d prefixes, and heard %.200s", b.State().Sessions[2].Sent, news)
 	}
 }
 
 func TestIPv6(t *testing.T) {
-	b := newBench(t, core.BGPNeighbor{Addr: netip.MustParseAddr("2001:db8::1"), AS: 1},
-		core.BGPNeighbor{Addr: netip.MustParseAddr("2001:db8::2"), AS: 2}, neighbor(3, 3))
+	b := newBench(t, Neighbor{Addr: netip.MustParseAddr("2001:db8::1"), AS: 1},
+		Neighbor{Addr: netip.MustParseAddr("2001:db8::2"), AS: 2}, neighbor(3, 3))
 	from, to, four := b.open(0), b.open(1), b.open(2)
 	prefix := netip.MustParsePrefix("2001:db8:1::/48")
 	from.announce(through(1), prefix)

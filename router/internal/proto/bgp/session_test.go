@@ -68,8 +68,8 @@ func TestABadOpenIsRefusedWithItsReason(t *testing.T) {
 		open := e.greeting()
 		spoil(&open)
 		e.say(open.Append(nil))
-		if e.expect(said); !e.closed || e.bench.state().Sessions[0].Reason == "" {
-			t.Errorf("%s: the session is %+v", said, e.bench.state().Sessions[0])
+		if e.expect(said); !e.closed || e.bench.State().Sessions[0].Reason == "" {
+			t.Errorf("%s: the session is %+v", said, e.bench.State().Sessions[0])
 		}
 	}
 }

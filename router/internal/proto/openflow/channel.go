@@ -1,6 +1,3 @@
-// Package openflow is central control: routers that only obey (package agent),
-// and one program that decides for all (package controller). This package holds
-// what the two share, which is the connection between them.
 package openflow
 
 import (

@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"routelab/router/internal/core"
 	"routelab/router/internal/proto/ospf/wire"
 )
 
@@ -15,7 +14,7 @@ const backbone wire.ID = 0
 // area is a part of the network whose routers share one map (6).
 type area struct {
 	id     wire.ID
-	config core.AreaConfig
+	config AreaConfig
 	db     *database
 
 	// The rest is made by Compute. borders and boundaries are the ways, by this

@@ -7,7 +7,7 @@ import (
 	"routelab/router/internal/proto/ospf/wire"
 )
 
-func (ifc *iface) auth() core.Auth { return ifc.Config.Auth.On(ifc.ospf.format.Wire) }
+func (ifc *iface) auth() core.Auth { return ifc.Config.Auth.On(ifc.ospf.transport) }
 
 // options are those of the interface's Hellos and Database Descriptions.
 func (ifc *iface) options() wire.Options {

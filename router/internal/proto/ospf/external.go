@@ -12,7 +12,7 @@ import (
 // routeExternals finds the paths to what lies outside OSPF (16.4).
 func (o *Instance) routeExternals() {
 	for _, e := range o.externals() {
-		o.consider(o.pathTo(o.pool.dests.Number(e.Prefix)), path{Offer: rib.Offer{Cost: e.Cost, Hops: rib.Local}, kind: ownExternal})
+		o.consider(o.pathTo(o.pool.dests.Number(e.Prefix)), path{Candidate: rib.Candidate{Cost: e.Cost, Hops: rib.Local}, kind: ownExternal})
 	}
 	for l := range o.external.reachableBeyond {
 		via := o.pathToBoundary(l.Router)
@@ -85,8 +85,8 @@ func (o *Instance) interfaceToward(addr netip.Addr) *iface {
 }
 
 // externals returns the external routes that the router can announce now.
-func (o *Instance) externals() []core.External {
-	return slices.DeleteFunc(slices.Clone(o.config.Externals), func(e core.External) bool {
+func (o *Instance) externals() []External {
+	return slices.DeleteFunc(slices.Clone(o.config.Externals), func(e External) bool {
 		return e.Via.IsValid() && o.interfaceToward(e.Via) == nil
 	})
 }

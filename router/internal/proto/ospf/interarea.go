@@ -37,7 +37,7 @@ func (o *Instance) routeRanges() []areaRange {
 			dest := o.pool.dests.Number(prefix)
 			if cost, ok := dearest[dest]; ok {
 				active = append(active, areaRange{a, dest, cost})
-				o.consider(o.pathTo(dest), path{Offer: rib.Offer{Cost: cost, Hops: rib.Discard}, kind: ownRange, area: a.id})
+				o.consider(o.pathTo(dest), path{Candidate: rib.Candidate{Cost: cost, Hops: rib.Discard}, kind: ownRange, area: a.id})
 			}
 		}
 	}

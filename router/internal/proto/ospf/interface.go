@@ -19,7 +19,7 @@ type iface struct {
 	handle, port wire.ID
 	// db holds the LSAs that stay on this link. It is nil in OSPFv2.
 	db     *database
-	timers core.OSPFTimers
+	timers core.InterfaceTimers
 
 	neighbors []*neighbor
 	// dr and bdr are the handles of a LAN's designated router and its backup, or 0.

@@ -21,19 +21,50 @@
 package ospf
 
 import (
+	"net/netip"
+
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto"
 	"routelab/router/internal/proto/ospf/wire"
 	"routelab/router/internal/rib"
 )
 
+// Source marks OSPF's routes. The number is the one that Linux uses for OSPF.
+const Source core.Source = 188
+
+// The transports of OSPFv2 and OSPFv3.
+var (
+	Transport = &core.Transport{
+		Name: "OSPF", Carrier: core.OverIP, Number: 89, IP: core.IPv4, HopLimit: 1,
+		Groups: []netip.Addr{wire.AllSPFRouters}, LANGroups: []netip.Addr{wire.AllDRouters},
+		Authenticates: core.AnyAuth, Describe: wire.V2.Describe,
+	}
+	Transport6 = &core.Transport{
+		Name: "OSPFv3", Carrier: core.OverIP, Number: 89, IP: core.IPv6, HopLimit: 1,
+		Groups: []netip.Addr{wire.AllSPFRouters6}, LANGroups: []netip.Addr{wire.AllDRouters6},
+		Authenticates: func(t core.AuthType) bool { return t == core.AuthSHA256 }, Describe: wire.V3.Describe,
+	}
+)
+
+// Descriptor declares OSPF to the router.
+var Descriptor = proto.Descriptor[Config, *Instance]{
+	Info: proto.Info{
+		Name: "ospf", Source: &rib.Source{ID: Source, Name: "ospf", Preference: 110},
+		Transports: []*core.Transport{Transport, Transport6}, Families: core.Dual,
+	},
+	New: New,
+}
+
 // Instance is one router's OSPF. It implements core.Protocol.
 type Instance struct {
-	format *wire.Format
-	id     wire.ID
-	config core.OSPFConfig
-	env    *core.Env
-	pool   *Pool
-	table  *rib.Column
+	format    *wire.Format
+	transport *core.Transport
+	id        wire.ID
+	// given is the configuration as it was given. config has only the external routes of this instance's family.
+	given, config Config
+	env           *core.Env
+	pool          *Pool
+	table         *rib.SourceTable
 
 	// now is the time of the event being handled.
 	now        core.Time
@@ -50,10 +81,17 @@ type Instance struct {
 	paths []path
 }
 
-// New returns an instance with no interfaces, of the version that its pool is for.
-func New(id wire.ID, config core.OSPFConfig, env *core.Env, pool *Pool, table *rib.Column) *Instance {
-	o := &Instance{format: &pool.format, id: id, env: env, pool: pool, table: table, external: newDatabase(nil, &pool.slots)}
-	o.origin = originator{due: core.Never, last: map[ownKey]core.Time{}}
+// New returns an instance with no interfaces. It speaks OSPFv2 for IPv4 and OSPFv3 for IPv6.
+func New(_ core.Time, ctx proto.Context, config Config) *Instance {
+	version, transport := wire.V2, Transport
+	if ctx.Family == core.IPv6 {
+		version, transport = wire.V3, Transport6
+	}
+	pool := proto.Shared(ctx, func() *Pool { return &Pool{format: version.Format(), dests: ctx.Table.Dests} })
+	o := &Instance{
+		format: &pool.format, transport: transport, id: wire.IDOf(ctx.ID), env: ctx.Env, pool: pool, table: ctx.Routes,
+		external: newDatabase(nil, &pool.slots), origin: originator{due: core.Never, last: map[ownKey]core.Time{}},
+	}
 	o.adopt(config)
 	return o
 }

@@ -26,7 +26,7 @@ func counterNames(verb string) (names [wire.TypeAck + 1]string) {
 func (o *Instance) Receive(now core.Time, in core.Packet) {
 	o.now = now
 	ifc := o.interfaceAt(in.Link)
-	if in.Wire != o.format.Wire || ifc == nil || !ifc.listensTo(in.Dst) || in.Src == ifc.Source() {
+	if ifc == nil || !ifc.listensTo(in.Dst) || in.Src == ifc.Source() {
 		return
 	}
 	p, err := o.format.Parse(in.Data, in.Src, in.Dst)
@@ -42,7 +42,7 @@ func (o *Instance) Receive(now core.Time, in core.Packet) {
 	switch _, refused := errors.AsType[mismatch](err); {
 	case refused:
 		// The sender's timers may be far slower than ours.
-		ifc.refusals.Add(in.Src, p.Router.Addr(), err.Error(), now+max(ifc.timers.Dead, core.StandardOSPF().Dead))
+		ifc.refusals.Add(in.Src, p.Router.Addr(), err.Error(), now+max(ifc.timers.Dead, Standard().Dead))
 		fallthrough
 	case errors.Is(err, core.ErrReplay):
 		o.env.Drop(now, core.Refused, in.Src, err)
@@ -121,7 +121,7 @@ func (ifc *iface) send(to netip.Addr, packet []byte) {
 	o := ifc.ospf
 	o.env.Counters[sentCounters[packet[1]]]++
 	o.pool.packet = ifc.sign(packet, to)
-	o.env.Send(core.Packet{Wire: o.format.Wire, Link: ifc.Index, Src: ifc.Source(), Dst: to, Data: o.pool.packet})
+	o.env.Send(core.Packet{Wire: o.transport, Link: ifc.Index, Src: ifc.Source(), Dst: to, Data: o.pool.packet})
 }
 
 // destination is where packets for this neighbour alone go (8.1).

@@ -66,9 +66,6 @@ type Pool struct {
 	paths  []path
 }
 
-// NewPool returns an empty pool for one version. It must be used from one goroutine.
-func NewPool(v wire.Version, dests *core.Dests) *Pool { return &Pool{format: v.Format(), dests: dests} }
-
 // decode checks and decodes an LSA that is bound for a database, or for none. It does not keep raw.
 func (p *Pool) decode(raw []byte, db *database) (*lsa, error) {
 	if place, ok := p.slots.Find(p.format.ReadLSAHeader(raw).Key); ok && int(place) < len(p.latest) {

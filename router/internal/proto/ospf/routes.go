@@ -23,7 +23,7 @@ const (
 
 // path is the best way found so far to one prefix or router.
 type path struct {
-	rib.Offer
+	rib.Candidate
 	// area is the one whose database gave the path, or the path to its exit.
 	area wire.ID
 	// outer is the cost of a type 2 external path beyond its exit.
@@ -49,7 +49,7 @@ func (o *Instance) Compute(now core.Time) {
 	o.summarize(ranges)
 	o.routeExternals()
 	for dest := range o.pool.paths {
-		o.table.Set(core.Dest(dest), o.pool.paths[dest].Offer)
+		o.table.Set(core.Dest(dest), o.pool.paths[dest].Candidate)
 	}
 	o.keepPaths()
 }
@@ -62,7 +62,7 @@ func (o *Instance) routeWithin(a *area) {
 	for _, v := range t.settled {
 		n := &t.nodes[v]
 		if (n.lsa.border || n.lsa.boundary) && v != t.root {
-			a.noteExit(n.lsa, path{Offer: rib.Offer{Cost: n.cost, Hops: n.hops}, area: a.id})
+			a.noteExit(n.lsa, path{Candidate: rib.Candidate{Cost: n.cost, Hops: n.hops}, area: a.id})
 		}
 		t.routeLeaves(n, n.lsa.leaves)
 	}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto"
 	"routelab/router/internal/proto/ospf/wire"
 	"routelab/router/internal/rib"
 )
@@ -15,7 +16,10 @@ import (
 func endOfLine(t testing.TB, routers wire.ID) *Instance {
 	var dests core.Dests
 	env := &core.Env{Log: slog.New(slog.DiscardHandler), Rand: rand.New(rand.NewPCG(1, 1)), Counters: map[string]uint64{}}
-	o := New(1, core.StandardOSPF(), env, NewPool(wire.V2, &dests), rib.New(&dests).Column(core.SourceOSPF))
+	table := rib.New(&dests)
+	o := New(0, proto.Context{
+		Router: proto.Router{ID: core.Addr4(1)}, Family: core.IPv4, Env: env, Routes: table.For(Descriptor.Source, core.IPv4), Table: table, Pool: new(any),
+	}, Standard())
 	o.SetInterfaces(0, []core.Interface{{Link: core.Link{Index: 2, Addr: netip.MustParsePrefix("10.1.0.1/24")}}})
 	ifc := o.interfaces[0]
 	ifc.meet(ifc.Source().Next(), 2, 0).state = full

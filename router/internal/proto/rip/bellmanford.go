@@ -47,7 +47,7 @@ func (r *Instance) Compute(now core.Time) {
 		r.table.Set(y, r.offer(d))
 		r.trace(y)
 		// New next hops at the old distance still change whom the horizon hides it from.
-		if d.metric != old.metric || old.hops == rib.NoHops || r.config.Horizon != core.HorizonNone {
+		if d.metric != old.metric || old.hops == rib.NoHops || r.config.Horizon != HorizonNone {
 			r.changed.Add(y)
 		}
 		if d.hops == rib.NoHops {
@@ -59,12 +59,12 @@ func (r *Instance) Compute(now core.Time) {
 	r.outdated.Clear()
 }
 
-func (r *Instance) offer(d distance) rib.Offer {
+func (r *Instance) offer(d distance) rib.Candidate {
 	switch {
 	case d.hops == rib.NoHops:
-		return rib.Offer{}
+		return rib.Candidate{}
 	case r.config.Textbook:
-		return rib.Offer{Cost: d.metric, Hops: d.hops}
+		return rib.Candidate{Cost: d.metric, Hops: d.hops}
 	}
-	return rib.Offer{Cost: d.metric - 1, Hops: d.hops}
+	return rib.Candidate{Cost: d.metric - 1, Hops: d.hops}
 }

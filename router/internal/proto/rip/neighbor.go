@@ -51,7 +51,7 @@ func (r *Instance) neighborAt(ifc *iface, addr netip.Addr) *neighbor {
 
 // explain notes why a router is no neighbour. Its timers may be far slower than ours.
 func (r *Instance) explain(ifc *iface, addr netip.Addr, reason string) {
-	ifc.refusals.Add(addr, netip.Addr{}, reason, r.now+max(r.config.Timeout, 2*core.StandardRIP().Update))
+	ifc.refusals.Add(addr, netip.Addr{}, reason, r.now+max(r.config.Timeout, 2*Standard().Update))
 }
 
 // meet returns the neighbour that sent a response, and creates it if it is new.

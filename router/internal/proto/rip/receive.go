@@ -7,32 +7,33 @@ import (
 	"slices"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto/rip/wire"
 )
 
 // Receive checks a packet and handles it (3.9).
 func (r *Instance) Receive(now core.Time, in core.Packet) {
 	r.now = now
 	at := slices.IndexFunc(r.interfaces, func(ifc *iface) bool { return ifc.Index == in.Link })
-	if in.Wire != r.wire || at < 0 || r.interfaces[at].Config.Passive {
+	if at < 0 || r.interfaces[at].Config.Passive {
 		return
 	}
 	ifc := r.interfaces[at]
 	if in.Src == ifc.Source() && in.Port == r.everyone.Port() {
 		return
 	}
-	m, err := parseAs(r.wire, in.Data, r.config.Textbook)
+	m, err := wire.Parse(r.transport.IP, in.Data, r.config.Textbook)
 	if err != nil {
 		r.env.Drop(now, core.Malformed, in.Src, err)
 		return
 	}
 	if err := r.accept(ifc, in, m); err != nil {
-		if m.command == response && !errors.Is(err, core.ErrReplay) {
+		if m.Command == wire.Response && !errors.Is(err, core.ErrReplay) {
 			r.explain(ifc, in.Src, err.Error())
 		}
 		r.env.Drop(now, core.Refused, in.Src, err)
 		return
 	}
-	if m.command == request {
+	if m.Command == wire.Request {
 		r.env.Counters["rip_requests_received"]++
 		r.answer(ifc, m, netip.AddrPortFrom(in.Src, in.Port))
 	} else {
@@ -41,48 +42,48 @@ func (r *Instance) Receive(now core.Time, in core.Packet) {
 	}
 }
 
-func (r *Instance) accept(ifc *iface, in core.Packet, m message) error {
+func (r *Instance) accept(ifc *iface, in core.Packet, m wire.Message) error {
 	switch err := ifc.CheckSender(in.Src); {
 	// Requests are held to this too, or a small forged one would draw a large answer onto a third party.
 	case err != nil:
 		return err
-	case m.command == response && in.Port != r.everyone.Port():
+	case m.Command == wire.Response && in.Port != r.everyone.Port():
 		return fmt.Errorf("a response must come from port %d, not %d", r.everyone.Port(), in.Port)
-	case m.command == response && in.Forwarded && in.Dst.IsMulticast(): // RFC 2080, 2.4.2
+	case m.Command == wire.Response && in.Forwarded && in.Dst.IsMulticast(): // RFC 2080, 2.4.2
 		return errors.New("its hop limit is below 255, so it may come from beyond the link")
 	}
-	if err := ifc.Config.Auth.On(r.wire).Check(m.proof); err != nil {
+	if err := ifc.Config.Auth.On(r.transport).Check(m.Proof); err != nil {
 		return err
 	}
 	// A request changes nothing, and a router that has just started may number it 0.
-	if n := r.neighborAt(ifc, in.Src); n != nil && m.command == response && m.proof.Digest != nil && m.proof.Sequence < n.sequence {
+	if n := r.neighborAt(ifc, in.Src); n != nil && m.Command == wire.Response && m.Proof.Digest != nil && m.Proof.Sequence < n.sequence {
 		return core.ErrReplay
 	}
 	return nil
 }
 
 // learn stores the entries of a response in the neighbour's vector (3.9.2).
-func (r *Instance) learn(n *neighbor, m message) {
+func (r *Instance) learn(n *neighbor, m wire.Message) {
 	n.iface.refusals.Forgive(n.addr)
-	n.expires, n.sequence = r.now+r.config.Timeout, m.proof.Sequence
+	n.expires, n.sequence = r.now+r.config.Timeout, m.Proof.Sequence
 	r.expireAt = min(r.expireAt, n.expires)
-	for e, err := range m.routes {
-		if err == nil && (e.metric > r.config.Infinity || e.metric == 0 && !r.config.Textbook) {
-			err = fmt.Errorf("metric %d for %v is out of range", e.metric, e.prefix)
+	for e, err := range m.Routes {
+		if err == nil && (e.Metric > r.config.Infinity || e.Metric == 0 && !r.config.Textbook) {
+			err = fmt.Errorf("metric %d for %v is out of range", e.Metric, e.Prefix)
 		}
 		if err != nil {
 			r.env.Drop(r.now, core.Malformed, n.addr, err)
 			continue
 		}
 		var c claim
-		if e.metric < r.config.Infinity && e.via != n.iface.Source() {
-			c = claim{metric: e.metric, hop: n.hop, expires: n.expires}
+		if e.Metric < r.config.Infinity && e.Via != n.iface.Source() {
+			c = claim{metric: e.Metric, hop: n.hop, expires: n.expires}
 			// The neighbour may name a better first hop on the same link (4.4).
-			if e.via.IsValid() && (r.isNG() || core.HostIn(n.iface.Addr, e.via)) {
-				c.hop = r.table.Hops.Of(core.NextHop{Link: n.iface.Index, Via: e.via})
+			if e.Via.IsValid() && (r.isNG() || core.HostIn(n.iface.Addr, e.Via)) {
+				c.hop = r.table.Hops.Of(core.NextHop{Link: n.iface.Index, Via: e.Via})
 			}
 		}
-		dest := r.table.Dests.Number(e.prefix)
+		dest := r.table.Dests.Number(e.Prefix)
 		n.vector = core.Grow(n.vector, r.table.Dests.Len())
 		if old := n.vector[dest]; old.metric != c.metric || old.hop != c.hop {
 			r.outdated.Add(dest)
@@ -93,21 +94,21 @@ func (r *Instance) learn(n *neighbor, m message) {
 
 // answer replies to a request (3.9.1). One for single routes comes from a
 // person's diagnostic tool, so it gets the plain truth with no horizon.
-func (r *Instance) answer(ifc *iface, m message, to netip.AddrPort) {
-	if m.asksForWholeTable() {
+func (r *Instance) answer(ifc *iface, m wire.Message, to netip.AddrPort) {
+	if m.AsksForWholeTable() {
 		r.sendVector(ifc, to, r.everything)
 		return
 	}
-	out := r.begin(ifc, response, to)
-	for e, err := range m.routes {
+	out := r.begin(ifc, wire.Response, to)
+	for e, err := range m.Routes {
 		if err != nil {
 			continue
 		}
 		metric := r.config.Infinity
-		if dest, known := r.table.Dests.Find(e.prefix); known {
+		if dest, known := r.table.Dests.Find(e.Prefix); known {
 			metric = r.metric(dest)
 		}
-		out.add(e.prefix, metric)
+		out.add(e.Prefix, metric)
 	}
 	out.flush()
 }

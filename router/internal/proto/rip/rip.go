@@ -15,17 +15,47 @@ import (
 	"slices"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto"
+	"routelab/router/internal/proto/rip/wire"
 	"routelab/router/internal/rib"
 )
 
+// Source marks RIP's routes. The number is the one that Linux uses for RIP.
+const Source core.Source = 189
+
+// The transports of RIPv2 and RIPng.
+var (
+	Transport = &core.Transport{
+		Name: "RIP", Carrier: core.OverUDP, Number: wire.Port, IP: core.IPv4, HopLimit: 1,
+		Groups: []netip.Addr{wire.Group}, Authenticates: core.AnyAuth, Describe: wire.Describer(core.IPv4),
+	}
+	Transport6 = &core.Transport{
+		Name: "RIPng", Carrier: core.OverUDP, Number: wire.Port6, IP: core.IPv6, HopLimit: core.MaxHopLimit,
+		Groups: []netip.Addr{wire.Group6}, Describe: wire.Describer(core.IPv6),
+	}
+)
+
+// Descriptor declares RIP to the router.
+var Descriptor = proto.Descriptor[Config, *Instance]{
+	Info: proto.Info{
+		Name: "rip", Source: &rib.Source{ID: Source, Name: "rip", Preference: 120},
+		Transports: []*core.Transport{Transport, Transport6}, Families: core.Dual,
+	},
+	New: New,
+}
+
 // Instance is one router's distance-vector routing. It implements core.Protocol.
 type Instance struct {
-	// wire is the kind of its packets, and everyone addresses all the routers on a link.
-	wire     core.Wire
+	// Solved, if set, is called with the Bellman-Ford equation behind each change of a route.
+	Solved func(Equation)
+
+	transport *core.Transport
+	// everyone is the multicast address and port of all RIP routers on a link.
 	everyone netip.AddrPort
-	config   core.RIPConfig
-	env      *core.Env
-	table    *rib.Column
+	// given is the configuration as it was given. In config, Infinity is limited to what a packet can hold.
+	given, config Config
+	env           *core.Env
+	table         *rib.SourceTable
 
 	// now is the time of the event being handled.
 	now        core.Time
@@ -63,20 +93,25 @@ type iface struct {
 	told core.Set[core.Dest]
 }
 
-// New returns an instance with no interfaces.
-func New(family core.Family, config core.RIPConfig, env *core.Env, table *rib.Column) *Instance {
+// New returns an instance with no interfaces. It speaks RIPv2 for IPv4 and RIPng for IPv6.
+func New(_ core.Time, ctx proto.Context, config Config) *Instance {
 	r := &Instance{
-		wire: core.WireRIP, everyone: netip.AddrPortFrom(Group, Port),
-		config: config, env: env, table: table, lost: map[core.Dest]core.Time{}, updateAt: core.Never, expireAt: core.Never,
+		transport: Transport, given: config, config: config, env: ctx.Env, table: ctx.Routes,
+		lost: map[core.Dest]core.Time{}, updateAt: core.Never, expireAt: core.Never,
 	}
-	if family == core.IPv6 {
-		r.wire, r.everyone = core.WireRIP6, netip.AddrPortFrom(Group6, Port6)
-		r.config.Infinity = min(config.Infinity, maxMetric6)
+	if ctx.Family == core.IPv6 {
+		r.transport, r.config.Infinity = Transport6, min(config.Infinity, wire.MaxMetric6)
 	}
+	r.everyone = netip.AddrPortFrom(r.transport.Groups[0], r.transport.Number)
 	return r
 }
 
-func (r *Instance) isNG() bool { return r.wire == core.WireRIP6 }
+// Reconfigure implements proto.Instance. Any change of the settings needs a restart.
+func (r *Instance) Reconfigure(_ core.Time, _ proto.Router, config Config) bool {
+	return config == r.given
+}
+
+func (r *Instance) isNG() bool { return r.transport == Transport6 }
 
 // cost is c(x,v) for the neighbours v on an interface, and also the distance to
 // its subnet. The textbook's router is at distance 0 from its own loopback.
@@ -160,7 +195,7 @@ func (r *Instance) Busy() bool { return r.Stale() || r.changed.Len() > 0 }
 func (r *Instance) Stop(now core.Time) {
 	r.now = now
 	for _, ifc := range r.interfaces {
-		out := r.begin(ifc, response, r.everyone)
+		out := r.begin(ifc, wire.Response, r.everyone)
 		for dest := range r.everything {
 			out.add(r.table.Dests.Key(dest), r.config.Infinity)
 		}

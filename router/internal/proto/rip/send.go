@@ -6,6 +6,7 @@ import (
 	"net/netip"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto/rip/wire"
 	"routelab/router/internal/rib"
 )
 
@@ -24,8 +25,8 @@ func (r *Instance) sendUpdates() {
 		switch {
 		case ifc.fresh:
 			ifc.fresh = false
-			out := r.begin(ifc, request, r.everyone)
-			r.buffer = wholeTable.append(r.buffer)
+			out := r.begin(ifc, wire.Request, r.everyone)
+			r.buffer = wire.AppendWholeTable(r.buffer)
 			out.flush()
 			fallthrough
 		case periodic:
@@ -53,7 +54,7 @@ func (r *Instance) everything(yield func(core.Dest) bool) {
 }
 
 func (r *Instance) sendVector(ifc *iface, to netip.AddrPort, dests iter.Seq[core.Dest]) {
-	out := r.begin(ifc, response, to)
+	out := r.begin(ifc, wire.Response, to)
 	for dest := range dests {
 		if metric, say := r.announced(ifc, dest); say {
 			out.add(r.table.Dests.Key(dest), metric)
@@ -69,15 +70,15 @@ func (r *Instance) announced(ifc *iface, y core.Dest) (metric uint32, say bool) 
 	switch {
 	case r.lying:
 		metric = r.lowestMetric()
-	case r.config.Horizon == core.HorizonNone || !r.leadsOver(ifc, y):
-	case r.config.Horizon == core.HorizonPoison:
+	case r.config.Horizon == HorizonNone || !r.leadsOver(ifc, y):
+	case r.config.Horizon == HorizonPoison:
 		metric = r.config.Infinity
 	default:
 		// Neighbours keep our whole vector, so we take back what we said before
 		// falling silent. Otherwise each step of a count would wait for a timeout.
 		return r.config.Infinity, ifc.told.Remove(y)
 	}
-	if r.config.Horizon == core.HorizonSplit && metric < r.config.Infinity {
+	if r.config.Horizon == HorizonSplit && metric < r.config.Infinity {
 		ifc.told.Add(y)
 	}
 	return metric, true

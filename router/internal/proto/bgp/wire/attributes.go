@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"net/netip"
 	"slices"
-
-	"routelab/router/internal/core"
 )
 
 // The types of attribute.
@@ -55,7 +53,7 @@ type Attributes struct {
 	MED, LocalPref       uint32
 	HasMED, HasLocalPref bool
 	Origin               Origin
-	Communities          []core.Community
+	Communities          []Community
 	// Originator and ClusterList record a path's way through route reflectors (RFC 4456).
 	Originator  netip.Addr
 	ClusterList []netip.Addr

@@ -99,7 +99,7 @@ func (a *Attributes) describe(names core.Namer) []string {
 	}
 	add(a.HasLocalPref, "local preference", fmt.Sprint(a.LocalPref))
 	add(a.HasMED, "MED", fmt.Sprint(a.MED))
-	add(len(a.Communities) > 0, "communities", each(a.Communities, core.Community.String)...)
+	add(len(a.Communities) > 0, "communities", each(a.Communities, Community.String)...)
 	if a.Originator.IsValid() {
 		add(true, "originator", names.AddrName(a.Originator))
 	}
@@ -144,4 +144,17 @@ func each[T any](items []T, text func(T) string) []string {
 		texts[i] = text(item)
 	}
 	return texts
+}
+
+// DescribeStream puts the first message of some bytes of a session into words, and
+// returns the bytes after it. If it has not all come, rest is the whole of data.
+func DescribeStream(data []byte, names core.Namer) (d core.Description, rest []byte, err error) {
+	m, rest, fault := Cut(data)
+	if fault != nil {
+		return d, nil, fault
+	}
+	if m.Type != 0 {
+		d, err = Describe(data, names)
+	}
+	return d, rest, err
 }

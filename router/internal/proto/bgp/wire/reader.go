@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-
-	"routelab/router/internal/core"
 )
 
 // form is what an attribute of a known type must look like (RFC 7606, section 7).
@@ -132,7 +130,7 @@ func (r *reader) readKnown(f form, a Attribute) (err error) {
 		to.LocalPref, to.HasLocalPref = be.Uint32(value), true
 	case attrCommunities:
 		for item := range slices.Chunk(value, 4) {
-			to.Communities = append(to.Communities, core.Community(be.Uint32(item)))
+			to.Communities = append(to.Communities, Community(be.Uint32(item)))
 		}
 	case attrOriginator:
 		to.Originator = addr4(value)

@@ -21,7 +21,7 @@ func TestUpdatesRoundTrip(t *testing.T) {
 			}
 			sent := Attributes{
 				ASPath: ASPath{{ASes: []uint32{1, 4200000000}}, {Set: true, ASes: []uint32{3, 70000}}}, NextHop: hop, Origin: OriginEGP,
-				MED: 5, HasMED: true, LocalPref: 7, HasLocalPref: true, Communities: slices.Repeat([]core.Community{9}, 100),
+				MED: 5, HasMED: true, LocalPref: 7, HasLocalPref: true, Communities: slices.Repeat([]Community{9}, 100),
 				Originator: core.Addr4(1), ClusterList: []netip.Addr{core.Addr4(2)},
 				Others: []Attribute{{optional | transitive, attrAggregator, []byte{1, 2, 3, 4, 5, 6, 7, 8}}, {optional | transitive, 99, []byte{1}}},
 			}

@@ -12,7 +12,9 @@ import (
 	"time"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto"
 	"routelab/router/internal/proto/openflow"
+	"routelab/router/internal/proto/openflow/lldp"
 	"routelab/router/internal/proto/openflow/wire"
 	"routelab/router/internal/rib"
 )
@@ -27,13 +29,26 @@ const (
 
 const firstRetry = 5 * time.Millisecond
 
+// Source marks the routes that come from flows. Linux has no name for this number.
+const Source core.Source = 200
+
+// Descriptor declares the agent to the router.
+var Descriptor = proto.Descriptor[Config, *Instance]{
+	Info: proto.Info{
+		Name: "openflow-agent", Source: &rib.Source{ID: Source, Name: "sdn", Preference: 150},
+		Transports: []*core.Transport{openflow.Transport, lldp.Transport}, Families: core.IPv4, ConfirmsRoutes: true,
+	},
+	New:             New,
+	StreamNamespace: func(config Config) string { return config.Namespace },
+}
+
 // Instance is one router's agent. It implements core.Protocol and core.Streamer.
 type Instance struct {
 	name   string
 	id     netip.Addr
-	config core.AgentConfig
+	config Config
 	env    *core.Env
-	table  *rib.Column
+	table  *rib.SourceTable
 
 	ports       []*port
 	introduceAt core.Time
@@ -55,16 +70,23 @@ type Instance struct {
 }
 
 // New returns an agent with no flows, which connects at its first Tick.
-func New(config *core.Config, env *core.Env, table *rib.Column) *Instance {
-	a := &Instance{name: config.Name, id: config.ID, config: *config.Agent, env: env, table: table, groups: map[uint32]group{}}
-	a.flows.dests = table.Dests
-	for i, ifc := range config.Interfaces {
+func New(_ core.Time, ctx proto.Context, config Config) *Instance {
+	a := &Instance{name: ctx.Name, id: ctx.ID, config: config, env: ctx.Env, table: ctx.Routes, groups: map[uint32]group{}}
+	a.flows.dests = ctx.Table.Dests
+	for i, ifc := range ctx.Interfaces {
 		a.ports = append(a.ports, &port{Port: wire.Port{Number: uint32(i), Name: ifc.Name}, lan: ifc.LAN})
 	}
 	if len(a.ports) > 0 {
 		a.ports[0].Number = wire.PortLocal
 	}
 	return a
+}
+
+// Reconfigure implements proto.Instance. The agent must restart if its settings,
+// its ID or the numbering of its ports would change.
+func (a *Instance) Reconfigure(_ core.Time, router proto.Router, config Config) bool {
+	sameName := func(p *port, ifc core.InterfaceConfig) bool { return p.Name == ifc.Name }
+	return router.ID == a.id && config == a.config && slices.EqualFunc(a.ports, router.Interfaces, sameName)
 }
 
 // HandleStream implements core.Streamer.
@@ -81,7 +103,7 @@ func (a *Instance) HandleStream(now core.Time, event core.StreamEvent) {
 	case event.Kind == core.StreamAccepted && len(a.channels) >= maxConnections:
 		a.env.Counters["openflow_connections_refused"]++
 		a.env.Streams.Close(event.Stream, true)
-	case event.Kind == core.StreamAccepted || event.Kind == core.StreamConnected:
+	case event.Kind == core.StreamAccepted || event.Kind == core.StreamConnected && event.Stream == a.dialled:
 		c := openflow.Open(now, a.env, event, maxMessage, a.config.Timers.Dead)
 		if a.channels = append(a.channels, c); event.Stream == a.dialled {
 			a.controller = c

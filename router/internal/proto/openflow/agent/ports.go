@@ -101,7 +101,7 @@ func (a *Instance) introduce(now core.Time) {
 }
 
 func (a *Instance) send(p *port, frame []byte) {
-	a.env.Send(core.Packet{Wire: core.WireLLDP, Link: p.link, Data: frame})
+	a.env.Send(core.Packet{Wire: lldp.Transport, Link: p.link, Data: frame})
 }
 
 func (a *Instance) packetOut(body []byte) error {
@@ -124,7 +124,7 @@ func (a *Instance) packetOut(body []byte) error {
 // Receive implements core.Protocol. What hosts send is not heard, so none can pose as a link.
 func (a *Instance) Receive(now core.Time, packet core.Packet) {
 	at := slices.IndexFunc(a.ports, func(p *port) bool { return p.Up && p.link == packet.Link && !p.Config.Passive })
-	if packet.Wire != core.WireLLDP || at < 0 || len(packet.Data) > maxFrame {
+	if at < 0 || len(packet.Data) > maxFrame {
 		return
 	}
 	p, flows := a.ports[at], a.flows.lldp

@@ -1,7 +1,6 @@
 package agent
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 
@@ -37,9 +36,9 @@ func (a *Instance) newResolver() *resolver {
 func (a *Instance) Compute(core.Time) {
 	r := a.newResolver()
 	for dest := range core.Dest(len(a.flows.routed)) {
-		var offer rib.Offer
+		var offer rib.Candidate
 		if f := r.winner(dest); f != nil {
-			offer = rib.Offer{Hops: r.hopsOf(f.action), Cost: costOf(f.cookie)}
+			offer = rib.Candidate{Hops: r.hopsOf(f.action), Cost: costOf(f.cookie)}
 		}
 		a.table.Set(dest, offer)
 	}
@@ -98,49 +97,4 @@ func (r *resolver) hopsOf(action wire.Action) rib.Hops {
 	}
 	r.hops[action] = hops
 	return hops
-}
-
-// Report implements core.Protocol.
-func (a *Instance) Report(now core.Time, state *core.State) {
-	state.Agent = &core.AgentState{Datapath: fmt.Sprintf("%016x", a.datapath()), Connected: a.connected(), Flows: []core.Flow{}}
-	r := a.newResolver()
-	for _, f := range a.flows.list(now) {
-		state.Agent.Flows = append(state.Agent.Flows, r.report(f))
-	}
-	for _, p := range a.ports {
-		for _, n := range p.neighbors {
-			row := core.Neighbor{Protocol: "lldp", Interface: p.Name, Addr: n.addr, ID: n.id, State: "Up", Expires: max(n.expires-now, 0)}
-			if row.Expires == 0 {
-				row.State = "Silent"
-			}
-			state.Neighbors = append(state.Neighbors, row)
-		}
-	}
-}
-
-func (r *resolver) report(f wire.Flow) core.Flow {
-	row := core.Flow{Priority: f.Priority, Prefix: f.Match.Dst, Origin: "other", Cost: costOf(f.Cookie), Action: "output", Group: f.Action.Group}
-	switch wire.Mark(f.Cookie) {
-	case wire.MarkLeastCost:
-		row.Origin = "least-cost"
-	case wire.MarkSteered:
-		row.Origin = "steered"
-	}
-	switch {
-	case f.Action.Grouped:
-		row.Action = "group"
-	case f.Action.Port == 0:
-		row.Action = "drop"
-	case f.Action.Port == wire.PortController:
-		row.Action = "controller"
-	}
-	dest, routed := r.table.Dests.Find(f.Match.Dst)
-	if !routed {
-		row.Used = f.Priority == r.flows.lldp[0].priority
-		return row
-	}
-	winner, own := r.winner(dest), slices.ContainsFunc(r.ports, func(p *port) bool { return slices.Contains(p.networks, f.Match.Dst) })
-	row.NextHops = r.table.Hops.List(r.hopsOf(f.Action))
-	row.Used = !own && winner != nil && winner.priority == f.Priority && r.hopsOf(f.Action) != rib.NoHops
-	return row
 }

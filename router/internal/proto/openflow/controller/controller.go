@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto"
 	"routelab/router/internal/proto/openflow"
 	"routelab/router/internal/proto/openflow/wire"
 )
@@ -19,9 +20,15 @@ import (
 // maxSwitches bounds the connections.
 const maxSwitches = 16384
 
+// Descriptor declares the controller to the router that hosts it. It installs no routes on that router.
+var Descriptor = proto.Descriptor[Config, *Instance]{
+	Info: proto.Info{Name: "openflow-controller", Transports: []*core.Transport{openflow.Transport}},
+	New:  New,
+}
+
 // Instance is the controller. It implements core.Protocol and core.Streamer.
 type Instance struct {
-	config core.ControllerConfig
+	config Config
 	env    *core.Env
 	// switches are in the order in which they connected.
 	switches   []*datapath
@@ -41,19 +48,20 @@ type Instance struct {
 }
 
 // New returns a controller that no switch has connected to.
-func New(now core.Time, config core.ControllerConfig, env *core.Env) *Instance {
+func New(now core.Time, ctx proto.Context, config Config) *Instance {
 	return &Instance{
-		config: config, env: env, started: now, nextProbes: now + config.Timers.Probe,
+		config: config, env: ctx.Env, started: now, nextProbes: now + config.Timers.Probe,
 		byStream: map[core.Stream]*datapath{}, byID: map[wire.Datapath]*datapath{},
 	}
 }
 
-// Configure gives the controller other paths to steer along.
-func (c *Instance) Configure(now core.Time, config core.ControllerConfig) {
+// Reconfigure implements proto.Instance. New steered paths take effect without a restart.
+func (c *Instance) Reconfigure(now core.Time, _ proto.Router, config Config) bool {
 	if !reflect.DeepEqual(c.config, config) {
 		c.config = config
 		c.change(now)
 	}
+	return true
 }
 
 // change asks for new paths at once.
@@ -150,5 +158,5 @@ func (c *Instance) SetInterfaces(core.Time, []core.Interface) {}
 // Receive implements core.Protocol.
 func (c *Instance) Receive(core.Time, core.Packet) {}
 
-// Report implements core.Protocol.
-func (c *Instance) Report(core.Time, *core.State) {}
+// Neighbors implements core.Protocol.
+func (c *Instance) Neighbors(core.Time) []core.Neighbor { return nil }

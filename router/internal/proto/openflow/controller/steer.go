@@ -16,7 +16,7 @@ type step struct {
 // steer returns the steps of the operator's path to a destination, by vertex. If
 // there is no such path, or any part of it is broken, it returns none.
 func (c *Instance) steer(g *graph, dest core.Dest) map[int]step {
-	at := slices.IndexFunc(c.config.Steered, func(p core.SteeredPath) bool { return p.Prefix == c.dests.Key(dest) })
+	at := slices.IndexFunc(c.config.Steered, func(p SteeredPath) bool { return p.Prefix == c.dests.Key(dest) })
 	if at < 0 {
 		return nil
 	}

@@ -17,6 +17,9 @@ import (
 
 var be = binary.BigEndian
 
+// Transport describes LLDP frames. A veth interface filters no frames, so there is no group to join.
+var Transport = &core.Transport{Name: "LLDP", Carrier: core.OverEthernet, Number: wire.EtherLLDP, IP: core.IPv4, Describe: Describe}
+
 const headerLen = 14
 
 // The types of TLV, and the subtypes that we use.

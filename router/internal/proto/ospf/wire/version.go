@@ -25,7 +25,6 @@ var (
 type Format struct {
 	Version
 	Family                     core.Family
-	Wire                       core.Wire
 	AllSPFRouters, AllDRouters netip.Addr
 	// Options are those that a router declares in every area.
 	Options Options
@@ -39,12 +38,12 @@ type Format struct {
 func (v Version) Format() Format {
 	if v == V3 {
 		return Format{
-			Version: v, Family: core.IPv6, Wire: core.WireOSPF6, AllSPFRouters: AllSPFRouters6, AllDRouters: AllDRouters6,
+			Version: v, Family: core.IPv6, AllSPFRouters: AllSPFRouters6, AllDRouters: AllDRouters6,
 			Options: OptionIPv6 | OptionRouter, IPHeaderLen: 40, SmallestMTU: 1280, MaxLinks: 3200,
 		}
 	}
 	return Format{
-		Version: v, Family: core.IPv4, Wire: core.WireOSPF, AllSPFRouters: AllSPFRouters, AllDRouters: AllDRouters,
+		Version: v, Family: core.IPv4, AllSPFRouters: AllSPFRouters, AllDRouters: AllDRouters,
 		IPHeaderLen: 20, SmallestMTU: 576, MaxLinks: 5400,
 	}
 }

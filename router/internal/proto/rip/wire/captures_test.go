@@ -1,4 +1,4 @@
-package rip
+package wire
 
 import (
 	"bytes"
@@ -30,16 +30,16 @@ func TestCapturesDecodeAsInTshark(t *testing.T) {
 	t.Logf("%d packets, of which %d are refused", len(packets), refused)
 }
 
-func dissect(m message) tshark.Fields {
+func dissect(m Message) tshark.Fields {
 	f := tshark.Fields{}
-	f.Add("rip.command", m.command)
-	if m.proof.Password != nil {
-		f.Add("rip.auth.passwd", string(bytes.TrimRight(m.proof.Password, "\x00")))
+	f.Add("rip.command", m.Command)
+	if m.Proof.Password != nil {
+		f.Add("rip.auth.passwd", string(bytes.TrimRight(m.Proof.Password, "\x00")))
 	}
-	if m.proof.Digest != nil {
-		f.Add("rip.key_id", m.proof.KeyID)
-		f.Add("rip.seq_num", m.proof.Sequence)
-		f.Add("rip.authentication_data", fmt.Sprintf("%x", m.proof.Digest[:16])) // tshark shows no more
+	if m.Proof.Digest != nil {
+		f.Add("rip.key_id", m.Proof.KeyID)
+		f.Add("rip.seq_num", m.Proof.Sequence)
+		f.Add("rip.authentication_data", fmt.Sprintf("%x", m.Proof.Digest[:16])) // tshark shows no more
 	}
 	for e := range m.all {
 		f.Add("rip.family", e.family)

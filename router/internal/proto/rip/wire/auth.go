@@ -1,4 +1,4 @@
-package rip
+package wire
 
 import (
 	"errors"
@@ -21,7 +21,7 @@ const (
 )
 
 // takeProof moves the authentication of a packet, if it has any, out of its entries.
-func (m *message) takeProof(data []byte) error {
+func (m *Message) takeProof(data []byte) error {
 	if len(m.entries) < entryLen || be.Uint16(m.entries) != familyAuth {
 		return nil
 	}
@@ -29,7 +29,7 @@ func (m *message) takeProof(data []byte) error {
 	m.entries = m.entries[entryLen:]
 	switch kind := be.Uint16(first[2:]); kind {
 	case authPassword:
-		m.proof = core.Proof{Type: core.AuthPassword, Password: first[4:]}
+		m.Proof = core.Proof{Type: core.AuthPassword, Password: first[4:]}
 	case authCrypto:
 		// The size in the first entry is no help: some routers count the trailer's header, and some do not.
 		end := int(be.Uint16(first[4:]))
@@ -38,29 +38,20 @@ func (m *message) takeProof(data []byte) error {
 		}
 		signed, digest := data[:end+trailerHeaderLen], data[end+trailerHeaderLen:]
 		m.entries = data[headerLen+entryLen : end]
-		m.proof = core.Proof{Type: core.DigestType(len(digest)), KeyID: uint16(first[6]), Sequence: uint64(be.Uint32(first[8:])), Signed: signed, Digest: digest}
+		m.Proof = core.Proof{Type: core.DigestType(len(digest)), KeyID: uint16(first[6]), Sequence: uint64(be.Uint32(first[8:])), Signed: signed, Digest: digest}
 	default:
 		return fmt.Errorf("authentication type %d is not supported", kind)
 	}
 	return nil
 }
 
-// beginPacket starts a packet in buf, with room for its authentication.
-func beginPacket(buf []byte, command byte, auth core.Auth) []byte {
-	buf = append(buf[:0], command, 2, 0, 0)
-	if auth.Type != core.AuthNone {
-		buf = entry{family: familyAuth}.append(buf)
-	}
-	return buf
-}
-
-// isFull reports whether a packet has no room for another entry.
-func isFull(packet []byte, auth core.Auth) bool {
+// IsFull reports whether a packet has no room for another entry.
+func IsFull(packet []byte, auth core.Auth) bool {
 	return len(packet)+entryLen+trailerHeaderLen+auth.DigestLen() > maxPacketLen
 }
 
-// sign fills in the authentication of a packet whose entries are complete.
-func sign(packet []byte, auth core.Auth, sequence uint32) []byte {
+// Sign fills in the authentication of a packet whose entries are complete.
+func Sign(packet []byte, auth core.Auth, sequence uint32) []byte {
 	switch first := packet[headerLen:]; auth.Type {
 	case core.AuthNone:
 		return packet

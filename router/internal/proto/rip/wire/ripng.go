@@ -1,4 +1,4 @@
-package rip
+package wire
 
 import (
 	"fmt"
@@ -21,22 +21,22 @@ const (
 	version6 = 1
 	// nextHopMark in place of a metric gives the next hop of the entries that follow (2.1.1).
 	nextHopMark = 255
-	maxMetric6  = 0xffff*nextHopMark + nextHopMark - 1
+	MaxMetric6  = 0xffff*nextHopMark + nextHopMark - 1
 )
 
-func parse6(data []byte, wide bool) (message, error) {
+func parse6(data []byte, wide bool) (Message, error) {
 	switch {
 	case len(data) < headerLen || (len(data)-headerLen)%entryLen != 0:
-		return message{}, fmt.Errorf("a RIPng packet cannot be %d bytes long", len(data))
+		return Message{}, fmt.Errorf("a RIPng packet cannot be %d bytes long", len(data))
 	case data[1] != version6:
-		return message{}, fmt.Errorf("RIPng version %d is not supported", data[1])
-	case data[0] != request && data[0] != response:
-		return message{}, fmt.Errorf("RIPng command %d is not supported", data[0])
+		return Message{}, fmt.Errorf("RIPng version %d is not supported", data[1])
+	case data[0] != Request && data[0] != Response:
+		return Message{}, fmt.Errorf("RIPng command %d is not supported", data[0])
 	}
-	return message{command: data[0], entries: data[headerLen:], ng: true, wide: wide}, nil
+	return Message{Command: data[0], entries: data[headerLen:], ng: true, wide: wide}, nil
 }
 
-func (m message) routes6(yield func(route, error) bool) {
+func (m Message) routes6(yield func(Route, error) bool) {
 	var via netip.Addr
 	for b := range slices.Chunk(m.entries, entryLen) {
 		addr, bits, metric := netip.AddrFrom16([16]byte(b)), int(b[18]), uint32(b[19])
@@ -54,7 +54,7 @@ func (m message) routes6(yield func(route, error) bool) {
 		if !prefix.IsValid() || !core.Routable(prefix) {
 			err = fmt.Errorf("%v/%d is not a unicast destination", addr, bits)
 		}
-		if !yield(route{prefix, via, metric}, err) {
+		if !yield(Route{prefix, via, metric}, err) {
 			return
 		}
 	}
@@ -66,8 +66,8 @@ func appendEntry6(b []byte, prefix netip.Prefix, metric uint32) []byte {
 	return append(b, byte(prefix.Bits()), byte(metric%nextHopMark))
 }
 
-// isFull6 reports whether another entry would take a packet over the MTU, which is RIPng's only limit.
-func isFull6(packet []byte, mtu int) bool {
+// IsFull6 reports whether another entry would take a packet over the MTU, which is RIPng's only limit.
+func IsFull6(packet []byte, mtu int) bool {
 	const ipAndUDPHeaders, smallestMTU = 48, 1280
 	return ipAndUDPHeaders+len(packet)+entryLen > min(max(mtu, smallestMTU), 0xffff)
 }

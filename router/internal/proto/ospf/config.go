@@ -1,14 +1,20 @@
-package core
+package ospf
 
 import (
 	"cmp"
 	"net/netip"
+	"reflect"
+	"slices"
 	"time"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto"
+	"routelab/router/internal/proto/ospf/wire"
 )
 
-// OSPFConfig holds the settings of OSPF that concern the whole router.
-type OSPFConfig struct {
-	// These four are the OSPFTimers of an interface that sets none of its own.
+// Config holds the settings of OSPF that concern the whole router.
+type Config struct {
+	// These four are the timers of an interface that sets none of its own.
 	Hello, Dead, Wait, Retransmit time.Duration
 	// MinInterval is the least time between two versions of one of the router's own LSAs.
 	MinInterval time.Duration
@@ -18,16 +24,6 @@ type OSPFConfig struct {
 	// Areas need list only those that are stubs or have ranges.
 	Areas     []AreaConfig
 	Externals []External
-}
-
-// OSPFTimers are the timers of one interface.
-type OSPFTimers struct {
-	// Hello and Dead are whole seconds, and must be the same on both ends of a link.
-	Hello, Dead time.Duration
-	// Wait is how long a new LAN interface listens before it holds an election.
-	Wait time.Duration
-	// Retransmit is how long an unanswered packet waits to be sent again.
-	Retransmit time.Duration
 }
 
 // AreaConfig holds the settings of one area.
@@ -56,29 +52,62 @@ type External struct {
 	Tag uint32
 }
 
-// StandardOSPF returns the timers of RFC 2328, appendices B and C.
-func StandardOSPF() OSPFConfig {
-	return OSPFConfig{
+// Standard returns the timers of RFC 2328, appendices B and C.
+func Standard() Config {
+	return Config{
 		Hello: 10 * time.Second, Dead: 40 * time.Second, Wait: 40 * time.Second, Retransmit: 5 * time.Second,
 		MinInterval: 5 * time.Second, MinArrival: time.Second,
 	}
 }
 
 // TimersOf returns the timers in force on an interface.
-func (c *OSPFConfig) TimersOf(ifc InterfaceConfig) OSPFTimers {
+func (c *Config) TimersOf(ifc core.InterfaceConfig) core.InterfaceTimers {
 	own := ifc.Timers
-	return OSPFTimers{
+	return core.InterfaceTimers{
 		Hello: cmp.Or(own.Hello, c.Hello), Dead: cmp.Or(own.Dead, c.Dead),
 		Wait: cmp.Or(own.Wait, c.Wait), Retransmit: cmp.Or(own.Retransmit, c.Retransmit),
 	}
 }
 
 // Area returns the settings of an area, whether or not it is listed.
-func (c *OSPFConfig) Area(id uint32) AreaConfig {
+func (c *Config) Area(id uint32) AreaConfig {
 	for _, area := range c.Areas {
 		if area.ID == id {
 			return area
 		}
 	}
 	return AreaConfig{ID: id}
+}
+
+// Reconfigure takes on new external routes and ranges, and keeps every adjacency.
+// It changes nothing and reports false if anything else differs: neighbours must
+// agree on timers and on which areas are stubs, so those need a new start.
+func (o *Instance) Reconfigure(_ core.Time, router proto.Router, config Config) bool {
+	if wire.IDOf(router.ID) != o.id {
+		return false
+	}
+	if reflect.DeepEqual(config, o.given) {
+		return true
+	}
+	rest := config
+	rest.Areas, rest.Externals = o.config.Areas, o.config.Externals
+	changesKind := func(a *area) bool { return config.Area(uint32(a.id)).Stub != a.config.Stub }
+	if !reflect.DeepEqual(rest, o.config) || slices.ContainsFunc(o.areas, changesKind) {
+		return false
+	}
+	o.adopt(config)
+	o.stale = true
+	o.reoriginate(badNews)
+	return true
+}
+
+func (o *Instance) adopt(config Config) {
+	o.given = config
+	config.Externals = slices.DeleteFunc(slices.Clone(config.Externals), func(e External) bool {
+		return core.FamilyOf(e.Prefix.Addr()) != o.format.Family
+	})
+	o.config = config
+	for _, a := range o.areas {
+		a.config = config.Area(uint32(a.id))
+	}
 }

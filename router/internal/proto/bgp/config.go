@@ -1,17 +1,18 @@
-package core
+package bgp
 
 import (
 	"cmp"
-	"fmt"
 	"net/netip"
 	"time"
+
+	"routelab/router/internal/proto/bgp/wire"
 )
 
-// BGPConfig sets up BGP. The router's ID is its BGP identifier and, on a route
+// Config sets up BGP. The router's ID is its BGP identifier and, on a route
 // reflector, its cluster ID.
-type BGPConfig struct {
+type Config struct {
 	AS        uint32
-	Neighbors []BGPNeighbor
+	Neighbors []Neighbor
 	Announce  []Announcement
 	// Hold is how long a neighbour may stay silent: whole seconds, from 3, or 0
 	// for ever. Keepalives are sent three times as often.
@@ -20,12 +21,12 @@ type BGPConfig struct {
 	Retry time.Duration
 }
 
-// StandardBGP returns the timers of RFC 4271, section 10.
-func StandardBGP() BGPConfig { return BGPConfig{Hold: 90 * time.Second, Retry: 120 * time.Second} }
+// Standard returns the timers of RFC 4271, section 10.
+func Standard() Config { return Config{Hold: 90 * time.Second, Retry: 120 * time.Second} }
 
-// BGPNeighbor is one session. It carries the routes of its addresses' family,
+// Neighbor is one session. It carries the routes of its addresses' family,
 // so a neighbour for both IPv4 and IPv6 is listed twice.
-type BGPNeighbor struct {
+type Neighbor struct {
 	// Addr must be on one of the router's links under eBGP. Under iBGP it may
 	// be anywhere that an inner route leads.
 	Addr netip.Addr
@@ -44,7 +45,7 @@ type BGPNeighbor struct {
 }
 
 // TimersOf returns the timers in force toward a neighbour.
-func (c *BGPConfig) TimersOf(n BGPNeighbor) (hold, retry time.Duration) {
+func (c *Config) TimersOf(n Neighbor) (hold, retry time.Duration) {
 	return cmp.Or(n.Hold, c.Hold), cmp.Or(n.Retry, c.Retry)
 }
 
@@ -57,7 +58,7 @@ type Announcement struct {
 	Discard bool
 	// LocalPref is what iBGP neighbours are told. 0 means DefaultLocalPref.
 	LocalPref   uint32
-	Communities []Community
+	Communities []wire.Community
 }
 
 // DefaultLocalPref is the local preference of a path that no policy has given one.
@@ -69,8 +70,8 @@ type Policy struct {
 	// Prefixes are tried in turn, and the first that matches decides. A prefix that matches none passes.
 	Prefixes []PrefixRule
 	// DenyCommunities stops a path that carries any of them.
-	DenyCommunities                   []Community
-	RemoveCommunities, AddCommunities []Community
+	DenyCommunities                   []wire.Community
+	RemoveCommunities, AddCommunities []wire.Community
 	// LocalPref, unless 0, is set on import.
 	LocalPref uint32
 	// Prepend is how many more times than once the router's AS is put in the path, on export by eBGP.
@@ -90,30 +91,4 @@ type PrefixRule struct {
 // Matches reports whether the rule applies to a prefix.
 func (r PrefixRule) Matches(p netip.Prefix) bool {
 	return p.Bits() >= r.Prefix.Bits() && p.Bits() <= max(r.MaxLen, r.Prefix.Bits()) && r.Prefix.Contains(p.Addr())
-}
-
-// Community is a tag on a path (RFC 1997), written as two 16-bit numbers: 64512:1.
-type Community uint32
-
-// The communities that every router obeys.
-const (
-	NoExport          Community = 0xffffff01
-	NoAdvertise       Community = 0xffffff02
-	NoExportSubconfed Community = 0xffffff03
-)
-
-func (c Community) String() string { return fmt.Sprintf("%d:%d", c>>16, c&0xffff) }
-
-// MarshalText implements encoding.TextMarshaler.
-func (c Community) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
-
-// UnmarshalText implements encoding.TextUnmarshaler.
-func (c *Community) UnmarshalText(text []byte) error {
-	var high, low uint16
-	_, err := fmt.Sscanf(string(text), "%d:%d", &high, &low)
-	*c = Community(high)<<16 | Community(low)
-	if err != nil || c.String() != string(text) {
-		return fmt.Errorf("%q is not a community: write two numbers up to 65535, as in 64512:1", text)
-	}
-	return nil
 }

@@ -1,0 +1,73 @@
+package router
+
+import (
+	"cmp"
+	"net/netip"
+	"time"
+
+	"routelab/router/internal/proto"
+)
+
+// Config is all that a router is told. It names the router's own interfaces
+// and says nothing of the rest of the network.
+type Config struct {
+	Name string
+	// ID is the router ID: by custom the IPv4 loopback address. A router without
+	// IPv4 needs one too, which is then only a number written like an address.
+	ID netip.Addr
+	// IP is the families that the router routes, IPv4 if it is zero. OSPF and RIP
+	// run once for each, with the same settings.
+	IP         Family
+	Interfaces []InterfaceConfig
+	// OSPF and RIP are nil where the protocol is off.
+	OSPF *OSPFConfig
+	RIP  *RIPConfig
+	// BGP is nil likewise. Its routes rank below those of every other source.
+	BGP    *BGPConfig
+	Static []StaticRoute
+	// Agent and Controller are the two sides of OpenFlow. Neither goes with BGP.
+	Agent      *AgentConfig
+	Controller *ControllerConfig
+	// Load is nil unless costs are to follow the traffic.
+	Load *LoadConfig
+	// Lie makes the router announce lower costs than it has, to show what harm that does.
+	Lie bool
+}
+
+// StaticRoute is a route set by hand. A next hop is used while its interface is up.
+type StaticRoute struct {
+	Prefix   netip.Prefix
+	Cost     uint32
+	NextHops []StaticHop
+	// Discard drops the packets, and stands instead of NextHops.
+	Discard bool
+}
+
+// StaticHop is one next hop of a StaticRoute.
+type StaticHop struct {
+	Interface string
+	Via       netip.Addr
+}
+
+// LoadConfig adds to each interface's cost according to the traffic that it sends.
+type LoadConfig struct {
+	// Interval is the time between measurements.
+	Interval time.Duration
+	// Unit is the rate, in bits per second, that adds 1.
+	Unit int64
+	// Smoothing is the weight of the past against a new measurement: 0 to below 1.
+	Smoothing float64
+	// Jitter varies the interval, so that routers do not all react at once.
+	Jitter bool
+}
+
+// Families returns the families that the router routes.
+func (c *Config) Families() Family { return cmp.Or(c.IP, IPv4) }
+
+// FamiliesOn returns the families that the router routes on an interface.
+func (c *Config) FamiliesOn(ifc InterfaceConfig) Family { return c.Families() & cmp.Or(ifc.IP, Dual) }
+
+// shared returns the settings that all protocols see.
+func (c *Config) shared() proto.Router {
+	return proto.Router{Name: c.Name, ID: c.ID, Interfaces: c.Interfaces}
+}

@@ -1,0 +1,143 @@
+package bgp
+
+import (
+	"net/netip"
+	"slices"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/proto/bgp/wire"
+)
+
+// State is BGP's part of a snapshot.
+type State struct {
+	AS       uint32         `json:"as"`
+	ID       netip.Addr     `json:"id"`
+	Sessions []SessionState `json:"sessions"`
+	// Prefixes are in order.
+	Prefixes []PrefixState `json:"prefixes"`
+}
+
+// SessionState is the state of one configured neighbour.
+type SessionState struct {
+	Addr netip.Addr `json:"address"`
+	AS   uint32     `json:"as"`
+	// ID is known once the neighbour's OPEN has come.
+	ID netip.Addr `json:"id,omitzero"`
+	// State is "Idle", "Connect", "Active", "OpenSent", "OpenConfirm" or "Established".
+	State  string `json:"state"`
+	Client bool   `json:"client,omitempty"`
+	// Reason says why a session is not established.
+	Reason string `json:"reason,omitempty"`
+	// Received and Sent count the prefixes that stand announced in each direction.
+	Received int `json:"received"`
+	Sent     int `json:"sent"`
+}
+
+// PrefixState is all the paths to one prefix. The chosen one, if any, is first.
+type PrefixState struct {
+	Prefix netip.Prefix `json:"prefix"`
+	Paths  []PathState  `json:"paths"`
+}
+
+// PathState is one candidate, as the import policy left it.
+type PathState struct {
+	// From is the neighbour's address, and is invalid in the router's own announcement.
+	From netip.Addr `json:"from,omitzero"`
+	// External means learnt by eBGP.
+	External bool       `json:"external"`
+	NextHop  netip.Addr `json:"next_hop,omitzero"`
+	// ASPath starts with the nearest AS.
+	ASPath    []uint32 `json:"as_path"`
+	LocalPref uint32   `json:"local_pref"`
+	// Origin is "igp", "egp" or "incomplete".
+	Origin      string           `json:"origin"`
+	MED         uint32           `json:"med"`
+	Communities []wire.Community `json:"communities,omitempty"`
+	// InnerCost is the cost of the inner route to NextHop.
+	InnerCost uint32 `json:"inner_cost"`
+	// RouterID is the neighbour's, or the originator's if the path was reflected.
+	RouterID    netip.Addr   `json:"router_id"`
+	ClusterList []netip.Addr `json:"cluster_list,omitempty"`
+	Best        bool         `json:"best"`
+	// RemovedBy is empty in the best path alone.
+	RemovedBy Rule `json:"removed_by,omitempty"`
+}
+
+// Rule is a reason for a path not to be chosen.
+type Rule string
+
+// The rules, in the order in which they apply. The first three keep a path from
+// standing at all. Each of the rest removes the paths that another beats.
+const (
+	RuleLoop        Rule = "loop"         // it has been through this AS, router or cluster
+	RuleFilter      Rule = "filter"       // the import policy denies it
+	RuleUnreachable Rule = "unreachable"  // no inner route leads to its next hop
+	RuleOwn         Rule = "own"          // the router's own announcement wins
+	RuleLocalPref   Rule = "local-pref"   // highest
+	RuleASPath      Rule = "as-path"      // shortest
+	RuleOrigin      Rule = "origin"       // igp, then egp, then incomplete
+	RuleMED         Rule = "med"          // lowest, among paths through the same next AS
+	RuleExternal    Rule = "ebgp"         // eBGP over iBGP
+	RuleIGPCost     Rule = "inner-cost"   // the nearest exit: hot potato
+	RuleRouterID    Rule = "router-id"    // lowest
+	RuleClusterList Rule = "cluster-list" // shortest
+	RuleAddress     Rule = "address"      // the neighbour's, lowest
+)
+
+// Neighbors implements core.Protocol. BGP reports its neighbours as the Sessions of its State.
+func (b *Instance) Neighbors(core.Time) []core.Neighbor { return nil }
+
+// State returns the sessions and all known paths.
+func (b *Instance) State() *State {
+	report := &State{AS: b.config.AS, ID: b.id, Sessions: []SessionState{}, Prefixes: []PrefixState{}}
+	for _, p := range b.peers {
+		report.Sessions = append(report.Sessions, p.report())
+	}
+	for dest, e := range b.entries {
+		if len(e.paths) > 0 {
+			report.Prefixes = append(report.Prefixes, PrefixState{Prefix: b.table.Dests.Key(core.Dest(dest)), Paths: b.explain(e.paths)})
+		}
+	}
+	slices.SortFunc(report.Prefixes, func(a, b PrefixState) int { return a.Prefix.Compare(b.Prefix) })
+	return report
+}
+
+func (p *peer) report() SessionState {
+	s := SessionState{
+		Addr: p.Addr, AS: p.AS, State: p.state().String(), Client: p.Client, Reason: p.reason,
+		Received: p.received, Sent: p.sent.Len(),
+	}
+	for _, c := range p.conns() {
+		if c != nil && c.state >= openConfirm {
+			s.ID = c.open.ID
+		}
+	}
+	if p.state() == idle {
+		s.Reason = p.noWay()
+	}
+	return s
+}
+
+// explain makes the choice again, and lists the paths by how long they lasted.
+func (b *Instance) explain(paths []*path) []PathState {
+	// The order in which paths came must not show in the report.
+	paths = slices.SortedFunc(slices.Values(paths), func(a, b *path) int { return b.sender().Compare(a.sender()) })
+	var rows []PathState
+	if best := b.choose(paths, func(p *path, rule Rule) { rows = append(rows, p.report(rule)) }); best != nil {
+		rows = append(rows, best.report(""))
+	}
+	slices.Reverse(rows)
+	return rows
+}
+
+func (p *path) report(removedBy Rule) PathState {
+	row := PathState{
+		From: p.sender(), External: p.external(), NextHop: p.NextHop, ASPath: p.ASPath.Flat(), LocalPref: p.LocalPref, Origin: p.Origin.String(),
+		MED: p.MED, Communities: p.Communities, RouterID: p.router, ClusterList: p.ClusterList,
+		Best: removedBy == "", RemovedBy: removedBy,
+	}
+	if !p.own() {
+		row.InnerCost = p.hop.Cost
+	}
+	return row
+}

@@ -1,0 +1,37 @@
+package rip
+
+import "time"
+
+// Horizon says what a distance-vector router tells a neighbour of the routes
+// that lead through that neighbour.
+type Horizon string
+
+// The horizons.
+const (
+	HorizonPoison Horizon = "poison" // that they are infinitely long
+	HorizonSplit  Horizon = "split"  // nothing
+	HorizonNone   Horizon = "none"   // the truth
+)
+
+// Config sets up the distance-vector engine.
+type Config struct {
+	// Textbook adds up link costs, with a router at distance 0 from itself.
+	// Otherwise the engine is RFC 2453's: it counts hops, starting at 1.
+	Textbook bool
+	// Infinity is the metric that means unreachable: 16 in RFC 2453.
+	Infinity uint32
+	Horizon  Horizon
+	// Update is the period of full updates. A route not heard for Timeout is
+	// unreachable, and is announced as such for Garbage.
+	Update, Timeout, Garbage time.Duration
+	// Pace is the least time between two triggered updates.
+	Pace time.Duration
+}
+
+// Standard returns the settings of RFC 2453.
+func Standard() Config {
+	return Config{
+		Infinity: 16, Horizon: HorizonPoison,
+		Update: 30 * time.Second, Timeout: 180 * time.Second, Garbage: 120 * time.Second, Pace: time.Second,
+	}
+}

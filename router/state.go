@@ -1,0 +1,15 @@
+package router
+
+// State is a snapshot of what a router holds, for people to read.
+type State struct {
+	Routes    []Route           `json:"routes,omitempty"`
+	Neighbors []Neighbor        `json:"neighbors,omitempty"`
+	Database  []LSA             `json:"database,omitempty"`
+	Searches  []Search          `json:"searches,omitempty"`
+	Vectors   []Vector          `json:"vectors,omitempty"`
+	BGP       *BGPState         `json:"bgp,omitempty"`
+	Agent     *AgentState       `json:"openflow,omitempty"`
+	Counters  map[string]uint64 `json:"counters,omitempty"`
+	// Loads is what measured traffic adds to the cost of each interface, by index.
+	Loads map[int]uint32 `json:"loads,omitempty"`
+}
