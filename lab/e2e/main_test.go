@@ -14,6 +14,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -31,30 +32,28 @@ func TestMain(m *testing.M) {
 }
 
 func buildAndTest(m *testing.M) error {
+	// These tests mostly wait for protocols' timers, so more can run at once than there are cores.
+	if err := flag.Set("test.parallel", "6"); err != nil {
+		return err
+	}
+	if flag.Parse(); *recordName != "" && *programs == "" {
+		return errors.New("-record needs -programs, the folder with the release's lab and routerd")
+	}
 	dir, err := os.MkdirTemp("", "lab-test")
 	if err != nil {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
-	if err := os.Chmod(dir, 0o755); err != nil { // another user runs it too
+	if err := os.Chmod(dir, 0o755); err != nil { // other users run the programs too
 		return err
 	}
 	binary = filepath.Join(dir, "lab")
-	build := exec.Command("go", "build", "-o", binary, "..")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	if underRaceDetector() {
-		build = exec.Command("go", "build", "-race", "-o", binary, "..")
+	if err := build("routelab/lab"); err != nil {
+		return err
 	}
 	// Supervisors and routers have no terminal, so their reports of races go to files.
 	reports := filepath.Join(dir, "race")
 	if err := os.Setenv("GORACE", "atexit_sleep_ms=0 log_path="+reports); err != nil {
-		return err
-	}
-	if out, err := build.CombinedOutput(); err != nil {
-		return fmt.Errorf("building lab: %w\n%s", err, out)
-	}
-	// These tests mostly wait for protocols' timers, so more can run at once than there are cores.
-	if err := flag.Set("test.parallel", "6"); err != nil {
 		return err
 	}
 	m.Run()
@@ -64,6 +63,32 @@ func buildAndTest(m *testing.M) error {
 		err = errors.Join(err, errors.New(string(report)))
 	}
 	return err
+}
+
+// build puts the program of a package into the folder of binary. With -programs, it copies it from there.
+func build(pkg string) error {
+	name := filepath.Base(pkg)
+	target := filepath.Join(filepath.Dir(binary), name)
+	cmd := exec.Command("go", "build", "-o", target, pkg)
+	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if *programs != "" {
+		cmd = exec.Command("install", filepath.Join(*programs, name), target)
+	} else if underRaceDetector() {
+		cmd = exec.Command("go", "build", "-race", "-o", target, pkg)
+	}
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: %w\n%s", cmd, err, out)
+	}
+	return nil
+}
+
+var buildRouterd = sync.OnceValue(func() error { return build("routelab/router/routerd") })
+
+// routerd returns the path of that program. Few tests need it, so it is built on first use.
+func routerd(t testing.TB) string {
+	t.Helper()
+	testenv.NoError(t, buildRouterd())
+	return filepath.Join(filepath.Dir(binary), "routerd")
 }
 
 func underRaceDetector() bool {

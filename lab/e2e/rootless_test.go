@@ -15,25 +15,32 @@ import (
 	"routelab/lab/internal/testenv"
 )
 
-// asUser returns the same lab name as an ordinary user would use it, in a home of their own.
-func (l testLab) asUser(uid uint32) (user testLab, home string) {
+// inOwnHome returns the same lab name for an ordinary user with a new home folder.
+// That user is uid if the test runs as root, and otherwise the one who runs the test.
+func (l testLab) inOwnHome(uid uint32) (user testLab, home string) {
 	home, err := os.MkdirTemp("", l.name)
-	if err == nil {
-		err = os.Chown(home, int(uid), int(uid))
-	}
-	if err != nil {
-		l.t.Fatal(err)
+	testenv.NoError(l.t, err)
+	var credential *syscall.Credential
+	if os.Geteuid() == 0 {
+		credential = &syscall.Credential{Uid: uid, Gid: uid}
+		testenv.NoError(l.t, os.Chown(home, int(uid), int(uid)))
 	}
 	l.prepare = func(cmd *exec.Cmd) {
 		cmd.Dir = home
 		cmd.Env = append(cmd.Env, "HOME="+home, "XDG_RUNTIME_DIR="+home, "TMPDIR="+home, "SHELL=/bin/sh",
 			"PATH="+filepath.Dir(binary)+":/usr/bin:/bin:/usr/sbin:/sbin")
-		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: uid, Gid: uid}}
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: credential}
 	}
 	l.t.Cleanup(func() {
 		_ = l.command("down").Run()
 		_ = os.RemoveAll(home)
 	})
+	return l, home
+}
+
+// asUser is inOwnHome for a test that builds a lab, which needs user namespaces.
+func (l testLab) asUser(uid uint32) (user testLab, home string) {
+	l, home = l.inOwnHome(uid)
 	if out, err := l.command("doctor").Output(); err != nil && os.Getenv("CI") != "true" {
 		l.t.Skipf("this machine allows no user namespaces:\n%s", out)
 	}

@@ -25,12 +25,17 @@ func TestScriptsOnNamespaces(t *testing.T) {
 	runScripts(t, "testdata/root")
 }
 
-// runScripts runs a folder of scripts. Each has a lab name of its own in $LAB,
-// and the command "exits STATUS PROGRAM ARGS...".
+// runScripts runs a folder of scripts.
 func runScripts(t *testing.T, dir string) {
 	t.Parallel()
-	testscript.Run(t, testscript.Params{
-		Dir: dir,
+	params := scriptParams()
+	params.Dir = dir
+	testscript.Run(t, params)
+}
+
+// scriptParams gives each script a lab name of its own in $LAB, and the command "exits STATUS PROGRAM ARGS...".
+func scriptParams() testscript.Params {
+	return testscript.Params{
 		Setup: func(env *testscript.Env) error {
 			name := uniqueName()
 			env.Setenv("LAB", name)
@@ -40,7 +45,7 @@ func runScripts(t *testing.T, dir string) {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exitsWith},
-	})
+	}
 }
 
 func exitsWith(ts *testscript.TestScript, _ bool, args []string) {
