@@ -41,7 +41,7 @@ func newSwitchboard(controller bool) *switchboard {
 	s.Router = router.New(0, config, router.Options{Driver: s, Streams: s, Pool: router.NewPool()})
 	s.SetLink(0, router.Link{Name: "to-b", Index: 2, Addr: netip.MustParsePrefix("10.1.0.1/24"), Up: true})
 	s.Receive(0, router.Packet{Wire: router.WireLLDP, Link: 2, Data: introduction()})
-	s.HandleStream(0, router.StreamEvent{Kind: router.StreamAccepted, Stream: 1})
+	s.HandleStream(0, router.StreamEvent{Kind: router.StreamAccepted, Local: openFlowPort, Stream: 1})
 	s.hear(wire.Append(nil, wire.Hello, 1, nil))
 	return s
 }
@@ -62,6 +62,8 @@ func (s *switchboard) hear(data []byte) []byte {
 func addFlow(prefix string, action wire.Action) []byte {
 	return wire.Append(nil, wire.FlowMod, 7, wire.Flow{Match: wire.To(netip.MustParsePrefix(prefix)), Action: action}.Change(wire.AddFlow))
 }
+
+var openFlowPort = netip.AddrPortFrom(netip.IPv4Unspecified(), router.OpenFlowPort)
 
 func TestAnAgentRefusesBadMessagesAndKeepsItsRoutes(t *testing.T) {
 	for name, c := range map[string]struct {
@@ -96,7 +98,7 @@ func TestAnAgentRefusesBadMessagesAndKeepsItsRoutes(t *testing.T) {
 func TestAnAgentBoundsItsConnections(t *testing.T) {
 	s := newSwitchboard(false)
 	for stream := router.Stream(2); stream <= 17; stream++ {
-		s.HandleStream(0, router.StreamEvent{Kind: router.StreamAccepted, Stream: stream})
+		s.HandleStream(0, router.StreamEvent{Kind: router.StreamAccepted, Local: openFlowPort, Stream: stream})
 	}
 	if !slices.Equal(s.closed, []router.Stream{17}) {
 		t.Errorf("closed %v, want the 17th alone", s.closed)
