@@ -2,6 +2,8 @@
 
 package e2e
 
+// These tests run other programs in a lab: BIRD, FRR, a student's router and an SDN controller.
+
 import (
 	"encoding/xml"
 	"fmt"
@@ -19,8 +21,8 @@ import (
 	"routelab/lab/internal/testenv"
 )
 
-// residents returns the processes in a lab's nodes.
-func (l testLab) residents() (pids []int) {
+// processesInNodes returns the processes in a lab's nodes.
+func (l testLab) processesInNodes() (pids []int) {
 	for _, node := range decode[engine.Status](l, "status").Nodes {
 		out, err := exec.Command("ip", "netns", "pids", l.name+"-"+node.Name).Output()
 		if err != nil {
@@ -36,24 +38,24 @@ func (l testLab) residents() (pids []int) {
 
 func TestDaemonsEndWithTheSupervisor(t *testing.T) {
 	t.Parallel()
-	needPeers(t)
-	peersFiles := func() (all []string) {
+	needBIRDAndFRR(t)
+	daemonFiles := func() (all []string) {
 		for _, dir := range []string{"/run/bird", "/run/frr", "/etc/frr", "/var/tmp/frr"} {
 			files, _ := filepath.Glob(dir + "/*")
 			all = append(all, files...)
 		}
 		return all
 	}
-	before := peersFiles()
+	before := daemonFiles()
 	l := up(t, writeFile(t, "three.yaml", `
 routers: {a: {daemon: bird}, b: {daemon: frr}, c: {daemon: {command: "setsid sleep 300 & echo forked; sleep 300"}}}
 links: [a b, b c]`), "--no-wait")
 	testenv.Eventually(t, "the command has forked", func() bool { return strings.Contains(l.ok("log", "c"), "forked") })
 	l.ok("exec", "b", "--", "vtysh", "-c", "write")
-	if during := peersFiles(); !slices.Equal(during, before) {
+	if during := daemonFiles(); !slices.Equal(during, before) {
 		t.Errorf("the host had the files %q, and has %q", before, during)
 	}
-	pids := l.residents()
+	pids := l.processesInNodes()
 	if len(pids) < 1+2+3 {
 		t.Fatalf("the nodes hold only the processes %v", pids)
 	}
@@ -73,7 +75,7 @@ links: [a b, b c]`), "--no-wait")
 
 func TestMissingDaemonNamesItsPackage(t *testing.T) {
 	t.Parallel()
-	needPeers(t)
+	needBIRDAndFRR(t)
 	for _, c := range []struct{ daemon, program, install string }{
 		{"bird", "/usr/sbin/bird", "apt-get install bird2"},
 		{"frr", "/usr/lib/frr/ospfd", "apt-get install frr"},
@@ -137,4 +139,12 @@ func TestPlantedBugFailsItsGrading(t *testing.T) {
 	if suite.Failures != 1 || suite.Skipped != 1 || len(suite.Cases) != 4 || !strings.Contains(suite.Cases[2].Failure, wrong) {
 		t.Errorf("the second step should fail with %q, but got %+v", wrong, suite)
 	}
+}
+
+func TestAnOSKenApplicationCanBeTheController(t *testing.T) {
+	testenv.NeedRoot(t)
+	testenv.NeedTool(t, "osken-manager")
+	t.Parallel()
+	l := newLab(t)
+	l.ok("run", "../../topofiles/controller/square.yaml", "--name", l.name)
 }

@@ -2,6 +2,8 @@
 
 package e2e
 
+// These tests run every embedded example, and public maps of real networks.
+
 import (
 	"bytes"
 	"fmt"
@@ -9,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"go.yaml.in/yaml/v3"
@@ -64,7 +67,7 @@ func (e example) withSteps(t *testing.T, steps []string) (path string) {
 	return path
 }
 
-func TestExamplesPassTheirStepsAlikeInBothWorlds(t *testing.T) {
+func TestExamplesPassTheirStepsOnNamespacesAndInTheSimulator(t *testing.T) {
 	eachExample(t, func(t *testing.T, e example) {
 		var tables, steps []string
 		for _, node := range e.Nodes {
@@ -99,7 +102,7 @@ func TestExamplesPassTheirStepsAlikeInBothWorlds(t *testing.T) {
 func TestExamplesSurviveEachLinkFailure(t *testing.T) {
 	eachExample(t, func(t *testing.T, e example) {
 		l := up(t, e.withSteps(t, nil), "--routing", string(e.Routing))
-		for _, link := range everyCable(e.Topology) {
+		for _, link := range everyLink(e.Topology) {
 			for _, state := range []string{"down", "up"} {
 				l.ok(append([]string{"link", state}, link...)...)
 				l.ok("check")
@@ -109,16 +112,68 @@ func TestExamplesSurviveEachLinkFailure(t *testing.T) {
 	})
 }
 
-// everyCable returns the arguments that name each link, and each end of a LAN.
-func everyCable(t *topology.Topology) (cables [][]string) {
+// everyLink returns the arguments that name each link, and each end of a LAN.
+func everyLink(t *topology.Topology) (links [][]string) {
 	for i, link := range t.Links {
 		for j, end := range link.Ends {
 			if j == 0 || link.LAN() {
 				a, b := end.Node, link.Ends[(j+1)%len(link.Ends)].Node
 				index := slices.Index(t.Between(a, b), i) + 1
-				cables = append(cables, []string{t.Nodes[a].Name, t.Nodes[b].Name, "--index", strconv.Itoa(index)})
+				links = append(links, []string{t.Nodes[a].Name, t.Nodes[b].Name, "--index", strconv.Itoa(index)})
 			}
 		}
 	}
-	return cables
+	return links
+}
+
+func TestExamplesUnderAControllerSurviveEachLinkFailure(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"campus", "equal-cost", "one-way"} {
+		topo, err := file.Load(name, file.Overrides{Routing: "sdn"})
+		testenv.NoError(t, err)
+		l := up(t, name, "--routing", "sdn")
+		for _, link := range everyLink(topo) {
+			l.ok(append([]string{"link", "down"}, link...)...)
+			l.ok(append([]string{"link", "up"}, link...)...)
+		}
+		l.ok("ping", "--all")
+	}
+}
+
+func TestEveryZooNetwork(t *testing.T) {
+	expected, err := os.ReadFile(testenv.Data(t, "zoo/expected.tsv"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, row := range strings.Split(strings.TrimSpace(string(expected)), "\n")[1:] {
+		name, want, _ := strings.Cut(row, "\t")
+		for _, extension := range []string{".gml", ".graphml"} {
+			topo, err := file.Load(testenv.Data(t, "zoo/"+name+extension), file.Overrides{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			if got := fmt.Sprintf("%d\t%d", len(topo.Nodes), len(topo.Links)); got != want {
+				t.Errorf("%s has %s routers and links, want %s", topo.Source, got, want)
+			}
+			if extension != ".gml" {
+				continue
+			}
+			for _, format := range file.Formats() {
+				if back, err := file.Parse(name, format.Write(topo)); err != nil || string(file.JSON(back)) != string(file.JSON(topo)) {
+					t.Errorf("%s changes as %s: %v", name, format.Name, err)
+				}
+			}
+			if len(topo.Nodes) < 500 { // the largest would take as long as all the others
+				testLab{t: t}.ok("sim", topo.Source)
+			}
+		}
+	}
+}
+
+func TestMapsOnNamespaces(t *testing.T) {
+	for _, file := range []string{"zoo/Geant2012.gml", "zoo/Interoute.graphml", "zoo/DialtelecomCz.gml", "topohub/germany50.gml"} {
+		t.Run(file, func(t *testing.T) {
+			up(t, testenv.Data(t, file), "--costs", "distance").ok("check")
+		})
+	}
 }

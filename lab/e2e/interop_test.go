@@ -2,6 +2,8 @@
 
 package e2e
 
+// These tests mix the built-in router with BIRD and FRR, on the scenarios in testdata/interop.
+
 import (
 	"fmt"
 	"os"
@@ -17,27 +19,18 @@ import (
 
 const ours = "builtin"
 
-// cast says which daemons play $A and $B in a file of testdata/interop.
-type cast struct{ a, b string }
+// daemonPair says which daemons stand for $A and $B in a file of testdata/interop.
+type daemonPair struct{ a, b string }
 
-func needPeers(t *testing.T) {
+func needBIRDAndFRR(t *testing.T) {
 	t.Helper()
 	testenv.NeedRoot(t)
 	testenv.NeedTool(t, "birdc")
 	testenv.NeedTool(t, "vtysh")
 }
 
-func writeFile(t *testing.T, name, content string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
-}
-
-// file returns the path of a scenario with its parts filled in.
-func (c cast) file(t *testing.T, scenario string) string {
+// file returns the path of a scenario with its variables filled in.
+func (c daemonPair) file(t *testing.T, scenario string) string {
 	t.Helper()
 	template, err := os.ReadFile(filepath.Join("testdata", "interop", scenario+".yaml"))
 	if err != nil {
@@ -61,22 +54,22 @@ func manyPrefixes(second int) string {
 	return strings.Join(prefixes, ", ")
 }
 
-// crowdOfPeers returns a group in which labs run all at once, whatever -parallel
+// concurrentLabs returns a group in which labs run all at once, whatever -parallel
 // says, as they wait on their timers. The test must not be a parallel one: starting
 // so many daemons leaves a test beside it too little CPU to keep its timeouts.
-func crowdOfPeers(t *testing.T) *sync.WaitGroup {
-	needPeers(t)
+func concurrentLabs(t *testing.T) *sync.WaitGroup {
+	needBIRDAndFRR(t)
 	return new(sync.WaitGroup)
 }
 
-// TestInterop plays each scenario on a lab that mixes our router with a peer.
-// Every step waits until all the tables equal the reference. Where a peer plays
-// both parts, that tests the reference.
+// TestInterop runs each scenario on a lab that mixes our router with a peer.
+// Every step waits until all the tables equal the reference. A lab of BIRD or FRR
+// alone tests the reference itself.
 func TestInterop(t *testing.T) {
-	labs := crowdOfPeers(t)
+	labs := concurrentLabs(t)
 	defer labs.Wait()
-	play := func(scenario, routing string, casts ...cast) {
-		for _, c := range casts {
+	run := func(scenario, routing string, pairs ...daemonPair) {
+		for _, c := range pairs {
 			labs.Go(func() {
 				t.Run(fmt.Sprintf("%s/%s/%s+%s", scenario, routing, c.a, c.b), func(t *testing.T) {
 					l := newLab(t)
@@ -86,32 +79,63 @@ func TestInterop(t *testing.T) {
 		}
 	}
 	for _, peer := range []string{"bird", "frr"} {
-		mixed, swapped, alone := cast{ours, peer}, cast{peer, ours}, cast{peer, peer}
-		play("links", "ospf", mixed, alone)
-		play("links", "rip", mixed, alone)
-		play("costs", "ospf", mixed)
-		play("restarts", "ospf", mixed, swapped)
-		play("restarts", "rip", mixed, swapped)
-		play("areas", "ospf", mixed, swapped, alone)
-		play("auth", "ospf", mixed)
-		play("auth", "rip", mixed)
-		play("database", "ospf", mixed)
+		mixed, swapped, alone := daemonPair{ours, peer}, daemonPair{peer, ours}, daemonPair{peer, peer}
+		run("links", "ospf", mixed, alone)
+		run("links", "rip", mixed, alone)
+		run("costs", "ospf", mixed)
+		run("restarts", "ospf", mixed, swapped)
+		run("restarts", "rip", mixed, swapped)
+		run("areas", "ospf", mixed, swapped, alone)
+		run("auth", "ospf", mixed)
+		run("auth", "rip", mixed)
+		run("database", "ospf", mixed)
 		labs.Go(func() { t.Run("lan/ospf/"+peer, func(t *testing.T) { eachAsDR(t, mixed) }) })
 	}
 }
 
-func eachAsDR(t *testing.T, c cast) {
+func eachAsDR(t *testing.T, c daemonPair) {
 	l := up(t, c.file(t, "lan"))
 	for _, turn := range []struct{ leaves, leads string }{{"a", "b"}, {"b", "a"}} {
 		l.ok("node", "stop", turn.leaves)
 		l.ok("node", "start", turn.leaves)
-		for _, witness := range []string{"c", "d"} {
-			neighbors := decode[engine.Inspection](l, "show", "neighbors", witness).Neighbors
+		for _, observer := range []string{"c", "d"} {
+			neighbors := decode[engine.Inspection](l, "show", "neighbors", observer).Neighbors
 			at := slices.IndexFunc(neighbors, func(n engine.Neighbor) bool { return n.Role == "DR" })
 			if at < 0 || neighbors[at].Node != turn.leads || neighbors[at].State != "Full" {
-				t.Errorf("%s should be adjacent to the DR %s, but has %+v", witness, turn.leads, neighbors)
+				t.Errorf("%s should be adjacent to the DR %s, but has %+v", observer, turn.leads, neighbors)
 			}
 		}
 		l.ok("expect", "cost", "d", "c", "4")
+	}
+}
+
+func TestBGPInterop(t *testing.T) {
+	labs := concurrentLabs(t)
+	defer labs.Wait()
+	for _, peer := range []string{"bird", "frr"} {
+		for _, c := range []daemonPair{{ours, peer}, {peer, ours}, {peer, peer}} {
+			labs.Go(func() {
+				t.Run(c.a+"+"+c.b, func(t *testing.T) {
+					l := newLab(t)
+					t.Log(l.ok("run", c.file(t, "bgp"), "--name", l.name))
+				})
+			})
+		}
+	}
+}
+
+// TestDualStackInterop is TestInterop in both families at once.
+func TestDualStackInterop(t *testing.T) {
+	labs := concurrentLabs(t)
+	defer labs.Wait()
+	for _, peer := range []string{"bird", "frr"} {
+		for _, c := range [][2]string{{"links", "ospf"}, {"links", "rip"}, {"bgp", "ospf"}} {
+			labs.Go(func() {
+				t.Run(c[0]+"/"+c[1]+"/"+peer, func(t *testing.T) {
+					l := newLab(t)
+					t.Log(l.ok("run", daemonPair{ours, peer}.file(t, c[0]), "--routing", c[1], "--ip", "dual", "--name", l.name))
+				})
+			})
+		}
 	}
 }

@@ -1,5 +1,9 @@
 //go:build linux
 
+// Package e2e tests the built programs from outside, as a user runs them.
+//
+// This file builds the programs and has the helpers that most tests use. Each
+// other file begins by saying what it tests. docs/development/testing.md lists them.
 package e2e
 
 import (
@@ -16,6 +20,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"routelab/lab/internal/testenv"
@@ -48,7 +53,7 @@ func buildAndTest(m *testing.M) error {
 		return err
 	}
 	binary = filepath.Join(dir, "lab")
-	if err := build("routelab/lab"); err != nil {
+	if err := build("../../lab"); err != nil {
 		return err
 	}
 	// Supervisors and routers have no terminal, so their reports of races go to files.
@@ -65,16 +70,25 @@ func buildAndTest(m *testing.M) error {
 	return err
 }
 
-// build puts the program of a package into the folder of binary. With -programs, it copies it from there.
-func build(pkg string) error {
-	name := filepath.Base(pkg)
+// build puts the program whose source is in dir into the folder of binary. With -programs, it copies it from there.
+func build(dir string) error {
+	name := filepath.Base(dir)
 	target := filepath.Join(filepath.Dir(binary), name)
-	cmd := exec.Command("go", "build", "-o", target, pkg)
-	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
-	if *programs != "" {
-		cmd = exec.Command("install", filepath.Join(*programs, name), target)
-	} else if underRaceDetector() {
-		cmd = exec.Command("go", "build", "-race", "-o", target, pkg)
+	cmd := exec.Command("go", "build", "-o", target)
+	switch covered := os.Getenv("LAB_TEST_COVER"); {
+	case *programs != "":
+		cmd = exec.Command("install", "-T", filepath.Join(*programs, name), target)
+	case covered != "": // scripts/test -cover names the packages to measure
+		overlay := target + ".json"
+		added := map[string]string{testenv.Must(filepath.Abs(dir + "/save_coverage.go")): "testdata/save_coverage.go"}
+		if err := os.WriteFile(overlay, testenv.Must(json.Marshal(map[string]any{"Replace": added})), 0o600); err != nil {
+			return err
+		}
+		cmd.Args = append(cmd.Args, "-covermode=atomic", "-coverpkg="+covered, "-overlay="+overlay, dir)
+	case underRaceDetector():
+		cmd.Args = append(cmd.Args, "-race", dir)
+	default:
+		cmd.Args, cmd.Env = append(cmd.Args, dir), append(os.Environ(), "CGO_ENABLED=0")
 	}
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("%s: %w\n%s", cmd, err, out)
@@ -82,7 +96,7 @@ func build(pkg string) error {
 	return nil
 }
 
-var buildRouterd = sync.OnceValue(func() error { return build("routelab/router/routerd") })
+var buildRouterd = sync.OnceValue(func() error { return build("../../router/routerd") })
 
 // routerd returns the path of that program. Few tests need it, so it is built on first use.
 func routerd(t testing.TB) string {
@@ -159,24 +173,75 @@ func decode[Result any](l testLab, args ...string) (result Result) {
 	return result
 }
 
-func BenchmarkUpAndDown(b *testing.B) {
-	l := newLab(b)
-	b.Run("up", func(b *testing.B) {
-		l := testLab{t: b, name: l.name}
-		for b.Loop() {
-			l.ok("up", "dijkstra", "--name", l.name)
-			b.StopTimer()
-			l.ok("down")
-			b.StartTimer()
-		}
-	})
-	b.Run("down", func(b *testing.B) {
-		l := testLab{t: b, name: l.name}
-		for b.Loop() {
-			b.StopTimer()
-			l.ok("up", "dijkstra", "--name", l.name)
-			b.StartTimer()
-			l.ok("down")
-		}
-	})
+// says runs a command that must succeed and print a text.
+func (l testLab) says(want string, args ...string) {
+	l.t.Helper()
+	if out := l.ok(args...); !strings.Contains(out, want) {
+		l.t.Errorf("lab %s: want %q in:\n%s", strings.Join(args, " "), want, out)
+	}
 }
+
+func writeFile(t *testing.T, name, content string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+// underEach runs a test under each kind of routing, side by side.
+func underEach(t *testing.T, test func(t *testing.T, routing string), kinds ...string) {
+	t.Parallel()
+	for _, routing := range kinds {
+		t.Run(routing, func(t *testing.T) {
+			t.Parallel()
+			test(t, routing)
+		})
+	}
+}
+
+var soak = flag.Bool("soak", false, "run the tests of recovery and chaos at full length")
+
+// rounds picks how often a test repeats: long times with -soak.
+func rounds(short, long int) int {
+	if *soak {
+		return long
+	}
+	return short
+}
+
+// inOwnHome returns the same lab name for an ordinary user with a new home folder.
+// That user is uid if the test runs as root, and otherwise the one who runs the test.
+func (l testLab) inOwnHome(uid uint32) (user testLab, home string) {
+	home, err := os.MkdirTemp("", l.name)
+	testenv.NoError(l.t, err)
+	var credential *syscall.Credential
+	if os.Geteuid() == 0 {
+		credential = &syscall.Credential{Uid: uid, Gid: uid}
+		testenv.NoError(l.t, os.Chown(home, int(uid), int(uid)))
+	}
+	l.prepare = func(cmd *exec.Cmd) {
+		cmd.Dir = home
+		cmd.Env = append(cmd.Env, "HOME="+home, "XDG_RUNTIME_DIR="+home, "TMPDIR="+home, "SHELL=/bin/sh",
+			"PATH="+filepath.Dir(binary)+":/usr/bin:/bin:/usr/sbin:/sbin")
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: credential}
+	}
+	l.t.Cleanup(func() {
+		_ = l.command("down").Run()
+		_ = os.RemoveAll(home)
+	})
+	return l, home
+}
+
+// asUser is inOwnHome for a test that builds a lab, which needs user namespaces.
+func (l testLab) asUser(uid uint32) (user testLab, home string) {
+	l, home = l.inOwnHome(uid)
+	if out, err := l.command("doctor").Output(); err != nil && os.Getenv("CI") != "true" {
+		l.t.Skipf("this machine allows no user namespaces:\n%s", out)
+	}
+	return l, home
+}
+
+// These are the IDs of ordinary users. They need no accounts.
+const alice, bob, nobody = 61001, 61002, 65534

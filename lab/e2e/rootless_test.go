@@ -2,7 +2,10 @@
 
 package e2e
 
+// These tests use labs as ordinary users, in user namespaces.
+
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
@@ -11,50 +14,25 @@ import (
 	"syscall"
 	"testing"
 
+	"routelab/lab/internal/engine"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/testenv"
 )
 
-// inOwnHome returns the same lab name for an ordinary user with a new home folder.
-// That user is uid if the test runs as root, and otherwise the one who runs the test.
-func (l testLab) inOwnHome(uid uint32) (user testLab, home string) {
-	home, err := os.MkdirTemp("", l.name)
-	testenv.NoError(l.t, err)
-	var credential *syscall.Credential
-	if os.Geteuid() == 0 {
-		credential = &syscall.Credential{Uid: uid, Gid: uid}
-		testenv.NoError(l.t, os.Chown(home, int(uid), int(uid)))
+func TestTourAsAnOrdinaryUser(t *testing.T) {
+	t.Parallel()
+	l, _ := newLab(t).inOwnHome(nobody)
+	cmd := l.command("run", "--name", l.name)
+	out, err := cmd.CombinedOutput()
+	if cmd.ProcessState.ExitCode() == 3 && os.Getenv("CI") != "true" {
+		t.Skipf("this machine allows no user namespaces:\n%s", out)
 	}
-	l.prepare = func(cmd *exec.Cmd) {
-		cmd.Dir = home
-		cmd.Env = append(cmd.Env, "HOME="+home, "XDG_RUNTIME_DIR="+home, "TMPDIR="+home, "SHELL=/bin/sh",
-			"PATH="+filepath.Dir(binary)+":/usr/bin:/bin:/usr/sbin:/sbin")
-		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: credential}
-	}
-	l.t.Cleanup(func() {
-		_ = l.command("down").Run()
-		_ = os.RemoveAll(home)
-	})
-	return l, home
-}
-
-// asUser is inOwnHome for a test that builds a lab, which needs user namespaces.
-func (l testLab) asUser(uid uint32) (user testLab, home string) {
-	l, home = l.inOwnHome(uid)
-	if out, err := l.command("doctor").Output(); err != nil && os.Getenv("CI") != "true" {
-		l.t.Skipf("this machine allows no user namespaces:\n%s", out)
-	}
-	return l, home
-}
-
-func (l testLab) says(want string, args ...string) {
-	l.t.Helper()
-	if out := l.ok(args...); !strings.Contains(out, want) {
-		l.t.Errorf("lab %s: want %q in:\n%s", strings.Join(args, " "), want, out)
+	for _, want := range []string{"u → x → y → z", "u → v → x → y → z", fmt.Sprintf("Lab %s is removed", l.name)} {
+		if err != nil || !strings.Contains(string(out), want) {
+			t.Fatalf("%v; want %q in:\n%s", err, want, out)
+		}
 	}
 }
-
-const alice, bob = 61001, 61002
 
 func TestAnOrdinaryUsersLabStays(t *testing.T) {
 	t.Parallel()
@@ -81,13 +59,13 @@ func TestAnOrdinaryUsersLabStays(t *testing.T) {
 	}
 
 	// Even when the supervisor has been killed, down finds the programs in the nodes.
-	guest := l.command("exec", "u", "--", "sh", "-c", "echo in; exec sleep 60")
-	startUntil(t, guest, "in")
+	program := l.command("exec", "u", "--", "sh", "-c", "echo in; exec sleep 60")
+	startUntil(t, program, "in")
 	_ = syscall.Kill(decode[[]statedir.Info](l, "list")[0].PID, syscall.SIGKILL)
 	testenv.Eventually(t, "the lab shows as dead", func() bool { return !decode[[]statedir.Info](l, "list")[0].Alive })
 	l.says("lab down "+l.name, "doctor")
 	l.ok("down")
-	if guest.Wait() == nil {
+	if program.Wait() == nil {
 		t.Error("a program in a node outlived the lab")
 	}
 	if left, _ := filepath.Glob(filepath.Join(home, "routelab", "*")); len(left) > 0 {
@@ -95,7 +73,7 @@ func TestAnOrdinaryUsersLabStays(t *testing.T) {
 	}
 }
 
-func TestTwoUsersLabsAreApart(t *testing.T) {
+func TestTwoUsersLabsAreIndependent(t *testing.T) {
 	t.Parallel()
 	root := newLab(t)
 	a, home := root.asUser(alice)
@@ -105,8 +83,8 @@ func TestTwoUsersLabsAreApart(t *testing.T) {
 	b.exits(2, "down", a.name)
 
 	// Not even if b points at a's directory.
-	prying := b.command("exec", "r1", "--", "true")
-	if prying.Env = append(prying.Env, "XDG_RUNTIME_DIR="+home); prying.Run() == nil {
+	foreign := b.command("exec", "r1", "--", "true")
+	if foreign.Env = append(foreign.Env, "XDG_RUNTIME_DIR="+home); foreign.Run() == nil {
 		t.Error("one user ran a program in the lab of another")
 	}
 	b.ok("up", "ring:3", "--name", a.name)
@@ -121,4 +99,39 @@ func TestALimitIsNamedBeforeBuilding(t *testing.T) {
 	if !strings.Contains(string(out), "is 300, which leaves room for 86") || !strings.Contains(string(out), "sudo prlimit --nofile=") {
 		t.Errorf("got:\n%s", out)
 	}
+}
+
+func TestShapedLinksAsAnOrdinaryUser(t *testing.T) {
+	t.Parallel()
+	l, home := newLab(t).inOwnHome(nobody)
+	testenv.NoError(t, os.WriteFile(filepath.Join(home, "shaped.yaml"), []byte(`
+links: [{ends: [a, b], delay: 10ms, rate: 10mbit}, {ends: [b, c, d], loss: 1%}]
+steps: [link set b c --delay 5ms --loss 0 --mtu 1400, ping a d -c 1 --size 1500]`), 0o644))
+	cmd := l.command("run", "shaped.yaml", "--name", l.name, "--json")
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	if cmd.ProcessState.ExitCode() == 3 && os.Getenv("CI") != "true" {
+		t.Skipf("this machine cannot do it:\n%s", &stderr)
+	}
+	var transcript struct {
+		Steps []struct {
+			Result struct{ Replies []engine.Reply }
+		}
+	}
+	if err != nil || json.Unmarshal(out, &transcript) != nil || transcript.Steps[1].Result.Replies[0].RTT.Milliseconds() < 30 {
+		t.Fatalf("%v; want a round trip of 30 ms or more in:\n%s%s", err, out, &stderr)
+	}
+}
+
+func TestManagementAsAnOrdinaryUser(t *testing.T) {
+	t.Parallel()
+	testenv.NeedTool(t, "snmpget")
+	l, _ := newLab(t).asUser(alice)
+	l.ok("up", "line:2", "--name", l.name, "--manage", "snmp,netconf")
+	l.says(`"r2"`, "exec", "mgmt", "--", "snmpget", "-v2c", "-c", "public", "r2", "1.3.6.1.2.1.1.5.0")
+	l.says("<data>", "exec", "mgmt", "--", "/usr/bin/python3", "-c", `
+import os
+from ncclient import manager
+print(manager.connect(host="r1", username="a", key_filename=os.environ["LAB_SSH_KEY"], hostkey_verify=False).get())`)
 }

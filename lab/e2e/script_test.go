@@ -2,6 +2,8 @@
 
 package e2e
 
+// These tests run the scripts in testdata, which hold commands and the output that they must give.
+
 import (
 	"errors"
 	"os"
@@ -23,6 +25,22 @@ func TestScriptsOnNamespaces(t *testing.T) {
 		testenv.NeedTool(t, tool)
 	}
 	runScripts(t, "testdata/root")
+}
+
+func TestManagementWithRealClients(t *testing.T) {
+	testenv.NeedRoot(t)
+	for _, tool := range []string{"ip", "ping", "traceroute", "snmpwalk", "ssh", "tshark", "yanglint", "/usr/bin/python3"} {
+		testenv.NeedTool(t, tool)
+	}
+	runScripts(t, "testdata/management")
+}
+
+func TestOpenFlowWithRealClients(t *testing.T) {
+	testenv.NeedRoot(t)
+	for _, tool := range []string{"ip", "ping", "ovs-ofctl", "tshark", "/usr/bin/python3"} {
+		testenv.NeedTool(t, tool)
+	}
+	runScripts(t, "testdata/sdn")
 }
 
 // runScripts runs a folder of scripts.

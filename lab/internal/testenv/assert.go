@@ -29,7 +29,7 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 		select {
 		case <-tick:
 		case <-deadline:
-			t.Fatalf("waited in vain until %s", what)
+			t.Fatalf("timed out waiting until %s", what)
 		}
 	}
 }

@@ -2,50 +2,51 @@
 
 package e2e
 
+// These benchmarks give the figures in docs/reference/performance.md.
+
 import (
-	"encoding/json"
 	"fmt"
 	"math"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
+	"time"
 
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/testenv"
 )
 
-func TestShapedLinksAsAnOrdinaryUser(t *testing.T) {
-	t.Parallel()
-	l := newLab(t)
-	const nobody = 65534
-	home, err := os.MkdirTemp("", l.name)
-	testenv.NoError(t, err)
-	t.Cleanup(func() { _ = os.RemoveAll(home) })
-	testenv.NoError(t, os.Chown(home, nobody, nobody))
-	testenv.NoError(t, os.WriteFile(filepath.Join(home, "shaped.yaml"), []byte(`
-links: [{ends: [a, b], delay: 10ms, rate: 10mbit}, {ends: [b, c, d], loss: 1%}]
-steps: [link set b c --delay 5ms --loss 0 --mtu 1400, ping a d -c 1 --size 1500]`), 0o644))
-	cmd := l.command("run", "shaped.yaml", "--name", l.name, "--json")
-	cmd.Dir, cmd.Env = home, []string{"HOME=" + home, "XDG_RUNTIME_DIR=" + home, "TMPDIR=" + home}
-	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
-	var stderr strings.Builder
-	cmd.Stderr = &stderr
-	out, err := cmd.Output()
-	if cmd.ProcessState.ExitCode() == 3 && os.Getenv("CI") != "true" {
-		t.Skipf("this machine cannot do it:\n%s", &stderr)
-	}
-	var transcript struct {
-		Steps []struct {
-			Result struct{ Replies []engine.Reply }
+func BenchmarkUpAndDown(b *testing.B) {
+	l := newLab(b)
+	b.Run("up", func(b *testing.B) {
+		l := testLab{t: b, name: l.name}
+		for b.Loop() {
+			l.ok("up", "dijkstra", "--name", l.name)
+			b.StopTimer()
+			l.ok("down")
+			b.StartTimer()
 		}
-	}
-	if err != nil || json.Unmarshal(out, &transcript) != nil || transcript.Steps[1].Result.Replies[0].RTT.Milliseconds() < 30 {
-		t.Fatalf("%v; want a round trip of 30 ms or more in:\n%s%s", err, out, &stderr)
+	})
+	b.Run("down", func(b *testing.B) {
+		l := testLab{t: b, name: l.name}
+		for b.Loop() {
+			b.StopTimer()
+			l.ok("up", "dijkstra", "--name", l.name)
+			b.StartTimer()
+			l.ok("down")
+		}
+	})
+}
+
+func BenchmarkSim(b *testing.B) {
+	for _, args := range []string{"grid:20x20", "ring:20 --for 1h"} {
+		b.Run(args, func(b *testing.B) {
+			for b.Loop() {
+				testLab{t: b}.ok(append([]string{"sim"}, strings.Fields(args)...)...)
+			}
+		})
 	}
 }
 
@@ -95,7 +96,7 @@ func roundTrip(l testLab) float64 {
 	return l.across(`= [\d.]+/([\d.]+)/`, "ping", "-q", "-c", "40", "-i", "0.05")
 }
 
-// loss is that of one crossing. A ping needs two.
+// loss is the percentage lost in one direction. A ping crosses the link twice.
 func loss(l testLab) float64 {
 	const sent = 3000
 	answered := l.across(`(\d+) received`, "ping", "-q", "-f", "-l", "20", "-c", fmt.Sprint(sent), "-W", "1")
@@ -105,12 +106,12 @@ func loss(l testLab) float64 {
 func throughput(l testLab) float64 {
 	target := decode[engine.Status](l, "status").Nodes[1].Name
 	server := l.command("exec", target, "--", "timeout", "30", "iperf3", "--server", "--one-off", "--forceflush")
-	defer awaitFirstWords(l.t, server)()
+	defer startServer(l.t, server)()
 	return l.across(`([\d.]+) Mbits/sec +receiver`, "iperf3", "--format", "m", "--time", "6", "--client")
 }
 
-// awaitFirstWords starts a server, and returns once it has said that it listens. The result waits for its end.
-func awaitFirstWords(t testing.TB, server *exec.Cmd) (wait func()) {
+// startServer starts a server, and returns once it has said that it listens. The result waits for its end.
+func startServer(t testing.TB, server *exec.Cmd) (wait func()) {
 	out, err := server.StdoutPipe()
 	if err == nil {
 		err = server.Start()
@@ -122,4 +123,39 @@ func awaitFirstWords(t testing.TB, server *exec.Cmd) (wait func()) {
 		t.Fatal(err)
 	}
 	return func() { _ = server.Wait() }
+}
+
+// BenchmarkWatchedRepair fails and restores links of a large lab, by turns with the page open and closed.
+func BenchmarkWatchedRepair(b *testing.B) {
+	l := up(b, testenv.Data(b, "bench/gabriel500.edges"))
+	browser, links := startBrowser(b), decode[engine.Status](l, "status").Links
+	repair := func(round int, pause func()) (took time.Duration) {
+		ends := links[(100+round*211)%len(links)].Ends
+		for _, verb := range []string{"down", "up"} {
+			took += decode[struct{ Settling engine.Settling }](l, "link", verb, ends[0].Node, ends[1].Node).Settling.Took
+			pause()
+		}
+		return took
+	}
+	var closed, open time.Duration
+	var longest float64
+	for round := 0; b.Loop(); round++ {
+		closed += repair(round, func() {})
+		url, stop := serveWeb(b, l.command("web"))
+		p := openPage(b, browser, url)
+		awaitQuiet := func() {
+			p.await(`document.querySelector("#verdict.converged") && !document.querySelector("#packets").width`)
+		}
+		p.shows("#state", "✓ Converged")
+		awaitQuiet()
+		p.await(`new PerformanceObserver((list) => window.longest = Math.max(window.longest ?? 0, ...list.getEntries().map((e) => e.duration))).observe({type: "longtask"}) ?? true`)
+		open += repair(round, awaitQuiet)
+		longest = max(longest, evaluate[float64](p, "window.longest ?? 0"))
+		p.close()
+		stop()
+		l.ok("check")
+	}
+	b.ReportMetric(closed.Seconds()*1000/float64(2*b.N), "closed-ms/repair")
+	b.ReportMetric(open.Seconds()*1000/float64(2*b.N), "open-ms/repair")
+	b.ReportMetric(longest, "longest-task-ms")
 }
