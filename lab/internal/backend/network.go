@@ -47,6 +47,9 @@ type Activity struct {
 	Revision uint64
 	// Changed is when that last happened, on the network's clock.
 	Changed time.Duration
+	// Failure says how the router ended if it crashed. Run is then Killed. It stays
+	// empty after the lab's own stop, and after SIGKILL, which stands for "node kill".
+	Failure string
 	// Daemon is nil for the lab's own router. It is replaced, never edited.
 	Daemon *Daemon
 }
@@ -55,8 +58,6 @@ type Activity struct {
 type Daemon struct {
 	// PIDs are all its processes, as FRR has several.
 	PIDs []int
-	// Failure says how it ended, if nobody told it to.
-	Failure string
 }
 
 // Entry is one route of a forwarding table.
@@ -85,3 +86,13 @@ type Flow struct {
 	Rate int64
 	For  time.Duration
 }
+
+// NextHop is one way out of a node: an interface, and a neighbour's address on it.
+type NextHop = router.NextHop
+
+// The protocol numbers of the routes that no IGP makes.
+const (
+	SourceConnected = router.SourceConnected
+	SourceStatic    = router.SourceStatic
+	SourceBGP       = router.SourceBGP
+)

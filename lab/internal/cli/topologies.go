@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
@@ -28,15 +29,14 @@ type blueprint struct {
 func takesTopology(cmd *cobra.Command) *file.Overrides {
 	var o file.Overrides
 	cmd.Flags().StringVar(&o.Name, "name", "", "call the lab `NAME` (default the file's name)")
-	cmd.Flags().StringVar(&o.Routing, "routing", "", "route by `KIND`: ospf, rip, dv, static, sdn or none")
-	kinds := []string{"ospf", "rip", "dv", "static", "none"}
-	_ = cmd.RegisterFlagCompletionFunc("routing", cobra.FixedCompletions(kinds, cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().StringVar(&o.Routing, "routing", "", "route by `KIND`: "+text.Choices(protocols.Names(nil)))
+	_ = cmd.RegisterFlagCompletionFunc("routing", cobra.FixedCompletions(protocols.Names(nil), cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.IP, "ip", "", "give every node this `VERSION` of IP: 4, 6 or dual")
 	_ = cmd.RegisterFlagCompletionFunc("ip", cobra.FixedCompletions(topology.IPs, cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.Costs, "costs", "", "take link costs from `SOURCE`: given, hops, delay, rate, distance or load")
 	_ = cmd.RegisterFlagCompletionFunc("costs", cobra.FixedCompletions(topology.CostSources, cobra.ShellCompDirectiveNoFileComp))
-	cmd.Flags().StringVar(&o.Daemon, "daemon", "", "run `NAME` in every router: builtin, bird or frr")
-	_ = cmd.RegisterFlagCompletionFunc("daemon", cobra.FixedCompletions(topology.DaemonNames, cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().StringVar(&o.Daemon, "daemon", "", "run `NAME` in every router: "+text.Choices(protocols.DaemonNames()))
+	_ = cmd.RegisterFlagCompletionFunc("daemon", cobra.FixedCompletions(protocols.DaemonNames(), cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.DaemonCommand, "daemon-command", "", "run `COMMAND` in place of the file's daemon commands, or else in every router")
 	cmd.Flags().StringVar(&o.Manage, "manage", "", "have routers answer these `PROTOCOLS` from the node mgmt: snmp, netconf, both with a comma, or none")
 	_ = cmd.RegisterFlagCompletionFunc("manage", cobra.FixedCompletions(topology.Services, cobra.ShellCompDirectiveNoFileComp))
@@ -70,13 +70,13 @@ func (b blueprint) notes() []string { return slices.Concat(b.Topology.Notes, b.N
 
 // outline is a topology in figures.
 type outline struct {
-	Name    string           `json:"name"`
-	Routing topology.Routing `json:"routing"`
-	Routers int              `json:"routers"`
-	Hosts   int              `json:"hosts"`
-	Links   int              `json:"links"`
-	Systems int              `json:"ases,omitempty"`
-	Notes   []string         `json:"notes,omitempty"`
+	Name    string            `json:"name"`
+	Routing protocols.Routing `json:"routing"`
+	Routers int               `json:"routers"`
+	Hosts   int               `json:"hosts"`
+	Links   int               `json:"links"`
+	Systems int               `json:"ases,omitempty"`
+	Notes   []string          `json:"notes,omitempty"`
 
 	routing string
 }

@@ -77,7 +77,7 @@ func introduceTour(w *text.Writer, b blueprint) {
 	}
 	w.Blank()
 	w.Line("Each router is a Linux network namespace, and each link a veth pair with a cost.")
-	if routing := b.Topology.Routing; routing != topology.Static && routing != topology.None {
+	if b.Topology.Routing.Protocol().Repairs() {
 		w.Line("A router starts out knowing its own links, and learns the rest from packets.")
 	}
 	w.Blank()

@@ -1,10 +1,11 @@
 package engine
 
 import (
+	"fmt"
 	"slices"
 
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/protocols"
 )
 
 // notes returns the warnings that a change to these conditions brings with it.
@@ -23,15 +24,15 @@ func (c *Controller) caveat(change Change) string {
 		return caveat
 	}
 	node, _ := c.plan.Topology.Find(change.Nodes[0])
-	switch routing := c.plan.RoutingOf(node); {
+	switch protocol := c.plan.ProtocolOf(node); {
 	case action == NodeLie:
-		return lieCaveat(routing)
-	case routing == topology.Static:
+		return lieCaveat(protocol)
+	case protocol.Algorithm == protocols.Precomputed:
 		return "static routes are computed once and never repaired"
-	case routing == topology.None:
+	case protocol.Algorithm == protocols.NoRoutes:
 		return ""
-	case routing == topology.RIP && action == LinkSet:
-		return "rip counts hops and ignores costs; dv uses them"
+	case protocol.CountsHops() && action == LinkSet:
+		return fmt.Sprintf("%s counts hops and ignores costs; dv uses them", protocol.Name)
 	case action == LinkCut:
 		return "the carrier stays up, so only silence tells the routers"
 	case action == NodeKill:
@@ -43,7 +44,7 @@ func (c *Controller) caveat(change Change) string {
 // centralCaveat returns what to say of a change under routing sdn, and whether that is all.
 func (c *Controller) centralCaveat(action Action) (caveat string, final bool) {
 	switch {
-	case c.plan.Topology.Routing != topology.SDN:
+	case !c.plan.Topology.HasController():
 		return "", false
 	case action == ControllerStop:
 		return "the routers keep their flows and go on forwarding, but nothing will be repaired", true
@@ -54,7 +55,7 @@ func (c *Controller) centralCaveat(action Action) (caveat string, final bool) {
 	case action == NodeKill:
 		return "its routes stay in the kernel, and its broken connection tells the controller", true
 	case action == NodeLie:
-		return "it tells the controller that each of its own links costs 1", true
+		return c.plan.Topology.Routing.Protocol().Lie, true
 	}
 	return "", true
 }

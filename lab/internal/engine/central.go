@@ -42,7 +42,7 @@ type SteeredPath struct {
 }
 
 func requireCentral(t *topology.Topology) error {
-	if t.Routing != topology.SDN {
+	if !t.HasController() {
 		return exit.Errorf(exit.BadInput, "only routing sdn has a controller and flows, and this lab has %s; start it with --routing sdn", t.Routing)
 	}
 	return nil
@@ -66,7 +66,7 @@ func (c Change) centralEdit(t *topology.Topology, nodes []int) (edit, error) {
 // observeController is observe for the controller. The caller holds mu.
 func (c *Controller) observeController() {
 	net, able := c.net.(backend.Central)
-	if c.plan.Topology.Routing != topology.SDN || !able {
+	if !c.plan.Topology.HasController() || !able {
 		return
 	}
 	if c.central = net.Controller(); c.central.Run != c.conditions.Controller.Run {
@@ -80,7 +80,7 @@ func unattended(conditions plan.Conditions) bool { return conditions.Controller.
 
 // controllerStatus is nil in a lab without one. The caller holds mu.
 func (c *Controller) controllerStatus() *ControllerStatus {
-	if c.plan.Topology.Routing != topology.SDN {
+	if !c.plan.Topology.HasController() {
 		return nil
 	}
 	status := &ControllerStatus{Run: c.central.Run, PID: c.central.PID, Command: c.plan.Topology.Controller.Command, Steered: []SteeredPath{}}
@@ -93,10 +93,7 @@ func (c *Controller) controllerStatus() *ControllerStatus {
 func (c *Controller) controllerFailure() string {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !hasFailed(c.central) {
-		return ""
-	}
-	return c.central.Daemon.Failure
+	return c.central.Failure
 }
 
 // listExitedController adds a command that was to be the controller and has ended.

@@ -8,8 +8,8 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/reference"
-	"routelab/lab/internal/topology"
 )
 
 // MaxListed is the most items in any list of faults. The counts are always whole.
@@ -28,6 +28,11 @@ type Check struct {
 	// Tables and Routes count what was read.
 	Tables int `json:"tables"`
 	Routes int `json:"routes"`
+	// Skipped names the routers whose tables were not judged. They were killed or
+	// have crashed, so nobody keeps their tables up to date.
+	Skipped []string `json:"skipped,omitempty"`
+	// Unchecked means that the table of every router was skipped, so the check proves nothing.
+	Unchecked bool `json:"nothing_checked,omitempty"`
 
 	WrongTables  int          `json:"wrong_tables"`
 	WrongCount   int          `json:"wrong_count"`
@@ -74,12 +79,16 @@ func (c *Controller) Check(ctx context.Context) (Check, error) {
 		return Check{}, err
 	}
 	check := Check{Liars: c.liars(conditions), Unattended: unattended(conditions), Wrong: []WrongRoute{}, Troubles: []Trouble{}}
+	routerChecked := false
 	for node, found := range findings {
 		if conditions.Nodes[node].Run == plan.Killed {
-			continue // nobody keeps its table, so the reference does not judge it
+			check.Skipped = append(check.Skipped, c.name(node))
+			continue
 		}
+		routerChecked = routerChecked || !c.plan.Nodes[node].Host
 		c.addFinding(&check, ref, node, found)
 	}
+	check.Unchecked = check.Skipped != nil && !routerChecked
 	if check.WrongCount > 0 {
 		c.distrust()
 	}
@@ -93,8 +102,8 @@ func (c *Controller) Check(ctx context.Context) (Check, error) {
 	err = errors.Join(err, c.listExited(&check), c.listExitedController(&check))
 	// Where a protocol's tables are right, what trouble remains is beyond its
 	// reach, such as a cut cable to a host. Static routes have no such excuse.
-	check.Right = check.WrongCount == 0 && check.Exited == nil && check.Unstable == nil &&
-		(check.TroubleCount == 0 || c.plan.Topology.Routing != topology.Static)
+	check.Right = check.WrongCount == 0 && check.Exited == nil && check.Unstable == nil && !check.Unchecked &&
+		(check.TroubleCount == 0 || c.plan.Topology.Routing.Protocol().Algorithm != protocols.Precomputed)
 	return check, err
 }
 

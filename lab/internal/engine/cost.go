@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
@@ -18,7 +17,7 @@ func (c *Controller) heldCost(way course) (cost int, found bool, err error) {
 		return 0, err == nil, err
 	}
 	node := &c.plan.Nodes[from]
-	countsHops := c.plan.RoutingOf(from) == topology.RIP
+	countsHops := c.plan.ProtocolOf(from).CountsHops()
 	hop := func(port *plan.Port) int {
 		if countsHops {
 			return 1

@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"routelab/lab/internal/backend"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/protocols"
 )
 
 // lastWords is how many lines of its log come with a daemon that has failed.
@@ -17,7 +17,7 @@ type Exited struct {
 	Log  []string `json:"log"`
 }
 
-func hasFailed(a backend.Activity) bool { return a.Daemon != nil && a.Daemon.Failure != "" }
+func hasFailed(a backend.Activity) bool { return a.Failure != "" }
 
 func (check *Check) addExited(node, failure string, log []backend.LogLine) {
 	exited := Exited{Node: node, Text: node + ": " + failure, Log: []string{}}
@@ -30,9 +30,6 @@ func (check *Check) addExited(node, failure string, log []backend.LogLine) {
 // listExited adds the daemons that have failed. The reference takes them for
 // killed, so the tables alone would pass a lab in which nothing runs.
 func (c *Controller) listExited(check *Check) error {
-	if c.plan.Topology.Foreign() == nil {
-		return nil
-	}
 	activity, err := c.net.Activity()
 	for node, a := range activity {
 		if err != nil || !hasFailed(a) {
@@ -40,7 +37,7 @@ func (c *Controller) listExited(check *Check) error {
 		}
 		var lines []backend.LogLine
 		lines, err = c.net.Log(node)
-		check.addExited(c.name(node), a.Daemon.Failure, lines)
+		check.addExited(c.name(node), a.Failure, lines)
 	}
 	return err
 }
@@ -48,17 +45,16 @@ func (c *Controller) listExited(check *Check) error {
 // untold says where to look for a topic that a node's daemon does not tell the lab.
 // That is no error, so that a scenario which shows things can run on any daemon.
 func (c *Controller) untold(node int, topic Topic) (note string, err error) {
-	kind := c.plan.Topology.Nodes[node].Daemon.Kind
-	if kind == "" || topic == Neighbors && kind != topology.Command {
+	daemon := c.plan.Topology.DaemonOf(node)
+	if daemon.Kind == protocols.Builtin || topic == Neighbors && !daemon.Opaque {
 		return "", nil
 	}
 	// A simulation runs the lab's own router, whatever the file says.
 	if activity, err := c.net.Activity(); err != nil || activity[node].Daemon == nil {
 		return "", err
 	}
-	if kind == topology.Command {
+	if daemon.Opaque {
 		return fmt.Sprintf(`%[1]s runs a command, which tells the lab nothing: try "routes %[1]s" or "log %[1]s"`, c.name(node)), nil
 	}
-	client := map[topology.DaemonKind]string{topology.BIRD: "birdc", topology.FRR: "vtysh"}[kind]
-	return fmt.Sprintf(`%[1]s runs %[2]s, which shows this itself: try "lab exec %[1]s -- %[3]s"`, c.name(node), kind, client), nil
+	return fmt.Sprintf(`%[1]s runs %[2]s, which shows this itself: try "lab exec %[1]s -- %[3]s"`, c.name(node), daemon.Title, daemon.Client), nil
 }

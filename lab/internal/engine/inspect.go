@@ -55,14 +55,15 @@ func (topic Topic) Validate(t *topology.Topology, node string) error {
 	if err != nil {
 		return err
 	}
-	switch routing := t.RoutingOf(index); {
-	case topic == Database && (routing == topology.DV || routing == topology.RIP):
+	routing := t.RoutingOf(index)
+	switch protocol := routing.Protocol(); {
+	case topic == Database && protocol.IsDistanceVector():
 		return exit.Errorf(exit.BadInput, "routing %s keeps no link-state database: try \"show vectors\"", routing)
-	case topic == Vectors && routing == topology.OSPF:
+	case topic == Vectors && protocol.IsLinkState():
 		return exit.Errorf(exit.BadInput, "routing %s keeps no distance vectors: try \"show lsdb\"", routing)
 	case topic == Flows:
 		return requireCentral(t)
-	case routing == topology.SDN && (topic == Database || topic == Vectors || topic == Searches):
+	case protocol.HasController() && (topic == Database || topic == Vectors || topic == Searches):
 		return exit.Errorf(exit.BadInput, "under routing sdn a router computes nothing: try \"show flows\"")
 	case topic == Paths && !t.HasSystems():
 		return requireSystems(t)

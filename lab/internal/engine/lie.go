@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 )
 
@@ -32,15 +34,9 @@ func lieEdit(t *topology.Topology, node int, lie bool) (edit, error) {
 	}, nil
 }
 
-// lieCaveat says what a liar can claim under a kind of routing.
-func lieCaveat(routing topology.Routing) string {
-	switch routing {
-	case topology.DV, topology.RIP:
-		return "it announces the lowest cost to everything that it has heard of"
-	case topology.OSPF:
-		return "it announces each of its own links at cost 1; link state gives it no say in the others"
-	}
-	return fmt.Sprintf("under routing %s a router announces nothing, so nobody is misled", routing)
+// lieCaveat says what a liar can claim under a protocol.
+func lieCaveat(protocol *protocols.Protocol) string {
+	return cmp.Or(protocol.Lie, fmt.Sprintf("under routing %s a router announces nothing, so nobody is misled", protocol.Name))
 }
 
 // liars names the running routers that lie.
@@ -84,32 +80,15 @@ func (c *Controller) quietNeeded() time.Duration {
 	defer c.mu.Unlock()
 	t := c.plan.Topology
 	var delay time.Duration
-	silence := (t.Uses(topology.RIP) || t.Uses(topology.DV)) && t.DV.Horizon == "split" ||
+	silence := t.Uses((*protocols.Protocol).IsDistanceVector) && t.DV.Horizon == "split" ||
 		slices.ContainsFunc(c.conditions.Nodes, func(n plan.NodeCondition) bool { return n.Run == plan.Killed })
 	for i := range t.Links {
 		shape := c.conditions.ShapeOf(i)
 		delay = max(delay, shape.Slowest())
 		silence = silence || shape.Loss > 0 || slices.ContainsFunc(c.conditions.Ends[i], func(e plan.EndCondition) bool { return e.Carrier == plan.Cut })
 	}
-	var timeout time.Duration
-	if silence && t.Routing == topology.SDN && !unattended(c.conditions) {
-		timeout = c.plan.OpenFlowTimers().Dead + c.plan.OpenFlowTimers().Probe
+	if !silence {
+		return leastQuiet + 2*delay
 	}
-	for node := 0; silence && node < len(t.Nodes); node++ {
-		config := c.plan.RouterConfig(node, c.conditions)
-		if config.OSPF != nil {
-			for _, ifc := range config.Interfaces {
-				timeout = max(timeout, config.OSPF.TimersOf(ifc).Dead)
-			}
-		} else if config.RIP != nil {
-			timeout = max(timeout, config.RIP.Timeout)
-		}
-		if config.BGP != nil {
-			for _, neighbor := range config.BGP.Neighbors {
-				hold, _ := config.BGP.TimersOf(neighbor)
-				timeout = max(timeout, hold)
-			}
-		}
-	}
-	return leastQuiet + 2*delay + timeout
+	return leastQuiet + 2*delay + c.plan.Timers().DetectionTime(c.conditions)
 }

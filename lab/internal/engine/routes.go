@@ -8,7 +8,7 @@ import (
 	"strconv"
 
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/protocols"
 	"routelab/router"
 )
 
@@ -132,31 +132,29 @@ func addRouteKinds(kinds map[netip.Prefix]RouteKind, view *plan.Plan) {
 	}
 }
 
+// sourceName names the kernel's protocol number of one of a node's routes.
 func (c *Controller) sourceName(node int, source router.Source) string {
-	const (
-		boot = 3 // what `ip route add` gives
-		bird = 12
-	)
+	const boot = 3 // what `ip route add` gives
 	switch source {
 	case router.SourceConnected:
 		return "connected"
 	case router.SourceStatic:
 		return "static"
-	case router.SourceSDN:
-		return "sdn"
-	case router.SourceOSPF:
-		return "ospf"
-	case router.SourceRIP:
-		if c.plan.RoutingOf(node) == topology.DV {
-			return "dv"
-		}
-		return "rip"
 	case router.SourceBGP:
 		return "bgp"
-	case bird:
-		return "bird"
 	case boot:
 		return "manual"
+	}
+	// Protocols can share a number, as rip and dv do, so the node's own comes first.
+	for _, protocol := range append([]*protocols.Protocol{c.plan.ProtocolOf(node)}, protocols.All()...) {
+		if protocol.Source == source {
+			return string(protocol.Name)
+		}
+	}
+	for _, daemon := range protocols.Daemons() {
+		if daemon.Source == source && source != 0 {
+			return daemon.Name
+		}
 	}
 	return strconv.Itoa(int(source))
 }

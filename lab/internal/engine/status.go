@@ -8,13 +8,14 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 )
 
 // Status is the state of every node and link.
 type Status struct {
-	Name    string           `json:"name"`
-	Routing topology.Routing `json:"routing"`
+	Name    string            `json:"name"`
+	Routing protocols.Routing `json:"routing"`
 	// About says in words how the lab routes.
 	About      string            `json:"about"`
 	Uptime     time.Duration     `json:"uptime_ns"`
@@ -32,13 +33,13 @@ type NodeStatus struct {
 	Address6 netip.Addr `json:"address6,omitzero"`
 	Run      plan.Run   `json:"state,omitempty"`
 	// AS and Routing are set in a lab with autonomous systems.
-	AS      topology.ASN     `json:"as,omitempty"`
-	Routing topology.Routing `json:"routing,omitempty"`
-	Lying   bool             `json:"lying,omitempty"`
-	PID     int              `json:"pid,omitempty"`
+	AS      topology.ASN      `json:"as,omitempty"`
+	Routing protocols.Routing `json:"routing,omitempty"`
+	Lying   bool              `json:"lying,omitempty"`
+	PID     int               `json:"pid,omitempty"`
 	// Daemon and PIDs are set where other software runs than the lab's own.
-	Daemon topology.DaemonKind `json:"daemon,omitempty"`
-	PIDs   []int               `json:"pids,omitempty"`
+	Daemon protocols.DaemonKind `json:"daemon,omitempty"`
+	PIDs   []int                `json:"pids,omitempty"`
 }
 
 // LinkStatus is the state of one link.

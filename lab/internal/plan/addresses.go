@@ -9,6 +9,9 @@ import (
 	"routelab/lab/internal/topology"
 )
 
+// addressing gives a plan its IPv4 addresses. Those of IPv6 follow from them.
+type addressing struct{ *Plan }
+
 // span is the IPv4 addresses from first up to, but not including, end.
 type span struct{ first, end uint64 }
 
@@ -71,7 +74,7 @@ func (a *pool) nextLoopback() (netip.Addr, bool) {
 }
 
 // chosenSubnets returns the subnets that the file gives, in order of address.
-func (p *Plan) chosenSubnets() []span {
+func (p addressing) chosenSubnets() []span {
 	var taken []span
 	for _, link := range p.Topology.Links {
 		if link.Subnet.IsValid() {
@@ -83,7 +86,7 @@ func (p *Plan) chosenSubnets() []span {
 	return taken
 }
 
-func (p *Plan) assignAddresses() error {
+func (p addressing) assignAddresses() error {
 	assign := p.assignFlat
 	if p.Topology.HasSystems() {
 		assign = p.assignBySystem
@@ -100,7 +103,7 @@ func (p *Plan) assignAddresses() error {
 }
 
 // assignFlat numbers a lab without ASes, and reports whether there was room.
-func (p *Plan) assignFlat(taken []span) bool {
+func (p addressing) assignFlat(taken []span) bool {
 	subnets, loopbacks := pool{slices.Clone(linkRanges), taken}, pool{slices.Clone(loopbackRanges), taken}
 	for l := range p.Links {
 		if !p.assignSubnet(l, &subnets, 24) {
@@ -116,7 +119,7 @@ func (p *Plan) assignFlat(taken []span) bool {
 }
 
 // assignSubnet gives a link the file's subnet, or else one from the pool that is no longer than longest.
-func (p *Plan) assignSubnet(l int, from *pool, longest int) bool {
+func (p addressing) assignSubnet(l int, from *pool, longest int) bool {
 	subnet, ok := p.Topology.Links[l].Subnet, true
 	if !subnet.IsValid() {
 		subnet, ok = from.next(min(longest, topology.LongestPrefix(len(p.Links[l].Ports))))
@@ -127,7 +130,7 @@ func (p *Plan) assignSubnet(l int, from *pool, longest int) bool {
 	return ok
 }
 
-func (p *Plan) assignLoopback(node int, from *pool) bool {
+func (p addressing) assignLoopback(node int, from *pool) bool {
 	addr, ok := from.nextLoopback()
 	p.Nodes[node].Addr, p.owners[addr] = addr, node
 	return ok
@@ -140,7 +143,7 @@ func macFor(addr netip.Addr) [6]byte {
 }
 
 // addressLink numbers a link's ends in order.
-func (p *Plan) addressLink(l int, subnet netip.Prefix) {
+func (p addressing) addressLink(l int, subnet netip.Prefix) {
 	p.Links[l].Subnet, p.subnets[subnet] = subnet, l
 	addr := subnet.Addr()
 	if subnet.Bits() < 31 {

@@ -16,16 +16,20 @@ type terms struct {
 	auth        router.Auth
 }
 
-func (p *Plan) termsOf(port *Port) terms {
-	switch p.RoutingOf(port.Node) {
-	case topology.OSPF:
-		timers := p.TimersOf(port)
-		return terms{p.AreaOf(port), timers.Hello, timers.Dead, p.AuthOf(port)}
-	case topology.RIP, topology.DV:
-		return terms{auth: p.AuthOf(port)}
-	default:
-		return terms{}
+func (p validator) termsOf(port *Port) terms {
+	var t terms
+	protocol := p.ProtocolOf(port.Node)
+	if protocol.IsIGP() {
+		t.auth = p.AuthOf(port)
 	}
+	if protocol.Areas {
+		t.area = p.AreaOf(port)
+	}
+	if protocol.IsLinkState() {
+		timers := p.Timers().ospfOn(port)
+		t.hello, t.dead = timers.Hello, timers.Dead
+	}
+	return t
 }
 
 func (t terms) difference(other terms) string {
@@ -39,7 +43,7 @@ func (t terms) difference(other terms) string {
 }
 
 // formGroups sorts the routers of each link by their terms, and notes where they differ.
-func (p *Plan) formGroups() {
+func (p validator) formGroups() {
 	var seen []terms
 	for _, link := range p.Links {
 		if link.Border {
@@ -66,17 +70,17 @@ func (p *Plan) formGroups() {
 	}
 }
 
-func (p *Plan) noteNoCandidate(link Link) {
-	routers, routing := 0, topology.None
+func (p validator) noteNoCandidate(link Link) {
+	routers, elects := 0, false
 	for _, port := range link.Ports {
 		if !p.Nodes[port.Node].Host {
-			routing = p.RoutingOf(port.Node)
+			elects = p.ProtocolOf(port.Node).ElectsDR
 			if routers++; p.Priority(port.Node) > 0 {
 				return
 			}
 		}
 	}
-	if routers > 1 && len(link.Ports) > 2 && routing == topology.OSPF {
+	if routers > 1 && len(link.Ports) > 2 && elects {
 		p.Notes = append(p.Notes, fmt.Sprintf("no routes will cross %s: all its routers have priority 0, so none can be its designated router", link.Name))
 	}
 }

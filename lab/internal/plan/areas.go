@@ -2,7 +2,6 @@ package plan
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 
 	"routelab/lab/internal/topology"
@@ -80,33 +79,8 @@ func (p *Plan) Exit(node int, e topology.External) (own, gateway *Port) {
 	return nil, nil
 }
 
-// addAreas tells a router the settings of the areas that it is in.
-func (p *Plan) addAreas(config *router.Config, node int) {
-	for _, id := range p.Areas(node) {
-		if area := p.Topology.Area(id); area.Stub || len(area.Ranges) > 0 {
-			var ranges []netip.Prefix
-			for _, view := range p.views {
-				if p.Nodes[node].IP.Has(view.IP) {
-					ranges = append(ranges, view.Topology.Area(id).Ranges...)
-				}
-			}
-			config.OSPF.Areas = append(config.OSPF.Areas, router.AreaConfig{
-				ID: uint32(id), Stub: area.Stub, DefaultCost: topology.StubDefaultCost, Ranges: ranges,
-			})
-		}
-	}
-}
-
-// addExternals gives a router a static route for each of its external routes, and has OSPF announce it.
-func (p *Plan) addExternals(config *router.Config, node int) {
-	for _, e := range p.Topology.Nodes[node].Externals {
-		external := router.External{Prefix: e.Prefix, Type: uint8(e.Type), Cost: uint32(e.Cost)}
-		static := router.StaticRoute{Prefix: e.Prefix, Cost: external.Cost, Discard: true}
-		if own, gateway := p.Exit(node, e); own != nil {
-			external.Via = gateway.Addr.Addr()
-			static.Discard, static.NextHops = false, []router.StaticHop{{Interface: own.Name, Via: external.Via}}
-		}
-		config.OSPF.Externals = append(config.OSPF.Externals, external)
-		config.Static = append(config.Static, static)
-	}
+// Hierarchical reports whether the topology has more than a backbone: other areas, or external routes.
+func (p *Plan) Hierarchical() bool {
+	return slices.ContainsFunc(p.ports, func(port *Port) bool { return p.AreaOf(port) != topology.Backbone }) ||
+		slices.ContainsFunc(p.Topology.Nodes, func(node topology.Node) bool { return len(node.Externals) > 0 })
 }

@@ -11,7 +11,7 @@ import (
 // join. OSPF then runs as it should and leaves nodes unreachable, which can be
 // a lesson, but is more often a link whose area was forgotten.
 // areas lists the areas of each router.
-func (p *Plan) noteSplitBackbone(areas [][]topology.AreaID) {
+func (p validator) noteSplitBackbone(areas [][]topology.AreaID) {
 	first, reached := map[topology.ASN]int{}, map[int]bool{}
 	for node, own := range areas {
 		if len(own) < 2 || !slices.Contains(own, topology.Backbone) || reached[node] {
@@ -28,7 +28,7 @@ func (p *Plan) noteSplitBackbone(areas [][]topology.AreaID) {
 	}
 }
 
-func (p *Plan) reachOverBackbone(node int, reached map[int]bool) {
+func (p validator) reachOverBackbone(node int, reached map[int]bool) {
 	reached[node] = true
 	for _, port := range p.Nodes[node].Ports {
 		if p.Border(port) || p.AreaOf(port) != topology.Backbone {

@@ -91,3 +91,20 @@ func (c Conditions) Of(port *Port) EndCondition { return c.Ends[port.Link][port.
 
 // ShapeOf returns what a link now does to packets.
 func (c Conditions) ShapeOf(link int) topology.Shape { return c.Ends[link][0].Shape }
+
+// AsFelt returns the conditions as routers experience them: a link that loses every packet is cut.
+func (c Conditions) AsFelt() Conditions {
+	dead := func(end EndCondition) bool { return end.Carrier == Up && end.Shape.Loss == 1 }
+	if !slices.ContainsFunc(c.Ends, func(ends []EndCondition) bool { return slices.ContainsFunc(ends, dead) }) {
+		return c
+	}
+	felt := c.Clone()
+	for _, ends := range felt.Ends {
+		for i := range ends {
+			if dead(ends[i]) {
+				ends[i].Carrier = Cut
+			}
+		}
+	}
+	return felt
+}

@@ -12,6 +12,13 @@ import (
 // port its MAC. Where a node speaks IPv6, the plan then gains a view for each
 // family (views.go), whose IPv6 addresses follow from those numbers (addresses6.go).
 
+// The families of IP.
+const (
+	IPv4 = router.IPv4
+	IPv6 = router.IPv6
+	Dual = router.Dual
+)
+
 // FamilyOf returns the family of an address.
 func FamilyOf(addr netip.Addr) router.Family {
 	if addr.Is6() {

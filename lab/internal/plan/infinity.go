@@ -1,49 +1,50 @@
 package plan
 
-import "routelab/lab/internal/topology"
-
-const (
-	ripInfinity = 16
-	// RIPMaxHops is how far a RIP route reaches: a router announces its own
-	// prefixes with metric 1, and each hop adds one.
-	RIPMaxHops = ripInfinity - 2
+import (
+	"routelab/lab/internal/protocols"
+	"routelab/lab/internal/topology"
 )
 
-// InfinityOf returns the metric that means unreachable to a router under rip or dv.
+// metrics works out how far distance-vector routes must reach. It chooses the
+// metric that means unreachable, and notes the nodes that lie beyond it.
+type metrics struct{ *Plan }
+
+// hopInfinity is the metric that means unreachable under a protocol that counts
+// hops. A router announces its own prefixes with metric 1, and each hop adds one.
+func hopInfinity(protocol *protocols.Protocol) int { return protocol.MaxHops + 2 }
+
+// InfinityOf returns the metric that means unreachable to a distance-vector router.
 func (p *Plan) InfinityOf(node int) int {
-	if p.RoutingOf(node) == topology.RIP {
-		return ripInfinity
+	if protocol := p.ProtocolOf(node); protocol.CountsHops() {
+		return hopInfinity(protocol)
 	}
 	return p.Infinity
 }
 
-func (p *Plan) chooseInfinity() int {
-	switch {
-	case p.Topology.Uses(topology.RIP) && !p.Topology.Uses(topology.DV):
-		return ripInfinity
-	case p.Topology.DV.Infinity > 0:
-		return p.Topology.DV.Infinity
+func (p metrics) chooseInfinity() int {
+	if given := p.Topology.DV.Infinity; given > 0 {
+		return given
 	}
-	// The room is for costs that rise later. Every lost prefix may be counted up
-	// to infinity by every router, so a large lab can afford less of it.
-	room := 1000
+	// The margin is for costs that rise later. Every router may count every lost
+	// prefix up to infinity, so a large lab can afford less of it.
+	margin := 1000
 	if p.routers > 20 {
-		room = 100
+		margin = 100
 	}
-	return (p.longestPath(p.Initial())+room)/100*100 + 100
+	return (p.longestPath(p.Initial())+margin)/100*100 + 100
 }
 
-// longestPath bounds the cost of any path, whatever fails: a path leaves each
-// router at most once, at worst by its dearest port.
-func (p *Plan) longestPath(c Conditions) int {
-	longest, sums := 0, map[topology.ASN]int{} // no inner path leaves its AS
+// longestPath bounds the cost of any path, whatever fails. A path leaves each
+// router at most once, and at worst by its highest-cost port.
+func (p metrics) longestPath(c Conditions) int {
+	longest, sums := 0, map[topology.ASN]int{} // an IGP path never leaves its AS
 	for i, node := range p.Nodes {
-		dearest := 0
+		highest := 0
 		for _, port := range node.Ports {
-			dearest = max(dearest, c.Of(port).Cost)
+			highest = max(highest, c.Of(port).Cost)
 		}
 		if as := p.Topology.Nodes[i].AS; !node.Host {
-			sums[as] += dearest
+			sums[as] += highest
 			longest = max(longest, sums[as])
 		}
 	}

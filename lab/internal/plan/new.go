@@ -16,32 +16,35 @@ func New(t *topology.Topology) (*Plan, error) {
 		subnets:  make(map[netip.Prefix]int, len(t.Links)),
 	}
 	for i, node := range t.Nodes {
-		p.Nodes[i] = Node{Name: node.Name, Host: node.Host, routing: t.RoutingOf(i)}
+		p.Nodes[i] = Node{Name: node.Name, Host: node.Host, protocol: t.RoutingOf(i).Protocol()}
 		if !node.Host {
 			p.routers++
 		}
 	}
-	p.peerTimers = p.timersForPeers()
+	p.daemonTimers = timersForDaemons(t, p.routers)
+	for _, daemon := range t.Daemons() {
+		p.leastRIPTimer = max(p.leastRIPTimer, daemon.LeastRIPTimer)
+	}
 	p.addPorts()
 	if err := p.chooseFamilies(); err != nil {
 		return nil, err
 	}
 	p.addSystems()
-	if err := p.assignAddresses(); err != nil {
+	if err := (addressing{p}).assignAddresses(); err != nil {
 		return nil, err
 	}
-	if err := p.checkDaemons(); err != nil {
+	if err := (validator{p}).checkDaemons(); err != nil {
 		return nil, err
 	}
 	p.nameLinks()
 	p.namePorts()
 	p.chooseGateways()
-	p.Infinity = p.chooseInfinity()
+	p.Infinity = metrics{p}.chooseInfinity()
 	p.Notes = p.NotesFor(p.Initial())
-	if err := p.checkProtocols(); err != nil {
+	if err := (validator{p}).checkProtocols(); err != nil {
 		return nil, err
 	}
-	p.formGroups()
+	validator{p}.formGroups()
 	p.addViews()
 	return p, nil
 }
@@ -63,14 +66,14 @@ func (p *Plan) chooseGateways() {
 		node := &p.Nodes[i]
 		for _, port := range node.Ports {
 			if node.Host && node.Gateway == nil && port.IP.Has(p.IP) {
-				node.Gateway = p.otherRouter(port)
+				node.Gateway = p.OtherRouter(port)
 			}
 		}
 	}
 }
 
-// otherRouter returns the first port of a router that shares port's link and a family, or nil.
-func (p *Plan) otherRouter(port *Port) *Port {
+// OtherRouter returns the first port of a router that shares port's link and a family, or nil.
+func (p *Plan) OtherRouter(port *Port) *Port {
 	for _, other := range p.Links[port.Link].Ports {
 		if other != port && !p.Nodes[other.Node].Host && other.IP.Has(p.IP&port.IP) {
 			return other
@@ -91,4 +94,15 @@ func (p *Plan) PortAt(index int) *Port {
 func (p *Plan) NodeOf(addr netip.Addr) (int, bool) {
 	node, ok := p.owners[addr.Unmap()]
 	return node, ok
+}
+
+// Assigned reports whether a prefix is a link's subnet or a router's loopback.
+func (p *Plan) Assigned(prefix netip.Prefix) bool {
+	_, link := p.subnets[prefix]
+	node, owned := p.NodeOf(prefix.Addr())
+	return link || owned && !p.Nodes[node].Host && prefix.IsSingleIP() && prefix.Addr() == p.Nodes[node].Addr
+}
+
+func (p *Plan) errorAt(line int, format string, args ...any) error {
+	return p.Topology.ErrorAt(line, format, args...)
 }

@@ -13,7 +13,9 @@ package plan
 
 import (
 	"net/netip"
+	"time"
 
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
@@ -35,7 +37,7 @@ type Plan struct {
 	Links []Link
 	// Systems are the ASes, if there are any.
 	Systems []System
-	// Infinity is the metric that means unreachable under dv, or under rip where no router runs dv.
+	// Infinity is the metric that means unreachable under dv. InfinityOf gives it for any distance-vector router.
 	Infinity int
 	// Notes tell the user where the protocol will not do what the file suggests.
 	Notes []string
@@ -44,8 +46,9 @@ type Plan struct {
 	owners  map[netip.Addr]int   // the node of every address
 	subnets map[netip.Prefix]int // the link of every subnet
 	routers int
-	// peerTimers lie under the file's own.
-	peerTimers topology.Timers
+	// daemonTimers and leastRIPTimer are what the lab's daemons need. The file's own timers replace the first.
+	daemonTimers  topology.Timers
+	leastRIPTimer time.Duration
 
 	systems   map[topology.ASN]*System
 	blocks    map[netip.Prefix]topology.ASN
@@ -72,7 +75,7 @@ type Node struct {
 	// Gateway is the router's port that a host's default route points to, or nil.
 	Gateway *Port
 
-	routing topology.Routing
+	protocol *protocols.Protocol
 	// home is the lowest area of its links inside its AS.
 	home topology.AreaID
 }

@@ -11,7 +11,6 @@ import (
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/topology"
 	"routelab/lab/internal/topology/file"
-	"routelab/router"
 )
 
 func planOf(t *testing.T, text string) *Plan {
@@ -127,25 +126,6 @@ func TestCrowdedAddressSpace(t *testing.T) {
 	p = planOf(t, "- a b\n- ends: ["+strings.Join(ends, ",")+"]")
 	if got := p.Links[1].Subnet.String(); got != "10.1.2.0/23" {
 		t.Errorf("a LAN of 255 has %s", got)
-	}
-}
-
-func TestRouterConfig(t *testing.T) {
-	p := planOf(t, "routing: dv\ndv: {horizon: none, infinity: 70}\nhosts: [h]\nlinks: [u v 2, u h, {ends: [u, v, w]}]")
-	c := p.Initial()
-	c.Ends[0][0].Cost = 9
-	config := p.RouterConfig(0, c)
-	want := []router.InterfaceConfig{
-		{Name: "lo", Passive: true},
-		{Name: "to-v", Cost: 9, Priority: 1},
-		{Name: "to-h", Cost: 1, Priority: 1, Passive: true},
-		{Name: "lan1", Cost: 1, Priority: 1, LAN: true},
-	}
-	if diff := cmp.Diff(want, config.Interfaces); diff != "" {
-		t.Error(diff)
-	}
-	if rip := config.RIP; config.OSPF != nil || !rip.Textbook || rip.Infinity != 70 || rip.Horizon != router.HorizonNone {
-		t.Errorf("got %+v and %+v", config.OSPF, rip)
 	}
 }
 

@@ -4,39 +4,43 @@ import (
 	"fmt"
 	"math"
 
+	"routelab/lab/internal/protocols"
+
 	"gonum.org/v1/gonum/graph/path"
 	"gonum.org/v1/gonum/graph/simple"
-
-	"routelab/lab/internal/topology"
 )
 
 // NotesFor says where the protocol will not do what the costs and links in c
 // suggest. Notes holds these for the initial conditions; after a change, those
 // that are new are worth showing.
 func (p *Plan) NotesFor(c Conditions) []string {
-	return append(p.notesUnder(topology.RIP, c), p.notesUnder(topology.DV, c)...)
+	var notes []string
+	for _, protocol := range p.Topology.Protocols() {
+		notes = append(notes, metrics{p}.notesUnder(protocol, c)...)
+	}
+	return notes
 }
 
-func (p *Plan) notesUnder(routing topology.Routing, c Conditions) []string {
+func (p metrics) notesUnder(protocol *protocols.Protocol, c Conditions) []string {
 	var notes []string
 	switch {
-	case !p.Topology.Uses(routing):
-	case routing == topology.RIP:
+	case !protocol.IsDistanceVector():
+	case protocol.CountsHops():
 		if p.hasCosts(c) {
 			notes = append(notes, "rip counts hops and ignores link costs; routing dv uses them")
 		}
-		if p.routers <= RIPMaxHops+1 {
+		if p.routers <= protocol.MaxHops+1 {
 			break
 		}
-		if from, to, hops := p.farthest(routing, c); hops > RIPMaxHops {
+		if from, to, hops := p.farthest(protocol, c); hops > protocol.MaxHops {
 			notes = append(notes, fmt.Sprintf("%s is too far from %s for rip: its metric would be %d, and %d means unreachable; ospf and dv reach it",
-				p.Nodes[to].Name, p.Nodes[from].Name, hops+1, ripInfinity))
+				p.Nodes[to].Name, p.Nodes[from].Name, hops+1, hopInfinity(protocol)))
 		}
 	default:
 		if p.longestPath(c) < p.Infinity {
 			break
 		}
-		if from, to, cost := p.farthest(routing, c); cost >= p.Infinity {
+		if from, to, cost := p.farthest(protocol, c); cost >= p.Infinity {
 			notes = append(notes, fmt.Sprintf("%s is too far from %s for dv: the path costs %d, and %d means unreachable; raise it in the file with dv: {infinity: %d}",
 				p.Nodes[to].Name, p.Nodes[from].Name, cost, p.Infinity, p.longestPath(c)+1))
 		}
@@ -44,9 +48,9 @@ func (p *Plan) notesUnder(routing topology.Routing, c Conditions) []string {
 	return notes
 }
 
-func (p *Plan) hasCosts(c Conditions) bool {
+func (p metrics) hasCosts(c Conditions) bool {
 	for _, port := range p.ports {
-		if !p.Nodes[port.Node].Host && p.RoutingOf(port.Node) == topology.RIP && c.Of(port).Cost != 1 {
+		if !p.Nodes[port.Node].Host && p.ProtocolOf(port.Node).CountsHops() && c.Of(port).Cost != 1 {
 			return true
 		}
 	}
@@ -56,8 +60,8 @@ func (p *Plan) hasCosts(c Conditions) bool {
 // farthest finds the router and the node with the longest least-cost path between
 // them. In a large lab it tries a sample of routers and the far end of each one's
 // longest path, which seldom misses and keeps planning quick.
-func (p *Plan) farthest(routing topology.Routing, c Conditions) (from, to, cost int) {
-	g := p.metricGraph(routing, c)
+func (p metrics) farthest(protocol *protocols.Protocol, c Conditions) (from, to, cost int) {
+	g := p.metricGraph(protocol, c)
 	sweep := func(start int) (end int) {
 		if p.Nodes[start].Host {
 			return start
@@ -87,18 +91,18 @@ func (p *Plan) farthest(routing topology.Routing, c Conditions) (from, to, cost 
 
 // metricGraph has a vertex for each node and, after them, for each link. Its
 // distances are those of rip, in hops between routers, or of dv.
-func (p *Plan) metricGraph(routing topology.Routing, c Conditions) *simple.WeightedDirectedGraph {
+func (p metrics) metricGraph(protocol *protocols.Protocol, c Conditions) *simple.WeightedDirectedGraph {
 	g := simple.NewWeightedDirectedGraph(0, math.Inf(1))
 	for node := range p.Nodes {
 		g.AddNode(simple.Node(node))
 	}
 	for _, port := range p.ports {
 		end, host := c.Of(port), p.Nodes[port.Node].Host
-		if end.Carrier != Up || p.Border(port) || p.RoutingOf(port.Node) != routing {
+		if end.Carrier != Up || p.Border(port) || p.ProtocolOf(port.Node) != protocol {
 			continue
 		}
 		onto, off := float64(end.Cost), 0.0
-		if routing == topology.RIP {
+		if protocol.CountsHops() {
 			onto = 0
 			if !host {
 				off = 1

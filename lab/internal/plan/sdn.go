@@ -3,10 +3,6 @@ package plan
 import (
 	"net/netip"
 	"slices"
-	"time"
-
-	"routelab/lab/internal/topology"
-	"routelab/router"
 )
 
 // ControllerCondition is the state of the controller, under routing sdn.
@@ -30,34 +26,4 @@ func (p *Plan) Steering(path []int) (prefix netip.Prefix, routers []int) {
 		prefix = end.Ports[0].Addr.Masked()
 	}
 	return prefix, slices.DeleteFunc(slices.Clone(path), func(node int) bool { return p.Nodes[node].Host })
-}
-
-// OpenFlowTimers follow the lab's hello and dead intervals.
-func (p *Plan) OpenFlowTimers() router.OpenFlowTimers {
-	ospf, _ := timers(p.routers, p.Topology.Timers)
-	retry := 100*time.Millisecond + time.Duration(p.routers)*2*time.Millisecond
-	return router.OpenFlowTimers{Probe: ospf.Hello, Dead: max(ospf.Dead, 2*ospf.Hello), Retry: retry}
-}
-
-// AgentConfig tells a router where the controller is. It is nil under other routing.
-func (p *Plan) AgentConfig(node int) *router.AgentConfig {
-	if p.RoutingOf(node) != topology.SDN {
-		return nil
-	}
-	return &router.AgentConfig{Addr: ManagementAddr(node), Controller: netip.AddrPortFrom(StationAddr(), router.OpenFlowPort), Timers: p.OpenFlowTimers()}
-}
-
-// ControllerConfig returns all that the controller is told: its timers and the
-// operator's wishes, and nothing of the network.
-func (p *Plan) ControllerConfig(c Conditions) router.Config {
-	config := &router.ControllerConfig{Timers: p.OpenFlowTimers()}
-	for _, path := range c.Controller.Steered {
-		prefix, routers := p.Steering(path)
-		steered := router.SteeredPath{Prefix: prefix}
-		for _, node := range routers {
-			steered.Routers = append(steered.Routers, p.Nodes[node].Addr)
-		}
-		config.Steered = append(config.Steered, steered)
-	}
-	return router.Config{Name: topology.Station, Controller: config}
 }

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"routelab/lab/internal/topology"
-	"routelab/router"
 )
 
 // AddedRoute is a static route that an operator has given a running router.
@@ -56,16 +55,4 @@ func (p *Plan) CheckAdded(node int, route AddedRoute) error {
 		return fmt.Errorf("the next hop %s is not on a link of %s's; give a neighbour's address on the link that they share", route.Via, self.Name)
 	}
 	return nil
-}
-
-// AddedConfig returns a router's added routes as its configuration has them.
-func (p *Plan) AddedConfig(node int, c Conditions) (static []router.StaticRoute) {
-	for _, added := range c.Nodes[node].AddedRoutes() {
-		route := router.StaticRoute{Prefix: added.Prefix, Discard: !added.Via.IsValid()}
-		if !route.Discard {
-			route.NextHops = []router.StaticHop{{Interface: p.PortToward(node, added.Via).Name, Via: added.Via}}
-		}
-		static = append(static, route)
-	}
-	return static
 }

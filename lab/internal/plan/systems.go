@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 )
 
@@ -39,8 +40,11 @@ func (p *Plan) SystemOf(node int) *System { return p.systems[p.Topology.Nodes[no
 // Border reports whether a port is on a link between ASes, where no inner protocol runs.
 func (p *Plan) Border(port *Port) bool { return p.Links[port.Link].Border }
 
-// RoutingOf returns the protocol that a router runs inside its AS, or in a lab without any.
-func (p *Plan) RoutingOf(node int) topology.Routing { return p.Nodes[node].routing }
+// ProtocolOf describes the protocol that a router runs inside its AS, or in a lab without any.
+func (p *Plan) ProtocolOf(node int) *protocols.Protocol { return p.Nodes[node].protocol }
+
+// RoutingOf returns the name of that protocol.
+func (p *Plan) RoutingOf(node int) protocols.Routing { return p.Nodes[node].protocol.Name }
 
 func (p *Plan) addSystems() {
 	t := p.Topology

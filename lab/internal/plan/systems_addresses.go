@@ -16,7 +16,7 @@ import (
 
 // assignBySystem gives each AS its prefix, and its routers and links addresses from it.
 // It reports whether there was room.
-func (p *Plan) assignBySystem(taken []span) bool {
+func (p addressing) assignBySystem(taken []span) bool {
 	if !p.assignReadable(taken) && !p.assignPacked(taken) {
 		return false
 	}
@@ -34,7 +34,7 @@ func (p *Plan) assignBySystem(taken []span) bool {
 	return true
 }
 
-func (p *Plan) assignReadable(taken []span) bool {
+func (p addressing) assignReadable(taken []span) bool {
 	for i := range p.Systems {
 		s := &p.Systems[i]
 		s.Prefix = netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(s.Number), 0, 0}), 16)
@@ -48,7 +48,7 @@ func (p *Plan) assignReadable(taken []span) bool {
 }
 
 // holdsForeign reports whether the file chose a subnet in an AS's prefix for a link of another.
-func (p *Plan) holdsForeign(s *System) bool {
+func (p addressing) holdsForeign(s *System) bool {
 	for l, link := range p.Topology.Links {
 		if link.Subnet.Overlaps(s.Prefix) && p.ownerOf(l) != s {
 			return true
@@ -57,7 +57,7 @@ func (p *Plan) holdsForeign(s *System) bool {
 	return false
 }
 
-func (p *Plan) assignPacked(taken []span) bool {
+func (p addressing) assignPacked(taken []span) bool {
 	const longest = 30
 	byBits := map[int][]*System{}
 	for i := range p.Systems {
@@ -82,7 +82,7 @@ func (p *Plan) assignPacked(taken []span) bool {
 }
 
 // fillBlock hands out an AS's prefix: first the loopbacks, then subnets no longer than longest.
-func (p *Plan) fillBlock(s *System, taken []span, longest int) bool {
+func (p addressing) fillBlock(s *System, taken []span, longest int) bool {
 	first := number(s.Prefix.Addr())
 	from, _ := slices.BinarySearchFunc(taken, first, func(t span, at uint64) int { return cmp.Compare(t.end, at+1) })
 	block := pool{[]span{{first, first + 1<<(32-s.Prefix.Bits())}}, taken[from:]}

@@ -2,59 +2,26 @@ package plan
 
 import (
 	"cmp"
+	"math"
+	"slices"
 	"time"
 
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
-// timers returns the timers for a lab of this size, with the file's settings
-// laid over them from the widest to the narrowest.
-func timers(routers int, settings ...topology.Timers) (router.OSPFConfig, router.RIPConfig) {
-	ospf, rip := fastTimers(routers)
-	for _, t := range settings {
-		switch t.Preset {
-		case topology.FastTimers:
-			ospf, rip = fastTimers(routers)
-		case topology.StandardTimers:
-			ospf, rip = router.StandardOSPF(), router.StandardRIP()
-		}
-		// A timer that counts on another keeps the RFC's proportion to it, unless it is set too.
-		ospf.Hello, ospf.Dead = cmp.Or(t.Hello, ospf.Hello), cmp.Or(t.Dead, 4*t.Hello, ospf.Dead)
-		ospf.Wait, ospf.Retransmit = cmp.Or(t.Wait, min(ospf.Wait, ospf.Dead)), cmp.Or(t.Retransmit, ospf.Retransmit)
-		rip.Update = cmp.Or(t.Update, rip.Update)
-		rip.Timeout, rip.Garbage = cmp.Or(t.Timeout, 6*t.Update, rip.Timeout), cmp.Or(t.Garbage, 4*t.Update, rip.Garbage)
-	}
-	return ospf, rip
-}
+// Timers works out the protocols' timers, in three layers:
+//
+//  1. The lab's own timers are far quicker than the RFCs'. They relax in a large
+//     lab, where a busy CPU delays packets, and for daemons that need it.
+//  2. The file's settings replace them: the whole lab's, then a link's, then a router's.
+//  3. On a slow or lossy link, the timers that the file did not set are stretched.
+type Timers struct{ plan *Plan }
 
-// TimersOf returns OSPF's timers on a router's port.
-func (p *Plan) TimersOf(port *Port) router.OSPFTimers {
-	t := p.Topology
-	ospf, _ := timers(p.routers, p.peerTimers, t.Timers, t.Links[port.Link].Timers, t.Nodes[port.Node].Timers)
-	return ospf.TimersOf(router.InterfaceConfig{})
-}
+// Timers returns the timers of the plan's protocols.
+func (p *Plan) Timers() Timers { return Timers{p} }
 
-// ownTimers is TimersOf for a port whose link sets timers, and otherwise zero.
-func (p *Plan) ownTimers(port *Port) router.OSPFTimers {
-	if p.Topology.Links[port.Link].Timers == (topology.Timers{}) {
-		return router.OSPFTimers{}
-	}
-	return p.TimersOf(port)
-}
-
-// paced sets the pause between updates. Periodic updates carry changes too, so
-// they must come no sooner, and the timers that count on them stretch alike.
-func paced(rip router.RIPConfig, pace time.Duration) router.RIPConfig {
-	if rip.Pace = cmp.Or(pace, rip.Pace); pace > rip.Update {
-		stretch := func(timer time.Duration) time.Duration { return time.Duration(int64(timer/rip.Update)) * pace }
-		rip.Update, rip.Timeout, rip.Garbage = pace, stretch(rip.Timeout), stretch(rip.Garbage)
-	}
-	return rip
-}
-
-// fastTimers returns the timers for a lab of this size. They are far quicker than the
-// RFCs', and relax in a large lab, where a busy CPU delays packets.
+// fastTimers returns the lab's own timers for this many routers.
 func fastTimers(routers int) (router.OSPFConfig, router.RIPConfig) {
 	ospf := router.OSPFConfig{
 		Hello:       time.Second,
@@ -73,27 +40,255 @@ func fastTimers(routers int) (router.OSPFConfig, router.RIPConfig) {
 	return ospf, rip
 }
 
-// Patience is the time that a network may need to settle beyond what the lab's
-// own timers ask for: to notice a silent fault, and then to repair it.
-func (p *Plan) Patience() time.Duration {
-	var longest time.Duration
-	t, none := p.Topology, topology.Timers{}
-	for _, port := range p.ports {
-		link, node := t.Links[port.Link].Timers, t.Nodes[port.Node].Timers
-		if t.Timers == none && link == none && node == none {
+// timersForDaemons keeps the adjacencies of a large lab of BIRD or FRR up while its
+// daemons queue for the CPU. The short hello interval lets them start as soon as they can.
+func timersForDaemons(t *topology.Topology, routers int) topology.Timers {
+	const manyRouters = 30
+	if routers <= manyRouters || !t.RunsSlowDaemon() {
+		return topology.Timers{}
+	}
+	return topology.Timers{Hello: time.Second, Dead: time.Duration(routers/5+10) * time.Second}
+}
+
+// with returns the lab's own timers after some settings have replaced them. A later setting wins.
+func (t Timers) with(settings ...topology.Timers) (router.OSPFConfig, router.RIPConfig) {
+	ospf, rip := fastTimers(t.plan.routers)
+	for _, set := range settings {
+		switch set.Preset {
+		case topology.FastTimers:
+			ospf, rip = fastTimers(t.plan.routers)
+		case topology.StandardTimers:
+			ospf, rip = router.StandardOSPF(), router.StandardRIP()
+		}
+		// Timers that depend on another keep the RFC's proportion to it, unless they are
+		// set too. For example, a hello interval of 2 s gives a dead interval of 8 s.
+		ospf.Hello, ospf.Dead = cmp.Or(set.Hello, ospf.Hello), cmp.Or(set.Dead, 4*set.Hello, ospf.Dead)
+		ospf.Wait, ospf.Retransmit = cmp.Or(set.Wait, min(ospf.Wait, ospf.Dead)), cmp.Or(set.Retransmit, ospf.Retransmit)
+		rip.Update = cmp.Or(set.Update, rip.Update)
+		rip.Timeout, rip.Garbage = cmp.Or(set.Timeout, 6*set.Update, rip.Timeout), cmp.Or(set.Garbage, 4*set.Update, rip.Garbage)
+	}
+	return ospf, rip
+}
+
+func (t Timers) ofNode(node int) (router.OSPFConfig, router.RIPConfig) {
+	file := t.plan.Topology
+	return t.with(t.plan.daemonTimers, file.Timers, file.Nodes[node].Timers)
+}
+
+func (t Timers) ofPort(port *Port) (router.OSPFConfig, router.RIPConfig) {
+	file := t.plan.Topology
+	return t.with(t.plan.daemonTimers, file.Timers, file.Links[port.Link].Timers, file.Nodes[port.Node].Timers)
+}
+
+// OSPF returns a router's OSPF configuration with only its timers set.
+func (t Timers) OSPF(node int) router.OSPFConfig {
+	ospf, _ := t.ofNode(node)
+	return ospf
+}
+
+// ospfOn returns OSPF's timers on a port, before any stretching.
+func (t Timers) ospfOn(port *Port) router.OSPFTimers {
+	ospf, _ := t.ofPort(port)
+	return router.OSPFTimers{Hello: ospf.Hello, Dead: ospf.Dead, Wait: ospf.Wait, Retransmit: ospf.Retransmit}
+}
+
+// OSPFOver returns OSPF's timers for a port whose link has the given delay, loss
+// and rate. They are zero where the router's own timers will do.
+func (t Timers) OSPFOver(port *Port, link topology.Shape) router.OSPFTimers {
+	// A round trip of less than a millisecond changes nothing.
+	roundTrip := (2 * link.Slowest()).Truncate(time.Millisecond)
+	if roundTrip == 0 && !link.Lossy() {
+		if t.plan.Topology.Links[port.Link].Timers == (topology.Timers{}) {
+			return router.OSPFTimers{}
+		}
+		return t.ospfOn(port)
+	}
+	timers := t.ospfOn(port)
+	if !t.fileSets(port.Link, func(set topology.Timers) bool { return set.Hello != 0 || set.Dead != 0 }) {
+		timers.Dead = stretchedTimeout(timers.Dead, timers.Hello, link)
+	}
+	if !t.fileSets(port.Link, func(set topology.Timers) bool { return set.Retransmit != 0 }) {
+		timers.Retransmit += roundTrip
+	}
+	if !t.fileSets(port.Link, func(set topology.Timers) bool { return set.Wait != 0 }) {
+		timers.Wait = min(timers.Wait+2*roundTrip, timers.Dead)
+	}
+	return timers
+}
+
+// fileSets reports whether the file sets a timer for any router of a link, by name or
+// by the standard preset. The answer is for the whole link, because its routers must agree.
+func (t Timers) fileSets(link int, has func(topology.Timers) bool) bool {
+	file := t.plan.Topology
+	sets := func(set topology.Timers) bool { return has(set) || set.Preset == topology.StandardTimers }
+	return sets(file.Timers) || sets(file.Links[link].Timers) ||
+		slices.ContainsFunc(file.Links[link].Ends, func(end topology.End) bool { return sets(file.Nodes[end.Node].Timers) })
+}
+
+// stretchedTimeout returns how long to wait for a packet that is sent periodically
+// over a link, before giving the neighbour up. It is never less than usual.
+func stretchedTimeout(usual, period time.Duration, link topology.Shape) time.Duration {
+	const longest = math.MaxUint16 * time.Second // what other daemons accept
+	return min(max(usual, time.Duration(toleratedLosses(link.Loss))*period)+(2*link.Slowest()).Truncate(time.Second), max(usual, longest))
+}
+
+// toleratedLosses returns how many periodic packets in a row must be lost before a
+// neighbour is given up. Random loss alone reaches that many once in a billion tries.
+func toleratedLosses(loss float64) int {
+	const falseAlarm, most = 1e-9, 120
+	if loss == 0 || loss == 1 {
+		return 0
+	}
+	return int(min(math.Ceil(math.Log(falseAlarm)/math.Log(loss)), most))
+}
+
+// RIP returns a router's distance-vector configuration with only its timers set.
+func (t Timers) RIP(node int, c Conditions) router.RIPConfig {
+	p, file := t.plan, t.plan.Topology
+	_, rip := t.ofNode(node)
+	// All routers follow the slowest daemon, or they would time its routes out between two of its updates.
+	if rip.Update < p.leastRIPTimer {
+		rip.Update = p.leastRIPTimer
+		rip.Timeout, rip.Garbage = max(rip.Timeout, 3*rip.Update), max(rip.Garbage, 2*rip.Update)
+	}
+	rip = paced(rip, file.DV.Pace)
+	for _, set := range []topology.Timers{file.Timers, file.Nodes[node].Timers} {
+		if set.Update != 0 || set.Timeout != 0 || set.Preset == topology.StandardTimers {
+			return rip
+		}
+	}
+	// A router has one timeout for all its links, so the worst link decides.
+	usual := rip.Timeout
+	for _, port := range p.Nodes[node].Ports {
+		if p.OtherRouter(port) != nil {
+			rip.Timeout = max(rip.Timeout, stretchedTimeout(usual, rip.Update, c.Of(port).Shape))
+		}
+	}
+	return rip
+}
+
+// paced sets the pause between two triggered updates. Periodic updates carry changes too,
+// so they must come no sooner than that. The timers that depend on them grow in proportion.
+func paced(rip router.RIPConfig, pace time.Duration) router.RIPConfig {
+	if rip.Pace = cmp.Or(pace, rip.Pace); pace > rip.Update {
+		stretch := func(timer time.Duration) time.Duration { return time.Duration(int64(timer/rip.Update)) * pace }
+		rip.Update, rip.Timeout, rip.Garbage = pace, stretch(rip.Timeout), stretch(rip.Garbage)
+	}
+	return rip
+}
+
+// BGP returns a router's BGP configuration with only its timers set.
+func (t Timers) BGP(node int) router.BGPConfig {
+	switch file := t.plan.Topology; {
+	case cmp.Or(file.Nodes[node].Timers.Preset, file.Timers.Preset) == topology.StandardTimers:
+		return router.StandardBGP()
+	case t.plan.routers > 100:
+		return router.BGPConfig{Hold: 21 * time.Second, Retry: 2 * time.Second}
+	}
+	return router.BGPConfig{Hold: 3 * time.Second, Retry: time.Second}
+}
+
+// BGPSessions returns a function that gives the timers of each of a router's
+// sessions. They are zero where the router's own timers will do.
+func (t Timers) BGPSessions(node int, c Conditions) func(Session) (hold, retry time.Duration) {
+	own, insideAS := t.BGP(node), t.worstPathIn(t.plan.SystemOf(node), c)
+	return func(s Session) (hold, retry time.Duration) {
+		path := insideAS
+		if s.External() {
+			path = c.Of(s.Own).Shape
+		}
+		// Each attempt to connect replaces the one before, so it needs time for its answer.
+		hold, retry = stretchedTimeout(own.Hold, time.Second, path), own.Retry+(4*path.Slowest()).Truncate(time.Second)
+		if own.Hold == router.StandardBGP().Hold || hold == own.Hold && retry == own.Retry {
+			return 0, 0
+		}
+		return hold, retry
+	}
+}
+
+// worstPathIn returns a delay and a loss that stand for the worst path through an AS. An iBGP session may have to take it.
+func (t Timers) worstPathIn(s *System, c Conditions) (worst topology.Shape) {
+	for _, link := range s.links {
+		shape := c.ShapeOf(link)
+		if shape == (topology.Shape{}) || t.plan.Links[link].Border {
 			continue
 		}
-		switch ospf, rip := timers(p.routers, p.peerTimers, t.Timers, link, node); p.RoutingOf(port.Node) {
-		case topology.OSPF:
-			longest = max(longest, ospf.Dead+ospf.Wait+2*ospf.Hello+4*ospf.Retransmit)
-		case topology.RIP, topology.DV:
-			longest = max(longest, rip.Timeout+2*rip.Update)
-		default:
+		if worst.Delay += shape.Slowest(); shape.Lossy() {
+			worst.Loss = max(worst.Loss, shape.Loss)
 		}
-		if t.HasSystems() {
-			bgp := p.bgpTimers(port.Node)
+	}
+	return worst
+}
+
+// OpenFlow returns the timers of routing sdn, which follow the lab's hello and dead intervals.
+func (t Timers) OpenFlow() router.OpenFlowTimers {
+	ospf, _ := t.with(t.plan.Topology.Timers)
+	retry := 100*time.Millisecond + time.Duration(t.plan.routers)*2*time.Millisecond
+	return router.OpenFlowTimers{Probe: ospf.Hello, Dead: max(ospf.Dead, 2*ospf.Hello), Retry: retry}
+}
+
+// DetectionTime is the longest that any router may take to notice a silent failure.
+func (t Timers) DetectionTime(c Conditions) (longest time.Duration) {
+	p := t.plan
+	for node := range p.Nodes {
+		switch protocol := p.ProtocolOf(node); {
+		case protocol.IsLinkState():
+			longest = max(longest, t.OSPF(node).Dead)
+			for _, port := range p.Nodes[node].Ports {
+				longest = max(longest, t.OSPFOver(port, c.Of(port).Shape).Dead)
+			}
+		case protocol.IsDistanceVector():
+			longest = max(longest, t.RIP(node, c).Timeout)
+		case protocol.HasController() && c.Controller.Run == Running:
+			longest = max(longest, t.OpenFlow().Dead+t.OpenFlow().Probe)
+		}
+		if sessions := p.Sessions(node); len(sessions) > 0 {
+			timersOf := t.BGPSessions(node, c)
+			for _, s := range sessions {
+				hold, _ := timersOf(s)
+				longest = max(longest, hold, t.BGP(node).Hold)
+			}
+		}
+	}
+	return longest
+}
+
+// RepairTime is how long the timers that the file sets may make the routers take
+// to notice a silent failure and repair it. It is 0 if the file sets none.
+func (t Timers) RepairTime() (longest time.Duration) {
+	p, file, none := t.plan, t.plan.Topology, topology.Timers{}
+	for _, port := range p.ports {
+		if file.Timers == none && file.Links[port.Link].Timers == none && file.Nodes[port.Node].Timers == none {
+			continue
+		}
+		switch ospf, rip := t.ofPort(port); {
+		case p.ProtocolOf(port.Node).IsLinkState():
+			longest = max(longest, ospf.Dead+ospf.Wait+2*ospf.Hello+4*ospf.Retransmit)
+		case p.ProtocolOf(port.Node).IsDistanceVector():
+			longest = max(longest, rip.Timeout+2*rip.Update)
+		}
+		if file.HasSystems() {
+			bgp := t.BGP(port.Node)
 			longest = max(longest, bgp.Hold+bgp.Retry)
 		}
 	}
 	return longest
+}
+
+// LinkMargin is the time that slow and lossy links may add to a wait: to notice a
+// silent failure, to form an adjacency, and to carry the news across all of them.
+func (t Timers) LinkMargin(c Conditions) time.Duration {
+	const exchanges = 16
+	ospf, rip := fastTimers(t.plan.routers)
+	period := rip.Update
+	if t.plan.Topology.Routing.Protocol().IsLinkState() {
+		period = ospf.Hello
+	}
+	var worst, across time.Duration
+	for link := range c.Ends {
+		if shape := c.ShapeOf(link); shape != (topology.Shape{}) {
+			worst, across = max(worst, 2*stretchedTimeout(0, period, shape)+exchanges*shape.Slowest()), across+shape.Slowest()
+		}
+	}
+	return worst + across
 }

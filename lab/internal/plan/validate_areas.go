@@ -10,7 +10,7 @@ import (
 
 // checkLayout requires the areas to form a star around the backbone. A link
 // whose ends are in different areas is meant to fail, and counts for nothing.
-func (p *Plan) checkLayout() error {
+func (p validator) checkLayout() error {
 	lines := map[topology.AreaID]int{} // of each area's first link
 	areas := make([][]topology.AreaID, len(p.Nodes))
 	for l, link := range p.Topology.Links {
@@ -22,7 +22,7 @@ func (p *Plan) checkLayout() error {
 			continue
 		}
 		for _, end := range link.Ends {
-			if !p.Nodes[end.Node].Host && p.RoutingOf(end.Node) == topology.OSPF && !slices.Contains(areas[end.Node], area) {
+			if !p.Nodes[end.Node].Host && p.ProtocolOf(end.Node).Areas && !slices.Contains(areas[end.Node], area) {
 				areas[end.Node] = append(areas[end.Node], area)
 			}
 		}
@@ -36,7 +36,7 @@ func (p *Plan) checkLayout() error {
 	return p.checkStar(areas, lines)
 }
 
-func (p *Plan) checkStar(areas [][]topology.AreaID, lines map[topology.AreaID]int) error {
+func (p validator) checkStar(areas [][]topology.AreaID, lines map[topology.AreaID]int) error {
 	joined := map[topology.ASN]map[topology.AreaID]bool{} // each AS has a backbone of its own
 	for node, own := range areas {
 		as := p.Topology.Nodes[node].AS
@@ -62,7 +62,7 @@ func (p *Plan) checkStar(areas [][]topology.AreaID, lines map[topology.AreaID]in
 	return nil
 }
 
-func (p *Plan) checkRanges() error {
+func (p validator) checkRanges() error {
 	var seen []netip.Prefix
 	for _, area := range p.Topology.Areas {
 		for _, whole := range area.Ranges {
@@ -77,7 +77,7 @@ func (p *Plan) checkRanges() error {
 	return nil
 }
 
-func (p *Plan) holdsAny(area topology.AreaID, whole netip.Prefix) bool {
+func (p validator) holdsAny(area topology.AreaID, whole netip.Prefix) bool {
 	return slices.ContainsFunc(p.ports, func(port *Port) bool {
 		node := &p.Nodes[port.Node]
 		return p.AreaOf(port) == area && !node.Host && (whole.Contains(port.Addr.Addr()) && whole.Bits() <= port.Addr.Bits() ||
@@ -85,7 +85,7 @@ func (p *Plan) holdsAny(area topology.AreaID, whole netip.Prefix) bool {
 	})
 }
 
-func (p *Plan) checkExternals() error {
+func (p validator) checkExternals() error {
 	for i, node := range p.Topology.Nodes {
 		seen := map[netip.Prefix]bool{}
 		for _, e := range node.Externals {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/plan/routerconfig"
 	"routelab/lab/internal/topology/file"
 	"routelab/router"
 )
@@ -75,7 +76,7 @@ links:
 		{1, 2, router.OSPFTimers{Hello: 2 * s, Dead: 8 * s, Wait: 8 * s, Retransmit: s}, router.Auth{Type: router.AuthMD5, KeyID: 7, Key: "link"}},
 		{2, 1, router.OSPFTimers{Hello: 3 * s, Dead: 12 * s, Wait: 8 * s, Retransmit: s}, router.Auth{}},
 	} {
-		config := p.RouterConfig(want.node, p.Initial())
+		config := routerconfig.Router(p, want.node, p.Initial())
 		ifc := config.Interfaces[want.port]
 		if got := config.OSPF.TimersOf(ifc); got != want.timers || ifc.Auth != want.auth {
 			t.Errorf("%s %s has %+v and %+v, want %+v", config.Name, ifc.Name, got, ifc.Auth, want)

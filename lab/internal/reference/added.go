@@ -4,8 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/router"
 )
 
 // The rules for the static routes that an operator adds to a running router:
@@ -44,7 +44,7 @@ func (r *Reference) fillAdded(t *table, node int) {
 		if !route.Via.IsValid() {
 			t.wants[d] = want{discard: true}
 		} else if port := r.plan.PortToward(node, route.Via); r.now.Of(port).Carrier != plan.Down {
-			t.wants[d] = t.single(0, router.NextHop{Link: port.Index, Via: route.Via})
+			t.wants[d] = t.single(0, backend.NextHop{Link: port.Index, Via: route.Via})
 		}
 	}
 }

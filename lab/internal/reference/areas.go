@@ -7,9 +7,9 @@ import (
 	"slices"
 	"sync"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
-	"routelab/router"
 )
 
 // With areas, a route need not be the shortest path. The rules (RFC 2328, 16):
@@ -45,7 +45,7 @@ type way struct {
 	// rank orders the external routes of one class, before their cost does.
 	rank, cost int
 	area       topology.AreaID
-	hops       []router.NextHop
+	hops       []backend.NextHop
 	// own means that the router announces the prefix itself.
 	own bool
 }
@@ -67,7 +67,7 @@ func (w ways) offer(to target, next way) {
 		w[to] = next
 	case order == 0:
 		best.own, best.hops = best.own || next.own, slices.Concat(best.hops, next.hops)
-		slices.SortFunc(best.hops, func(a, b router.NextHop) int { return cmp.Or(a.Link-b.Link, a.Via.Compare(b.Via)) })
+		slices.SortFunc(best.hops, func(a, b backend.NextHop) int { return cmp.Or(a.Link-b.Link, a.Via.Compare(b.Via)) })
 		best.hops = slices.Compact(best.hops)
 		w[to] = best
 	}
@@ -136,7 +136,7 @@ func (h *hierarchy) fill(t *table, node int) {
 		case own == nil:
 			t.wants[h.destinations()[e.Prefix]] = want{cost: e.Cost, discard: true}
 		case h.now.Of(own).Carrier != plan.Down:
-			t.wants[h.destinations()[e.Prefix]] = t.single(e.Cost, router.NextHop{Link: own.Index, Via: gateway.Addr.Addr()})
+			t.wants[h.destinations()[e.Prefix]] = t.single(e.Cost, backend.NextHop{Link: own.Index, Via: gateway.Addr.Addr()})
 		}
 	}
 }

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"sync"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/router"
 )
 
 // Between autonomous systems a route is what policy makes it. The rules:
@@ -89,7 +89,7 @@ func (n *internet) fill(t *table, node int) {
 // leg is a router's way to where packets leave its AS.
 type leg struct {
 	cost int
-	hops []router.NextHop
+	hops []backend.NextHop
 }
 
 func (m *mesh) legOf(node int, p pick) leg {

@@ -7,7 +7,6 @@ import (
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
-	"routelab/router"
 )
 
 // Ambiguous reports whether the policy may have several stable outcomes. Relations,
@@ -44,11 +43,11 @@ func (r *Reference) Nearest(tables func(node int) []backend.Entry) *Reference {
 }
 
 func (r *Reference) nearestInFamily(tables func(node int) []backend.Entry) *Reference {
-	differing := map[netip.Prefix]map[int][]router.NextHop{}
+	differing := map[netip.Prefix]map[int][]backend.NextHop{}
 	for node := range r.plan.Nodes {
 		for _, m := range r.compareFamily(node, tables(node)) {
 			if differing[m.Prefix] == nil {
-				differing[m.Prefix] = map[int][]router.NextHop{}
+				differing[m.Prefix] = map[int][]backend.NextHop{}
 			}
 			differing[m.Prefix][node] = m.Got
 		}
@@ -76,7 +75,7 @@ func (r *Reference) withOutcomes(outcomes []outcome) *Reference {
 // nearer has the routers choose as they were seen to, and then lets them choose freely.
 // If what was seen is stable, none of them moves. differing has the next hops of those
 // that were not seen to choose as in old.
-func (n *internet) nearer(prefix netip.Prefix, old outcome, differing map[int][]router.NextHop) (best outcome, found bool) {
+func (n *internet) nearer(prefix netip.Prefix, old outcome, differing map[int][]backend.NextHop) (best outcome, found bool) {
 	m := n.mesh()
 	asSeen := func(node int, p pick) bool {
 		seen, differs := differing[node]

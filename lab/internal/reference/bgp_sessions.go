@@ -5,9 +5,9 @@ import (
 	"net/netip"
 	"slices"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
-	"routelab/router"
 )
 
 // mesh is the sessions that stand, and the inner routes that iBGP rests on.
@@ -56,7 +56,7 @@ func newMesh(r *Reference) *mesh {
 func (r *Reference) externalSession(node int, s plan.Session) session {
 	return session{
 		peer: s.Peer, addr: s.Far.Addr.Addr(), external: true, relation: s.Relation,
-		leg:    leg{hops: []router.NextHop{{Link: s.Own.Index, Via: s.Far.Addr.Addr()}}},
+		leg:    leg{hops: []backend.NextHop{{Link: s.Own.Index, Via: s.Far.Addr.Addr()}}},
 		own:    r.plan.Speaker(node, r.now).Policy(r.plan.Nodes[s.Peer].Name),
 		theirs: r.plan.Speaker(s.Peer, r.now).Policy(r.plan.Nodes[node].Name),
 	}

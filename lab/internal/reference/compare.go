@@ -6,7 +6,6 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/router"
 )
 
 // Kind says in what way a route is not as it should be.
@@ -26,8 +25,8 @@ type Mismatch struct {
 	Prefix netip.Prefix `json:"prefix"`
 	// Got is empty for a missing route and for one that discards packets.
 	// Want is empty for an extra route, and for one that should discard them.
-	Got  []router.NextHop `json:"got"`
-	Want []router.NextHop `json:"want"`
+	Got  []backend.NextHop `json:"got"`
+	Want []backend.NextHop `json:"want"`
 	// Cost is that of the wanted route.
 	Cost int `json:"cost"`
 	// BGP means that the wanted route is one of BGP.
@@ -75,7 +74,7 @@ func (r *Reference) pairUp(t *table, node int, entries []backend.Entry) (spare [
 	for i := range entries {
 		d, known := index[entries[i].Prefix]
 		switch {
-		case known && d == node && entries[i].Source == router.SourceConnected:
+		case known && d == node && entries[i].Source == backend.SourceConnected:
 			// A node's own address may be listed or not.
 		case !known && plan.FamilyOf(entries[i].Prefix.Addr()) != r.plan.IP:
 		case !known && r.loopedBack(entries[i].Prefix):
@@ -94,7 +93,7 @@ func (r *Reference) pairUp(t *table, node int, entries []backend.Entry) (spare [
 }
 
 // sameHops compares next hops in any order. want holds none twice.
-func sameHops(got, want []router.NextHop) bool {
+func sameHops(got, want []backend.NextHop) bool {
 	if len(got) != len(want) {
 		return false
 	}

@@ -6,7 +6,6 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
 )
 
 // Cost returns the cost of the route by which one node reaches another's
@@ -25,7 +24,7 @@ func (r *Reference) Cost(from, to int) (int, bool) {
 			return 0, false
 		}
 		target = r.subnetOf(host.Ports[0].Link)
-		if r.plan.RoutingOf(from) == topology.RIP {
+		if r.plan.ProtocolOf(from).CountsHops() {
 			lastHop = 1
 		}
 	}

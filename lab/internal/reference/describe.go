@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"strings"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/router"
 )
 
 // Describe puts a mismatch into words, as in
@@ -40,7 +40,7 @@ func (r *Reference) Describe(m Mismatch) string {
 }
 
 // describeHops names the interface too, unless it is plain from the neighbour's name.
-func (r *Reference) describeHops(hops []router.NextHop) string {
+func (r *Reference) describeHops(hops []backend.NextHop) string {
 	words := make([]string, len(hops))
 	for i, hop := range hops {
 		port := fmt.Sprintf("interface %d", hop.Link)

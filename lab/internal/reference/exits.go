@@ -3,8 +3,8 @@ package reference
 import (
 	"math/bits"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/router"
 )
 
 // findExits finds the distances, and gives each neighbour the exits that reach
@@ -19,7 +19,7 @@ func (r *Reference) findExits(t *table, node int) {
 		}
 		for _, peer := range r.plan.Links[port.Link].Ports {
 			if peer != port && peer.Group == port.Group && r.carries(peer) && r.weight(port) == t.dist[peer.Node] {
-				t.exits = append(t.exits, router.NextHop{Link: port.Index, Via: r.plan.Speaks(peer)})
+				t.exits = append(t.exits, backend.NextHop{Link: port.Index, Via: r.plan.Speaks(peer)})
 				neighbours = append(neighbours, peer.Node)
 			}
 		}

@@ -4,9 +4,9 @@ import (
 	"net/netip"
 	"slices"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
-	"routelab/router"
 )
 
 // The rules for external routes (RFC 2328, 16.4, with RFC1583Compatibility off):
@@ -39,7 +39,7 @@ func (v *view) toGateway(gateway *plan.Port) (way, bool) {
 		}
 		if w.own {
 			own := v.plan.Links[gateway.Link].Ports[v.plan.Topology.Links[gateway.Link].EndOf(v.node)]
-			w.own, w.hops = false, []router.NextHop{{Link: own.Index, Via: addr}}
+			w.own, w.hops = false, []backend.NextHop{{Link: own.Index, Via: addr}}
 		}
 		return w, w.class != discarded
 	}

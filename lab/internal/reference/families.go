@@ -6,7 +6,6 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/router"
 )
 
 // The rules are the same for IPv4 and IPv6, and each family is a network of its own:
@@ -78,8 +77,8 @@ func (w *Walker) cutTunnels() {
 
 // eitherAddress widens a test of IPv6 next hops: a neighbour is the same by its
 // global address as by its link-local one, and BGP may name either (RFC 2545, 3).
-func (r *Reference) eitherAddress(right func(got, want []router.NextHop) bool) func(got, want []router.NextHop) bool {
-	local := func(hops []router.NextHop) []router.NextHop {
+func (r *Reference) eitherAddress(right func(got, want []backend.NextHop) bool) func(got, want []backend.NextHop) bool {
+	local := func(hops []backend.NextHop) []backend.NextHop {
 		hops = slices.Clone(hops)
 		for i, hop := range hops {
 			if port := r.plan.PortAt(hop.Link); port != nil {
@@ -92,5 +91,5 @@ func (r *Reference) eitherAddress(right func(got, want []router.NextHop) bool) f
 		}
 		return hops
 	}
-	return func(got, want []router.NextHop) bool { return right(got, want) || right(local(got), local(want)) }
+	return func(got, want []backend.NextHop) bool { return right(got, want) || right(local(got), local(want)) }
 }

@@ -37,7 +37,7 @@ func (r *Reference) carries(port *plan.Port) bool {
 	if r.plan.Border(port) {
 		return false
 	}
-	if r.plan.RoutingOf(port.Node) != topology.OSPF || len(ports) == 2 {
+	if !r.plan.ProtocolOf(port.Node).ElectsDR || len(ports) == 2 {
 		return r.passes(port)
 	}
 	// A LAN needs a router that can be its designated one.
@@ -62,7 +62,7 @@ func (r *Reference) routes(node int) bool {
 
 // weight is what it costs to send out of a port.
 func (r *Reference) weight(port *plan.Port) int {
-	if r.plan.RoutingOf(port.Node) == topology.RIP {
+	if r.plan.ProtocolOf(port.Node).CountsHops() {
 		return 1
 	}
 	end := r.basis.Of(port)
@@ -71,10 +71,10 @@ func (r *Reference) weight(port *plan.Port) int {
 
 // limit is the lowest cost that means unreachable to a router.
 func (r *Reference) limit(node int) int {
-	switch r.plan.RoutingOf(node) {
-	case topology.RIP:
-		return plan.RIPMaxHops + 1
-	case topology.DV:
+	switch protocol := r.plan.ProtocolOf(node); {
+	case protocol.CountsHops():
+		return protocol.MaxHops + 1
+	case protocol.IsDistanceVector():
 		return r.plan.Infinity
 	default:
 		return unreachable

@@ -11,7 +11,7 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/protocols"
 	"routelab/router"
 )
 
@@ -22,7 +22,7 @@ type tables struct {
 }
 
 func observe(t *testing.T, source string) *tables {
-	o := &tables{fixture: build(t, source, topology.OSPF)}
+	o := &tables{fixture: build(t, source, protocols.OSPF)}
 	r := o.ref()
 	for node := range o.Nodes {
 		o.entries = append(o.entries, r.Table(node))

@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/protocols"
 	"routelab/router"
 )
 
@@ -22,7 +22,7 @@ func TestAgainstFloydWarshall(t *testing.T) {
 		for _, ends := range rapid.SliceOfN(rapid.SliceOfNDistinct(names, 2, 4, rapid.ID), 3, 12).Draw(rt, "links") {
 			text += "- ends: [" + strings.Join(ends, ", ") + "]\n"
 		}
-		f := build(t, text, topology.OSPF)
+		f := build(t, text, protocols.OSPF)
 		for _, ends := range f.c.Ends {
 			for e := range ends {
 				ends[e].Cost = rapid.IntRange(1, 3).Draw(rt, "cost")

@@ -4,9 +4,9 @@ import (
 	"net/netip"
 	"slices"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
-	"routelab/router"
 )
 
 // This file holds every way in which other daemons may differ from the reference.
@@ -17,7 +17,7 @@ import (
 func (r *Reference) loopedBack(prefix netip.Prefix) bool {
 	t := r.plan.Topology
 	node, ok := r.plan.NodeOf(prefix.Addr())
-	if !ok || !prefix.IsSingleIP() || r.plan.RoutingOf(node) != topology.OSPF || t.Nodes[node].Daemon.Kind != topology.BIRD {
+	if !ok || !prefix.IsSingleIP() || !r.plan.ProtocolOf(node).IsLinkState() || !t.DaemonOf(node).Departures.AnnouncesDownInterface {
 		return false
 	}
 	return r.now.Nodes[node].Run == plan.Running && slices.ContainsFunc(r.plan.Nodes[node].Ports, func(port *plan.Port) bool {
@@ -29,23 +29,23 @@ func (r *Reference) loopedBack(prefix netip.Prefix) bool {
 // BIRD makes none for the range of an area, though RFC 2328, 11.1 asks for one.
 func (r *Reference) omitsDiscard(node int, prefix netip.Prefix) bool {
 	t := r.plan.Topology
-	return t.Nodes[node].Daemon.Kind == topology.BIRD &&
+	return t.DaemonOf(node).Departures.OmitsRangeDiscard &&
 		slices.ContainsFunc(t.Areas, func(area topology.Area) bool { return slices.Contains(area.Ranges, prefix) })
 }
 
 // hopsRule returns the test of a node's next hops against those of least cost.
-func (r *Reference) hopsRule(node int) func(got, want []router.NextHop) bool {
+func (r *Reference) hopsRule(node int) func(got, want []backend.NextHop) bool {
 	rule := sameHops
 	if r.plan.Topology.Nodes[node].Daemon.SinglePath {
 		rule = someHops
 	}
-	if r.plan.IP == router.IPv6 {
+	if r.plan.IP == plan.IPv6 {
 		return r.eitherAddress(rule)
 	}
 	return rule
 }
 
 // someHops is the rule for a daemon that need not keep every next hop of least cost.
-func someHops(got, want []router.NextHop) bool {
-	return (len(got) > 0 || len(want) == 0) && !slices.ContainsFunc(got, func(hop router.NextHop) bool { return !slices.Contains(want, hop) })
+func someHops(got, want []backend.NextHop) bool {
+	return (len(got) > 0 || len(want) == 0) && !slices.ContainsFunc(got, func(hop backend.NextHop) bool { return !slices.Contains(want, hop) })
 }

@@ -8,24 +8,24 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/protocols"
 	"routelab/router"
 )
 
 func TestOnlyADeadPortOfBIRDMayHaveARoute(t *testing.T) {
 	for _, c := range []struct {
 		daemon  string
-		routing topology.Routing
+		routing protocols.Routing
 		carrier plan.Carrier
 		run     plan.Run
 		wrong   int
 	}{
-		{"bird", topology.OSPF, plan.Down, plan.Running, 0},
-		{"bird", topology.OSPF, plan.Up, plan.Running, 1},
-		{"bird", topology.OSPF, plan.Cut, plan.Running, 1},
-		{"bird", topology.OSPF, plan.Down, plan.Stopped, 1},
-		{"bird", topology.RIP, plan.Down, plan.Running, 1},
-		{"frr", topology.OSPF, plan.Down, plan.Running, 1},
+		{"bird", protocols.OSPF, plan.Down, plan.Running, 0},
+		{"bird", protocols.OSPF, plan.Up, plan.Running, 1},
+		{"bird", protocols.OSPF, plan.Cut, plan.Running, 1},
+		{"bird", protocols.OSPF, plan.Down, plan.Stopped, 1},
+		{"bird", protocols.RIP, plan.Down, plan.Running, 1},
+		{"frr", protocols.OSPF, plan.Down, plan.Running, 1},
 	} {
 		f := build(t, "routers: {b: {daemon: "+c.daemon+"}}\nlinks: [a b, b c]", c.routing)
 		f.setLink("a", "b", c.carrier)
@@ -39,7 +39,7 @@ func TestOnlyADeadPortOfBIRDMayHaveARoute(t *testing.T) {
 }
 
 func TestSinglePathStillNeedsALeastCostHop(t *testing.T) {
-	f := build(t, "routers: {a: {daemon: {command: x, single_path: true}}}\nlinks: [a b, a c, b d, c d, a d 9]", topology.OSPF)
+	f := build(t, "routers: {a: {daemon: {command: x, single_path: true}}}\nlinks: [a b, a c, b d, c d, a d 9]", protocols.OSPF)
 	passes := func(from, to string, ports ...int) bool {
 		table := f.ref().Table(f.node(from))
 		route := &table[slices.IndexFunc(table, func(e backend.Entry) bool { return e.Prefix.Addr() == f.Nodes[f.node(to)].Addr })]
@@ -64,7 +64,7 @@ func TestSinglePathStillNeedsALeastCostHop(t *testing.T) {
 func TestOnlyBIRDMayLackTheDiscardOfARange(t *testing.T) {
 	for daemon, want := range map[string]string{"bird": "[203.0.113.0/24]", "frr": "[192.168.0.0/16 203.0.113.0/24]"} {
 		f := build(t, "areas: {1: {ranges: [192.168.0.0/16]}}\nrouters: {b: {daemon: "+daemon+", external: [203.0.113.0/24]}}\n"+
-			"links: [a b, {ends: [b, c], area: 1, subnet: 192.168.1.0/24}]", topology.OSPF)
+			"links: [a b, {ends: [b, c], area: 1, subnet: 192.168.1.0/24}]", protocols.OSPF)
 		table := slices.DeleteFunc(f.ref().Table(f.node("b")), func(e backend.Entry) bool { return len(e.NextHops) == 0 })
 		var missing []netip.Prefix
 		for _, m := range f.ref().Compare(f.node("b"), table) {

@@ -35,8 +35,8 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
-	"routelab/router"
 )
 
 // Reference is the right answer under one set of conditions. It computes a
@@ -70,17 +70,17 @@ type Route struct {
 	Prefix netip.Prefix `json:"prefix"`
 	Cost   int          `json:"cost"`
 	// NextHops is in order of interface index and then of address.
-	NextHops []router.NextHop `json:"next_hops"`
+	NextHops []backend.NextHop `json:"next_hops"`
 }
 
 // newFamily returns the reference for one view of a plan.
 func newFamily(whole, p *plan.Plan, c plan.Conditions) *Reference {
 	r := &Reference{plan: p, whole: whole, given: c.Clone(), now: p.Within(c)}
 	r.basis = r.now
-	if p.Topology.Uses(topology.Static) {
+	if p.Topology.Routing.Protocol().Algorithm == protocols.Precomputed {
 		r.basis = p.Within(p.Initial())
 	}
-	if p.Topology.Uses(topology.OSPF) && p.Hierarchical() {
+	if p.Topology.Uses(func(protocol *protocols.Protocol) bool { return protocol.Areas }) && p.Hierarchical() {
 		r.hierarchy = newHierarchy(r)
 	}
 	if p.Topology.HasSystems() {
@@ -112,45 +112,22 @@ func (r *Reference) familyRoutes(node int) []Route {
 func (r *Reference) familyTable(node int) []backend.Entry {
 	t := r.table(node)
 	defer r.tables.Put(t)
-	learnt := router.SourceStatic
-	switch routing := r.plan.RoutingOf(node); {
-	case r.plan.Nodes[node].Host:
-	case routing == topology.SDN:
-		learnt = router.SourceSDN
-	case routing == topology.OSPF:
-		learnt = router.SourceOSPF
-	case routing == topology.RIP, routing == topology.DV:
-		learnt = router.SourceRIP
+	learnt := r.plan.ProtocolOf(node).Source
+	if r.plan.Nodes[node].Host {
+		learnt = backend.SourceStatic
 	}
 	entries := make([]backend.Entry, 0, len(t.wants))
 	hops := slices.Clone(t.hops)
 	for d, w := range t.wants {
 		entry := backend.Entry{Prefix: r.prefix(d), Source: learnt, NextHops: hops[w.first:w.end:w.end]}
 		if w.connected {
-			entry.Source = router.SourceConnected
+			entry.Source = backend.SourceConnected
 		} else if w.bgp {
-			entry.Source = router.SourceBGP
+			entry.Source = backend.SourceBGP
 		}
 		if w.exists() {
 			entries = append(entries, entry)
 		}
 	}
 	return entries
-}
-
-// StaticRoutes returns the least-cost routes of a router in the network as it
-// is first built, for routing: static. It returns none under other routing.
-func StaticRoutes(p *plan.Plan, node int) []router.StaticRoute {
-	if p.Topology.Routing != topology.Static || p.Nodes[node].Host {
-		return nil
-	}
-	var static []router.StaticRoute
-	for _, route := range New(p, p.Initial()).Routes(node) {
-		hops := make([]router.StaticHop, len(route.NextHops))
-		for i, hop := range route.NextHops {
-			hops[i] = router.StaticHop{Interface: p.PortAt(hop.Link).Name, Via: hop.Via}
-		}
-		static = append(static, router.StaticRoute{Prefix: route.Prefix, Cost: uint32(route.Cost), NextHops: hops})
-	}
-	return static
 }

@@ -3,8 +3,8 @@ package reference
 import (
 	"slices"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/router"
 )
 
 // Under sdn the operator can steer the packets for a destination along a path.
@@ -54,7 +54,7 @@ func (r *Reference) costAlong(routers []int, destination int) (cost int, whole b
 	return 0, false
 }
 
-func (r *Reference) stepBetween(from, to int) (cost int, hops []router.NextHop) {
+func (r *Reference) stepBetween(from, to int) (cost int, hops []backend.NextHop) {
 	cost = unreachable
 	for _, port := range r.plan.Nodes[from].Ports {
 		for _, peer := range r.plan.Links[port.Link].Ports {
@@ -64,7 +64,7 @@ func (r *Reference) stepBetween(from, to int) (cost int, hops []router.NextHop) 
 			if r.weight(port) < cost {
 				cost, hops = r.weight(port), nil
 			}
-			hops = append(hops, router.NextHop{Link: port.Index, Via: peer.Addr.Addr()})
+			hops = append(hops, backend.NextHop{Link: port.Index, Via: peer.Addr.Addr()})
 		}
 	}
 	return cost, hops

@@ -6,7 +6,6 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/router"
 )
 
 // step is what a node does with packets for one destination. With equal-cost
@@ -71,7 +70,7 @@ func (w *Walker) forward(node int, dst netip.Addr, entry *backend.Entry, buf []i
 }
 
 // cross returns the node at the far side of a next hop, or why none is reached.
-func (w *Walker) cross(node int, dst netip.Addr, hop router.NextHop) (next int, lost Outcome) {
+func (w *Walker) cross(node int, dst netip.Addr, hop backend.NextHop) (next int, lost Outcome) {
 	port := w.plan.PortAt(hop.Link)
 	if port == nil || port.Node != node {
 		return 0, NoNeighbour

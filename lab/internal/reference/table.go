@@ -3,9 +3,9 @@ package reference
 import (
 	"slices"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
-	"routelab/router"
+	"routelab/lab/internal/protocols"
 )
 
 // want is the right route to one destination. Its next hops are hops[first:end]
@@ -22,11 +22,11 @@ func (w want) exists() bool { return w.end > w.first || w.discard }
 // table is one node's right answer. Its slices are reused from node to node.
 type table struct {
 	wants []want // by destination
-	hops  []router.NextHop
+	hops  []backend.NextHop
 
 	dist []int // by vertex
 	// exits are the ways out of the node: each neighbour on each port.
-	exits []router.NextHop
+	exits []backend.NextHop
 	// starts holds a bit set of exits for each vertex: those that begin a
 	// least-cost path to it. done marks the sets that are complete.
 	starts []uint64
@@ -63,14 +63,14 @@ func (r *Reference) innerTable(node int) *table {
 		if r.now.Of(port).Carrier == plan.Down {
 			continue
 		}
-		t.wants[r.subnetOf(port.Link)] = t.single(r.weight(port), router.NextHop{Link: port.Index})
+		t.wants[r.subnetOf(port.Link)] = t.single(r.weight(port), backend.NextHop{Link: port.Index})
 		if n.Gateway != nil && n.Gateway.Link == port.Link {
-			t.wants[r.defaultRoute()] = t.single(r.weight(port), router.NextHop{Link: port.Index, Via: n.Gateway.Addr.Addr()})
+			t.wants[r.defaultRoute()] = t.single(r.weight(port), backend.NextHop{Link: port.Index, Via: n.Gateway.Addr.Addr()})
 		}
 	}
 	switch {
-	case n.Host || r.now.Nodes[node].Run != plan.Running || r.plan.RoutingOf(node) == topology.None:
-	case r.hierarchy != nil && r.plan.RoutingOf(node) == topology.OSPF:
+	case n.Host || r.now.Nodes[node].Run != plan.Running || r.plan.ProtocolOf(node).Algorithm == protocols.NoRoutes:
+	case r.hierarchy != nil && r.plan.ProtocolOf(node).Areas:
 		r.hierarchy.fill(t, node)
 	default:
 		r.findExits(t, node)
@@ -81,7 +81,7 @@ func (r *Reference) innerTable(node int) *table {
 	return t
 }
 
-func (t *table) single(cost int, hop router.NextHop) want {
+func (t *table) single(cost int, hop backend.NextHop) want {
 	t.hops = append(t.hops, hop)
 	return want{cost: cost, first: len(t.hops) - 1, end: len(t.hops), connected: !hop.Via.IsValid()}
 }
@@ -128,7 +128,7 @@ func (r *Reference) costThrough(t *table, port *plan.Port) int {
 	switch d := t.dist[port.Node]; {
 	case d == unreachable || !r.announces(port):
 		return unreachable
-	case r.plan.RoutingOf(port.Node) == topology.RIP:
+	case r.plan.ProtocolOf(port.Node).CountsHops():
 		return d
 	default:
 		return d + r.weight(port)

@@ -6,7 +6,6 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/router"
 )
 
 // MaxPaths is the most paths that Paths returns: a grid has more than can be listed.
@@ -45,7 +44,7 @@ type Walker struct {
 // with one table before it asks for the next, so the function may reuse a buffer.
 func NewWalker(p *plan.Plan, c plan.Conditions, tables func(node int) []backend.Entry) *Walker {
 	w := &Walker{plan: p, now: c, tables: tables}
-	if p.IP == router.Dual {
+	if p.IP == plan.Dual {
 		w.cutTunnels()
 	}
 	return w

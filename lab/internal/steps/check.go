@@ -31,17 +31,22 @@ func (r checkReport) Print(w *text.Writer) {
 	switch {
 	case r.Right:
 		w.Verdict(true, "All %s in %s match the reference.", text.Count(r.Routes, "route"), text.Count(r.Tables, "table"))
-		if r.TroubleCount > 0 {
-			w.Line("Yet some packets are lost, where the routers cannot help it:")
-		}
 	case len(r.Exited) > 0:
 		w.Verdict(false, "Found %s that ended unasked.", text.Count(len(r.Exited), "daemon"))
+	case r.Unchecked:
+		w.Verdict(false, `No router is running, so there is nothing to check; "node start" starts one.`)
 	case len(r.Unstable) > 0:
 		w.Verdict(false, "The routers cannot come to rest.")
 	case r.WrongCount == 0:
 		w.Verdict(false, "The static routes are as they were computed, but some now lead nowhere.")
 	default:
 		w.Verdict(false, "Found %s in %s.", text.Count(r.WrongCount, "wrong route"), text.Count(r.WrongTables, "table"))
+	}
+	if len(r.Skipped) > 0 {
+		w.Indented().Line("Skipped %s (%s): a router that was killed or has crashed does not keep its table up to date.", text.Count(len(r.Skipped), "table"), text.List(r.Skipped))
+	}
+	if r.Right && r.TroubleCount > 0 {
+		w.Line("Yet some packets are lost, where the routers cannot help it:")
 	}
 	r.printDetails(w.Indented())
 }

@@ -10,6 +10,7 @@ import (
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 	"routelab/router"
@@ -24,33 +25,20 @@ const (
 	perKernelRoute6 = 640
 )
 
-// appetite returns what a daemon takes for each router and for each of its routes, as measured.
-func appetite(kind topology.DaemonKind) (perRouter, perRoute int64) {
-	switch kind {
-	case topology.BIRD:
-		return 1 << 20, 500
-	case topology.FRR:
-		return 11 << 20, 3500
-	case "":
-		return 50 << 10, 60
-	}
-	return 2 << 20, 0
-}
-
 // estimateMemory returns about how much a lab will take, and how many routes its tables will hold.
 func estimateMemory(p *plan.Plan) (bytes, routes int64) {
 	inner, outer := countPrefixes(p)
 	for _, node := range p.Topology.Nodes {
 		if !node.Host {
 			prefixes := inner[node.AS] + outer
-			perRouter, perRoute := appetite(node.Daemon.Kind)
-			bytes += perRouter
+			daemon := node.Daemon.Kind.Describe()
+			bytes += daemon.BytesPerRouter
 			for _, view := range p.Views() {
 				inKernel := int64(perKernelRoute)
 				if view.IP == router.IPv6 {
 					inKernel = perKernelRoute6
 				}
-				bytes, routes = bytes+prefixes*(perRoute+inKernel)+outer*perBGPRoute, routes+prefixes
+				bytes, routes = bytes+prefixes*(daemon.BytesPerRoute+inKernel)+outer*perBGPRoute, routes+prefixes
 			}
 		}
 	}
@@ -68,7 +56,7 @@ const perBGPRoute = 600
 // many BGP carries to all. A lab without ASes is one AS with the number 0.
 func countPrefixes(p *plan.Plan) (inner map[topology.ASN]int64, outer int64) {
 	t := p.Topology
-	if t.Routing == topology.None && !t.HasSystems() {
+	if t.Routing.Protocol().Algorithm == protocols.NoRoutes && !t.HasSystems() {
 		return nil, 0
 	}
 	inner = map[topology.ASN]int64{}

@@ -62,3 +62,11 @@ func Rate(bps int64) string {
 	}
 	return fmt.Sprintf("%.4g %sbit/s", value, prefixes[0])
 }
+
+// Choices writes "a, b or c".
+func Choices(words []string) string {
+	if len(words) < 2 {
+		return strings.Join(words, "")
+	}
+	return strings.Join(words[:len(words)-1], ", ") + " or " + words[len(words)-1]
+}

@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"strings"
 	"time"
+
+	"routelab/lab/internal/protocols"
 )
 
 // The largest network that the address plan has room for.
@@ -55,7 +57,7 @@ type linkSpec struct {
 func newBuilder(source, name string) *builder {
 	return &builder{
 		t: &Topology{
-			Name: name, Source: source, Routing: OSPF, Costs: CostsGiven,
+			Name: name, Source: source, Routing: protocols.OSPF, Costs: CostsGiven,
 			DV: DVOptions{Horizon: "poison"}, Load: LoadOptions{Interval: time.Second, Unit: 100_000},
 		},
 		index:    map[string]int{},

@@ -6,27 +6,16 @@ import (
 	"slices"
 	"strings"
 
+	"routelab/lab/internal/protocols"
+
 	"go.yaml.in/yaml/v3"
-)
-
-// DaemonKind names the software that a router runs.
-type DaemonKind string
-
-// The kinds of daemon. The zero value is the lab's own router.
-const (
-	BIRD    DaemonKind = "bird"
-	FRR     DaemonKind = "frr"
-	Command DaemonKind = "command"
 )
 
 const builtin = "builtin"
 
-// DaemonNames are the daemons that are known by name.
-var DaemonNames = []string{builtin, string(BIRD), string(FRR)}
-
 // Daemon is the software that a router runs. The other fields go with the kind Command.
 type Daemon struct {
-	Kind DaemonKind `json:"kind"`
+	Kind protocols.DaemonKind `json:"kind"`
 	// Command is run by the shell, in the directory Dir.
 	Command string `json:"command,omitempty"`
 	Dir     string `json:"dir,omitempty"`
@@ -37,11 +26,24 @@ type Daemon struct {
 }
 
 // Builtin reports whether this is the lab's own router, or on a host nothing.
-func (d Daemon) Builtin() bool { return d.Kind == "" }
+func (d Daemon) Builtin() bool { return d.Kind == protocols.Builtin }
+
+// DaemonOf describes the software that a node runs.
+func (t *Topology) DaemonOf(node int) *protocols.Daemon { return t.Nodes[node].Daemon.Kind.Describe() }
+
+// Daemons describes each kind of software that some node runs.
+func (t *Topology) Daemons() []*protocols.Daemon {
+	return slices.DeleteFunc(slices.Clone(protocols.Daemons()), func(d *protocols.Daemon) bool { return !t.Runs(d.Kind) })
+}
 
 // Runs reports whether any router runs a daemon of this kind.
-func (t *Topology) Runs(kind DaemonKind) bool {
+func (t *Topology) Runs(kind protocols.DaemonKind) bool {
 	return slices.ContainsFunc(t.Nodes, func(n Node) bool { return n.Daemon.Kind == kind })
+}
+
+// RunsSlowDaemon reports whether any router runs a daemon that takes seconds to converge.
+func (t *Topology) RunsSlowDaemon() bool {
+	return slices.ContainsFunc(t.Daemons(), func(d *protocols.Daemon) bool { return d.Slow })
 }
 
 // Foreign returns the first router that runs other software than the lab's own, or nil.
@@ -53,14 +55,14 @@ func (t *Topology) Foreign() *Node {
 }
 
 func namedDaemon(text string) (Daemon, error) {
-	name, err := choose("daemon", text, DaemonNames)
+	name, err := choose("daemon", text, protocols.DaemonNames())
 	if err != nil {
 		return Daemon{}, badInput(`%v; a program of your own is {command: "..."} in a file, or --daemon-command`, err)
 	}
 	if name == builtin {
 		return Daemon{}, nil
 	}
-	return Daemon{Kind: DaemonKind(name)}, nil
+	return Daemon{Kind: protocols.DaemonKind(name)}, nil
 }
 
 // daemon reads a daemon's name, or the map that describes a command.
@@ -72,7 +74,7 @@ func (r yamlReader) daemon(n *yaml.Node) (d Daemon, err error) {
 		})(n)
 		return d, err
 	}
-	d.Kind = Command
+	d.Kind = protocols.Command
 	if d.Dir, err = filepath.Abs(filepath.Dir(r.t.Source)); err != nil {
 		return d, err
 	}
@@ -146,11 +148,11 @@ func (o Overrides) applyDaemon(t *Topology) (err error) {
 // many programs. Where the file has none, every router runs it.
 func (t *Topology) replaceCommands(command string) error {
 	dir, err := filepath.Abs(".")
-	if !t.Runs(Command) {
-		daemonChoices{all: Daemon{Kind: Command}}.assign(t)
+	if !t.Runs(protocols.Command) {
+		daemonChoices{all: Daemon{Kind: protocols.Command}}.assign(t)
 	}
 	for i := range t.Nodes {
-		if d := &t.Nodes[i].Daemon; d.Kind == Command {
+		if d := &t.Nodes[i].Daemon; d.Kind == protocols.Command {
 			d.Command, d.Dir = command, dir
 		}
 	}
@@ -160,17 +162,15 @@ func (t *Topology) replaceCommands(command string) error {
 // checkDaemons refuses what only the lab's own router can do.
 func (t *Topology) checkDaemons() error {
 	for i, node := range t.Nodes {
-		routings, runs := []string{string(OSPF), string(RIP)}, string(node.Daemon.Kind)
-		if node.Daemon.Kind == Command {
-			routings, runs = append(routings, string(DV)), "a command"
-		}
+		daemon := t.DaemonOf(i)
 		switch {
 		case node.Daemon.Builtin():
-		case !slices.Contains(routings, string(t.RoutingOf(i))):
+		case !slices.Contains(daemon.Routings, t.RoutingOf(i)):
+			routings := protocols.Names(func(p *protocols.Protocol) bool { return slices.Contains(daemon.Routings, p.Name) })
 			return errorAt(t.Source, 0, "%s runs %s, which cannot do routing %s; use %s, or --daemon builtin",
-				node.Name, runs, t.RoutingOf(i), strings.Join(routings, " or "))
+				node.Name, daemon.Title, t.RoutingOf(i), strings.Join(routings, " or "))
 		case t.Costs == CostsLoad:
-			return errorAt(t.Source, 0, "%s runs %s, which does not measure load; use other costs, or --daemon builtin", node.Name, runs)
+			return errorAt(t.Source, 0, "%s runs %s, which does not measure load; use other costs, or --daemon builtin", node.Name, daemon.Title)
 		}
 	}
 	return nil

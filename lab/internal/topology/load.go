@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology/formats"
 	"routelab/lab/internal/topology/formats/charset"
@@ -94,7 +95,7 @@ func (o Overrides) apply(t *Topology) error {
 		if err != nil {
 			return err
 		}
-		t.SetRouting(Routing(routing))
+		t.SetRouting(protocols.Routing(routing))
 	}
 	if o.Costs != "" {
 		costs, err := choose("costs", o.Costs, CostSources)

@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/protocols"
 	"routelab/topofiles"
 )
 
@@ -163,14 +164,14 @@ func TestNamesAndOverrides(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	want := []any{"My-Lab-2", RIP, []Step{{"check", 5}}, []string{"no link leads to lone"}}
+	want := []any{"My-Lab-2", protocols.RIP, []Step{{"check", 5}}, []string{"no link leads to lone"}}
 	if diff := cmp.Diff(want, []any{topo.Name, topo.Routing, topo.Steps, topo.Notes}); diff != "" {
 		t.Error(diff)
 	}
 	if _, err := topo.Lookup("nrth"); err == nil || !strings.Contains(err.Error(), `did you mean "north"?`) {
 		t.Errorf("Lookup: %v", err)
 	}
-	if topo, err := Load(file, Overrides{Name: "x", Routing: "DV"}); err != nil || topo.Name != "x" || topo.Routing != DV {
+	if topo, err := Load(file, Overrides{Name: "x", Routing: "DV"}); err != nil || topo.Name != "x" || topo.Routing != protocols.DV {
 		t.Errorf("with overrides: %+v, %v", topo, err)
 	}
 	for _, o := range []Overrides{{Name: "a/b"}, {Name: "-x"}, {Name: ".."}, {Routing: "bgp"}} {

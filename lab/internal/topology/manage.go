@@ -36,7 +36,7 @@ func (m Manage) Services() (names []string) {
 }
 
 // Managed reports whether the lab has a management network.
-func (t *Topology) Managed() bool { return t.Manage.SNMP || t.Manage.NETCONF || t.Routing == SDN }
+func (t *Topology) Managed() bool { return t.Manage.SNMP || t.Manage.NETCONF || t.HasController() }
 
 // IsStation reports whether a name is that of this lab's management station.
 func (t *Topology) IsStation(name string) bool {

@@ -3,11 +3,10 @@ package topology
 import (
 	"slices"
 
+	"routelab/lab/internal/protocols"
+
 	"go.yaml.in/yaml/v3"
 )
-
-// SDN is central control: routers run an OpenFlow agent, and a controller on the Station fills their tables.
-const SDN Routing = "sdn"
 
 func (r yamlReader) controller(n *yaml.Node) (err error) {
 	if n.Kind != yaml.MappingNode {
@@ -25,14 +24,19 @@ func (r yamlReader) controller(n *yaml.Node) (err error) {
 	return err
 }
 
-// CanCentralize reports whether the topology would be valid under routing sdn, with the lab's own routers.
-func (t *Topology) CanCentralize() bool { return !t.HasSystems() && !t.HasIPv6() }
+// HasController reports whether a controller fills the routers' tables, as under routing sdn.
+func (t *Topology) HasController() bool { return t.Routing.Protocol().HasController() }
+
+// Suits reports whether the lab's own routers could run this protocol on the topology.
+func (t *Topology) Suits(p *protocols.Protocol) bool {
+	return (p.IsIGP() || !t.HasSystems()) && (p.IPv6 || !t.HasIPv6())
+}
 
 func (o Overrides) checkCentral(t *Topology) error {
 	switch {
-	case t.Routing != SDN:
-	case t.HasIPv6():
-		return errorAt(t.Source, 0, "routing sdn carries only IPv4; use --ip 4, or another routing")
+	case !t.Routing.Protocol().IPv6 && t.HasIPv6():
+		return errorAt(t.Source, 0, "routing %s carries only IPv4; use --ip 4, or another routing", t.Routing)
+	case !t.HasController():
 	case o.Simulated && !t.Controller.Builtin():
 		return badInput(`the controller is a command, and only the lab's own can be simulated; use "lab run", or remove the key controller`)
 	case slices.ContainsFunc(t.Links, func(l Link) bool { return l.Auth.Type != "" }) || t.Auth.Type != "":

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/text"
 )
 
@@ -22,7 +23,7 @@ func (n ASN) String() string { return "AS " + strconv.FormatUint(uint64(n), 10) 
 type System struct {
 	Number ASN `json:"number"`
 	// Routing is empty where it is that of the topology.
-	Routing Routing `json:"routing,omitempty"`
+	Routing protocols.Routing `json:"routing,omitempty"`
 	// Providers and Peers are as the file lists them: a peering may stand at either end.
 	Providers []ASN `json:"providers,omitempty"`
 	Peers     []ASN `json:"peers,omitempty"`
@@ -31,8 +32,8 @@ type System struct {
 	Line       int      `json:"line,omitempty"`
 }
 
-// InnerRoutings are the protocols that can run inside an AS.
-var InnerRoutings = []string{string(OSPF), string(RIP), string(DV)}
+// IGPs names the protocols that can run inside an AS.
+func IGPs() []string { return protocols.Names((*protocols.Protocol).IsIGP) }
 
 // Relation is what a neighbouring AS is to one's own.
 type Relation string
@@ -65,19 +66,26 @@ func (t *Topology) System(number ASN) *System {
 }
 
 // RoutingOf returns the protocol that a node's AS runs, or the topology's.
-func (t *Topology) RoutingOf(node int) Routing {
+func (t *Topology) RoutingOf(node int) protocols.Routing {
 	if system := t.System(t.Nodes[node].AS); system != nil && system.Routing != "" {
 		return system.Routing
 	}
 	return t.Routing
 }
 
-// Uses reports whether any router runs this kind of routing.
-func (t *Topology) Uses(routing Routing) bool {
+// Protocols describes each kind of routing that some router runs.
+func (t *Topology) Protocols() []*protocols.Protocol {
 	if !t.HasSystems() {
-		return t.Routing == routing
+		return []*protocols.Protocol{t.Routing.Protocol()}
 	}
-	return slices.ContainsFunc(t.Systems, func(s System) bool { return cmp.Or(s.Routing, t.Routing) == routing })
+	return slices.DeleteFunc(slices.Clone(protocols.All()), func(p *protocols.Protocol) bool {
+		return !slices.ContainsFunc(t.Systems, func(s System) bool { return cmp.Or(s.Routing, t.Routing) == p.Name })
+	})
+}
+
+// Uses reports whether any router runs a protocol that passes a test.
+func (t *Topology) Uses(test func(*protocols.Protocol) bool) bool {
+	return slices.ContainsFunc(t.Protocols(), test)
 }
 
 // DescribeRouting writes "routing ospf", or "routing ospf and rip in 3 ASes joined by BGP".
@@ -85,7 +93,7 @@ func (t *Topology) DescribeRouting() string {
 	if !t.HasSystems() {
 		return "routing " + string(t.Routing)
 	}
-	used := slices.DeleteFunc(slices.Clone(InnerRoutings), func(routing string) bool { return !t.Uses(Routing(routing)) })
+	used := protocols.Names(func(p *protocols.Protocol) bool { return slices.Contains(t.Protocols(), p) })
 	if len(t.Systems) == 1 {
 		return "routing " + used[0] + " and BGP in " + t.Systems[0].Number.String()
 	}
@@ -94,7 +102,7 @@ func (t *Topology) DescribeRouting() string {
 
 // SetRouting makes every router run one kind of routing. It leaves alone the
 // topology of which t may be a shallow copy.
-func (t *Topology) SetRouting(routing Routing) {
+func (t *Topology) SetRouting(routing protocols.Routing) {
 	t.Routing, t.Systems = routing, slices.Clone(t.Systems)
 	for i := range t.Systems {
 		t.Systems[i].Routing = ""

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"routelab/lab/internal/text"
+
 	"gonum.org/v1/gonum/graph/simple"
 	"gonum.org/v1/gonum/graph/traverse"
 )
@@ -122,8 +124,8 @@ func (b *builder) checkPolicies() error {
 // checkInnerRouting waits for the flags, which may change the routing.
 func (t *Topology) checkInnerRouting() error {
 	for _, s := range t.Systems {
-		if routing := cmp.Or(s.Routing, t.Routing); !slices.Contains(InnerRoutings, string(routing)) {
-			return errorAt(t.Source, s.Line, "%v cannot have routing %s, because BGP finds its next hops through the inner protocol; use ospf, rip or dv", s.Number, routing)
+		if routing := cmp.Or(s.Routing, t.Routing); !routing.Protocol().IsIGP() {
+			return errorAt(t.Source, s.Line, "%v cannot have routing %s, because BGP finds its next hops through the IGP; use %s", s.Number, routing, text.Choices(IGPs()))
 		}
 	}
 	return nil

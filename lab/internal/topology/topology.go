@@ -13,18 +13,8 @@ import (
 	"net/netip"
 	"strings"
 	"time"
-)
 
-// Routing names the way in which routers fill their tables.
-type Routing string
-
-// The kinds of routing.
-const (
-	OSPF   Routing = "ospf"
-	RIP    Routing = "rip"
-	DV     Routing = "dv"
-	Static Routing = "static"
-	None   Routing = "none"
+	"routelab/lab/internal/protocols"
 )
 
 // MaxCost is the largest link cost: OSPF carries it in 16 bits.
@@ -35,7 +25,7 @@ const MaxCost = 65535
 type Topology struct {
 	Name string `json:"name"`
 	// Routing is that of every AS that names none: ask RoutingOf for a router's.
-	Routing Routing `json:"routing"`
+	Routing protocols.Routing `json:"routing"`
 	// IP is that of every node that names none, and empty for IPv4: ask IPOf for a node's.
 	IP     IP          `json:"ip,omitempty"`
 	Costs  Costs       `json:"costs"`
@@ -158,6 +148,3 @@ func (t *Topology) Between(a, b int) []int {
 	}
 	return links
 }
-
-// Routings lists the values of Routing.
-var Routings = []string{string(OSPF), string(RIP), string(DV), string(Static), string(SDN), string(None)}

@@ -4,6 +4,8 @@ import (
 	"strconv"
 	"strings"
 
+	"routelab/lab/internal/protocols"
+
 	"go.yaml.in/yaml/v3"
 )
 
@@ -79,7 +81,7 @@ func (r yamlReader) name(text string) error {
 
 func (r yamlReader) routing(text string) error {
 	routing, err := chooseRouting(text)
-	r.t.Routing = Routing(routing)
+	r.t.Routing = protocols.Routing(routing)
 	return err
 }
 
@@ -87,7 +89,7 @@ func chooseRouting(text string) (string, error) {
 	if strings.EqualFold(text, "bgp") {
 		return "", badInput(`routing is the protocol inside an AS; for BGP give each router an "as", as in "lab examples hot-potato"`)
 	}
-	return choose("routing", text, Routings)
+	return choose("routing", text, protocols.Names(nil))
 }
 
 // nodes reads a list of names, or a map from names to their settings.

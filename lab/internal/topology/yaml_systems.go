@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"routelab/lab/internal/protocols"
+
 	"go.yaml.in/yaml/v3"
 )
 
@@ -52,8 +54,8 @@ func (r yamlReader) systems(n *yaml.Node) error {
 func (r yamlReader) system(n *yaml.Node, s *System) error {
 	return r.fields(n, "an AS", []field{
 		{"routing", r.text("routing", func(text string) error {
-			routing, err := choose("routing inside an AS", text, InnerRoutings)
-			s.Routing = Routing(routing)
+			routing, err := choose("routing inside an AS", text, IGPs())
+			s.Routing = protocols.Routing(routing)
 			return err
 		})},
 		{"providers", eachOnce(r, "a provider", &s.Providers, parseASN)},

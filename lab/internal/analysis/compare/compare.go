@@ -15,6 +15,7 @@ import (
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/steps"
 	"routelab/lab/internal/topology"
 )
@@ -22,7 +23,18 @@ import (
 // maxNodes bounds the work, which grows faster than the square of the size.
 const maxNodes = 1000
 
-var protocols = []topology.Routing{topology.OSPF, topology.DV, topology.RIP, topology.SDN}
+// repairingProtocols returns the protocols that repair their routes: the IGPs that use link costs first, then the others.
+func repairingProtocols() []*protocols.Protocol {
+	var first, rest []*protocols.Protocol
+	for _, p := range protocols.All() {
+		if p.IsIGP() && !p.CountsHops() {
+			first = append(first, p)
+		} else if p.Repairs() {
+			rest = append(rest, p)
+		}
+	}
+	return append(first, rest...)
+}
 
 // Options apply to every protocol alike.
 type Options struct {
@@ -54,10 +66,10 @@ type Event struct {
 // Result is what one protocol did from an event until its last change of a
 // route or, if it did not converge, until the time ran out.
 type Result struct {
-	Routing   topology.Routing `json:"routing"`
-	Converged bool             `json:"converged"`
-	Took      time.Duration    `json:"took_ns"`
-	Updated   int              `json:"routers_updated"`
+	Routing   protocols.Routing `json:"routing"`
+	Converged bool              `json:"converged"`
+	Took      time.Duration     `json:"took_ns"`
+	Updated   int               `json:"routers_updated"`
 	// Messages counts packets of all kinds, and Bytes includes their IP and UDP headers.
 	Messages int `json:"messages"`
 	Bytes    int `json:"bytes"`
@@ -99,13 +111,14 @@ func Run(ctx context.Context, t *topology.Topology, options Options) (Comparison
 	if t.Costs == topology.CostsLoad {
 		c.Notes = append(c.Notes, `a comparison sends no traffic, so costs do not follow the load; "lab sim" shows that`)
 	}
-	unlimited, err := planFor(t, topology.OSPF)
+	unlimited, err := planFor(t, protocols.OSPF)
 	if err != nil {
 		return c, err
 	}
-	for _, routing := range protocols {
-		if routing == topology.SDN && !t.CanCentralize() {
-			c.Notes = append(c.Notes, "sdn is left out, as it carries only IPv4 and has no autonomous systems")
+	for _, protocol := range repairingProtocols() {
+		routing := protocol.Name
+		if !t.Suits(protocol) {
+			c.Notes = append(c.Notes, fmt.Sprintf("%s is left out, as it carries only IPv4 and has no autonomous systems", routing))
 			continue
 		}
 		p, err := planFor(t, routing)
@@ -133,7 +146,7 @@ func checkSize(t *topology.Topology) error {
 	return nil
 }
 
-func planFor(t *topology.Topology, routing topology.Routing) (*plan.Plan, error) {
+func planFor(t *topology.Topology, routing protocols.Routing) (*plan.Plan, error) {
 	variant := *t
 	variant.SetRouting(routing)
 	return plan.New(&variant)

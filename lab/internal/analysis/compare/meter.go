@@ -10,7 +10,6 @@ import (
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
-	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
@@ -90,7 +89,7 @@ func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
 	}
 	start, disturbed := m.Now(), len(event.changes) == 0
 	for _, change := range event.changes {
-		if change.Action.Central() && m.plan.Topology.Routing != topology.SDN {
+		if change.Action.Central() && !m.plan.Topology.HasController() {
 			continue
 		}
 		changed, err := m.lab.Change(ctx, change)

@@ -10,7 +10,6 @@ import (
 
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/text"
-	"routelab/lab/internal/topology"
 )
 
 // The layout of a plot, in pixels: a row of panels for each event.
@@ -24,13 +23,14 @@ const (
 
 // style tells a protocol by colour, dashes and marker. The markers are open and
 // differ in size, so that all show where two protocols coincide.
-type style struct{ colour, dashes, marker, label string }
+type style struct{ colour, dashes, marker string }
 
-var styles = map[topology.Routing]style{
-	topology.OSPF: {"#0072b2", "none", "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0z", "ospf (link state)"},
-	topology.DV:   {"#d55e00", "9 5", "M-6-6h12v12h-12z", "dv (distance vector)"},
-	topology.RIP:  {"#007a58", "2 4", "M0-4.5l4.5 8h-9z", "rip (hop count)"},
-	topology.SDN:  {"#8e44ad", "10 3 2 3", "M0-7l7 7l-7 7l-7-7z", "sdn (controller)"},
+// styles are given to the protocols in the order of their results.
+var styles = []style{
+	{"#0072b2", "none", "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0z"},
+	{"#d55e00", "9 5", "M-6-6h12v12h-12z"},
+	{"#007a58", "2 4", "M0-4.5l4.5 8h-9z"},
+	{"#8e44ad", "10 3 2 3", "M0-7l7 7l-7 7l-7-7z"},
 }
 
 // measure is what one column of panels shows.
@@ -59,11 +59,11 @@ func (s Sweep) Plot(o Options) []byte {
 	c.add(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" font-family="sans-serif" role="img">`, plotWidth, plotHeight)
 	c.add(`<title>%s</title><rect width="100%%" height="100%%" fill="white"/>`, html.EscapeString(s.title()))
 	c.text(24, 38, `font-size="22" font-weight="bold"`, ink, s.title())
-	for i, routing := range protocols {
-		x, st := 24+float64(i)*220, styles[routing]
+	for i, protocol := range repairingProtocols() {
+		x, st := 24+float64(i)*220, styles[i%len(styles)]
 		c.line(st, fmt.Sprintf("M%g 68h56", x))
 		c.marker(st, x+28, 68)
-		c.text(x+64, 73, `font-size="15"`, ink, st.label)
+		c.text(x+64, 73, `font-size="15"`, ink, fmt.Sprintf("%s (%s)", protocol.Name, protocol.Summary))
 	}
 	for row := range sweepEvents {
 		for column, m := range o.measures() {
@@ -108,8 +108,7 @@ func (s Sweep) panel(c *canvas, left, top float64, event int, m measure) {
 		}
 	}
 	c.text(left+panelWidth/2, bottom+38, `font-size="13" text-anchor="middle"`, faint, "routers")
-	for i, first := range s[0].Events[event].Results {
-		routing := first.Routing
+	for i := range s[0].Events[event].Results {
 		path, pen := "", "M"
 		for _, size := range s {
 			r := size.Events[event].Results[i]
@@ -120,12 +119,12 @@ func (s Sweep) panel(c *canvas, left, top float64, event int, m measure) {
 			px, py := x.place(float64(size.Routers)), y.place(m.value(r))
 			path, pen = path+fmt.Sprintf("%s%.1f %.1f", pen, px, py), "L"
 			if r.Converged && r.Missing == 0 {
-				c.marker(styles[routing], px, py)
+				c.marker(styles[i%len(styles)], px, py)
 			} else {
-				c.cross(styles[routing].colour, px, py)
+				c.cross(styles[i%len(styles)].colour, px, py)
 			}
 		}
-		c.line(styles[routing], path)
+		c.line(styles[i%len(styles)], path)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/reference"
 	"routelab/lab/internal/topology"
 )
@@ -51,7 +52,7 @@ func SimulateBroadcast(t *topology.Topology, node string) (Broadcast, error) {
 	if err != nil {
 		return Broadcast{}, err
 	}
-	p, err := ideal(t, topology.OSPF, maxRouters)
+	p, err := ideal(t, protocols.OSPF, maxRouters)
 	if err != nil {
 		return Broadcast{}, err
 	}

@@ -9,6 +9,7 @@ import (
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 )
@@ -64,7 +65,7 @@ func SimulateDijkstra(ctx context.Context, t *topology.Topology, node string, ar
 	if _, err := engine.LookupRouter(t, node); err != nil {
 		return Dijkstra{}, err
 	}
-	p, err := ideal(t, topology.OSPF, maxRouters)
+	p, err := ideal(t, protocols.OSPF, maxRouters)
 	if err != nil {
 		return Dijkstra{}, err
 	}

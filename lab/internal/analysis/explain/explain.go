@@ -13,6 +13,7 @@ import (
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 )
 
@@ -25,11 +26,11 @@ const (
 
 // ideal plans the topology as a textbook has it: under the given routing, with
 // links that lose nothing and routers that never pause.
-func ideal(t *topology.Topology, routing topology.Routing, most int) (*plan.Plan, error) {
+func ideal(t *topology.Topology, routing protocols.Routing, most int) (*plan.Plan, error) {
 	if err := checkSize(t, most); err != nil {
 		return nil, err
 	}
-	if routing == topology.DV {
+	if routing.Protocol().IsDistanceVector() {
 		if err := checkOneNetwork(t); err != nil {
 			return nil, err
 		}

@@ -12,6 +12,7 @@ import (
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/steps"
 	"routelab/lab/internal/topology"
 	"routelab/router"
@@ -85,7 +86,7 @@ func SimulateVectors(ctx context.Context, t *topology.Topology, node string) (Ve
 	if err != nil {
 		return Vectors{}, err
 	}
-	p, err := ideal(t, topology.DV, maxVectorRouters)
+	p, err := ideal(t, protocols.DV, maxVectorRouters)
 	if err != nil {
 		return Vectors{}, err
 	}

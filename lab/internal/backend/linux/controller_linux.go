@@ -8,7 +8,6 @@ import (
 	"routelab/lab/internal/backend/linux/builtin"
 	"routelab/lab/internal/backend/linux/daemon"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
 )
 
 // central is the controller of routing sdn, which runs on the management station.
@@ -23,7 +22,7 @@ type central struct {
 
 // applyController comes before the routers, so that those that start find it listening.
 func (n *Network) applyController(c plan.Conditions) error {
-	if n.plan.Topology.Routing != topology.SDN {
+	if !n.plan.Topology.HasController() {
 		return nil
 	}
 	if err := n.central.program.Apply(c); err != nil {
@@ -34,7 +33,7 @@ func (n *Network) applyController(c plan.Conditions) error {
 
 // addController prepares the controller of a network that has been built.
 func (n *Network) addController(dir string) {
-	if n.plan.Topology.Routing != topology.SDN {
+	if !n.plan.Topology.HasController() {
 		return
 	}
 	n.routers.Management = func(node int) string { return n.ManagementOf(node).Path() }

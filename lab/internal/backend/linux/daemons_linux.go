@@ -8,7 +8,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
@@ -41,7 +40,7 @@ func (n *Network) inspectDaemon(node int) (router.State, error) {
 	hops := map[netip.Prefix][]router.NextHop{}
 	for _, entry := range table {
 		hops[entry.Prefix] = append(hops[entry.Prefix], entry.NextHops...)
-		if entry.Metric != 0 && n.plan.Topology.Nodes[node].Daemon.Kind == topology.Command {
+		if entry.Metric != 0 && n.plan.Topology.DaemonOf(node).Opaque {
 			state.Routes = append(state.Routes, router.Route{Prefix: entry.Prefix, Source: entry.Source, Cost: entry.Metric})
 		}
 	}
@@ -54,5 +53,5 @@ func (n *Network) inspectDaemon(node int) (router.State, error) {
 // madeByRouter reports whether routes from a source are those of a node's router.
 // A command may give its routes any number, even that of a route added by hand.
 func (n *Network) madeByRouter(node int, source router.Source) bool {
-	return source != router.SourceConnected && (source != unix.RTPROT_BOOT || n.plan.Topology.Nodes[node].Daemon.Kind == topology.Command)
+	return source != router.SourceConnected && (source != unix.RTPROT_BOOT || n.plan.Topology.DaemonOf(node).Opaque)
 }

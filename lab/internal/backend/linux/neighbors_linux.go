@@ -3,11 +3,11 @@ package linux
 import (
 	"net"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
@@ -16,17 +16,14 @@ import (
 // small one keeps ARP, which is worth seeing.
 const maxLearntEntries = 600
 
-// routingGroups returns the last bytes of the multicast groups in 224.0.0.0/24
-// that a router sends to on a port. They take an entry too.
+// routingGroups returns the last bytes of the multicast groups that a router
+// sends to on a port. They take an entry too.
 func routingGroups(p *plan.Plan, port *plan.Port) []byte {
-	const allOSPF, allDR, allRIP = 5, 6, 9
-	switch {
-	case p.Topology.Routing != topology.OSPF:
-		return []byte{allOSPF, allDR, allRIP}
-	case p.Topology.Links[port.Link].LAN():
-		return []byte{allOSPF, allDR}
+	protocol := p.ProtocolOf(port.Node)
+	if p.Topology.Links[port.Link].LAN() {
+		return slices.Concat(protocol.Groups, protocol.LANGroups)
 	}
-	return []byte{allOSPF}
+	return protocol.Groups
 }
 
 func needsPinning(p *plan.Plan) bool {

@@ -5,6 +5,7 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/plan/routerconfig"
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
@@ -19,7 +20,7 @@ type central struct {
 }
 
 func newCentral(s *Network) *central {
-	if s.plan.Topology.Routing != topology.SDN {
+	if !s.plan.Topology.HasController() {
 		return nil
 	}
 	c := &central{
@@ -39,7 +40,7 @@ func (c *central) follow() {
 		return
 	}
 	s := c.sim
-	switch config := s.plan.ControllerConfig(s.conditions); {
+	switch config := routerconfig.Controller(s.plan, s.conditions); {
 	case s.conditions.Controller.Run != plan.Running:
 		c.router = nil
 		c.closeStreams()

@@ -145,7 +145,7 @@ func (w *hierarchy) addSystem(as int) string {
 		}
 	}
 	w.members = append(w.members, names)
-	return fmt.Sprintf("routing: %s, reflectors: [%s]", topology.InnerRoutings[w.IntN(3)], strings.Join(reflectors, ", "))
+	return fmt.Sprintf("routing: %s, reflectors: [%s]", topology.IGPs()[w.IntN(3)], strings.Join(reflectors, ", "))
 }
 
 func (w *hierarchy) border(a, b string, buys bool) {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/supervisor"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
@@ -98,16 +99,20 @@ func limits() []Finding {
 func tools() (findings []Finding) {
 	const topic = "optional tools"
 	var present []string
-	for _, tool := range []struct{ name, debianPackage, use string }{
+	type tool struct{ name, debianPackage, use string }
+	wanted := []tool{
 		{"ip", "iproute2", "looking at a node's links and routes"},
 		{"ping", "iputils-ping", "lab exec"},
 		{"traceroute", "traceroute", "lab exec"},
 		{"tcpdump", "tcpdump", "lab exec"},
-		{"bird", "bird2", "daemon: bird"},
-		{"vtysh", "frr", "daemon: frr"},
-		{"snmpwalk", "snmp", "manage: [snmp]"},
-		{"ovs-ofctl", "openvswitch-common", "talking to an OpenFlow agent"},
-	} {
+	}
+	for _, daemon := range protocols.Daemons() {
+		if daemon.Package != "" {
+			wanted = append(wanted, tool{daemon.Program, daemon.Package, "daemon: " + daemon.Name})
+		}
+	}
+	wanted = append(wanted, tool{"snmpwalk", "snmp", "manage: [snmp]"}, tool{"ovs-ofctl", "openvswitch-common", "talking to an OpenFlow agent"})
+	for _, tool := range wanted {
 		// An ordinary user's PATH lacks sbin.
 		if slices.ContainsFunc([]string{"", "/usr/sbin/", "/sbin/"}, func(dir string) bool { _, err := exec.LookPath(dir + tool.name); return err == nil }) {
 			present = append(present, tool.name)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 )
 
@@ -55,7 +56,7 @@ func Beyond(t *topology.Topology) (keys []string) {
 		}
 	}
 	f, ofRouters, ofLinks := file{t, true}, routerKeys(), linkKeys()
-	top := slices.DeleteFunc(write(topologyKeys(), f), func(m member) bool { return m.value == string(topology.OSPF) })
+	top := slices.DeleteFunc(write(topologyKeys(), f), func(m member) bool { return m.value == string(protocols.OSPF) })
 	add(top, "name", "costs", "routers", "hosts", "links")
 	for _, node := range t.Nodes {
 		add(write(ofRouters, node), "label", "lat", "lon", "x", "y")

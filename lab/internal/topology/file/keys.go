@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 )
 
@@ -27,7 +28,7 @@ func topologyKeys() []key[file] {
 	return []key[file]{
 		{"version", "The version of the format.", whole(1, 1), func(file) any { return nil }},
 		{"name", "The lab's name. By default the file's.", nameSchema(), func(f file) any { return f.Name }},
-		{"routing", "How routers fill their tables.", oneOf(topology.Routings...), func(f file) any { return string(f.Routing) }},
+		{"routing", "How routers fill their tables.", oneOf(protocols.Names(nil)...), func(f file) any { return string(f.Routing) }},
 		{"ip", "The versions of IP of every node that names none.", ipSchema(), func(f file) any { return ip(f.IP) }},
 		{"costs", "Where the costs of links come from.", oneOf(topology.CostSources...), func(f file) any { return unless(string(f.Costs), "given") }},
 		{"daemon", "The software of every router that names none.", daemonSchema(), func(file) any { return nil }}, // written at each router

@@ -3,6 +3,7 @@ package file
 import (
 	"slices"
 
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 )
 
@@ -24,13 +25,13 @@ func daemonKeys() []key[topology.Daemon] {
 }
 
 func daemonSchema() object {
-	return either(oneOf(topology.DaemonNames...), mapOf(daemonKeys(), "command"))
+	return either(oneOf(protocols.DaemonNames()...), mapOf(daemonKeys(), "command"))
 }
 
 func controllerSchema() object { return either(oneOf("builtin"), mapOf(daemonKeys()[:1], "command")) }
 
 func daemon(d topology.Daemon) any {
-	if d.Kind == topology.Command {
+	if d.Kind == protocols.Command {
 		return write(daemonKeys(), d)
 	}
 	return string(d.Kind)

@@ -16,7 +16,7 @@ func asNumber(n topology.ASN) any { return int64(n) }
 func systemKeys() []key[topology.System] {
 	type system = topology.System
 	return []key[system]{
-		{"routing", "The protocol inside the AS.", oneOf(topology.InnerRoutings...), func(s system) any { return string(s.Routing) }},
+		{"routing", "The protocol inside the AS.", oneOf(topology.IGPs()...), func(s system) any { return string(s.Routing) }},
 		{"providers", "The ASes that it buys transit from.", oneOrMany(asSchema()), func(s system) any { return listOf(s.Providers, asNumber) }},
 		{"peers", "The ASes that it trades its customers' routes with.", oneOrMany(asSchema()), func(s system) any { return listOf(s.Peers, asNumber) }},
 		{"reflectors", "Its route reflectors. With none, iBGP is a full mesh.", oneOrMany(nameSchema()), func(s system) any { return words(s.Reflectors) }},

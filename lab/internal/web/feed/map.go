@@ -7,15 +7,16 @@ import (
 
 	"routelab/lab/internal/draw"
 	"routelab/lab/internal/draw/layout"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 )
 
 // Map is all about a lab that never changes.
 type Map struct {
-	Name      string           `json:"name"`
-	Source    string           `json:"source"`
-	Routing   topology.Routing `json:"routing"`
-	Simulated bool             `json:"simulated"`
+	Name      string            `json:"name"`
+	Source    string            `json:"source"`
+	Routing   protocols.Routing `json:"routing"`
+	Simulated bool              `json:"simulated"`
 	// Inside means that every caption is short enough to stand in its node.
 	Inside bool      `json:"inside"`
 	Nodes  []MapNode `json:"nodes"`

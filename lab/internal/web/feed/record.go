@@ -9,7 +9,6 @@ import (
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/text"
-	"routelab/lab/internal/topology"
 )
 
 // The bounds of a recording, which holds every table as it was in every frame.
@@ -83,7 +82,7 @@ func (r *Recording) add(ctx context.Context, s Scene, frame Frame, activity []ba
 			paths, err := s.Lab.Paths(node.Name, "")
 			r.keep("paths "+node.Name, paths, err)
 		}
-		if first || settled && r.Map.Routing == topology.OSPF {
+		if first || settled && r.Map.Routing.Protocol().IsLinkState() {
 			dijkstra, err := s.Dijkstra(ctx, node.Name)
 			r.keep("explain/dijkstra "+node.Name, dijkstra, err)
 		}

@@ -18,7 +18,6 @@ import (
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
-	"routelab/lab/internal/topology"
 )
 
 // Scene answers the page's questions about one lab.
@@ -90,7 +89,7 @@ func (s Scene) Dijkstra(ctx context.Context, name string) (explain.Dijkstra, err
 	if err != nil {
 		return explain.Dijkstra{}, err
 	}
-	if t.Routing == topology.OSPF && (s.Simulated || t.Nodes[node].Daemon.Builtin()) {
+	if t.Routing.Protocol().IsLinkState() && (s.Simulated || t.Nodes[node].Daemon.Builtin()) {
 		return explain.AskDijkstra(ctx, s.Lab, name, netip.Addr{})
 	}
 	return explain.SimulateDijkstra(ctx, t, name, netip.Addr{})

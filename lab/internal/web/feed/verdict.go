@@ -112,6 +112,8 @@ func verdictOf(check engine.Check, busy bool) Verdict {
 		return Verdict{State: Converging, Summary: "The next hops are right; the routers are still at work."}
 	case len(check.Exited) > 0:
 		v.Summary = text.Count(len(check.Exited), "daemon") + " ended unasked."
+	case check.Unchecked:
+		v.Summary = "No router is running, so there is nothing to check."
 	case len(check.Liars) > 0:
 		v.Summary += " Lying: " + text.List(check.Liars) + "."
 	}

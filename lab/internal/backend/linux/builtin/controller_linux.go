@@ -1,12 +1,12 @@
 package builtin
 
 import (
-	"fmt"
 	"sync"
 	"time"
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/plan/routerconfig"
 	"routelab/lab/internal/topology"
 )
 
@@ -20,6 +20,8 @@ type Controller struct {
 	mu      sync.Mutex
 	process *process
 	now     plan.ControllerCondition
+	// failure says how the controller crashed, until it is started or stopped.
+	failure string
 }
 
 // NewController returns a controller that is yet to start in the namespace at a path.
@@ -32,7 +34,7 @@ func (c *Controller) Apply(conditions plan.Conditions) (err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.notice()
-	want, self := conditions.Controller, subject{Name: topology.Station, Config: c.plan.ControllerConfig(conditions), Namespace: c.namespace}
+	want, self := conditions.Controller, subject{Name: topology.Station, Config: routerconfig.Controller(c.plan, conditions), Namespace: c.namespace}
 	switch {
 	case want.Equal(c.now):
 	case want.Run != plan.Running:
@@ -41,6 +43,9 @@ func (c *Controller) Apply(conditions plan.Conditions) (err error) {
 		err = c.start(self)
 	default:
 		_, err = c.process.call(commandLimit, verbConfigure, self)
+	}
+	if err == nil && want.Run != plan.Killed {
+		c.failure = ""
 	}
 	if err == nil {
 		c.now = want
@@ -71,8 +76,9 @@ func (c *Controller) end() {
 
 func (c *Controller) notice() {
 	if c.process != nil && c.process.ended() {
-		c.note(time.Now(), fmt.Sprintf("process %d ended (%v)", c.process.pid(), c.process.cmd.ProcessState))
-		c.process, c.now.Run = nil, plan.Killed
+		how, failure := c.process.outcome()
+		c.note(time.Now(), how)
+		c.process, c.now.Run, c.failure = nil, plan.Killed, failure
 	}
 }
 
@@ -81,7 +87,7 @@ func (c *Controller) Activity() backend.Activity {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.notice(); c.process == nil {
-		return backend.Activity{Run: c.now.Run}
+		return backend.Activity{Run: c.now.Run, Failure: c.failure}
 	}
 	r, err := c.process.call(activityLimit, verbActivity)
 	return backend.Activity{Run: plan.Running, PID: c.process.pid(), Busy: err != nil || len(r.Activity) == 0 || r.Activity[0].Busy}
@@ -97,7 +103,7 @@ func (c *Controller) Close() {
 // closeAgents has a process with many agents close their packet sockets side by
 // side. If it were just killed, the kernel would take some 15 ms over each in turn.
 func (g *group) closeAgents() {
-	if g.pool.plan.Topology.Routing != topology.SDN || len(g.members) == 1 || !g.mu.TryLock() {
+	if !g.pool.plan.Topology.HasController() || len(g.members) == 1 || !g.mu.TryLock() {
 		return
 	}
 	defer g.mu.Unlock()

@@ -140,14 +140,16 @@ func (g *group) retireIfIdle() {
 	}
 }
 
-// notice marks the routers as killed if their process has ended by itself or from outside.
+// notice records the end of a process that the lab did not end itself.
 func (g *group) notice() {
 	if g.process == nil || !g.process.ended() {
 		return
 	}
+	how, failure := g.process.outcome()
 	for _, m := range g.members {
 		if m.now.Run == plan.Running {
-			m.become(plan.Killed, fmt.Sprintf("process %d ended (%v)", g.process.pid(), g.process.cmd.ProcessState))
+			m.become(plan.Killed, how)
+			m.now.Failure = failure
 		}
 	}
 	g.process = nil

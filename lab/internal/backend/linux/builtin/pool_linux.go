@@ -23,6 +23,8 @@ const (
 	// more than activityLimit to report its activity just counts as busy.
 	commandLimit  = 60 * time.Second
 	activityLimit = 250 * time.Millisecond
+	// exitLimit is how long a child may live on after closing its socket.
+	exitLimit = 10 * time.Second
 )
 
 // Pool is the routers of one lab. It is safe for concurrent use.

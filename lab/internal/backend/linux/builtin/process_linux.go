@@ -2,6 +2,7 @@ package builtin
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/gob"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"os/exec"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -30,7 +32,10 @@ type process struct {
 	overdue bool
 	replies chan reply
 	// done is closed once the child is gone and its last words are in the journal.
-	done chan struct{}
+	done   chan struct{}
+	stderr *stderrLog
+	// stuck means that the lab killed the child because the two could no longer talk.
+	stuck atomic.Bool
 }
 
 // spawn starts a child. The title shows in ps. What the child writes to its
@@ -42,12 +47,13 @@ func spawn(title []string, node int, log func(logLine)) (*process, error) {
 	}
 	ours, theirs := os.NewFile(uintptr(fds[0]), "router"), os.NewFile(uintptr(fds[1]), "supervisor")
 	defer func() { _ = theirs.Close() }()
+	stderr := &stderrLog{log: log, node: node}
 	cmd := &exec.Cmd{
 		Path:       "/proc/self/exe",
 		Args:       append([]string{"lab", hiddenArg}, title...),
 		Env:        append(os.Environ(), "GOMAXPROCS=2"),
 		ExtraFiles: []*os.File{theirs},
-		Stderr:     stderrLog{log, node},
+		Stderr:     stderr,
 		// A child ends when its socket closes. The signal is for one that is stuck.
 		SysProcAttr: &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL},
 	}
@@ -55,7 +61,7 @@ func spawn(title []string, node int, log func(logLine)) (*process, error) {
 		_ = ours.Close()
 		return nil, fmt.Errorf("starting a router process: %w", err)
 	}
-	p := &process{cmd: cmd, conn: ours, out: gob.NewEncoder(ours), replies: make(chan reply, 1), done: make(chan struct{})}
+	p := &process{cmd: cmd, stderr: stderr, conn: ours, out: gob.NewEncoder(ours), replies: make(chan reply, 1), done: make(chan struct{})}
 	go p.listen(log)
 	return p, nil
 }
@@ -75,8 +81,10 @@ func (p *process) listen(log func(logLine)) {
 			p.replies <- r // there is room: at most one request is unanswered
 		}
 	}
-	_ = p.cmd.Process.Kill()
+	// A child that has closed its socket is about to exit, and its own status is worth waiting for.
+	overdue := time.AfterFunc(exitLimit, p.abandon)
 	_ = p.cmd.Wait() // the status stays in ProcessState
+	overdue.Stop()
 	_ = p.conn.Close()
 }
 
@@ -92,7 +100,10 @@ func (p *process) call(limit time.Duration, v verb, routers ...subject) (reply, 
 	p.asked++
 	_ = p.conn.SetWriteDeadline(time.Now().Add(commandLimit))
 	if err := p.out.Encode(request{ID: p.asked, Verb: v, Routers: routers}); err != nil {
-		p.kill()
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			p.abandon()
+		}
+		<-p.done // any other error means that the child has closed its socket
 		return reply{}, errEnded
 	}
 	p.overdue = true
@@ -122,6 +133,28 @@ func (p *process) kill() {
 	<-p.done
 }
 
+// abandon kills a child that the lab can no longer talk to. That counts as a crash.
+func (p *process) abandon() {
+	p.stuck.Store(true)
+	_ = p.cmd.Process.Kill() // it may be gone already
+}
+
+// outcome says how a child has ended. SIGKILL is how a user kills a router, so
+// failure is then empty. Any other end is a crash, even an exit with status 0.
+func (p *process) outcome() (how, failure string) {
+	how = fmt.Sprintf("process %d ended (%v)", p.pid(), p.cmd.ProcessState)
+	status, _ := p.cmd.ProcessState.Sys().(syscall.WaitStatus)
+	switch {
+	case p.stuck.Load():
+		return how, fmt.Sprintf("process %d stopped answering, and the lab ended it", p.pid())
+	case status.Signaled() && status.Signal() == syscall.SIGKILL:
+		return how, ""
+	case p.stderr.first != "":
+		return how, how + ": " + p.stderr.first
+	}
+	return how, how
+}
+
 func (p *process) ended() bool {
 	select {
 	case <-p.done:
@@ -131,14 +164,18 @@ func (p *process) ended() bool {
 	}
 }
 
+// stderrLog passes a child's standard error to the log, line by line.
 type stderrLog struct {
 	log  func(logLine)
 	node int
+	// first is the first line. After a panic it gives the cause, and a long stack trace follows it.
+	first string
 }
 
-func (s stderrLog) Write(data []byte) (int, error) {
+func (s *stderrLog) Write(data []byte) (int, error) {
 	for line := range bytes.Lines(data) {
 		if text := strings.TrimRight(string(line), "\n"); text != "" {
+			s.first = cmp.Or(s.first, text)
 			s.log(logLine{At: time.Now(), Node: s.node, Text: text})
 		}
 	}

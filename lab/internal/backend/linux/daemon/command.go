@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
@@ -21,12 +22,12 @@ const (
 // briefing is all that a command is told. Like a router.Config, it describes
 // one router and nothing of the rest of the network.
 type briefing struct {
-	Version  int              `json:"version"`
-	Name     string           `json:"name"`
-	Address  netip.Addr       `json:"address,omitzero"`
-	Address6 netip.Addr       `json:"address6,omitzero"`
-	ID       netip.Addr       `json:"router_id"`
-	Routing  topology.Routing `json:"routing"`
+	Version  int               `json:"version"`
+	Name     string            `json:"name"`
+	Address  netip.Addr        `json:"address,omitzero"`
+	Address6 netip.Addr        `json:"address6,omitzero"`
+	ID       netip.Addr        `json:"router_id"`
+	Routing  protocols.Routing `json:"routing"`
 	// Infinity is the metric that means unreachable, under rip and dv.
 	Infinity   uint32             `json:"infinity,omitempty"`
 	Interfaces []briefedInterface `json:"interfaces"`
@@ -50,7 +51,7 @@ type command struct {
 	dir     string
 	spec    topology.Daemon
 	node    *plan.Node
-	routing topology.Routing
+	routing protocols.Routing
 }
 
 func (c command) files(config router.Config) map[string]string {

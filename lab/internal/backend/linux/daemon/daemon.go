@@ -20,7 +20,7 @@ import (
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/topology"
+	"routelab/lab/internal/protocols"
 	"routelab/router"
 )
 
@@ -55,15 +55,13 @@ const (
 	viewCommand = "command"
 )
 
-func softwareFor(p *plan.Plan, node int, dir string) software {
-	switch spec := p.Topology.Nodes[node].Daemon; spec.Kind {
-	case topology.BIRD:
-		return bird{dir}
-	case topology.FRR:
-		return frr{dir}
-	default:
-		return command{dir: dir, spec: spec, node: &p.Nodes[node], routing: p.RoutingOf(node)}
-	}
+// softwares has the constructor of each kind of daemon, given its node and that node's directory.
+var softwares = map[protocols.DaemonKind]func(p *plan.Plan, node int, dir string) software{
+	protocols.BIRD: func(_ *plan.Plan, _ int, dir string) software { return bird{dir} },
+	protocols.FRR:  func(_ *plan.Plan, _ int, dir string) software { return frr{dir} },
+	protocols.Command: func(p *plan.Plan, node int, dir string) software {
+		return command{dir: dir, spec: p.Topology.Nodes[node].Daemon, node: &p.Nodes[node], routing: p.RoutingOf(node)}
+	},
 }
 
 // NodeDir returns the directory of a node's daemon, given that of its lab.

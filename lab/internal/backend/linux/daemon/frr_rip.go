@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/router"
 )
 
@@ -22,7 +22,7 @@ func frrRIP(config family, borders []string) string {
 		l.add("route-map inner deny %d\n match interface %s\nexit", i+1, name)
 	}
 	l.add("route-map inner permit %d\nexit", len(borders)+1)
-	least := seconds(plan.FRRLeastRIPTimer, 1)
+	least := seconds(protocols.FRR.Describe().LeastRIPTimer, 1)
 	l.add("router %s", config.pick("rip\n version 2", "ripng"))
 	l.add(" allow-ecmp")
 	l.add(" timers basic %d %d %d", seconds(rip.Update, least), seconds(rip.Timeout, least), seconds(rip.Garbage, least))

@@ -37,6 +37,8 @@ type instance struct {
 	turns  uint64
 	turned time.Time
 	report *backend.Daemon
+	// failure says how the daemon ended, if it crashed.
+	failure string
 }
 
 // apply brings the daemon to the wanted state, with this configuration if it is to run.
@@ -135,7 +137,7 @@ func (d *instance) close() {
 }
 
 func (d *instance) become(run plan.Run) {
-	d.run, d.report = run, &backend.Daemon{}
+	d.run, d.report, d.failure = run, &backend.Daemon{}, ""
 	for _, p := range d.processes {
 		d.report.PIDs = append(d.report.PIDs, p.cmd.Process.Pid)
 	}
@@ -155,7 +157,7 @@ func (d *instance) notice() {
 	if p.killed() {
 		d.note(how)
 	} else {
-		d.report.Failure = how
+		d.failure = how
 	}
 }
 
@@ -163,7 +165,7 @@ func (d *instance) activity(epoch time.Time) backend.Activity {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.notice()
-	a := backend.Activity{Run: d.run, Revision: d.turns, Daemon: d.report}
+	a := backend.Activity{Run: d.run, Revision: d.turns, Daemon: d.report, Failure: d.failure}
 	if d.watcher == nil {
 		return a
 	}

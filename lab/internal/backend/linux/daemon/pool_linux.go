@@ -28,13 +28,14 @@ type Pool struct {
 	changed atomic.Int64
 }
 
-// lagOf allows for FRR, which computes external routes a second after the
-// others. If a link is back before then, it never restores those that the kernel dropped.
-func lagOf(t *topology.Topology) time.Duration {
-	if t.Runs(topology.FRR) && slices.ContainsFunc(t.Nodes, func(n topology.Node) bool { return len(n.Externals) > 0 }) {
-		return 1500 * time.Millisecond
+// lagOf returns how long the slowest daemon may take to bring its external routes up to date.
+func lagOf(t *topology.Topology) (lag time.Duration) {
+	if slices.ContainsFunc(t.Nodes, func(n topology.Node) bool { return len(n.Externals) > 0 }) {
+		for _, d := range t.Daemons() {
+			lag = max(lag, d.Departures.ExternalRouteLag)
+		}
 	}
-	return 0
+	return lag
 }
 
 // New prepares the daemons that a plan names, and starts none yet. They keep
@@ -47,7 +48,7 @@ func New(p *plan.Plan, labDir string, epoch time.Time, namespaces []*namespace.N
 		}
 		dir := NodeDir(labDir, n.Name)
 		pool.instances[node] = &instance{
-			software: softwareFor(p, node, dir), dir: dir, ns: namespaces[node], run: plan.Stopped, pause: watchPause(len(p.Nodes)),
+			software: softwares[n.Daemon.Kind](p, node, dir), dir: dir, ns: namespaces[node], run: plan.Stopped, pause: watchPause(len(p.Nodes)),
 			note: func(text string) { pool.log.Add(backend.LogLine{At: time.Since(epoch), Node: node, Text: text}) },
 		}
 	}

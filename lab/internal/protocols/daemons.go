@@ -1,0 +1,111 @@
+package protocols
+
+import (
+	"fmt"
+	"time"
+
+	"routelab/router"
+)
+
+// DaemonKind names the software that a router runs.
+type DaemonKind string
+
+// The kinds of daemon.
+const (
+	// Builtin is the lab's own router. It is the zero value.
+	Builtin DaemonKind = ""
+	BIRD    DaemonKind = "bird"
+	FRR     DaemonKind = "frr"
+	// Command is a program of the user's own.
+	Command DaemonKind = "command"
+)
+
+// Daemon describes one kind of routing software.
+type Daemon struct {
+	Kind DaemonKind
+	// Name selects it in a file or a flag. A command has none: the file gives its command line.
+	Name string
+	// Title completes "u runs ..." in a message.
+	Title string
+	// Routings are the protocols that it can run, or nil for all.
+	Routings []Routing
+
+	// Package is the Debian package that holds it, and Program one on the PATH that shows it is installed.
+	Package, Program string
+	// Client is its own command line, for what it does not tell the lab. It tells
+	// the lab its neighbours and costs only if it has one.
+	Client string
+	// Source is the protocol number that it gives all its routes in the kernel, if it has one of its own.
+	Source router.Source
+	// Opaque means that the lab sees nothing of it but its kernel routes. Those may
+	// have any protocol number, and their metrics are taken for their costs.
+	Opaque bool
+
+	// Slow means that it takes seconds to start and to converge. A lab with such a
+	// daemon waits longer and, if it is large, has a longer dead interval.
+	Slow bool
+	// LeastRIPTimer is the shortest RIP timer that it accepts, if that is above a second.
+	LeastRIPTimer time.Duration
+	// LacksAuth lists the kinds of authentication that the lab cannot set up in it.
+	LacksAuth []router.AuthType
+
+	// BytesPerRouter and BytesPerRoute are its measured use of memory.
+	BytesPerRouter, BytesPerRoute int64
+
+	Departures Departures
+}
+
+// Departures are the known ways in which a daemon's routes differ from the reference's.
+type Departures struct {
+	// AnnouncesDownInterface means that OSPF gives an interface without a carrier
+	// the state Loopback, and so announces its address alone (RFC 2328, 12.4.1).
+	AnnouncesDownInterface bool
+	// OmitsRangeDiscard means that it makes no discard route for the range of an
+	// area, though RFC 2328, 11.1 asks for one.
+	OmitsRangeDiscard bool
+	// ExternalRouteLag is how long after a change its external routes may still be
+	// out of date. If a link comes back within that time, it never restores the
+	// routes that the kernel dropped. So the lab counts it as busy until then.
+	ExternalRouteLag time.Duration
+}
+
+var daemons = []*Daemon{
+	{Kind: Builtin, Name: "builtin", Title: "the built-in router", BytesPerRouter: 50 << 10, BytesPerRoute: 60},
+	{
+		Kind: BIRD, Name: "bird", Title: "bird", Routings: []Routing{OSPF, RIP},
+		Package: "bird2", Program: "bird", Client: "birdc", Source: 12,
+		Slow: true, BytesPerRouter: 1 << 20, BytesPerRoute: 500,
+		Departures: Departures{AnnouncesDownInterface: true, OmitsRangeDiscard: true},
+	},
+	{
+		Kind: FRR, Name: "frr", Title: "frr", Routings: []Routing{OSPF, RIP},
+		Package: "frr", Program: "vtysh", Client: "vtysh",
+		Slow: true, LeastRIPTimer: 5 * time.Second, LacksAuth: []router.AuthType{router.AuthSHA256},
+		BytesPerRouter: 11 << 20, BytesPerRoute: 3500,
+		Departures: Departures{ExternalRouteLag: 1500 * time.Millisecond},
+	},
+	{Kind: Command, Title: "a command", Routings: []Routing{OSPF, RIP, DV}, Opaque: true, BytesPerRouter: 2 << 20},
+}
+
+// Daemons returns every kind of daemon. The caller must not change them.
+func Daemons() []*Daemon { return daemons }
+
+// DaemonNames lists the daemons that a file or a flag can name.
+func DaemonNames() (names []string) {
+	for _, d := range daemons {
+		if d.Name != "" {
+			names = append(names, d.Name)
+		}
+	}
+	return names
+}
+
+// Describe returns the description of a kind of daemon. Like Routing.Protocol, it panics for an unknown one.
+func (k DaemonKind) Describe() *Daemon {
+	for _, d := range daemons {
+		if d.Kind == k {
+			return d
+		}
+	}
+	panic(fmt.Sprintf("daemon %q has no description in package protocols", string(k)))
+}
