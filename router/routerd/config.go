@@ -13,7 +13,7 @@ import (
 	"routelab/router"
 )
 
-// routerName is what the host knows its only router by.
+// routerName is the name of the only router in routerd's router.Host.
 const routerName = "routerd"
 
 // load reads and checks a file.
@@ -102,15 +102,15 @@ func (f file) iface(name string, ospf *router.OSPFConfig) (c router.InterfaceCon
 	if name == "" || len(name) > 15 || strings.ContainsAny(name, "/*? ") {
 		return c, errors.New(`no interface can have this name; write each as "ip link" shows it`)
 	}
-	usualCost := uint32(10)
+	defaultCost := uint32(10)
 	if name == "lo" {
-		usualCost = 0
+		defaultCost = 0
 	}
 	priority, badPriority := given.Priority.within("priority", 1, 0, 255)
-	cost, badCost := given.Cost.within("cost", usualCost, min(usualCost, 1), 65535)
+	cost, badCost := given.Cost.within("cost", defaultCost, min(defaultCost, 1), 65535)
 	c.Priority, c.Cost = uint8(priority), cost
 	if c.Auth, err = cmp.Or(given.Auth, f.Auth).auth(ospf != nil); err == nil && ospf != nil {
-		c.Timers, err = given.Timers.over(ospf.TimersOf(c))
+		c.Timers, err = given.Timers.withDefaults(ospf.TimersOf(c))
 	}
 	return c, cmp.Or(badPriority, badCost, err)
 }
@@ -136,23 +136,24 @@ func (a *authEntry) auth(underOSPF bool) (router.Auth, error) {
 	return auth, err
 }
 
-// addStatic makes one route of the entries for a prefix, each of which gives a next hop.
+// addStatic adds the static routes. Several entries for one prefix become one route with
+// several next hops.
 func (f file) addStatic(config *router.Config) error {
-	places := map[netip.Prefix]int{}
+	indexes := map[netip.Prefix]int{}
 	for _, entry := range f.Static {
 		if !entry.Prefix.IsValid() || entry.Via.IsValid() == entry.Discard {
 			return errors.New("a static route needs a prefix, and either via or discard, as in {prefix: default, via: 192.0.2.1}")
 		}
-		to, err := f.settle(entry.Prefix, entry.Via)
+		to, err := f.resolvePrefix(entry.Prefix, entry.Via)
 		if err != nil {
 			return err
 		}
 		if entry.Via.Is6() && entry.Via.IsLinkLocalUnicast() && entry.Interface == "" {
-			return fmt.Errorf("%v may be on any link; say which, as in interface: eth0", entry.Via)
+			return fmt.Errorf("%v is link-local, so it may be on any link; say which, as in interface: eth0", entry.Via)
 		}
-		at, known := places[to]
+		at, known := indexes[to]
 		if !known {
-			at, places[to] = len(config.Static), len(config.Static)
+			at, indexes[to] = len(config.Static), len(config.Static)
 			config.Static = append(config.Static, router.StaticRoute{Prefix: to, Discard: entry.Discard})
 		}
 		switch route := &config.Static[at]; {
@@ -163,4 +164,115 @@ func (f file) addStatic(config *router.Config) error {
 		}
 	}
 	return nil
+}
+
+func (f file) families() router.Family { return cmp.Or(router.Family(f.IP), router.IPv4) }
+
+// resolvePrefix checks that the router routes a prefix's address family, and that the
+// next hop, if any, has the same family. "default" means ::/0 if the next hop is IPv6,
+// or if there is none and the router runs only IPv6. Otherwise it means 0.0.0.0/0.
+func (f file) resolvePrefix(given prefix, via address) (netip.Prefix, error) {
+	p, family := given.Prefix, router.IPv4
+	if given.isDefault && (via.Is6() || !via.IsValid() && f.families() == router.IPv6) {
+		p = router.IPv6.Default()
+	}
+	if p.Addr().Is6() {
+		family = router.IPv6
+	}
+	switch {
+	case !f.families().Has(family):
+		return p, fmt.Errorf("the router does not route the address family of %v; remove it, or set ip: dual", p)
+	case via.IsValid() && via.Is6() != p.Addr().Is6():
+		return p, fmt.Errorf("%v cannot be reached via %v; give a next hop of the same family", p, via)
+	}
+	return p, nil
+}
+
+// checkFamilies rejects an interface that shares no address family with the router. It
+// also rejects an IPv6-only interface whose authentication the protocol does not
+// support.
+func checkFamilies(config *router.Config, ifc router.InterfaceConfig) error {
+	switch on := config.FamiliesOn(ifc); {
+	case on == 0:
+		return errors.New("its ip is not the router's; remove it, or set the router's to ip: dual")
+	case on != router.IPv6 || ifc.Auth.Type == router.AuthNone:
+	case config.RIP != nil:
+		return errors.New("RIPng has no authentication; set auth: {type: none}")
+	case config.OSPF != nil && ifc.Auth.Type != router.AuthSHA256:
+		return fmt.Errorf("OSPFv3 has no %s authentication; use hmac-sha-256", ifc.Auth.Type)
+	}
+	return nil
+}
+
+func (f file) ospf() (*router.OSPFConfig, error) {
+	if !f.ID.IsValid() {
+		return nil, errors.New("OSPF needs a router ID that no other router has; add one, as in id: 192.0.2.1")
+	}
+	c := router.StandardOSPF()
+	timers, err := f.Timers.Link.withDefaults(c.TimersOf(router.InterfaceConfig{}))
+	if err != nil {
+		return nil, err
+	}
+	c.Hello, c.Dead, c.Wait, c.Retransmit = timers.Hello, timers.Dead, timers.Wait, timers.Retransmit
+	c.MinInterval = cmp.Or(time.Duration(f.Timers.MinInterval), c.MinInterval)
+	c.MinArrival = cmp.Or(time.Duration(f.Timers.MinArrival), c.MinArrival)
+
+	for _, id := range slices.Sorted(maps.Keys(f.Areas)) {
+		given := cmp.Or(f.Areas[id], &areaFile{})
+		if given.Stub && id == 0 {
+			return nil, errors.New("the backbone cannot be a stub area; remove stub from area 0")
+		}
+		area := router.AreaConfig{ID: uint32(id), Stub: given.Stub, DefaultCost: 1}
+		for _, p := range given.Ranges {
+			summary, err := f.resolvePrefix(p, address{})
+			if err != nil {
+				return nil, err
+			}
+			area.Ranges = append(area.Ranges, summary)
+		}
+		c.Areas = append(c.Areas, area)
+	}
+	for _, given := range f.External {
+		external, err := f.external(given)
+		if err != nil {
+			return nil, err
+		}
+		c.Externals = append(c.Externals, external)
+	}
+	return &c, nil
+}
+
+func (f file) external(given externalFile) (router.External, error) {
+	if !given.Prefix.IsValid() {
+		return router.External{}, errors.New("an external route needs a prefix, as in {prefix: 192.0.2.0/24} or {prefix: default}")
+	}
+	to, err := f.resolvePrefix(given.Prefix, given.Via)
+	if given.Via.Is6() && given.Via.IsLinkLocalUnicast() {
+		err = errors.New("other routers cannot reach a link-local via; give a global address, or none")
+	}
+	kind, badType := given.Type.within("type", 2, 1, 2)
+	cost, badCost := given.Cost.within("cost", 20, 1, 1<<24-2)
+	if err = cmp.Or(err, badType, badCost); err != nil {
+		err = fmt.Errorf("external route %v: %w", to, err)
+	}
+	return router.External{Prefix: to, Type: uint8(kind), Cost: cost, Via: given.Via.Addr}, err
+}
+
+// withDefaults returns the timers, using fallback for those that are not given. If Hello
+// is given, Dead defaults to four times Hello. If either is given, Wait defaults to
+// Dead.
+func (t linkTimers) withDefaults(fallback router.OSPFTimers) (router.OSPFTimers, error) {
+	hello := time.Duration(t.Hello)
+	dead := cmp.Or(time.Duration(t.Dead), 4*hello)
+	timers := router.OSPFTimers{
+		Hello: cmp.Or(hello, fallback.Hello), Dead: cmp.Or(dead, fallback.Dead),
+		Wait: cmp.Or(time.Duration(t.Wait), dead, fallback.Wait), Retransmit: cmp.Or(time.Duration(t.Retransmit), fallback.Retransmit),
+	}
+	switch {
+	case timers.Hello%time.Second != 0 || timers.Dead%time.Second != 0:
+		return timers, errors.New("hello and dead must be whole seconds, which is all that a Hello can carry")
+	case timers.Dead <= timers.Hello:
+		return timers, fmt.Errorf("dead %s must be longer than hello %s", timers.Dead, timers.Hello)
+	}
+	return timers, nil
 }

@@ -2,22 +2,28 @@ package main
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"os"
 	"reflect"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"go.yaml.in/yaml/v3"
+
+	"routelab/router"
 )
 
-// file is the configuration as it is written. Where a topology has the same
-// setting, it has the same key.
+// file is the configuration file as written. A setting that topology files also have
+// uses the same key.
 type file struct {
-	Version    whole                 `yaml:"version"`
+	Version    number                `yaml:"version"`
 	ID         routerID              `yaml:"id"`
 	IP         families              `yaml:"ip"`
 	Routing    oneOrMore[string]     `yaml:"routing"`
@@ -31,36 +37,36 @@ type file struct {
 }
 
 type ifaceFile struct {
-	Cost     *whole     `yaml:"cost"`
+	Cost     *number    `yaml:"cost"`
 	Area     area       `yaml:"area"`
 	Network  string     `yaml:"network"`
 	IP       families   `yaml:"ip"`
 	Passive  bool       `yaml:"passive"`
-	Priority *whole     `yaml:"priority"`
+	Priority *number    `yaml:"priority"`
 	Timers   linkTimers `yaml:"timers"`
 	Auth     *authEntry `yaml:"auth"`
 }
 
 type linkTimers struct {
-	Hello      span `yaml:"hello"`
-	Dead       span `yaml:"dead"`
-	Wait       span `yaml:"wait"`
-	Retransmit span `yaml:"retransmit"`
+	Hello      duration `yaml:"hello"`
+	Dead       duration `yaml:"dead"`
+	Wait       duration `yaml:"wait"`
+	Retransmit duration `yaml:"retransmit"`
 }
 
 type routerTimers struct {
 	Link        linkTimers `yaml:",inline"`
-	MinInterval span       `yaml:"min_interval"`
-	MinArrival  span       `yaml:"min_arrival"`
-	Update      span       `yaml:"update"`
-	Timeout     span       `yaml:"timeout"`
-	Garbage     span       `yaml:"garbage"`
+	MinInterval duration   `yaml:"min_interval"`
+	MinArrival  duration   `yaml:"min_arrival"`
+	Update      duration   `yaml:"update"`
+	Timeout     duration   `yaml:"timeout"`
+	Garbage     duration   `yaml:"garbage"`
 }
 
 type authEntry struct {
-	Type string `yaml:"type"`
-	Key  string `yaml:"key"`
-	ID   *whole `yaml:"id"`
+	Type string  `yaml:"type"`
+	Key  string  `yaml:"key"`
+	ID   *number `yaml:"id"`
 }
 
 type areaFile struct {
@@ -70,8 +76,8 @@ type areaFile struct {
 
 type externalFile struct {
 	Prefix prefix  `yaml:"prefix"`
-	Type   *whole  `yaml:"type"`
-	Cost   *whole  `yaml:"cost"`
+	Type   *number `yaml:"type"`
+	Cost   *number `yaml:"cost"`
 	Via    address `yaml:"via"`
 }
 
@@ -125,7 +131,8 @@ func parse(data []byte) (f file, err error) {
 	return f, err
 }
 
-// inPlainWords takes Go's types out of one of the YAML library's messages.
+// inPlainWords rewrites an error from the YAML library so that it does not mention Go
+// types.
 func inPlainWords(message string) string {
 	parts := regexp.MustCompile(`^(line \d+): cannot unmarshal .* into (.*)`).FindStringSubmatch(message)
 	if parts == nil {
@@ -143,7 +150,8 @@ func inPlainWords(message string) string {
 	return parts[1] + ": expected " + wanted
 }
 
-// checkKeys refuses the keys that a type has no field for, and puts the others in lower case.
+// checkKeys rejects any key for which the type has no field, and changes the other keys
+// to lower case.
 func checkKeys(n *yaml.Node, t reflect.Type) error {
 	switch {
 	case t.Kind() == reflect.Pointer, t.Kind() == reflect.Slice && n.Kind == yaml.MappingNode:
@@ -162,7 +170,7 @@ func checkKeys(n *yaml.Node, t reflect.Type) error {
 			if at < 0 && len(keys) > 0 {
 				return fmt.Errorf("line %d: unknown key %q; choose from %s", pair[0].Line, pair[0].Value, strings.Join(keys, ", "))
 			} else if at < 0 {
-				return nil // a single value belongs here, as decoding will say
+				return nil // a single value is expected here, and decoding will report that
 			}
 			if err := checkKeys(pair[1], types[at]); err != nil {
 				return err
@@ -182,4 +190,114 @@ func keysOf(t reflect.Type) (keys []string, types []reflect.Type) {
 		}
 	}
 	return keys, types
+}
+
+func badValue(n *yaml.Node, wanted string) error {
+	return fmt.Errorf("line %d: expected %s, not %q", n.Line, wanted, n.Value)
+}
+
+// number is a whole number. It is read as decimal, even with a leading zero.
+type number uint32
+
+func (w *number) UnmarshalYAML(n *yaml.Node) error {
+	value, err := strconv.ParseUint(n.Value, 10, 32)
+	if *w = number(value); err != nil {
+		return badValue(n, "a whole number")
+	}
+	return nil
+}
+
+// within checks that the number is in a range. It returns fallback if the number was not
+// given.
+func (w *number) within(what string, fallback, lowest, highest uint32) (uint32, error) {
+	if w == nil {
+		return fallback, nil
+	}
+	if uint32(*w) < lowest || uint32(*w) > highest {
+		return 0, fmt.Errorf("%s %d is out of range; use %d to %d", what, *w, lowest, highest)
+	}
+	return uint32(*w), nil
+}
+
+// duration is a positive length of time, or 0 if it is not given.
+type duration time.Duration
+
+func (s *duration) UnmarshalYAML(n *yaml.Node) error {
+	d, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(n.Value, " ", "")))
+	if *s = duration(d); err != nil || d < time.Millisecond || d > 18*time.Hour {
+		return badValue(n, "a time from 1ms to 18h with its unit, such as 10s")
+	}
+	return nil
+}
+
+type routerID struct{ netip.Addr }
+
+func (id *routerID) UnmarshalYAML(n *yaml.Node) (err error) {
+	if id.Addr, err = netip.ParseAddr(n.Value); err != nil || !id.Is4() || id.IsUnspecified() {
+		return badValue(n, "an IPv4 address such as 192.0.2.1, even under IPv6")
+	}
+	return nil
+}
+
+// families is the set of address families to route, or 0 if it is not given.
+type families router.Family
+
+func (f *families) UnmarshalYAML(n *yaml.Node) error {
+	known := map[string]router.Family{"4": router.IPv4, "6": router.IPv6, "dual": router.Dual}
+	if *f = families(known[strings.TrimPrefix(strings.ToLower(n.Value), "ipv")]); *f == 0 {
+		return badValue(n, "4, 6 or dual")
+	}
+	return nil
+}
+
+type address struct{ netip.Addr }
+
+func (a *address) UnmarshalYAML(n *yaml.Node) (err error) {
+	if a.Addr, err = netip.ParseAddr(n.Value); err != nil || a.Is4In6() || a.Zone() != "" || a.IsUnspecified() || a.IsMulticast() {
+		return badValue(n, "an address such as 192.0.2.1 or 2001:db8::1")
+	}
+	return nil
+}
+
+type prefix struct {
+	netip.Prefix
+	// isDefault is set for "default", which may mean 0.0.0.0/0 or ::/0.
+	isDefault bool
+}
+
+func (p *prefix) UnmarshalYAML(n *yaml.Node) (err error) {
+	text := n.Value
+	if strings.EqualFold(text, "default") {
+		text, p.isDefault = "0.0.0.0/0", true
+	}
+	if p.Prefix, err = netip.ParsePrefix(text); err != nil || p.Addr().Is4In6() {
+		return badValue(n, `"default" or a network such as 192.0.2.0/24 or 2001:db8::/32`)
+	}
+	if p.Prefix != p.Masked() {
+		return badValue(n, "a network without host bits, such as "+p.Masked().String())
+	}
+	return nil
+}
+
+// area is an OSPF area, written as a number or as an address.
+type area uint32
+
+func (a *area) UnmarshalYAML(n *yaml.Node) error {
+	if addr, err := netip.ParseAddr(n.Value); err == nil && addr.Is4() {
+		*a = area(binary.BigEndian.Uint32(addr.AsSlice()))
+	} else if (*number)(a).UnmarshalYAML(n) != nil {
+		return badValue(n, "an area such as 1 or 0.0.0.1")
+	}
+	return nil
+}
+
+// oneOrMore is a list. A list of one item may be written without brackets.
+type oneOrMore[T any] []T
+
+func (l *oneOrMore[T]) UnmarshalYAML(n *yaml.Node) error {
+	if n.Kind == yaml.SequenceNode {
+		return n.Decode((*[]T)(l))
+	}
+	*l = make([]T, 1)
+	return n.Decode(&(*l)[0])
 }

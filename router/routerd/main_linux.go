@@ -1,17 +1,22 @@
-// Command routerd runs the lab's router on the machine's own interfaces, from
-// a small YAML file. docs/reference/routerd.md is its manual.
+// Command routerd runs the lab's router on a machine's own interfaces, configured by a
+// small YAML file. docs/reference/routerd.md is its manual.
 //
-// file.go is the file's format and values.go its single values; the config files
-// turn it into a router's configuration; state_linux.go answers "routerd --state".
+// main_linux.go runs the daemon and answers "routerd --state". file.go defines the
+// file's format and parses it. config.go checks the file and turns it into a router's
+// configuration, and bgp.go does the same for the file's BGP section.
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
+	"net"
 	"os"
 	"os/signal"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 	"golang.org/x/sys/unix"
@@ -19,13 +24,13 @@ import (
 	"routelab/router"
 )
 
-// The exit statuses, as lab has them.
+// The exit statuses, which are the same as those of lab.
 const failed, badInput, unsupported = 1, 2, 3
 
 const usage = `Usage: routerd [FLAGS]
 
-Routes on this machine's interfaces until it is stopped, and then takes its routes out.
-SIGHUP reads the file again.
+Routes on this machine's interfaces until it is stopped, and then removes its routes.
+SIGHUP makes it read the configuration file again.
 
 `
 
@@ -82,12 +87,13 @@ func newLogger(format string, debug bool) *slog.Logger {
 	return slog.New(slog.NewTextHandler(os.Stderr, options))
 }
 
-// serve routes until a signal says to stop.
+// serve runs the router until SIGINT or SIGTERM arrives.
 func serve(path string, config router.Config, log *slog.Logger) error {
 	signals := make(chan os.Signal, 4)
 	signal.Notify(signals, unix.SIGHUP, unix.SIGINT, unix.SIGTERM)
 
-	// This comes first, or a second routerd would clear the routes of the first.
+	// This must come first. Otherwise a second routerd would remove the routes of the
+	// first.
 	listener, err := claimNamespace()
 	if err != nil {
 		return err
@@ -126,4 +132,61 @@ func warnUnlessForwarding(config router.Config, log *slog.Logger) {
 			log.Warn("the kernel forwards no packets", "fix", "sysctl "+key+"=1")
 		}
 	}
+}
+
+// socket has an abstract name. Such a name belongs to the network namespace, as the
+// routes do. It disappears with its process, so a crash leaves no file behind.
+var socket = &net.UnixAddr{Net: "unix", Name: "@routerd"}
+
+// claimNamespace listens on the socket, which fails if another routerd runs in this
+// network namespace.
+func claimNamespace() (*net.UnixListener, error) {
+	listener, err := net.ListenUnix("unix", socket)
+	if errors.Is(err, unix.EADDRINUSE) {
+		return nil, errors.New("another routerd is running in this network namespace; stop it, or send it SIGHUP to reload")
+	}
+	return listener, err
+}
+
+// serveState sends the router's state to each client that runs as root or as this
+// process's user.
+func serveState(listener *net.UnixListener, host *router.Host) {
+	for {
+		conn, err := listener.AcceptUnix()
+		if err != nil {
+			return
+		}
+		if trusted(conn) {
+			state, _ := host.State(routerName) // it fails only when the router has stopped
+			encoder := json.NewEncoder(conn)
+			encoder.SetIndent("", "  ")
+			_ = conn.SetWriteDeadline(time.Now().Add(10 * time.Second))
+			_ = encoder.Encode(state) // the client may have disconnected
+		}
+		_ = conn.Close()
+	}
+}
+
+func trusted(conn *net.UnixConn) (ok bool) {
+	if raw, err := conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) {
+			peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED)
+			ok = err == nil && (peer.Uid == 0 || int(peer.Uid) == os.Geteuid())
+		})
+	}
+	return ok
+}
+
+func printState(to io.Writer) error {
+	conn, err := net.DialUnix("unix", nil, socket)
+	if err != nil {
+		return fmt.Errorf("no routerd is running in this network namespace (%w)", err)
+	}
+	defer func() { _ = conn.Close() }()
+	state, err := io.ReadAll(conn)
+	if err == nil && len(state) == 0 {
+		return errors.New("routerd answers only root and its own user; try sudo")
+	}
+	_, failure := to.Write(state)
+	return errors.Join(err, failure)
 }

@@ -94,12 +94,12 @@ func (m *machine) reload(config, outcome string) {
 	m.awaitLog(outcome)
 }
 
-func (m *machine) await(look func() string, want string, present bool) {
+func (m *machine) await(read func() string, want string, present bool) {
 	m.t.Helper()
 	deadline := time.Now().Add(30 * time.Second)
-	for poll := time.Tick(10 * time.Millisecond); strings.Contains(look(), want) != present; <-poll {
+	for poll := time.Tick(10 * time.Millisecond); strings.Contains(read(), want) != present; <-poll {
 		if time.Now().After(deadline) {
-			m.t.Fatalf("%q should be there: %v\n%s\n%s", want, present, look(), m.logged())
+			m.t.Fatalf("%q should be there: %v\n%s\n%s", want, present, read(), m.logged())
 		}
 	}
 }
@@ -116,7 +116,7 @@ func (m *machine) awaitRoute(want string, present bool) {
 	m.await(func() string { return m.ip("route") }, want, present)
 }
 
-func cable(a, b *machine) {
+func connect(a, b *machine) {
 	a.ip("link add eth0 type veth peer eth0 netns " + b.name)
 	for i, m := range []*machine{a, b} {
 		m.ip(fmt.Sprintf("address add 10.9.0.%d/24 dev eth0", i+1))
@@ -144,10 +144,10 @@ func TestADaemonsLife(t *testing.T) {
 			b.start()
 
 			t.Log("interfaces and addresses come and go")
-			cable(a, b)
+			connect(a, b)
 			a.awaitRoute(learnt("10.0.0.2"), true)
 			a.ip("link delete eth0")
-			cable(a, b)
+			connect(a, b)
 			a.awaitRoute(learnt("10.0.0.2"), true)
 			b.ip("address add 10.0.0.3/32 dev lo")
 			a.awaitRoute(learnt("10.0.0.3"), true)
@@ -174,9 +174,66 @@ func TestADaemonsLife(t *testing.T) {
 			a.awaitRoute("192.0.2.0/24", false)
 			a.awaitRoute(learnt("10.0.0.3"), true)
 			a.end(syscall.SIGTERM)
-			if routes := a.ip("route"); strings.Count(routes, "\n") != 2 || !strings.Contains(routes, learnt("198.51.100.0/24")) {
-				t.Errorf("want only the connected route and the one made by hand:\n%s", routes)
+			if routesFamily := a.ip("route"); strings.Count(routesFamily, "\n") != 2 || !strings.Contains(routesFamily, learnt("198.51.100.0/24")) {
+				t.Errorf("want only the connected route and the one made by hand:\n%s", routesFamily)
 			}
+		})
+	}
+}
+
+func (m *machine) awaitRoute6(want string, present bool) {
+	m.t.Helper()
+	m.await(func() string { return m.ip("-6 route") }, want, present)
+}
+
+// The addresses are tentative at first, and there are more links than one socket can
+// join multicast groups on.
+func TestIPv6OverManyLinks(t *testing.T) {
+	const links = 12
+	for _, routing := range []string{"ospf", "rip"} {
+		t.Run(routing, func(t *testing.T) {
+			t.Parallel()
+			config := func(id int, more string) string {
+				text := fmt.Sprintf("id: 10.0.0.%d\nip: 6\nrouting: %s\n%s\n", id, routing, more)
+				text += "timers: {hello: 1s, retransmit: 200ms, min_interval: 10ms, min_arrival: 1ms, update: 500ms}\ninterfaces:\n  lo: {}\n"
+				for i := range links {
+					text += fmt.Sprintf("  eth%d: {network: point-to-point}\n", i)
+				}
+				return text
+			}
+			a := newMachine(t, routing+"6a", config(1, "static: [{prefix: default, via: 'fe80::2', interface: eth1}, {prefix: 'fd01::/16', discard: true}]"))
+			b := newMachine(t, routing+"6b", config(2, ""))
+			// Only newer kernels keep this limit for each namespace.
+			_ = exec.Command("ip", "netns", "exec", a.name, "sysctl", "net.core.optmem_max=256").Run()
+			b.ip("address add fd00::2/128 dev lo")
+			a.start()
+			b.start()
+			for i := range links {
+				a.ip(fmt.Sprintf("link add eth%d type veth peer eth%[1]d netns %s", i, b.name))
+				for id, m := range []*machine{a, b} {
+					m.ip(fmt.Sprintf("link set eth%d addrgenmode none", i))
+					m.ip(fmt.Sprintf("link set eth%d up", i))
+					m.ip(fmt.Sprintf("address add fe80::%d/64 dev eth%d", id+1, i))
+				}
+			}
+			awaitHops := func(want int) {
+				t.Helper()
+				a.await(func() string { return fmt.Sprintf("(%d)", strings.Count(a.ip("-6 route show fd00::2"), "via fe80::2")) }, fmt.Sprintf("(%d)", want), true)
+			}
+			awaitHops(links)
+			a.awaitRoute6("default via fe80::2 dev eth1 proto static", true)
+			a.awaitRoute6("blackhole fd01::/16", true)
+			b.ip("address delete fe80::2/64 dev eth0")
+			awaitHops(links - 1)
+
+			t.Log("what a crash left is cleared, and a clean stop leaves nothing")
+			a.end(syscall.SIGKILL)
+			a.write(config(1, ""))
+			a.start()
+			a.awaitRoute6("static", false)
+			awaitHops(links - 1)
+			a.end(syscall.SIGTERM)
+			awaitHops(0)
 		})
 	}
 }

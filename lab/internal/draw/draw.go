@@ -1,17 +1,23 @@
-// Package draw renders a topology as an SVG picture, where package layout puts
-// its nodes. It uses attributes and no style sheet, which slide programs ignore.
+// Package draw renders a topology as an SVG picture. Package layout chooses where the
+// nodes go. The picture uses attributes rather than a style sheet, because slide
+// programs ignore style sheets.
+//
+// draw.go puts the picture and its legend together. nodes.go, links.go and regions.go
+// draw the nodes, the links, and the OSPF areas or ASes. canvas.go finds free space for
+// text, and tree.go computes the least-cost tree.
 package draw
 
 import (
 	"fmt"
 	"html"
+	"slices"
 	"strings"
 
 	"routelab/lab/internal/draw/layout"
 	"routelab/lab/internal/topology"
 )
 
-// Colours. Those that carry a meaning stay apart for colour-blind readers.
+// The colours. Colour-blind readers can tell apart those that have a meaning.
 const (
 	ink, lineGrey, costGrey = "#1c2733", "#8d99a6", "#4a5663"
 	routerFill, routerLine  = "#dcebf7", "#1f6aa5"
@@ -21,34 +27,35 @@ const (
 
 type point = layout.Point
 
-// picture is a drawing in the making, in layers from the bottom up.
+// picture is a drawing in progress. Its layers are listed from the bottom up.
 type picture struct {
 	t      *topology.Topology
 	layout layout.Layout
-	// tree is nil unless one is marked.
+	// tree is the least-cost tree to highlight, or nil.
 	tree *Tree
-	// captions are by node. With inside, all are short enough to stand in their nodes.
+	// captions holds the text for each node. inside means that every caption is short
+	// enough to fit inside its node.
 	captions []string
 	inside   bool
-	room     *room
+	canvas   *canvas
 
 	areas, lines, costs, nodes, names, legend strings.Builder
 }
 
-// SVG draws a topology, and marks the tree if there is one.
+// SVG draws a topology, and highlights the tree if it is not nil.
 func SVG(t *topology.Topology, l layout.Layout, tree *Tree) []byte {
-	p := &picture{t: t, layout: l, tree: tree, room: newRoom(l.Size)}
+	p := &picture{t: t, layout: l, tree: tree, canvas: newCanvas(l.Size)}
 	p.chooseCaptions()
-	strokes := p.strokes()
-	p.drawLines(strokes)
+	edges := p.edges()
+	p.drawLines(edges)
 	p.drawNodes()
-	// Costs must stay on their lines, so they choose before the names do.
-	p.drawCosts(strokes)
+	// A cost must stay on its link, so costs are placed before names.
+	p.drawCosts(edges)
 	p.drawNames()
-	p.drawLegend(p.drawAreas(strokes))
+	p.drawLegend(p.drawAreas(edges))
 
 	const margin = 24
-	corner, size := p.room.low.Minus(point{X: margin, Y: margin}), p.room.high.Minus(p.room.low).Plus(point{X: 2 * margin, Y: 2 * margin})
+	corner, size := p.canvas.low.Minus(point{X: margin, Y: margin}), p.canvas.high.Minus(p.canvas.low).Plus(point{X: 2 * margin, Y: 2 * margin})
 	return fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" width="%.0[3]f" height="%.0[4]f" viewBox="%.0[1]f %.0[2]f %.0[3]f %.0[4]f" font-family="Helvetica, Arial, sans-serif" text-anchor="middle">
 <title>%[5]s</title>
 <rect x="%.0[1]f" y="%.0[2]f" width="%.0[3]f" height="%.0[4]f" fill="#fff"/>
@@ -65,10 +72,49 @@ func SVG(t *topology.Topology, l layout.Layout, tree *Tree) []byte {
 		costSize, costGrey, &p.costs, &p.nodes, nameSize, ink, &p.names, &p.legend)
 }
 
+// legendEntry is one item of the legend. Its colour may be empty.
+type legendEntry struct{ colour, text string }
+
+// drawLegend writes the legend below the picture.
+func (p *picture) drawLegend(entries []legendEntry) {
+	if p.tree != nil {
+		totals := ", with the total cost in each node"
+		if p.inside {
+			totals = ", with [total cost]"
+		}
+		if as := p.t.Nodes[p.tree.Root].AS; as != 0 {
+			totals = fmt.Sprintf(" within AS %d%s", as, totals)
+		}
+		entries = append(entries, legendEntry{text: "Least-cost tree from " + p.captions[p.tree.Root] + totals})
+	}
+	if p.allCostOne() && p.costs.Len() == 0 && len(p.t.Links) > 0 {
+		entries = append(entries, legendEntry{text: "Every link costs 1"})
+	}
+	if slices.ContainsFunc(p.t.Links, func(l topology.Link) bool { return !l.LAN() && l.Ends[0].Cost != l.Ends[1].Cost }) {
+		entries = append(entries, legendEntry{text: "A cost beside a node applies to the packets that it sends"})
+	}
+	left, right := p.canvas.low.X, max(p.canvas.high.X, p.canvas.low.X+360)
+	at := point{X: left, Y: p.canvas.high.Y + 36}
+	for _, e := range entries {
+		size := textSize(e.text, nameSize)
+		if at.X > left && at.X+size.X+24 > right {
+			at = point{X: left, Y: at.Y + 24}
+		}
+		if e.colour != "" {
+			writeBox(&p.legend, at.Plus(point{X: 8}), point{X: 16, Y: 16}, 4, fill(e.colour)+` opacity="0.4"`)
+			at.X += 22
+		}
+		writeText(&p.legend, at, nameSize, fill(costGrey)+` text-anchor="start"`, e.text)
+		p.canvas.occupy(at.Plus(point{X: size.X / 2}), size, 0)
+		at.X += size.X + 24
+	}
+}
+
 // The sizes of text, in pixels.
 const costSize, nameSize = 13, 15
 
-// textSize estimates the box around a line of text, as no font is at hand.
+// textSize estimates the size of a line of text. There is no font here to measure it
+// with.
 func textSize(text string, size float64) point {
 	width := 0.0
 	for _, r := range text {
@@ -86,8 +132,8 @@ func textSize(text string, size float64) point {
 	return point{X: width * size, Y: size}
 }
 
-// writeText centres text on a point. The baseline is worked out here, because
-// not every program knows dominant-baseline.
+// writeText centres text on a point. It computes the baseline itself, because some
+// programs do not support dominant-baseline.
 func writeText(to *strings.Builder, at point, size float64, attrs, text string) {
 	fmt.Fprintf(to, `<text x="%.1f" y="%.1f"%s>%s</text>`+"\n", at.X, at.Y+0.35*size, attrs, html.EscapeString(text))
 }

@@ -8,12 +8,13 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// stroke is the line of a link, or of one member's way to a LAN.
-type stroke struct {
+// edge is one line in the picture: a point-to-point link, or the line from a node to its
+// LAN.
+type edge struct {
 	from, to point
-	// bow is how far the middle stands aside, to part parallel links.
-	bow point
-	// ends has one end for a LAN, and else two.
+	// bend moves the middle of the line sideways, to keep parallel links apart.
+	bend point
+	// ends has one end for a LAN, and two for a point-to-point link.
 	ends   []topology.End
 	marked bool
 	// border means that the link joins ASes.
@@ -21,22 +22,22 @@ type stroke struct {
 	tunnel bool
 }
 
-// at returns the point so far along, from 0 to 1.
-func (s stroke) at(share float64) point {
-	return s.from.Plus(s.to.Minus(s.from).Times(share)).Plus(s.bow.Times(4 * share * (1 - share)))
+// at returns a point on the line. The fraction runs from 0 at its start to 1 at its end.
+func (s edge) at(fraction float64) point {
+	return s.from.Plus(s.to.Minus(s.from).Times(fraction)).Plus(s.bend.Times(4 * fraction * (1 - fraction)))
 }
 
-func (s stroke) length() float64 { return max(1, s.to.Minus(s.from).Length()) }
+func (s edge) length() float64 { return max(1, s.to.Minus(s.from).Length()) }
 
-func (s stroke) path() string {
-	if s.bow == (point{}) {
+func (s edge) path() string {
+	if s.bend == (point{}) {
 		return fmt.Sprintf("M%g %gL%g %g", s.from.X, s.from.Y, s.to.X, s.to.Y)
 	}
-	control := s.at(0.5).Plus(s.bow)
+	control := s.at(0.5).Plus(s.bend)
 	return fmt.Sprintf("M%g %gQ%.1f %.1f %g %g", s.from.X, s.from.Y, control.X, control.Y, s.to.X, s.to.Y)
 }
 
-func (p *picture) strokes() (strokes []stroke) {
+func (p *picture) edges() (edges []edge) {
 	pairOf := func(link topology.Link) [2]int {
 		return [2]int{min(link.Ends[0].Node, link.Ends[1].Node), max(link.Ends[0].Node, link.Ends[1].Node)}
 	}
@@ -51,49 +52,50 @@ func (p *picture) strokes() (strokes []stroke) {
 		border := p.t.Border(&link)
 		if link.LAN() {
 			for j, end := range link.Ends {
-				strokes = append(strokes, stroke{from: at[end.Node], to: p.layout.LANs[i], ends: link.Ends[j : j+1], marked: p.tree.uses(i, end.Node), border: border})
+				edges = append(edges, edge{from: at[end.Node], to: p.layout.LANs[i], ends: link.Ends[j : j+1], marked: p.tree.uses(i, end.Node), border: border})
 			}
 			continue
 		}
 		pair := pairOf(link)
-		s := stroke{from: at[link.Ends[0].Node], to: at[link.Ends[1].Node], ends: link.Ends, marked: p.tree.uses(i, pair[0]), border: border, tunnel: link.Tunnel}
-		way, aside := at[pair[1]].Minus(at[pair[0]]), (drawn[pair]-(parallel[pair]-1)/2)*min(22, 110/parallel[pair])
-		s.bow = point{X: -way.Y, Y: way.X}.Times(aside / s.length())
-		strokes = append(strokes, s)
+		s := edge{from: at[link.Ends[0].Node], to: at[link.Ends[1].Node], ends: link.Ends, marked: p.tree.uses(i, pair[0]), border: border, tunnel: link.Tunnel}
+		direction, offset := at[pair[1]].Minus(at[pair[0]]), (drawn[pair]-(parallel[pair]-1)/2)*min(22, 110/parallel[pair])
+		s.bend = point{X: -direction.Y, Y: direction.X}.Times(offset / s.length())
+		edges = append(edges, s)
 		drawn[pair]++
 	}
-	return strokes
+	return edges
 }
 
-func (p *picture) drawLines(strokes []stroke) {
-	for _, s := range strokes {
+func (p *picture) drawLines(edges []edge) {
+	for _, s := range edges {
 		if s.border && !s.marked {
 			fmt.Fprintf(&p.lines, `<path d="%s" stroke-dasharray="6 5"/>`+"\n", s.path())
 		} else if !s.marked {
 			fmt.Fprintf(&p.lines, `<path d="%s"/>`+"\n", s.path())
 		}
-		steps := min(s.length()/p.room.pixel, 500)
+		steps := min(s.length()/p.canvas.cellSize, 500)
 		for i := range int(steps) {
-			p.room.take(s.at(float64(i)/steps), point{}, lineWeight)
+			p.canvas.occupy(s.at(float64(i)/steps), point{}, lineWeight)
 		}
 	}
-	for _, s := range strokes {
+	for _, s := range edges {
 		if s.marked {
 			fmt.Fprintf(&p.lines, `<path class="tree" d="%s" stroke="%s" stroke-width="4.5"/>`+"\n", s.path(), treeLine)
 		}
 	}
 }
 
-// drawCosts writes a cost in the middle of its link, or where they differ, each by
-// the end that pays it. Where all are 1 they would say nothing, and the legend does.
-func (p *picture) drawCosts(strokes []stroke) {
-	if p.allCostOne() && len(strokes) > fewLinks {
+// drawCosts writes each cost in the middle of its link. If the two ends have different
+// costs, it writes each one beside its own end. In a large picture where every cost is
+// 1, only the legend says so.
+func (p *picture) drawCosts(edges []edge) {
+	if p.allCostOne() && len(edges) > fewLinks {
 		return
 	}
-	// Short links have the least choice, so they choose first.
-	for _, s := range slices.SortedStableFunc(slices.Values(strokes), func(a, b stroke) int { return int(a.length()) - int(b.length()) }) {
+	// Short links have the least space for a cost, so they are placed first.
+	for _, s := range slices.SortedStableFunc(slices.Values(edges), func(a, b edge) int { return int(a.length()) - int(b.length()) }) {
 		if s.border {
-			continue // BGP takes no notice of its cost
+			continue // BGP ignores the link's cost
 		}
 		if len(s.ends) == 1 || s.ends[0].Cost == s.ends[1].Cost {
 			p.drawCost(s, s.ends[0].Cost, 0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74)
@@ -105,7 +107,7 @@ func (p *picture) drawCosts(strokes []stroke) {
 	}
 }
 
-// fewLinks is the most links whose costs are written even if all are 1.
+// fewLinks is the number of links up to which costs are written even if all are 1.
 const fewLinks = 30
 
 func (p *picture) allCostOne() bool {
@@ -114,17 +116,17 @@ func (p *picture) allCostOne() bool {
 	})
 }
 
-func (p *picture) drawCost(s stroke, cost int, shares ...float64) {
+func (p *picture) drawCost(s edge, cost int, fractions ...float64) {
 	var candidates []point
-	for _, share := range shares {
-		candidates = append(candidates, s.at(share))
+	for _, fraction := range fractions {
+		candidates = append(candidates, s.at(fraction))
 	}
 	text, attrs := strconv.Itoa(cost), ""
 	if s.tunnel {
 		text = "tunnel, " + text
 	}
 	size := textSize(text, costSize).Plus(point{X: 7, Y: 2})
-	at := p.room.choose(candidates, size, 1)
+	at := p.canvas.choose(candidates, size, 1)
 	if s.marked {
 		attrs = fill(treeLine) + ` font-weight="bold"`
 	}

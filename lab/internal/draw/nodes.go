@@ -7,9 +7,11 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"routelab/lab/internal/topology"
 )
 
-// chooseCaptions prefers a node's label to its name, if the label tells it from all others.
+// chooseCaptions uses a node's label if it is unique, and otherwise its name.
 func (p *picture) chooseCaptions() {
 	const longest = 28
 	uses := map[string]int{}
@@ -34,7 +36,7 @@ func (p *picture) radius() float64 {
 	if p.inside {
 		return 19
 	}
-	if p.tree != nil { // it holds the total cost
+	if p.tree != nil { // the node must fit the total cost
 		return 14
 	}
 	return 8
@@ -47,7 +49,7 @@ func (p *picture) drawNodes() {
 			size := point{X: 36, Y: 17}
 			writeBox(&p.nodes, p.layout.LANs[i], size, 3, fill(hostLine))
 			writeText(&p.nodes, p.layout.LANs[i], 11, fill("#fff")+` font-size="11"`, "LAN")
-			p.room.take(p.layout.LANs[i], size, solidWeight)
+			p.canvas.occupy(p.layout.LANs[i], size, solidWeight)
 		}
 	}
 	radius := p.radius()
@@ -63,21 +65,21 @@ func (p *picture) drawNodes() {
 			fmt.Fprintf(&p.nodes, `<circle cx="%g" cy="%g" r="%g"%s/>`, at.X, at.Y, radius, p.colours(i))
 		}
 		p.nodes.WriteString("</g>\n")
-		p.room.take(at, point{X: 2 * radius, Y: 2 * radius}, solidWeight)
+		p.canvas.occupy(at, point{X: 2 * radius, Y: 2 * radius}, solidWeight)
 	}
 }
 
 func (p *picture) colours(node int) string {
-	inner, outer := routerFill, routerLine
+	fillColour, lineColour := routerFill, routerLine
 	switch {
 	case p.tree != nil && p.tree.Root == node:
-		inner, outer = treeFill, treeLine
+		fillColour, lineColour = treeFill, treeLine
 	case p.tree != nil && p.tree.Costs[node] < 0:
-		inner, outer = "#fff", lineGrey
+		fillColour, lineColour = "#fff", lineGrey
 	case p.t.Nodes[node].Host:
-		inner, outer = hostFill, hostLine
+		fillColour, lineColour = hostFill, hostLine
 	}
-	return fill(inner) + ` stroke="` + outer + `"`
+	return fill(fillColour) + ` stroke="` + lineColour + `"`
 }
 
 func (p *picture) drawNames() {
@@ -102,18 +104,26 @@ func (p *picture) drawNames() {
 	}
 }
 
-// writeBeside puts text on the side of a node where it covers least.
+// writeBeside puts text on the side of a node where it hides the least.
 func (p *picture) writeBeside(node int, text, attrs string) {
 	const corner = 0.72
 	size := textSize(text, nameSize).Plus(point{X: 4, Y: 1})
 	var candidates []point
 	for _, side := range [][2]float64{{0, -1}, {0, 1}, {1, 0}, {-1, 0}, {corner, -corner}, {corner, corner}, {-corner, -corner}, {-corner, corner}} {
-		reach := func(side, size float64) float64 {
+		offset := func(side, size float64) float64 {
 			return side*(p.radius()+4) + min(1, max(-1, 2*side))*size/2
 		}
-		candidates = append(candidates, p.layout.Nodes[node].Plus(point{X: reach(side[0], size.X), Y: reach(side[1], size.Y)}))
+		candidates = append(candidates, p.layout.Nodes[node].Plus(point{X: offset(side[0], size.X), Y: offset(side[1], size.Y)}))
 	}
-	at := p.room.choose(candidates, size, 1)
+	at := p.canvas.choose(candidates, size, 1)
 	writeBox(&p.names, at, size, 4, fill("#fff")+` fill-opacity="0.7"`)
 	writeText(&p.names, at, nameSize, attrs, text)
+}
+
+// Captions returns the text that a picture shows for each node, and whether every
+// caption fits inside its node.
+func Captions(t *topology.Topology) (captions []string, inside bool) {
+	p := &picture{t: t}
+	p.chooseCaptions()
+	return p.captions, p.inside
 }

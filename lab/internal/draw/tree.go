@@ -11,14 +11,14 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// Tree is a tree of least-cost paths by the links' costs alone, whatever a
-// protocol would make of them. Of equal paths it has the first found.
-// It stays in the root's AS, as costs decide nothing beyond.
+// Tree is a least-cost tree. It uses only the link costs, so it ignores OSPF areas and
+// routing policy. Of several equal-cost paths it keeps the first one found. It covers
+// only the root's AS, because BGP does not choose between ASes by cost.
 type Tree struct {
 	Root int
-	// Costs has the cost from the root to each node, or -1.
+	// Costs holds the cost from the root to each node, or -1 if the node is unreachable.
 	Costs []int
-	// ends holds the link and the node of each end that the tree passes.
+	// ends is the set of link ends in the tree, each as a link index and a node index.
 	ends map[[2]int]bool
 }
 
@@ -100,7 +100,8 @@ func (g costGraph) Weight(from, to int64) (float64, bool) {
 	return float64(best.cost), ok
 }
 
-// crossesBorder reports a step that no inner protocol takes. None runs on a link between ASes, though hosts may be there.
+// crossesBorder reports whether a hop leaves the IGP's part of the network. No IGP runs
+// on a link between ASes, but a host on such a link is reachable from its own AS.
 func crossesBorder(t *topology.Topology, link *topology.Link, from, to int) bool {
 	a, b := &t.Nodes[from], &t.Nodes[to]
 	return a.AS != b.AS || !a.Host && !b.Host && t.Border(link)

@@ -19,8 +19,8 @@ import (
 	"routelab/lab/internal/supervisor/statedir"
 )
 
-// makeKeys makes a key for the lab's clients and one for its routers, and
-// returns the rule that lets the holder of the first in, under any user name.
+// makeKeys makes a client key and a host key, and writes the files that ssh needs into
+// dir. The returned configuration accepts the client key with any user name.
 func makeKeys(p *plan.Plan, dir string) (*ssh.ServerConfig, error) {
 	client, clientPEM, clientErr := newKey()
 	host, _, hostErr := newKey()
@@ -44,7 +44,8 @@ func makeKeys(p *plan.Plan, dir string) (*ssh.ServerConfig, error) {
 	)
 }
 
-// newKey makes an ECDSA key, in the form that the oldest clients read too.
+// newKey makes an ECDSA key, and encodes it in a PEM format that old clients can also
+// read.
 func newKey() (signer ssh.Signer, file []byte, err error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {

@@ -1,13 +1,15 @@
-// Package layout chooses where the nodes of a topology stand in a picture. The
-// same topology always gives the same layout, so a drawing and a web page agree.
+// Package layout chooses the position of each node in a picture. The same topology
+// always gives the same layout, so a drawing and the web page agree.
 //
-// Nodes with coordinates stand near them (places.go). Without coordinates, their
-// distances in the picture follow those in the graph (stress.go). Then those that
-// are too close are moved apart (spread.go).
+// layout.go turns the topology into a graph and arranges its connected components. Nodes
+// that have coordinates are placed near them (coordinates.go). Without coordinates,
+// distances in the picture follow the hop counts in the graph (stress.go). Finally,
+// nodes that are too close are moved apart (spread.go).
 package layout
 
 import (
 	"math"
+	"slices"
 
 	"routelab/lab/internal/topology"
 )
@@ -16,8 +18,8 @@ import (
 const (
 	// Gap is the distance that is kept between nodes.
 	Gap = 72
-	// step is the length of a link where there are no coordinates.
-	step = 110
+	// linkLength is the length of a link when nodes have no coordinates.
+	linkLength = 110
 )
 
 // Point is in pixels, with Y growing downward.
@@ -38,13 +40,13 @@ func (p Point) Times(k float64) Point { return Point{p.X * k, p.Y * k} }
 // Length is the distance from the origin.
 func (p Point) Length() float64 { return math.Sqrt(p.X*p.X + p.Y*p.Y) }
 
-// Layout has the middles of all things within a box from the origin to Size.
-// It leaves no margin for what is drawn around them.
+// Layout holds the centre of each node and LAN, inside a box from the origin to Size.
+// The box has no margin for what is drawn around the centres.
 type Layout struct {
 	Size Point `json:"size"`
-	// Nodes is in the order of the topology's.
+	// Nodes is in the same order as the topology's nodes.
 	Nodes []Point `json:"nodes"`
-	// LANs has the hub of each link with more than two ends, by the link's index.
+	// LANs holds the centre of each link with more than two ends, by the link's index.
 	LANs map[int]Point `json:"lans"`
 }
 
@@ -54,10 +56,10 @@ type graph [][]int
 // Of lays out a topology.
 func Of(t *topology.Topology) Layout {
 	g, lans := graphOf(t)
-	points := byPlaces(t, g)
+	points := byCoordinates(t, g)
 	if points == nil {
 		points = make([]Point, len(g))
-		arrange(g, g.parts(), points, 0)
+		arrange(g, g.components(), points, 0)
 	}
 	spread(points)
 	clearLinks(points, g.edges())
@@ -93,14 +95,14 @@ func graphOf(t *topology.Topology) (g graph, lans []int) {
 	return g, lans
 }
 
-// walk returns at most so many vertices in order of their distance from one, and
-// writes those distances into hops, where -1 marks a vertex not yet seen.
-func (g graph) walk(from, most int, hops []int) []int {
+// breadthFirst returns up to limit vertices, nearest first, and writes their hop counts
+// into hops. The caller must set hops to -1 for every vertex that may be visited.
+func (g graph) breadthFirst(from, limit int, hops []int) []int {
 	order := []int{from}
 	hops[from] = 0
 	for i := 0; i < len(order); i++ {
 		for _, next := range g[order[i]] {
-			if len(order) == most {
+			if len(order) == limit {
 				return order
 			}
 			if hops[next] < 0 {
@@ -119,9 +121,63 @@ func bounds(points []Point) (low, high Point) {
 	return low, high
 }
 
-// around returns the i-th of a series of directions, no two of them alike.
-func around(i int) Point {
+// direction returns the i-th of a series of unit vectors, which all point different
+// ways.
+func direction(i int) Point {
 	const goldenAngle = 2.399963229728653
 	sin, cos := math.Sincos(float64(i) * goldenAngle)
 	return Point{cos, sin}
+}
+
+// components returns the vertices of each connected component, the largest first.
+func (g graph) components() (components [][]int) {
+	hops := slices.Repeat([]int{-1}, len(g))
+	for v := range g {
+		if hops[v] < 0 {
+			components = append(components, g.breadthFirst(v, len(g), hops))
+		}
+	}
+	slices.SortStableFunc(components, func(a, b []int) int { return len(b) - len(a) })
+	return components
+}
+
+// subgraph returns one component as a graph of its own.
+func (g graph) subgraph(component []int) graph {
+	index := make(map[int]int, len(component))
+	for i, v := range component {
+		index[v] = i
+	}
+	sub := make(graph, len(component))
+	for i, v := range component {
+		for _, next := range g[v] {
+			sub[i] = append(sub[i], index[next])
+		}
+	}
+	return sub
+}
+
+// arrange lays out each component separately, and puts them in rows that start at the
+// height top.
+func arrange(g graph, components [][]int, points []Point, top float64) {
+	drawings, sizes, area := make([][]Point, len(components)), make([]Point, len(components)), 0.0
+	for i, component := range components {
+		drawings[i] = layOutConnected(g.subgraph(component))
+		spread(drawings[i])
+		low, high := bounds(drawings[i])
+		for j, p := range drawings[i] {
+			drawings[i][j] = p.Minus(low)
+		}
+		sizes[i] = high.Minus(low).Plus(Point{linkLength, linkLength})
+		area += sizes[i].X * sizes[i].Y
+	}
+	corner, width, bottom := Point{0, top}, 1.6*math.Sqrt(area), top
+	for i, component := range components {
+		if corner.X > 0 && corner.X+sizes[i].X > width {
+			corner = Point{0, bottom}
+		}
+		for j, v := range component {
+			points[v] = corner.Plus(drawings[i][j])
+		}
+		corner.X, bottom = corner.X+sizes[i].X, max(bottom, corner.Y+sizes[i].Y)
+	}
 }

@@ -19,9 +19,9 @@ func load(t testing.TB, topo string) *topology.Topology {
 	return loaded
 }
 
-func TestNodesStandApartAndAlwaysAlike(t *testing.T) {
-	heap := "routers: {a: {x: 0, y: 0}, b: {x: 0, y: 0}, c: {x: 0, y: 0}, d: {x: 9, y: 0}}\nlinks: [a b, b e, e f, g h]"
-	for _, name := range []string{"line:1", "campus", "star:60", "mesh:9", "random:120", "grid:25x25", "routers: [a, b, c]", heap} {
+func TestNodesAreApartAndTheLayoutIsRepeatable(t *testing.T) {
+	samePlace := "routers: {a: {x: 0, y: 0}, b: {x: 0, y: 0}, c: {x: 0, y: 0}, d: {x: 9, y: 0}}\nlinks: [a b, b e, e f, g h]"
+	for _, name := range []string{"line:1", "campus", "star:60", "mesh:9", "random:120", "grid:25x25", "routers: [a, b, c]", samePlace} {
 		topo := load(t, name)
 		l := Of(topo)
 		if !reflect.DeepEqual(l, Of(topo)) {
@@ -40,7 +40,7 @@ func TestNodesStandApartAndAlwaysAlike(t *testing.T) {
 	}
 }
 
-func TestFlatNetworksHaveNoCrossings(t *testing.T) {
+func TestPlanarNetworksHaveNoCrossings(t *testing.T) {
 	for _, name := range []string{"ring:30", "grid:5x4", "grid:25x25"} {
 		topo := load(t, name)
 		g, _ := graphOf(topo)

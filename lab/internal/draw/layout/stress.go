@@ -6,27 +6,29 @@ import (
 	"slices"
 )
 
-// A drawing's stress is how far the distances in it differ from those in the
-// graph. It is lowered by stochastic gradient descent, after Zheng, Pawar and
-// Goodman: take the pairs of vertices in random order, move each toward its
-// right distance, and take ever smaller steps.
+// A drawing's stress measures how much its distances differ from the hop counts in the
+// graph. This file lowers it by stochastic gradient descent, following Zheng, Pawar and
+// Goodman. Take the pairs of vertices in random order, move each pair toward its correct
+// distance, and repeat with smaller and smaller steps.
 
 const (
-	// Above allPairs vertices, each is paired only with its nearest and some pivots.
+	// In a graph of more than allPairs vertices, each vertex is paired only with its
+	// nearest vertices and with a few pivots.
 	allPairs, nearest, pivots = 600, 40, 80
 	rounds                    = 30
 )
 
-// pair is two vertices that should stand so many hops apart.
+// pair is two vertices, and the number of hops that they should be apart.
 type pair struct {
 	a, b         int32
 	hops, weight float32
-	// pivot marks b as standing for a whole region, which a alone must not move.
+	// pivot means that b represents a whole region, so this pair moves only a.
 	pivot bool
 }
 
-// shape lays out a connected graph. It tries a small one several times, and keeps the clearest.
-func shape(g graph) []Point {
+// layOutConnected lays out a connected graph. It tries a small graph several times, and
+// keeps the clearest result.
+func layOutConnected(g graph) []Point {
 	if len(g) == 1 {
 		return []Point{{}}
 	}
@@ -43,8 +45,8 @@ func shape(g graph) []Point {
 			best, least = points, score
 		}
 	}
-	turn(best, edges)
-	scale := step * max(1, math.Sqrt(float64(len(edges))/float64(len(g)))) // many links need room for their costs
+	orient(best, edges)
+	scale := linkLength * max(1, math.Sqrt(float64(len(edges))/float64(len(g)))) // many links need more space for their costs
 	for i, p := range best {
 		best[i] = p.Times(scale)
 	}
@@ -63,13 +65,13 @@ func (g graph) edges() (edges [][2]int) {
 }
 
 func (g graph) pairs() (pairs []pair) {
-	most, hops := len(g), slices.Repeat([]int{-1}, len(g))
+	limit, hops := len(g), slices.Repeat([]int{-1}, len(g))
 	if len(g) > allPairs {
-		most, pairs = nearest, g.pivotPairs()
+		limit, pairs = nearest, g.pivotPairs()
 	}
 	for a := range g {
-		for _, b := range g.walk(a, most, hops) {
-			if d := float32(hops[b]); a < b || a > b && most < len(g) {
+		for _, b := range g.breadthFirst(a, limit, hops) {
+			if d := float32(hops[b]); a < b || a > b && limit < len(g) {
 				pairs = append(pairs, pair{int32(a), int32(b), d, 1 / (d * d), false})
 			}
 			hops[b] = -1
@@ -78,12 +80,13 @@ func (g graph) pairs() (pairs []pair) {
 	return pairs
 }
 
-// pivotPairs takes for each pivot the vertex farthest from those before it.
+// pivotPairs pairs every vertex with the pivots. Each pivot is the vertex that is
+// farthest from the pivots before it.
 func (g graph) pivotPairs() (pairs []pair) {
 	away := slices.Repeat([]int{len(g)}, len(g))
 	for range pivots {
 		pivot, hops := slices.Index(away, slices.Max(away)), slices.Repeat([]int{-1}, len(g))
-		for _, v := range g.walk(pivot, len(g), hops) {
+		for _, v := range g.breadthFirst(pivot, len(g), hops) {
 			if d := float32(hops[v]); d > 0 {
 				pairs = append(pairs, pair{int32(v), int32(pivot), d, min(float32(len(g))/pivots, d) / (d * d), true})
 			}
@@ -93,7 +96,8 @@ func (g graph) pivotPairs() (pairs []pair) {
 	return pairs
 }
 
-// descend uses PCG's own output, which is fixed for good.
+// descend runs the gradient descent from random positions. It uses the PCG generator
+// directly, because that output is the same in every version of Go.
 func descend(vertices int, pairs []pair, random *rand.PCG) []Point {
 	points, lightest := make([]Point, vertices), float32(1)
 	for i := range points {
@@ -103,12 +107,12 @@ func descend(vertices int, pairs []pair, random *rand.PCG) []Point {
 		lightest = min(lightest, p.weight)
 	}
 	count := rounds
-	if len(pairs) < 2000 { // small drawings show every flaw, and cost nothing
+	if len(pairs) < 2000 { // flaws are easy to see in a small drawing, and more rounds are cheap
 		count *= 4
 	}
 	first, last := 1/float64(lightest), 0.01
 	for round := range count {
-		pace := first * math.Pow(last/first, float64(round)/float64(count-1))
+		stepSize := first * math.Pow(last/first, float64(round)/float64(count-1))
 		for i := 0; i < len(pairs) && (round == 0 || vertices <= allPairs); i++ {
 			j := random.Uint64() % uint64(i+1)
 			pairs[i], pairs[j] = pairs[j], pairs[i]
@@ -116,7 +120,7 @@ func descend(vertices int, pairs []pair, random *rand.PCG) []Point {
 		for _, p := range pairs {
 			apart := points[p.a].Minus(points[p.b])
 			length := max(apart.Length(), 1e-9)
-			move := apart.Times(min(1, pace*float64(p.weight)) * (length - float64(p.hops)) / (2 * length))
+			move := apart.Times(min(1, stepSize*float64(p.weight)) * (length - float64(p.hops)) / (2 * length))
 			if points[p.a] = points[p.a].Minus(move); !p.pivot {
 				points[p.b] = points[p.b].Plus(move)
 			}
@@ -131,4 +135,68 @@ func stress(points []Point, pairs []pair) (sum float64) {
 		sum += float64(p.weight) * off * off
 	}
 	return sum
+}
+
+// clutter scores how hard a drawing is to read: 1 for each pair of edges that cross, and
+// 3 for each edge that runs over a vertex.
+func clutter(points []Point, edges [][2]int) (sum float64) {
+	side := func(a, b, p Point) float64 { return (b.X-a.X)*(p.Y-a.Y) - (b.Y-a.Y)*(p.X-a.X) }
+	for i, e := range edges {
+		a, b := points[e[0]], points[e[1]]
+		for _, f := range edges[:i] {
+			if c, d := points[f[0]], points[f[1]]; side(a, b, c)*side(a, b, d) < -1e-9 && side(c, d, a)*side(c, d, b) < -1e-9 {
+				sum++
+			}
+		}
+		for v, p := range points {
+			if v != e[0] && v != e[1] && p.Minus(Nearest(p, a, b)).Length() < 0.2 {
+				sum += 3
+			}
+		}
+	}
+	return sum
+}
+
+// Nearest returns the point between a and b that is nearest to p.
+func Nearest(p, a, b Point) Point {
+	along, to := b.Minus(a), p.Minus(a)
+	fraction := (to.X*along.X + to.Y*along.Y) / max(1e-9, along.X*along.X+along.Y*along.Y)
+	return a.Plus(along.Times(min(1, max(0, fraction))))
+}
+
+// orient rotates and mirrors a drawing. It prefers a wide drawing to a tall one,
+// horizontal and vertical edges to slanted ones, and the first vertex at the top left.
+func orient(points []Point, edges [][2]int) {
+	const turns = 360
+	var best Point
+	least, turned := math.Inf(1), make([]Point, len(points))
+	for i := range turns {
+		sin, cos := math.Sincos(math.Pi * float64(i) / turns)
+		rotate(turned, points, Point{cos, sin})
+		low, high := bounds(turned)
+		slant := 0.0
+		for _, e := range edges {
+			along := turned[e[0]].Minus(turned[e[1]])
+			slant += math.Sqrt(min(math.Abs(along.X), math.Abs(along.Y)) / max(along.Length(), 1e-9))
+		}
+		size := high.Minus(low)
+		if score := size.Y/(size.X+size.Y) + slant/float64(len(edges)); score < least-1e-6 {
+			best, least = Point{cos, sin}, score
+		}
+	}
+	rotate(points, points, best)
+	low, high := bounds(points)
+	middle, first := low.Plus(high).Times(0.5), points[0]
+	if math.Abs(first.Y-middle.Y) < 0.1 {
+		first.Y = points[1].Y
+	}
+	for i, p := range points {
+		points[i] = Point{p.X * math.Copysign(1, middle.X-first.X), p.Y * math.Copysign(1, middle.Y-first.Y)}
+	}
+}
+
+func rotate(to, from []Point, by Point) {
+	for i, p := range from {
+		to[i] = Point{p.X*by.X - p.Y*by.Y, p.X*by.Y + p.Y*by.X}
+	}
 }

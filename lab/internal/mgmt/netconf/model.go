@@ -2,11 +2,13 @@ package netconf
 
 import (
 	"cmp"
+	_ "embed"
 	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/engine"
@@ -25,8 +27,8 @@ func configSchema() schema {
 		}}}},
 		{name: "static-routes", children: []schema{{name: "route", key: "prefix", children: []schema{
 			{name: "prefix", check: checkPrefix},
-			{name: "next-hop", rival: "discard", check: checkAddress},
-			{name: "discard", rival: "next-hop", check: func(text string) error { return need(text == "", "write <discard/>") }},
+			{name: "next-hop", otherCase: "discard", check: checkAddress},
+			{name: "discard", otherCase: "next-hop", check: func(text string) error { return need(text == "", "write <discard/>") }},
 		}}}},
 	}}
 }
@@ -88,28 +90,28 @@ func readInterfaces(entries []*element, all []engine.InterfaceSettings) error {
 		name := entry.value("name")
 		at := slices.Index(names, name)
 		if at < 0 {
-			return refuse(inApplication, "invalid-value", "there is no interface %.60q; the router has %v", name, names)
+			return newRPCError(inApplication, "invalid-value", "there is no interface %.60q; the router has %v", name, names)
 		}
 		cost, err := strconv.Atoi(entry.value("cost"))
 		if err != nil {
-			return refuse(inApplication, "data-missing", "interface %s needs a cost", name)
+			return newRPCError(inApplication, "data-missing", "interface %s needs a cost", name)
 		}
 		all[at].Cost, all[at].Enabled = cost, entry.value("enabled") != "false"
 	}
 	if len(entries) < len(all) {
-		return refuse(inApplication, "operation-not-supported", "an interface cannot be deleted; keep all of %v, and set enabled to false", names)
+		return newRPCError(inApplication, "operation-not-supported", "an interface cannot be deleted; keep all of %v, and set enabled to false", names)
 	}
 	return nil
 }
 
 func readStatic(entries []*element) (routes []plan.AddedRoute, err error) {
 	if len(entries) > maxStaticRoutes {
-		return nil, refuse(inApplication, "operation-failed", "a router takes %d static routes at most", maxStaticRoutes)
+		return nil, newRPCError(inApplication, "operation-failed", "a router may have at most %d static routes", maxStaticRoutes)
 	}
 	for _, entry := range entries {
 		route := plan.AddedRoute{Prefix: netip.MustParsePrefix(entry.value("prefix"))}
 		if route.Via, err = netip.ParseAddr(entry.value("next-hop")); err != nil && entry.child("discard") == nil {
-			return nil, refuse(inApplication, "data-missing", "route %s needs a next-hop, or discard", route.Prefix)
+			return nil, newRPCError(inApplication, "data-missing", "route %s needs a next-hop, or discard", route.Prefix)
 		}
 		routes = append(routes, route)
 	}
@@ -162,4 +164,32 @@ func routesTree(routes []engine.Route) *element {
 		tree.add(entry)
 	}
 	return tree
+}
+
+// The rest of this file is the part of RFC 6022 that lets a client download the YANG
+// module.
+
+const (
+	moduleName      = "routelab"
+	moduleRevision  = "2026-12-21"
+	moduleNamespace = "urn:routelab:router"
+)
+
+//go:embed routelab.yang
+var module string
+
+func (*session) getSchema(request *element) (*element, error) {
+	version, format := request.value("version"), request.value("format")
+	format = format[strings.Index(format, ":")+1:] // an identity may have a prefix
+	if request.value("identifier") != moduleName || version != "" && version != moduleRevision || format != "" && format != "yang" {
+		return nil, newRPCError(inApplication, "invalid-value", "the only schema is %s, version %s, in the format yang", moduleName, moduleRevision)
+	}
+	return leaf("data", module).in(monitoringNamespace), nil
+}
+
+func monitoringTree() *element {
+	schema := branch("schema",
+		keyLeaf("identifier", moduleName), keyLeaf("version", moduleRevision), keyLeaf("format", "yang"),
+		leaf("namespace", moduleNamespace), leaf("location", "NETCONF"))
+	return branch("netconf-state", capabilities(), branch("schemas", schema)).in(monitoringNamespace)
 }

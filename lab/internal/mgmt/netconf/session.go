@@ -1,9 +1,13 @@
 package netconf
 
 import (
+	"bufio"
+	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
+	"strconv"
 )
 
 const (
@@ -28,7 +32,7 @@ func capabilities() *element {
 	return list
 }
 
-// session is one client's conversation.
+// session is one client's NETCONF session.
 type session struct {
 	*Server
 	*framer
@@ -36,9 +40,9 @@ type session struct {
 	stream io.Closer
 }
 
-// run talks to the client. It returns nil if the session ends in good order.
+// run answers the client's requests. It returns nil if the session ends normally.
 func (s *session) run() error {
-	if err := s.greet(); err != nil {
+	if err := s.exchangeHellos(); err != nil {
 		return err
 	}
 	for {
@@ -47,7 +51,7 @@ func (s *session) run() error {
 		case errors.Is(err, io.EOF):
 			return nil
 		case errors.Is(err, errTooBig):
-			return errors.Join(err, s.write(failure(nil, refuse(inRPC, "too-big", "a message may have %d bytes", maxMessage))))
+			return errors.Join(err, s.write(failure(nil, newRPCError(inRPC, "too-big", "a message may have at most %d bytes", maxMessage))))
 		case errors.Is(err, errFraming):
 			return errors.Join(err, s.write(failure(nil, s.malformed(err))))
 		case err != nil:
@@ -55,7 +59,7 @@ func (s *session) run() error {
 		}
 		reply, more := s.answer(message)
 		if reply == nil {
-			return errors.New("the session was killed, or its router has ended")
+			return errors.New("the session was killed, or its router has stopped")
 		}
 		if err := s.write(reply); err != nil || !more {
 			return err
@@ -65,13 +69,13 @@ func (s *session) run() error {
 
 func (s *session) close() {
 	s.mu.Lock()
-	s.forget(s)
+	s.removeSession(s)
 	s.mu.Unlock()
 	_ = s.stream.Close()
 }
 
-// greet exchanges capabilities, which decide the framing (8.1).
-func (s *session) greet() error {
+// exchangeHellos exchanges capabilities, which decide the framing (8.1).
+func (s *session) exchangeHellos() error {
 	if err := s.write(branch("hello", capabilities(), leaf("session-id", s.id)).in(baseNamespace).document()); err != nil {
 		return err
 	}
@@ -87,12 +91,13 @@ func (s *session) greet() error {
 		return slices.ContainsFunc(hello.child("capabilities").children, func(e *element) bool { return e.text == uri })
 	}
 	if s.chunked = offers(base11); !s.chunked && !offers(base10) {
-		return errors.New("the client speaks no version of NETCONF that we do")
+		return errors.New("the client supports neither NETCONF 1.0 nor 1.1")
 	}
 	return nil
 }
 
-// answer returns the reply to a message, if it gets one, and whether the session goes on.
+// answer returns the reply to a message, and whether the session continues. The reply is
+// nil if the session was killed or the router has stopped.
 func (s *session) answer(message []byte) (reply []byte, more bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -110,15 +115,17 @@ func (s *session) answer(message []byte) (reply []byte, more bool) {
 	return replyTo(rpc, result), s.sessions[s.id] != nil
 }
 
-// malformed minds that the tag made for this may not be sent to a client of version 1.0.
+// malformed returns the error for a message that cannot be parsed. The tag
+// malformed-message must not be sent to a NETCONF 1.0 client.
 func (s *session) malformed(err error) error {
 	if s.chunked {
-		return refuse(inRPC, "malformed-message", "%v", err)
+		return newRPCError(inRPC, "malformed-message", "%v", err)
 	}
-	return refuse(inRPC, "operation-failed", "%v", err)
+	return newRPCError(inRPC, "operation-failed", "%v", err)
 }
 
-// replyTo repeats the request's attributes, its message-id among them (4.2).
+// replyTo builds a reply. It repeats the request's attributes, including the message-id
+// (4.2).
 func replyTo(rpc, content *element) []byte {
 	reply := branch("rpc-reply", content).in(baseNamespace)
 	if rpc != nil {
@@ -128,3 +135,108 @@ func replyTo(rpc, content *element) []byte {
 }
 
 func failure(rpc *element, err error) []byte { return replyTo(rpc, errorElement(err)) }
+
+const endOfMessage = "]]>]]>"
+
+var (
+	errTooBig  = errors.New("the message is too long")
+	errFraming = errors.New("a chunk must begin with a line such as #42, and a message end with the line ##")
+)
+
+// framer reads and writes whole messages (RFC 6242, 4). It uses the end-of-message
+// marker until both sides have announced NETCONF 1.1, and chunks after that.
+type framer struct {
+	in      *bufio.Reader
+	out     io.Writer
+	chunked bool
+}
+
+func newFramer(stream io.ReadWriter) *framer {
+	return &framer{in: bufio.NewReader(stream), out: stream}
+}
+
+func (f *framer) write(message []byte) (err error) {
+	if f.chunked {
+		_, err = fmt.Fprintf(f.out, "\n#%d\n%s\n##\n", len(message), message)
+	} else {
+		_, err = fmt.Fprintf(f.out, "%s%s", message, endOfMessage)
+	}
+	return err
+}
+
+func (f *framer) read() ([]byte, error) {
+	if f.chunked {
+		return f.readChunks()
+	}
+	var message []byte
+	for len(message) < maxMessage+len(endOfMessage) {
+		b, err := f.in.ReadByte()
+		if err != nil {
+			return nil, err
+		}
+		if message = append(message, b); bytes.HasSuffix(message, []byte(endOfMessage)) {
+			return message[:len(message)-len(endOfMessage)], nil
+		}
+	}
+	return nil, errTooBig
+}
+
+// readHello reads the client's hello. It also accepts a hello in chunks, which RFC 6242
+// does not allow, because ncclient sends one if the server's hello arrives first. An XML
+// document cannot start like a chunk, so the two cannot be confused.
+func (f *framer) readHello() ([]byte, error) {
+	if start, _ := f.in.Peek(2); string(start) == "\n#" {
+		return f.readChunks()
+	}
+	return f.read()
+}
+
+func (f *framer) readChunks() ([]byte, error) {
+	var message bytes.Buffer
+	for {
+		switch size, err := f.readChunkSize(); {
+		case err != nil:
+			return nil, err
+		case size == 0:
+			return message.Bytes(), nil
+		case size > int64(maxMessage-message.Len()):
+			return nil, errTooBig
+		default:
+			if _, err := io.CopyN(&message, f.in, size); err != nil {
+				return nil, err
+			}
+		}
+	}
+}
+
+// readChunkSize returns 0 at the end of a message. It skips blank lines, which are hard
+// to avoid when typing a session by hand.
+func (f *framer) readChunkSize() (int64, error) {
+	const longest = 32
+	var line []byte
+	for range longest {
+		b, err := f.in.ReadByte()
+		switch {
+		case err != nil:
+			return 0, err
+		case b == '\n' && len(line) > 0:
+			return parseChunkSize(string(line[1:]))
+		case b != '\n':
+			if line = append(line, b); line[0] != '#' {
+				return 0, errFraming
+			}
+		}
+	}
+	return 0, errFraming
+}
+
+func parseChunkSize(text string) (int64, error) {
+	if text == "#" {
+		return 0, nil
+	}
+	size, err := strconv.ParseUint(text, 10, 32)
+	if err != nil || text[0] == '0' {
+		return 0, errFraming
+	}
+	return int64(size), nil
+}

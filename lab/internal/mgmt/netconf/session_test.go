@@ -13,7 +13,7 @@ import (
 	"routelab/lab/internal/plan"
 )
 
-// fake is a router that takes any settings.
+// fake is a router that accepts any settings.
 type fake struct{ settings engine.Settings }
 
 func newFake() *fake {
@@ -39,7 +39,7 @@ func (f *fake) Configure(change func(*engine.Settings) error) error {
 	return err
 }
 
-// script is a client that has said all that it will.
+// script is a client whose whole input is written in advance.
 type script struct {
 	io.Reader
 	io.Writer
@@ -88,29 +88,29 @@ func say(t *testing.T, s *session, message string) string {
 
 func TestEdits(t *testing.T) {
 	const (
-		v, x, route = "(name=to-v enabled=true cost=2)", "(name=to-x enabled=false cost=1)", "(prefix=192.0.2.0/24 discard)"
-		before      = "((" + v + " " + x + ") (" + route + "))"
-		cost9       = "<interfaces NS><interface><name>to-v</name><cost>9</cost></interface></interfaces>"
-		old, fresh  = "<prefix>192.0.2.0/24</prefix>", "<prefix>0.0.0.0/0</prefix>"
-		via         = "<next-hop>10.1.0.2</next-hop>"
+		v, x, route  = "(name=to-v enabled=true cost=2)", "(name=to-x enabled=false cost=1)", "(prefix=192.0.2.0/24 discard)"
+		before       = "((" + v + " " + x + ") (" + route + "))"
+		cost9        = "<interfaces NS><interface><name>to-v</name><cost>9</cost></interface></interfaces>"
+		old, created = "<prefix>192.0.2.0/24</prefix>", "<prefix>0.0.0.0/0</prefix>"
+		via          = "<next-hop>10.1.0.2</next-hop>"
 	)
 	routes := func(s string) string { return "<static-routes NS>" + s + "</static-routes>" }
 	link := func(s string) string { return "<interfaces NS><interface" + s + "</interface></interfaces>" }
-	by := func(how string) string { return "<default-operation>" + how + "</default-operation>" }
+	by := func(op string) string { return "<default-operation>" + op + "</default-operation>" }
 	for _, c := range []struct{ options, config, reply, from, to string }{
 		{"", cost9, "ok", "cost=2", "cost=9"},
 		{by("none"), cost9, "ok", "", ""},
 		{"", link(` op="replace"><name>to-x</name><cost>3</cost>`), "ok", "false cost=1", "true cost=3"},
 		{"", link(`><name>to-x</name><enabled op="delete"/>`), "ok", "false", "true"},
 		{"", routes("<route>" + old + via + "</route>"), "ok", "discard", "next-hop=10.1.0.2"},
-		{"", routes(`<route op="create">` + fresh + via + "</route>"), "ok", route, route + " (prefix=0.0.0.0/0 next-hop=10.1.0.2)"},
+		{"", routes(`<route op="create">` + created + via + "</route>"), "ok", route, route + " (prefix=0.0.0.0/0 next-hop=10.1.0.2)"},
 		{by("none"), routes(`<route op="delete">` + old + "</route>"), "ok", "(" + route + ")", "static-routes"},
 		{"", `<static-routes NS op="replace"/>`, "ok", "(" + route + ")", "static-routes"},
-		{"", routes(`<route op="remove">` + fresh + "</route>"), "ok", "", ""},
-		{"", cost9 + routes(`<route op="delete">`+fresh+"</route>"), "data-missing", "", ""},
+		{"", routes(`<route op="remove">` + created + "</route>"), "ok", "", ""},
+		{"", cost9 + routes(`<route op="delete">`+created+"</route>"), "data-missing", "", ""},
 		{"", cost9 + routes(`<route op="create">`+old+"</route>"), "data-exists", "", ""},
-		{"", cost9 + routes("<route>"+fresh+"</route>"), "data-missing", "", ""},
-		{"", routes("<route>" + fresh + via + "<discard/></route>"), "bad-element", "", ""},
+		{"", cost9 + routes("<route>"+created+"</route>"), "data-missing", "", ""},
+		{"", routes("<route>" + created + via + "<discard/></route>"), "bad-element", "", ""},
 		{"", routes("<route><prefix>10.0.0.1/8</prefix><discard/></route>"), "invalid-value", "", ""},
 		{"", routes("<route>" + via + "</route>"), "missing-element", "", ""},
 		{"", routes(`<route op="drop">` + old + "</route>"), "bad-attribute", "", ""},

@@ -1,13 +1,16 @@
-// Package snmp is a router's read-only SNMPv2c agent (RFC 3416).
+// Package snmp is a router's read-only SNMPv2c agent (RFC 3416). Section numbers in
+// comments refer to that RFC.
 //
-// agent.go answers requests, trap.go reports links, and message.go wraps
-// gosnmp's codec. view.go finds the variable at or after a name, and the mib
-// files list the variables.
+// agent.go answers requests and makes traps. mib.go lists the variables, and view.go
+// finds the variable at or after a name. message.go encodes and decodes messages with
+// gosnmp, and describes them for captures.
 package snmp
 
 import (
 	"crypto/subtle"
 	"errors"
+	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"slices"
@@ -19,17 +22,19 @@ import (
 	"routelab/router"
 )
 
-// The UDP ports of agents, and of the station that hears their traps.
+// The UDP ports of an agent, and of the management host that receives its traps.
 const (
 	Port     = 161
 	TrapPort = 162
 )
 
-// MaxMessage is the size of the longest request and the longest response: what one Ethernet frame holds.
+// MaxMessage is the size limit for requests and responses. It is the UDP payload that
+// fits in one Ethernet frame.
 const MaxMessage = 1472
 
-// walkPause is how long the next step of a walk may take and still see the same tables.
-const walkPause = 500 * time.Millisecond
+// walkTimeout is how long the agent keeps the tables that it has read, for the next
+// request of a walk.
+const walkTimeout = 500 * time.Millisecond
 
 // Router is what an agent reports on.
 type Router interface {
@@ -47,9 +52,10 @@ type Agent struct {
 	Router    Router
 	Community string
 
-	// view is what the last request saw, and reached is the name that its response ended on.
-	view    *view
-	reached string
+	// view holds the tables that the last request read. lastName is the name of the last
+	// variable in its response.
+	view     *view
+	lastName string
 }
 
 // Serve answers requests until the connection is closed.
@@ -66,12 +72,12 @@ func (a *Agent) Serve(conn net.PacketConn) {
 		}
 		if response := a.answer(buf[:size]); response != nil {
 			_, _ = conn.WriteTo(response, from) // UDP may lose it anyway
-			_ = conn.SetReadDeadline(time.Now().Add(walkPause))
+			_ = conn.SetReadDeadline(time.Now().Add(walkTimeout))
 		}
 	}
 }
 
-// answer returns the response to a message, or nil if it is to get none.
+// answer returns the response to a message, or nil if the message must be ignored.
 func (a *Agent) answer(message []byte) []byte {
 	request, err := decode(message)
 	if err != nil || subtle.ConstantTimeCompare([]byte(request.Community), []byte(a.Community)) != 1 || !a.Router.Running() {
@@ -96,16 +102,16 @@ func (a *Agent) answer(message []byte) []byte {
 		a.view = nil
 	}
 	if count := len(response.Variables); count > 0 {
-		a.reached = response.Variables[count-1].Name
+		a.lastName = response.Variables[count-1].Name
 	}
 	return encodeResponse(response)
 }
 
-// viewFor reads the router afresh for each request but the next step of a walk.
+// viewFor returns a new view for each request, unless the request continues a walk.
 // Otherwise a walk of n routes would read the table n times.
 func (a *Agent) viewFor(request *gosnmp.SnmpPacket) *view {
 	continues := request.PDUType != gosnmp.GetRequest &&
-		slices.ContainsFunc(request.Variables, func(v gosnmp.SnmpPDU) bool { return v.Name == a.reached })
+		slices.ContainsFunc(request.Variables, func(v gosnmp.SnmpPDU) bool { return v.Name == a.lastName })
 	if a.view == nil || !continues {
 		a.view = &view{router: a.Router}
 	}
@@ -124,22 +130,49 @@ func each(asked []gosnmp.SnmpPDU, find func(oid) gosnmp.SnmpPDU) []gosnmp.SnmpPD
 	return found
 }
 
-// bulk answers GetBulk (4.2.3) with as many variables as fit in room bytes.
-func bulk(v *view, request *gosnmp.SnmpPacket, room int) (found []gosnmp.SnmpPDU) {
+// bulk answers GetBulk (4.2.3) with as many variables as fit in space bytes.
+func bulk(v *view, request *gosnmp.SnmpPacket, space int) (found []gosnmp.SnmpPDU) {
 	add := func(variables []gosnmp.SnmpPDU) (fit bool) {
 		for _, variable := range variables {
-			if room -= roomFor(variable); room < 0 {
+			if space -= variableSize(variable); space < 0 {
 				return false
 			}
 			found = append(found, variable)
 		}
 		return true
 	}
-	once := min(int(request.NonRepeaters), len(request.Variables))
-	more, row := add(each(request.Variables[:once], v.next)), request.Variables[once:]
+	nonRepeaters := min(int(request.NonRepeaters), len(request.Variables))
+	more, row := add(each(request.Variables[:nonRepeaters], v.next)), request.Variables[nonRepeaters:]
 	for i := uint32(0); more && i < request.MaxRepetitions; i++ {
 		row = each(row, v.next)
 		more = add(row) && slices.ContainsFunc(row, func(v gosnmp.SnmpPDU) bool { return v.Type != gosnmp.EndOfMibView })
 	}
 	return found
+}
+
+const (
+	snmpTrapOID = ".1.3.6.1.6.3.1.1.4.1.0"
+	linkDown    = ".1.3.6.1.6.3.1.1.5.3"
+	linkUp      = ".1.3.6.1.6.3.1.1.5.4"
+)
+
+// Trap returns the linkDown or linkUp trap of RFC 2863 for an interface, with the
+// interface's name added. It is safe to call while Serve runs.
+func (a *Agent) Trap(state backend.LinkState) []byte {
+	v := view{router: a.Router}
+	instance := func(column int) string { return fmt.Sprintf(".%s.%d.%d", ifEntry, column, state.Index) }
+	trap := a.message(gosnmp.SNMPv2Trap, uint32(rand.Int32()))
+	// The interface may have changed again since the event, so only its name is read
+	// from the router.
+	trap.Variables = []gosnmp.SnmpPDU{
+		v.get(parseOID(sysUpTime + ".0")),
+		{Name: snmpTrapOID, Type: gosnmp.ObjectIdentifier, Value: either(state.Up, linkUp, linkDown)},
+		{Name: instance(1), Type: gosnmp.Integer, Value: state.Index},
+		{Name: instance(7), Type: gosnmp.Integer, Value: status(state.Enabled)},
+		{Name: instance(8), Type: gosnmp.Integer, Value: status(state.Up)},
+	}
+	if name := v.get(parseOID(instance(2))); name.Type == gosnmp.OctetString {
+		trap.Variables = append(trap.Variables, name)
+	}
+	return encode(trap)
 }

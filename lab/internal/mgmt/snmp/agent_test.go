@@ -63,7 +63,7 @@ func ask(t *testing.T, a *Agent, packet *gosnmp.SnmpPacket) *gosnmp.SnmpPacket {
 	return response
 }
 
-func TestWalksRiseAndReadEachTableOnce(t *testing.T) {
+func TestWalksAreInOrderAndReadEachTableOnce(t *testing.T) {
 	var walks [][]string
 	for _, kind := range []gosnmp.PDUType{gosnmp.GetNextRequest, gosnmp.GetBulkRequest} {
 		r := &fake{}

@@ -24,7 +24,7 @@ type object struct {
 	value func(row any) any
 }
 
-// table reads the rows that some objects share.
+// table reads the rows of one MIB table. All of the table's columns share it.
 type table struct{ read func(Router) ([]row, error) }
 
 type row struct {
@@ -40,7 +40,8 @@ type column[Row any] struct {
 	value  func(Row) any
 }
 
-// tableOf returns the objects below one entry.
+// tableOf returns one object for each column of a table. entry is the identifier of the
+// table's entry type.
 func tableOf[Row any](entry string, read func(Router) ([]Row, error), index func(Row) oid, columns []column[Row]) (objects []object) {
 	t := &table{func(r Router) (rows []row, err error) {
 		all, err := read(r)
@@ -79,7 +80,7 @@ func scalar(id, name string, kind gosnmp.Asn1BER, read func(Router) (any, error)
 type view struct {
 	router Router
 	tables map[*table][]row
-	// err is the first failure to read one.
+	// err is the first error from reading a table.
 	err error
 }
 

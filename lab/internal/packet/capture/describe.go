@@ -1,10 +1,12 @@
-// Package capture puts Ethernet frames into words, with the names of nodes in
-// place of addresses, and writes them to pcap files.
+// Package capture describes Ethernet frames as lines of text, with node names in place
+// of addresses, and writes frames to pcap files.
 //
-// describe.go starts at the Ethernet header, and ipv4.go, ipv6.go, icmp.go and
-// transport.go go on from there. A routing protocol's own decoder has the last
-// word. streams.go joins up the messages that TCP has spread over several frames.
-// frame.go goes the other way, and gives a simulated packet its headers.
+// describe.go starts at the Ethernet header. network.go continues with ARP, IP and ICMP,
+// and transport.go with UDP and TCP, including messages that span several TCP segments.
+// Each routing protocol describes its own messages.
+//
+// frame.go works in the other direction: it adds headers to a simulated packet. pcap.go
+// writes the file format.
 package capture
 
 import (
@@ -20,9 +22,10 @@ import (
 	"routelab/router"
 )
 
-// Line is a frame in words.
+// Line is the description of one frame.
 type Line struct {
-	// Sender and Receiver are the packet's ends, which need not be those of the link.
+	// Sender and Receiver are the packet's source and destination, which may be beyond
+	// the link.
 	Sender   string `json:"sender"`
 	Receiver string `json:"receiver"`
 	// Type names the kind of message, such as "OSPF Hello" or "ARP Request".
@@ -30,7 +33,7 @@ type Line struct {
 	Summary string   `json:"summary"`
 	Details []string `json:"details,omitempty"`
 
-	// segment is set if the frame holds one.
+	// segment is the frame's TCP segment, or nil.
 	segment *layers.TCP
 }
 
@@ -43,7 +46,7 @@ var groups = map[netip.Addr]string{
 	netip.MustParseAddr("255.255.255.255"): "all",
 }
 
-// Describe puts any frame into words, even a malformed one.
+// Describe describes any frame, even a malformed one.
 func Describe(frame []byte, p *plan.Plan) Line {
 	var ethernet layers.Ethernet
 	if !decode(&ethernet, frame) {
@@ -57,9 +60,9 @@ func Describe(frame []byte, p *plan.Plan) Line {
 	case layers.EthernetTypeIPv4:
 		return describeIPv4(&ethernet, p)
 	case layers.EthernetTypeIPv6:
-		return between(&ethernet, p, "IPv6").ipv6(ethernet.Payload, p)
+		return macLine(&ethernet, p, "IPv6").ipv6(ethernet.Payload, p)
 	}
-	line := between(&ethernet, p, "Ethernet")
+	line := macLine(&ethernet, p, "Ethernet")
 	line.Summary = fmt.Sprintf("type 0x%04x, %d bytes", uint16(ethernet.EthernetType), len(frame))
 	return line
 }
@@ -79,8 +82,8 @@ func (l Line) malformed(data []byte) Line {
 	return l
 }
 
-// between starts a line whose ends are known only by their MAC addresses.
-func between(ethernet *layers.Ethernet, p *plan.Plan, kind string) Line {
+// macLine starts a line whose sender and receiver are named by their MAC addresses.
+func macLine(ethernet *layers.Ethernet, p *plan.Plan, kind string) Line {
 	return Line{Sender: macName(ethernet.SrcMAC, p), Receiver: macName(ethernet.DstMAC, p), Type: kind}
 }
 
@@ -109,13 +112,14 @@ func ipName(ip []byte, p *plan.Plan) string {
 	return p.AddrName(addr)
 }
 
+// routing describes a routing protocol's message with that protocol's own decoder.
 func (l Line) routing(protocol string, wire router.Wire, data []byte, p *plan.Plan) Line {
 	d, err := router.Describe(wire, data, p)
-	return l.saying(protocol, d, err)
+	return l.withDescription(protocol, d, err)
 }
 
-// saying gives the line what a protocol's own decoder made of its message.
-func (l Line) saying(protocol string, d router.Description, err error) Line {
+// withDescription fills in the line from the result of a protocol's own decoder.
+func (l Line) withDescription(protocol string, d router.Description, err error) Line {
 	if err != nil {
 		d = router.Description{Type: protocol, Summary: "not understood: " + err.Error()}
 	}
@@ -124,7 +128,7 @@ func (l Line) saying(protocol string, d router.Description, err error) Line {
 }
 
 func describeLLDP(ethernet *layers.Ethernet, frame []byte, p *plan.Plan) Line {
-	line := between(ethernet, p, "LLDP")
+	line := macLine(ethernet, p, "LLDP")
 	line.Receiver = "all-lldp"
 	return line.routing("LLDP", router.WireLLDP, frame, p)
 }

@@ -45,9 +45,9 @@ func receiverMAC(p *plan.Plan, from *plan.Port, packet router.Packet) net.Hardwa
 	case packet.Dst.IsMulticast() && !p.Tunnel(from):
 		return append(net.HardwareAddr{0x33, 0x33}, dst[12:]...)
 	}
-	ports := portsBeside(p, from)
+	ports := portsOnLink(p, from)
 	at := slices.IndexFunc(ports, func(port *plan.Port) bool { return port.Has(packet.Dst) })
-	if at < 0 { // a segment may be bound beyond the link
+	if at < 0 { // a TCP segment's destination may be beyond the link
 		at = slices.IndexFunc(ports, func(port *plan.Port) bool { return port != from })
 	}
 	return ports[at].MAC[:]
@@ -95,7 +95,8 @@ func transport(ip header, packet router.Packet) ([]gopacket.SerializableLayer, e
 	}
 }
 
-// withChecksum fills in OSPFv3's, which covers the IPv6 addresses. A packet with an authentication trailer has none.
+// withChecksum returns an OSPFv3 packet with its checksum, which also covers the IPv6
+// addresses. A packet with an authentication trailer has no checksum.
 func withChecksum(packet router.Packet) []byte {
 	const lengthAt, checksumAt = 2, 12
 	be, data := binary.BigEndian, slices.Clone(packet.Data)
@@ -119,8 +120,8 @@ func internetChecksum(data []byte) uint16 {
 	return ^uint16(sum + sum>>16)
 }
 
-// portsBeside returns all the ends of a port's link, be it routed or for management.
-func portsBeside(p *plan.Plan, port *plan.Port) []*plan.Port {
+// portsOnLink returns all the ports on a port's link, which may be a management link.
+func portsOnLink(p *plan.Plan, port *plan.Port) []*plan.Port {
 	if port.Link != plan.ManagementLink {
 		return p.Links[port.Link].Ports
 	}

@@ -13,7 +13,7 @@ import (
 const snapLength = 262144
 
 // Writer writes frames in the pcap format, which Wireshark and tcpdump read.
-// It buffers nothing, so it can feed a pipe.
+// It does not buffer, so a program that reads from a pipe sees each frame at once.
 type Writer struct{ out *pcapgo.Writer }
 
 // NewWriter writes the file's header.

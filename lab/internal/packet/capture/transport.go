@@ -2,10 +2,12 @@ package capture
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/google/gopacket/layers"
 
+	"routelab/lab/internal/mgmt/snmp"
 	"routelab/lab/internal/plan"
 	"routelab/router"
 )
@@ -50,4 +52,82 @@ func (l Line) tcp(data []byte) Line {
 	}
 	l.Summary = fmt.Sprintf("%s, %d bytes", strings.Join(parts, ", "), len(tcp.Payload))
 	return l
+}
+
+func isSNMP(udp *layers.UDP) bool {
+	return udp.SrcPort == snmp.Port || udp.DstPort == snmp.Port || udp.DstPort == snmp.TrapPort
+}
+
+func (l Line) snmp(data []byte) Line {
+	d, err := snmp.Describe(data)
+	return l.withDescription("SNMP", router.Description{Type: d.Type, Summary: d.Summary, Details: d.Details}, err)
+}
+
+// flow is one direction of a TCP connection.
+type flow struct {
+	from, to         string
+	fromPort, toPort uint16
+}
+
+// partialMessage is the start of a message, and the sequence number at which it
+// continues.
+type partialMessage struct {
+	data []byte
+	next uint32
+}
+
+// Describer describes the frames of one capture. Unlike Describe, it reassembles a BGP
+// or OpenFlow message that spans several frames.
+type Describer struct {
+	plan  *plan.Plan
+	flows map[flow]partialMessage
+}
+
+// NewDescriber returns a Describer that has seen nothing yet.
+func NewDescriber(p *plan.Plan) *Describer { return &Describer{p, map[flow]partialMessage{}} }
+
+// Describe returns one line for each BGP or OpenFlow message that ends in the frame. For
+// any other frame it returns one line.
+func (d *Describer) Describe(frame []byte) []Line {
+	line := Describe(frame, d.plan)
+	s := line.segment
+	if s == nil || len(s.Payload) == 0 {
+		return []Line{line}
+	}
+	protocol, describe := "BGP", router.DescribeBGP
+	if s.SrcPort == router.OpenFlowPort || s.DstPort == router.OpenFlowPort {
+		protocol, describe = "OpenFlow", router.DescribeOpenFlow
+	} else if s.SrcPort != router.BGPPort && s.DstPort != router.BGPPort {
+		return []Line{line}
+	}
+	key, data := flow{line.Sender, line.Receiver, uint16(s.SrcPort), uint16(s.DstPort)}, s.Payload
+	if before, ok := d.flows[key]; ok && before.next == s.Seq {
+		data = slices.Concat(before.data, data)
+	}
+	delete(d.flows, key)
+	lines, rest := line.messages(protocol, describe, data, d.plan)
+	if len(rest) > 0 {
+		d.flows[key] = partialMessage{slices.Clone(rest), s.Seq + uint32(len(s.Payload))}
+	}
+	if len(lines) == 0 {
+		line.Type, line.Summary = protocol, fmt.Sprintf("%d bytes of a message that continues in the next packet", len(s.Payload))
+		return []Line{line}
+	}
+	return lines
+}
+
+// streamReader describes the first message of a stream, and returns the bytes after it.
+type streamReader func([]byte, router.Namer) (router.Description, []byte, error)
+
+// messages describes the complete messages at the start of data, and returns the bytes
+// after them.
+func (l Line) messages(protocol string, describe streamReader, data []byte, p *plan.Plan) (lines []Line, rest []byte) {
+	for len(data) > 0 {
+		d, rest, err := describe(data, p)
+		if len(rest) == len(data) {
+			break
+		}
+		lines, data = append(lines, l.withDescription(protocol, d, err)), rest
+	}
+	return lines, data
 }

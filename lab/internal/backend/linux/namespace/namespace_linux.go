@@ -1,6 +1,7 @@
 package namespace
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -8,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/vishvananda/netns"
+	"golang.org/x/sys/unix"
 )
 
 // original is the namespace of every thread that is not inside Do or New.
@@ -102,4 +104,34 @@ func sameFile(a, b string) bool {
 	first, ok := identify(a)
 	second, _ := identify(b)
 	return ok && first == second
+}
+
+// RawSocket opens a raw socket in the namespace, and calls prepare to set its options
+// and bind it. The returned file is non-blocking and supports deadlines.
+func (ns *Namespace) RawSocket(domain, protocol int, prepare func(fd int) error) (socket *os.File, err error) {
+	err = ns.Do(func() error {
+		fd, err := unix.Socket(domain, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, protocol)
+		if err != nil {
+			return err
+		}
+		if err := prepare(fd); err != nil {
+			return errors.Join(err, unix.Close(fd))
+		}
+		socket = os.NewFile(uintptr(fd), "raw socket")
+		return nil
+	})
+	return socket, err
+}
+
+// GrowReceiveBuffer sets a socket's receive buffer to size bytes. Without root, the
+// kernel limits the size to net.core.rmem_max.
+func GrowReceiveBuffer(fd, size int) { growBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, size) }
+
+// GrowSendBuffer does the same for the send buffer.
+func GrowSendBuffer(fd, size int) { growBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, size) }
+
+func growBuffer(fd, forced, capped, size int) {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, size) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, capped, size)
+	}
 }

@@ -12,11 +12,12 @@ import (
 // Capabilities are those that a process needs to build networks and to work in them.
 var Capabilities = []uintptr{unix.CAP_SYS_ADMIN, unix.CAP_NET_ADMIN, unix.CAP_NET_RAW, unix.CAP_NET_BIND_SERVICE, unix.CAP_NET_BROADCAST}
 
-// cannotJoin is the exit status of a child of StartAsUser that the kernel kept out.
+// cannotJoin is the exit status of a child of StartAsUser that could not join the
+// namespace or start the program.
 const cannotJoin = 125
 
-// joining is all that the child needs, made ready before it exists.
-type joining struct {
+// childSetup holds everything that the child needs. It is prepared before the fork.
+type childSetup struct {
 	namespace  uintptr
 	header     unix.CapUserHeader
 	sets       [2]unix.CapUserData
@@ -28,16 +29,16 @@ type joining struct {
 // Capabilities. It shares this process's terminal and files, and must call
 // UnblockSignals.
 //
-// The kernel lets only a process with one thread join a user namespace. A Go
-// program has more before main begins, and os/exec has no step for it. So this
-// forks by hand, and joins in the moment when the child is one thread.
+// The kernel lets a process join a user namespace only if it has a single thread. A Go
+// program has several before main begins, and os/exec cannot join one for its child. So
+// this function forks by itself, and the child joins before it calls exec.
 func StartAsUser(namespace *os.File, path string, argv, env []string) (*os.Process, error) {
-	j := joining{namespace: namespace.Fd(), header: unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}}
+	j := childSetup{namespace: namespace.Fd(), header: unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}}
 	for _, capability := range Capabilities {
 		j.sets[0].Inheritable |= 1 << capability
 	}
 	j.sets[0].Permitted, j.sets[0].Effective = j.sets[0].Inheritable, j.sets[0].Inheritable
-	words, err := syscall.SlicePtrFromStrings(append([]string{path}, argv...))
+	arguments, err := syscall.SlicePtrFromStrings(append([]string{path}, argv...))
 	if err != nil {
 		return nil, err
 	}
@@ -45,7 +46,7 @@ func StartAsUser(namespace *os.File, path string, argv, env []string) (*os.Proce
 	if err != nil {
 		return nil, err
 	}
-	j.path, j.argv, j.envv = words[0], &words[1], &variables[0]
+	j.path, j.argv, j.envv = arguments[0], &arguments[1], &variables[0]
 
 	// Go's signal handlers could not run in the child, which has no runtime.
 	runtime.LockOSThread()
@@ -56,7 +57,7 @@ func StartAsUser(namespace *os.File, path string, argv, env []string) (*os.Proce
 		return nil, err
 	}
 	pid, errno := j.fork()
-	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &before, nil) // it has just worked
+	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &before, nil) // the same call succeeded above
 	runtime.KeepAlive(namespace)
 	if errno != 0 {
 		return nil, os.NewSyscallError("fork", errno)
@@ -68,7 +69,7 @@ func StartAsUser(namespace *os.File, path string, argv, env []string) (*os.Proce
 //
 //go:nosplit
 //go:norace
-func (j *joining) fork() (pid uintptr, errno syscall.Errno) {
+func (j *childSetup) fork() (pid uintptr, errno syscall.Errno) {
 	if pid, _, errno = syscall.RawSyscall(unix.SYS_CLONE, uintptr(unix.SIGCHLD), 0, 0); pid != 0 || errno != 0 {
 		return pid, errno
 	}
@@ -86,10 +87,11 @@ func (j *joining) fork() (pid uintptr, errno syscall.Errno) {
 	}
 }
 
-// UnblockSignals lets the calling thread, and a program that it becomes, have signals.
+// UnblockSignals unblocks all signals in the calling thread. A program that the thread
+// then executes inherits this.
 func UnblockSignals() error { return unix.PthreadSigmask(unix.SIG_SETMASK, &unix.Sigset_t{}, nil) }
 
-// InUser reports whether this process is in a user namespace already.
+// InUser reports whether this process is already in the given user namespace.
 func InUser(namespace *os.File) bool {
 	theirs, _ := namespace.Stat()
 	ours, _ := os.Stat("/proc/self/ns/user")

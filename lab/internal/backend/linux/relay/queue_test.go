@@ -21,21 +21,21 @@ func TestFramesKeepTheirOrderWithinTheJitter(t *testing.T) {
 }
 
 func TestMemoryIsBounded(t *testing.T) {
-	data, queues := make([]byte, 1<<16), make([]queue, 2*totalLimit/eachLimit)
+	data, queues := make([]byte, 1<<16), make([]queue, 2*totalLimit/queueLimit)
 	total := 0
 	for i := range queues {
-		held := 0
-		for ; held <= eachLimit && queues[i].push(data, time.Time{}); held += len(data) {
+		queued := 0
+		for ; queued <= queueLimit && queues[i].push(data, time.Time{}); queued += len(data) {
 			total += len(data)
 		}
-		if held > eachLimit || i == 0 && held < eachLimit*9/10 {
-			t.Errorf("queue %d took %d bytes", i, held)
+		if queued > queueLimit || i == 0 && queued < queueLimit*9/10 {
+			t.Errorf("queue %d took %d bytes", i, queued)
 		}
 	}
 	for i := range queues {
 		queues[i].flush()
 	}
-	if total > totalLimit || heldByAll.Load() != 0 {
-		t.Errorf("all took %d bytes, and %d stay charged", total, heldByAll.Load())
+	if total > totalLimit || totalQueued.Load() != 0 {
+		t.Errorf("all took %d bytes, and %d are still counted", total, totalQueued.Load())
 	}
 }

@@ -20,11 +20,12 @@ func (t Type) String() string {
 	return fmt.Sprint("Type ", uint8(t))
 }
 
-// Describe puts a message into words. frame does so for a frame that it carries.
+// Describe describes a message for a capture. frame describes the Ethernet frame in a
+// Packet-In or Packet-Out.
 func Describe(m Message, names core.Namer, frame func([]byte) string) core.Description {
 	summary, details, err := describe(m, names, frame)
 	if err != nil {
-		summary, details = "outside the agents' subset: "+err.Error(), nil
+		summary, details = "not supported by the lab's switches: "+err.Error(), nil
 	}
 	return core.Description{Type: "OpenFlow " + m.Type().String(), Summary: summary, Details: details}
 }
@@ -51,9 +52,9 @@ func describe(m Message, names core.Namer, frame func([]byte) string) (summary s
 	case FlowMod:
 		c, err := ParseFlowChange(body)
 		if c.Command >= DeleteFlows {
-			return "delete " + c.Match.words(names), nil, err
+			return "delete " + c.Match.text(names), nil, err
 		}
-		return fmt.Sprintf("%s: %v, priority %d", c.Match.words(names), c.Action, c.Priority), nil, err
+		return fmt.Sprintf("%s: %v, priority %d", c.Match.text(names), c.Action, c.Priority), nil, err
 	case GroupMod:
 		c, err := ParseGroupChange(body)
 		if c.Command == DeleteGroup {
@@ -80,19 +81,19 @@ func describePart(m Message, names core.Namer) (summary string, details []string
 		return summary, each(ports, Port.String), err
 	case m.Type() == MultipartReply && part.Topic == AboutFlows:
 		flows, err := ParseFlows(part.Data)
-		return summary, each(flows, func(f Flow) string { return fmt.Sprintf("table %d, %s: %v", f.Table, f.Match.words(names), f.Action) }), err
+		return summary, each(flows, func(f Flow) string { return fmt.Sprintf("table %d, %s: %v", f.Table, f.Match.text(names), f.Action) }), err
 	}
 	return summary, nil, err
 }
 
-func each[T any](items []T, words func(T) string) (all []string) {
+func each[T any](items []T, text func(T) string) (all []string) {
 	for _, item := range items {
-		all = append(all, words(item))
+		all = append(all, text(item))
 	}
 	return all
 }
 
-func (m Match) words(names core.Namer) string {
+func (m Match) text(names core.Namer) string {
 	switch m.EtherType {
 	case EtherIPv4:
 		return "to " + names.PrefixName(m.Dst)

@@ -17,7 +17,7 @@ const (
 	tableFeaturesFailed = 13 << 16
 )
 
-// The faults that we report.
+// The errors that this package and the agent report.
 const (
 	Incompatible Fault = helloFailed
 
@@ -84,14 +84,14 @@ func (f Fault) Error() string {
 	return fmt.Sprintf("error type %d, code %d", uint32(f>>16), uint16(f))
 }
 
-// About returns the body of the Error that refuses a message.
+// About returns the body of the Error message that rejects m.
 func (f Fault) About(m Message) Bytes {
-	const longestQuote = 1024
+	const maxQuoted = 1024
 	b := be.AppendUint32(nil, uint32(f))
 	if f == Incompatible {
-		return append(b, "only OpenFlow 1.3 is spoken here"...)
+		return append(b, "only OpenFlow 1.3 is supported"...)
 	}
-	return append(b, m[:min(len(m), longestQuote)]...)
+	return append(b, m[:min(len(m), maxQuoted)]...)
 }
 
 // ParseFault reads the body of an Error.

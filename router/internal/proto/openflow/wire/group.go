@@ -3,9 +3,9 @@ package wire
 import "time"
 
 const (
-	// LastGroup is the highest ID, and AllGroups stands for every group.
+	// LastGroup is the highest group ID, and AllGroups means every group.
 	LastGroup, AllGroups = 0xffffff00, 0xfffffffc
-	// MaxBuckets is the most next hops in a group.
+	// MaxBuckets is the largest number of next hops in a group.
 	MaxBuckets = 256
 
 	typeSelect = 1
@@ -87,7 +87,7 @@ func parseBuckets(all []byte) (buckets []Action, err error) {
 		case len(buckets) == MaxBuckets:
 			return nil, OutOfBuckets
 		case be.Uint32(b[8:]) != Any || be.Uint32(b[4:]) != Any && be.Uint32(b[4:]) != action.Port:
-			return nil, WatchUnsupported // a bucket always watches its own port, and nothing else
+			return nil, WatchUnsupported // a bucket can watch only its own output port
 		default:
 			buckets, list = append(buckets, action), rest
 		}

@@ -1,9 +1,17 @@
-// Package wire encodes and decodes the part of OpenFlow 1.3 that a router can
-// obey. Whatever lies outside that part is reported as the Fault that the
-// specification has for it, ready to be sent back.
+// Package wire encodes and decodes the subset of OpenFlow 1.3 that a router can carry
+// out. For anything outside that subset, a parser returns the Fault that the
+// specification defines, which the caller can send back in an Error message. Section
+// numbers in comments refer to the OpenFlow 1.3 specification.
+//
+// message.go has the header, Hello and multipart messages. flow.go has flows with their
+// matches and actions, and group.go has groups. port.go has ports, features, Packet-In
+// and Packet-Out. fault.go lists the errors, and describe.go describes messages for
+// captures.
 package wire
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+)
 
 var be = binary.BigEndian
 
@@ -60,8 +68,9 @@ func (m Message) XID() uint32 { return be.Uint32(m[4:]) }
 // Body returns what follows the header.
 func (m Message) Body() []byte { return m[HeaderLen:] }
 
-// Cut takes the first message off a stream, or returns nil if it has not all come.
-// With an error it returns the header, and the stream cannot be read any further.
+// Cut splits the first message from a stream. It returns a nil message if the message is
+// not complete yet. After an error it returns only the header, and the rest of the
+// stream cannot be read.
 func Cut(data []byte, limit int) (m Message, rest []byte, err error) {
 	if len(data) < HeaderLen {
 		return nil, data, nil
@@ -109,14 +118,14 @@ func appendText(b []byte, text string, size int) []byte {
 	return pad(append(b, text...), size-len(text))
 }
 
-// cutItem takes the first off a list of structures that have their length at
-// an offset, and are no shorter than least.
-func cutItem(list []byte, offset, least int) (item, rest []byte, ok bool) {
-	if len(list) < least {
+// cutItem splits the first item from a list. Each item has its length at offset, is at
+// least minLen bytes long, and is padded to a multiple of 8.
+func cutItem(list []byte, offset, minLen int) (item, rest []byte, ok bool) {
+	if len(list) < minLen {
 		return nil, nil, false
 	}
 	length := int(be.Uint16(list[offset:]))
-	if length < least || align(length) > len(list) {
+	if length < minLen || align(length) > len(list) {
 		return nil, nil, false
 	}
 	return list[:length], list[align(length):], true
@@ -124,10 +133,10 @@ func cutItem(list []byte, offset, least int) (item, rest []byte, ok bool) {
 
 const versionBitmap = 1
 
-// Greeting is the body of a Hello that offers 1.3 alone.
+// Greeting is the body of a Hello that offers only version 1.3.
 func Greeting() Bytes { return Bytes{0, versionBitmap, 0, 8, 0, 0, 0, 1 << Version} }
 
-// Agrees reports whether the sender of a Hello speaks 1.3 (6.3.1).
+// Agrees reports whether the sender of a Hello supports version 1.3 (6.3.1).
 func Agrees(hello Message) bool {
 	for element, rest, ok := cutItem(hello.Body(), 2, 4); ok; element, rest, ok = cutItem(rest, 2, 4) {
 		if be.Uint16(element) == versionBitmap && len(element) >= 8 {
@@ -135,4 +144,99 @@ func Agrees(hello Message) bool {
 		}
 	}
 	return hello.Version() >= Version
+}
+
+// Topic is the type of a multipart message (7.3.5).
+type Topic uint16
+
+// The multipart types that an agent answers.
+const (
+	AboutSwitch   Topic = 0
+	AboutFlows    Topic = 1
+	AboutGroupUse Topic = 6
+	AboutGroups   Topic = 7
+	AboutTables   Topic = 12
+	AboutPorts    Topic = 13
+)
+
+// Part is the body of a MultipartRequest or a MultipartReply.
+type Part struct {
+	Topic Topic
+	// More means that another part follows.
+	More bool
+	Data []byte
+}
+
+// AppendTo implements Body.
+func (p Part) AppendTo(b []byte) []byte {
+	var flags uint16
+	if p.More {
+		flags = 1
+	}
+	return append(pad(be.AppendUint16(be.AppendUint16(b, uint16(p.Topic)), flags), 4), p.Data...)
+}
+
+// ParsePart reads the body of a multipart message.
+func ParsePart(b []byte) (Part, error) {
+	if len(b) < 8 {
+		return Part{}, BadLength
+	}
+	return Part{Topic(be.Uint16(b)), be.Uint16(b[2:])&1 != 0, b[8:]}, nil
+}
+
+// Split divides the items of a reply among as many parts as they need.
+func Split[T Body](topic Topic, items []T) []Part {
+	const maxData = MaxLen - HeaderLen - 8
+	var parts []Part
+	var data []byte
+	for _, item := range items {
+		before := len(data)
+		if data = item.AppendTo(data); len(data) > maxData {
+			parts, data = append(parts, Part{topic, true, data[:before]}), data[before:]
+		}
+	}
+	return append(parts, Part{topic, false, data})
+}
+
+// Switch is the reply to a request for the switch's description. Its value is the
+// router's name.
+type Switch string
+
+// AppendTo implements Body.
+func (name Switch) AppendTo(b []byte) []byte {
+	for _, text := range []string{"routelab", "Linux routes", "routelab agent"} {
+		b = appendText(b, text, 256)
+	}
+	return appendText(appendText(b, "none", 32), string(name), 256)
+}
+
+// Table describes a flow table, and what its flows may hold.
+type Table struct {
+	ID       uint8
+	Name     string
+	MaxFlows uint32
+}
+
+// AppendTo encodes the table as an item of a list.
+func (t Table) AppendTo(b []byte) []byte {
+	const instructions, nextTables, writable, applicable, matchable, wildcards, writeFields, applyFields = 0, 2, 4, 6, 8, 10, 12, 14
+	start := len(b)
+	b = be.AppendUint32(pad(appendText(pad(append(b, 0, 0, t.ID), 5), t.Name, 32), 20), t.MaxFlows)
+	property := func(kind byte, ids ...uint32) {
+		b = append(b, 0, kind, 0, byte(4+4*len(ids)))
+		for _, id := range ids {
+			b = be.AppendUint32(b, id)
+		}
+		b = pad(b, align(4+4*len(ids))-4-4*len(ids))
+	}
+	actions := []uint32{actionOutput<<16 | 4, actionGroup<<16 | 4, actionSetField<<16 | 4}
+	property(instructions, writeActions<<16|4, applyActions<<16|4)
+	property(nextTables)
+	property(writable, actions...)
+	property(applicable, actions...)
+	property(matchable, fieldEtherType, fieldDstMasked)
+	property(wildcards, fieldDst)
+	property(writeFields, fieldEtherDst)
+	property(applyFields, fieldEtherDst)
+	return setLength(b, start, 0)
 }

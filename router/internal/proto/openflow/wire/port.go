@@ -46,7 +46,7 @@ func (p PortChange) AppendTo(b []byte) []byte {
 	return Port(p).AppendTo(pad(append(b, portModified), 7))
 }
 
-// ParsePortChange reads the body of a PortStatus. A port that has gone counts as down.
+// ParsePortChange reads the body of a PortStatus. A deleted port counts as down.
 func ParsePortChange(b []byte) (Port, error) {
 	if len(b) != 8+portLen {
 		return Port{}, BadLength
@@ -73,7 +73,7 @@ func ParseDatapath(b []byte) (Datapath, error) {
 	return Datapath(be.Uint64(b)), nil
 }
 
-// Arrival is the body of a PacketIn: a frame, and the port that it came in by.
+// Arrival is the body of a PacketIn: a frame, and the port on which it arrived.
 type Arrival struct {
 	Port   uint32
 	Cookie uint64

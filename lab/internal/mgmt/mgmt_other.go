@@ -10,5 +10,5 @@ import (
 	"routelab/lab/internal/plan"
 )
 
-// Start has nothing to do where no lab can be built.
+// Start does nothing on systems where a lab cannot be built.
 func Start(context.Context, *plan.Plan, *linux.Network, *engine.Controller, string) error { return nil }

@@ -13,12 +13,13 @@ import (
 
 // element is a node of an XML document.
 type element struct {
-	// name has no Space in an element of ours that is in its parent's namespace.
+	// name.Space is empty in an element that the server builds, if its namespace is that
+	// of its parent.
 	name     xml.Name
 	attrs    []xml.Attr
 	text     string
 	children []*element
-	// key marks the leaf that names a list entry.
+	// key is set in the leaf that is the key of a list entry.
 	key bool
 }
 
@@ -65,10 +66,11 @@ func (e *element) attr(name string) (value string, ok bool) {
 	return "", false
 }
 
-// isBase reports whether a name is NETCONF's own. Clients often leave the namespace out.
+// isBase reports whether a name is in NETCONF's base namespace. Clients often leave the
+// namespace out, so that counts too.
 func isBase(name xml.Name) bool { return name.Space == baseNamespace || name.Space == "" }
 
-// parse reads a document. It expands no entities but XML's own five.
+// parse reads an XML document. It expands only XML's five predefined entities.
 func parse(message []byte) (*element, error) {
 	p := parser{Decoder: xml.NewDecoder(bytes.NewReader(message))}
 	var document element
@@ -95,7 +97,7 @@ func (p *parser) content(e *element, depth int) error {
 		switch token := token.(type) {
 		case xml.StartElement:
 			if p.elements++; p.elements > maxElements || depth >= maxDepth {
-				return fmt.Errorf("a message may have %d elements, nested %d deep", maxElements, maxDepth)
+				return fmt.Errorf("a message may have at most %d elements, nested %d deep", maxElements, maxDepth)
 			}
 			child := &element{name: token.Name, attrs: slices.DeleteFunc(token.Attr, declaresNamespace)}
 			e.add(child)
@@ -123,7 +125,7 @@ func (e *element) document() []byte {
 	encoder := xml.NewEncoder(b)
 	encoder.Indent("", "  ")
 	e.encode(encoder)
-	_ = encoder.Close() // a buffer takes all, and every element has a name and an end
+	_ = encoder.Close() // writing to a buffer cannot fail, and every element is well formed
 	return append(b.Bytes(), '\n')
 }
 
@@ -135,4 +137,86 @@ func (e *element) encode(to *xml.Encoder) {
 		child.encode(to)
 	}
 	_ = to.EncodeToken(start.End())
+}
+
+// filtered returns the part of the data that a subtree filter selects (6). A nil filter
+// selects everything.
+func filtered(data, filter *element) (*element, error) {
+	if filter == nil {
+		return data, nil
+	}
+	if kind, given := filter.attr("type"); given && kind != "subtree" {
+		return nil, newRPCError(inProtocol, "bad-attribute", "the type of a filter must be subtree").withInfo("bad-attribute", "type").badElement("filter")
+	}
+	chosen := selection{}
+	if len(filter.children) > 0 {
+		chosen.apply(data, "", filter.children)
+	}
+	return chosen.copyOf(data), nil
+}
+
+// selection records the selected elements before they are copied. So an element that
+// several parts of a filter select appears once, and in the order of the data.
+type selection map[*element]extent
+
+type extent int
+
+const (
+	partly extent = iota + 1
+	wholly
+)
+
+// apply matches a set of sibling filters against the children of data (6.2.5). namespace
+// is the XML namespace that data is in.
+func (s selection) apply(data *element, namespace string, filters []*element) (selected bool) {
+	onlyContent := true
+	for _, f := range filters {
+		if !matchesContent(f) {
+			onlyContent = false
+		} else if !slices.ContainsFunc(data.children, func(child *element) bool { return matches(f, child, namespace) }) {
+			return false
+		}
+	}
+	if onlyContent {
+		s[data] = wholly
+		return true
+	}
+	for _, child := range data.children {
+		for _, f := range filters {
+			switch {
+			case !matches(f, child, namespace):
+			case len(f.children) == 0:
+				s[child], selected = wholly, true
+			case s.apply(child, cmp.Or(child.name.Space, namespace), f.children):
+				s[child], selected = max(s[child], partly), true
+			}
+		}
+	}
+	return selected
+}
+
+func matchesContent(filter *element) bool { return filter.text != "" && len(filter.children) == 0 }
+
+// matches reports whether one filter node matches an element. A filter without a
+// namespace matches in every namespace. A filter with attributes never matches, because
+// the data has none.
+func matches(filter, e *element, namespace string) bool {
+	return filter.name.Local == e.name.Local && len(filter.attrs) == 0 &&
+		(filter.name.Space == "" || filter.name.Space == cmp.Or(e.name.Space, namespace)) &&
+		(!matchesContent(filter) || filter.text == e.text)
+}
+
+// copyOf copies the selected part of a tree. It also keeps the keys of list entries,
+// because a reply is not valid without them.
+func (s selection) copyOf(e *element) *element {
+	if s[e] == wholly || e.key {
+		return e
+	}
+	part := &element{name: e.name}
+	for _, child := range e.children {
+		if s[child] != 0 || child.key {
+			part.add(s.copyOf(child))
+		}
+	}
+	return part
 }

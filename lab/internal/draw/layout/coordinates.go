@@ -7,9 +7,9 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// byPlaces sets nodes by their coordinates, and the others among their
-// neighbours. It returns nil where too few have any for that to show something.
-func byPlaces(t *topology.Topology, g graph) []Point {
+// byCoordinates places nodes at their coordinates, and nodes without any near their
+// neighbours. It returns nil if too few nodes have coordinates to make a useful map.
+func byCoordinates(t *topology.Topology, g graph) []Point {
 	var placed []int
 	var places []Point
 	for i, node := range t.Nodes {
@@ -34,39 +34,40 @@ func byPlaces(t *topology.Topology, g graph) []Point {
 	}
 	scale, crowded := g.scale(points, fixed)
 	if crowded {
-		magnify(points, placed, func(p *Point) *float64 { return &p.X })
-		magnify(points, placed, func(p *Point) *float64 { return &p.Y })
+		evenOut(points, placed, func(p *Point) *float64 { return &p.X })
+		evenOut(points, placed, func(p *Point) *float64 { return &p.Y })
 	}
 	for v, p := range points {
 		points[v] = p.Times(scale)
 	}
-	g.fill(points, fixed, placed)
+	g.placeRest(points, fixed, placed)
 	return points
 }
 
-// project flattens degrees. The map's edge is put where there are no nodes, so
-// that a network around the Pacific stays in one piece.
+// project turns longitude and latitude into flat coordinates. It puts the map's edge
+// where there are no nodes, so that a network around the Pacific stays in one piece.
 func project(places []Point) {
 	var longitudes []float64
 	for _, p := range places {
 		longitudes = append(longitudes, math.Mod(p.X+540, 360))
 	}
 	sorted := slices.Sorted(slices.Values(longitudes))
-	west, widest := sorted[0], 1.5*(sorted[0]+360-sorted[len(sorted)-1]) // the usual edge is preferred
+	west, widest := sorted[0], 1.5*(sorted[0]+360-sorted[len(sorted)-1]) // prefer an edge at 180 degrees
 	for i := 1; i < len(sorted); i++ {
 		if gap := sorted[i] - sorted[i-1]; gap > max(widest, 90) {
 			west, widest = sorted[i], gap
 		}
 	}
 	low, high := bounds(places)
-	narrowing := max(0.2, math.Cos((low.Y+high.Y)/2*math.Pi/180))
+	longitudeScale := max(0.2, math.Cos((low.Y+high.Y)/2*math.Pi/180))
 	for i, p := range places {
-		places[i] = Point{math.Mod(longitudes[i]-west+360, 360) * narrowing, -p.Y}
+		places[i] = Point{math.Mod(longitudes[i]-west+360, 360) * longitudeScale, -p.Y}
 	}
 }
 
-// scale returns the picture's diagonal: one that gives the shorter links room for
-// their costs, but within what suits so many nodes. A map is crowded if that is too little.
+// scale returns the length of the picture's diagonal. It tries to give short links
+// enough space for their costs, within limits that depend on the number of nodes. The
+// map is crowded if the upper limit is too small for that.
 func (g graph) scale(points []Point, fixed []bool) (diagonal float64, crowded bool) {
 	var lengths []float64
 	for _, e := range g.edges() {
@@ -74,18 +75,19 @@ func (g graph) scale(points []Point, fixed []bool) (diagonal float64, crowded bo
 			lengths = append(lengths, length)
 		}
 	}
-	side := step * math.Sqrt(float64(len(g)))
+	side := linkLength * math.Sqrt(float64(len(g)))
 	if len(lengths) == 0 {
 		return 2 * side, false
 	}
 	slices.Sort(lengths)
-	wanted, most := 0.9*step/lengths[len(lengths)/3], 2.5*side
-	return min(max(wanted, 1.5*side), most), wanted > most
+	wanted, limit := 0.9*linkLength/lengths[len(lengths)/3], 2.5*side
+	return min(max(wanted, 1.5*side), limit), wanted > limit
 }
 
-// magnify gives room to crowds at the expense of oceans, along one axis, and keeps
-// the nodes in order: each moves halfway to where it would be if all were evenly spaced.
-func magnify(points []Point, placed []int, axis func(*Point) *float64) {
+// evenOut stretches crowded regions and shrinks empty ones along one axis, and keeps the
+// nodes in order. Each node moves halfway to where it would be if all were evenly
+// spaced.
+func evenOut(points []Point, placed []int, axis func(*Point) *float64) {
 	var sorted []float64
 	for _, v := range placed {
 		sorted = append(sorted, *axis(&points[v]))
@@ -99,38 +101,38 @@ func magnify(points []Point, placed []int, axis func(*Point) *float64) {
 	}
 }
 
-// fill gives places to the vertices that have none.
-func (g graph) fill(points []Point, fixed []bool, order []int) {
+// placeRest places the vertices that have no coordinates.
+func (g graph) placeRest(points []Point, fixed []bool, order []int) {
 	set, given := slices.Clone(fixed), len(order)
 	for i := 0; i < len(order); i++ {
 		for _, v := range g[order[i]] {
 			if !set[v] {
-				points[v], set[v], order = points[order[i]].Plus(around(v).Times(step)), true, append(order, v)
+				points[v], set[v], order = points[order[i]].Plus(direction(v).Times(linkLength)), true, append(order, v)
 			}
 		}
 	}
 	for range 60 {
 		for _, v := range order[given:] {
-			points[v] = g.settle(v, points)
+			points[v] = g.nearNeighbours(v, points)
 		}
 	}
-	apart := slices.DeleteFunc(g.parts(), func(part []int) bool { return set[part[0]] })
+	apart := slices.DeleteFunc(g.components(), func(component []int) bool { return set[component[0]] })
 	_, high := bounds(points)
-	arrange(g, apart, points, high.Y+step)
+	arrange(g, apart, points, high.Y+linkLength)
 }
 
-// settle returns the place that is a step from each of a vertex's neighbours, as
-// near as can be, and turned away from theirs.
-func (g graph) settle(v int, points []Point) Point {
+// nearNeighbours returns a position about one link's length from each of a vertex's
+// neighbours, on the side away from their other neighbours.
+func (g graph) nearNeighbours(v int, points []Point) Point {
 	var sum Point
 	for _, next := range g[v] {
 		away := points[v].Minus(points[next])
 		for _, other := range g[next][:min(len(g[next]), 20)] {
 			if from := points[v].Minus(points[other]); other != v {
-				away = away.Plus(from.Times(step * step / 4 / max(1, from.X*from.X+from.Y*from.Y)))
+				away = away.Plus(from.Times(linkLength * linkLength / 4 / max(1, from.X*from.X+from.Y*from.Y)))
 			}
 		}
-		sum = sum.Plus(points[next]).Plus(away.Times(0.8 * step / max(away.Length(), 1e-9)))
+		sum = sum.Plus(points[next]).Plus(away.Times(0.8 * linkLength / max(away.Length(), 1e-9)))
 	}
 	return sum.Times(1 / float64(len(g[v])))
 }

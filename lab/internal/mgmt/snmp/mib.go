@@ -7,12 +7,82 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/gosnmp/gosnmp"
 
 	"routelab/lab/internal/backend"
 	"routelab/router"
 )
+
+const (
+	mib2      = "1.3.6.1.2.1"
+	sysUpTime = mib2 + ".1.3"
+	ifEntry   = mib2 + ".2.2.1"
+)
+
+// systemObjects is the system group of RFC 3418.
+func systemObjects() []object {
+	fixed := func(value any) func(Router) (any, error) { return func(Router) (any, error) { return value, nil } }
+	const internetLayer = 1 << (3 - 1)
+	return []object{
+		scalar(mib2+".1.1", "sysDescr", gosnmp.OctetString, func(r Router) (any, error) { return r.Description(), nil }),
+		scalar(mib2+".1.2", "sysObjectID", gosnmp.ObjectIdentifier, fixed(".0.0")),
+		scalar(sysUpTime, "sysUpTime", gosnmp.TimeTicks, func(r Router) (any, error) { return ticks(r.Uptime()), nil }),
+		scalar(mib2+".1.4", "sysContact", gosnmp.OctetString, fixed("")),
+		scalar(mib2+".1.5", "sysName", gosnmp.OctetString, func(r Router) (any, error) { return r.Name(), nil }),
+		scalar(mib2+".1.6", "sysLocation", gosnmp.OctetString, fixed("")),
+		scalar(mib2+".1.7", "sysServices", gosnmp.Integer, fixed(internetLayer)),
+	}
+}
+
+func ticks(d time.Duration) uint32 { return uint32(d / (10 * time.Millisecond)) }
+
+// interfaceObjects is ifTable and ifXTable of RFC 2863. A veth does not count multicast
+// packets separately, so the unicast columns count every packet.
+func interfaceObjects() []object {
+	type link = backend.Interface
+	const ethernet, loopback = 6, 24
+	const vethMegabits uint32 = 10_000
+	index := func(i link) oid { return oid{uint32(i.Index)} }
+	ifTable := tableOf(ifEntry, Router.Interfaces, index, []column[link]{
+		{1, "ifIndex", gosnmp.Integer, func(i link) any { return i.Index }},
+		{2, "ifDescr", gosnmp.OctetString, func(i link) any { return i.Name }},
+		{3, "ifType", gosnmp.Integer, func(i link) any { return either(i.Loopback, loopback, ethernet) }},
+		{4, "ifMtu", gosnmp.Integer, func(i link) any { return i.MTU }},
+		{5, "ifSpeed", gosnmp.Gauge32, func(i link) any { return either[uint32](i.Loopback, 0, math.MaxUint32) }},
+		{6, "ifPhysAddress", gosnmp.OctetString, func(i link) any { return []byte(i.MAC) }},
+		{7, "ifAdminStatus", gosnmp.Integer, func(i link) any { return status(i.Enabled) }},
+		{8, "ifOperStatus", gosnmp.Integer, func(i link) any { return status(i.Up) }},
+		{10, "ifInOctets", gosnmp.Counter32, func(i link) any { return uint32(i.In.Bytes) }},
+		{11, "ifInUcastPkts", gosnmp.Counter32, func(i link) any { return uint32(i.In.Packets) }},
+		{13, "ifInDiscards", gosnmp.Counter32, func(i link) any { return uint32(i.In.Dropped) }},
+		{14, "ifInErrors", gosnmp.Counter32, func(i link) any { return uint32(i.In.Errors) }},
+		{16, "ifOutOctets", gosnmp.Counter32, func(i link) any { return uint32(i.Out.Bytes) }},
+		{17, "ifOutUcastPkts", gosnmp.Counter32, func(i link) any { return uint32(i.Out.Packets) }},
+		{19, "ifOutDiscards", gosnmp.Counter32, func(i link) any { return uint32(i.Out.Dropped) }},
+		{20, "ifOutErrors", gosnmp.Counter32, func(i link) any { return uint32(i.Out.Errors) }},
+	})
+	ifXTable := tableOf(mib2+".31.1.1.1", Router.Interfaces, index, []column[link]{
+		{1, "ifName", gosnmp.OctetString, func(i link) any { return i.Name }},
+		{6, "ifHCInOctets", gosnmp.Counter64, func(i link) any { return i.In.Bytes }},
+		{7, "ifHCInUcastPkts", gosnmp.Counter64, func(i link) any { return i.In.Packets }},
+		{10, "ifHCOutOctets", gosnmp.Counter64, func(i link) any { return i.Out.Bytes }},
+		{11, "ifHCOutUcastPkts", gosnmp.Counter64, func(i link) any { return i.Out.Packets }},
+		{15, "ifHighSpeed", gosnmp.Gauge32, func(i link) any { return either(i.Loopback, 0, vethMegabits) }},
+	})
+	return append(slices.Concat(ifTable, ifXTable), countOf(ifTable, mib2+".2.1", "ifNumber", gosnmp.Integer))
+}
+
+// status is up(1) or down(2).
+func status(up bool) int { return either(up, 1, 2) }
+
+func either[T any](first bool, a, b T) T {
+	if first {
+		return a
+	}
+	return b
+}
 
 type address struct {
 	netip.Prefix
@@ -39,7 +109,7 @@ func addressObjects() []object {
 
 func mask(p netip.Prefix) []byte { return net.CIDRMask(p.Bits(), 32) }
 
-// route is one next hop of a route. One that discards packets has a zero next hop.
+// route is one next hop of a route. A route that discards packets has a zero next hop.
 type route struct {
 	*backend.Entry
 	router.NextHop
@@ -47,7 +117,8 @@ type route struct {
 
 func readRoutes(r Router) (all []route, err error) {
 	table, err := r.Table()
-	// Of rows that have the same index the first is kept, which must be the one in use.
+	// When rows have the same index, only the first is kept. Sorting by metric makes
+	// that the route that the kernel uses.
 	slices.SortStableFunc(table, func(a, b backend.Entry) int { return cmp.Compare(a.Metric, b.Metric) })
 	for i, entry := range table {
 		for _, hop := range either(len(entry.NextHops) > 0, entry.NextHops, []router.NextHop{{}}) {
@@ -96,7 +167,7 @@ func (r route) ipCidrIndex() oid {
 }
 
 func (r route) inetCidrIndex() oid {
-	noPolicy := oid{2, 0, 0} // the identifier 0.0, after its length
+	noPolicy := oid{2, 0, 0} // the length 2, and then the identifier 0.0
 	return slices.Concat(inetAddress(r.Prefix.Addr()), oid{uint32(r.Prefix.Bits())}, noPolicy, inetAddress(r.Via))
 }
 
@@ -109,10 +180,12 @@ func inetAddress(addr netip.Addr) oid {
 	return append(oid{either[uint32](addr.Is4(), ipv4, ipv6), uint32(addr.BitLen() / 8)}, oidOf(addr.AsSlice())...)
 }
 
-func (r route) kind(discards int) int {
+// kind returns the route's type. The two tables use different types for a route that
+// discards packets.
+func (r route) kind(discardType int) int {
 	const local, remote = 3, 4
 	if len(r.NextHops) == 0 {
-		return discards
+		return discardType
 	}
 	return either(r.Via.IsValid(), remote, local)
 }
@@ -122,9 +195,9 @@ func (r route) metric() any { return int(min(r.Metric, math.MaxInt32)) }
 // protocol turns the kernel's number into IANAipRouteProtocol.
 func (r route) protocol() any {
 	const other, local, netmgmt, rip, ospf, bgp = 1, 2, 3, 8, 13, 14
-	const byHand = 3
+	const protoBoot = 3 // what "ip route add" sets by default
 	return cmp.Or(map[router.Source]int{
-		router.SourceConnected: local, router.SourceStatic: netmgmt, byHand: netmgmt,
+		router.SourceConnected: local, router.SourceStatic: netmgmt, protoBoot: netmgmt,
 		router.SourceRIP: rip, router.SourceOSPF: ospf, router.SourceBGP: bgp,
 	}[r.Source], other)
 }

@@ -16,21 +16,21 @@ import (
 )
 
 type bgpFile struct {
-	AS        whole                        `yaml:"as"`
-	Hold      span                         `yaml:"hold"`
-	Retry     span                         `yaml:"retry"`
+	AS        number                       `yaml:"as"`
+	Hold      duration                     `yaml:"hold"`
+	Retry     duration                     `yaml:"retry"`
 	Announce  oneOrMore[prefix]            `yaml:"announce"`
 	Neighbors map[address]*bgpNeighborFile `yaml:"neighbors"`
 }
 
 type bgpNeighborFile struct {
-	AS          whole      `yaml:"as"`
+	AS          number     `yaml:"as"`
 	Local       address    `yaml:"local"`
 	Client      bool       `yaml:"client"`
 	NextHopSelf *bool      `yaml:"next_hop_self"`
-	LocalPref   *whole     `yaml:"local_pref"`
-	Prepend     *whole     `yaml:"prepend"`
-	MED         whole      `yaml:"med"`
+	LocalPref   *number    `yaml:"local_pref"`
+	Prepend     *number    `yaml:"prepend"`
+	MED         number     `yaml:"med"`
 	Import      policyFile `yaml:"import"`
 	Export      policyFile `yaml:"export"`
 }
@@ -73,17 +73,17 @@ func (f file) addBGP(config *router.Config) error {
 		return fmt.Errorf("hold %s must be whole seconds, and at least 3", c.Hold)
 	}
 	for _, p := range given.Announce {
-		if p.unsettled && config.IP == router.IPv6 {
+		if p.isDefault && config.IP == router.IPv6 {
 			p.Prefix = router.IPv6.Default()
 		}
-		if !routes(config, p.Addr()) {
+		if !routesFamily(config, p.Addr()) {
 			return fmt.Errorf("%v is announced, but its family is not routed; set ip: dual", p.Prefix)
 		}
 		c.Announce = append(c.Announce, router.Announcement{Prefix: p.Prefix, Discard: true})
 	}
 	for _, addr := range slices.SortedFunc(maps.Keys(given.Neighbors), func(a, b address) int { return a.Compare(b.Addr) }) {
 		neighbor, err := cmp.Or(given.Neighbors[addr], &bgpNeighborFile{}).neighbor(addr.Addr, c.AS)
-		if err == nil && !routes(config, addr.Addr) {
+		if err == nil && !routesFamily(config, addr.Addr) {
 			err = errors.New("its family is not routed; set ip: dual")
 		}
 		if err != nil {
@@ -95,7 +95,7 @@ func (f file) addBGP(config *router.Config) error {
 	return nil
 }
 
-func routes(config *router.Config, addr netip.Addr) bool {
+func routesFamily(config *router.Config, addr netip.Addr) bool {
 	return addr.Is4() && config.Families().Has(router.IPv4) || addr.Is6() && config.Families().Has(router.IPv6)
 }
 
@@ -107,7 +107,7 @@ func (f *bgpNeighborFile) neighbor(addr netip.Addr, own uint32) (router.BGPNeigh
 	case !addr.IsGlobalUnicast():
 		return n, errors.New("its address must not be link-local, loopback or multicast")
 	case n.Local.IsValid() && n.Local.Is4() != addr.Is4():
-		return n, fmt.Errorf("local %v is of another family", n.Local)
+		return n, fmt.Errorf("the local address %v is of another family than the neighbor's", n.Local)
 	case n.Client && n.AS != own:
 		return n, errors.New("only a neighbor in the router's own AS can be a client; remove client")
 	case f.Prepend != nil && n.AS == own:
@@ -132,7 +132,7 @@ func (f policyFile) policy(neighbor netip.Addr) (router.Policy, error) {
 			return p, errors.New("a rule needs either allow or deny, as in {deny: 192.0.2.0/24}")
 		}
 		rule := router.PrefixRule{Prefix: cmp.Or(given.Allow, given.Deny).Prefix, Deny: given.Deny.IsValid()}
-		if cmp.Or(given.Allow, given.Deny).unsettled && neighbor.Is6() {
+		if cmp.Or(given.Allow, given.Deny).isDefault && neighbor.Is6() {
 			rule.Prefix = router.IPv6.Default()
 		}
 		if !given.Exact {

@@ -9,13 +9,14 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// How long processes have to end when asked, and when forced.
+// Processes get SIGKILL if they outlive SIGTERM by termTimeout. It is an error if they
+// are still there after killTimeout.
 const (
-	grace    = 100 * time.Millisecond
-	patience = 10 * time.Second
+	termTimeout = 100 * time.Millisecond
+	killTimeout = 10 * time.Second
 )
 
-// identity tells namespaces, or files, apart for as long as they exist.
+// identity identifies a namespace or a file for as long as it exists.
 type identity struct{ device, inode uint64 }
 
 func identify(path string) (id identity, ok bool) {
@@ -24,48 +25,48 @@ func identify(path string) (id identity, ok bool) {
 	return identity{uint64(stat.Dev), stat.Ino}, err == nil //nolint:unconvert // Dev is narrower on some architectures.
 }
 
-// Evict ends every other process that runs in the namespaces behind the paths,
-// and returns once there is none. The caller must keep the namespaces in being.
+// Evict ends every other process that runs in the namespaces at the paths, and returns
+// when none is left. The caller must keep the namespaces open or mounted.
 func Evict(paths []string) error { return evict("ns/net", paths) }
 
-// EvictViewers ends every other process that has the file mounted at a place.
-// That finds a namespace's residents even when nothing else holds the namespace,
-// whose number could by then be another's.
+// EvictViewers ends every other process that has file mounted at place. This finds a
+// node's processes even when its namespace is no longer open or mounted. The namespace's
+// inode number is no guide then, because the kernel may have reused it.
 func EvictViewers(file, place string) error { return evict("root"+place, []string{file}) }
 
 // evict ends the processes whose entry under /proc/PID is one of the paths.
 func evict(entry string, paths []string) error {
-	doomed := map[identity]bool{}
+	targets := map[identity]bool{}
 	for _, path := range paths {
 		if id, ok := identify(path); ok {
-			doomed[id] = true
+			targets[id] = true
 		}
 	}
-	if len(doomed) == 0 {
+	if len(targets) == 0 {
 		return nil
 	}
 	inside := func(pid int) bool {
 		id, ok := identify(fmt.Sprintf("/proc/%d/%s", pid, entry))
-		return ok && doomed[id]
+		return ok && targets[id]
 	}
 	start := time.Now()
 	for signal := unix.SIGTERM; ; {
-		left, err := signalResidents(inside, signal)
+		left, err := signalProcesses(inside, signal)
 		if err != nil || len(left) == 0 {
 			return err
 		}
-		if time.Since(start) > patience {
-			return fmt.Errorf("processes %v in the lab's namespaces do not end", left)
+		if time.Since(start) > killTimeout {
+			return fmt.Errorf("processes %v in the lab's namespaces are still running after SIGKILL", left)
 		}
 		time.Sleep(2 * time.Millisecond)
-		if signal = 0; time.Since(start) > grace {
+		if signal = 0; time.Since(start) > termTimeout {
 			signal = unix.SIGKILL
 		}
 	}
 }
 
-// signalResidents signals the processes in some namespaces, and returns their PIDs.
-func signalResidents(inside func(pid int) bool, signal unix.Signal) ([]int, error) {
+// signalProcesses signals each process for which inside is true, and returns their PIDs.
+func signalProcesses(inside func(pid int) bool, signal unix.Signal) ([]int, error) {
 	entries, err := os.ReadDir("/proc")
 	if err != nil {
 		return nil, err
@@ -76,7 +77,8 @@ func signalResidents(inside func(pid int) bool, signal unix.Signal) ([]int, erro
 		if err != nil || pid == os.Getpid() || !inside(pid) {
 			continue
 		}
-		// The handle stays with one process, so after a second look a reused PID cannot be hit.
+		// The handle (a pidfd) always refers to the same process. Checking again after
+		// opening it ensures that a new process with a reused PID is not signalled.
 		process, err := os.FindProcess(pid)
 		if err != nil {
 			continue

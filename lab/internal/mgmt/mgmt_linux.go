@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 
 	"golang.org/x/crypto/ssh"
 
@@ -16,15 +17,16 @@ import (
 	"routelab/lab/internal/mgmt/snmp"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
+	"routelab/router"
 )
 
 // Start starts the agents that the topology asks for, which run until the
 // context ends. The files that their clients need go into dir.
 func Start(ctx context.Context, p *plan.Plan, kernel *linux.Network, lab *engine.Controller, dir string) (err error) {
 	wanted := p.Topology.Manage
-	var login *ssh.ServerConfig
+	var sshConfig *ssh.ServerConfig
 	if wanted.NETCONF {
-		if login, err = makeKeys(p, dir); err != nil {
+		if sshConfig, err = makeKeys(p, dir); err != nil {
 			return fmt.Errorf("making the lab's SSH keys: %w", err)
 		}
 	}
@@ -34,7 +36,7 @@ func Start(ctx context.Context, p *plan.Plan, kernel *linux.Network, lab *engine
 			err = d.startSNMP(ctx, cmp.Or(wanted.Community, topology.DefaultCommunity))
 		}
 		if wanted.NETCONF && err == nil {
-			err = d.startNETCONF(ctx, login)
+			err = d.startNETCONF(ctx, sshConfig)
 		}
 		if err != nil {
 			return fmt.Errorf("starting the agents of %s: %w", d.Name(), err)
@@ -57,12 +59,12 @@ func (d device) startSNMP(ctx context.Context, community string) error {
 	go agent.Serve(conn)
 	return d.kernel.WatchLinks(ctx, d.node, func(state backend.LinkState) {
 		if d.Running() {
-			_, _ = conn.WriteToUDPAddrPort(agent.Trap(state), netip.AddrPortFrom(plan.StationAddr(), snmp.TrapPort)) // nobody need listen
+			_, _ = conn.WriteToUDPAddrPort(agent.Trap(state), netip.AddrPortFrom(plan.StationAddr(), snmp.TrapPort)) // the management host may not be listening
 		}
 	})
 }
 
-func (d device) startNETCONF(ctx context.Context, login *ssh.ServerConfig) error {
+func (d device) startNETCONF(ctx context.Context, sshConfig *ssh.ServerConfig) error {
 	var listener *net.TCPListener
 	err := d.kernel.ManagementOf(d.node).Do(func() (err error) {
 		listener, err = net.ListenTCP("tcp4", net.TCPAddrFromAddrPort(netip.AddrPortFrom(plan.ManagementAddr(d.node), netconf.Port)))
@@ -72,6 +74,39 @@ func (d device) startNETCONF(ctx context.Context, login *ssh.ServerConfig) error
 		return err
 	}
 	context.AfterFunc(ctx, func() { _ = listener.Close() })
-	go netconf.NewServer(d).Serve(listener, login)
+	go netconf.NewServer(d).Serve(listener, sshConfig)
 	return nil
+}
+
+// device is one router as its agents see it. It implements snmp.Router and
+// netconf.Router.
+type device struct {
+	plan   *plan.Plan
+	kernel *linux.Network
+	lab    *engine.Controller
+	node   int
+}
+
+func (d device) Name() string              { return d.plan.Nodes[d.node].Name }
+func (d device) Running() bool             { return d.kernel.Running(d.node) }
+func (d device) Uptime() time.Duration     { return d.kernel.Now() }
+func (d device) Settings() engine.Settings { return d.lab.Settings(d.node) }
+
+func (d device) Interfaces() ([]backend.Interface, error) { return d.kernel.Interfaces(d.node) }
+func (d device) Table() ([]backend.Entry, error)          { return d.kernel.Table(d.node, nil) }
+func (d device) Routes() (engine.Routes, error)           { return d.lab.Routes(context.Background(), d.Name()) }
+
+func (d device) Description() string {
+	t := d.plan.Topology
+	return fmt.Sprintf("routelab router %s of lab %s, routing %s, daemon %s",
+		d.Name(), t.Name, d.plan.RoutingOf(d.node), cmp.Or(t.Nodes[d.node].Daemon.Kind, "builtin"))
+}
+
+func (d device) Neighbors() ([]router.Neighbor, error) {
+	state, err := d.kernel.Inspect(d.node)
+	return state.Neighbors, err
+}
+
+func (d device) Configure(change func(*engine.Settings) error) error {
+	return d.lab.Configure(d.node, change)
 }
