@@ -79,12 +79,11 @@ func build(dir string) error {
 	case *programs != "":
 		cmd = exec.Command("install", "-T", filepath.Join(*programs, name), target)
 	case covered != "": // scripts/test -cover names the packages to measure
-		overlay := target + ".json"
-		added := map[string]string{testenv.Must(filepath.Abs(dir + "/save_coverage.go")): "testdata/save_coverage.go"}
-		if err := os.WriteFile(overlay, testenv.Must(json.Marshal(map[string]any{"Replace": added})), 0o600); err != nil {
-			return err
+		if name == "lab" {
+			dir = "./testdata/covered-lab"
+			covered += "," + dir // a program saves no coverage unless its main package is measured
 		}
-		cmd.Args = append(cmd.Args, "-covermode=atomic", "-coverpkg="+covered, "-overlay="+overlay, dir)
+		cmd.Args = append(cmd.Args, "-covermode=atomic", "-coverpkg="+covered, dir)
 	case underRaceDetector():
 		cmd.Args = append(cmd.Args, "-race", dir)
 	default:

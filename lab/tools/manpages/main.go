@@ -44,7 +44,7 @@ func routerdPage(dir string) error {
 	return os.WriteFile(filepath.Join(dir, "routerd.8"), md2man.Render(append([]byte(head), withoutTables(string(body))...)), 0o644)
 }
 
-// withoutTables makes a list of each table, since a terminal is too narrow for them.
+// withoutTables turns each table into a list, because a terminal is too narrow for tables.
 func withoutTables(page string) string {
 	var out strings.Builder
 	var headings []string

@@ -1,6 +1,6 @@
 package main
 
-// Under scripts/test -cover, the tests add this file to the programs that they build.
+// Under scripts/test -cover, the tests build lab from this folder. main.go is a link to the real one.
 // Go saves a program's coverage when it exits, but most router processes end by
 // SIGKILL. So each process also saves its coverage while it runs.
 
