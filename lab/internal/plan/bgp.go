@@ -1,9 +1,152 @@
 package plan
 
 import (
+	"net/netip"
+	"slices"
+
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
+
+// System is an autonomous system with its addresses and routers.
+type System struct {
+	Number topology.ASN
+	// Prefix covers every address that the plan chose for it.
+	Prefix netip.Prefix
+	// Routers and Reflectors are nodes, in rising order.
+	Routers, Reflectors []int
+	// links are those that take their subnets from Prefix.
+	links []int
+}
+
+// Session is BGP between two routers, as one of them sees it.
+type Session struct {
+	Peer int
+	// Own and Far are the ends of the link to another AS. Inside an AS they are
+	// nil, and the session runs between loopbacks.
+	Own, Far *Port
+	// Relation is what the peer's AS is to the router's.
+	Relation topology.Relation
+	// Client means that the router reflects routes for the peer.
+	Client bool
+}
+
+// External reports whether the session is one of eBGP.
+func (s Session) External() bool { return s.Own != nil }
+
+// SystemOf returns a node's AS, or nil.
+func (p *Plan) SystemOf(node int) *System { return p.systems[p.Topology.Nodes[node].AS] }
+
+// Border reports whether a port is on a link between ASes, where no IGP runs.
+func (p *Plan) Border(port *Port) bool { return p.Links[port.Link].Border }
+
+// ProtocolOf describes the protocol that a router runs inside its AS, or in a lab without any.
+func (p *Plan) ProtocolOf(node int) *protocols.Protocol { return p.Nodes[node].protocol }
+
+// RoutingOf returns the name of that protocol.
+func (p *Plan) RoutingOf(node int) protocols.Routing { return p.Nodes[node].protocol.Name }
+
+func (p *Plan) addSystems() {
+	t := p.Topology
+	if !t.HasSystems() {
+		return
+	}
+	p.Systems, p.systems, p.relations = make([]System, len(t.Systems)), map[topology.ASN]*System{}, t.Relations()
+	for i, from := range t.Systems {
+		s := &p.Systems[i]
+		s.Number, p.systems[from.Number] = from.Number, s
+		for _, name := range from.Reflectors {
+			node, _ := t.Find(name)
+			s.Reflectors = append(s.Reflectors, node)
+		}
+		slices.Sort(s.Reflectors)
+	}
+	for node := range p.Nodes {
+		if s := p.SystemOf(node); !p.Nodes[node].Host {
+			s.Routers = append(s.Routers, node)
+		}
+	}
+	for l := range p.Links {
+		p.Links[l].Border = t.Border(&t.Links[l])
+		if s := p.ownerOf(l); s != nil {
+			s.links = append(s.links, l)
+		}
+	}
+	p.chooseHomeAreas()
+}
+
+// ownerOf returns the AS that a link's addresses belong to: that of its first
+// router or, between two, the provider's. It is nil for a link of hosts alone.
+func (p *Plan) ownerOf(link int) *System {
+	var owner *System
+	for _, port := range p.Links[link].Ports {
+		switch s := p.SystemOf(port.Node); {
+		case p.Nodes[port.Node].Host:
+		case owner == nil, len(p.Links[link].Ports) == 2 && p.relations.Of(owner.Number, s.Number) == topology.Provider:
+			owner = s
+		}
+	}
+	return owner
+}
+
+// Sessions returns a router's sessions: those of eBGP in the order of its ports, then those of iBGP.
+func (p *Plan) Sessions(node int) []Session {
+	own := p.SystemOf(node)
+	if own == nil || p.Nodes[node].Host {
+		return nil
+	}
+	var sessions []Session
+	for _, port := range p.Nodes[node].Ports {
+		for _, far := range p.Links[port.Link].Ports {
+			if other := p.SystemOf(far.Node); other != own && !p.Nodes[far.Node].Host && p.IP.Has(port.IP&far.IP) {
+				sessions = append(sessions, Session{Peer: far.Node, Own: port, Far: far, Relation: p.relations.Of(own.Number, other.Number)})
+			}
+		}
+	}
+	// Reflectors form a full mesh, and every other router is a client of each.
+	reflects, peers := slices.Contains(own.Reflectors, node), own.Routers
+	if len(own.Reflectors) > 0 && !reflects {
+		peers = own.Reflectors
+	}
+	for _, peer := range peers {
+		if peer != node && p.IP.Has(p.Nodes[node].IP&p.Nodes[peer].IP) {
+			sessions = append(sessions, Session{Peer: peer, Client: reflects && !slices.Contains(own.Reflectors, peer)})
+		}
+	}
+	return sessions
+}
+
+// Speaker returns what a router announces and filters under the given conditions.
+func (p *Plan) Speaker(node int, c Conditions) *topology.Speaker {
+	if changed := c.Nodes[node].Speaker; changed != nil {
+		return p.translated(changed)
+	}
+	return p.translated(&p.Topology.Nodes[node].Speaker)
+}
+
+// Origins returns the prefixes that a router puts into BGP, in order: on the border that
+// of its AS, any subnet of its own that the file chose outside it, and those that it is told to.
+func (p *Plan) Origins(node int, c Conditions) []netip.Prefix {
+	own := p.SystemOf(node)
+	if own == nil || p.Nodes[node].Host {
+		return nil
+	}
+	prefixes := slices.Clone(p.Speaker(node, c).Announces)
+	for _, port := range p.Nodes[node].Ports {
+		if !port.IP.Has(FamilyOf(own.Prefix.Addr())) {
+			continue
+		}
+		if p.Border(port) {
+			prefixes = append(prefixes, own.Prefix)
+		}
+		if subnet := port.Addr.Masked(); !own.Prefix.Overlaps(subnet) && p.ownerOf(port.Link) == own {
+			prefixes = append(prefixes, subnet)
+		}
+	}
+	slices.SortFunc(prefixes, netip.Prefix.Compare)
+	return slices.Compact(prefixes)
+}
 
 // OwnLocalPref is the local preference of the prefixes that an AS originates.
 const OwnLocalPref = 1000

@@ -1,6 +1,8 @@
 package plan
 
 import (
+	"fmt"
+	"net/netip"
 	"slices"
 
 	"routelab/lab/internal/topology"
@@ -24,7 +26,7 @@ const (
 	Running Run = "running"
 	// Stopped is a clean stop: the router said goodbye and took its routes out.
 	Stopped Run = "stopped"
-	// Killed is a crash: the kernel goes on forwarding by the routes left behind.
+	// Killed is a sudden end: the kernel goes on forwarding by the routes left behind.
 	Killed Run = "killed"
 )
 
@@ -89,7 +91,7 @@ func (c Conditions) Clone() Conditions {
 // Of returns the state of a port's link end.
 func (c Conditions) Of(port *Port) EndCondition { return c.Ends[port.Link][port.End] }
 
-// ShapeOf returns what a link now does to packets.
+// ShapeOf returns a link's present delay, loss, rate and MTU.
 func (c Conditions) ShapeOf(link int) topology.Shape { return c.Ends[link][0].Shape }
 
 // AsFelt returns the conditions as routers experience them: a link that loses every packet is cut.
@@ -107,4 +109,76 @@ func (c Conditions) AsFelt() Conditions {
 		}
 	}
 	return felt
+}
+
+// AddedRoute is a static route that an operator has given a running router.
+type AddedRoute struct {
+	Prefix netip.Prefix `json:"prefix"`
+	// Via is a neighbour's address, or is invalid in a route that discards packets.
+	Via netip.Addr `json:"via,omitzero"`
+}
+
+// AddedRoutes returns the routes that a router has been given. They must not be changed.
+func (c NodeCondition) AddedRoutes() []AddedRoute {
+	if c.Added == nil {
+		return nil
+	}
+	return *c.Added
+}
+
+// PortToward returns a node's port on the link where a neighbour has this address, or nil.
+func (p *Plan) PortToward(node int, neighbour netip.Addr) *Port {
+	for _, port := range p.Nodes[node].Ports {
+		if slices.ContainsFunc(p.Links[port.Link].Ports, func(other *Port) bool { return other != port && other.Addr.Addr() == neighbour }) {
+			return port
+		}
+	}
+	return nil
+}
+
+// CheckAdded reports why a router cannot be given a route, if it cannot. A route
+// must not change what any protocol announces, or which neighbours it can reach.
+func (p *Plan) CheckAdded(node int, route AddedRoute) error {
+	self, settings := &p.Nodes[node], &p.Topology.Nodes[node]
+	within := func(own netip.Prefix) bool { return own.Overlaps(route.Prefix) && own.Bits() <= route.Prefix.Bits() }
+	switch {
+	case !settings.Daemon.Builtin():
+		return fmt.Errorf("%s runs another daemon, and only the built-in router takes static routes", self.Name)
+	case !self.Addr.Is4():
+		return fmt.Errorf("%s has no IPv4, and static routes are for that alone", self.Name)
+	case p.Topology.HasSystems():
+		return fmt.Errorf("%s runs BGP, and routers take static routes only in a lab without autonomous systems", self.Name)
+	case route.Prefix.Bits() > 0 && !topology.Routable(route.Prefix):
+		return fmt.Errorf("%s holds addresses that are not routed; use a prefix such as 192.0.2.0/24", route.Prefix)
+	case within(netip.PrefixFrom(self.Addr, 32)) || slices.ContainsFunc(self.Ports, func(port *Port) bool { return within(port.Addr) }):
+		return fmt.Errorf("%s is %s's own address or lies on one of its links, and needs no route", route.Prefix, self.Name)
+	case slices.ContainsFunc(settings.Externals, func(e topology.External) bool { return e.Prefix == route.Prefix }):
+		return fmt.Errorf("%s is an external route of %s's; change it in the topology file", route.Prefix, self.Name)
+	case route.Via.IsValid() && p.PortToward(node, route.Via) == nil:
+		return fmt.Errorf("the next hop %s is not on a link of %s's; give a neighbour's address on the link that they share", route.Via, self.Name)
+	}
+	return nil
+}
+
+// ControllerCondition is the state of the controller, under routing sdn.
+type ControllerCondition struct {
+	Run Run `json:"run"`
+	// Steered has the nodes of each path that the operator has chosen, at most one to
+	// each destination. It is replaced, never edited.
+	Steered [][]int `json:"steered,omitempty"`
+}
+
+// Equal reports whether two states are the same.
+func (c ControllerCondition) Equal(other ControllerCondition) bool {
+	return c.Run == other.Run && slices.EqualFunc(c.Steered, other.Steered, slices.Equal)
+}
+
+// Steering returns the prefix that a path steers, and the routers on it. A host
+// at its end stands for the subnet of its address.
+func (p *Plan) Steering(path []int) (prefix netip.Prefix, routers []int) {
+	end := &p.Nodes[path[len(path)-1]]
+	if prefix = netip.PrefixFrom(end.Addr, end.Addr.BitLen()); end.Host {
+		prefix = end.Ports[0].Addr.Masked()
+	}
+	return prefix, slices.DeleteFunc(slices.Clone(path), func(node int) bool { return p.Nodes[node].Host })
 }

@@ -3,14 +3,16 @@ package plan
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 
+	"routelab/lab/internal/exit"
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
 // Every plan is first numbered in IPv4, which gives each router its ID and each
 // port its MAC. Where a node speaks IPv6, the plan then gains a view for each
-// family (views.go), whose IPv6 addresses follow from those numbers (addresses6.go).
+// family. The IPv6 addresses follow from the IPv4 numbers.
 
 // The families of IP.
 const (
@@ -151,4 +153,237 @@ func (p *Plan) Gateways(port *Port) (hops []netip.Addr) {
 		}
 	}
 	return hops
+}
+
+// A view is the plan as one family sees it, so that code written for one
+// family serves both. It has every node, link and port at the same index, each
+// with an Addr of that family. Those that lack the family are there too, and
+// Within shows them as stopped or down for good.
+
+// Views returns a view for each family that some node speaks, IPv4 first. A plan of IPv4 alone is its own view.
+func (p *Plan) Views() []*Plan { return p.views }
+
+// Within returns a copy of the conditions in which whatever lacks the view's family is stopped or down.
+func (p *Plan) Within(c Conditions) Conditions {
+	c = c.Clone()
+	for i := range p.Nodes {
+		if !p.Nodes[i].IP.Has(p.IP) {
+			c.Nodes[i].Run = Stopped
+		}
+	}
+	for _, port := range p.ports {
+		if !port.IP.Has(p.IP) {
+			c.Ends[port.Link][port.End].Carrier = Down
+		}
+	}
+	return c
+}
+
+// addViews completes a plan that is numbered in IPv4.
+func (p *Plan) addViews() {
+	for i := range p.Nodes {
+		p.Nodes[i].ID = p.Nodes[i].Addr
+	}
+	if p.IP == router.IPv4 {
+		p.views = []*Plan{p}
+		return
+	}
+	numbered := p.copyFor(router.IPv4)
+	four, six := p.copyFor(router.IPv4), p.copyFor(router.IPv6)
+	six.renumber(numbered)
+	p.views = slices.DeleteFunc([]*Plan{four, six}, func(view *Plan) bool { return !p.IP.Has(view.IP) })
+	p.owners, p.subnets, p.blocks = map[netip.Addr]int{}, map[netip.Prefix]int{}, map[netip.Prefix]topology.ASN{}
+	p.ids = map[netip.Addr]int{}
+	for _, view := range slices.Backward(p.views) {
+		view.owners, view.subnets, view.blocks, view.ids, view.views = p.owners, p.subnets, p.blocks, p.ids, []*Plan{view}
+		view.fitToFamily()
+		p.adopt(view)
+	}
+}
+
+// copyFor returns a copy that shares nothing which a view changes.
+func (p *Plan) copyFor(family router.Family) *Plan {
+	view := *p
+	view.IP, view.Topology = family, new(*p.Topology)
+	view.Topology.Nodes = slices.Clone(p.Topology.Nodes)
+	view.ports = mapped(p.ports, func(port *Port) *Port { return new(*port) })
+	own := func(port *Port) *Port { return view.PortAt(port.Index) }
+	view.Nodes = mapped(p.Nodes, func(n Node) Node {
+		n.Ports, n.Gateway = mapped(n.Ports, own), nil
+		return n
+	})
+	view.Links = mapped(p.Links, func(l Link) Link {
+		l.Ports = mapped(l.Ports, own)
+		return l
+	})
+	view.Systems, view.systems = slices.Clone(p.Systems), map[topology.ASN]*System{}
+	for i := range view.Systems {
+		view.systems[view.Systems[i].Number] = &view.Systems[i]
+	}
+	return &view
+}
+
+// fitToFamily fits a view's hosts and external routes to the ports that have its family.
+func (p *Plan) fitToFamily() {
+	lacks := func(port *Port) bool { return port != nil && !port.IP.Has(p.IP) }
+	for i := range p.Nodes {
+		node, given := &p.Nodes[i], &p.Topology.Nodes[i]
+		if first := slices.IndexFunc(node.Ports, func(port *Port) bool { return !lacks(port) }); node.Host {
+			first = max(first, 0)
+			node.Ports[0], node.Ports[first] = node.Ports[first], node.Ports[0]
+			node.Addr = node.Ports[0].Addr.Addr()
+		}
+		given.Externals = slices.DeleteFunc(slices.Clone(given.Externals), func(e topology.External) bool {
+			own, gateway := p.Exit(i, e)
+			return !node.IP.Has(p.IP) || lacks(own) || lacks(gateway)
+		})
+	}
+	p.chooseGateways()
+}
+
+// adopt gives the whole plan the addresses that exist in a view. IPv4 comes last, so it wins in the fields that hold only one address.
+func (p *Plan) adopt(view *Plan) {
+	ipv6 := view.IP == router.IPv6
+	for i, from := range view.Nodes {
+		node := &p.Nodes[i]
+		if p.ids[node.ID] = i; !node.IP.Has(view.IP) {
+			continue
+		}
+		if node.Addr, node.Gateway, p.owners[from.Addr] = from.Addr, nil, i; ipv6 {
+			node.Addr6, view.Nodes[i].Addr6 = from.Addr, from.Addr
+		}
+		if from.Gateway != nil {
+			node.Gateway = p.PortAt(from.Gateway.Index)
+		}
+	}
+	for i, from := range view.ports {
+		port, link := p.ports[i], &p.Links[from.Link]
+		if !port.IP.Has(view.IP) {
+			continue
+		}
+		port.Addr, port.Addr6, port.LinkLocal = from.Addr, cmp.Or(port.Addr6, from.Addr6), cmp.Or(port.LinkLocal, from.LinkLocal)
+		link.Subnet, link.Subnet6 = from.Addr.Masked(), cmp.Or(link.Subnet6, from.Addr6.Masked())
+		p.owners[from.Addr.Addr()], p.owners[view.Speaks(from)], p.subnets[link.Subnet] = port.Node, port.Node, port.Link
+	}
+	for i, from := range view.Systems {
+		p.Systems[i].Prefix, p.blocks[from.Prefix] = from.Prefix, from.Number
+	}
+}
+
+// An IPv6 address is 2001:db8 (RFC 3849) followed by the 32 bits of an IPv4 one:
+//
+//	router  10.0.0.7      2001:db8:a00:7::1/128
+//	link    10.1.2.0/24   2001:db8:a01:200::/64, with ends ::1, ::2, ...
+//	AS      10.7.0.0/16   2001:db8:a07::/48
+//
+// What lies within a prefix in one family does so in the other. So a file's
+// ranges, external routes and filters mean the same in both.
+
+func embed(addr netip.Addr, host int) netip.Addr {
+	b := addr.As4()
+	return netip.AddrFrom16([16]byte{0x20, 0x01, 0x0d, 0xb8, b[0], b[1], b[2], b[3], 14: byte(host >> 8), 15: byte(host)})
+}
+
+// ipv6Prefix returns the IPv6 prefix that stands for one of a plan that is numbered in IPv4.
+func (p *Plan) ipv6Prefix(prefix netip.Prefix) netip.Prefix {
+	switch _, link := p.subnets[prefix]; {
+	case !prefix.IsValid():
+		return prefix
+	case prefix.Bits() == 0:
+		return netip.PrefixFrom(netip.IPv6Unspecified(), 0)
+	case link:
+		return netip.PrefixFrom(embed(prefix.Addr(), 0), 64)
+	case p.Assigned(prefix):
+		return netip.PrefixFrom(embed(prefix.Addr(), 1), 128)
+	}
+	return netip.PrefixFrom(embed(prefix.Addr(), 0), 32+prefix.Bits())
+}
+
+// linkLocal returns the address that the kernel makes for a port: from its
+// MAC (RFC 4291, appendix A), or on a tunnel from the IPv4 address of its end (RFC 4213, 3.7).
+func (p *Plan) linkLocal(port *Port) netip.Addr {
+	if p.Tunnel(port) {
+		b := p.Nodes[port.Node].ID.As4()
+		return netip.AddrFrom16([16]byte{0xfe, 0x80, 12: b[0], b[1], b[2], b[3]})
+	}
+	m := port.MAC
+	return netip.AddrFrom16([16]byte{0xfe, 0x80, 8: m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]})
+}
+
+// renumber turns a copy of the IPv4 view into IPv6.
+func (p *Plan) renumber(from *Plan) {
+	p.translate = from.ipv6Prefix
+	for l := range p.Links {
+		link := &p.Links[l]
+		for _, port := range link.Ports {
+			port.Addr = netip.PrefixFrom(embed(link.Subnet.Addr(), port.End+1), 64)
+			port.Addr6, port.LinkLocal = port.Addr, p.linkLocal(port)
+		}
+		link.Subnet = from.ipv6Prefix(link.Subnet)
+	}
+	for i := range p.Nodes {
+		p.Nodes[i].Addr = embed(p.Nodes[i].ID, 1)
+	}
+	for i := range p.Systems {
+		p.Systems[i].Prefix = from.ipv6Prefix(p.Systems[i].Prefix)
+	}
+	t := p.Topology
+	t.Areas = slices.Clone(t.Areas)
+	for i := range t.Areas {
+		t.Areas[i].Ranges = mapped(t.Areas[i].Ranges, from.ipv6Prefix)
+	}
+	for i := range t.Nodes {
+		t.Nodes[i].Externals = mapped(t.Nodes[i].Externals, func(e topology.External) topology.External {
+			e.Prefix = from.ipv6Prefix(e.Prefix)
+			return e
+		})
+	}
+}
+
+// translated returns what a router announces and filters, in the view's family.
+func (p *Plan) translated(s *topology.Speaker) *topology.Speaker {
+	if p.translate == nil {
+		return s
+	}
+	rule := func(r topology.Rule) topology.Rule {
+		r.Prefix = p.translate(r.Prefix)
+		return r
+	}
+	own := *s
+	own.Announces = mapped(s.Announces, p.translate)
+	own.Policies = mapped(s.Policies, func(policy topology.Policy) topology.Policy {
+		policy.Import, policy.Export = mapped(policy.Import, rule), mapped(policy.Export, rule)
+		return policy
+	})
+	return &own
+}
+
+func mapped[S ~[]T, T any](list S, f func(T) T) (result S) {
+	for _, item := range list {
+		result = append(result, f(item))
+	}
+	return result
+}
+
+// Tunnel reports whether a port is the end of a tunnel.
+func (p *Plan) Tunnel(port *Port) bool {
+	return port.Link != ManagementLink && p.Topology.Links[port.Link].Tunnel
+}
+
+// Far returns the other end of a tunnel, or of any link that has two.
+func (p *Plan) Far(port *Port) *Port { return p.Links[port.Link].Ports[1-port.End] }
+
+// CheckShape refuses link parameters that do not suit IPv6 or a tunnel, if the port has either.
+func (p *Plan) CheckShape(port *Port, shape topology.Shape) error {
+	if port.IP.Has(router.IPv6) && shape.Largest() < topology.MinMTU6 {
+		return exit.Errorf(exit.BadInput, "an mtu of %d is too small for IPv6, which %s speaks on this link; use %d or more",
+			shape.MTU, p.Nodes[port.Node].Name, topology.MinMTU6)
+	}
+	if !p.Tunnel(port) {
+		return nil
+	}
+	if err := shape.CheckTunnel(); err != nil {
+		return &exit.Error{Status: exit.BadInput, Err: err}
+	}
+	return nil
 }

@@ -6,7 +6,7 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// The management network is a star: one link from the station to each router.
+// The management network is a star: one link from the management host to each router.
 // It shares no node, link or address table with the routed network, so nothing
 // else in a plan mentions it. Its addresses are from 100.64.0.0/16.
 
@@ -24,7 +24,7 @@ const (
 	agentsPerBlock = 254
 )
 
-// StationAddr returns the address of the management station.
+// StationAddr returns the address of the management host.
 func StationAddr() netip.Addr { return netip.AddrFrom4([4]byte{100, 64, 255, 254}) }
 
 // ManagementAddr returns the address at which a router's agents answer.
@@ -52,15 +52,15 @@ func (p *Plan) ManagementLinks() (links [][2]*Port) {
 	if !p.Topology.Managed() {
 		return nil
 	}
-	var atStation []*Port
+	var hostEnds []*Port
 	for node, n := range p.Nodes {
 		if !n.Host {
-			station := managementPort(node, StationEnd, n.Name, StationAddr())
-			links = append(links, [2]*Port{station, managementPort(node, AgentEnd, topology.Station, ManagementAddr(node))})
-			atStation = append(atStation, station)
+			hostEnd := managementPort(node, StationEnd, n.Name, StationAddr())
+			links = append(links, [2]*Port{hostEnd, managementPort(node, AgentEnd, topology.Station, ManagementAddr(node))})
+			hostEnds = append(hostEnds, hostEnd)
 		}
 	}
-	fitNames(atStation)
+	fitNames(hostEnds)
 	return links
 }
 
@@ -71,7 +71,7 @@ func managementPort(node, end int, peer string, addr netip.Addr) *Port {
 	}
 }
 
-// AllStationPorts stands for every interface of the station at once, as index 0 does to the kernel.
+// AllStationPorts stands for every interface of the management host at once, as index 0 does to the kernel.
 func AllStationPorts() *Port {
 	return &Port{Link: ManagementLink, End: StationEnd, Name: "every interface"}
 }
@@ -85,7 +85,7 @@ func (p *Plan) OwnerOf(port *Port) string {
 }
 
 // ManagementLinkOf returns the ends of one router's management link. Unlike
-// ManagementLinks, it leaves their names as long as they come.
+// ManagementLinks, it does not shorten their names to the kernel's limit.
 func (p *Plan) ManagementLinkOf(node int) [2]*Port {
 	return [2]*Port{
 		managementPort(node, StationEnd, p.Nodes[node].Name, StationAddr()),

@@ -1,9 +1,12 @@
 package plan
 
 import (
+	"fmt"
 	"net/netip"
 	"strconv"
 	"strings"
+
+	"routelab/lab/internal/topology"
 )
 
 // maxPortName is the kernel's limit on an interface's name.
@@ -48,7 +51,7 @@ func (p *Plan) namePorts() {
 }
 
 // fitNames shortens and numbers those of a node's port names that are too long
-// or repeated. Names that fit are settled first, so that the second link to v
+// or repeated. Names that fit are taken first, so that the second link to v
 // never takes to-v-2 from the link to a node called v-2.
 func fitNames(ports []*Port) {
 	used := map[string]bool{}
@@ -60,14 +63,14 @@ func fitNames(ports []*Port) {
 		used[key] = true
 		return true
 	}
-	var unsettled []*Port
+	var clashing []*Port
 	for _, port := range ports {
 		if !claim(port.Name) {
-			unsettled = append(unsettled, port)
+			clashing = append(clashing, port)
 		}
 	}
 	numbers := map[string]int{} // the last one given to each stem
-	for _, port := range unsettled {
+	for _, port := range clashing {
 		stem := port.Name[:min(len(port.Name), maxPortName)]
 		for port.Name = stem; !claim(port.Name); {
 			numbers[stem]++
@@ -104,4 +107,52 @@ func (p *Plan) PrefixName(prefix netip.Prefix) string {
 		return "default"
 	}
 	return prefix.String()
+}
+
+// Hosts returns the /etc/hosts of every node. A node's name resolves to one address
+// of each family. Each other address has a name of its own, x.to-u, for traceroute to show.
+func (p *Plan) Hosts() string {
+	var b strings.Builder
+	if _, taken := p.Topology.Find("localhost"); !taken {
+		b.WriteString("127.0.0.1\tlocalhost\n::1\tlocalhost\n")
+	}
+	for _, view := range p.views {
+		view.writeHosts(&b)
+	}
+	return b.String()
+}
+
+func (p *Plan) writeHosts(b *strings.Builder) {
+	for _, node := range p.Nodes {
+		if !node.IP.Has(p.IP) {
+			continue
+		}
+		fmt.Fprintf(b, "%s\t%s", node.Addr, node.Name)
+		if node.Name[0] >= '0' && node.Name[0] <= '9' {
+			// Programs take a name such as 7 for the address 0.0.0.7 and never look it up.
+			fmt.Fprintf(b, " %s.node", node.Name)
+		}
+		b.WriteByte('\n')
+	}
+	for _, port := range p.ports {
+		if node := &p.Nodes[port.Node]; port.Addr.Addr() != node.Addr && port.IP.Has(p.IP) {
+			fmt.Fprintf(b, "%s\t%s.%s\n", port.Addr.Addr(), node.Name, port.Name)
+		}
+	}
+}
+
+// StationHosts returns the /etc/hosts of the management host, where a router's name
+// resolves to its management address.
+func (p *Plan) StationHosts() string {
+	var b strings.Builder
+	if _, taken := p.Topology.Find("localhost"); !taken {
+		b.WriteString("127.0.0.1\tlocalhost\n")
+	}
+	fmt.Fprintf(&b, "%s\t%s\n", StationAddr(), topology.Station)
+	for node, n := range p.Nodes {
+		if !n.Host {
+			fmt.Fprintf(&b, "%s\t%s %[2]s.node\n", ManagementAddr(node), n.Name)
+		}
+	}
+	return b.String()
 }

@@ -1,14 +1,19 @@
-// Package plan gives a topology its addresses, interfaces and router
-// configurations. The same topology always gives the same plan.
+// Package plan gives a topology its addresses, interfaces and timers. The same
+// topology always gives the same plan, and a plan never changes.
 //
-// new.go has the order of the work. addresses.go and systems_addresses.go number
-// the network in IPv4, from which addresses6.go and views.go derive IPv6, and
-// names.go names its links and ports. validate.go refuses what cannot work, and
-// agreement.go and reach.go note what will surprise.
+//	plan.go        nodes, links and ports, and the order of the work
+//	addresses.go   IPv4 addresses, with and without ASes
+//	families.go    IPv6: the view of each family, its addresses, and tunnels
+//	names.go       names of links, interfaces and addresses, and /etc/hosts
+//	timers.go      the protocols' timers
+//	ospf.go        areas, authentication and external routes
+//	metrics.go     infinity under distance vector
+//	bgp.go         ASes, their sessions and their prefixes
+//	management.go  the management network
+//	validate.go    errors for what cannot work, and notes for what will surprise
+//	conditions.go  all that can change while a lab runs
 //
-// config.go puts together what one router is told, from timers.go, shape.go,
-// areas.go, bgp.go and sdn.go. conditions.go holds all that can change while a
-// lab runs; the plan itself never does.
+// Package routerconfig turns a plan into each router's configuration.
 package plan
 
 import (
@@ -54,9 +59,9 @@ type Plan struct {
 	blocks    map[netip.Prefix]topology.ASN
 	relations topology.Relations
 	views     []*Plan
-	// ids has the router of each ID, where some may be no address.
+	// ids gives the router of each router ID. Without IPv4, an ID is not an address of the router's.
 	ids map[netip.Addr]int
-	// translate is set in the view of IPv6, and gives the twin of a prefix of the file's.
+	// translate is set in the view of IPv6, and gives the IPv6 prefix for an IPv4 prefix in the file.
 	translate func(netip.Prefix) netip.Prefix
 }
 
@@ -65,8 +70,8 @@ type Node struct {
 	Name string
 	Host bool
 	// Addr is what the name resolves to: a router's /32 on lo, or the address
-	// of a host's first port. It is of IPv4 unless the node lacks that, as are a
-	// port's Addr and a link's Subnet. Addr6 is the same in IPv6, if it has that.
+	// of a host's first port. It is an IPv4 address unless the node has only IPv6,
+	// and so are a port's Addr and a link's Subnet. Addr6 is the IPv6 address, if there is one.
 	Addr, Addr6 netip.Addr
 	IP          router.Family
 	// ID is the router ID: the IPv4 address that it has, or would have.
@@ -107,4 +112,105 @@ type Port struct {
 	// let them be neighbours. It is 0 on a link that is set up well.
 	Group int
 	MAC   [6]byte
+}
+
+// New makes the plan for a topology.
+func New(t *topology.Topology) (*Plan, error) {
+	p := &Plan{
+		Topology: t,
+		Nodes:    make([]Node, len(t.Nodes)),
+		Links:    make([]Link, len(t.Links)),
+		owners:   map[netip.Addr]int{},
+		subnets:  make(map[netip.Prefix]int, len(t.Links)),
+	}
+	for i, node := range t.Nodes {
+		p.Nodes[i] = Node{Name: node.Name, Host: node.Host, protocol: t.RoutingOf(i).Protocol()}
+		if !node.Host {
+			p.routers++
+		}
+	}
+	p.daemonTimers = timersForDaemons(t, p.routers)
+	for _, daemon := range t.Daemons() {
+		p.leastRIPTimer = max(p.leastRIPTimer, daemon.LeastRIPTimer)
+	}
+	p.addPorts()
+	if err := p.chooseFamilies(); err != nil {
+		return nil, err
+	}
+	p.addSystems()
+	if err := (addressing{p}).assignAddresses(); err != nil {
+		return nil, err
+	}
+	if err := (validator{p}).checkDaemons(); err != nil {
+		return nil, err
+	}
+	p.nameLinks()
+	p.namePorts()
+	p.chooseGateways()
+	p.Infinity = metrics{p}.chooseInfinity()
+	p.Notes = p.NotesFor(p.Initial())
+	if err := (validator{p}).checkProtocols(); err != nil {
+		return nil, err
+	}
+	validator{p}.formGroups()
+	p.addViews()
+	return p, nil
+}
+
+func (p *Plan) addPorts() {
+	for l, link := range p.Topology.Links {
+		for e, end := range link.Ends {
+			port := &Port{Node: end.Node, Link: l, End: e, Index: FirstPortIndex + len(p.ports)}
+			p.ports = append(p.ports, port)
+			p.Links[l].Ports = append(p.Links[l].Ports, port)
+			p.Nodes[end.Node].Ports = append(p.Nodes[end.Node].Ports, port)
+		}
+	}
+}
+
+// chooseGateways gives each host the first router on the first of its links that has one.
+func (p *Plan) chooseGateways() {
+	for i := range p.Nodes {
+		node := &p.Nodes[i]
+		for _, port := range node.Ports {
+			if node.Host && node.Gateway == nil && port.IP.Has(p.IP) {
+				node.Gateway = p.OtherRouter(port)
+			}
+		}
+	}
+}
+
+// OtherRouter returns the first port of a router that shares port's link and a family, or nil.
+func (p *Plan) OtherRouter(port *Port) *Port {
+	for _, other := range p.Links[port.Link].Ports {
+		if other != port && !p.Nodes[other.Node].Host && other.IP.Has(p.IP&port.IP) {
+			return other
+		}
+	}
+	return nil
+}
+
+// PortAt returns the port with this interface index, or nil if there is none, as for lo.
+func (p *Plan) PortAt(index int) *Port {
+	if i := index - FirstPortIndex; i >= 0 && i < len(p.ports) {
+		return p.ports[i]
+	}
+	return nil
+}
+
+// NodeOf returns the node that has this address, on lo or on any port.
+func (p *Plan) NodeOf(addr netip.Addr) (int, bool) {
+	node, ok := p.owners[addr.Unmap()]
+	return node, ok
+}
+
+// Assigned reports whether a prefix is a link's subnet or a router's loopback.
+func (p *Plan) Assigned(prefix netip.Prefix) bool {
+	_, link := p.subnets[prefix]
+	node, owned := p.NodeOf(prefix.Addr())
+	return link || owned && !p.Nodes[node].Host && prefix.IsSingleIP() && prefix.Addr() == p.Nodes[node].Addr
+}
+
+func (p *Plan) errorAt(line int, format string, args ...any) error {
+	return p.Topology.ErrorAt(line, format, args...)
 }

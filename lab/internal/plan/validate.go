@@ -3,11 +3,14 @@ package plan
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/protocols"
+	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
@@ -63,4 +66,213 @@ func (p validator) checkInterfaces() error {
 		}
 	}
 	return nil
+}
+
+// checkLayout requires the areas to form a star around the backbone. A link
+// whose ends are in different areas is meant to fail, and counts for nothing.
+func (p validator) checkLayout() error {
+	lines := map[topology.AreaID]int{} // of each area's first link
+	areas := make([][]topology.AreaID, len(p.Nodes))
+	for l, link := range p.Topology.Links {
+		area := link.Ends[0].Area
+		for _, end := range link.Ends {
+			lines[end.Area] = cmp.Or(lines[end.Area], link.Line, -1)
+		}
+		if p.Links[l].Border || slices.ContainsFunc(link.Ends, func(end topology.End) bool { return end.Area != area }) {
+			continue
+		}
+		for _, end := range link.Ends {
+			if !p.Nodes[end.Node].Host && p.ProtocolOf(end.Node).Areas && !slices.Contains(areas[end.Node], area) {
+				areas[end.Node] = append(areas[end.Node], area)
+			}
+		}
+	}
+	for _, area := range p.Topology.Areas {
+		if lines[area.ID] == 0 {
+			return p.errorAt(area.Line, "no link is in area %v; add one such as {ends: [u, v], area: %[1]v}, or remove the area", area.ID)
+		}
+	}
+	p.noteSplitBackbone(areas)
+	return p.checkStar(areas, lines)
+}
+
+func (p validator) checkStar(areas [][]topology.AreaID, lines map[topology.AreaID]int) error {
+	joined := map[topology.ASN]map[topology.AreaID]bool{} // each AS has a backbone of its own
+	for node, own := range areas {
+		as := p.Topology.Nodes[node].AS
+		if joined[as] == nil {
+			joined[as] = map[topology.AreaID]bool{}
+		}
+		central := slices.Contains(own, topology.Backbone)
+		if len(own) > 1 && !central {
+			return p.errorAt(lines[own[1]], "%s joins areas %v and %v but is not in the backbone, which all routes between areas must cross; give it a link in area 0",
+				p.Nodes[node].Name, own[0], own[1])
+		}
+		for _, area := range own {
+			joined[as][area] = joined[as][area] || central
+		}
+	}
+	for node, own := range areas {
+		all := joined[p.Topology.Nodes[node].AS]
+		if at := slices.IndexFunc(own, func(area topology.AreaID) bool { return !all[area] }); at >= 0 && len(all) > 1 {
+			area := own[at]
+			return p.errorAt(lines[area], "area %v does not touch the backbone; give one of its routers a link in area 0", area)
+		}
+	}
+	return nil
+}
+
+func (p validator) checkRanges() error {
+	var seen []netip.Prefix
+	for _, area := range p.Topology.Areas {
+		for _, whole := range area.Ranges {
+			if at := slices.IndexFunc(seen, whole.Overlaps); at >= 0 {
+				return p.errorAt(area.Line, "range %v overlaps range %v; give each its own addresses", whole, seen[at])
+			}
+			if seen = append(seen, whole); !p.holdsAny(area.ID, whole) {
+				return p.errorAt(area.Line, "range %v holds nothing of area %v; give the area's links subnets within it, as in {ends: [u, v], area: %[2]v, subnet: ...}", whole, area.ID)
+			}
+		}
+	}
+	return nil
+}
+
+func (p validator) holdsAny(area topology.AreaID, whole netip.Prefix) bool {
+	return slices.ContainsFunc(p.ports, func(port *Port) bool {
+		node := &p.Nodes[port.Node]
+		return p.AreaOf(port) == area && !node.Host && (whole.Contains(port.Addr.Addr()) && whole.Bits() <= port.Addr.Bits() ||
+			whole.Contains(node.Addr) && p.Areas(port.Node)[0] == area)
+	})
+}
+
+func (p validator) checkExternals() error {
+	for i, node := range p.Topology.Nodes {
+		seen := map[netip.Prefix]bool{}
+		for _, e := range node.Externals {
+			own, _ := p.Exit(i, e)
+			switch home := p.Topology.Area(p.Areas(i)[0]); {
+			case home.Stub:
+				return p.errorAt(e.Line, "%s is inside stub area %v, which carries no external routes; move the route, or remove stub", node.Name, home.ID)
+			case seen[e.Prefix]:
+				return p.errorAt(e.Line, "%s announces %v twice; remove one", node.Name, e.Prefix)
+			case p.Assigned(e.Prefix):
+				return p.errorAt(e.Line, "%v is not external: it belongs to %s; use a prefix such as 192.0.2.0/24", e.Prefix, p.PrefixName(e.Prefix))
+			case e.Via != "" && own == nil:
+				return p.errorAt(e.Line, "via %s names no host on a link of %s's; list it under hosts, and add the link \"%[2]s %[1]s\"", e.Via, node.Name)
+			}
+			seen[e.Prefix] = true
+		}
+	}
+	return nil
+}
+
+// noteSplitBackbone points out border routers of one AS that area 0 does not
+// join. OSPF then runs as it should and leaves nodes unreachable, which can be
+// a lesson, but is more often a link whose area was forgotten.
+// areas lists the areas of each router.
+func (p validator) noteSplitBackbone(areas [][]topology.AreaID) {
+	first, reached := map[topology.ASN]int{}, map[int]bool{}
+	for node, own := range areas {
+		if len(own) < 2 || !slices.Contains(own, topology.Backbone) || reached[node] {
+			continue
+		}
+		as := p.Topology.Nodes[node].AS
+		if other, split := first[as]; split {
+			p.Notes = append(p.Notes, fmt.Sprintf("the backbone is split: no path in area 0 joins %s and %s, so some nodes may not reach each other; "+
+				"a link that names no area is in area 0, a host's too", p.Nodes[other].Name, p.Nodes[node].Name))
+			return
+		}
+		first[as] = node
+		p.reachOverBackbone(node, reached)
+	}
+}
+
+func (p validator) reachOverBackbone(node int, reached map[int]bool) {
+	reached[node] = true
+	for _, port := range p.Nodes[node].Ports {
+		if p.Border(port) || p.AreaOf(port) != topology.Backbone {
+			continue
+		}
+		for _, far := range p.Links[port.Link].Ports {
+			if !reached[far.Node] && !p.Nodes[far.Node].Host && p.AreaOf(far) == topology.Backbone {
+				p.reachOverBackbone(far.Node, reached)
+			}
+		}
+	}
+}
+
+// adjacencySettings are what routers must agree on to become neighbours.
+type adjacencySettings struct {
+	area        topology.AreaID
+	hello, dead time.Duration
+	auth        router.Auth
+}
+
+func (p validator) settingsOf(port *Port) adjacencySettings {
+	var t adjacencySettings
+	protocol := p.ProtocolOf(port.Node)
+	if protocol.IsIGP() {
+		t.auth = p.AuthOf(port)
+	}
+	if protocol.Areas {
+		t.area = p.AreaOf(port)
+	}
+	if protocol.IsLinkState() {
+		timers := p.Timers().ospfOn(port)
+		t.hello, t.dead = timers.Hello, timers.Dead
+	}
+	return t
+}
+
+func (t adjacencySettings) difference(other adjacencySettings) string {
+	switch {
+	case t.area != other.area:
+		return "areas"
+	case t.auth != other.auth:
+		return "keys"
+	}
+	return "timers"
+}
+
+// formGroups sorts the routers of each link by those settings, and notes where they differ.
+func (p validator) formGroups() {
+	var seen []adjacencySettings
+	for _, link := range p.Links {
+		if link.Border {
+			continue
+		}
+		var first *Port
+		seen = seen[:0]
+		for _, port := range link.Ports {
+			if p.Nodes[port.Node].Host {
+				continue
+			}
+			own := p.settingsOf(port)
+			if port.Group = slices.Index(seen, own); port.Group >= 0 {
+				continue
+			}
+			if port.Group, seen = len(seen), append(seen, own); first == nil {
+				first = port
+				continue
+			}
+			p.Notes = append(p.Notes, fmt.Sprintf("%s and %s will not be neighbours on %s, because their %s differ; `show neighbors %[1]s` tells how",
+				p.Nodes[first.Node].Name, p.Nodes[port.Node].Name, link.Name, own.difference(seen[0])))
+		}
+		p.noteNoCandidate(link)
+	}
+}
+
+func (p validator) noteNoCandidate(link Link) {
+	routers, elects := 0, false
+	for _, port := range link.Ports {
+		if !p.Nodes[port.Node].Host {
+			elects = p.ProtocolOf(port.Node).ElectsDR
+			if routers++; p.Priority(port.Node) > 0 {
+				return
+			}
+		}
+	}
+	if routers > 1 && len(link.Ports) > 2 && elects {
+		p.Notes = append(p.Notes, fmt.Sprintf("no routes will cross %s: all its routers have priority 0, so none can be its designated router", link.Name))
+	}
 }

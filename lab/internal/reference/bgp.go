@@ -1,6 +1,7 @@
 package reference
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -10,23 +11,24 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
 )
 
 // Between autonomous systems a route is what policy makes it. The rules:
 //
-//   - The inner protocols stop at the border: each AS is a network of its own.
-//   - An eBGP session stands while its link is up. An iBGP session stands while
-//     each of its routers has an inner route to the other's loopback.
-//   - A router offers its one best route to its neighbours, as far as policy
-//     lets it (bgp_sessions.go), and picks the best of their offers (bgp_choose.go).
-//   - A route from iBGP has the next hops of the inner route to its exit.
+//   - The IGPs stop at the border: each AS is a network of its own.
+//   - An eBGP session is up while its link is up. An iBGP session is up while
+//     each of its routers has an IGP route to the other's loopback.
+//   - A router advertises its one best route to the neighbours that policy allows,
+//     and chooses the best of the routes that they advertise.
+//   - A route from iBGP has the next hops of the IGP route to its exit router.
 //   - A router discards the packets for a prefix that it originates.
-//   - A connected or inner route to the very same prefix outranks all this.
+//   - A connected or IGP route to the same prefix is preferred to BGP's.
 //
 // An outcome is stable if no router would choose otherwise, given the choices
-// of the rest. bgp_settle.go finds one. Local preferences, MEDs and reflectors
-// can make for several, or none; bgp_nearest.go then looks for the one that the
-// network has taken.
+// of the rest. Local preferences, MEDs and reflectors can allow several stable
+// outcomes, or none. bgp_outcomes.go finds one, and if there may be several it
+// looks for the one that the network has reached.
 
 // internet is the ASes of a network under one set of conditions.
 type internet struct {
@@ -45,8 +47,9 @@ type outcome struct {
 	stable bool
 }
 
-// pick says by which router packets leave the AS, or end in it. If that is the
-// chooser itself, session is the one that they leave by, or none.
+// pick is one router's choice. exit is the router at which packets leave the AS, or the one
+// that originates the prefix. If packets leave at the choosing router itself, session is the
+// eBGP session that they follow. Otherwise it is none.
 type pick struct{ exit, session int32 }
 
 const none = -1
@@ -72,7 +75,7 @@ func newInternet(r *Reference) *internet {
 	return n
 }
 
-// fill adds a router's routes from BGP to its inner ones.
+// fill adds a router's routes from BGP to its IGP routes.
 func (n *internet) fill(t *table, node int) {
 	m := n.mesh()
 	for i, o := range n.outcomes() {
@@ -80,26 +83,26 @@ func (n *internet) fill(t *table, node int) {
 		if p.exit == none || d == node || t.wants[d].exists() {
 			continue
 		}
-		way := m.legOf(node, p)
-		t.wants[d] = want{cost: way.cost, first: len(t.hops), end: len(t.hops) + len(way.hops), discard: len(way.hops) == 0, bgp: true}
-		t.hops = append(t.hops, way.hops...)
+		path := m.pathOf(node, p)
+		t.wants[d] = want{cost: path.cost, first: len(t.hops), end: len(t.hops) + len(path.hops), discard: len(path.hops) == 0, bgp: true}
+		t.hops = append(t.hops, path.hops...)
 	}
 }
 
-// leg is a router's way to where packets leave its AS.
-type leg struct {
+// exitPath is a router's path to where packets leave its AS.
+type exitPath struct {
 	cost int
 	hops []backend.NextHop
 }
 
-func (m *mesh) legOf(node int, p pick) leg {
+func (m *mesh) pathOf(node int, p pick) exitPath {
 	switch {
 	case int(p.exit) != node:
-		return m.legs[node][int(p.exit)]
+		return m.igpPaths[node][int(p.exit)]
 	case p.session != none:
-		return m.sessions[node][p.session].leg
+		return m.sessions[node][p.session].path
 	}
-	return leg{}
+	return exitPath{}
 }
 
 // describe says in words where a router's route from BGP should lead.
@@ -122,7 +125,7 @@ func (n *internet) describe(node int, prefix netip.Prefix) string {
 }
 
 // Unstable returns the prefixes for which no stable outcome was found: under
-// such a policy the routers change their minds for ever.
+// such a policy the routers change their routes for ever.
 func (r *Reference) Unstable() (prefixes []netip.Prefix) {
 	if r.internet == nil {
 		return nil
@@ -141,4 +144,191 @@ func (r *Reference) Unstable() (prefixes []netip.Prefix) {
 // up reports whether packets cross a link between two ports.
 func (r *Reference) up(a, b *plan.Port) bool {
 	return r.now.Of(a).Carrier == plan.Up && r.now.Of(b).Carrier == plan.Up
+}
+
+// mesh is the sessions that are up, and the IGP routes that iBGP depends on.
+type mesh struct {
+	plan     *plan.Plan
+	sessions [][]session
+	// igpPaths has each router's path to the others of its AS that it can reach.
+	igpPaths []map[int]exitPath
+}
+
+// session is a session as the router that receives over it sees it.
+type session struct {
+	peer     int
+	addr     netip.Addr
+	external bool
+	// relation is what the peer is to the receiver, and path leads to it, under eBGP.
+	relation topology.Relation
+	path     exitPath
+	// own is the receiver's policy toward the peer, and theirs the peer's toward it.
+	own, theirs topology.Policy
+}
+
+func newMesh(r *Reference) *mesh {
+	m := &mesh{plan: r.plan, sessions: make([][]session, len(r.plan.Nodes)), igpPaths: make([]map[int]exitPath, len(r.plan.Nodes))}
+	for _, system := range r.plan.Systems {
+		for _, node := range system.Routers {
+			if r.routes(node) && len(system.Routers) > 1 {
+				m.igpPaths[node] = r.igpPathsFrom(node, system.Routers)
+			}
+		}
+	}
+	for node := range r.plan.Nodes {
+		for _, s := range r.plan.Sessions(node) {
+			switch {
+			case !r.routes(node) || !r.routes(s.Peer):
+			case s.External() && r.up(s.Own, s.Far):
+				m.sessions[node] = append(m.sessions[node], r.externalSession(node, s))
+			case !s.External() && m.reaches(node, s.Peer) && m.reaches(s.Peer, node):
+				m.sessions[node] = append(m.sessions[node], session{peer: s.Peer, addr: r.plan.Nodes[s.Peer].Addr})
+			}
+		}
+	}
+	return m
+}
+
+func (r *Reference) externalSession(node int, s plan.Session) session {
+	return session{
+		peer: s.Peer, addr: s.Far.Addr.Addr(), external: true, relation: s.Relation,
+		path:   exitPath{hops: []backend.NextHop{{Link: s.Own.Index, Via: s.Far.Addr.Addr()}}},
+		own:    r.plan.Speaker(node, r.now).Policy(r.plan.Nodes[s.Peer].Name),
+		theirs: r.plan.Speaker(s.Peer, r.now).Policy(r.plan.Nodes[node].Name),
+	}
+}
+
+// igpPathsFrom looks the routers' loopbacks up in a node's IGP routes. A default route does not count.
+func (r *Reference) igpPathsFrom(node int, routers []int) map[int]exitPath {
+	t := r.igpTable(node)
+	defer r.tables.Put(t)
+	legs := map[int]exitPath{}
+	for _, other := range routers {
+		if w := r.longestMatch(t, r.plan.Nodes[other].Addr, 1); other != node && w.end > w.first {
+			legs[other] = exitPath{w.cost, slices.Clone(t.hops[w.first:w.end])}
+		}
+	}
+	return legs
+}
+
+func (m *mesh) reaches(from, to int) bool {
+	_, ok := m.igpPaths[from][to]
+	return ok
+}
+
+// receive returns a peer's best route as a node holds it after their i-th session has carried
+// it. It reports false if the peer does not send the route or the node refuses it.
+func (m *mesh) receive(node, i int, best *bgpRoute, prefix netip.Prefix) (bgpRoute, bool) {
+	if s := &m.sessions[node][i]; !s.external {
+		return m.receiveIBGP(node, i, best)
+	}
+	return m.receiveEBGP(node, i, best, prefix)
+}
+
+// receiveEBGP is eBGP. An AS passes a route on only if it came from a customer or goes to one.
+func (m *mesh) receiveEBGP(node, i int, best *bgpRoute, prefix netip.Prefix) (bgpRoute, bool) {
+	s, system := &m.sessions[node][i], m.plan.SystemOf(node)
+	if best.onlyToCustomers && s.relation != topology.Provider || !passes(s.theirs.Export, prefix) || !passes(s.own.Import, prefix) {
+		return bgpRoute{}, false
+	}
+	for r := best; r != nil; r = r.parent {
+		if r.system == system {
+			return bgpRoute{}, false
+		}
+	}
+	return bgpRoute{
+		parent: best, holder: node, system: system, session: i, exit: node, speaker: s.peer, from: s.addr,
+		onlyToCustomers: s.relation == topology.Peer || s.relation == topology.Provider,
+		localPref:       cmp.Or(s.own.LocalPref, plan.LocalPref(s.relation)),
+		length:          best.length + 1 + s.theirs.Prepend, nextSystem: best.system, med: s.theirs.MED,
+	}, true
+}
+
+// receiveIBGP is iBGP. Only a reflector passes on what it heard by iBGP, and only from or to a client.
+func (m *mesh) receiveIBGP(node, i int, best *bgpRoute) (bgpRoute, bool) {
+	route := *best
+	if reflectors := best.system.Reflectors; best.exit != best.holder {
+		if !slices.Contains(reflectors, best.holder) || slices.Contains(reflectors, node) && slices.Contains(reflectors, best.parent.holder) {
+			return route, false
+		}
+		route.reflections++
+	}
+	for r := best; r != nil && r.system == best.system; r = r.parent {
+		if r.holder == node {
+			return route, false
+		}
+	}
+	path, reachable := m.igpPaths[node][best.exit]
+	route.parent, route.holder, route.session, route.speaker = best, node, i, best.exit
+	route.from, route.igpCost = m.sessions[node][i].addr, path.cost
+	return route, reachable
+}
+
+func passes(filter topology.Filter, prefix netip.Prefix) bool {
+	for _, rule := range filter {
+		within := !rule.Exact && rule.Prefix.Overlaps(prefix) && rule.Prefix.Bits() < prefix.Bits()
+		if !rule.Prefix.IsValid() || rule.Prefix == prefix || within {
+			return !rule.Deny
+		}
+	}
+	return true
+}
+
+// bgpRoute is a route as one router holds it. Its parents are the routes that it
+// came from, back to the origin, and stand in for the AS path and the cluster list.
+type bgpRoute struct {
+	parent *bgpRoute
+	holder int
+	system *plan.System
+	// session is the holder's that the route came by, and from is the peer's address there.
+	session int
+	from    netip.Addr
+	// exit is the router that brought it into the AS, and speaker the one whose ID it carries.
+	exit, speaker int
+	// onlyToCustomers is set on a route that entered the AS from a peer or a provider.
+	onlyToCustomers bool
+
+	localPref, med               uint32
+	length, igpCost, reflections int
+	nextSystem                   *plan.System
+}
+
+// choose returns the best of some routes, which it reorders. All routes in a lab
+// have the same origin code, so that rule never decides. MEDs count only between
+// routes through the same AS, so each AS's best is found before the best of those.
+func (m *mesh) choose(routes []bgpRoute) bgpRoute {
+	top := slices.MinFunc(routes, byPolicy)
+	routes = slices.DeleteFunc(routes, func(r bgpRoute) bool { return byPolicy(r, top) != 0 })
+	best := -1
+	for i, r := range routes {
+		lowerMED := r.med > 0 && slices.ContainsFunc(routes, func(other bgpRoute) bool { return other.nextSystem == r.nextSystem && other.med < r.med })
+		if !lowerMED && (best < 0 || m.byTieBreakers(r, routes[best]) < 0) {
+			best = i
+		}
+	}
+	return routes[best]
+}
+
+func byPolicy(a, b bgpRoute) int {
+	return cmp.Or(cmp.Compare(b.localPref, a.localPref), a.length-b.length)
+}
+
+// byTieBreakers needs no rule for eBGP over iBGP: only an eBGP route has an IGP cost of 0.
+func (m *mesh) byTieBreakers(a, b bgpRoute) int {
+	return cmp.Or(
+		a.igpCost-b.igpCost,
+		m.plan.Nodes[a.speaker].Addr.Compare(m.plan.Nodes[b.speaker].Addr),
+		a.reflections-b.reflections,
+		a.from.Compare(b.from),
+	)
+}
+
+func (r *bgpRoute) pick() pick {
+	switch {
+	case r == nil:
+		return pick{none, none}
+	case r.exit != r.holder:
+		return pick{int32(r.exit), none}
+	}
+	return pick{int32(r.exit), int32(r.session)}
 }

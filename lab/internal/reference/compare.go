@@ -1,11 +1,14 @@
 package reference
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
 )
 
 // Kind says in what way a route is not as it should be.
@@ -103,4 +106,122 @@ func sameHops(got, want []backend.NextHop) bool {
 		}
 	}
 	return true
+}
+
+// The next four functions apply every way in which other daemons may differ from the reference.
+// Package protocols says which daemon has which departure.
+
+// loopedBack reports whether a prefix is the address of a port that has lost its
+// carrier, on a daemon that goes on announcing such an address. A route to it is not judged.
+func (r *Reference) loopedBack(prefix netip.Prefix) bool {
+	t := r.plan.Topology
+	node, ok := r.plan.NodeOf(prefix.Addr())
+	if !ok || !prefix.IsSingleIP() || !r.plan.ProtocolOf(node).IsLinkState() || !t.DaemonOf(node).Departures.AnnouncesDownInterface {
+		return false
+	}
+	return r.now.Nodes[node].Run == plan.Running && slices.ContainsFunc(r.plan.Nodes[node].Ports, func(port *plan.Port) bool {
+		return port.Addr.Addr() == prefix.Addr() && r.now.Of(port).Carrier == plan.Down
+	})
+}
+
+// omitsDiscard reports whether a node may lack the discard route for the range of an area.
+func (r *Reference) omitsDiscard(node int, prefix netip.Prefix) bool {
+	t := r.plan.Topology
+	return t.DaemonOf(node).Departures.OmitsRangeDiscard &&
+		slices.ContainsFunc(t.Areas, func(area topology.Area) bool { return slices.Contains(area.Ranges, prefix) })
+}
+
+// hopsRule returns the test of a node's next hops against those of least cost.
+func (r *Reference) hopsRule(node int) func(got, want []backend.NextHop) bool {
+	rule := sameHops
+	if r.plan.Topology.Nodes[node].Daemon.SinglePath {
+		rule = someHops
+	}
+	if r.plan.IP == plan.IPv6 {
+		return r.eitherAddress(rule)
+	}
+	return rule
+}
+
+// someHops is the rule for a daemon that need not keep every next hop of least cost.
+func someHops(got, want []backend.NextHop) bool {
+	return (len(got) > 0 || len(want) == 0) && !slices.ContainsFunc(got, func(hop backend.NextHop) bool { return !slices.Contains(want, hop) })
+}
+
+// Describe puts a mismatch into words, as in
+// "u: route to z (10.0.0.6/32) goes via v, should go via x at cost 4".
+func (r *Reference) Describe(m Mismatch) string {
+	node, route := r.plan.Nodes[m.Node].Name, "route to "+m.Prefix.String()
+	if name := r.plan.PrefixName(m.Prefix); m.Prefix.Bits() == 0 {
+		route = "default route"
+	} else if name != m.Prefix.String() {
+		route = fmt.Sprintf("route to %s (%s)", name, m.Prefix)
+	}
+	got := "discards packets"
+	if len(m.Got) > 0 {
+		got = "goes " + r.describeHops(m.Got)
+	}
+	want := "should discard packets"
+	if len(m.Want) > 0 {
+		want = "should go " + r.describeHops(m.Want)
+	}
+	if m.BGP {
+		want += r.For(m.Prefix.Addr()).internet.describe(m.Node, m.Prefix)
+	} else if len(m.Want) > 0 && m.Want[0].Via.IsValid() && m.Prefix.Bits() > 0 {
+		want += fmt.Sprintf(" at cost %d", m.Cost)
+	}
+	switch m.Kind {
+	case Missing:
+		return fmt.Sprintf("%s: %s is missing, %s", node, route, want)
+	case Extra:
+		return fmt.Sprintf("%s: extra %s %s, should not be there", node, route, got)
+	}
+	return fmt.Sprintf("%s: %s %s, %s", node, route, got, want)
+}
+
+// describeHops names the interface too, unless it is plain from the neighbour's name.
+func (r *Reference) describeHops(hops []backend.NextHop) string {
+	words := make([]string, len(hops))
+	for i, hop := range hops {
+		port := fmt.Sprintf("interface %d", hop.Link)
+		if p := r.plan.PortAt(hop.Link); p != nil {
+			port = p.Name
+		} else if hop.Link == plan.LoopbackIndex {
+			port = "lo"
+		}
+		switch via := r.plan.AddrName(hop.Via); {
+		case !hop.Via.IsValid():
+			words[i] = "straight out of " + port
+		case port == "to-"+via:
+			words[i] = "via " + via
+		default:
+			words[i] = "via " + via + " on " + port
+		}
+	}
+	return strings.Join(words, " and ")
+}
+
+// Reason says what the last node of a path does with a packet, as in "has no route".
+func (o Outcome) Reason() string {
+	return map[Outcome]string{
+		Delivered:   "is the destination",
+		Looped:      "sends them round a loop",
+		NoRoute:     "has no route",
+		Discarded:   "has a route that discards them",
+		DeadLink:    "sends them onto a dead link",
+		NoNeighbour: "sends them to a next hop that is not there",
+		NotRouter:   "is a host and does not forward",
+	}[o]
+}
+
+// Describe puts a trouble into words, as in "loop: packets for z go round u x u".
+func (w *Walker) Describe(t Trouble) string {
+	names := make([]string, len(t.Nodes))
+	for i, node := range t.Nodes {
+		names[i] = w.plan.Nodes[node].Name
+	}
+	if t.Outcome == Looped {
+		return fmt.Sprintf("loop: packets for %s go round %s", w.plan.AddrName(t.To), strings.Join(names, " "))
+	}
+	return fmt.Sprintf("black hole: packets for %s are lost at %s, which %s", w.plan.AddrName(t.To), names[0], t.Outcome.Reason())
 }

@@ -3,6 +3,7 @@ package reference
 import (
 	"cmp"
 	"math"
+	"math/bits"
 	"slices"
 
 	"gonum.org/v1/gonum/graph"
@@ -10,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/graph/path"
 	"gonum.org/v1/gonum/graph/simple"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/topology"
 )
@@ -19,10 +21,10 @@ const unreachable = math.MaxInt
 
 // routerGraph is the part of the network that carries routes, in the form that
 // gonum searches. Its vertices are the nodes and then the LANs; entering a LAN
-// costs what the port does, and leaving it nothing.
+// costs the port's cost, and leaving it costs nothing.
 type routerGraph struct {
-	// out holds each vertex's arcs in order of their far end, the cheapest only
-	// of parallel ones. next holds the same far ends, as gonum wants them.
+	// out holds each vertex's arcs in order of their far end, with only the
+	// cheapest of parallel arcs. next holds the same far ends, as gonum wants them.
 	out  [][]arc
 	next [][]graph.Node
 	in   [][]arc
@@ -40,7 +42,7 @@ func (r *Reference) carries(port *plan.Port) bool {
 	if !r.plan.ProtocolOf(port.Node).ElectsDR || len(ports) == 2 {
 		return r.passes(port)
 	}
-	// A LAN needs a router that can be its designated one.
+	// A LAN needs a router that can be its designated router.
 	return r.passes(port) && slices.ContainsFunc(ports, func(other *plan.Port) bool {
 		return other.Group == port.Group && r.passes(other) && r.plan.Priority(other.Node) > 0
 	})
@@ -149,4 +151,61 @@ func (g *routerGraph) Weight(from, to int64) (float64, bool) {
 		return math.Inf(1), false
 	}
 	return float64(g.out[from][i].weight), true
+}
+
+// findExits finds the distances, and gives each neighbour the exits that reach
+// it at least cost in one hop.
+func (r *Reference) findExits(t *table, node int) {
+	t.dist, t.exits = r.graph.distances(node, t.dist[:0]), t.exits[:0]
+	var neighbours []int
+	for _, port := range r.plan.Nodes[node].Ports {
+		// Static routes are computed as if every link were up, so look at the present state too.
+		if !r.carries(port) || r.now.Of(port).Carrier == plan.Down {
+			continue
+		}
+		for _, peer := range r.plan.Links[port.Link].Ports {
+			if peer != port && peer.Group == port.Group && r.carries(peer) && r.weight(port) == t.dist[peer.Node] {
+				t.exits = append(t.exits, backend.NextHop{Link: port.Index, Via: r.plan.Speaks(peer)})
+				neighbours = append(neighbours, peer.Node)
+			}
+		}
+	}
+	t.words = (len(t.exits) + 63) / 64
+	t.starts, t.done = zeroed(t.starts, len(t.dist)*t.words), zeroed(t.done, len(t.dist))
+	t.union = zeroed(t.union, t.words)
+	for exit, neighbour := range neighbours {
+		t.starts[neighbour*t.words+exit/64] |= 1 << (exit % 64)
+	}
+}
+
+// exitsTo returns the exits that begin a least-cost path to a reachable vertex:
+// its own, and those of every vertex that comes just before it on such a path.
+func (r *Reference) exitsTo(t *table, v int) []uint64 {
+	set := t.starts[v*t.words : (v+1)*t.words]
+	if !t.done[v] {
+		t.done[v] = true
+		for _, a := range r.graph.in[v] {
+			if t.dist[a.other] == t.dist[v]-a.weight {
+				merge(set, r.exitsTo(t, a.other))
+			}
+		}
+	}
+	return set
+}
+
+func merge(set, more []uint64) {
+	for i := range set {
+		set[i] |= more[i]
+	}
+}
+
+// route makes a route out of a set of exits.
+func (t *table) route(cost int, set []uint64) want {
+	first := len(t.hops)
+	for i, word := range set {
+		for ; word != 0; word &= word - 1 {
+			t.hops = append(t.hops, t.exits[i*64+bits.TrailingZeros64(word)])
+		}
+	}
+	return want{cost: cost, first: first, end: len(t.hops)}
 }

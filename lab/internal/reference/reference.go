@@ -5,27 +5,30 @@
 // The rules:
 //
 //   - A running router announces its loopback at cost 0, and the subnet of each
-//     link end that is not down at that end's cost. A cut end still announces,
-//     but passes nothing.
+//     link end that is not down at that end's cost. After "link cut" the
+//     subnet is still announced, because the interface is up, but no packet crosses.
 //   - A route's cost is the least, over the announcers, of the distance to the
 //     announcer plus the announced cost. It has every next hop of that cost.
 //   - A node whose own end is not down has only the connected route to that subnet.
-//   - Routers whose area, timers or key differ are not neighbours. Under ospf
-//     nor are those of a LAN on which none has a priority above 0.
+//   - Routers whose area, timers or key differ are not neighbours. Under ospf,
+//     a LAN also needs a router with a priority above 0 to be its designated router.
 //   - Hosts forward nothing, and have a default route through their gateway.
 //   - Under rip the cost is the number of hops to the nearest announcer, at most
 //     14. Under dv it must be below infinity.
-//   - Static routes are those of the initial conditions, less the next hops
-//     whose own end is down.
+//   - Static routes are computed from the initial conditions. A next hop is
+//     left out while its interface is down.
 //
-// Further rules open the files that apply them: areas.go and externals.go for
-// OSPF, bgp.go between autonomous systems, families.go for IPv6 and tunnels,
-// steer.go for sdn, added.go for an operator's static routes, and peers.go for
-// other daemons.
+// Further rules stand beside the code that applies them:
 //
-// graph.go finds distances and exits.go the first hops, table.go turns them into
-// one node's routes, and compare.go judges an observed table. walk.go and
-// troubles.go follow packets through observed tables, by step.go at each node.
+//	reference.go     IPv6 and tunnels, and the numbering of destinations
+//	graph.go         distances, and the first hops of the least-cost paths
+//	table.go         one node's routes
+//	areas.go         OSPF's areas and external routes
+//	bgp.go           sessions, policy and the choice of path
+//	bgp_outcomes.go  the search for a stable outcome of BGP
+//	operator.go      static routes and steered paths that an operator adds
+//	compare.go       the comparison with an observed table, and the departures allowed to other daemons
+//	walk.go          the walk of a packet through observed tables, to find its path, loops and black holes
 package reference
 
 import (
@@ -42,22 +45,24 @@ import (
 // Reference is the right answer under one set of conditions. It computes a
 // node's table when asked and keeps none. It is safe for concurrent use.
 type Reference struct {
-	// plan is the view of one family of whole. Where there are two, that is IPv4 and ipv6 has the other.
+	// A Reference covers one family: plan is that family's view of the whole plan. In
+	// a dual-stack lab this one covers IPv4, and ipv6 is a second Reference for IPv6.
 	plan, whole *plan.Plan
 	ipv6        *Reference
-	// given is the conditions, and now is what they are to the family.
+	// given is the conditions as they were passed in. In now, whatever lacks the family is stopped or down.
 	given plan.Conditions
 	now   plan.Conditions
-	// basis is what routes are computed from: now, or the start for static routes.
+	// basis is the conditions that routes are computed from. It is now, except that
+	// static routes are computed from the initial conditions.
 	basis plan.Conditions
 	graph *routerGraph
 	// internet is nil without ASes.
 	internet *internet
-	// hierarchy is nil without areas or external routes. only is set
-	// in the hierarchy's layers, and hides the ports of all other areas.
-	hierarchy *hierarchy
-	wider     []netip.Prefix
-	only      *topology.AreaID
+	// hierarchy is nil without areas or external routes. It holds a Reference for each
+	// area, in which only is set and hides the ports of all other areas.
+	hierarchy     *hierarchy
+	otherPrefixes []netip.Prefix
+	only          *topology.AreaID
 
 	destinations func() map[netip.Prefix]int
 	tables       sync.Pool
@@ -89,8 +94,8 @@ func newFamily(whole, p *plan.Plan, c plan.Conditions) *Reference {
 	if r.hierarchy == nil || r.internet != nil {
 		r.graph = r.buildGraph()
 	}
-	r.wider = r.widerPrefixes()
-	r.wider = append(r.wider, r.addedPrefixes()...)
+	r.otherPrefixes = r.listOtherPrefixes()
+	r.otherPrefixes = append(r.otherPrefixes, r.addedPrefixes()...)
 	r.destinations = sync.OnceValue(r.indexDestinations)
 	r.tables.New = func() any { return new(table) }
 	return r
@@ -130,4 +135,138 @@ func (r *Reference) familyTable(node int) []backend.Entry {
 		}
 	}
 	return entries
+}
+
+// The rules are the same for IPv4 and IPv6, and each family is a network of its own:
+//
+//   - A node or a link end that lacks the family is stopped or down in it.
+//   - The next hops of IPv6's IGPs are link-local addresses.
+//   - A tunnel is a link of IPv6, which is cut unless IPv4 delivers packets
+//     between its ends, both ways and on every path.
+
+// New returns the reference for a plan under the given conditions, which it copies.
+func New(p *plan.Plan, c plan.Conditions) *Reference {
+	views := p.Views()
+	r := newFamily(p, views[0], c)
+	if len(views) > 1 {
+		r.ipv6 = newFamily(p, views[1], NewWalker(p, c, r.entries).now)
+
+	}
+	return r
+}
+
+// For returns the reference whose Cost is that in an address's family.
+func (r *Reference) For(addr netip.Addr) *Reference {
+	if r.ipv6 != nil && addr.Is6() {
+		return r.ipv6
+	}
+	return r
+}
+
+// Routes returns the routes that a node must hold besides the connected ones: in each
+// family those to routers first, then those to links, each in the plan's order.
+func (r *Reference) Routes(node int) []Route {
+	if r.ipv6 == nil {
+		return r.familyRoutes(node)
+	}
+	return append(r.familyRoutes(node), r.ipv6.familyRoutes(node)...)
+}
+
+// Table returns a forwarding table that is right for a node, connected routes
+// included. It is empty of protocol routes for a router that is not running.
+func (r *Reference) Table(node int) []backend.Entry {
+	if r.ipv6 == nil {
+		return r.familyTable(node)
+	}
+	return append(r.familyTable(node), r.ipv6.familyTable(node)...)
+}
+
+// Compare returns the differences between a node's table and the right one. Every
+// entry counts, whoever made it. A killed router is not judged: nobody keeps its table up to date.
+func (r *Reference) Compare(node int, entries []backend.Entry) []Mismatch {
+	if r.ipv6 == nil {
+		return r.compareFamily(node, entries)
+	}
+	return append(r.compareFamily(node, entries), r.ipv6.compareFamily(node, entries)...)
+}
+
+// cutTunnels marks as cut the tunnels that the walker's IPv4 tables do not carry.
+func (w *Walker) cutTunnels() {
+	carries := func(from, to *plan.Port) bool {
+		return !slices.ContainsFunc(w.Paths(from.Node, w.plan.Nodes[to.Node].Addr), func(p Path) bool { return p.Outcome != Delivered })
+	}
+	for l, link := range w.plan.Links {
+		a, b := link.Ports[0], link.Ports[1]
+		if w.plan.Tunnel(a) && w.now.Of(a).Carrier == plan.Up && (!carries(a, b) || !carries(b, a)) {
+			w.now = w.now.Clone()
+			w.now.Ends[l][0].Carrier, w.now.Ends[l][1].Carrier = plan.Cut, plan.Cut
+		}
+	}
+}
+
+// eitherAddress widens a test of IPv6 next hops: a neighbour is the same by its
+// global address as by its link-local one, and BGP may name either (RFC 2545, 3).
+func (r *Reference) eitherAddress(right func(got, want []backend.NextHop) bool) func(got, want []backend.NextHop) bool {
+	local := func(hops []backend.NextHop) []backend.NextHop {
+		hops = slices.Clone(hops)
+		for i, hop := range hops {
+			if port := r.plan.PortAt(hop.Link); port != nil {
+				for _, peer := range r.plan.Links[port.Link].Ports {
+					if peer.Addr.Addr() == hop.Via {
+						hops[i].Via = peer.LinkLocal
+					}
+				}
+			}
+		}
+		return hops
+	}
+	return func(got, want []backend.NextHop) bool { return right(got, want) || right(local(got), local(want)) }
+}
+
+// Destinations are numbered densely, so that a table is a slice: first each
+// node's loopback, then each link's subnet, the default route, and last the
+// prefixes of ranges, external routes, BGP and added routes.
+
+func (r *Reference) subnetOf(link int) int { return len(r.plan.Nodes) + link }
+func (r *Reference) defaultRoute() int     { return r.subnetOf(len(r.plan.Links)) }
+
+func (r *Reference) destinationCount() int { return r.defaultRoute() + 1 + len(r.otherPrefixes) }
+
+func (r *Reference) prefix(destination int) netip.Prefix {
+	switch nodes := len(r.plan.Nodes); {
+	case destination < nodes:
+		addr := r.plan.Nodes[destination].Addr
+		return netip.PrefixFrom(addr, addr.BitLen())
+	case destination < r.defaultRoute():
+		return r.plan.Links[destination-nodes].Subnet
+	case destination > r.defaultRoute():
+		return r.otherPrefixes[destination-r.defaultRoute()-1]
+	}
+	return r.plan.IP.Default()
+}
+
+func (r *Reference) indexDestinations() map[netip.Prefix]int {
+	index := make(map[netip.Prefix]int, r.destinationCount())
+	for d := range r.destinationCount() {
+		index[r.prefix(d)] = d
+	}
+	return index
+}
+
+// listOtherPrefixes lists the ranges, external routes and prefixes of BGP that are not destinations already.
+func (r *Reference) listOtherPrefixes() []netip.Prefix {
+	var all []netip.Prefix
+	if r.internet != nil {
+		all = slices.Clone(r.internet.prefixes)
+	}
+	for _, area := range r.plan.Topology.Areas {
+		all = append(all, area.Ranges...)
+	}
+	for _, node := range r.plan.Topology.Nodes {
+		for _, e := range node.Externals {
+			all = append(all, e.Prefix)
+		}
+	}
+	slices.SortFunc(all, netip.Prefix.Compare)
+	return slices.DeleteFunc(slices.Compact(all), func(p netip.Prefix) bool { return p.Bits() == 0 || r.plan.Assigned(p) })
 }

@@ -38,9 +38,10 @@ type node struct {
 	// wakeAt is the time of the one wake event that counts.
 	wakeAt    time.Duration
 	computing bool
-	// working marks the packets of this turn as news; newsInFlight counts those on their way here.
-	working      bool
-	newsInFlight int
+	// working marks the packets of this turn as updates, as opposed to routine packets such
+	// as hellos. A node counts as busy while updatesInFlight are on their way to it.
+	working         bool
+	updatesInFlight int
 
 	// revision goes on from one run of the router to the next; seen is the router's own count.
 	revision, seen uint64
@@ -149,8 +150,8 @@ func (n *node) takeTurn() {
 	s := n.sim
 	n.working = n.router != nil && n.router.Busy()
 	for _, e := range n.inbox {
-		if e.news {
-			n.newsInFlight--
+		if e.update {
+			n.updatesInFlight--
 		}
 		if n.router != nil && s.conditions.Of(s.plan.PortAt(e.packet.Link)).Carrier == plan.Up {
 			n.router.Receive(s.now, e.packet)

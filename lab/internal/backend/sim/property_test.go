@@ -158,14 +158,14 @@ func (h *history) pass(d time.Duration) { testenv.NoError(h.t, h.net.Advance(h.t
 
 func (h *history) play() {
 	for range 2 {
-		h.net.SetMischief(sim.Mischief{Loss: h.Float64() * 0.3, Duplication: h.Float64() * 0.2, Reordering: h.Float64() * 0.3})
+		h.net.InjectFaults(sim.FaultInjection{Loss: h.Float64() * 0.3, Duplication: h.Float64() * 0.2, Reordering: h.Float64() * 0.3})
 		for range 1 + h.IntN(8) {
 			change := h.fault()
 			if h.apply(change); h.IntN(3) == 0 {
 				h.apply(undo(change))
 			}
 		}
-		h.net.SetMischief(sim.Mischief{})
+		h.net.InjectFaults(sim.FaultInjection{})
 		// Tables can be right by luck while a fault is yet to be noticed.
 		h.pass(5 * time.Second)
 		h.settle()

@@ -3,14 +3,17 @@
 // here reads the real clock or depends on the order of a map, so one seed always
 // gives one history.
 //
-// events.go is the clock, node.go drives one router, and wire.go carries its
-// packets across a link. forward.go stands in for the kernel's tables, and
-// travel.go and tunnel.go take a packet through them: a probe (probe.go), a load
-// (traffic.go), or a segment of TCP (streams.go, segments.go). central.go runs
-// the controller of routing sdn.
+//	sim.go         the network and its clock, a queue of events
+//	node.go        the driver of one router
+//	link.go        routing packets crossing a link or a tunnel
+//	forward.go     forwarding tables, and packets that travel hop by hop, such as probes
+//	tcp.go         TCP connections, for BGP and OpenFlow
+//	traffic.go     steady flows, for costs that follow the load
+//	controller.go  the controller of routing sdn
 package sim
 
 import (
+	"container/heap"
 	"context"
 	"math/rand/v2"
 	"net/netip"
@@ -32,8 +35,8 @@ type Options struct {
 	// Rounds runs in lock step, as the textbook does: all that is sent in one
 	// round arrives in the next, and all routers compute at the same instant.
 	Rounds bool
-	// Mischief is what every link does to packets besides what the topology says.
-	Mischief Mischief
+	// Faults is what every link does to packets besides what the topology says.
+	Faults FaultInjection
 
 	// Sent, if set, sees each routing packet as it leaves its first port.
 	Sent func(from *plan.Port, packet router.Packet)
@@ -43,10 +46,10 @@ type Options struct {
 	Solved func(node int, equation router.Equation)
 }
 
-// Mischief gives the chance of each misfortune for each routing packet.
-type Mischief struct{ Loss, Duplication, Reordering float64 }
+// FaultInjection gives the probability that a routing packet is lost, duplicated or reordered.
+type FaultInjection struct{ Loss, Duplication, Reordering float64 }
 
-// Network is a simulated network. It implements network.Network, but only Table
+// Network is a simulated network. It implements backend.Network, but only Table
 // may be called from several goroutines.
 type Network struct {
 	plan       *plan.Plan
@@ -54,9 +57,9 @@ type Network struct {
 	conditions plan.Conditions
 	random     *rand.Rand
 	pool       *router.Pool
-	// central is nil unless the routing is sdn.
-	central *central
-	nodes   []*node
+	// controller is nil unless the routing is sdn.
+	controller *controller
+	nodes      []*node
 
 	now     time.Duration
 	events  queue
@@ -74,7 +77,7 @@ func New(p *plan.Plan, options Options) *Network {
 	for i := range p.Nodes {
 		s.nodes = append(s.nodes, newNode(s, i))
 	}
-	s.central = newCentral(s)
+	s.controller = newController(s)
 	for _, n := range s.nodes {
 		if !n.Host {
 			n.start()
@@ -83,13 +86,13 @@ func New(p *plan.Plan, options Options) *Network {
 	return s
 }
 
-// SetMischief changes what links do to the packets sent from now on.
-func (s *Network) SetMischief(m Mischief) { s.options.Mischief = m }
+// InjectFaults changes what links do to the packets sent from now on.
+func (s *Network) InjectFaults(m FaultInjection) { s.options.Faults = m }
 
-// Now implements network.Network.
+// Now implements backend.Network.
 func (s *Network) Now() time.Duration { return s.now }
 
-// Advance implements network.Network: it lets exactly limit pass.
+// Advance implements backend.Network: it lets exactly limit pass.
 func (s *Network) Advance(ctx context.Context, limit time.Duration) error {
 	end := s.now + limit
 	for count := 0; s.events.due(end); count++ {
@@ -110,31 +113,31 @@ func (s *Network) Advance(ctx context.Context, limit time.Duration) error {
 	return ctx.Err()
 }
 
-// Apply implements network.Network.
+// Apply implements backend.Network.
 func (s *Network) Apply(next plan.Conditions) error {
 	s.account()
 	old := s.conditions
 	s.conditions = next.Clone()
-	s.central.follow()
+	s.controller.follow()
 	for _, n := range s.nodes {
 		n.follow(old)
 	}
 	return nil
 }
 
-// Activity implements network.Network.
+// Activity implements backend.Network.
 func (s *Network) Activity() ([]backend.Activity, error) {
 	all := make([]backend.Activity, len(s.nodes))
 	for i, n := range s.nodes {
 		all[i] = backend.Activity{
-			Run: s.conditions.Nodes[i].Run, Busy: n.newsInFlight > 0 || n.router != nil && n.router.Busy(),
+			Run: s.conditions.Nodes[i].Run, Busy: n.updatesInFlight > 0 || n.router != nil && n.router.Busy(),
 			Revision: n.revision, Changed: n.changed,
 		}
 	}
 	return all, nil
 }
 
-// Inspect implements network.Network.
+// Inspect implements backend.Network.
 func (s *Network) Inspect(node int) (router.State, error) {
 	n := s.nodes[node]
 	if n.router == nil {
@@ -143,13 +146,92 @@ func (s *Network) Inspect(node int) (router.State, error) {
 	return n.router.State(s.now), nil
 }
 
-// Log implements network.Network.
+// Log implements backend.Network.
 func (s *Network) Log(node int) ([]backend.LogLine, error) {
-	if s.central != nil && node == -1 {
-		return backend.WithController(s.log.Read(node), s.central.log), nil
+	if s.controller != nil && node == -1 {
+		return backend.WithController(s.log.Read(node), s.controller.log), nil
 	}
 	return s.log.Read(node), nil
 }
 
 // Conditions returns the present state of the links and routers, which must not be changed.
 func (s *Network) Conditions() plan.Conditions { return s.conditions }
+
+// action is what an event does. Events of one instant happen in this order, so
+// that in lock step a router has all of a round's packets before it acts.
+type action uint8
+
+const (
+	arrive action = iota
+	wake
+	compute
+)
+
+type event struct {
+	at     time.Duration
+	action action
+	serial uint64
+	node   *node
+
+	// packet is what arrives, and update says that its sender was busy, so it may change a table.
+	packet router.Packet
+	update bool
+	// do, if set, is all that happens, and there is no node.
+	do func()
+}
+
+// queue holds the future, soonest first.
+type queue struct {
+	events  eventHeap
+	serials uint64
+}
+
+func (q *queue) push(e *event) {
+	q.serials++
+	e.serial = q.serials
+	heap.Push(&q.events, e)
+}
+
+func (q *queue) due(by time.Duration) bool { return len(q.events) > 0 && q.events[0].at <= by }
+
+func (q *queue) pop() *event { return heap.Pop(&q.events).(*event) }
+
+type eventHeap []*event
+
+func (h eventHeap) Len() int      { return len(h) }
+func (h eventHeap) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
+func (h *eventHeap) Push(e any)   { *h = append(*h, e.(*event)) }
+
+func (h eventHeap) Less(i, j int) bool {
+	switch a, b := h[i], h[j]; {
+	case a.at != b.at:
+		return a.at < b.at
+	case a.action != b.action:
+		return a.action < b.action
+	default:
+		return a.serial < b.serial
+	}
+}
+
+func (h *eventHeap) Pop() any {
+	last := len(*h) - 1
+	e := (*h)[last]
+	(*h)[last], *h = nil, (*h)[:last]
+	return e
+}
+
+// after returns a random instant between least and most from now. In lock step
+// nothing takes time, but all waits for the start of a round.
+func (s *Network) after(least, most time.Duration) time.Duration {
+	if s.options.Rounds {
+		return s.align(s.now)
+	}
+	return s.now + least + time.Duration(s.random.Int64N(int64(most-least)))
+}
+
+func (s *Network) align(at time.Duration) time.Duration {
+	if s.options.Rounds {
+		return (at + Round - 1).Truncate(Round)
+	}
+	return at
+}

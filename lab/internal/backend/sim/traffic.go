@@ -22,7 +22,7 @@ type flow struct {
 	until time.Duration
 }
 
-// Traffic implements network.Network.
+// Traffic implements backend.Network.
 func (s *Network) Traffic(f backend.Flow) error {
 	s.account()
 	t := &s.traffic
@@ -42,7 +42,7 @@ func (s *Network) account() {
 		bytes := float64(f.Rate) / 8 * seconds
 		// A loop counts once: most are over before a packet could go round twice.
 		crossed := map[int]bool{}
-		s.travel(parcel{from: f.From, to: s.plan.Target(f.From, f.To, false), ttl: fullTTL}, func(from *plan.Port, _ int) (time.Duration, bool) {
+		s.travel(datagram{from: f.From, to: s.plan.Target(f.From, f.To, false), ttl: fullTTL}, func(from *plan.Port, _ int) (time.Duration, bool) {
 			if crossed[from.Index] {
 				return 0, false
 			}

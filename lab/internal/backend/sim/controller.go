@@ -10,20 +10,20 @@ import (
 	"routelab/router"
 )
 
-// central is the controller of routing sdn, on a management network that loses
+// controller is the controller of routing sdn, on a management network that loses
 // nothing and is as quick as a plain link.
-type central struct {
+type controller struct {
 	*node
 	log *backend.Journal
 	// links are those of the management network, by the address of the router's end.
 	links map[[4]byte][2]*plan.Port
 }
 
-func newCentral(s *Network) *central {
+func newController(s *Network) *controller {
 	if !s.plan.Topology.HasController() {
 		return nil
 	}
-	c := &central{
+	c := &controller{
 		node: &node{Node: &plan.Node{Name: topology.Station}, sim: s, index: backend.ControllerNode, wakeAt: router.Never},
 		log:  backend.NewJournal(1), links: map[[4]byte][2]*plan.Port{},
 	}
@@ -35,7 +35,7 @@ func newCentral(s *Network) *central {
 }
 
 // follow brings the controller to the present conditions.
-func (c *central) follow() {
+func (c *controller) follow() {
 	if c == nil {
 		return
 	}
@@ -55,7 +55,7 @@ func (c *central) follow() {
 }
 
 // carry takes a segment over the management network.
-func (c *central) carry(from *socket, g segment) (to *node, took time.Duration) {
+func (c *controller) carry(from *socket, g segment) (to *node, took time.Duration) {
 	link, end, to := c.links[from.local.Addr().As4()], plan.AgentEnd, c.node
 	if from.node == c.node {
 		link, end = c.links[from.remote.Addr().As4()], plan.StationEnd
@@ -67,8 +67,8 @@ func (c *central) carry(from *socket, g segment) (to *node, took time.Duration) 
 	return to, defaultDelay
 }
 
-// Controller implements network.Central.
+// Controller implements backend.Central.
 func (s *Network) Controller() backend.Activity {
-	c := s.central
-	return backend.Activity{Run: s.conditions.Controller.Run, Busy: c.newsInFlight > 0 || c.router != nil && c.router.Busy()}
+	c := s.controller
+	return backend.Activity{Run: s.conditions.Controller.Run, Busy: c.updatesInFlight > 0 || c.router != nil && c.router.Busy()}
 }

@@ -13,8 +13,8 @@ import (
 const (
 	// defaultDelay is that of a link whose file gives none.
 	defaultDelay = time.Millisecond
-	// mostDisorder is how far a reordered or duplicated packet can fall behind.
-	mostDisorder = 20 * time.Millisecond
+	// maxReorderDelay is how far a reordered or duplicated packet can fall behind.
+	maxReorderDelay = 20 * time.Millisecond
 )
 
 // Send implements router.Driver.
@@ -40,24 +40,24 @@ func (n *node) Send(packet router.Packet) {
 	}
 }
 
-// carry delivers a packet to a port once, as a rule.
-func (s *Network) carry(to *plan.Port, packet router.Packet, arrival time.Duration, news bool) {
-	mischief := s.options.Mischief
-	if s.chance(mischief.Loss) {
+// carry delivers a packet to a port, unless fault injection loses or duplicates it.
+func (s *Network) carry(to *plan.Port, packet router.Packet, arrival time.Duration, update bool) {
+	faults := s.options.Faults
+	if s.chance(faults.Loss) {
 		return
 	}
 	deliver := func(late bool) {
 		at := arrival
 		if late {
-			at += time.Duration(s.random.Int64N(int64(mostDisorder)))
+			at += time.Duration(s.random.Int64N(int64(maxReorderDelay)))
 		}
-		if news {
-			s.nodes[to.Node].newsInFlight++
+		if update {
+			s.nodes[to.Node].updatesInFlight++
 		}
-		s.events.push(&event{at: s.align(at), action: arrive, node: s.nodes[to.Node], packet: packet, news: news})
+		s.events.push(&event{at: s.align(at), action: arrive, node: s.nodes[to.Node], packet: packet, update: update})
 	}
-	deliver(s.chance(mischief.Reordering))
-	if s.chance(mischief.Duplication) {
+	deliver(s.chance(faults.Reordering))
+	if s.chance(faults.Duplication) {
 		deliver(true)
 	}
 }
@@ -97,3 +97,27 @@ func (s *Network) delay(shape topology.Shape) time.Duration {
 func (s *Network) shape(link int) topology.Shape { return s.conditions.ShapeOf(link) }
 
 func (s *Network) chance(p float64) bool { return p > 0 && s.random.Float64() < p }
+
+// outerHeader is the IPv4 header that a tunnel puts before each packet.
+const outerHeader = 20
+
+// throughTunnel carries a packet to a tunnel's far end inside an IPv4 packet, by the
+// tables as they are now. That packet may be split, and always takes the same path.
+func (s *Network) throughTunnel(from *plan.Port, size int, cross crossing) (time.Duration, bool) {
+	j := s.travel(datagram{from: from.Node, to: s.nodes[s.plan.Far(from).Node].Addr, ttl: fullTTL, size: outerHeader + size}, cross)
+	return j.took, !j.lost && j.icmpError == ""
+}
+
+// launch returns when a routing packet that is sent now will arrive, unless it is lost.
+func (n *node) launch(from *plan.Port, size int) (arrival time.Duration, ok bool) {
+	const innerHeader = 40
+	s := n.sim
+	if s.plan.Tunnel(from) {
+		took, ok := s.throughTunnel(from, innerHeader+size, s.cross)
+		return s.now + took, ok
+	}
+	if s.chance(s.shape(from.Link).Loss) {
+		return 0, false
+	}
+	return n.schedule(from, size), true
+}

@@ -1,11 +1,53 @@
 package reference
 
 import (
+	"net/netip"
 	"slices"
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 )
+
+// The rules for the static routes that an operator adds to a running router:
+//
+//   - Such a route is preferred to any protocol's route to the same prefix. It is not announced.
+//   - It exists while its router runs and its outgoing interface is not down.
+
+// hasAdded reports whether there are any. They are all for IPv4.
+func (r *Reference) hasAdded() bool {
+	return r.prefix(r.defaultRoute()).Addr().Is4() &&
+		slices.ContainsFunc(r.now.Nodes, func(n plan.NodeCondition) bool { return len(n.AddedRoutes()) > 0 })
+}
+
+// addedPrefixes lists the prefixes of added routes that are not destinations already.
+func (r *Reference) addedPrefixes() (more []netip.Prefix) {
+	if !r.hasAdded() {
+		return nil
+	}
+	known := r.indexDestinations()
+	for _, node := range r.now.Nodes {
+		for _, route := range node.AddedRoutes() {
+			if _, ok := known[route.Prefix]; !ok {
+				known[route.Prefix], more = 0, append(more, route.Prefix)
+			}
+		}
+	}
+	return more
+}
+
+func (r *Reference) fillAdded(t *table, node int) {
+	if own := r.now.Nodes[node]; own.Added == nil || own.Run != plan.Running || !r.hasAdded() {
+		return
+	}
+	for _, route := range r.now.Nodes[node].AddedRoutes() {
+		d := r.destinations()[route.Prefix]
+		if !route.Via.IsValid() {
+			t.wants[d] = want{discard: true}
+		} else if port := r.plan.PortToward(node, route.Via); r.now.Of(port).Carrier != plan.Down {
+			t.wants[d] = t.single(0, backend.NextHop{Link: port.Index, Via: route.Via})
+		}
+	}
+}
 
 // Under sdn the operator can steer the packets for a destination along a path.
 // While every step of it works, each router on it sends them to the next, by

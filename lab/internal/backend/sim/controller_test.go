@@ -16,12 +16,12 @@ func TestRandomHistoriesUnderAController(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(*first+seed), func(t *testing.T) {
 			h := newHistory(t, "sdn", *first+seed)
-			h.net.SetMischief(sim.Mischief{Loss: h.Float64() * 0.3})
+			h.net.InjectFaults(sim.FaultInjection{Loss: h.Float64() * 0.3})
 			for range h.IntN(10) {
 				h.apply(h.centralChange())
 			}
 			h.apply(engine.Change{Action: engine.ControllerStart})
-			h.net.SetMischief(sim.Mischief{})
+			h.net.InjectFaults(sim.FaultInjection{})
 			h.pass(5 * time.Second)
 			h.settle()
 			h.checkCosts()

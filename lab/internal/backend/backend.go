@@ -1,0 +1,199 @@
+// Package backend is the one small interface between the lab's logic and a
+// running network. Package linux implements it with namespaces, and package sim
+// with a virtual clock.
+//
+// backend.go has the interface and its types. journal.go keeps the routers' logs for both.
+package backend
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"time"
+
+	"routelab/lab/internal/packet/icmp"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+	"routelab/router"
+)
+
+// Network is a running plan. Nodes are known by their index in the plan.
+type Network interface {
+	// Now is the time since the network began to be built, on its own clock.
+	Now() time.Duration
+	// Advance lets up to limit pass, and may return earlier when something has
+	// happened that is worth another look.
+	Advance(ctx context.Context, limit time.Duration) error
+	// Apply makes the links and routers as the conditions say.
+	Apply(plan.Conditions) error
+	// Activity reports cheaply on every node, without reading its table.
+	Activity() ([]Activity, error)
+	// Table appends a node's forwarding table to buf, connected routes included.
+	// It may be called for different nodes at once.
+	Table(node int, buf []Entry) ([]Entry, error)
+	// Inspect asks a node's router what it holds.
+	Inspect(node int) (router.State, error)
+	// Log returns the last lines that a node's router wrote, or that all did for node -1.
+	Log(node int) ([]LogLine, error)
+	// Probe sends each probe once, and returns their answers in the same order.
+	Probe(ctx context.Context, probes []Probe, timeout time.Duration) ([]Answer, error)
+	// Traffic starts a flow in the background, in place of any between the same nodes.
+	Traffic(Flow) error
+}
+
+// Activity tells whether a node's table is worth reading again.
+type Activity struct {
+	// Run is the truth about the router, even when its process was ended from outside.
+	Run plan.Run
+	// PID is the process that hosts the router, or 0.
+	PID int
+	// Busy means that the router has work in hand that may change some table.
+	Busy bool
+	// Revision grows whenever the router changes its table, or a cost in it.
+	Revision uint64
+	// Changed is when that last happened, on the network's clock.
+	Changed time.Duration
+	// Failure says how the router ended if it crashed. Run is then Killed. It stays
+	// empty after the lab's own stop, and after SIGKILL, which stands for "node kill".
+	Failure string
+	// Daemon is nil for the lab's own router. It is replaced, never edited.
+	Daemon *Daemon
+}
+
+// Daemon is the state of other routing software.
+type Daemon struct {
+	// PIDs are all its processes, as FRR has several.
+	PIDs []int
+}
+
+// Entry is one route of a forwarding table.
+type Entry struct {
+	Prefix netip.Prefix
+	// Source is the kernel's protocol number.
+	Source router.Source
+	// Metric ranks entries for the same prefix: the lowest is used.
+	Metric uint32
+	// NextHops leaves out those whose link is down, and is empty for a route that
+	// discards packets. Via is invalid on a connected route. The slice is shared.
+	NextHops []router.NextHop
+}
+
+// LogLine is one thing that a router reported.
+type LogLine struct {
+	At   time.Duration `json:"at_ns"`
+	Node int           `json:"node"`
+	Text string        `json:"text"`
+}
+
+// Flow is a steady stream of packets from one node to another.
+type Flow struct {
+	From, To int
+	// Rate is in bits per second.
+	Rate int64
+	For  time.Duration
+}
+
+// NextHop is one way out of a node: an interface, and a neighbour's address on it.
+type NextHop = router.NextHop
+
+// The protocol numbers of the routes that no IGP makes.
+const (
+	SourceConnected = router.SourceConnected
+	SourceStatic    = router.SourceStatic
+	SourceBGP       = router.SourceBGP
+)
+
+// AddressTimeout is how long a node asks in vain for a neighbour's MAC address
+// before it answers host unreachable.
+const AddressTimeout = 3 * time.Second
+
+// Probe is one test packet, of the family of its destination.
+type Probe struct {
+	From int
+	To   netip.Addr
+	// UDP goes to an unused port, as traceroute does. Otherwise the probe is an echo request.
+	UDP bool
+	// TTL is 0 for the most.
+	TTL int
+	// Flow picks the UDP ports: probes of one flow take the same equal-cost path.
+	Flow int
+	// Size is that of the whole IP packet, or 0 for the smallest.
+	Size int
+	// DontFragment keeps the packet whole. Without it, the sender splits a packet
+	// that is too large for its own link, and under IPv4 so do routers.
+	DontFragment bool
+}
+
+// SmallestProbe returns the size of a probe that holds only its headers and its number.
+func SmallestProbe(to netip.Addr) int {
+	if to.Is6() {
+		return 40 + 16
+	}
+	return 20 + 16
+}
+
+// Length returns the size of the probe's IP packet.
+func (p Probe) Length() int { return max(p.Size, SmallestProbe(p.To)) }
+
+// Answer is the ICMP or ICMPv6 message that answered a probe.
+type Answer struct {
+	// From is invalid when nothing came back in time. When the sender itself has
+	// no route, or too small an MTU, From is its own address.
+	From       netip.Addr
+	Type, Code uint8
+	// MTU is what a too-big answer reports.
+	MTU int
+	RTT time.Duration
+}
+
+// AnswerOf returns an answer of some kind from an address.
+func AnswerOf(kind icmp.Kind, from netip.Addr) Answer {
+	message := icmp.Of(kind, from)
+	return Answer{From: from, Type: message.Type, Code: message.Code}
+}
+
+// Message returns the answer's type and code, in its family.
+func (a Answer) Message() icmp.Message {
+	return icmp.Message{V6: a.From.Is6(), Type: a.Type, Code: a.Code}
+}
+
+// Interface is one of a node's interfaces as the kernel has it.
+type Interface struct {
+	LinkState
+	Name     string
+	Loopback bool
+	MTU      int
+	MAC      net.HardwareAddr
+	Addrs    []netip.Prefix
+	In, Out  Counters
+}
+
+// LinkState says whether an interface is switched on, and whether it has a carrier too.
+type LinkState struct {
+	Index       int
+	Enabled, Up bool
+}
+
+// Counters count what an interface has received, or what it has sent.
+type Counters struct{ Bytes, Packets, Dropped, Errors uint64 }
+
+// ControllerNode is the Node of the lines that the controller logs. They come with those of all routers.
+const ControllerNode = -2
+
+// Central is a Network that can run under routing sdn.
+type Central interface {
+	// Controller reports on the controller. It may be called only under routing sdn.
+	Controller() Activity
+}
+
+// Shaper is a Network that has several ways to delay, lose and slow packets.
+type Shaper interface {
+	// ShapedBy names those that it uses for a link with these parameters.
+	ShapedBy(topology.Shape) []string
+}
+
+// Tunneller is a Network that has a choice of ways to make a tunnel.
+type Tunneller interface {
+	// TunnelsBy returns "sit" or "tun".
+	TunnelsBy() string
+}
