@@ -1,6 +1,7 @@
 package router
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -12,6 +13,9 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
+
+	"routelab/router/internal/core"
+	"routelab/router/internal/kernel"
 )
 
 func must(t *testing.T, err error) {
@@ -118,4 +122,55 @@ func TestOnlyOurOwnRoutesAreCleared(t *testing.T) {
 	s.await(10 + 1)
 	must(t, s.host.Stop("r"))
 	s.await(1)
+}
+
+func TestTheKernelTellsOfARIPngPacketsHopLimit(t *testing.T) {
+	s := newSandbox(t)
+	must(t, s.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: 1}}))
+	socket, err := kernel.OpenSocket(WireRIP6, s.path, &kernel.Buffers{})
+	must(t, err)
+	defer socket.Close()
+	for _, limit := range []int{255, 254, 255} {
+		must(t, errors.Join(unix.SetsockoptInt(socket.FD, unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, limit),
+			unix.Sendto(socket.FD, []byte{2, 1, 0, 0}, 0, &unix.SockaddrInet6{Addr: [16]byte{15: 1}, Port: 521})))
+		var forwarded []bool
+		for tries := 0; forwarded == nil && tries < 10; tries++ {
+			_, _ = unix.Poll([]unix.PollFd{{Fd: int32(socket.FD), Events: unix.POLLIN}}, 1000)
+			socket.Receive(func(p Packet) { forwarded = append(forwarded, p.Forwarded) })
+		}
+		if len(forwarded) != 1 || forwarded[0] != (limit < 255) {
+			t.Errorf("with a hop limit of %d, forwarded is %v", limit, forwarded)
+		}
+	}
+}
+
+func TestASocketFollowsItsTransport(t *testing.T) {
+	s := newSandbox(t)
+	must(t, s.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: 1}}))
+	for _, wire := range []Wire{nil, WireTCP, {Name: "no carrier"}} {
+		if _, err := kernel.OpenSocket(wire, s.path, &kernel.Buffers{}); err == nil {
+			t.Errorf("a socket was opened for %v", wire)
+		}
+	}
+	loopback := netip.MustParseAddr("127.0.0.1")
+	for carrier, number := range map[Carrier]uint16{OverUDP: 9999, OverIP: 253} {
+		wire := &core.Transport{Name: "made up", Carrier: carrier, Number: number, IP: IPv4, HopLimit: core.MaxHopLimit}
+		socket, err := kernel.OpenSocket(wire, s.path, &kernel.Buffers{})
+		must(t, err)
+		t.Cleanup(socket.Close)
+		for _, forwarded := range []bool{false, true} {
+			if forwarded {
+				must(t, unix.SetsockoptInt(socket.FD, unix.IPPROTO_IP, unix.IP_TTL, core.MaxHopLimit-1))
+			}
+			must(t, socket.Send(Packet{Wire: wire, Link: 1, Src: loopback, Dst: loopback, Port: number, Data: []byte("hello")}))
+			var got []string
+			for tries := 0; got == nil && tries < 10; tries++ {
+				_, _ = unix.Poll([]unix.PollFd{{Fd: int32(socket.FD), Events: unix.POLLIN}}, 1000)
+				socket.Receive(func(p Packet) { got = append(got, fmt.Sprintf("%s %v", p.Data, p.Forwarded)) })
+			}
+			if want := fmt.Sprint("hello ", forwarded); len(got) != 1 || got[0] != want {
+				t.Errorf("over carrier %d, received %q, want %q", carrier, got, want)
+			}
+		}
+	}
 }

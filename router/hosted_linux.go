@@ -3,6 +3,7 @@ package router
 import (
 	"log/slog"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -171,4 +172,123 @@ func sourceIDs() (ids []Source) {
 		ids = append(ids, source.ID)
 	}
 	return ids
+}
+
+// What a hosted router does to the kernel, and hears from it.
+
+// Send sends a packet. One that the kernel cannot take is lost like any other,
+// and the protocols make up for it.
+func (r *hosted) Send(packet Packet) {
+	if socket := r.sockets[packet.Wire]; socket == nil || socket.Send(packet) != nil {
+		r.env.Counters["send_errors"]++
+	}
+}
+
+func (r *hosted) Install(route Route) {
+	r.env.Counters["routes_written"]++
+	r.routes.Install(route)
+}
+
+func (r *hosted) Remove(route Route) {
+	r.env.Counters["routes_removed"]++
+	r.routes.Remove(route)
+}
+
+func (r *hosted) Transmitted(link int) uint64 {
+	bytes, err := r.routes.Transmitted(link)
+	if err != nil {
+		r.env.Log.Warn("cannot read an interface's counters", "interface", r.links[link].Name, "reason", err)
+	}
+	return bytes
+}
+
+func (r *hosted) LinkChanged(link Link, aliases []netip.Prefix) {
+	r.join(link)
+	r.SetAliases(link.Index, aliases)
+	r.SetLink(r.host.now(), link)
+	r.wake()
+}
+
+func (r *hosted) LinkRemoved(index int) {
+	for _, socket := range r.sockets {
+		socket.Leave(index)
+	}
+	r.RemoveLink(r.host.now(), index)
+	r.wake()
+}
+
+// join listens for the protocols on a link, if they are to run there.
+func (r *hosted) join(link Link) {
+	for _, config := range r.config.Interfaces {
+		if config.Name != link.Name || config.Passive || config.Border || link.Loopback {
+			continue
+		}
+		for wire, socket := range r.sockets {
+			if !r.config.FamiliesOn(config).Has(wire.Family()) {
+				continue
+			}
+			if wire.Family() == IPv6 && !link.LinkLocal.IsValid() {
+				// The kernel may have taken IPv6 off the link, and our memberships with it.
+				socket.Leave(link.Index)
+			} else if err := socket.Join(link.Index, config.LAN); err != nil {
+				r.env.Log.Error("cannot listen for routers", "interface", link.Name, "reason", err)
+			}
+		}
+	}
+}
+
+// hostedStreams is a hosted router's TCP.
+type hostedStreams struct {
+	*kernel.Streams
+	router *hosted
+}
+
+func newHostedStreams(r *hosted, config Config) hostedStreams {
+	namespace := r.namespace
+	for _, p := range protocols {
+		if p.streamNamespace != nil && p.enabled(&config) {
+			namespace = p.streamNamespace(&config)
+		}
+	}
+	return hostedStreams{kernel.NewStreams(r.host.poller, namespace, &r.host.buffers, func(event StreamEvent) {
+		if event.Kind == StreamAccepted {
+			r.host.readLinks() // a neighbour may notice a new link before we do
+		}
+		r.HandleStream(r.host.now(), event)
+		r.host.streamed += len(event.Data)
+		r.wake()
+	}), r}
+}
+
+// Dial first gives the kernel the routes that are queued, as it may need one of them.
+func (s hostedStreams) Dial(local netip.Addr, remote netip.AddrPort) Stream {
+	s.router.flushRoutes()
+	return s.Streams.Dial(local, remote)
+}
+
+// Write does so too, as the data may say that they are in place.
+func (s hostedStreams) Write(stream Stream, data []byte) bool {
+	if slices.ContainsFunc(s.router.instances, func(p *instance) bool { return p.of.ConfirmsRoutes }) {
+		s.router.flushRoutes()
+	}
+	return s.Streams.Write(stream, data)
+}
+
+// listen opens the ports that a configuration needs, and closes the rest.
+func (s hostedStreams) listen(config Config) error {
+	var services []kernel.Service
+	for _, port := range config.ports() {
+		for _, family := range [...]Family{IPv4, IPv6} {
+			if config.Families().Has(family) {
+				services = append(services, kernel.Service{Family: family, Port: port})
+			}
+		}
+	}
+	for _, service := range services {
+		if err := s.Listen(service); err != nil {
+			return err
+		}
+	}
+	s.Unlisten(func(service kernel.Service) bool { return slices.Contains(services, service) })
+	return nil
 }

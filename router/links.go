@@ -121,3 +121,70 @@ func (r *Router) appendInterface(list []core.Interface, family Family, link Link
 	}
 	return list
 }
+
+// resolve is the rib.Resolver that the protocols use. It finds no route to the router's own addresses.
+func (r *Router) resolve(addr netip.Addr) rib.Resolution {
+	route := r.table.LookupIGP(addr)
+	switch route.Hops {
+	case rib.NoHops, rib.Discard:
+		return rib.Resolution{}
+	case rib.Local:
+		if link, ok := r.linkTo(addr); ok {
+			return rib.Resolution{Candidate: rib.Candidate{Hops: r.table.Hops.Of(NextHop{Link: link, Via: addr})}, Direct: true}
+		}
+		return rib.Resolution{}
+	}
+	return rib.Resolution{Candidate: route}
+}
+
+// linkTo finds the first link on which an address is a neighbour's.
+func (r *Router) linkTo(addr netip.Addr) (best int, found bool) {
+	for index, link := range r.links {
+		for _, own := range append([]netip.Prefix{link.Addr, link.Addr6}, r.aliases[index]...) {
+			if own.Addr() == addr {
+				return 0, false
+			}
+			if link.Up && !link.Loopback && core.HostIn(own, addr) && (!found || index < best) {
+				best, found = index, true
+			}
+		}
+	}
+	return best, found
+}
+
+// staticRoutes returns the configured routes, less next hops that are not on a usable link.
+func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Candidate {
+	routes := map[core.Dest]rib.Candidate{}
+	for _, route := range r.config.Static {
+		var hops []NextHop
+		for _, hop := range route.NextHops {
+			if link, ok := linkToward(hop, usable); ok {
+				hops = append(hops, NextHop{Link: link.Index, Via: hop.Via})
+			}
+		}
+		offer := rib.Candidate{Cost: route.Cost, Hops: r.table.Hops.Of(hops...)}
+		if route.Discard {
+			offer.Hops = rib.Discard
+		}
+		if offer.Hops != rib.NoHops {
+			routes[r.table.Dests.Number(route.Prefix)] = offer
+		}
+	}
+	return routes
+}
+
+// linkToward finds the link of a next hop: the one that it names, or else the first
+// on its subnet. A link-local address is on every link, and so must name one.
+func linkToward(hop StaticHop, usable map[string]Link) (best Link, found bool) {
+	onLink := func(link Link) bool { return link.Addr.Contains(hop.Via) || link.Addr6.Contains(hop.Via) }
+	if hop.Interface != "" {
+		link, ok := usable[hop.Interface]
+		return link, ok && (onLink(link) || core.IsLinkLocal6(hop.Via) && link.LinkLocal.IsValid())
+	}
+	for _, link := range usable {
+		if onLink(link) && (!found || link.Index < best.Index) {
+			best, found = link, true
+		}
+	}
+	return best, found
+}

@@ -1,5 +1,16 @@
 package core
 
+import (
+	"bytes"
+	"crypto/hmac"
+	"crypto/md5"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+)
+
 // AuthType is a way of proving that a packet comes from a router that knows the key.
 type AuthType string
 
@@ -31,3 +42,128 @@ func (a Auth) On(t *Transport) Auth {
 
 // AnyAuth is the Transport.Authenticates of packets that can carry every type of authentication.
 func AnyAuth(AuthType) bool { return true }
+
+// DigestLen is the size of the digest that follows a packet, or 0 if none does.
+func (a Auth) DigestLen() int {
+	switch a.Type {
+	case AuthMD5:
+		return md5.Size
+	case AuthSHA256:
+		return sha256.Size
+	default:
+		return 0
+	}
+}
+
+// AppendDigest appends the digest of a packet to b. OSPF and RIP make it alike:
+// by hashing the packet with the key, or a fixed pattern, where the digest will be.
+func (a Auth) AppendDigest(b, packet []byte) []byte {
+	if a.Type == AuthMD5 { // RFC 2328, D.4.3
+		hash := md5.New()
+		hash.Write(packet)
+		hash.Write(a.padded(md5.Size))
+		return hash.Sum(b)
+	}
+	mac := hmac.New(sha256.New, []byte(a.Key)) // RFC 5709, 3.3
+	mac.Write(packet)
+	mac.Write(bytes.Repeat([]byte{0x87, 0x8f, 0xe1, 0xf3}, sha256.Size/4))
+	return mac.Sum(b)
+}
+
+// AppendDigest6 is AppendDigest for OSPFv3 (RFC 7166, 4.5). The key is marked as
+// OSPFv3's, so that the digest is of no use in another protocol.
+func (a Auth) AppendDigest6(b, packet []byte, source netip.Addr) []byte {
+	key := append([]byte(a.Key), 0, 1)
+	if len(key) > sha256.Size {
+		sum := sha256.Sum256(key)
+		key = sum[:]
+	}
+	mac := hmac.New(sha256.New, key)
+	mac.Write(packet)
+	mac.Write(source.AsSlice())
+	mac.Write(bytes.Repeat([]byte{0x87, 0x8f, 0xe1, 0xf3}, (sha256.Size-16)/4))
+	return mac.Sum(b)
+}
+
+func (a Auth) digestFor(p Proof) []byte {
+	if p.Source.IsValid() {
+		return a.AppendDigest6(nil, p.Signed, p.Source)
+	}
+	return a.AppendDigest(nil, p.Signed)
+}
+
+// PutPassword fills a packet's password field.
+func (a Auth) PutPassword(field []byte) { clear(field[copy(field, a.Key):]) }
+
+func (a Auth) padded(size int) []byte {
+	key := make([]byte, size)
+	copy(key, a.Key)
+	return key
+}
+
+// Proof is what a packet offers to show that its sender knows the key.
+type Proof struct {
+	// Type may name an algorithm that is not supported.
+	Type     AuthType
+	Password []byte
+	KeyID    uint16
+	// Sequence never falls, so that an old packet cannot be played again.
+	Sequence uint64
+	// Digest is made from Signed.
+	Digest, Signed []byte
+	// Source is the sender's address in OSPFv3, whose digest covers that too.
+	Source netip.Addr
+}
+
+// DigestType tells the algorithm from the size of its digest, which is all that a packet says of it.
+func DigestType(size int) AuthType {
+	switch size {
+	case md5.Size:
+		return AuthMD5
+	case sha256.Size:
+		return AuthSHA256
+	case 20:
+		return "hmac-sha-1"
+	case 28, 48, 64:
+		return AuthType(fmt.Sprintf("hmac-sha-%d", 8*size))
+	}
+	return AuthType(fmt.Sprintf("%d-byte digest", size))
+}
+
+// Check says why a packet's proof does not satisfy us, or returns nil.
+func (a Auth) Check(p Proof) error {
+	switch {
+	case a.Type == AuthNone && p.Type == AuthNone:
+		return nil
+	case a.Type == AuthNone:
+		return fmt.Errorf("it uses %s authentication and we use none", p.Type)
+	case p.Type == AuthNone:
+		return fmt.Errorf("it uses no authentication and we use %s", a.Type)
+	case p.Type != a.Type:
+		return fmt.Errorf("it uses %s authentication and we use %s", p.Type, a.Type)
+	case a.Type == AuthPassword:
+		if !hmac.Equal(p.Password, a.padded(len(p.Password))) {
+			return errors.New("its password differs from ours")
+		}
+	case p.KeyID != uint16(a.KeyID):
+		return fmt.Errorf("its key ID is %d and ours is %d", p.KeyID, a.KeyID)
+	case !hmac.Equal(p.Digest, a.digestFor(p)):
+		return fmt.Errorf("its %s key differs from ours", a.Type)
+	}
+	return nil
+}
+
+// String describes the proof. A password travels in the clear, so it is shown.
+func (p Proof) String() string {
+	if p.Type == AuthPassword {
+		return fmt.Sprintf("password %q", bytes.TrimRight(p.Password, "\x00"))
+	}
+	return fmt.Sprintf("%s, key ID %d, sequence %d", p.Type, p.KeyID, p.Sequence)
+}
+
+// ErrReplay is the reason for dropping a packet whose Sequence is below one already seen.
+var ErrReplay = errors.New("its sequence number has fallen, so it may be a replay")
+
+// Sequence returns the number for an authenticated packet: the seconds since
+// 1970, which need no storage to go on rising after a restart.
+func (e *Env) Sequence(now Time) uint32 { return uint32((e.Epoch + now) / time.Second) }

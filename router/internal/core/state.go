@@ -1,6 +1,11 @@
 package core
 
-import "net/netip"
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+)
 
 // Neighbor is another router heard on a link.
 type Neighbor struct {
@@ -34,4 +39,64 @@ type Description struct {
 type Namer interface {
 	AddrName(netip.Addr) string
 	PrefixName(netip.Prefix) string
+}
+
+// Refusals remembers, for one interface, why each router's packets are being
+// dropped: the first thing that anyone asks when a neighbour will not come up.
+type Refusals []refusal
+
+type refusal struct {
+	addr, id netip.Addr
+	reason   string
+	until    Time
+}
+
+// Add notes a reason, in place of any other for that sender. Only OSPF has an id.
+func (list *Refusals) Add(addr, id netip.Addr, reason string, until Time) {
+	const most = 64 // so that forged senders cannot fill the memory
+	at := slices.IndexFunc(*list, func(r refusal) bool { return r.addr == addr })
+	if at < 0 {
+		if len(*list) == most {
+			*list = slices.Delete(*list, 0, 1)
+		}
+		at, *list = len(*list), append(*list, refusal{})
+	}
+	(*list)[at] = refusal{addr, id, reason, until}
+}
+
+// Forgive forgets a sender.
+func (list *Refusals) Forgive(addr netip.Addr) {
+	*list = slices.DeleteFunc(*list, func(r refusal) bool { return r.addr == addr })
+}
+
+// Explain adds the reasons to an interface's neighbours, and a row for each sender that is
+// not one. It marks every row with its family.
+func (list *Refusals) Explain(rows []Neighbor, protocol, iface string, now Time) []Neighbor {
+	for _, r := range *list {
+		if now >= r.until {
+			continue
+		}
+		at := slices.IndexFunc(rows, func(n Neighbor) bool { return n.Addr == r.addr })
+		if at < 0 {
+			at = len(rows)
+			rows = append(rows, Neighbor{Protocol: protocol, Interface: iface, Addr: r.addr, ID: r.id, State: "Down", Expires: r.until - now})
+		}
+		rows[at].Reason = r.reason
+	}
+	for i := range rows {
+		rows[i].IPv6 = rows[i].Addr.Is6()
+	}
+	return rows
+}
+
+// Abridge joins as many items as suit a one-line summary, or returns none if there are none.
+func Abridge(items []string, none string) string {
+	const most = 8
+	switch {
+	case len(items) == 0:
+		return none
+	case len(items) > most:
+		return fmt.Sprintf("%s and %d more", strings.Join(items[:most], ", "), len(items)-most)
+	}
+	return strings.Join(items, ", ")
 }

@@ -1,9 +1,12 @@
 package kernel
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -119,4 +122,223 @@ func (s *Socket) Close() {
 	for _, fd := range s.members {
 		_ = unix.Close(fd)
 	}
+}
+
+type membership struct {
+	link  int
+	group netip.Addr
+}
+
+// Join listens to the transport's multicast groups on an interface.
+func (s *Socket) Join(link int, lan bool) (err error) {
+	groups := s.transport.Groups
+	if lan {
+		groups = slices.Concat(groups, s.transport.LANGroups)
+	}
+	for _, group := range groups {
+		err = errors.Join(err, s.join(membership{link, group}))
+	}
+	return err
+}
+
+func (m membership) add(fd int) error { return m.set(fd, unix.IP_ADD_MEMBERSHIP, unix.IPV6_JOIN_GROUP) }
+func (m membership) drop(fd int) error {
+	return m.set(fd, unix.IP_DROP_MEMBERSHIP, unix.IPV6_LEAVE_GROUP)
+}
+
+func (m membership) set(fd, option4, option6 int) error {
+	if m.group.Is6() {
+		return unix.SetsockoptIPv6Mreq(fd, unix.IPPROTO_IPV6, option6, &unix.IPv6Mreq{Multiaddr: m.group.As16(), Interface: uint32(m.link)})
+	}
+	return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, option4, &unix.IPMreqn{Multiaddr: m.group.As4(), Ifindex: int32(m.link)})
+}
+
+func (s *Socket) join(m membership) error {
+	if _, done := s.joined[m]; done {
+		return nil
+	}
+	fd := s.members[len(s.members)-1]
+	err := m.add(fd)
+	if errors.Is(err, unix.ENOBUFS) || errors.Is(err, unix.ENOMEM) { // the socket is full, as IPv4 and IPv6 say it
+		err = InNamespace(s.namespace, func() (err error) {
+			fd, err = unix.Socket(s.domain(), unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+			return err
+		})
+		if err == nil {
+			s.members = append(s.members, fd)
+			err = m.add(fd)
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("join %v: %w", m.group, err)
+	}
+	s.joined[m] = fd
+	return nil
+}
+
+// Leave gives up the memberships on an interface that has gone.
+func (s *Socket) Leave(link int) {
+	for m, fd := range s.joined {
+		if m.link == link {
+			_ = m.drop(fd) // it frees the place even when it reports no such device
+			delete(s.joined, m)
+		}
+	}
+}
+
+// inboxSize is how many packets one system call can fetch.
+const inboxSize = 8
+
+type inbox struct {
+	envelopes [inboxSize]envelope
+	headers   [inboxSize]struct {
+		unix.Msghdr
+		length uint32
+	}
+	data [][1 << 16]byte
+}
+
+// Send sends a packet out of the interface that it names.
+func (s *Socket) Send(packet core.Packet) error {
+	var e envelope
+	h := e.address(packet)
+	// The socket never blocks, so the Go scheduler need not hear of the call.
+	if _, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, uintptr(s.FD), uintptr(unsafe.Pointer(&h)), 0); errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+// Receive passes on the packets that are waiting, but not so many that a flood
+// on one socket could starve the others.
+func (s *Socket) Receive(each func(core.Packet)) {
+	const batches = 32
+	in := &s.buffers.packets
+	if in.data == nil {
+		in.data = make([][1 << 16]byte, inboxSize)
+	}
+	for range batches {
+		for i := range in.headers {
+			in.headers[i].Msghdr = in.envelopes[i].header(in.data[i][:])
+		}
+		count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.FD), uintptr(unsafe.Pointer(&in.headers[0])), inboxSize, 0, 0, 0)
+		if errno != 0 {
+			return
+		}
+		for i := range count {
+			each(in.envelopes[i].open(s.transport, in.data[i][:in.headers[i].length]))
+		}
+		if count < inboxSize {
+			return
+		}
+	}
+}
+
+// envelope is the addressing of one packet, laid out as the kernel wants it.
+// IPv4's structures are smaller, and lie over the start of IPv6's.
+type envelope struct {
+	peer    unix.RawSockaddrInet6
+	data    unix.Iovec
+	control struct {
+		unix.Cmsghdr
+		unix.Inet6Pktinfo
+	}
+	// hopLimit is a second control message, which arrives only if the transport uses core.MaxHopLimit.
+	hopLimit struct {
+		unix.Cmsghdr
+		value int32
+	}
+}
+
+func (e *envelope) as4() (*unix.RawSockaddrInet4, *unix.Inet4Pktinfo) {
+	return (*unix.RawSockaddrInet4)(unsafe.Pointer(&e.peer)), (*unix.Inet4Pktinfo)(unsafe.Pointer(&e.control.Inet6Pktinfo))
+}
+
+// ttl is hopLimit for IPv4, where the first control message is shorter and the second starts earlier.
+func (e *envelope) ttl() int32 {
+	return *(*int32)(unsafe.Add(unsafe.Pointer(&e.control), unix.CmsgSpace(unix.SizeofInet4Pktinfo)+unix.CmsgLen(0)))
+}
+
+// port is the peer's port, which the kernel keeps in network byte order.
+func (e *envelope) port() []byte { return (*[2]byte)(unsafe.Pointer(&e.peer.Port))[:] }
+
+func (e *envelope) header(data []byte) unix.Msghdr {
+	e.data.Base = &data[0]
+	e.data.SetLen(len(data))
+	h := unix.Msghdr{
+		Name: (*byte)(unsafe.Pointer(&e.peer)), Namelen: unix.SizeofSockaddrInet6,
+		Iov: &e.data, Control: (*byte)(unsafe.Pointer(&e.control)),
+	}
+	h.SetIovlen(1)
+	h.SetControllen(int(unsafe.Sizeof(e.control) + unsafe.Sizeof(e.hopLimit)))
+	return h
+}
+
+// address fills in the envelope for a packet that is to be sent.
+func (e *envelope) address(packet core.Packet) unix.Msghdr {
+	if packet.Wire.Carrier == core.OverEthernet {
+		return e.addressFrame(packet)
+	}
+	size := unix.SizeofInet4Pktinfo
+	if packet.Dst.Is4() {
+		peer, info := e.as4()
+		peer.Family, peer.Addr = unix.AF_INET, packet.Dst.As4()
+		e.control.Level, e.control.Type = unix.IPPROTO_IP, unix.IP_PKTINFO
+		info.Ifindex, info.Spec_dst = int32(packet.Link), packet.Src.As4()
+	} else {
+		size = unix.SizeofInet6Pktinfo
+		e.peer = unix.RawSockaddrInet6{Family: unix.AF_INET6, Addr: packet.Dst.As16(), Scope_id: uint32(packet.Link)}
+		e.control.Level, e.control.Type = unix.IPPROTO_IPV6, unix.IPV6_PKTINFO
+		e.control.Ifindex, e.control.Addr = uint32(packet.Link), packet.Src.As16()
+	}
+	binary.BigEndian.PutUint16(e.port(), packet.Port)
+	e.control.SetLen(unix.CmsgLen(size))
+	h := e.header(packet.Data)
+	// Without padding it fits on the kernel's stack. With it, it would need memory that memberships may have used up.
+	h.SetControllen(unix.CmsgLen(size))
+	return h
+}
+
+// open returns the packet that came in the envelope.
+func (e *envelope) open(t *core.Transport, data []byte) core.Packet {
+	if t.Carrier == core.OverEthernet {
+		return core.Packet{Wire: t, Link: int(e.asLink().Ifindex), Data: data}
+	}
+	p := core.Packet{Wire: t, Port: binary.BigEndian.Uint16(e.port()), Data: data}
+	if t.Family() == core.IPv6 {
+		p.Link, p.Src, p.Dst = int(e.control.Ifindex), netip.AddrFrom16(e.peer.Addr), netip.AddrFrom16(e.control.Addr)
+		p.Forwarded = t.HopLimit == core.MaxHopLimit && e.hopLimit.value != core.MaxHopLimit
+		return p
+	}
+	peer, info := e.as4()
+	p.Link, p.Src, p.Dst = int(info.Ifindex), netip.AddrFrom4(peer.Addr), netip.AddrFrom4(info.Addr)
+	p.Forwarded = t.HopLimit == core.MaxHopLimit && e.ttl() != core.MaxHopLimit
+	if t.Carrier == core.OverIP {
+		p.Data = data[4*(data[0]&0x0f):] // a raw IPv4 socket delivers the IP header too
+	}
+	return p
+}
+
+// etherType returns a transport's Ethernet type in network byte order, as packet sockets need it.
+func etherType(t *core.Transport) uint16 {
+	return native.Uint16(binary.BigEndian.AppendUint16(nil, t.Number))
+}
+
+// openFrames opens one socket for all interfaces. It is never bound, which would take milliseconds.
+func (s *Socket) openFrames() (err error) {
+	if s.FD, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, int(etherType(s.transport))); err != nil {
+		return fmt.Errorf("open a packet socket for %s, which takes CAP_NET_RAW: %w", s.transport.Name, err)
+	}
+	return setReceiveBuffer(s.FD, receiveBuffer)
+}
+
+func (e *envelope) asLink() *unix.RawSockaddrLinklayer {
+	return (*unix.RawSockaddrLinklayer)(unsafe.Pointer(&e.peer))
+}
+
+func (e *envelope) addressFrame(packet core.Packet) unix.Msghdr {
+	*e.asLink() = unix.RawSockaddrLinklayer{Family: unix.AF_PACKET, Protocol: etherType(packet.Wire), Ifindex: int32(packet.Link)}
+	h := e.header(packet.Data)
+	h.SetControllen(0)
+	return h
 }

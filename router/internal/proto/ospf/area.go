@@ -5,7 +5,9 @@ import (
 	"net/netip"
 	"slices"
 
+	"routelab/router/internal/core"
 	"routelab/router/internal/proto/ospf/wire"
+	"routelab/router/internal/rib"
 )
 
 // backbone is the area that joins all the others.
@@ -65,4 +67,145 @@ func (a *area) rangeOf(prefix netip.Prefix) (found netip.Prefix, ok bool) {
 		}
 	}
 	return found, found.IsValid()
+}
+
+// areaRange is a range with at least one reachable prefix in it.
+type areaRange struct {
+	area *area
+	dest core.Dest
+	// cost is that of its dearest prefix.
+	cost uint32
+}
+
+// routeRanges finds the ranges that a border router is to announce, and gives
+// each a discard route. Packets for the unused addresses in a range would
+// otherwise follow a wider route straight back to whoever sent them (11.1).
+func (o *Instance) routeRanges() []areaRange {
+	var active []areaRange
+	for _, a := range o.areas {
+		if len(a.config.Ranges) == 0 || !o.isBorder() {
+			continue
+		}
+		dearest := map[core.Dest]uint32{}
+		for dest, p := range o.pool.paths {
+			if !p.exists() || p.kind != intraArea || p.area != a.id {
+				continue
+			}
+			if prefix, ok := a.rangeOf(o.pool.dests.Key(core.Dest(dest))); ok {
+				whole := o.pool.dests.Number(prefix)
+				dearest[whole] = max(dearest[whole], p.Cost)
+			}
+		}
+		for _, prefix := range a.config.Ranges {
+			dest := o.pool.dests.Number(prefix)
+			if cost, ok := dearest[dest]; ok {
+				active = append(active, areaRange{a, dest, cost})
+				o.consider(o.pathTo(dest), path{Candidate: rib.Candidate{Cost: cost, Hops: rib.Discard}, kind: ownRange, area: a.id})
+			}
+		}
+	}
+	return active
+}
+
+// routeBetweenAreas adds each summary's cost to that of reaching the border
+// router which announces it (16.2). This is distance-vector routing, kept free
+// of loops by one rule: a border router believes only the backbone.
+func (o *Instance) routeBetweenAreas() {
+	if len(o.areas) == 0 || o.isBorder() && o.areas[0].id != backbone {
+		return
+	}
+	a := o.areas[0]
+	for l := range a.db.reachableBeyond {
+		via, ok := a.borders[l.Router]
+		if !ok {
+			continue
+		}
+		via.kind, via.Cost = interArea, via.Cost+l.Metric
+		if l.Exit != 0 && l.Exit != o.id {
+			best := a.boundaries[l.Exit]
+			o.consider(&best, via)
+			a.boundaries[l.Exit] = best
+		}
+		for _, leaf := range l.leaves {
+			o.consider(o.pathTo(leaf.dest), via)
+		}
+	}
+}
+
+// reachableBeyond yields the summary or external LSAs that are in force.
+func (db *database) reachableBeyond(yield func(*lsa) bool) {
+	for s := range db.beyond.All() {
+		if e := db.get(s); e.live() && e.Metric < wire.LSInfinity && !yield(e.lsa) {
+			return
+		}
+	}
+}
+
+// summary is what a border router tells one area of a prefix, or of an AS
+// boundary router, in another: only how far away it is.
+type summary struct {
+	prefix netip.Prefix
+	router wire.ID
+	cost   uint32
+}
+
+// summarize decides what each area is told of the others (12.4.3).
+func (o *Instance) summarize(ranges []areaRange) {
+	for _, a := range o.areas {
+		var summaries []summary
+		if o.isBorder() {
+			summaries = tidy(append(o.prefixSummaries(a, ranges), o.exitSummaries(a)...))
+		}
+		if !slices.Equal(summaries, a.summaries) {
+			a.summaries = summaries
+			o.reoriginate(badNews)
+		}
+	}
+}
+
+// prefixSummaries passes on the routes that were learnt in other areas. All
+// inter-area routes are the backbone's, so none goes back into it.
+func (o *Instance) prefixSummaries(into *area, ranges []areaRange) []summary {
+	var summaries []summary
+	for dest, p := range o.pool.paths {
+		if !p.exists() || p.area == into.id || p.kind == ownRange {
+			continue
+		}
+		prefix := o.pool.dests.Key(core.Dest(dest))
+		if _, covered := o.area(p.area).rangeOf(prefix); !covered || p.kind == interArea {
+			summaries = append(summaries, summary{prefix: prefix, cost: p.Cost})
+		}
+	}
+	for _, r := range ranges {
+		if r.area != into {
+			summaries = append(summaries, summary{prefix: o.pool.dests.Key(r.dest), cost: r.cost})
+		}
+	}
+	return summaries
+}
+
+// exitSummaries show the way out of OSPF: to each AS boundary router, or in a
+// stub area, which hears of none, a default route.
+func (o *Instance) exitSummaries(into *area) []summary {
+	if into.config.Stub {
+		return []summary{{prefix: o.format.Family.Default(), cost: into.config.DefaultCost}}
+	}
+	var summaries []summary
+	for _, a := range o.areas {
+		for router := range a.boundaries {
+			if p := o.pathToBoundary(router); p.area != into.id {
+				summaries = append(summaries, summary{router: router, cost: p.Cost})
+			}
+		}
+	}
+	return summaries
+}
+
+// tidy sorts summaries, and keeps the cheapest for each destination if an LSA can hold its cost.
+func tidy(summaries []summary) []summary {
+	summaries = slices.DeleteFunc(summaries, func(s summary) bool { return s.cost >= wire.LSInfinity })
+	slices.SortFunc(summaries, func(a, b summary) int {
+		return cmp.Or(cmp.Compare(a.router, b.router), a.prefix.Compare(b.prefix), cmp.Compare(a.cost, b.cost))
+	})
+	return slices.CompactFunc(summaries, func(a, b summary) bool { return a.router == b.router && a.prefix == b.prefix })
 }

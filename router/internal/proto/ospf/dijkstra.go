@@ -2,8 +2,10 @@ package ospf
 
 import (
 	"math"
+	"net/netip"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto/ospf/wire"
 	"routelab/router/internal/rib"
 )
 
@@ -108,4 +110,144 @@ func (o *Instance) leastCostTree(a *area) *tree {
 		t.dijkstra()
 	}
 	return t
+}
+
+func (l *lsa) describesVertex() bool { return l.kind == wire.RouterLSA || l.kind == wire.NetworkLSA }
+
+func (n *node) isLAN() bool { return n.lsa.kind == wire.NetworkLSA }
+
+// firstHops returns the ways out of this router for paths that end with the
+// given link (16.1.1). Beyond the first router they are simply inherited.
+func (t *tree) firstHops(from vertex, link edge) rib.Hops {
+	switch w := &t.nodes[from]; {
+	case from == t.root:
+		return t.hopOver(link)
+	case w.isLAN():
+		return t.hopsAcross(from, link.to)
+	default:
+		return w.hops
+	}
+}
+
+// hopOver returns the hop over one of the router's own links. Toward a LAN it
+// has no address yet: that depends on who is next.
+func (t *tree) hopOver(link edge) rib.Hops {
+	sets, far := &t.ospf.table.Hops, &t.nodes[link.to]
+	for _, ifc := range t.ospf.interfaces {
+		if ifc.port != link.from || ifc.area != t.area {
+			continue
+		}
+		if far.isLAN() {
+			return sets.Of(core.NextHop{Link: ifc.Index})
+		}
+		for _, n := range ifc.neighbors {
+			if n.id == far.lsa.Router && n.state == full {
+				return sets.Of(core.NextHop{Link: ifc.Index, Via: n.ip})
+			}
+		}
+	}
+	return rib.NoHops // the link has failed, and our LSA is yet to say so
+}
+
+// hopsAcross returns the hops to a router on a LAN. If we are on that LAN, the
+// router's LSA gives its address there.
+func (t *tree) hopsAcross(lan, router vertex) rib.Hops {
+	sets := &t.ospf.table.Hops
+	hops := rib.NoHops
+	for _, hop := range sets.List(t.nodes[lan].hops) {
+		if hop.Via.IsValid() {
+			hops = sets.Union(hops, sets.Of(hop))
+			continue
+		}
+		for _, back := range t.nodes[router].lsa.edges {
+			if back.to != lan {
+				continue
+			}
+			if via := t.ospf.addressOn(hop.Link, t.nodes[router].lsa.Router, back.from); via.IsValid() {
+				hops = sets.Union(hops, sets.Of(core.NextHop{Link: hop.Link, Via: via}))
+			}
+		}
+	}
+	return hops
+}
+
+// addressOn returns the address of a router's port on one of our LANs. In OSPFv2
+// the port is the address. In OSPFv3 a link-LSA gives it, once that has come.
+func (o *Instance) addressOn(link int, router, port wire.ID) netip.Addr {
+	ifc := o.interfaceAt(link)
+	if !o.isV3() {
+		if !core.HostIn(ifc.Addr, port.Addr()) {
+			return netip.Addr{}
+		}
+		return port.Addr()
+	}
+	if l := ifc.linkLSAOf(router, port); l != nil && core.IsLinkLocal6(l.LinkLocal) {
+		return l.LinkLocal
+	}
+	return netip.Addr{}
+}
+
+// hopsToPrefixes returns the hops toward the prefixes that a vertex announces.
+func (t *tree) hopsToPrefixes(n *node) rib.Hops {
+	if n.isLAN() {
+		for _, hop := range t.ospf.table.Hops.List(n.hops) {
+			if !hop.Via.IsValid() {
+				return rib.Local
+			}
+		}
+	}
+	return n.hops
+}
+
+// heap is a binary heap of the vertices that Dijkstra's algorithm has reached
+// but not settled. It is written out because container/heap allocates on each
+// push, and this is the router's hottest loop.
+type heap struct {
+	items  []heapItem
+	pushes uint32
+}
+
+type heapItem struct {
+	rank   uint64
+	vertex vertex
+}
+
+func (h *heap) len() int { return len(h.items) }
+
+// push queues a vertex. Among equal costs a LAN comes first, so that all equal
+// paths across it are found (16.1 step 3); then the vertex improved last, which
+// gives the order in Kurose and Ross's tables.
+func (h *heap) push(v vertex, cost uint32, lan bool) {
+	if len(h.items) == 0 {
+		h.pushes = 0
+	}
+	h.pushes++
+	item := heapItem{rank: uint64(cost)<<32 | uint64(^h.pushes), vertex: v}
+	if lan {
+		item.rank &^= 1 << 31
+	}
+	at := len(h.items)
+	h.items = append(h.items, item)
+	for ; at > 0 && item.rank < h.items[(at-1)/2].rank; at = (at - 1) / 2 {
+		h.items[at] = h.items[(at-1)/2]
+	}
+	h.items[at] = item
+}
+
+// pop removes the first vertex.
+func (h *heap) pop() vertex {
+	first, size := h.items[0], len(h.items)-1
+	last, at := h.items[size], 0
+	for child := 1; child < size; at, child = child, 2*child+1 {
+		if child+1 < size && h.items[child+1].rank < h.items[child].rank {
+			child++
+		}
+		if last.rank <= h.items[child].rank {
+			break
+		}
+		h.items[at] = h.items[child]
+	}
+	h.items[at] = last
+	h.items = h.items[:size]
+	return first.vertex
 }

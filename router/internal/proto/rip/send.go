@@ -92,3 +92,80 @@ func (r *Instance) leadsOver(ifc *iface, y core.Dest) bool {
 	}
 	return r.table.Hops.Uses(r.vector[y].hops, ifc.Index)
 }
+
+// onBeat reports whether updates go out only at multiples of the pace. Routers
+// on one clock then move in the textbook's rounds, slowly enough to watch. RIP
+// sends its first change at once, and pauses only after it (3.10.1).
+func (r *Instance) onBeat() bool { return r.config.Textbook && r.config.Pace > 0 }
+
+// keepPace sends what was computed before the beat. It does not wait to take in
+// the latest news, which is from this round and must count for the next.
+func (r *Instance) keepPace() {
+	if r.now >= r.quietUntil {
+		r.sendUpdates()
+		r.quietUntil = r.nextBeat(r.now)
+	}
+}
+
+func (r *Instance) nextBeat(after core.Time) core.Time {
+	if !r.onBeat() {
+		return after
+	}
+	return after.Truncate(r.config.Pace) + r.config.Pace
+}
+
+func (r *Instance) scheduleUpdate() {
+	r.updateAt = r.nextBeat(r.now + r.env.Jitter(r.config.Update))
+}
+
+// SetLying makes the router announce the lowest possible distance to every
+// destination that it has heard of, or go back to the truth.
+func (r *Instance) SetLying(lying bool) {
+	if lying != r.lying {
+		r.lying = lying
+		for dest := range r.everything {
+			r.changed.Add(dest)
+		}
+	}
+}
+
+// lowestMetric is the one with which a router announces itself.
+func (r *Instance) lowestMetric() uint32 {
+	if r.config.Textbook {
+		return 0
+	}
+	return 1
+}
+
+// writer sends entries in as few packets as hold them.
+type writer struct {
+	*Instance
+	iface   *iface
+	command byte
+	to      netip.AddrPort
+	// empty is the length of a packet with no entries.
+	empty int
+}
+
+func (r *Instance) begin(ifc *iface, command byte, to netip.AddrPort) writer {
+	r.buffer = wire.Begin(r.buffer, r.transport.IP, command, ifc.Config.Auth)
+	return writer{r, ifc, command, to, len(r.buffer)}
+}
+
+func (w writer) add(prefix netip.Prefix, metric uint32) {
+	w.buffer = wire.AppendRoute(w.buffer, prefix, metric)
+	if w.isNG() && wire.IsFull6(w.buffer, w.iface.MTU) || !w.isNG() && wire.IsFull(w.buffer, w.iface.Config.Auth) {
+		w.flush()
+	}
+}
+
+func (w writer) flush() {
+	if len(w.buffer) > w.empty && !w.iface.Config.Passive {
+		w.buffer = wire.Sign(w.buffer, w.iface.Config.Auth.On(w.transport), w.env.Sequence(w.now))
+		w.env.Counters[[...]string{wire.Request: "rip_requests_sent", wire.Response: "rip_responses_sent"}[w.command]]++
+		w.env.Send(core.Packet{
+			Wire: w.transport, Link: w.iface.Index, Src: w.iface.Source(), Dst: w.to.Addr(), Port: w.to.Port(), Data: w.buffer,
+		})
+	}
+	w.buffer = w.buffer[:w.empty]
+}

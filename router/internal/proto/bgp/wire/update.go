@@ -1,8 +1,12 @@
 package wire
 
 import (
+	"bytes"
+	"cmp"
 	"errors"
+	"fmt"
 	"net/netip"
+	"slices"
 )
 
 // Session is what the meaning of an UPDATE's bytes depends on.
@@ -145,4 +149,199 @@ func AppendWithdrawals(b []byte, prefixes []netip.Prefix) []byte {
 		b = end(b, start)
 	}
 	return b
+}
+
+// form is what an attribute of a known type must look like (RFC 7606, section 7).
+type form struct {
+	name  string
+	flags byte
+	// The value is size bytes long, or a list of one or more items of that size.
+	// Any length will do if size is 0.
+	size int
+	list bool
+	// internal attributes are ignored when they come from another AS.
+	internal bool
+}
+
+var forms = [...]form{
+	attrOrigin:           {name: "origin", flags: transitive, size: 1},
+	attrASPath:           {name: "AS path", flags: transitive},
+	attrNextHop:          {name: "next hop", flags: transitive, size: 4},
+	attrMED:              {name: "MED", flags: optional, size: 4},
+	attrLocalPref:        {name: "local preference", flags: transitive, size: 4, internal: true},
+	attrAtomicAggregate:  {name: "atomic aggregate", flags: transitive},
+	attrAggregator:       {name: "aggregator", flags: optional | transitive},
+	attrCommunities:      {name: "communities", flags: optional | transitive, size: 4, list: true},
+	attrOriginator:       {name: "originator", flags: optional, size: 4, internal: true},
+	attrClusterList:      {name: "cluster list", flags: optional, size: 4, list: true, internal: true},
+	attrReach:            {name: "multiprotocol announcement", flags: optional},
+	attrUnreach:          {name: "multiprotocol withdrawal", flags: optional},
+	attrExtCommunities:   {name: "extended communities", flags: optional | transitive, size: 8, list: true},
+	attrAS4Path:          {name: "4-byte AS path", flags: optional | transitive},
+	attrAS4Aggregator:    {name: "4-byte aggregator", flags: optional | transitive},
+	attrLargeCommunities: {name: "large communities", flags: optional | transitive, size: 12, list: true},
+}
+
+func formOf(kind byte) form {
+	if int(kind) < len(forms) {
+		return forms[kind]
+	}
+	return form{}
+}
+
+func (f form) check(a Attribute) error {
+	switch size := len(a.Value); {
+	case a.Flags&(optional|transitive) != f.flags:
+		return fmt.Errorf("its %s attribute has the flags %#02x", f.name, a.Flags)
+	case f.size > 0 && size != f.size && (!f.list || size == 0 || size%f.size != 0):
+		return fmt.Errorf("its %s attribute is %d bytes long", f.name, size)
+	}
+	return nil
+}
+
+// reader reads the attributes of one UPDATE.
+type reader struct {
+	*Update
+	Session
+	seen [256]bool
+	// widePath and wideAggregator hold the numbers that a 2-byte session cannot.
+	widePath       ASPath
+	wideAggregator []byte
+}
+
+func (r *reader) readAll(b []byte) *Notification {
+	for len(b) > 0 {
+		a, rest, ok := cutAttribute(b)
+		if !ok {
+			r.Fault = errors.New("an attribute runs past the end of the list")
+			break
+		}
+		f, multi := formOf(a.Type), a.Type == attrReach || a.Type == attrUnreach
+		switch {
+		case multi && r.seen[a.Type]:
+			return MalformedAttributes.With()
+		case multi && !r.readMulti(a):
+			return BadOptional.With(b[:len(b)-len(rest)]...)
+		case r.seen[a.Type] || f.internal && r.External:
+		case f.name != "":
+			r.Fault = cmp.Or(r.Fault, r.readKnown(f, a))
+		case a.Flags&optional == 0:
+			return UnknownWellKnown.With(b[:len(b)-len(rest)]...)
+		case a.Flags&transitive != 0:
+			a.Flags |= partial
+			r.keep(a)
+		}
+		r.seen[a.Type], b = true, rest
+	}
+	if !r.AS4 {
+		r.widen()
+	}
+	return nil
+}
+
+func cutAttribute(b []byte) (a Attribute, rest []byte, ok bool) {
+	if len(b) < 3 {
+		return a, nil, false
+	}
+	a.Flags, a.Type = b[0]&(optional|transitive|partial), b[1]
+	if size := 3 + int(b[2]); b[0]&longLength != 0 {
+		a.Value, rest, ok = cutField(b[2:])
+	} else if size <= len(b) {
+		a.Value, rest, ok = b[3:size], b[size:], true
+	}
+	return a, rest, ok
+}
+
+func (r *reader) readKnown(f form, a Attribute) (err error) {
+	if err := f.check(a); err != nil {
+		return err
+	}
+	switch to, value := &r.Attributes, a.Value; a.Type {
+	case attrOrigin:
+		if Origin(value[0]) > OriginIncomplete {
+			return fmt.Errorf("its origin is %d", value[0])
+		}
+		to.Origin = Origin(value[0])
+	case attrASPath:
+		to.ASPath, err = parseASPath(value, r.AS4)
+	case attrNextHop:
+		r.Plain.NextHop = addr4(value)
+	case attrMED:
+		to.MED, to.HasMED = be.Uint32(value), true
+	case attrLocalPref:
+		to.LocalPref, to.HasLocalPref = be.Uint32(value), true
+	case attrCommunities:
+		for item := range slices.Chunk(value, 4) {
+			to.Communities = append(to.Communities, Community(be.Uint32(item)))
+		}
+	case attrOriginator:
+		to.Originator = addr4(value)
+	case attrClusterList:
+		for item := range slices.Chunk(value, 4) {
+			to.ClusterList = append(to.ClusterList, addr4(item))
+		}
+	default:
+		r.readMinor(a)
+	}
+	return err
+}
+
+// readMinor reads the attributes that are simply left out if they are malformed.
+func (r *reader) readMinor(a Attribute) {
+	switch size := len(a.Value); {
+	case a.Type == attrAS4Path:
+		r.widePath, _ = parseASPath(a.Value, true)
+	case a.Type == attrAS4Aggregator && size == 8:
+		r.wideAggregator = a.Value
+	case a.Type == attrAggregator && size == asSize(r.AS4)+4:
+		a.Value = append(be.AppendUint32(nil, parseAS(a.Value, r.AS4)), a.Value[size-4:]...)
+		r.keep(a)
+	case a.Type == attrAtomicAggregate && size == 0, a.Type == attrExtCommunities, a.Type == attrLargeCommunities:
+		r.keep(a)
+	}
+}
+
+func (r *reader) keep(a Attribute) {
+	a.Value = bytes.Clone(a.Value)
+	r.Attributes.Others = append(r.Attributes.Others, a)
+}
+
+// widen follows RFC 6793, section 4.2.3.
+func (r *reader) widen() {
+	for _, a := range r.Attributes.Others {
+		if a.Type == attrAggregator && r.wideAggregator != nil {
+			if be.Uint32(a.Value) != asTrans {
+				return // a 2-byte router has made a new aggregate since
+			}
+			copy(a.Value, r.wideAggregator)
+		}
+	}
+	if r.widePath != nil {
+		r.Attributes.ASPath = r.Attributes.ASPath.widen(r.widePath)
+	}
+}
+
+// readMulti reads a multiprotocol attribute, and skips one of an unknown family.
+func (r *reader) readMulti(a Attribute) (ok bool) {
+	if len(a.Value) < 3 {
+		return false
+	}
+	family, b := parseFamily(a.Value), a.Value[3:]
+	switch {
+	case family != IPv4 && family != IPv6:
+		return true
+	case a.Type == attrUnreach:
+		return parsePrefixes(&r.Withdrawn, b, family)
+	case len(b) < 2 || len(b) < 2+int(b[0]):
+		return false
+	}
+	switch hop := b[1 : 1+int(b[0])]; {
+	case family == IPv4 && len(hop) == 4:
+		r.Multi.NextHop = addr4(hop)
+	case family == IPv6 && (len(hop) == 16 || len(hop) == 32): // a link-local address may follow the global one
+		r.Multi.NextHop = netip.AddrFrom16([16]byte(hop))
+	default:
+		return false
+	}
+	return parsePrefixes(&r.Multi.Prefixes, b[2+int(b[0]):], family)
 }

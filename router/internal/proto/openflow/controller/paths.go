@@ -105,3 +105,81 @@ func (g *graph) lastStep(v int, dest core.Dest) (cost uint32, own bool) {
 	}
 	return 0, false
 }
+
+// step is what one switch of a steered path is to do.
+type step struct {
+	cost    uint32
+	outputs []wire.Action
+}
+
+// steer returns the steps of the operator's path to a destination, by vertex. If
+// there is no such path, or any part of it is broken, it returns none.
+func (c *Instance) steer(g *graph, dest core.Dest) map[int]step {
+	at := slices.IndexFunc(c.config.Steered, func(p SteeredPath) bool { return p.Prefix == c.dests.Key(dest) })
+	if at < 0 {
+		return nil
+	}
+	steps, next := map[int]step{}, -1
+	for _, id := range slices.Backward(c.config.Steered[at].Routers) {
+		d := c.byID[wire.Datapath(core.Uint32(id))]
+		if d == nil || !d.synced {
+			return nil
+		}
+		var s step
+		var whole bool
+		if next < 0 {
+			s.cost, whole = g.lastStep(d.vertex, dest)
+		} else {
+			s = g.cheapest(d.vertex, next)
+			s.cost, whole = s.cost+steps[next].cost, len(s.outputs) > 0
+		}
+		if !whole {
+			return nil
+		}
+		steps[d.vertex], next = s, d.vertex
+	}
+	return steps
+}
+
+// cheapest returns the links of least cost from one switch straight to another.
+func (g *graph) cheapest(from, to int) step {
+	best := step{cost: unreachable}
+	for _, a := range g.out[from] {
+		if a.other == to && a.cost < best.cost {
+			best = step{cost: a.cost}
+		}
+		if a.other == to && a.cost == best.cost {
+			best.outputs = append(best.outputs, a.output)
+		}
+	}
+	return best
+}
+
+// queue is a binary heap of vertices, nearest first. Each item is a distance
+// and a vertex in one number, which container/heap would put on Go's heap.
+type queue []uint64
+
+func (q *queue) push(distance uint32, vertex int) {
+	h := append(*q, uint64(distance)<<32|uint64(vertex))
+	for i := len(h) - 1; i > 0 && h[i] < h[(i-1)/2]; i = (i - 1) / 2 {
+		h[i], h[(i-1)/2] = h[(i-1)/2], h[i]
+	}
+	*q = h
+}
+
+func (q *queue) pop() (distance uint32, vertex int) {
+	h := *q
+	first := h[0]
+	h[0], h = h[len(h)-1], h[:len(h)-1]
+	for i, child := 0, 1; child < len(h); i, child = child, 2*child+1 {
+		if child+1 < len(h) && h[child+1] < h[child] {
+			child++
+		}
+		if h[i] <= h[child] {
+			break
+		}
+		h[i], h[child] = h[child], h[i]
+	}
+	*q = h
+	return uint32(first >> 32), int(uint32(first))
+}

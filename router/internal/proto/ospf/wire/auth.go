@@ -2,6 +2,7 @@ package wire
 
 import (
 	"fmt"
+	"net/netip"
 
 	"routelab/router/internal/core"
 )
@@ -49,4 +50,74 @@ func Sign(packet []byte, auth core.Auth, sequence uint32) []byte {
 		be.PutUint32(packet[20:], sequence)
 		return auth.AppendDigest(packet, packet)
 	}
+}
+
+// OSPFv3 has no authentication in its header. A trailer may follow the packet,
+// and then stands in for the checksum too (RFC 7166).
+const (
+	trailerHeaderLen = 16
+	trailerHMAC      = 1
+)
+
+// check3 reads the trailer of a packet that has one, and checks the checksum of any other.
+func (p *Packet) check3(data []byte, src, dst netip.Addr) error {
+	length := headerLen3 + len(p.Body)
+	p.Instance = data[14]
+	trailer := p.skipSignalling(data[length:])
+	if len(trailer) < trailerHeaderLen {
+		if src.IsValid() && checksum3(data[:length], src, dst) != 0 {
+			return errChecksum
+		}
+		return nil
+	}
+	if kind := be.Uint16(trailer); kind != trailerHMAC {
+		return fmt.Errorf("authentication type %d is %w", kind, ErrUnsupported)
+	}
+	if size := int(be.Uint16(trailer[2:])); size != len(trailer) {
+		return fmt.Errorf("the trailer should have %d bytes but has %d", size, len(trailer))
+	}
+	digest := trailer[trailerHeaderLen:]
+	p.Proof = core.Proof{
+		Type: core.DigestType(len(digest)), KeyID: be.Uint16(trailer[6:]), Sequence: be.Uint64(trailer[8:]),
+		Signed: data[:len(data)-len(digest)], Digest: digest, Source: src,
+	}
+	return nil
+}
+
+// skipSignalling passes over the block of RFC 5613, if the packet says that one follows it.
+func (p *Packet) skipSignalling(rest []byte) []byte {
+	at := 0
+	if p.Type == TypeHello {
+		at = 4
+	}
+	if p.Type > TypeDescription || len(p.Body) < at+4 || len(rest) < 4 || readOptions(p.Body[at:])&OptionSignalling == 0 {
+		return rest
+	}
+	return rest[min(4*int(be.Uint16(rest[2:])), len(rest)):]
+}
+
+// Sign3 completes an OSPFv3 packet with its length, and its checksum or trailer.
+func Sign3(packet []byte, src, dst netip.Addr, auth core.Auth, sequence uint64) []byte {
+	be.PutUint16(packet[2:], uint16(len(packet)))
+	if auth.Type == core.AuthNone {
+		be.PutUint16(packet[12:], checksum3(packet, src, dst))
+		return packet
+	}
+	packet = be.AppendUint16(be.AppendUint16(packet, trailerHMAC), uint16(V3.TrailerLen(auth)))
+	packet = be.AppendUint64(be.AppendUint32(packet, uint32(auth.KeyID)), sequence)
+	return auth.AppendDigest6(packet, packet, src)
+}
+
+// checksum3 takes in IPv6's pseudo-header, as IPv6 has no checksum of its own (A.3.1).
+func checksum3(packet []byte, src, dst netip.Addr) uint16 {
+	const protocol = 89
+	from, to := src.As16(), dst.As16()
+	return checksum(from[:], to[:], []byte{byte(len(packet) >> 8), byte(len(packet)), 0, protocol}, packet)
+}
+
+// readOptions reads the three bytes that follow the first.
+func readOptions(b []byte) Options { return Options(be.Uint32(b) & 0xffffff) }
+
+func appendOptions(b []byte, first byte, options Options) []byte {
+	return be.AppendUint32(b, uint32(first)<<24|uint32(options))
 }
