@@ -1,11 +1,12 @@
 # OSPF areas: the rules choose a path that is not the shortest
 #
-# a and b join area 1 to the backbone. A route within an area beats any other,
-# so w reaches e over their own link at cost 10, though w a b e costs 3. When
-# that link fails, the area falls in two and the path gets shorter.
+# The routers a and b join area 1 to the backbone. OSPF prefers a route inside
+# the area to any other. So w reaches e over their direct link at cost 10,
+# although the path w a b e costs 3. When that link fails, the area breaks into
+# two parts, and the path gets shorter.
 #
-# Area 2 is a stub with a range. The other areas see its two subnets as one /16,
-# and it sees a default route in place of gate's external one.
+# Area 2 is a stub area with a range. The other areas see its two subnets as one
+# /16. It gets a default route in place of the external route that gate announces.
 areas:
   2: {stub: true, ranges: [172.20.0.0/16]}
 routers:

@@ -1,9 +1,12 @@
 # One router claims the lowest cost to everything, and traffic falls into it
 #
-#   a --- b --- c --- d --- e     Watch a's way to e when m lies. b believes m
-#         |                       and tells a, whose packets for e then end at m.
-#         m                       With --routing ospf, m can misstate only its
-#                                 own link, and nobody is led astray.
+#   a --- b --- c --- d --- e
+#         |
+#         m
+#
+# Watch the path from a to e when m lies. b believes m and tells a, so the
+# packets for e end at m. With --routing ospf, m can lie only about its own link,
+# and no path changes.
 routing: dv
 routers: [a, b, c, d, e, m]
 links:

@@ -1,8 +1,8 @@
-# Hosts, a LAN with three routers, and a slow spare link
+# Hosts, a LAN with three routers, and a backup link with a high cost
 #
-# Hosts run no protocol: each has a default route through its router. On the
-# LAN, OSPF elects a designated router, which `show neighbors` names. When
-# north's cable to the LAN is pulled, alice's packets take the spare link.
+# Hosts run no routing protocol. Each has a default route through its router. On
+# the LAN, OSPF elects a designated router, which `show neighbors` names. When
+# north is disconnected from the LAN, alice's packets take the backup link.
 routers: [north, south, core]
 hosts: [alice, bob, server]
 links:

@@ -2,8 +2,8 @@
 #
 # Watch the cost to x when x-y rises from 4 to 60. y believes z's old cost of 5
 # and announces 6, z announces 7, y 8, and so on, until z's own link at 50 is
-# the cheaper way. Meanwhile packets for x go back and forth between y and z.
-# The pace slows the count down to about a second; raise it to watch at leisure.
+# the cheaper path. Meanwhile packets for x go back and forth between y and z.
+# The pace is the time between two updates. Raise it to make the count slower.
 routing: dv
 dv: {horizon: none, infinity: 100, pace: 50ms}
 routers: [x, y, z]

@@ -1,7 +1,8 @@
 # The textbook's six routers: least-cost paths from u, and a repair
 #
-# The graph is that of Kurose and Ross. u reaches v directly and all the
-# others through x. Without u-x, the way to z starts at v and costs 7.
+# The graph is that of Kurose and Ross. u reaches v directly, and all other
+# routers through x. When the link u-x fails, the path to z goes through v and
+# costs 7.
 routers: [u, v, w, x, y, z]
 links:
   - u v 2

@@ -1,7 +1,7 @@
-# A second graph for Dijkstra's algorithm, where first guesses get better
+# A second graph for Dijkstra's algorithm, where the first estimates improve
 #
-# From u the nodes are settled in the order u w x v y z. Watch v, y and z: each
-# is first reached by a dear path (7, 11 and 14), and then by a cheaper one.
+# At u, the algorithm adds the nodes to N' in the order u w x v y z. Watch v, y
+# and z. The first paths to them cost 7, 11 and 14. Later steps find cheaper ones.
 routers: [u, v, w, x, y, z]
 links:
   - u v 7

@@ -1,9 +1,9 @@
 # Distance vector on nine routers: news travels one hop in each round
 #
-#   a -8- b --- c     Every other link costs 1. Watch c's cost to a: it is 9,
-#   |     |           over the dear link, until news of the cheap way round by
-#   d --- e --- f     d and e arrives in the third round and makes it 4.
-#   |     |     |
+#   a -8- b --- c     The link a-b costs 8, and all other links cost 1. Watch
+#   |     |           the cost from c to a. At first it is 9, over the link a-b.
+#   d --- e --- f     In the third round, c learns of the path through e and d,
+#   |     |     |     which costs 4.
 #   g --- h --- i
 routing: dv
 routers: [a, b, c, d, e, f, g, h, i]

@@ -1,4 +1,4 @@
-# Distance vector on three routers: one exchange finds the way round
+# Distance vector on three routers: one exchange finds the cheaper path
 #
 # x starts with the vector (0, 2, 7). Once it has heard y's vector, the
 # Bellman-Ford equation gives Dx(z) = min(2+1, 7+0) = 3.

@@ -1,6 +1,6 @@
-# Equal-cost paths round a diamond, and two links side by side
+# Equal-cost paths through a diamond, and two parallel links
 #
-# a has two next hops toward d, and d has two links to e. The kernel spreads
+# a has two next hops toward d, and d has two links to e. The kernel spreads the
 # flows over them. When one path fails, the cost stays the same.
 links:
   - a b

@@ -1,7 +1,7 @@
 # Good news travels fast: a link gets cheaper under distance vector
 #
 # Watch the cost to x when x-y falls from 4 to 1. y announces 1, z announces 2,
-# and y has nothing more to say.
+# and after that nothing changes.
 routing: dv
 dv: {horizon: none}
 routers: [x, y, z]

@@ -1,12 +1,14 @@
-# Four ASes joined by BGP: 1d leaves its own by the nearest exit
+# Four ASes joined by BGP: 1d sends packets out of its AS by the nearest exit
 #
-#           1a                       AS 2 and AS 3 offer x by equally long AS
-#          / | \                     paths, so the cost inside AS 1 decides:
-#   2a - 1b --- 1c - 3a              get rid of the packet as cheaply as you can.
-#  /  \    \ | /    /  \             "lab explain bgp hot-potato 1d x" shows the
-# 2b - 2c   1d    3c - 3b            choice. AS 1 runs OSPF inside, and AS 2 RIP.
+#           1a                       AS 2 and AS 3 both announce a path to x.
+#          / | \                     The AS paths have the same length, so the
+#   2a - 1b --- 1c - 3a              IGP cost inside AS 1 decides. This is
+#  /  \    \ | /    /  \             hot-potato routing.
+# 2b - 2c   1d    3c - 3b            The IGP is OSPF in AS 1, and RIP in AS 2.
 #        \       /
 #         -- x --
+#
+# "lab explain bgp hot-potato 1d x" shows how 1d chooses.
 routers:
   1a: {as: 1}
   1b: {as: 1}
@@ -42,13 +44,13 @@ links:
 steps:
   - expect path 1d 1b 2a 2c x
   - trace 1d x
-  # One inner cost rises, and 1c is now the nearer exit.
+  # One IGP cost rises, and 1c becomes the nearer exit.
   - link set 1d 1b --cost 4
   - expect path 1d 1c 3a 3c x
   - trace 1d x
   - link set 1d 1b --cost 1
   - expect path 1d 1b 2a 2c x
-  # With only AS 3 offering x, every router of AS 1 leaves by 1c.
+  # Without the link to AS 2, every router of AS 1 uses the exit 1c.
   - link down 1b 2a
   - expect path 1d 1c 3a 3c x
   - expect path 1b 1c 3a 3c x

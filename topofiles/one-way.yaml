@@ -1,7 +1,7 @@
-# A cost for each direction: the answer comes back another way
+# A cost for each direction: the reply comes back on another path
 #
 # The link from a to c costs 1, but from c to a it costs 10. A cost belongs to
-# the interface that sends, so a goes straight to c while c goes round by b.
+# the interface that sends. So a sends directly to c, but c sends through b.
 routers: [a, b, c]
 links:
   - a b 2

@@ -1,8 +1,8 @@
 # The same load as in "oscillation", with costs that are smoothed and spread in time
 #
-# A cost now moves a little at each measurement, and each router measures at
-# its own moments. c's small flow shifts from side to side and evens the load
-# out, long before b or d has a reason to take the long way round.
+# A cost changes only a little at each measurement, and each router measures at
+# its own moments. The small flow from c moves from one side to the other and
+# balances the load. So b and d never have a reason to take the longer path.
 costs: load
 load: {interval: 250ms, unit: 100kbit, smoothing: 0.98, jitter: true}
 links:

@@ -1,8 +1,9 @@
 # Costs that follow the load: the routes swing back and forth without end
 #
-# b and d each send 1 Mbit/s to a, and c sends half that. Every 100 kbit/s
-# adds 1 to the cost of a link. All routers measure together, see that the
-# other way round is empty, and all take it. "oscillation-calmed" is the cure.
+# b and d each send 1 Mbit/s to a, and c sends half as much. Every 100 kbit/s
+# adds 1 to the cost of a link. All routers measure at the same moment. They all
+# see that the other direction round the ring is empty, and they all move to it.
+# The example "oscillation-calmed" shows how to prevent this.
 costs: load
 load: {interval: 250ms, unit: 100kbit}
 links:

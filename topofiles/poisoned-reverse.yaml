@@ -1,8 +1,8 @@
 # Poisoned reverse stops two routers from counting to infinity
 #
-# The network and the change are those of count-to-infinity. While z goes
+# The network and the change are those of count-to-infinity. While z routes
 # through y, it tells y that its cost to x is infinite. So when x-y rises to 60,
-# y goes to 60, z to 50 and y to 51, with no counting.
+# y's cost becomes 60, then z's becomes 50, and then y's becomes 51.
 routing: dv
 dv: {horizon: poison, infinity: 100, pace: 50ms}
 routers: [x, y, z]

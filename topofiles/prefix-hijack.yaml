@@ -1,8 +1,11 @@
-# A longer prefix draws another's traffic, until a filter stops it
+# A longer prefix attracts the traffic of another AS, until a filter stops it
 #
-#   user - home - isp ===== transit - owner - bank     owner announces bank's
-#                  |                                   203.0.113.0/24. BGP takes
-#                thief                                 thief's word for half of it.
+#   user - home - isp ===== transit - owner - bank
+#                  |
+#                thief
+#
+# owner announces 203.0.113.0/24, the subnet of bank. thief announces one half of
+# it, and BGP does not check whether thief owns those addresses.
 routers:
   isp: {as: 1}
   transit: {as: 2}
@@ -28,7 +31,7 @@ steps:
   - bgp announce thief 203.0.113.0/25
   - expect black-hole user bank thief
   - expect unreachable user bank
-  # A provider should take from a customer only what the customer owns.
+  # A provider should accept from a customer only the prefixes that it owns.
   - bgp import isp thief permit 10.66.0.0/16 deny any
   - expect path user home isp transit owner bank
   - expect reachable user bank

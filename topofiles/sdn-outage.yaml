@@ -1,8 +1,10 @@
 # The controller is a single point of failure: forwarding goes on, repair does not
 #
-#   a --- b      The routers keep their flows when the controller stops. When
-#   |     |      b-c then fails, a way round is there, and nobody to find it.
-#   d -3- c      "lab compare sdn-outage" sets that beside the other protocols.
+#   a --- b      The routers keep their flows when the controller stops. Then
+#   |     |      the link b-c fails. There is another path, but the routers
+#   d -3- c      cannot find it without the controller.
+#
+# "lab compare sdn-outage" shows how the other protocols handle this failure.
 routing: sdn
 links:
   - a b

@@ -1,9 +1,10 @@
 # A controller steers traffic along a path that is not the shortest
 #
-#   h1 --- a --- b --- c --- h2     Least-cost routing cannot send the
-#          |           |            packets for h2 round by d and e while those
-#          d --------- e            for c go by b. A controller just says so.
-#                                   Look at "show flows a" before and after.
+#   h1 --- a --- b --- c --- h2     Least-cost routing cannot send the packets
+#          |           |            for h2 through d and e while the packets
+#          d --------- e            for c go through b. A controller can.
+#
+# Look at "show flows a" before and after the steering.
 routing: sdn
 routers: [a, b, c, d, e]
 hosts: [h1, h2]

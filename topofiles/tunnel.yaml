@@ -1,7 +1,7 @@
 # Tunnel: IPv6 crosses two routers that speak only IPv4
 #
-# A line from a to f. b puts each IPv6 packet inside an IPv4 packet for e, which
-# takes it out again. To IPv6, b and e are neighbours.
+# The routers form a line from a to f. b puts each IPv6 packet inside an IPv4
+# packet for e, which takes it out again. For IPv6, b and e are neighbours.
 routers:
   a: {ip: 6}
   b: {ip: dual}
@@ -19,14 +19,14 @@ tunnels:
   - b e
 steps:
   - expect reachable a f
-  # The inner packet loses no hop at c or d, so a trace does not see them.
+  # c and d do not lower the hop limit of the IPv6 packet, so a trace does not see them.
   - expect path a b e f
   - trace a f
   - expect path b c d e
-  # The outer header takes 20 of the 1,500 bytes, and IPv6 routers split nothing.
+  # The outer header takes 20 of the 1,500 bytes, and IPv6 routers never fragment.
   - expect icmp a f packet-too-big --size 1500 --dont-fragment --from b --mtu 1480
   - expect icmp a f echo-reply --size 1480 --dont-fragment
-  # b and e keep their carrier, so only silence tells them that the tunnel is gone.
+  # The tunnel keeps its carrier, so b and e notice the failure only after the dead interval.
   - link down c d
   - expect unreachable a f
   - link up c d

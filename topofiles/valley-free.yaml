@@ -1,9 +1,13 @@
 # Money shapes routes: an AS carries traffic only for its customers
 #
-#   a ===== b ===== c     a, b and c are providers; === joins peers.
-#   |      / \     /      x buys from both b and c, but never carries their
-#   w     y    x--        traffic. b does not carry a's to c: neither pays it.
-#                         A path climbs, crosses at most one peering, and descends.
+#   a ===== b ===== c     a, b and c are providers, and === joins peers.
+#   |      / \     /      w, x and y are their customers.
+#   w     y    x--
+#
+# x is a customer of both b and c, but it never carries traffic between them.
+# b does not carry traffic from a to c, because neither of them pays b. A valid
+# path goes up to providers, crosses at most one peering link, and then goes down
+# to customers. A path that goes down and then up again is a valley.
 routers:
   a: {as: 1}
   b: {as: 2}
@@ -26,7 +30,7 @@ links:
 steps:
   - expect path w a b y
   - expect path y b c
-  # Cables join them, but every path would cross two peerings, or a valley.
+  # Links join w and c, but every path has two peering links or a valley.
   - expect unreachable w c
   - link down b c
   - expect unreachable y c

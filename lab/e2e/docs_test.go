@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -11,7 +12,7 @@ import (
 
 func TestLinksOfTheManualResolve(t *testing.T) {
 	t.Parallel()
-	pages, _ := filepath.Glob("../../docs/*/*.md")
+	pages := pagesOfTheManual(t)
 	link, linked := regexp.MustCompile(`\]\(([^)\s]+)\)`), map[string]bool{}
 	for _, page := range append(pages, "../../README.md") {
 		for _, match := range link.FindAllStringSubmatch(proseOf(t, page), -1) {
@@ -36,9 +37,21 @@ func TestLinksOfTheManualResolve(t *testing.T) {
 			t.Errorf("no page links to %s", page)
 		}
 	}
-	if len(pages) == 0 {
-		t.Error("found no pages")
+}
+
+// pagesOfTheManual returns every Markdown file under docs, at any depth.
+func pagesOfTheManual(t *testing.T) (pages []string) {
+	t.Helper()
+	err := filepath.WalkDir("../../docs", func(path string, _ fs.DirEntry, err error) error {
+		if filepath.Ext(path) == ".md" {
+			pages = append(pages, path)
+		}
+		return err
+	})
+	if err != nil || len(pages) == 0 {
+		t.Fatalf("found %d pages: %v", len(pages), err)
 	}
+	return pages
 }
 
 // proseOf returns a page without its blocks of code, where # starts a comment.

@@ -1,4 +1,4 @@
-# Grades a router through a failed link, a new cost, a silent cut and a crash.
+# Tests a router with a failed link, a new cost, a cut link and a killed router.
 daemon: {command: python3 router.py}
 hosts: [h1, h2]
 links:

@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """A small link-state router, for `daemon: {command: ...}`.
 
-It knows its own interfaces from the file that $LAB_CONFIG names. All else it
-learns from its neighbours: each router broadcasts every advertisement that it
-holds, a few times a second and whenever one is new. That is wasteful, but
-needs no acknowledgements, and suits the dozen routers of an exercise.
+It reads its own interfaces from the file that $LAB_CONFIG names. It learns
+everything else from its neighbours. Each router broadcasts every advertisement
+that it holds, a few times a second and whenever one is new. This is wasteful,
+but it needs no acknowledgements, and is good enough for a dozen routers.
 """
 
 import heapq
@@ -75,7 +75,7 @@ class Router:
         old = self.database.get(self.name, {})
         if (old.get("links"), old.get("prefixes")) == (links, prefixes):
             return False
-        # With the clock as its sequence number, a router that restarts outbids its old self.
+        # The sequence number is the time, so it keeps rising when the router restarts.
         self.database[self.name] = {"sequence": time.monotonic_ns(), "links": links, "prefixes": prefixes}
         print("neighbours:", *sorted(links))
         return True
@@ -116,7 +116,7 @@ class Router:
 
     def install(self):
         routes = self.routes()
-        # The kernel tells routes apart by prefix and metric. The new go in first, so that there is never none.
+        # The kernel tells routes apart by prefix and metric. Add the new route first, so that there is always one.
         stale = {route[:2] for route in self.installed} - {route[:2] for route in routes}
         commands = [f"route replace {p} proto {PROTOCOL} metric {cost} {hops}" for p, cost, hops in routes - self.installed]
         commands += [f"route del {p} metric {cost}" for p, cost in stale]
@@ -126,7 +126,7 @@ class Router:
         self.installed = routes
 
     def run(self):
-        subprocess.run(["ip", "route", "flush", "proto", str(PROTOCOL)], check=True)  # what a crash left
+        subprocess.run(["ip", "route", "flush", "proto", str(PROTOCOL)], check=True)  # removes the routes of an earlier run
         next_hello = 0
         while True:
             ready, _, _ = select.select(self.sockets, [], [], max(next_hello - time.monotonic(), 0))
