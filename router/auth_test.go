@@ -64,7 +64,7 @@ func TestAuthenticatedPacketsKeepToTheirSize(t *testing.T) {
 	}
 }
 
-func TestAWrongKeyIsTheReasonUntilItIsMended(t *testing.T) {
+func TestAWrongKeyIsTheReasonUntilItIsCorrected(t *testing.T) {
 	for want, keys := range map[string][2]router.Auth{
 		"it uses md5 authentication and we use none":         {{}, md5Key},
 		"it uses no authentication and we use password":      {password, {}},

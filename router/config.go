@@ -12,8 +12,8 @@ import (
 // and says nothing of the rest of the network.
 type Config struct {
 	Name string
-	// ID is the router ID: by custom the IPv4 loopback address. A router without
-	// IPv4 needs one too, which is then only a number written like an address.
+	// ID is the router ID, which is usually the IPv4 loopback address. A router without
+	// IPv4 needs an ID too. It is then only a number that is written like an address.
 	ID netip.Addr
 	// IP is the families that the router routes, IPv4 if it is zero. OSPF and RIP
 	// run once for each, with the same settings.
@@ -22,10 +22,11 @@ type Config struct {
 	// OSPF and RIP are nil where the protocol is off.
 	OSPF *OSPFConfig
 	RIP  *RIPConfig
-	// BGP is nil likewise. Its routes rank below those of every other source.
+	// BGP is nil if BGP is off. Its routes rank below those of every other source.
 	BGP    *BGPConfig
 	Static []StaticRoute
-	// Agent and Controller are the two sides of OpenFlow. Neither goes with BGP.
+	// Agent and Controller are the two sides of OpenFlow. Neither can be combined with
+	// BGP.
 	Agent      *AgentConfig
 	Controller *ControllerConfig
 	// Load is nil unless costs are to follow the traffic.
@@ -39,7 +40,7 @@ type StaticRoute struct {
 	Prefix   netip.Prefix
 	Cost     uint32
 	NextHops []StaticHop
-	// Discard drops the packets, and stands instead of NextHops.
+	// Discard makes the route drop its packets. NextHops is then ignored.
 	Discard bool
 }
 
@@ -55,7 +56,8 @@ type LoadConfig struct {
 	Interval time.Duration
 	// Unit is the rate, in bits per second, that adds 1.
 	Unit int64
-	// Smoothing is the weight of the past against a new measurement: 0 to below 1.
+	// Smoothing is the weight of the old average against a new measurement. It is at least
+	// 0 and less than 1.
 	Smoothing float64
 	// Jitter varies the interval, so that routers do not all react at once.
 	Jitter bool

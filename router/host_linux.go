@@ -11,8 +11,8 @@ import (
 	"routelab/router/internal/kernel"
 )
 
-// Host runs routers on the Linux kernel, each in its own network namespace and
-// all in one event loop (loop_linux.go). Its methods are safe for concurrent use.
+// Host runs routers on the Linux kernel. Each router has its own network namespace, and
+// all share one event loop. Its methods are safe for concurrent use.
 type Host struct {
 	// calls carries work into the loop, one piece at a time.
 	mutex  sync.Mutex
@@ -26,15 +26,16 @@ type Host struct {
 	pool    *Pool
 	epoch   time.Time
 	routers []*hosted
-	// stale are the routers that wait to compute, longest first.
+	// stale are the routers that are waiting to compute, with the one that has waited
+	// longest first.
 	stale []*hosted
-	// streamed counts the bytes that TCP has brought since the last computation.
+	// streamed counts the bytes received over TCP since the last computation.
 	streamed int
 	holding  bool
 	done     bool
 }
 
-// HostedActivity tells whether a router's table is worth reading again.
+// HostedActivity tells whether a router's table may have changed since it was last read.
 type HostedActivity struct {
 	Name string
 	Busy bool
@@ -69,7 +70,7 @@ func (h *Host) call(f func() error) error {
 		h.closed = h.done
 		result <- err
 	}
-	h.poller.Ring()
+	h.poller.Wake()
 	return <-result
 }
 
@@ -132,7 +133,7 @@ func (h *Host) Configure(config Config) error {
 	return h.callRouter(config.Name, func(r *hosted) error { return r.configure(config) })
 }
 
-// Stop stops a router cleanly: it says goodbye and takes its routes out.
+// Stop stops a router cleanly: it tells its neighbours and removes its routes.
 func (h *Host) Stop(name string) error {
 	return h.callRouter(name, func(r *hosted) error { return r.stop() })
 }
@@ -177,19 +178,23 @@ func (h *Host) Close() error {
 const (
 	// computeSlice is how long the loop computes before it looks for packets again.
 	computeSlice = 500 * time.Microsecond
-	// computeOverdue is how long a steady stream of packets may put off a computation.
+	// computeOverdue is the longest that a steady stream of packets may delay a
+	// computation.
 	computeOverdue = 2 * time.Second
-	// streamedEnough is how many bytes from TCP may, for each router. A large table thus reaches the
-	// kernel as it comes, and its sender is held to our pace.
+	// streamedEnough is how many bytes from TCP, for each router, may delay a computation.
+	// A large BGP table therefore reaches the kernel while it arrives, and its sender
+	// cannot run ahead of us.
 	streamedEnough = 128 << 10
 )
 
 // now is the time on the routers' clock, which all processes on the machine share.
 func (h *Host) now() Time { return time.Since(h.epoch) }
 
-// loop sleeps until a packet, a link event or the nearest deadline. Packets come
-// before timers, so that a busy machine does not take waiting Hellos for
-// silence; and before computing, so that a burst of news costs one computation.
+// loop sleeps until a packet or link event arrives, or the nearest deadline comes.
+//
+// Packets are handled before timers. Otherwise, on a busy machine, a neighbour could be
+// declared dead while its Hello waits in the socket. Packets are also handled before
+// computing, so that a burst of updates needs only one computation.
 func (h *Host) loop() {
 	defer h.poller.Close()
 	for !h.done {
@@ -227,7 +232,7 @@ func (h *Host) compute() {
 	}
 }
 
-// follow tells a router of its interfaces, now and whenever they change.
+// follow tells a router of its interfaces, at once and whenever they change.
 func (h *Host) follow(r *hosted) (err error) {
 	if h.events == nil {
 		events, err := kernel.OpenEvents(r.namespace, &h.buffers)
@@ -255,7 +260,8 @@ func (h *Host) readLinks() {
 			r.env.Log.Error("cannot follow the links", "reason", err)
 		}
 		if overrun {
-			// A link may have gone down and up unseen, and taken routes with it.
+			// Events were lost. A link may have gone down and up again, and the kernel
+			// would have dropped its routes.
 			r.env.Counters["netlink_overruns"]++
 			r.Rewrite()
 			r.wake()

@@ -10,7 +10,8 @@ import (
 	"routelab/router/internal/kernel"
 )
 
-// rewriteDelay is how long after the kernel refuses a route all are written again.
+// rewriteDelay is the wait before all routes are installed again, after the kernel has
+// refused one.
 const rewriteDelay = time.Second
 
 // hosted is a router with its sockets. It is that router's Driver.
@@ -25,7 +26,8 @@ type hosted struct {
 
 	begun, queued                   bool
 	deadline, staleSince, rewriteAt Time
-	// written is when the kernel had taken the router's latest change, which it made at flushed.
+	// flushed is when the router last changed its routes, and written is when the kernel
+	// had received that change.
 	written time.Time
 	flushed Time
 }
@@ -34,7 +36,8 @@ func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted,
 	r := &hosted{host: h, namespace: namespace, sockets: map[Wire]*kernel.Socket{}, deadline: Never, rewriteAt: Never, written: time.Now()}
 	r.streams = newHostedStreams(r, config)
 	r.Router = New(h.now(), Config{Name: config.Name}, Options{Driver: r, Streams: r.streams, Pool: h.pool, Log: log, Seed: rand.Uint64(), Epoch: Time(h.epoch.UnixNano())})
-	// Sockets come first: if they cannot be had, another router may own the routes here.
+	// Open the sockets first. If that fails, another router may be running here, and its
+	// routes must not be cleared.
 	err := r.configure(config)
 	if err == nil {
 		err = kernel.InNamespace(namespace, func() (err error) {
@@ -75,7 +78,7 @@ func (r *hosted) configure(config Config) error {
 	return nil
 }
 
-// begin lets the router hear and speak. Watching a socket twice does no harm.
+// begin lets the router receive and send packets. It is safe to call it again.
 func (r *hosted) begin() {
 	r.begun = true
 	for _, socket := range r.sockets {
@@ -99,7 +102,8 @@ func (r *hosted) watch(fd int, handler func()) {
 func (r *hosted) receive() {
 	for _, socket := range r.sockets {
 		socket.Receive(func(packet Packet) {
-			// A neighbour may notice a new link, and speak on it, before we do.
+			// A neighbour may notice a new link, and send on it, before we have read the
+			// link event.
 			if !r.links[packet.Link].In(packet.Wire.Family()).Usable() {
 				r.host.readLinks()
 			}
@@ -130,7 +134,8 @@ func (r *hosted) flushRoutes() {
 	}
 }
 
-// finish ends every turn of the router in the loop.
+// finish ends each turn of the router in the loop. It writes the queued routes and notes
+// when the router must run next.
 func (r *hosted) finish() {
 	r.flushRoutes()
 	r.streams.Deliver()
@@ -167,6 +172,7 @@ func (r *hosted) close() {
 	h.routers, h.stale = slices.DeleteFunc(h.routers, isThis), slices.DeleteFunc(h.stale, isThis)
 }
 
+// sourceIDs returns the kernel's numbers for the sources of our routes.
 func sourceIDs() (ids []Source) {
 	for _, source := range sources() {
 		ids = append(ids, source.ID)
@@ -174,10 +180,10 @@ func sourceIDs() (ids []Source) {
 	return ids
 }
 
-// What a hosted router does to the kernel, and hears from it.
+// The methods below implement Driver and kernel.LinkListener.
 
-// Send sends a packet. One that the kernel cannot take is lost like any other,
-// and the protocols make up for it.
+// Send sends a packet. If the kernel cannot take it, the packet is lost and counted. The
+// protocols recover from that as from any other loss.
 func (r *hosted) Send(packet Packet) {
 	if socket := r.sockets[packet.Wire]; socket == nil || socket.Send(packet) != nil {
 		r.env.Counters["send_errors"]++
@@ -217,7 +223,7 @@ func (r *hosted) LinkRemoved(index int) {
 	r.wake()
 }
 
-// join listens for the protocols on a link, if they are to run there.
+// join joins the protocols' multicast groups on a link, if they are to run there.
 func (r *hosted) join(link Link) {
 	for _, config := range r.config.Interfaces {
 		if config.Name != link.Name || config.Passive || config.Border || link.Loopback {
@@ -266,7 +272,8 @@ func (s hostedStreams) Dial(local netip.Addr, remote netip.AddrPort) Stream {
 	return s.Streams.Dial(local, remote)
 }
 
-// Write does so too, as the data may say that they are in place.
+// Write first installs the queued routes if the data may tell the peer that they are
+// installed.
 func (s hostedStreams) Write(stream Stream, data []byte) bool {
 	if slices.ContainsFunc(s.router.instances, func(p *instance) bool { return p.of.ConfirmsRoutes }) {
 		s.router.flushRoutes()

@@ -21,8 +21,9 @@ func (r *Router) SetLink(now Time, link Link) {
 		r.env.Log.Info(map[bool]string{true: "link up", false: "link down"}[link.Usable()], "interface", link.Name)
 	}
 	if old.Usable() {
-		// This must not be merged with a later event: the kernel may have
-		// dropped routes, and the neighbour may have noticed.
+		// Handle this change at once, and do not merge it with a later one. Even if the
+		// link comes straight back, the kernel may have dropped its routes and the
+		// neighbour may have noticed.
 		if mayLoseRoutes(old, link) {
 			r.table.MarkForReinstall(link.Index)
 		}
@@ -30,15 +31,16 @@ func (r *Router) SetLink(now Time, link Link) {
 	}
 }
 
-// mayLoseRoutes is false for a link that has only gained an address, as each
-// does a moment after it comes up, when IPv6 has made sure of its own.
+// mayLoseRoutes reports whether a change of a link can make the kernel drop routes.
+// Gaining an address cannot. Every IPv6 link gains one shortly after it comes up, when
+// duplicate address detection ends.
 func mayLoseRoutes(old, link Link) bool {
 	old.Addr, old.Addr6, old.LinkLocal = cmp.Or(old.Addr, link.Addr), cmp.Or(old.Addr6, link.Addr6), cmp.Or(old.LinkLocal, link.LinkLocal)
 	return old != link
 }
 
-// SetAliases tells the router of the addresses that an interface has besides
-// its first of each family. Their subnets are announced, but no protocol speaks from them.
+// SetAliases tells the router of an interface's further addresses, after the first of each
+// family. Their subnets are announced, but no protocol sends packets from them.
 func (r *Router) SetAliases(index int, aliases []netip.Prefix) {
 	if !slices.Equal(r.aliases[index], aliases) {
 		r.aliases[index], r.unsynced = slices.Clone(aliases), true
@@ -137,7 +139,7 @@ func (r *Router) resolve(addr netip.Addr) rib.Resolution {
 	return rib.Resolution{Candidate: route}
 }
 
-// linkTo finds the first link on which an address is a neighbour's.
+// linkTo finds the first link on whose subnet another machine can have the address.
 func (r *Router) linkTo(addr netip.Addr) (best int, found bool) {
 	for index, link := range r.links {
 		for _, own := range append([]netip.Prefix{link.Addr, link.Addr6}, r.aliases[index]...) {
@@ -152,7 +154,8 @@ func (r *Router) linkTo(addr netip.Addr) (best int, found bool) {
 	return best, found
 }
 
-// staticRoutes returns the configured routes, less next hops that are not on a usable link.
+// staticRoutes returns the configured routes, without the next hops that are not on a
+// usable link.
 func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Candidate {
 	routes := map[core.Dest]rib.Candidate{}
 	for _, route := range r.config.Static {
@@ -162,19 +165,20 @@ func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Candidat
 				hops = append(hops, NextHop{Link: link.Index, Via: hop.Via})
 			}
 		}
-		offer := rib.Candidate{Cost: route.Cost, Hops: r.table.Hops.Of(hops...)}
+		candidate := rib.Candidate{Cost: route.Cost, Hops: r.table.Hops.Of(hops...)}
 		if route.Discard {
-			offer.Hops = rib.Discard
+			candidate.Hops = rib.Discard
 		}
-		if offer.Hops != rib.NoHops {
-			routes[r.table.Dests.Number(route.Prefix)] = offer
+		if candidate.Hops != rib.NoHops {
+			routes[r.table.Dests.Number(route.Prefix)] = candidate
 		}
 	}
 	return routes
 }
 
-// linkToward finds the link of a next hop: the one that it names, or else the first
-// on its subnet. A link-local address is on every link, and so must name one.
+// linkToward finds the link of a next hop: the link that it names, or else the first link
+// whose subnet contains it. A link-local address could be on any link, so such a next hop
+// must name its link.
 func linkToward(hop StaticHop, usable map[string]Link) (best Link, found bool) {
 	onLink := func(link Link) bool { return link.Addr.Contains(hop.Via) || link.Addr6.Contains(hop.Via) }
 	if hop.Interface != "" {

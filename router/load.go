@@ -8,14 +8,14 @@ import (
 // maxCost is the largest cost that OSPF can carry.
 const maxCost = 65535
 
-// meter makes link costs follow the traffic, as the early ARPANET's did. It is
-// here to show why nobody does so now: traffic follows the costs in turn.
+// meter makes link costs follow the traffic, as in the early ARPANET. It shows why
+// networks avoid this: the traffic follows the costs in turn, and the routes oscillate.
 type meter struct {
 	// last is when the interfaces were last read, and next when they will be.
 	last, next Time
 	gauges     map[int]gauge
-	// moving means that the last reading changed a cost.
-	moving bool
+	// costChanged means that the last reading changed a cost.
+	costChanged bool
 }
 
 // gauge is the measurement of one interface.
@@ -39,7 +39,7 @@ func (r *Router) measure(now Time) {
 	if now < m.next {
 		return
 	}
-	m.moving = false
+	m.costChanged = false
 	for index, link := range r.links {
 		if link.Loopback {
 			continue
@@ -48,18 +48,20 @@ func (r *Router) measure(now Time) {
 		bytes, before := r.driver.Transmitted(index), g.extra
 		if known && bytes >= g.bytes {
 			rate := float64(bytes-g.bytes) * 8 / (now - m.last).Seconds()
-			// The past fades with time, not with the count of readings, which jitter makes uneven.
+			// The weight of the old average depends on the time that has passed, because
+			// jitter makes the intervals uneven.
 			past := math.Pow(config.Smoothing, float64(now-m.last)/float64(config.Interval))
 			g.rate = past*g.rate + (1-past)*rate
 		}
-		// A rate on the edge between two costs must not make the cost flicker.
+		// The cost changes only when the rate has moved well past the boundary between two
+		// costs. Otherwise it would keep switching between them.
 		if units := min(g.rate/float64(config.Unit), maxCost); math.Abs(units-float64(g.extra)) > 0.75 {
 			g.extra = uint32(math.Round(units))
 		}
 		g.bytes = bytes
-		m.gauges[index], m.moving = g, m.moving || g.extra != before
+		m.gauges[index], m.costChanged = g, m.costChanged || g.extra != before
 	}
-	r.unsynced = r.unsynced || m.moving
+	r.unsynced = r.unsynced || m.costChanged
 
 	// Without jitter, all the routers on one clock measure at the same instants.
 	m.last, m.next = now, (now+config.Interval*3/2)/config.Interval*config.Interval
@@ -73,7 +75,7 @@ func (r *Router) loaded(link int, cost uint32) uint32 {
 	return min(cost+r.meter.gauges[link].extra, maxCost)
 }
 
-// loads returns what load now adds to the cost of each interface that has any.
+// loads returns the extra cost that load adds to each interface, for those that have any.
 func (r *Router) loads() map[int]uint32 {
 	var loads map[int]uint32
 	for index, g := range r.meter.gauges {

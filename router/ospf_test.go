@@ -66,7 +66,7 @@ func TestStartUpFloodsOneLSAPerRouter(t *testing.T) {
 	}
 }
 
-func TestRestartedRouterOutbidsItsOldLSA(t *testing.T) {
+func TestRestartedRouterSupersedesItsOldLSA(t *testing.T) {
 	w := newWorld(t, quickOSPF(), "a b 1", "b c 1").boot()
 	b := w.node("b")
 	for cost := range uint32(5) {
@@ -152,7 +152,7 @@ func TestMismatchIsGivenAsTheReason(t *testing.T) {
 
 // FRR keeps a flushed LSA for a minute, leaves it out of its description, and
 // answers every older version with it.
-func TestRestartedRouterOutbidsItsFlushedLSA(t *testing.T) {
+func TestRestartedRouterSupersedesItsFlushedLSA(t *testing.T) {
 	w := newWorld(t, quickOSPF(), "a b 1", "b c 1").boot()
 	a, b := w.node("a"), w.node("b")
 	for cost := range uint32(5) {

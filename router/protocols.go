@@ -63,6 +63,7 @@ type protocol struct {
 	streamNamespace func(*Config) string
 }
 
+// register makes an entry for the list of protocols.
 func register[C any, I proto.Instance[C]](d proto.Descriptor[C, I], b binding[C, I]) *protocol {
 	p := &protocol{Info: d.Info, enabled: func(c *Config) bool { return b.config(c) != nil }}
 	if d.StreamNamespace != nil {

@@ -55,8 +55,8 @@ func TestBadNewsTravelsSlowly(t *testing.T) {
 	}
 }
 
-// No update is periodic here, so only the taking back can make z's old offer go.
-func TestSplitHorizonTakesAnOfferBackOnce(t *testing.T) {
+// No update is periodic here, so only the taking back can make z's old candidate go.
+func TestSplitHorizonWithdrawsARouteOnce(t *testing.T) {
 	if got, want := announcements(t, router.HorizonSplit), []string{"y60", "z50", "y100"}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}

@@ -1,14 +1,19 @@
-// Package router is one router: a configuration, the protocols that it turns
-// on, and a route table.
+// Package router is one router: a configuration, the protocols that it turns on, and a
+// routing table.
 //
-// A Router is a pure state machine that some driver feeds with packets, link
-// events and the time. Host is the driver for the Linux kernel; the lab's
-// simulator is another.
+// A Router is a pure state machine. A driver gives it packets, link events and the time,
+// and it gives the driver packets and routes. Host is the driver for the Linux kernel. The
+// lab's simulator is another driver.
 //
-// protocols.go starts and stops the protocols, with inner.go, bgp.go and
-// openflow.go for each kind, and links.go tells them of the interfaces. The files
-// whose names end in _linux.go are Host. types.go passes on the names of package
-// core, so that a driver needs no other.
+//	router.go        the Router and the calls that a driver makes
+//	config.go        what a router is told
+//	state.go         what a router reports
+//	protocols.go     the list of all protocols, and how they are started and stopped
+//	links.go         interfaces, connected and static routes, and next-hop lookup
+//	load.go          link costs that follow the traffic
+//	types.go         the names that are passed on from the internal packages
+//	host_linux.go    Host, the event loop that runs many routers on Linux
+//	hosted_linux.go  the sockets and kernel routes of one such router
 package router
 
 import (
@@ -22,8 +27,8 @@ import (
 	"routelab/router/internal/rib"
 )
 
-// Driver is the world as a router acts on it. Its methods must not call back
-// into any router.
+// Driver is what a router uses to send packets and install routes. Its methods must not
+// call back into any router.
 type Driver interface {
 	Send(Packet)
 	// Install adds a route to the forwarding table, or replaces the one to the same prefix.
@@ -34,9 +39,9 @@ type Driver interface {
 	Transmitted(link int) uint64
 }
 
-// Pool is memory that the routers of one goroutine share. It holds each prefix
-// and LSA once however many routers have received it, and tells no router
-// anything that it has not.
+// Pool is memory that the routers of one goroutine share. It stores each prefix and LSA
+// once, however many routers have received it. A router cannot learn anything from the
+// pool that it has not received in a packet.
 type Pool struct {
 	dests core.Dests
 	// shared holds what each protocol keeps with proto.Shared.
@@ -69,16 +74,18 @@ type Options struct {
 	Log *slog.Logger
 	// Seed is the source of all the router's randomness.
 	Seed uint64
-	// Epoch is how long after 1970 the driver's clock read 0. It lets the sequence
-	// numbers of authenticated packets go on rising across a restart.
+	// Epoch is the time from 1970 to the moment when the driver's clock read 0. With it,
+	// the sequence numbers of authenticated packets keep rising after a restart.
 	Epoch Time
-	// Solved, if set, is shown the working behind each change of a distance vector.
+	// Solved, if set, is called with the Bellman-Ford equation behind each change of a
+	// distance vector.
 	Solved func(Equation)
 }
 
-// Router is not safe for concurrent use. A driver passes in whatever events it
-// has and calls Tick; calls Tick again at the Deadline; and calls Compute when
-// the router is Stale and no more events are waiting.
+// Router is one router. It is not safe for concurrent use.
+//
+// A driver passes in the events that it has, and then calls Tick. It calls Tick again at
+// the Deadline. It calls Compute when the router is Stale and no more events are waiting.
 type Router struct {
 	config  Config
 	driver  Driver
@@ -88,7 +95,8 @@ type Router struct {
 
 	links   map[int]Link
 	aliases map[int][]netip.Prefix
-	// unsynced means that the protocols have not heard of a change to links.
+	// unsynced means that the links or settings have changed and the protocols have not
+	// been told.
 	unsynced  bool
 	instances []*instance
 	meter     meter
@@ -190,16 +198,16 @@ func (r *Router) flush(now Time) {
 	}
 }
 
-// Busy reports work in hand that may yet change some router's table.
+// Busy reports whether there is unfinished work that may still change some router's table.
 func (r *Router) Busy() bool {
-	return r.unsynced || r.meter.moving || r.table.Pending() || slices.ContainsFunc(r.instances, (*instance).Busy)
+	return r.unsynced || r.meter.costChanged || r.table.Pending() || slices.ContainsFunc(r.instances, (*instance).Busy)
 }
 
 // Revision returns a number that grows whenever the router learns something
 // new, and the time when its routes or their costs last changed.
 func (r *Router) Revision() (revision uint64, changed Time) { return r.revision, r.changed }
 
-// Stop says goodbye to the neighbours and takes the router's routes out.
+// Stop tells the neighbours that the router is stopping, and removes its routes.
 func (r *Router) Stop(now Time) {
 	r.Configure(now, Config{})
 	r.Tick(now)

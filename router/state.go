@@ -1,6 +1,7 @@
 package router
 
-// State is a snapshot of what a router holds, for people to read.
+// State is a snapshot of what a router holds, for people to read. Each protocol's entry in
+// protocols.go fills in that protocol's fields.
 type State struct {
 	Routes    []Route           `json:"routes,omitempty"`
 	Neighbors []Neighbor        `json:"neighbors,omitempty"`

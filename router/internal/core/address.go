@@ -49,7 +49,7 @@ func (l Link) In(family Family) Link {
 	return l
 }
 
-// Source is the address that OSPF and RIP speak from on the interface.
+// Source is the source address of routing packets that are sent on the interface.
 func (i *Interface) Source() netip.Addr {
 	if i.LinkLocal.IsValid() {
 		return i.LinkLocal
@@ -61,7 +61,7 @@ func (i *Interface) Source() netip.Addr {
 func (i *Interface) CheckSender(addr netip.Addr) error {
 	switch ipv6 := i.LinkLocal.IsValid(); {
 	case ipv6 && !IsLinkLocal6(addr):
-		return errors.New("it does not speak from a link-local address")
+		return errors.New("its source address is not link-local")
 	case !ipv6 && !i.Addr.Contains(addr):
 		return fmt.Errorf("its address is outside our subnet %v", i.Addr.Masked())
 	}

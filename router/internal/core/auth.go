@@ -55,8 +55,9 @@ func (a Auth) DigestLen() int {
 	}
 }
 
-// AppendDigest appends the digest of a packet to b. OSPF and RIP make it alike:
-// by hashing the packet with the key, or a fixed pattern, where the digest will be.
+// AppendDigest appends the digest of a packet to b. OSPF and RIP compute it in the same
+// way. They hash the packet followed by the key (MD5) or by a fixed pattern (HMAC), in the
+// place where the digest will be.
 func (a Auth) AppendDigest(b, packet []byte) []byte {
 	if a.Type == AuthMD5 { // RFC 2328, D.4.3
 		hash := md5.New()
@@ -85,7 +86,7 @@ func (a Auth) AppendDigest6(b, packet []byte, source netip.Addr) []byte {
 	return mac.Sum(b)
 }
 
-func (a Auth) digestFor(p Proof) []byte {
+func (a Auth) digestFor(p Credentials) []byte {
 	if p.Source.IsValid() {
 		return a.AppendDigest6(nil, p.Signed, p.Source)
 	}
@@ -101,13 +102,13 @@ func (a Auth) padded(size int) []byte {
 	return key
 }
 
-// Proof is what a packet offers to show that its sender knows the key.
-type Proof struct {
+// Credentials is the authentication data in a packet, which shows that the sender knows the key.
+type Credentials struct {
 	// Type may name an algorithm that is not supported.
 	Type     AuthType
 	Password []byte
 	KeyID    uint16
-	// Sequence never falls, so that an old packet cannot be played again.
+	// Sequence never decreases, so that an attacker cannot replay an old packet.
 	Sequence uint64
 	// Digest is made from Signed.
 	Digest, Signed []byte
@@ -130,8 +131,8 @@ func DigestType(size int) AuthType {
 	return AuthType(fmt.Sprintf("%d-byte digest", size))
 }
 
-// Check says why a packet's proof does not satisfy us, or returns nil.
-func (a Auth) Check(p Proof) error {
+// Check returns the reason why a packet fails authentication, or nil if it passes.
+func (a Auth) Check(p Credentials) error {
 	switch {
 	case a.Type == AuthNone && p.Type == AuthNone:
 		return nil
@@ -153,8 +154,9 @@ func (a Auth) Check(p Proof) error {
 	return nil
 }
 
-// String describes the proof. A password travels in the clear, so it is shown.
-func (p Proof) String() string {
+// String describes the authentication data. It shows a password, because that travels in
+// clear text anyway.
+func (p Credentials) String() string {
 	if p.Type == AuthPassword {
 		return fmt.Sprintf("password %q", bytes.TrimRight(p.Password, "\x00"))
 	}
@@ -162,8 +164,8 @@ func (p Proof) String() string {
 }
 
 // ErrReplay is the reason for dropping a packet whose Sequence is below one already seen.
-var ErrReplay = errors.New("its sequence number has fallen, so it may be a replay")
+var ErrReplay = errors.New("its sequence number is lower than an earlier one, so it may be a replay")
 
-// Sequence returns the number for an authenticated packet: the seconds since
-// 1970, which need no storage to go on rising after a restart.
+// Sequence returns the sequence number for an authenticated packet. It is the number of
+// seconds since 1970, so it keeps rising after a restart without being stored.
 func (e *Env) Sequence(now Time) uint32 { return uint32((e.Epoch + now) / time.Second) }

@@ -14,12 +14,13 @@ type InterfaceConfig struct {
 	Cost uint32
 	// Passive announces the interface's subnet but exchanges no packets on it.
 	Passive bool
-	// Border keeps the inner protocol off a link to another AS: it neither speaks
-	// there nor announces the subnet.
+	// Border marks a link to another AS. The IGP sends no packets there and does not
+	// announce the subnet.
 	Border bool
 	// LAN makes OSPF elect a designated router; otherwise the link is point-to-point.
 	LAN bool
-	// Priority ranks the router in that election. With 0 it does not stand.
+	// Priority ranks the router in that election. A router with priority 0 is never
+	// elected.
 	Priority uint8
 	// Area is the OSPF area: 0 for the backbone.
 	Area uint32

@@ -1,9 +1,18 @@
-// Package core is the vocabulary that the protocols, the route table and the
-// drivers share.
+// Package core holds the types that all protocols, the routing table and the drivers
+// share. What belongs to one protocol is in that protocol's package.
 //
-// A protocol is a pure state machine. Packets, link events and the time go in;
-// packets, routes and the next deadline come out. It has no socket, goroutine
-// or clock, so the kernel driver and the simulator run the very same code.
+// A protocol is a pure state machine. Packets, link events and the time go in. Packets,
+// routes and the next deadline come out. It has no socket, goroutine or clock, so the
+// kernel driver and the simulator run exactly the same code.
+//
+//	core.go       links, packets and routes
+//	protocol.go   the Protocol interface, its environment, and TCP streams
+//	transport.go  how a kind of packet travels
+//	config.go     the settings of an interface
+//	state.go      neighbours and packet descriptions, for people to read
+//	address.go    IP families and address checks
+//	auth.go       passwords and digests
+//	index.go      numbered keys and bit sets, which make large tables fast
 package core
 
 import (
@@ -25,8 +34,8 @@ type Link struct {
 	// Addr is the interface's IPv4 address with the length of its subnet. It
 	// is invalid while the interface has none.
 	Addr netip.Prefix
-	// Addr6 is its global IPv6 address likewise, and LinkLocal the address in
-	// fe80::/10, without a zone, that OSPFv3 and RIPng speak from. Routers need only the second.
+	// Addr6 is its global IPv6 address. LinkLocal is its address in fe80::/10, without a
+	// zone. OSPFv3 and RIPng send from LinkLocal, and work without an Addr6.
 	Addr6     netip.Prefix
 	LinkLocal netip.Addr
 	MAC       [6]byte
@@ -56,7 +65,7 @@ type Packet struct {
 	Data []byte
 }
 
-// NextHop is one way out of a router.
+// NextHop is an outgoing link and the address of the next router on it.
 type NextHop struct {
 	Link int        `json:"link"`
 	Via  netip.Addr `json:"via"`
@@ -71,27 +80,29 @@ const (
 	SourceStatic    Source = 4
 )
 
-// Route is the way to one prefix, with every next hop of equal cost.
+// Route is the route to one prefix, with all next hops of equal cost.
 type Route struct {
 	Prefix netip.Prefix `json:"prefix"`
 	Source Source       `json:"source"`
-	// Cost is the sum of the link costs on the way. Under RIP it is the number
-	// of hops to the router that announces the prefix: the metric less one.
-	// Under BGP it is the cost of the inner route to the next hop.
+	// Cost is the sum of the link costs along the path. In RIP it is the number of hops to
+	// the router that announces the prefix, which is the metric minus one. In BGP it is
+	// the cost of the IGP route to the next hop.
 	Cost uint32 `json:"cost"`
 	// NextHops is shared between routes and must not be changed. A route with
 	// none discards its packets, unless its prefix is the router's own.
 	NextHops []NextHop `json:"next_hops"`
-	// Path is set only in a State, for OSPF beyond a lone backbone.
+	// Path is set only in a snapshot, and only if OSPF has several areas or external
+	// routes.
 	Path *Path `json:"path,omitempty"`
 }
 
-// Path says how OSPF came by a route.
+// Path says what type of path a route is, in a protocol that has areas.
 type Path struct {
 	// Type is "intra-area", "range", "inter-area", "external-1" or "external-2".
 	Type string `json:"type"`
 	// Area is the one whose database gave the route. An external route has none.
 	Area netip.Addr `json:"area,omitzero"`
-	// ExternalCost is the type 2 cost, which outweighs the route's own.
+	// ExternalCost is the cost of a type 2 external route. It is compared before the
+	// route's own cost.
 	ExternalCost uint32 `json:"external_cost,omitempty"`
 }

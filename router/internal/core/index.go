@@ -100,8 +100,8 @@ func (s *Set[T]) All() iter.Seq[T] {
 	}
 }
 
-// Scattered yields the members in the order of their numbers' bits read
-// backwards, in which each falls far from those before it.
+// Scattered yields the members in bit-reversed order, such as 0, 4, 2, 6, 1, 5, 3, 7. Each
+// member is then far from the ones just before it.
 func (s *Set[T]) Scattered() iter.Seq[T] {
 	return func(yield func(T) bool) {
 		width := bits.Len(uint(len(s.words))) + 6
@@ -118,7 +118,8 @@ func Grow[T any](s []T, n int) []T {
 	if n <= len(s) {
 		return s
 	}
-	// append grows a long slice by a quarter, and would copy a large table five times over.
+	// append grows a long slice by only a quarter, which would copy a large table many
+	// times. Double it instead.
 	if long := 1 << 14; n > cap(s) && n > long {
 		s = append(make([]T, 0, 2*n), s...)
 	}

@@ -7,15 +7,15 @@ import (
 	"time"
 )
 
-// Interface is a link that is usable now, with its configuration. It is of
-// one family (see Link.In), and under IPv6 may lack an Addr.
+// Interface is a usable link with its configuration. It belongs to one family (see
+// Link.In). In IPv6 it may have no Addr.
 type Interface struct {
 	Link
 	Config InterfaceConfig
 }
 
-// Protocol is a routing protocol. It writes its routes to the route table that
-// it was made with. A driver passes in whatever events it has, then calls Tick.
+// Protocol is a running protocol. If it has routes, it writes them to the table that it
+// was given at its start. A driver passes in the events that it has, and then calls Tick.
 type Protocol interface {
 	// SetInterfaces replaces the list of interfaces to run on.
 	SetInterfaces(now Time, interfaces []Interface)
@@ -25,13 +25,15 @@ type Protocol interface {
 	Tick(now Time)
 	// Deadline is when Tick must next be called.
 	Deadline() Time
-	// Stale reports that the protocol has learnt something since Compute last
-	// ran. The driver chooses the moment, so that a burst costs one computation.
+	// Stale reports whether the protocol has learnt something since Compute last ran. The
+	// driver chooses when to call Compute, so that a burst of updates needs only one
+	// computation.
 	Stale() bool
 	Compute(now Time)
-	// Busy reports work in hand that may yet change some router's table.
+	// Busy reports whether there is unfinished work that may still change some router's
+	// table.
 	Busy() bool
-	// Stop says goodbye to the neighbours.
+	// Stop tells the neighbours that the protocol is stopping.
 	Stop(now Time)
 	// Neighbors lists the routers that the protocol has heard, for a snapshot.
 	Neighbors(now Time) []Neighbor
@@ -43,37 +45,37 @@ type Liar interface {
 	SetLying(lying bool)
 }
 
-// Env is a protocol's only way to the world.
+// Env is all that a protocol can use to act on the world outside it.
 type Env struct {
 	Send     func(Packet)
 	Streams  Streams
 	Log      *slog.Logger
 	Rand     *rand.Rand
 	Counters map[string]uint64
-	// Epoch is how long after 1970 the clock read 0.
+	// Epoch is the time from 1970 to the moment when the clock read 0.
 	Epoch Time
 
-	nextComplaint Time
+	nextDropLog Time
 }
 
 // Reasons for dropping a packet, which are also the names of their counters.
 const (
 	// Malformed packets break the protocol's format.
 	Malformed = "dropped_malformed"
-	// Refused packets are well formed but do not suit the interface.
+	// Refused packets are well formed but do not match the interface's settings.
 	Refused = "dropped_refused"
 )
 
 // Drop counts a packet that was thrown away, and logs at most one a second.
 func (e *Env) Drop(now Time, counter string, from netip.Addr, reason error) {
 	e.Counters[counter]++
-	if now >= e.nextComplaint {
-		e.nextComplaint = now + time.Second
+	if now >= e.nextDropLog {
+		e.nextDropLog = now + time.Second
 		e.Log.Warn("packet dropped", "from", from, "reason", reason)
 	}
 }
 
-// Jitter returns a random duration within a sixth of d.
+// Jitter returns a random duration between 5/6 and 7/6 of d.
 func (e *Env) Jitter(d time.Duration) time.Duration {
 	return d - d/6 + time.Duration(e.Rand.Int64N(int64(d/3)+1))
 }
@@ -89,8 +91,8 @@ type Streams interface {
 	// Write takes a copy of all the data. It reports false if the other end is
 	// falling behind: StreamDrained then says when it has caught up.
 	Write(stream Stream, data []byte) (more bool)
-	// Close ends a stream, of which nothing more is heard. If abort is set, what
-	// has been written and has not arrived is given up.
+	// Close ends a stream. No more events are reported for it. If abort is set, data that
+	// was written and has not arrived is thrown away.
 	Close(stream Stream, abort bool)
 }
 
@@ -118,7 +120,8 @@ type StreamEvent struct {
 	Err error
 }
 
-// Streamer is a Protocol that speaks over streams. It ignores those of others.
+// Streamer is a Protocol that uses TCP. It is told of new connections to its own ports. It
+// must ignore events of streams that it did not open or accept.
 type Streamer interface {
 	HandleStream(now Time, event StreamEvent)
 }

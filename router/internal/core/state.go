@@ -41,8 +41,8 @@ type Namer interface {
 	PrefixName(netip.Prefix) string
 }
 
-// Refusals remembers, for one interface, why each router's packets are being
-// dropped: the first thing that anyone asks when a neighbour will not come up.
+// Refusals remembers, for one interface, why each router's packets are being dropped. This
+// tells a user why a neighbour does not come up.
 type Refusals []refusal
 
 type refusal struct {
@@ -51,7 +51,8 @@ type refusal struct {
 	until    Time
 }
 
-// Add notes a reason, in place of any other for that sender. Only OSPF has an id.
+// Add records a reason, and replaces any earlier one for that sender. id is invalid if the
+// protocol has no router IDs.
 func (list *Refusals) Add(addr, id netip.Addr, reason string, until Time) {
 	const most = 64 // so that forged senders cannot fill the memory
 	at := slices.IndexFunc(*list, func(r refusal) bool { return r.addr == addr })
@@ -64,14 +65,14 @@ func (list *Refusals) Add(addr, id netip.Addr, reason string, until Time) {
 	(*list)[at] = refusal{addr, id, reason, until}
 }
 
-// Forgive forgets a sender.
-func (list *Refusals) Forgive(addr netip.Addr) {
+// Remove forgets a sender.
+func (list *Refusals) Remove(addr netip.Addr) {
 	*list = slices.DeleteFunc(*list, func(r refusal) bool { return r.addr == addr })
 }
 
-// Explain adds the reasons to an interface's neighbours, and a row for each sender that is
-// not one. It marks every row with its family.
-func (list *Refusals) Explain(rows []Neighbor, protocol, iface string, now Time) []Neighbor {
+// AddReasons adds the reasons to the rows of an interface's neighbours. It adds a row for
+// each refused sender that is not a neighbour, and marks every row with its family.
+func (list *Refusals) AddReasons(rows []Neighbor, protocol, iface string, now Time) []Neighbor {
 	for _, r := range *list {
 		if now >= r.until {
 			continue
@@ -89,7 +90,8 @@ func (list *Refusals) Explain(rows []Neighbor, protocol, iface string, now Time)
 	return rows
 }
 
-// Abridge joins as many items as suit a one-line summary, or returns none if there are none.
+// Abridge joins the first few items for a one-line summary. If there are no items, it
+// returns the text none.
 func Abridge(items []string, none string) string {
 	const most = 8
 	switch {

@@ -10,8 +10,10 @@ import (
 const clockReadings = 32
 
 // BootTime returns the instant from which the kernel's monotonic clock counts.
-// Processes must agree on it more closely than a packet takes between them, or
-// a paced router hears a round's news before its own beat and passes it on early.
+//
+// Processes must agree on it to within the time that a packet takes between them.
+// Otherwise a distance-vector router that works in rounds could receive an update before
+// its own round begins, and pass it on one round too early.
 func BootTime() time.Time { return originOf(sinceBoot, time.Now) }
 
 func sinceBoot() time.Duration {

@@ -15,9 +15,9 @@ import (
 
 // Events is one subscription to the link and address events of many namespaces.
 //
-// A socket for each would be simpler. But the kernel keeps the subscribers of
-// all namespaces in one list, and walks it for every route that anyone writes:
-// with 500 routers, that walk took longer than all their other work together.
+// A socket for each namespace would be simpler. But the kernel keeps the subscribers of
+// all namespaces in one list, and walks that list for every route that anyone writes. With
+// 500 routers, this took longer than all their other work together.
 type Events struct {
 	FD      int
 	buffers *Buffers
@@ -54,7 +54,7 @@ func (e *Events) Watch(namespace string, requests *Routes, to LinkListener) (*Li
 	l := &Links{id: homeID, fd: requests.fd, buffers: e.buffers, to: to}
 	if namespace != e.home {
 		var err error
-		if l.id, err = e.introduce(namespace); err != nil {
+		if l.id, err = e.assignID(namespace); err != nil {
 			return nil, fmt.Errorf("follow the links of namespace %s: %w", namespace, err)
 		}
 	}
@@ -68,9 +68,9 @@ func (e *Events) Watch(namespace string, requests *Routes, to LinkListener) (*Li
 // Forget undoes Watch.
 func (e *Events) Forget(l *Links) { delete(e.links, l.id) }
 
-// introduce gives a namespace a number in the socket's own, unless it has one.
-// The socket hears those that do.
-func (e *Events) introduce(namespace string) (id int32, err error) {
+// assignID gives a namespace an ID within the socket's own namespace, unless it has one.
+// The socket receives events only from namespaces that have such an ID.
+func (e *Events) assignID(namespace string) (id int32, err error) {
 	if err := unix.SetsockoptInt(e.FD, unix.SOL_NETLINK, unix.NETLINK_LISTEN_ALL_NSID, 1); err != nil {
 		return 0, fmt.Errorf("listen to other namespaces, which takes CAP_NET_BROADCAST: %w", err)
 	}
@@ -172,7 +172,7 @@ type LinkListener interface {
 func (l *Links) follow(events []byte) {
 	for m := range messages(events) {
 		if index := l.apply(m); l.known[index] != nil {
-			l.known[index].tell(l.to)
+			l.known[index].notify(l.to)
 		} else if index != 0 {
 			l.to.LinkRemoved(index)
 		}
@@ -198,7 +198,7 @@ func (l *Links) sync() error {
 		}
 	}
 	for _, k := range l.known {
-		k.tell(l.to)
+		k.notify(l.to)
 	}
 	return nil
 }
@@ -241,8 +241,9 @@ func (k *link) update(body []byte) {
 	}
 }
 
-// tell passes the interface on, with its addresses sorted into their roles.
-func (k *link) tell(to LinkListener) {
+// notify tells the listener of the interface. The first address of each kind goes into the
+// Link, and the others are aliases.
+func (k *link) notify(to LinkListener) {
 	link := k.Link
 	var aliases []netip.Prefix
 	for _, prefix := range k.addrs {
@@ -260,8 +261,9 @@ func (k *link) tell(to LinkListener) {
 	to.LinkChanged(link, aliases)
 }
 
-// updateAddr adds or removes an address. Nothing can be sent from one that is
-// still being checked for duplicates, and the kernel announces it again afterwards.
+// updateAddr adds or removes an address. An address counts as absent during duplicate
+// address detection, because nothing can be sent from it. The kernel reports it again when
+// the detection ends.
 func (k *link) updateAddr(body []byte, present bool) {
 	prefix := parseAddr(body)
 	if !prefix.IsValid() || prefix.Addr().IsLoopback() {
@@ -276,8 +278,8 @@ func (k *link) updateAddr(body []byte, present bool) {
 	}
 }
 
-// parseAddr reads an interface's own address. IPv6 sends IFA_LOCAL only where
-// IFA_ADDRESS is taken by the far end's.
+// parseAddr reads an interface's own address. In IPv6 the kernel sends IFA_LOCAL only if
+// IFA_ADDRESS holds the address of the link's other end.
 func parseAddr(body []byte) netip.Prefix {
 	var addr netip.Addr
 	for kind, value := range attributes(body[unix.SizeofIfAddrmsg:]) {

@@ -115,8 +115,8 @@ func ask(fd int, buf, request []byte) ([]byte, error) {
 	return nil, cmp.Or(err, errIncomplete)
 }
 
-// setReceiveBuffer sets a limit, not an allocation. Only the real root may
-// exceed rmem_max; others get that.
+// setReceiveBuffer sets the limit of a socket's receive buffer, which allocates no memory.
+// Only the real root may exceed rmem_max. Other users get rmem_max.
 func setReceiveBuffer(fd, size int) error {
 	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, size) == nil {
 		return nil

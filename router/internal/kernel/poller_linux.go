@@ -10,26 +10,27 @@ import (
 
 // Poller waits on many descriptors at once.
 type Poller struct {
-	epoll, bell int
-	handlers    map[int32]func()
-	events      [256]unix.EpollEvent
-	// last is when the last wait ended, and streak counts the brief ones up to it.
-	last   time.Time
-	streak int
+	epoll, wakeFD int
+	handlers      map[int32]func()
+	events        [256]unix.EpollEvent
+	// last is when the last wait ended, and shortWaits counts the short waits in a row up
+	// to then.
+	last       time.Time
+	shortWaits int
 }
 
-// NewPoller returns a poller that calls rung after each Ring.
-func NewPoller(rung func()) (*Poller, error) {
+// NewPoller returns a poller that calls woken after each Wake.
+func NewPoller(woken func()) (*Poller, error) {
 	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return nil, fmt.Errorf("create epoll: %w", err)
 	}
 	p := &Poller{epoll: epoll, handlers: map[int32]func(){}}
-	if p.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err == nil {
-		err = p.Watch(p.bell, func() {
+	if p.wakeFD, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err == nil {
+		err = p.Watch(p.wakeFD, func() {
 			var count [8]byte
-			_, _ = unix.Read(p.bell, count[:])
-			rung()
+			_, _ = unix.Read(p.wakeFD, count[:])
+			woken()
 		})
 	}
 	if err != nil {
@@ -39,8 +40,8 @@ func NewPoller(rung func()) (*Poller, error) {
 	return p, nil
 }
 
-// Ring ends a Wait. It alone may be called from any goroutine.
-func (p *Poller) Ring() { _, _ = unix.Write(p.bell, native.AppendUint64(nil, 1)) }
+// Wake ends a Wait. It is the only method that may be called from any goroutine.
+func (p *Poller) Wake() { _, _ = unix.Write(p.wakeFD, native.AppendUint64(nil, 1)) }
 
 // Watch calls the handler whenever the descriptor can be read.
 func (p *Poller) Watch(fd int, handler func()) error {
@@ -68,13 +69,13 @@ func (p *Poller) Forget(fd int) {
 func (p *Poller) Wait(timeout time.Duration) bool {
 	milliseconds := int((min(max(timeout, 0), time.Minute) + time.Millisecond - 1) / time.Millisecond)
 	var count int
-	if p.streak >= busyStreak || milliseconds == 0 {
-		count = p.glance(min(milliseconds, briefly))
+	if p.shortWaits >= busyAfter || milliseconds == 0 {
+		count = p.waitRaw(min(milliseconds, shortWait))
 	} else {
 		count, _ = unix.EpollWait(p.epoll, p.events[:], milliseconds) // only a signal can fail it
 	}
-	if p.streak++; time.Since(p.last) >= briefly*time.Millisecond {
-		p.streak = 0
+	if p.shortWaits++; time.Since(p.last) >= shortWait*time.Millisecond {
+		p.shortWaits = 0
 	}
 	p.last = time.Now()
 	for _, event := range p.events[:max(count, 0)] {
@@ -85,12 +86,13 @@ func (p *Poller) Wait(timeout time.Duration) bool {
 	return count > 0
 }
 
-// After busyStreak waits in a row that were over briefly, in milliseconds, the next is a glance.
-const busyStreak, briefly = 2, 5
+// A wait is short if it ends within shortWait milliseconds. After busyAfter short waits in
+// a row, the poller uses waitRaw.
+const busyAfter, shortWait = 2, 5
 
-// glance waits without telling Go's scheduler, which would put its monitor
-// thread to sleep and wake it again around each packet of a burst.
-func (p *Poller) glance(milliseconds int) int {
+// waitRaw waits without telling Go's scheduler. An ordinary wait would put the scheduler's
+// monitor thread to sleep, and wake it again, for each packet of a burst.
+func (p *Poller) waitRaw(milliseconds int) int {
 	count, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll),
 		uintptr(unsafe.Pointer(&p.events[0])), uintptr(len(p.events)), uintptr(milliseconds), 0, 0)
 	if errno != 0 {
@@ -101,6 +103,6 @@ func (p *Poller) glance(milliseconds int) int {
 
 // Close frees the poller.
 func (p *Poller) Close() {
-	_ = unix.Close(p.bell)
+	_ = unix.Close(p.wakeFD)
 	_ = unix.Close(p.epoll)
 }

@@ -11,23 +11,23 @@ import (
 	"routelab/router/internal/core"
 )
 
-// Metric is the kernel metric of all our routes. It is fixed, so that a change
-// of cost needs no write and a change of path is one atomic replacement. It is
-// neither a hand-made route's 0, FRR's 20 nor BIRD's 32, so ours replace none of
-// theirs and can be recognised after a crash.
+// Metric is the kernel metric of all our IPv4 routes. It is fixed, so a change of cost
+// needs no write, and a change of path is one atomic replacement. It differs from the
+// metrics of manual routes (0), FRR (20) and BIRD (32). Our routes therefore never replace
+// theirs, and we can recognise ours after a crash.
 const Metric = 24
 
-// Metric6 is the same for IPv6, where a connected route has 256 and a hand-made one
-// 1024. Both are to outrank ours, as in IPv4. It matters more there that the metric
-// is ours alone: Linux merges IPv6 routes of equal metric into one with several next hops.
+// Metric6 is the metric of our IPv6 routes. As in IPv4, it lets connected routes (256) and
+// manual routes (1024) win. Nobody else may use it, because Linux merges IPv6 routes of
+// equal metric into one route with several next hops.
 const Metric6 = 1024 + Metric
 
 // batchSize keeps a batch within the smallest usual socket buffer.
 const batchSize = 60 << 10
 
-// Routes writes to a namespace's main table. Changes are sent in batches, with
-// no acknowledgment asked: the kernel then answers only those that fail.
-// Flush before another Routes with the same Buffers is used.
+// Routes writes to a namespace's main table. It sends changes in batches and asks for no
+// acknowledgment, so the kernel answers only those that fail. Call Flush before using
+// another Routes that has the same Buffers.
 type Routes struct {
 	fd      int
 	buffers *Buffers
@@ -99,7 +99,7 @@ func (r *Routes) queue(kind, flags uint16, route core.Route) {
 	routeType := byte(unix.RTN_UNICAST)
 	switch {
 	case kind == unix.RTM_DELROUTE:
-		routeType = unix.RTN_UNSPEC // whichever it has
+		routeType = unix.RTN_UNSPEC // remove the route whatever its type
 	case len(route.NextHops) == 0:
 		routeType = unix.RTN_BLACKHOLE
 	}
@@ -162,7 +162,8 @@ func (r *Routes) send() {
 	_, err := unix.Write(r.fd, r.buffers.routes)
 	r.buffers.routes = r.buffers.routes[:0]
 	r.fail(err)
-	// The kernel has dealt with the whole batch by now, so any complaints are waiting.
+	// The kernel has handled the whole batch when the write returns, so any errors are
+	// ready to be read.
 	for {
 		data, err := receive(r.fd, r.buffers.netlink[:], unix.MSG_DONTWAIT)
 		r.fail(err)

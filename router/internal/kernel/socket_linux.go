@@ -16,7 +16,7 @@ import (
 const (
 	// precedenceControl marks packets as the network's own control traffic.
 	precedenceControl = 0xc0
-	// receiveBuffer holds a large network's first flood.
+	// receiveBuffer is large enough for the first flood of LSAs in a large network.
 	receiveBuffer = 8 << 20
 )
 
@@ -26,8 +26,8 @@ type Socket struct {
 	transport *core.Transport
 	namespace string
 	buffers   *Buffers
-	// members hold the multicast memberships. One socket may hold only twenty or
-	// so, but hears the groups that others have joined.
+	// members are the sockets that hold the multicast memberships. One socket may hold
+	// only about twenty, but FD also receives the groups that the others have joined.
 	members []int
 	joined  map[membership]int
 }
@@ -115,7 +115,8 @@ func (s *Socket) bind() error {
 // Close closes the socket.
 func (s *Socket) Close() {
 	if s.transport.Carrier == core.OverEthernet {
-		// The kernel takes up to 20 ms over a packet socket, which other routers need not wait for.
+		// The kernel takes up to 20 ms to close a packet socket. The other routers should
+		// not wait for that.
 		go func() { _ = unix.Close(s.FD) }()
 		return
 	}
@@ -159,7 +160,7 @@ func (s *Socket) join(m membership) error {
 	}
 	fd := s.members[len(s.members)-1]
 	err := m.add(fd)
-	if errors.Is(err, unix.ENOBUFS) || errors.Is(err, unix.ENOMEM) { // the socket is full, as IPv4 and IPv6 say it
+	if errors.Is(err, unix.ENOBUFS) || errors.Is(err, unix.ENOMEM) { // this socket can hold no more memberships
 		err = InNamespace(s.namespace, func() (err error) {
 			fd, err = unix.Socket(s.domain(), unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 			return err
@@ -234,8 +235,9 @@ func (s *Socket) Receive(each func(core.Packet)) {
 	}
 }
 
-// envelope is the addressing of one packet, laid out as the kernel wants it.
-// IPv4's structures are smaller, and lie over the start of IPv6's.
+// envelope holds the addresses of one packet, in the layout that sendmsg and recvmsg use.
+// It is sized for IPv6. The smaller structures of IPv4 and Ethernet use the start of the
+// same memory.
 type envelope struct {
 	peer    unix.RawSockaddrInet6
 	data    unix.Iovec
@@ -294,7 +296,8 @@ func (e *envelope) address(packet core.Packet) unix.Msghdr {
 	binary.BigEndian.PutUint16(e.port(), packet.Port)
 	e.control.SetLen(unix.CmsgLen(size))
 	h := e.header(packet.Data)
-	// Without padding it fits on the kernel's stack. With it, it would need memory that memberships may have used up.
+	// Without padding, the control message fits on the kernel's stack. With padding it
+	// would need socket memory, which the multicast memberships may have used up.
 	h.SetControllen(unix.CmsgLen(size))
 	return h
 }

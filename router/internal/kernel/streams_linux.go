@@ -41,8 +41,9 @@ func NewStreams(poller *Poller, namespace string, buffers *Buffers, handle func(
 	}
 }
 
-// streamWindow keeps unread data at its sender, which can still merge or drop
-// what has been overtaken. Left alone, the kernel would take megabytes.
+// streamWindow is a small receive buffer. It keeps unsent updates at the sender, which can
+// still merge them or drop those that are out of date. By default the kernel would buffer
+// megabytes.
 const streamWindow = 64 << 10
 
 // socket opens a socket whose options the connections that it accepts inherit.
@@ -208,7 +209,8 @@ func (c *stream) connect(local netip.Addr, remote netip.AddrPort) error {
 	return errors.Join(c.watch(), c.owner.poller.WatchWrites(c.fd, true))
 }
 
-// ready does whatever the socket allows. It may be called when that is nothing.
+// ready connects, writes and reads as far as the socket allows. It is safe to call when
+// the socket is not ready.
 func (c *stream) ready() {
 	if c.connecting {
 		c.finishConnecting()

@@ -59,8 +59,8 @@ func (h *HopSets) Of(hops ...core.NextHop) Hops {
 // List returns the members of a set, which must not be changed.
 func (h *HopSets) List(n Hops) []core.NextHop { return h.sets[n] }
 
-// Union returns the set that holds the members of both. Local absorbs any
-// other, and Discard any but Local.
+// Union returns the set that holds the members of both. If either is Local, the result is
+// Local. Otherwise, if either is Discard, the result is Discard.
 func (h *HopSets) Union(a, b Hops) Hops {
 	if a > b {
 		a, b = b, a

@@ -1,5 +1,9 @@
-// Package rib is a router's route table. Each protocol candidates its routes; the
-// table chooses between them and passes only the differences to the kernel.
+// Package rib is a router's routing table, or Routing Information Base.
+//
+// Each source, such as a protocol, writes its candidate routes to a table of its own. For
+// each destination, the candidate of the most preferred source wins. Flush passes only the
+// changes on to the forwarding table. table.go does all this, and hops.go stores the sets
+// of next hops.
 package rib
 
 import (
@@ -13,7 +17,7 @@ import (
 	"routelab/router/internal/core"
 )
 
-// Forwarder is the table that packets are really forwarded by.
+// Forwarder is the forwarding table, such as the kernel's.
 type Forwarder interface {
 	// Install adds a route, or replaces the one to the same prefix.
 	Install(core.Route)
@@ -50,7 +54,7 @@ type Candidate struct {
 type installed struct {
 	hops   Hops
 	source core.Source
-	// reinstall means that the forwarder may have lost the route since.
+	// reinstall means that the forwarder may have lost the route.
 	reinstall bool
 }
 
@@ -113,7 +117,7 @@ func (s *SourceTable) Set(dest core.Dest, candidate Candidate) {
 	}
 }
 
-// Replace makes candidates the source's only routes.
+// Replace makes these candidates the source's only routes.
 func (s *SourceTable) Replace(candidates map[core.Dest]Candidate) {
 	for dest := range s.candidates {
 		s.Set(core.Dest(dest), candidates[core.Dest(dest)])
@@ -164,8 +168,8 @@ func (t *Table) Flush(to Forwarder) {
 // AnyLink makes MarkForReinstall apply to every route.
 const AnyLink = -1
 
-// MarkForReinstall makes the next Flush write the routes through a link again. The kernel
-// drops them without a word when the link is set down.
+// MarkForReinstall makes the next Flush install the routes through a link again. The
+// kernel drops them, and reports nothing, when the link is set down.
 func (t *Table) MarkForReinstall(link int) {
 	for dest := range t.installed {
 		if have := &t.installed[dest]; have.hops != NoHops && (link == AnyLink || t.Hops.Uses(have.hops, link)) {
@@ -218,10 +222,12 @@ type Resolver func(netip.Addr) Resolution
 // manyChanges is the size from which the order of a Flush matters.
 const manyChanges = 128
 
-// flushOrder yields the changed destinations. Linux rebuilds its trie again and
-// again unless each prefix falls far from those before it. The inner protocols'
-// destinations are numbered roughly by address, so scattering the numbers will
-// do, and a whole table goes in three times as fast. BGP's come in any order.
+// flushOrder yields the changed destinations in an order that is fast for Linux.
+//
+// Linux rebuilds parts of its trie many times if neighbouring prefixes are added one after
+// another. The IGP's destinations are numbered roughly by address, so it is enough to
+// scatter their numbers, which makes a whole table go in three times as fast. BGP's
+// destinations are numbered in any order, so they are sorted by address instead.
 func (t *Table) flushOrder() iter.Seq[core.Dest] {
 	switch {
 	case t.changed.Len() <= manyChanges:
@@ -232,7 +238,8 @@ func (t *Table) flushOrder() iter.Seq[core.Dest] {
 	return t.byAddressBackwards
 }
 
-// byAddressBackwards yields the changed destinations in the order of their addresses' bits read backwards.
+// byAddressBackwards yields the changed destinations in the bit-reversed order of their
+// addresses.
 func (t *Table) byAddressBackwards(yield func(core.Dest) bool) {
 	type place struct {
 		key  uint32
@@ -240,7 +247,7 @@ func (t *Table) byAddressBackwards(yield func(core.Dest) bool) {
 	}
 	places := make([]place, 0, t.changed.Len())
 	for dest := range t.changed.All() {
-		addr := t.Dests.Key(dest).Addr().As16() // only IPv4's trie minds
+		addr := t.Dests.Key(dest).Addr().As16() // the order matters only in IPv4
 		places = append(places, place{bits.Reverse32(binary.BigEndian.Uint32(addr[12:])), dest})
 	}
 	slices.SortFunc(places, func(a, b place) int { return cmp.Compare(a.key, b.key) })

@@ -1,17 +1,19 @@
-// Package bgp is BGP-4 (RFC 4271) with communities (RFC 1997), route refresh
-// (RFC 2918), route reflection (RFC 4456), IPv6 (RFC 4760), 4-byte AS numbers
-// (RFC 6793) and the error handling of RFC 7606.
+// Package bgp is BGP-4 (RFC 4271) with communities (RFC 1997), route refresh (RFC 2918),
+// route reflection (RFC 4456), IPv6 (RFC 4760), 4-byte AS numbers (RFC 6793) and the error
+// handling of RFC 7606.
 //
-// A path goes through the files in this order: receive.go takes it from a
-// neighbour, policy.go filters it, nexthop.go finds the way to its next hop,
-// decide.go chooses among the paths to a prefix, and send.go passes the chosen
-// one on. open.go opens the connections, session.go keeps and closes them, and
-// peer.go says when to try.
+// A path goes through the files in this order. receive.go takes it from a neighbour, and
+// policy.go filters it. paths.go stores it and finds the IGP route to its next hop.
+// decide.go chooses the best path to each prefix, and send.go announces that path to the
+// neighbours.
 //
-// Where it departs from the RFC: there is no MinRouteAdvertisementInterval, as
-// changes that come in one burst are sent together anyway; the wait between
-// attempts to connect starts short and doubles; and a session ends as soon as
-// no route leads to the neighbour, without waiting for the hold timer.
+// session.go opens, keeps and closes the sessions. config.go has the settings, state.go
+// has what the router reports, and wire/ has the message formats.
+//
+// It departs from the RFC in three ways. There is no MinRouteAdvertisementInterval,
+// because changes that come in one burst are sent together anyway. The wait between
+// attempts to connect starts short and doubles. A session ends as soon as no route leads
+// to the neighbour, without waiting for the hold timer.
 package bgp
 
 import (
@@ -59,18 +61,19 @@ type Instance struct {
 
 	resolve rib.Resolver
 	hops    map[netip.Addr]*nextHop
-	// hopsKept is how many were in use when the others were last forgotten.
+	// hopsKept is how many next hops were left after the unused ones were last removed.
 	hopsKept int
-	// inner is the revision of the inner routes that hops and peers reflect, unless moved is set.
-	inner uint64
-	moved bool
+	// igpRevision is the revision of the IGP routes that hops and peers were last checked
+	// against. recheck forces a new check even if that revision is still current.
+	igpRevision uint64
+	recheck     bool
 }
 
 // Pool is scratch space that the routers of one goroutine share.
 type Pool struct {
 	update     wire.Update
 	candidates []*path
-	offers     []offer
+	announced  []queuedPath
 	prefixes   []netip.Prefix
 	withdrawn  []netip.Prefix
 	out        []byte
@@ -97,10 +100,11 @@ func (b *Instance) Reconfigure(now core.Time, router proto.Router, config Config
 	return true
 }
 
-// Configure changes all but the AS number, and disturbs no session that it need not.
+// Configure applies all settings except the AS number. It resets a session only if the
+// change requires that.
 func (b *Instance) Configure(now core.Time, config Config) {
 	old, leaving := b.config, b.peers
-	b.config, b.peers, b.moved = config, nil, true
+	b.config, b.peers, b.recheck = config, nil, true
 	for _, neighbor := range config.Neighbors {
 		neighbor.Hold, neighbor.Retry = config.TimersOf(neighbor)
 		p := &peer{Neighbor: neighbor, external: neighbor.AS != config.AS, retryAt: core.Never}
@@ -112,36 +116,36 @@ func (b *Instance) Configure(now core.Time, config Config) {
 		b.peers = append(b.peers, p)
 	}
 	for _, p := range leaving {
-		b.hangUp(now, p, wire.Deconfigured)
+		b.disconnect(now, p, wire.Deconfigured)
 	}
 	if !reflect.DeepEqual(old.Announce, config.Announce) {
 		b.originate()
 	}
 }
 
-// adjust gives a neighbour new settings. Paths are kept only as the import
-// policy left them, so a new one needs them sent again.
+// adjust gives a neighbour new settings. Paths are stored only after the import policy has
+// changed them, so a new import policy needs the neighbour to send them again.
 func (b *Instance) adjust(now core.Time, p *peer, settings Neighbor) {
 	old := p.Neighbor
 	p.Neighbor = settings
 	reimport := p.session != nil && !reflect.DeepEqual(old.Import, p.Import)
 	if old.Hold != p.Hold || reimport && !p.session.open.Refresh {
-		b.hangUp(now, p, wire.Reconfigured)
+		b.disconnect(now, p, wire.Reconfigured)
 	} else if reimport {
 		b.write(p.session, wire.AppendRefresh(nil, p.family()))
 	}
 	if p.session != nil && (old.NextHopSelf != p.NextHopSelf || !reflect.DeepEqual(old.Export, p.Export)) {
-		b.offerAll(p)
+		b.queueAll(p)
 	}
 }
 
 // SetInterfaces implements core.Protocol. A link that goes down and up again
 // before the next Compute must still end its sessions.
 func (b *Instance) SetInterfaces(now core.Time, _ []core.Interface) {
-	b.moved = true
+	b.recheck = true
 	for _, p := range b.peers {
 		if p.external {
-			b.locate(now, p)
+			b.checkReachability(now, p)
 		}
 	}
 }
@@ -171,19 +175,19 @@ func (b *Instance) Deadline() core.Time {
 }
 
 // Stale implements core.Protocol.
-func (b *Instance) Stale() bool { return b.dirty.Len() > 0 || b.innerChanged() }
+func (b *Instance) Stale() bool { return b.dirty.Len() > 0 || b.igpChanged() }
 
-func (b *Instance) innerChanged() bool { return b.moved || b.inner != b.table.IGPRevision() }
+func (b *Instance) igpChanged() bool { return b.recheck || b.igpRevision != b.table.IGPRevision() }
 
 // Compute implements core.Protocol.
 func (b *Instance) Compute(now core.Time) {
-	if b.innerChanged() {
-		b.moved, b.inner = false, b.table.IGPRevision()
+	if b.igpChanged() {
+		b.recheck, b.igpRevision = false, b.table.IGPRevision()
 		for _, p := range b.peers {
-			b.locate(now, p)
+			b.checkReachability(now, p)
 		}
 		b.resolveAll()
-	} else if b.hopsPileUp() {
+	} else if b.tooManyHops() {
 		b.resolveAll()
 	}
 	for dest := range b.dirty.All() {
@@ -198,6 +202,6 @@ func (b *Instance) Busy() bool { return b.Stale() || slices.ContainsFunc(b.peers
 // Stop implements core.Protocol.
 func (b *Instance) Stop(now core.Time) {
 	for _, p := range b.peers {
-		b.hangUp(now, p, wire.Shutdown)
+		b.disconnect(now, p, wire.Shutdown)
 	}
 }

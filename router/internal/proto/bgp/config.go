@@ -14,8 +14,8 @@ type Config struct {
 	AS        uint32
 	Neighbors []Neighbor
 	Announce  []Announcement
-	// Hold is how long a neighbour may stay silent: whole seconds, from 3, or 0
-	// for ever. Keepalives are sent three times as often.
+	// Hold is how long a neighbour may stay silent. It is a whole number of seconds, at
+	// least 3, or 0 for no limit. Three keepalives are sent in each hold time.
 	Hold time.Duration
 	// Retry is the longest wait between two attempts to connect.
 	Retry time.Duration
@@ -27,20 +27,21 @@ func Standard() Config { return Config{Hold: 90 * time.Second, Retry: 120 * time
 // Neighbor is one session. It carries the routes of its addresses' family,
 // so a neighbour for both IPv4 and IPv6 is listed twice.
 type Neighbor struct {
-	// Addr must be on one of the router's links under eBGP. Under iBGP it may
-	// be anywhere that an inner route leads.
+	// Addr is the neighbour's address. In eBGP it must be on one of the router's links. In
+	// iBGP it may be any address that an IGP route leads to.
 	Addr netip.Addr
-	// Local is the address to speak from. If invalid, it is that of the interface toward Addr.
+	// Local is the session's source address. If it is invalid, the address of the
+	// interface toward Addr is used.
 	Local netip.Addr
 	// AS makes the session iBGP if it is the router's own.
 	AS uint32
 	// Client makes the router this iBGP neighbour's route reflector.
 	Client bool
-	// NextHopSelf gives Local as the next hop of routes learnt by eBGP, so that
-	// the inner protocol need not carry the border links. Reflected routes keep theirs.
+	// NextHopSelf gives Local as the next hop of routes learnt by eBGP, so that the IGP
+	// need not carry the links to other ASes. Reflected routes keep their next hop.
 	NextHopSelf    bool
 	Import, Export Policy
-	// Hold and Retry, unless 0, stand in for the router's.
+	// Hold and Retry override the router's timers, unless they are 0.
 	Hold, Retry time.Duration
 }
 
@@ -53,8 +54,8 @@ func (c *Config) TimersOf(n Neighbor) (hold, retry time.Duration) {
 // The router prefers it to every path that it learns.
 type Announcement struct {
 	Prefix netip.Prefix
-	// Discard installs a route that drops whatever no longer prefix claims. A
-	// connected, static or inner route to the very same prefix outranks it.
+	// Discard installs a route that drops the packets which match no more specific route.
+	// A connected, static or IGP route to the same prefix is preferred to it.
 	Discard bool
 	// LocalPref is what iBGP neighbours are told. 0 means DefaultLocalPref.
 	LocalPref   uint32
@@ -74,7 +75,8 @@ type Policy struct {
 	RemoveCommunities, AddCommunities []wire.Community
 	// LocalPref, unless 0, is set on import.
 	LocalPref uint32
-	// Prepend is how many more times than once the router's AS is put in the path, on export by eBGP.
+	// Prepend is the number of extra copies of the router's AS that are put in the AS path
+	// on export by eBGP.
 	Prepend int
 	// MED, unless 0, is set on export. A path without one counts as having 0.
 	MED uint32

@@ -6,8 +6,8 @@ import (
 	"routelab/router/internal/core"
 )
 
-// rules are the steps of the choice (section 9.1.2.2, and RFC 4456, section 9).
-// Each removes the paths that some other path still standing beats.
+// rules are the steps of the decision process (section 9.1.2.2, and RFC 4456, section 9).
+// Each step removes the paths that are worse than some other remaining path.
 var rules = [...]struct {
 	name  Rule
 	beats func(a, b *path) bool
@@ -18,7 +18,7 @@ var rules = [...]struct {
 	{RuleOrigin, lowerOrigin},
 	{RuleMED, lowerMED},
 	{RuleExternal, isExternal},
-	{RuleIGPCost, nearerExit},
+	{RuleIGPCost, lowerIGPCost},
 	{RuleRouterID, lowerRouterID},
 	{RuleClusterList, shorterClusterList},
 	{RuleAddress, lowerAddress},
@@ -29,39 +29,39 @@ func higherLocalPref(a, b *path) bool { return a.LocalPref > b.LocalPref }
 func shorterASPath(a, b *path) bool   { return a.ASPath.Len() < b.ASPath.Len() }
 func lowerOrigin(a, b *path) bool     { return a.Origin < b.Origin }
 
-// lowerMED compares only what one AS says of its own entrances. It is why paths
-// have no simple order, and the choice must go rule by rule over them all.
+// lowerMED compares only paths from the same neighbouring AS. Because of this rule, paths
+// cannot simply be sorted: each rule must be applied to all remaining paths together.
 func lowerMED(a, b *path) bool { return a.MED < b.MED && a.ASPath.First() == b.ASPath.First() }
 
 func isExternal(a, b *path) bool { return a.external() && !b.external() }
 
-// nearerExit is hot-potato routing: get the packet out of the AS as cheaply as possible.
-func nearerExit(a, b *path) bool { return a.hop.Cost < b.hop.Cost }
+// lowerIGPCost is hot-potato routing: get the packet out of the AS as cheaply as possible.
+func lowerIGPCost(a, b *path) bool { return a.hop.Cost < b.hop.Cost }
 
 func lowerRouterID(a, b *path) bool      { return a.router.Less(b.router) }
 func shorterClusterList(a, b *path) bool { return len(a.ClusterList) < len(b.ClusterList) }
 func lowerAddress(a, b *path) bool       { return a.sender().Less(b.sender()) }
 
-// choose returns the best of some paths, or nil if none can be used. It tells
-// removed of each of the others, with the rule that removed it.
+// choose returns the best of some paths, or nil if none can be used. It calls removed for
+// each of the other paths, with the rule that removed it.
 func (b *Instance) choose(paths []*path, removed func(*path, Rule)) *path {
-	standing := b.pool.candidates[:0]
+	remaining := b.pool.candidates[:0]
 	for _, p := range paths {
 		if rule := p.unusable(); rule != "" {
 			removed(p, rule)
 		} else {
-			standing = append(standing, p)
+			remaining = append(remaining, p)
 		}
 	}
-	b.pool.candidates = standing
-	for i := 0; i < len(rules) && len(standing) > 1; i++ {
+	b.pool.candidates = remaining
+	for i := 0; i < len(rules) && len(remaining) > 1; i++ {
 		rule := &rules[i]
-		standing = unbeaten(standing, rule.beats, func(p *path) { removed(p, rule.name) })
+		remaining = unbeaten(remaining, rule.beats, func(p *path) { removed(p, rule.name) })
 	}
-	if len(standing) == 0 {
+	if len(remaining) == 0 {
 		return nil
 	}
-	return standing[0]
+	return remaining[0]
 }
 
 // unbeaten moves to the front the paths that no other beats, and returns them.
@@ -81,18 +81,21 @@ next:
 	return paths[:kept]
 }
 
+// unusable returns the rule that keeps the path out of the decision process, or "" if
+// there is none.
 func (p *path) unusable() Rule {
-	if !p.own() && !p.leadsSomewhere() {
-		return cmp.Or(p.barred, RuleUnreachable)
+	if !p.own() && !p.nextHopUsable() {
+		return cmp.Or(p.rejectedBy, RuleUnreachable)
 	}
-	return p.barred
+	return p.rejectedBy
 }
 
-// decide chooses the path to a prefix, makes it the route, and queues the news.
+// decide chooses the best path to a prefix, makes it the route, and queues it for the
+// neighbours.
 func (b *Instance) decide(dest core.Dest) {
 	e := &b.entries[dest]
 	best := b.choose(e.paths, func(*path, Rule) {})
-	b.table.Set(dest, best.offer())
+	b.table.Set(dest, best.candidate())
 	if best != e.best {
 		e.best = best
 		for _, p := range b.peers {

@@ -49,7 +49,7 @@ func TestMEDCountsOnlyWithinOneAS(t *testing.T) {
 	}
 }
 
-func TestTheExitFollowsTheInnerCosts(t *testing.T) {
+func TestTheExitFollowsTheIGPCosts(t *testing.T) {
 	b := newBench(t, neighbor(1, ownAS), neighbor(2, ownAS), neighbor(3, 3))
 	near, far, outside := b.open(0), b.open(1), b.open(2)
 	near.announce(through(1), network)
@@ -63,10 +63,10 @@ func TestTheExitFollowsTheInnerCosts(t *testing.T) {
 	outside.expect("withdraws 203.0.113.0/24")
 }
 
-func TestAnotherASCannotNameAnInnerRouterAsNextHop(t *testing.T) {
+func TestAnotherASCannotNameAnInternalRouterAsNextHop(t *testing.T) {
 	b := newBench(t, neighbor(1, 1), neighbor(2, ownAS))
 	a := through(1)
-	a.NextHop = innerRouter
+	a.NextHop = internalRouter
 	b.open(0).announce(a, network)
 	b.open(1).announce(a, network)
 	b.expectPaths("10.0.0.2, 10.0.0.1 unreachable")

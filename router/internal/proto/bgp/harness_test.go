@@ -20,9 +20,9 @@ const ownAS = 65000
 
 var (
 	ownID = netip.MustParseAddr("10.0.0.50")
-	// innerRouter is the one address that is not on a link of the router's.
-	innerRouter = netip.MustParseAddr("10.9.0.1")
-	network     = netip.MustParsePrefix("203.0.113.0/24")
+	// internalRouter is the one address that is not on a link of the router's.
+	internalRouter = netip.MustParseAddr("10.9.0.1")
+	network        = netip.MustParsePrefix("203.0.113.0/24")
 )
 
 // bench is one router whose neighbours the test plays. It implements core.Streams.
@@ -58,7 +58,7 @@ func newBench(t testing.TB, neighbors ...Neighbor) *bench {
 		if b.costs[addr] == unreachable {
 			return rib.Resolution{}
 		}
-		return rib.Resolution{Candidate: rib.Candidate{Cost: b.costs[addr], Hops: table.Hops.Of(core.NextHop{Link: 2, Via: addr})}, Direct: addr != innerRouter}
+		return rib.Resolution{Candidate: rib.Candidate{Cost: b.costs[addr], Hops: table.Hops.Of(core.NextHop{Link: 2, Via: addr})}, Direct: addr != internalRouter}
 	}
 	b.Instance = New(0, proto.Context{
 		Router: proto.Router{ID: ownID}, Env: env, Routes: table.For(Descriptor.Source, 0), Table: table, Resolve: resolve, Pool: new(any),
@@ -108,7 +108,7 @@ func (b *bench) call(at int) *end {
 	return e
 }
 
-// open establishes a session, and forgets what was said on the way.
+// open establishes a session, and forgets what was said on the route.
 func (b *bench) open(at int) *end {
 	e := b.call(at)
 	e.say(e.greeting().Append(nil))

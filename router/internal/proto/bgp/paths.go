@@ -10,8 +10,8 @@ import (
 	"routelab/router/internal/rib"
 )
 
-// path is one way to some prefixes, as the import policy left it. The prefixes
-// of one UPDATE share it, and it never changes.
+// path is a set of attributes, after the import policy has been applied. The prefixes of
+// one UPDATE share a path, and it never changes.
 type path struct {
 	wire.Attributes
 	// from and hop are nil in the router's own announcement.
@@ -19,8 +19,9 @@ type path struct {
 	hop  *nextHop
 	// router is the ID of the router that brought the path into the AS, or sent it from outside.
 	router netip.Addr
-	// barred names the rule that keeps the path from standing, if one always does.
-	barred Rule
+	// rejectedBy is RuleLoop or RuleFilter if the path can never be used, and otherwise
+	// empty.
+	rejectedBy Rule
 	// discard asks for a route that drops packets, in the router's own announcement.
 	discard bool
 	// serial orders paths by age, so that those which are alike can be sent together.
@@ -59,7 +60,7 @@ func (b *Instance) put(prefix netip.Prefix, p *path) {
 	case at < 0:
 		e.paths = append(e.paths, p)
 		p.count(1)
-	case e.paths[at].barred == p.barred && e.paths[at].discard == p.discard && e.paths[at].Equal(&p.Attributes):
+	case e.paths[at].rejectedBy == p.rejectedBy && e.paths[at].discard == p.discard && e.paths[at].Equal(&p.Attributes):
 		return
 	default:
 		e.paths[at].count(-1)
@@ -120,7 +121,7 @@ func (b *Instance) originate() {
 	}
 }
 
-// nextHop is the way to one address, which all the paths that name it share.
+// nextHop is the IGP route to one next-hop address. All paths with that next hop share it.
 type nextHop struct {
 	rib.Resolution
 	// used and moved are marks for resolveAll.
@@ -136,16 +137,17 @@ func (b *Instance) nextHop(addr netip.Addr) *nextHop {
 	return hop
 }
 
-// resolveAll looks up every next hop again. Each prefix with a path through one
-// that has moved is decided again, which is what makes a hot potato change hands.
+// resolveAll looks up every next hop again. If the route to a next hop has changed, each
+// prefix with a path through it is decided again. This is how hot-potato routing moves to
+// another exit when IGP costs change.
 func (b *Instance) resolveAll() {
 	moved := false
 	for addr, hop := range b.hops {
-		way := b.resolve(addr)
-		hop.Resolution, hop.moved, hop.used = way, way != hop.Resolution, false
+		route := b.resolve(addr)
+		hop.Resolution, hop.moved, hop.used = route, route != hop.Resolution, false
 		moved = moved || hop.moved
 	}
-	if !moved && !b.hopsPileUp() {
+	if !moved && !b.tooManyHops() {
 		return
 	}
 	for dest, e := range b.entries {
@@ -165,18 +167,19 @@ func (b *Instance) resolveAll() {
 	}
 }
 
-// hopsPileUp reports that it is time to forget the next hops which no path names
-// any more. That takes a pass over all paths, so it waits until they have doubled.
-func (b *Instance) hopsPileUp() bool { return len(b.hops) > 2*b.hopsKept+256 }
+// tooManyHops reports whether it is time to remove the next hops that no path uses. That
+// needs a pass over all paths, so it waits until their number has doubled.
+func (b *Instance) tooManyHops() bool { return len(b.hops) > 2*b.hopsKept+256 }
 
-// leadsSomewhere is false for a path whose next hop is of no use. One from another
-// AS must be on a link of ours (section 6.3): a router inside would send the packets back.
-func (p *path) leadsSomewhere() bool {
+// nextHopUsable reports whether the path's next hop can be used. The next hop of an eBGP
+// path must be on one of our own links (section 6.3). If it were a router inside our AS,
+// that router would send the packets back to us.
+func (p *path) nextHopUsable() bool {
 	return p.hop.Hops != rib.NoHops && (p.hop.Direct || !p.external())
 }
 
-// offer is the route that a path gives.
-func (p *path) offer() rib.Candidate {
+// candidate is the route that a path gives.
+func (p *path) candidate() rib.Candidate {
 	switch {
 	case p == nil || p.own() && !p.discard:
 		return rib.Candidate{}

@@ -24,8 +24,8 @@ func carriesAny(a *wire.Attributes, communities ...wire.Community) bool {
 	return slices.ContainsFunc(a.Communities, func(c wire.Community) bool { return slices.Contains(communities, c) })
 }
 
-// retag removes and adds the communities that a policy names.
-func retag(policy *Policy, a *wire.Attributes) {
+// editCommunities removes and adds the communities that a policy names.
+func editCommunities(policy *Policy, a *wire.Attributes) {
 	if carriesAny(a, policy.RemoveCommunities...) {
 		a.Communities = slices.DeleteFunc(slices.Clone(a.Communities), func(c wire.Community) bool {
 			return slices.Contains(policy.RemoveCommunities, c)
@@ -38,7 +38,7 @@ func retag(policy *Policy, a *wire.Attributes) {
 	}
 }
 
-// exports reports whether a neighbour is to hear of the chosen path to a prefix.
+// exports reports whether the best path to a prefix may be announced to a neighbour.
 func (to *peer) exports(prefix netip.Prefix, p *path) bool {
 	switch {
 	case p == nil || p.from == to || wire.FamilyOf(prefix.Addr()) != to.family():
@@ -48,7 +48,8 @@ func (to *peer) exports(prefix netip.Prefix, p *path) bool {
 	case to.external && (p.ASPath.Contains(to.AS) || carriesAny(&p.Attributes, wire.NoExport, wire.NoExportSubconfed)):
 		return false
 	case to.reflects(p) && !to.Client && !p.from.Client:
-		// iBGP has no AS path to catch a loop, so only a reflector passes on what it heard by iBGP.
+		// The AS path cannot reveal a loop inside an AS, so only a route reflector may
+		// pass an iBGP path on by iBGP.
 		return false
 	}
 	return !deniesPrefix(&to.Export, prefix) && !deniesCommunities(&to.Export, &p.Attributes)
@@ -70,7 +71,7 @@ func (b *Instance) exported(to *peer, p *path) wire.Attributes {
 	case p.own() || to.NextHopSelf:
 		a.NextHop = to.session.local
 	}
-	retag(&to.Export, &a)
+	editCommunities(&to.Export, &a)
 	if to.Export.MED != 0 {
 		a.MED, a.HasMED = to.Export.MED, true
 	}

@@ -10,8 +10,8 @@ import (
 	"routelab/router/internal/proto/bgp/wire"
 )
 
-// receiveUpdate takes in an UPDATE. If its attributes are bad, only its own
-// prefixes suffer; the session ends only if those cannot be read (RFC 7606).
+// receiveUpdate handles an UPDATE. If its attributes are bad, its prefixes are treated as
+// withdrawn. The session ends only if the prefixes themselves cannot be read (RFC 7606).
 func (b *Instance) receiveUpdate(now core.Time, c *conn, body []byte) {
 	u, p := &b.pool.update, c.peer
 	if fault := u.Parse(body, wire.Session{AS4: c.open.AS4, External: p.external}); fault != nil {
@@ -33,7 +33,7 @@ func (b *Instance) receiveUpdate(now core.Time, c *conn, body []byte) {
 	}
 }
 
-// check finds what is well formed but cannot be true (section 6.3).
+// check finds attributes that are well formed but invalid (section 6.3).
 func (p *peer) check(a *wire.Attributes) error {
 	switch hop := a.NextHop; {
 	case p.external && a.ASPath.First() != p.AS:
@@ -44,37 +44,38 @@ func (p *peer) check(a *wire.Attributes) error {
 	return nil
 }
 
-// pathFrom applies what the import policy says of attributes.
+// pathFrom checks received attributes for loops, and applies the import policy to them.
 func (b *Instance) pathFrom(c *conn, a wire.Attributes) *path {
 	p := c.peer
 	if !a.HasLocalPref {
 		a.LocalPref = DefaultLocalPref
 	}
-	var barred Rule
+	var rejectedBy Rule
 	switch {
 	case a.ASPath.Contains(b.config.AS) || a.Originator == b.id || slices.Contains(a.ClusterList, b.id):
-		barred = RuleLoop
+		rejectedBy = RuleLoop
 	case deniesCommunities(&p.Import, &a):
-		barred = RuleFilter
+		rejectedBy = RuleFilter
 	}
-	retag(&p.Import, &a)
+	editCommunities(&p.Import, &a)
 	a.LocalPref = cmp.Or(p.Import.LocalPref, a.LocalPref)
-	if p.latest == nil || p.latest.barred != barred || !p.latest.Equal(&a) {
-		p.latest = b.newPath(path{Attributes: a, from: p, hop: b.nextHop(a.NextHop), router: cmp.Or(a.Originator, c.open.ID), barred: barred})
+	if p.latest == nil || p.latest.rejectedBy != rejectedBy || !p.latest.Equal(&a) {
+		p.latest = b.newPath(path{Attributes: a, from: p, hop: b.nextHop(a.NextHop), router: cmp.Or(a.Originator, c.open.ID), rejectedBy: rejectedBy})
 	}
 	return p.latest
 }
 
-// learn keeps even the paths that cannot be used, so as to show why not.
+// learn stores a path for some prefixes. It also stores paths that cannot be used, so that
+// the router can show why they were not chosen.
 func (b *Instance) learn(p *path, prefixes []netip.Prefix) {
 	var filtered *path
 	for _, prefix := range prefixes {
 		switch {
 		case !routable(prefix):
-		case p.barred == "" && deniesPrefix(&p.from.Import, prefix):
+		case p.rejectedBy == "" && deniesPrefix(&p.from.Import, prefix):
 			if filtered == nil {
 				filtered = b.newPath(*p)
-				filtered.barred = RuleFilter
+				filtered.rejectedBy = RuleFilter
 			}
 			b.put(prefix, filtered)
 		default:

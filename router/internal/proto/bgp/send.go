@@ -11,22 +11,22 @@ import (
 // batchSize is how many prefixes are packed and written at a time.
 const batchSize = 4096
 
-// offer is a prefix that is about to be announced, with its path.
-type offer struct {
+// queuedPath is a prefix that is about to be announced, with its path.
+type queuedPath struct {
 	dest core.Dest
 	path *path
 }
 
-// queue notes that a neighbour may need to hear of a prefix. What it hears is
-// settled only when it is ready, so a slow neighbour costs one bit for each
-// prefix, and is spared the changes that later ones have overtaken.
+// queue notes that a neighbour may need an update for a prefix. The update is built only
+// when the neighbour is ready for it. A slow neighbour therefore costs one bit for each
+// prefix, and is sent only the latest of several changes.
 func (b *Instance) queue(to *peer, dest core.Dest) {
 	if to.session != nil && (to.sent.Has(dest) || to.exports(b.table.Dests.Key(dest), b.entries[dest].best)) {
 		to.pending.Add(dest)
 	}
 }
 
-func (b *Instance) offerAll(to *peer) {
+func (b *Instance) queueAll(to *peer) {
 	for dest := range b.entries {
 		b.queue(to, core.Dest(dest))
 	}
@@ -42,22 +42,22 @@ func (b *Instance) advertise(to *peer) {
 	}
 }
 
-// takeBatch sorts some pending prefixes into the pool's offers and withdrawals.
+// takeBatch divides some pending prefixes into those to announce and those to withdraw.
 func (b *Instance) takeBatch(to *peer) {
 	pool := b.pool
-	pool.offers, pool.withdrawn = pool.offers[:0], pool.withdrawn[:0]
+	pool.announced, pool.withdrawn = pool.announced[:0], pool.withdrawn[:0]
 	for dest := range to.pending.All() {
 		to.pending.Remove(dest)
 		if best := b.entries[dest].best; to.exports(b.table.Dests.Key(dest), best) {
-			pool.offers = append(pool.offers, offer{dest, best})
+			pool.announced = append(pool.announced, queuedPath{dest, best})
 		} else {
 			b.retract(to, dest)
 		}
-		if len(pool.offers)+len(pool.withdrawn) == batchSize {
+		if len(pool.announced)+len(pool.withdrawn) == batchSize {
 			break
 		}
 	}
-	slices.SortFunc(pool.offers, func(a, b offer) int {
+	slices.SortFunc(pool.announced, func(a, b queuedPath) int {
 		return cmp.Or(cmp.Compare(a.path.serial, b.path.serial), cmp.Compare(a.dest, b.dest))
 	})
 }
@@ -72,16 +72,16 @@ func (b *Instance) retract(to *peer, dest core.Dest) {
 func (b *Instance) pack(to *peer) []byte {
 	pool := b.pool
 	out := pool.out[:0]
-	for offers := pool.offers; len(offers) > 0; offers = offers[len(pool.prefixes):] {
-		p := offers[0].path
+	for queued := pool.announced; len(queued) > 0; queued = queued[len(pool.prefixes):] {
+		p := queued[0].path
 		pool.prefixes = pool.prefixes[:0]
-		for i := 0; i < len(offers) && offers[i].path == p; i++ {
-			pool.prefixes = append(pool.prefixes, b.table.Dests.Key(offers[i].dest))
+		for i := 0; i < len(queued) && queued[i].path == p; i++ {
+			pool.prefixes = append(pool.prefixes, b.table.Dests.Key(queued[i].dest))
 		}
 		var fits bool
 		attributes := b.exported(to, p)
 		out, fits = wire.AppendAnnouncements(out, &attributes, pool.prefixes, to.session.open.AS4)
-		for _, o := range offers[:len(pool.prefixes)] {
+		for _, o := range queued[:len(pool.prefixes)] {
 			if fits {
 				to.sent.Add(o.dest)
 			} else {

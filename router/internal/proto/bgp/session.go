@@ -15,13 +15,15 @@ import (
 )
 
 const (
-	// firstRetry is the wait for a first attempt to connect. While the inner
-	// protocol converges, a way that is there for us may not yet be there for the answer.
+	// firstRetry is the wait after the first attempt to connect. It is short because,
+	// while the IGP converges, we may have a route to the neighbour before it has a route
+	// back.
 	firstRetry = 25 * time.Millisecond
-	// hopefulAttempts is how many may fail before a session is no longer expected soon.
-	hopefulAttempts = 3
-	// steadyAfter is how long a session must last for its end not to count as a failed attempt.
-	steadyAfter = time.Second
+	// quickAttempts is how many attempts may fail before the router stops counting the
+	// session as unfinished work.
+	quickAttempts = 3
+	// stableAfter is how long a session must last for its end not to count as a failed attempt.
+	stableAfter = time.Second
 )
 
 // peer is a configured neighbour.
@@ -39,7 +41,8 @@ type peer struct {
 	// latest is the last path received, which the next UPDATE often repeats.
 	latest   *path
 	received int
-	// sent are the prefixes that the neighbour holds from us, and pending those of which it has yet to hear.
+	// sent are the prefixes that we have announced to the neighbour. pending are those
+	// whose change must still be sent.
 	sent, pending core.Set[core.Dest]
 }
 
@@ -69,13 +72,14 @@ func (p *peer) busy() bool {
 	if p.session != nil {
 		return p.pending.Len() > 0
 	}
-	return p.reachable && p.attempts <= hopefulAttempts
+	return p.reachable && p.attempts <= quickAttempts
 }
 
-// locate follows the way to a neighbour. Under eBGP it must be a link of our own.
-func (b *Instance) locate(now core.Time, p *peer) {
-	way := b.resolve(p.Addr)
-	reachable := way.Direct || !p.external && way.Hops != rib.NoHops
+// checkReachability checks whether a route leads to a neighbour, and ends its connections
+// if none does. An eBGP neighbour must be on one of our own links.
+func (b *Instance) checkReachability(now core.Time, p *peer) {
+	route := b.resolve(p.Addr)
+	reachable := route.Direct || !p.external && route.Hops != rib.NoHops
 	if reachable == p.reachable {
 		return
 	}
@@ -85,19 +89,19 @@ func (b *Instance) locate(now core.Time, p *peer) {
 	for _, c := range p.conns() {
 		if c != nil {
 			b.env.Streams.Close(c.stream, true)
-			b.closed(now, c, p.noWay())
+			b.closed(now, c, p.unreachableReason())
 		}
 	}
 }
 
-func (p *peer) noWay() string {
+func (p *peer) unreachableReason() string {
 	if p.external {
 		return "no link that is up leads to it"
 	}
-	return "no inner route leads to it"
+	return "no IGP route leads to it"
 }
 
-// mayDial reports that no connection has been answered, and that one could be.
+// mayDial reports whether the neighbour is reachable and no connection to it is open.
 func (p *peer) mayDial() bool { return p.reachable && p.state() < openSent }
 
 func (b *Instance) dial(now core.Time, p *peer) {
@@ -110,6 +114,8 @@ func (b *Instance) dial(now core.Time, p *peer) {
 	p.attempts++
 }
 
+// backoff returns the wait before the next attempt to connect. It doubles with each
+// attempt, up to Retry.
 func (b *Instance) backoff(p *peer) time.Duration {
 	return b.env.Jitter(min(firstRetry<<min(p.attempts, 20), cmp.Or(p.Retry, Standard().Retry)))
 }
@@ -142,8 +148,8 @@ func (p *peer) deadline() core.Time {
 	return deadline
 }
 
-// hangUp ends all of a neighbour's connections.
-func (b *Instance) hangUp(now core.Time, p *peer, cause wire.Cause) {
+// disconnect ends all of a neighbour's connections.
+func (b *Instance) disconnect(now core.Time, p *peer, cause wire.Cause) {
 	for _, c := range p.conns() {
 		if c != nil {
 			b.fail(now, c, cause.With(), "")
@@ -151,14 +157,15 @@ func (b *Instance) hangUp(now core.Time, p *peer, cause wire.Cause) {
 	}
 }
 
+// establish makes a connection the session, and queues all our routes for it.
 func (b *Instance) establish(now core.Time, c *conn) {
 	p := c.peer
-	if rival := c.rival(); rival != nil {
-		b.fail(now, rival, wire.Collision.With(), "")
+	if other := c.otherConn(); other != nil {
+		b.fail(now, other, wire.Collision.With(), "")
 	}
 	c.state, p.session, p.since, p.reason = established, c, now, ""
 	b.env.Log.Info("BGP session up", "neighbor", p.Addr, "as", p.AS)
-	b.offerAll(p)
+	b.queueAll(p)
 }
 
 // closed forgets a connection whose stream has ended, and all that was learnt over it.
@@ -172,7 +179,7 @@ func (b *Instance) closed(now core.Time, c *conn, reason string) {
 	}
 	if c == p.session {
 		b.env.Log.Info("BGP session down", "neighbor", p.Addr, "as", p.AS, "reason", reason)
-		if now-p.since >= steadyAfter {
+		if now-p.since >= stableAfter {
 			p.attempts = 0
 		}
 		p.session, p.latest, p.retryAt = nil, nil, now+b.backoff(p)
@@ -186,7 +193,7 @@ func (b *Instance) closed(now core.Time, c *conn, reason string) {
 	c.state = idle
 }
 
-// state is that of section 8.2.2.
+// state is a state of BGP's finite state machine (section 8.2.2).
 type state uint8
 
 const (
@@ -211,7 +218,7 @@ type conn struct {
 	stream core.Stream
 	state  state
 	local  netip.Addr
-	// open is the neighbour's, and hold the lesser of its hold time and ours.
+	// open is the neighbour's OPEN message. hold is the lower of its hold time and ours.
 	open                wire.Open
 	hold                time.Duration
 	holdAt, keepaliveAt core.Time
@@ -274,7 +281,7 @@ func (b *Instance) handle(now core.Time, c *conn, m wire.Message) {
 	switch {
 	case m.Type == wire.TypeNotification:
 		b.env.Streams.Close(c.stream, false)
-		b.closed(now, c, reasonOf("it said", wire.ParseNotification(m.Body), ""))
+		b.closed(now, c, reasonOf("it sent a NOTIFICATION", wire.ParseNotification(m.Body), ""))
 	case m.Type == wire.TypeOpen && c.state == openSent:
 		b.receiveOpen(now, c, m.Body)
 	case m.Type == wire.TypeKeepalive && c.state == openConfirm:
@@ -284,7 +291,7 @@ func (b *Instance) handle(now core.Time, c *conn, m wire.Message) {
 	case m.Type == wire.TypeUpdate:
 		b.receiveUpdate(now, c, m.Body)
 	case m.Type == wire.TypeRefresh && wire.ParseRefresh(m.Body) == c.peer.family():
-		b.offerAll(c.peer)
+		b.queueAll(c.peer)
 	}
 	if c.holdAt = core.Never; c.hold > 0 {
 		c.holdAt = now + c.hold
@@ -293,7 +300,7 @@ func (b *Instance) handle(now core.Time, c *conn, m wire.Message) {
 
 func (b *Instance) keepalive(now core.Time, c *conn) {
 	if c.hold > 0 {
-		c.keepaliveAt = now + b.env.Jitter(c.hold*2/7) // so at most a third
+		c.keepaliveAt = now + b.env.Jitter(c.hold*2/7) // with jitter, at most a third of the hold time
 	}
 	if !c.blocked {
 		b.write(c, wire.AppendKeepalive(b.pool.out[:0]))
@@ -309,7 +316,8 @@ func (b *Instance) write(c *conn, data []byte) {
 	c.blocked = !b.env.Streams.Write(c.stream, data)
 }
 
-// fail ends a connection, and tells the neighbour why if it can hear.
+// fail ends a connection. If the connection is open, it first sends a NOTIFICATION with
+// the reason.
 func (b *Instance) fail(now core.Time, c *conn, why *wire.Notification, detail string) {
 	if c.state >= openSent {
 		b.write(c, why.Append(nil))
@@ -318,10 +326,11 @@ func (b *Instance) fail(now core.Time, c *conn, why *wire.Notification, detail s
 		b.env.Counters[core.Malformed]++
 	}
 	b.env.Streams.Close(c.stream, c.state < openSent || why.Cause == wire.HoldExpired)
-	b.closed(now, c, reasonOf("we said", why, detail))
+	b.closed(now, c, reasonOf("we sent a NOTIFICATION", why, detail))
 }
 
-// reasonOf puts the end of a connection into words. Losing a collision needs none.
+// reasonOf says why a connection ended. It returns "" after a collision, which is not a
+// failure.
 func reasonOf(who string, why *wire.Notification, detail string) string {
 	if why.Cause == wire.Collision {
 		return ""
@@ -329,17 +338,19 @@ func reasonOf(who string, why *wire.Notification, detail string) string {
 	return cmp.Or(detail, who+": "+why.Error())
 }
 
+// accept handles a connection that the other side has opened.
 func (b *Instance) accept(now core.Time, event core.StreamEvent) {
 	local, remote := event.Local.Addr(), event.Remote.Addr()
 	at := slices.IndexFunc(b.peers, func(p *peer) bool { return p.Addr == remote && cmp.Or(p.Local, local) == local })
 	if at < 0 {
-		b.env.Drop(now, core.Refused, remote, fmt.Errorf("it is no BGP neighbour of %v", local))
+		b.env.Drop(now, core.Refused, remote, fmt.Errorf("it is not a BGP neighbour of %v", local))
 		b.env.Streams.Close(event.Stream, true)
 		return
 	}
 	p := b.peers[at]
 	if p.session != nil {
-		// The session stands (section 6.8). If the neighbour has lost its end, the keepalive draws a reset.
+		// Keep the established session (section 6.8). If the neighbour has lost its end of
+		// it, this keepalive makes its TCP reset the old connection.
 		b.keepalive(now, p.session)
 		b.env.Streams.Write(event.Stream, wire.Collision.With().Append(nil))
 		b.env.Streams.Close(event.Stream, false)
@@ -378,11 +389,12 @@ func (b *Instance) receiveOpen(now core.Time, c *conn, body []byte) {
 	}
 }
 
-// resolveCollision keeps, of two connections, the one that the router with the
-// higher ID dialled (section 6.8), or if the IDs are equal the higher AS (RFC 6286).
+// resolveCollision closes one of two connections to the same neighbour. It keeps the one
+// that was opened by the router with the higher ID (section 6.8) or, if the IDs are equal,
+// the higher AS number (RFC 6286).
 func (b *Instance) resolveCollision(now core.Time, c *conn) {
 	p := c.peer
-	if rival := c.rival(); rival == nil || rival.state < openSent {
+	if other := c.otherConn(); other == nil || other.state < openSent {
 		return
 	}
 	loser := p.dialled
@@ -392,8 +404,8 @@ func (b *Instance) resolveCollision(now core.Time, c *conn) {
 	b.fail(now, loser, wire.Collision.With(), "")
 }
 
-// rival is the other connection to the same neighbour, or nil.
-func (c *conn) rival() *conn {
+// otherConn is the other connection to the same neighbour, or nil.
+func (c *conn) otherConn() *conn {
 	if c == c.peer.dialled {
 		return c.peer.accepted
 	}

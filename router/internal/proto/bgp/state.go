@@ -28,7 +28,7 @@ type SessionState struct {
 	Client bool   `json:"client,omitempty"`
 	// Reason says why a session is not established.
 	Reason string `json:"reason,omitempty"`
-	// Received and Sent count the prefixes that stand announced in each direction.
+	// Received and Sent count the prefixes that are currently announced in each direction.
 	Received int `json:"received"`
 	Sent     int `json:"sent"`
 }
@@ -53,25 +53,25 @@ type PathState struct {
 	Origin      string           `json:"origin"`
 	MED         uint32           `json:"med"`
 	Communities []wire.Community `json:"communities,omitempty"`
-	// InnerCost is the cost of the inner route to NextHop.
+	// InnerCost is the cost of the IGP route to NextHop.
 	InnerCost uint32 `json:"inner_cost"`
 	// RouterID is the neighbour's, or the originator's if the path was reflected.
 	RouterID    netip.Addr   `json:"router_id"`
 	ClusterList []netip.Addr `json:"cluster_list,omitempty"`
 	Best        bool         `json:"best"`
-	// RemovedBy is empty in the best path alone.
+	// RemovedBy is the rule that removed the path. It is empty only in the best path.
 	RemovedBy Rule `json:"removed_by,omitempty"`
 }
 
 // Rule is a reason for a path not to be chosen.
 type Rule string
 
-// The rules, in the order in which they apply. The first three keep a path from
-// standing at all. Each of the rest removes the paths that another beats.
+// The rules, in the order in which they apply. The first three make a path unusable. Each
+// of the others removes the paths that are worse than another remaining path.
 const (
 	RuleLoop        Rule = "loop"         // it has been through this AS, router or cluster
 	RuleFilter      Rule = "filter"       // the import policy denies it
-	RuleUnreachable Rule = "unreachable"  // no inner route leads to its next hop
+	RuleUnreachable Rule = "unreachable"  // no IGP route leads to its next hop
 	RuleOwn         Rule = "own"          // the router's own announcement wins
 	RuleLocalPref   Rule = "local-pref"   // highest
 	RuleASPath      Rule = "as-path"      // shortest
@@ -113,12 +113,13 @@ func (p *peer) report() SessionState {
 		}
 	}
 	if p.state() == idle {
-		s.Reason = p.noWay()
+		s.Reason = p.unreachableReason()
 	}
 	return s
 }
 
-// explain makes the choice again, and lists the paths by how long they lasted.
+// explain runs the decision process again. It lists the best path first, and then the
+// others in the reverse order of their removal.
 func (b *Instance) explain(paths []*path) []PathState {
 	// The order in which paths came must not show in the report.
 	paths = slices.SortedFunc(slices.Values(paths), func(a, b *path) int { return b.sender().Compare(a.sender()) })

@@ -22,24 +22,25 @@ var (
 type Channel struct {
 	Stream core.Stream
 	Remote netip.Addr
-	// Greeted means that both ends have agreed on the version.
-	Greeted bool
+	// Negotiated means that both ends have agreed on the version.
+	Negotiated bool
 
 	env *core.Env
-	// limit is the longest message that is accepted, and patience the silence that earns an echo request.
-	limit    int
-	patience time.Duration
-	heard    core.Time
-	asked    bool
-	in, out  []byte
+	// limit is the size of the longest message that is accepted. echoAfter is how long the
+	// peer may be silent before it is sent an echo request.
+	limit     int
+	echoAfter time.Duration
+	heard     core.Time
+	asked     bool
+	in, out   []byte
 	// backlog counts what has been written since the peer fell behind.
 	backlog int
 	xid     uint32
 }
 
-// Open greets the other end of a stream that has just been accepted or connected.
-func Open(now core.Time, env *core.Env, event core.StreamEvent, limit int, patience time.Duration) *Channel {
-	c := &Channel{Stream: event.Stream, Remote: event.Remote.Addr(), env: env, limit: limit, patience: patience, heard: now}
+// Open sends a Hello on a stream that has just been accepted or connected.
+func Open(now core.Time, env *core.Env, event core.StreamEvent, limit int, echoAfter time.Duration) *Channel {
+	c := &Channel{Stream: event.Stream, Remote: event.Remote.Addr(), env: env, limit: limit, echoAfter: echoAfter, heard: now}
 	c.Send(wire.Hello, wire.Greeting())
 	return c
 }
@@ -60,23 +61,23 @@ func (c *Channel) queue(kind wire.Type, xid uint32, body wire.Body) {
 	c.out = wire.Append(c.out, kind, xid, body)
 }
 
-// Handle takes an event of the stream, and passes each whole message to obey.
-// A wire.Fault from there is sent back. Any other error ends the channel, and
-// so does any that Handle returns: the caller must Close it.
-func (c *Channel) Handle(now core.Time, event core.StreamEvent, obey func(wire.Message) error) error {
+// Handle takes an event of the stream, and passes each whole message to handler. If
+// handler returns a wire.Fault, that is sent to the peer as an error message. Any other
+// error ends the channel. If Handle returns an error, the caller must Close the channel.
+func (c *Channel) Handle(now core.Time, event core.StreamEvent, handler func(wire.Message) error) error {
 	switch event.Kind {
 	case core.StreamDrained:
 		c.backlog = 0
 	case core.StreamClosed:
 		return event.Err
 	case core.StreamData:
-		return c.read(now, event.Data, obey)
+		return c.read(now, event.Data, handler)
 	default:
 	}
 	return nil
 }
 
-func (c *Channel) read(now core.Time, data []byte, obey func(wire.Message) error) error {
+func (c *Channel) read(now core.Time, data []byte, handler func(wire.Message) error) error {
 	if len(c.in) > 0 {
 		data = append(c.in, data...)
 	}
@@ -90,27 +91,27 @@ func (c *Channel) read(now core.Time, data []byte, obey func(wire.Message) error
 		c.env.Counters["openflow_received"]++
 		framed := err == nil
 		if framed {
-			err = c.dispatch(m, obey)
+			err = c.dispatch(m, handler)
 		}
 		fault, refused := errors.AsType[wire.Fault](err)
 		if refused {
 			c.env.Drop(now, "openflow_refused", c.Remote, errors.New("OpenFlow "+m.Type().String()+": "+fault.Error()))
 			c.Reply(m, wire.Error, fault.About(m))
 		}
-		if err != nil && (!refused || !framed || !c.Greeted) {
+		if err != nil && (!refused || !framed || !c.Negotiated) {
 			return err
 		}
 	}
 	return errBacklog
 }
 
-func (c *Channel) dispatch(m wire.Message, obey func(wire.Message) error) error {
+func (c *Channel) dispatch(m wire.Message, handler func(wire.Message) error) error {
 	switch kind := m.Type(); {
-	case !c.Greeted:
-		if c.Greeted = kind == wire.Hello && wire.Agrees(m); !c.Greeted {
+	case !c.Negotiated:
+		if c.Negotiated = kind == wire.Hello && wire.Agrees(m); !c.Negotiated {
 			return wire.Incompatible
 		}
-		return obey(m)
+		return handler(m)
 	case kind == wire.Error:
 		// To answer an error with another could go on for ever.
 		c.env.Drop(c.heard, "openflow_errors", c.Remote, errors.New("it refuses a message: "+wire.ParseFault(m.Body()).Error()))
@@ -119,7 +120,7 @@ func (c *Channel) dispatch(m wire.Message, obey func(wire.Message) error) error 
 	case kind == wire.EchoRequest:
 		c.Reply(m, wire.EchoReply, wire.Bytes(m.Body()))
 	case kind != wire.EchoReply && kind != wire.Hello:
-		return obey(m)
+		return handler(m)
 	}
 	return nil
 }
@@ -127,21 +128,22 @@ func (c *Channel) dispatch(m wire.Message, obey func(wire.Message) error) error 
 // Deadline is when Tick must next be called.
 func (c *Channel) Deadline() core.Time {
 	if c.asked {
-		return c.heard + 2*c.patience
+		return c.heard + 2*c.echoAfter
 	}
-	return c.heard + c.patience
+	return c.heard + c.echoAfter
 }
 
-// Tick asks a silent peer for an echo. It returns an error if the peer is to be given up.
+// Tick sends an echo request to a silent peer. It returns an error if the connection
+// should be closed.
 func (c *Channel) Tick(now core.Time) error {
 	switch {
 	case c.backlog > maxBacklog:
 		return errBacklog
 	case now < c.Deadline():
-	case c.asked || !c.Greeted:
+	case c.asked || !c.Negotiated:
 		return errSilent
 	default:
-		c.heard, c.asked = now-c.patience, true
+		c.heard, c.asked = now-c.echoAfter, true
 		c.Send(wire.EchoRequest, nil)
 	}
 	return nil

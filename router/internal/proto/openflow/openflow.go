@@ -19,8 +19,8 @@ var Transport = &core.Transport{Name: "OpenFlow", Carrier: core.OverTCP, Number:
 
 // Timers are the same for a controller and its agents.
 type Timers struct {
-	// Probe is the time between LLDP frames. A link that none crosses for Dead is
-	// given up, and a connection is that stays silent for twice as long.
+	// Probe is the time between LLDP frames. A link counts as down if no frame crosses it
+	// for the time Dead. A connection is closed if it is silent for twice that time.
 	Probe, Dead time.Duration
 	// Retry is the longest wait between an agent's attempts to connect.
 	Retry time.Duration

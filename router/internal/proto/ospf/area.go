@@ -13,16 +13,16 @@ import (
 // backbone is the area that joins all the others.
 const backbone wire.ID = 0
 
-// area is a part of the network whose routers share one map (6).
+// area is a part of the network whose routers share one link-state database (6).
 type area struct {
 	id     wire.ID
 	config AreaConfig
 	db     *database
 
-	// The rest is made by Compute. borders and boundaries are the ways, by this
-	// area, to its border routers and to the routers that announce external routes.
+	// Compute sets the remaining fields. borders holds the paths through this area to its
+	// area border routers, and boundaries those to the AS boundary routers.
 	borders, boundaries map[wire.ID]path
-	// summaries are what this router tells the area of the others.
+	// summaries are what this router announces into the area about the other areas.
 	summaries []summary
 }
 
@@ -73,7 +73,7 @@ func (a *area) rangeOf(prefix netip.Prefix) (found netip.Prefix, ok bool) {
 type areaRange struct {
 	area *area
 	dest core.Dest
-	// cost is that of its dearest prefix.
+	// cost is the highest cost among the prefixes in the range.
 	cost uint32
 }
 
@@ -86,19 +86,19 @@ func (o *Instance) routeRanges() []areaRange {
 		if len(a.config.Ranges) == 0 || !o.isBorder() {
 			continue
 		}
-		dearest := map[core.Dest]uint32{}
+		highestCost := map[core.Dest]uint32{}
 		for dest, p := range o.pool.paths {
 			if !p.exists() || p.kind != intraArea || p.area != a.id {
 				continue
 			}
 			if prefix, ok := a.rangeOf(o.pool.dests.Key(core.Dest(dest))); ok {
 				whole := o.pool.dests.Number(prefix)
-				dearest[whole] = max(dearest[whole], p.Cost)
+				highestCost[whole] = max(highestCost[whole], p.Cost)
 			}
 		}
 		for _, prefix := range a.config.Ranges {
 			dest := o.pool.dests.Number(prefix)
-			if cost, ok := dearest[dest]; ok {
+			if cost, ok := highestCost[dest]; ok {
 				active = append(active, areaRange{a, dest, cost})
 				o.consider(o.pathTo(dest), path{Candidate: rib.Candidate{Cost: cost, Hops: rib.Discard}, kind: ownRange, area: a.id})
 			}
@@ -107,24 +107,24 @@ func (o *Instance) routeRanges() []areaRange {
 	return active
 }
 
-// routeBetweenAreas adds each summary's cost to that of reaching the border
-// router which announces it (16.2). This is distance-vector routing, kept free
-// of loops by one rule: a border router believes only the backbone.
+// routeBetweenAreas finds the inter-area routes (16.2). It adds each summary's cost to the
+// cost of reaching the border router that announces it. This is distance-vector routing.
+// One rule prevents loops: a border router uses only the summaries from the backbone.
 func (o *Instance) routeBetweenAreas() {
 	if len(o.areas) == 0 || o.isBorder() && o.areas[0].id != backbone {
 		return
 	}
 	a := o.areas[0]
-	for l := range a.db.reachableBeyond {
+	for l := range a.db.usableSummaryAndExternal {
 		via, ok := a.borders[l.Router]
 		if !ok {
 			continue
 		}
 		via.kind, via.Cost = interArea, via.Cost+l.Metric
-		if l.Exit != 0 && l.Exit != o.id {
-			best := a.boundaries[l.Exit]
+		if l.ASBR != 0 && l.ASBR != o.id {
+			best := a.boundaries[l.ASBR]
 			o.consider(&best, via)
-			a.boundaries[l.Exit] = best
+			a.boundaries[l.ASBR] = best
 		}
 		for _, leaf := range l.leaves {
 			o.consider(o.pathTo(leaf.dest), via)
@@ -132,33 +132,33 @@ func (o *Instance) routeBetweenAreas() {
 	}
 }
 
-// reachableBeyond yields the summary or external LSAs that are in force.
-func (db *database) reachableBeyond(yield func(*lsa) bool) {
-	for s := range db.beyond.All() {
+// usableSummaryAndExternal yields the summary or external LSAs that are in force.
+func (db *database) usableSummaryAndExternal(yield func(*lsa) bool) {
+	for s := range db.summaryAndExternal.All() {
 		if e := db.get(s); e.live() && e.Metric < wire.LSInfinity && !yield(e.lsa) {
 			return
 		}
 	}
 }
 
-// summary is what a border router tells one area of a prefix, or of an AS
-// boundary router, in another: only how far away it is.
+// summary is what a border router announces into one area about a prefix or an AS boundary
+// router in another area. It gives only the cost, and not the path.
 type summary struct {
 	prefix netip.Prefix
 	router wire.ID
 	cost   uint32
 }
 
-// summarize decides what each area is told of the others (12.4.3).
+// summarize decides which summaries are announced into each area (12.4.3).
 func (o *Instance) summarize(ranges []areaRange) {
 	for _, a := range o.areas {
 		var summaries []summary
 		if o.isBorder() {
-			summaries = tidy(append(o.prefixSummaries(a, ranges), o.exitSummaries(a)...))
+			summaries = bestSummaries(append(o.prefixSummaries(a, ranges), o.boundarySummaries(a)...))
 		}
 		if !slices.Equal(summaries, a.summaries) {
 			a.summaries = summaries
-			o.reoriginate(badNews)
+			o.reoriginate(atOnce)
 		}
 	}
 }
@@ -184,9 +184,9 @@ func (o *Instance) prefixSummaries(into *area, ranges []areaRange) []summary {
 	return summaries
 }
 
-// exitSummaries show the way out of OSPF: to each AS boundary router, or in a
-// stub area, which hears of none, a default route.
-func (o *Instance) exitSummaries(into *area) []summary {
+// boundarySummaries returns a summary for each AS boundary router. A stub area has no
+// external routes, so it gets a default route instead.
+func (o *Instance) boundarySummaries(into *area) []summary {
 	if into.config.Stub {
 		return []summary{{prefix: o.format.Family.Default(), cost: into.config.DefaultCost}}
 	}
@@ -201,8 +201,9 @@ func (o *Instance) exitSummaries(into *area) []summary {
 	return summaries
 }
 
-// tidy sorts summaries, and keeps the cheapest for each destination if an LSA can hold its cost.
-func tidy(summaries []summary) []summary {
+// bestSummaries sorts summaries and keeps the one with the lowest cost for each
+// destination. It drops those whose cost is too large for an LSA.
+func bestSummaries(summaries []summary) []summary {
 	summaries = slices.DeleteFunc(summaries, func(s summary) bool { return s.cost >= wire.LSInfinity })
 	slices.SortFunc(summaries, func(a, b summary) int {
 		return cmp.Or(cmp.Compare(a.router, b.router), a.prefix.Compare(b.prefix), cmp.Compare(a.cost, b.cost))

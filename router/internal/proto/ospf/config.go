@@ -21,7 +21,7 @@ type Config struct {
 	// MinArrival is the least time between two versions of an LSA that are accepted.
 	MinArrival time.Duration
 
-	// Areas need list only those that are stubs or have ranges.
+	// Areas needs an entry only for an area that is a stub or has address ranges.
 	Areas     []AreaConfig
 	Externals []External
 }
@@ -33,17 +33,18 @@ type AreaConfig struct {
 	// in their place, at DefaultCost.
 	Stub        bool
 	DefaultCost uint32
-	// Ranges each stand, in other areas, for all of this area's prefixes within them.
+	// Ranges are address ranges. Other areas are told of a range in place of all this
+	// area's prefixes within it.
 	Ranges []netip.Prefix
 }
 
-// External is a route from outside OSPF that the router announces. OSPF installs
-// nothing for it on this router: that is for a static route or another protocol.
+// External is a route from outside OSPF that the router announces. OSPF does not install
+// it on this router, which needs a static route or another protocol for that.
 type External struct {
 	// Prefix is 0.0.0.0/0 for a default route.
 	Prefix netip.Prefix
-	// Cost is added to the cost of the path inside OSPF under Type 1, and
-	// outweighs it under Type 2.
+	// Type is 1 or 2. In type 1, Cost is added to the cost of the path inside OSPF. In
+	// type 2, Cost is compared first, and the cost inside OSPF only breaks ties.
 	Type uint8
 	Cost uint32
 	// Via, if valid, is the forwarding address: a gateway on one of the router's
@@ -79,9 +80,9 @@ func (c *Config) Area(id uint32) AreaConfig {
 	return AreaConfig{ID: id}
 }
 
-// Reconfigure takes on new external routes and ranges, and keeps every adjacency.
-// It changes nothing and reports false if anything else differs: neighbours must
-// agree on timers and on which areas are stubs, so those need a new start.
+// Reconfigure implements proto.Instance. New external routes and address ranges take
+// effect without the loss of any adjacency. Any other change needs a restart, because
+// neighbours must agree on the timers and on which areas are stubs.
 func (o *Instance) Reconfigure(_ core.Time, router proto.Router, config Config) bool {
 	if wire.IDOf(router.ID) != o.id {
 		return false
@@ -97,10 +98,11 @@ func (o *Instance) Reconfigure(_ core.Time, router proto.Router, config Config) 
 	}
 	o.adopt(config)
 	o.stale = true
-	o.reoriginate(badNews)
+	o.reoriginate(atOnce)
 	return true
 }
 
+// adopt stores a configuration and passes each area its part.
 func (o *Instance) adopt(config Config) {
 	o.given = config
 	config.Externals = slices.DeleteFunc(slices.Clone(config.Externals), func(e External) bool {

@@ -8,8 +8,8 @@ import (
 	"routelab/router/internal/proto/ospf/wire"
 )
 
-// database holds the newest version of each LSA of one area, of one link
-// in OSPFv3, or of each external LSA, which belong to no area (12.2).
+// database holds the newest version of each LSA that has one flooding scope (12.2). There
+// is a database for each area, one for the external LSAs, and in OSPFv3 one for each link.
 type database struct {
 	area    *area  // nil for the external LSAs
 	iface   *iface // nil unless they are one link's
@@ -17,11 +17,12 @@ type database struct {
 	entries []entry
 	// own are the LSAs that claim to come from this router.
 	own core.Set[slot]
-	// flushed are the LSAs at MaxAge. They count for nothing, and are kept only
-	// until every neighbour has heard so.
+	// flushed are the LSAs at MaxAge. They are not used for routing, and are kept only
+	// until every neighbour has acknowledged them.
 	flushed core.Set[slot]
-	// beyond are the places of summary and external LSAs, which are no part of the map.
-	beyond core.Set[slot]
+	// summaryAndExternal are the slots of summary-LSAs and external LSAs, which are not
+	// part of the graph.
+	summaryAndExternal core.Set[slot]
 	// prefixes are the places of OSPFv3's prefix-LSAs.
 	prefixes core.Set[slot]
 	// nextExpiry is no later than the moment when the next LSA reaches MaxAge.
@@ -34,7 +35,7 @@ type entry struct {
 	// installed is when it was put there, at the age of ageThen seconds.
 	installed core.Time
 	ageThen   uint16
-	// flooded means that a neighbour sent it unasked.
+	// flooded means that the LSA arrived by flooding, and not in answer to a request.
 	flooded bool
 }
 
@@ -72,14 +73,14 @@ func (o *Instance) install(db *database, l *lsa, age uint16, flooded bool) {
 	changed := e.live() != old.live() || e.live() && !bytes.Equal(old.raw[wire.LSAHeaderLen:], l.raw[wire.LSAHeaderLen:])
 	switch l.kind {
 	case wire.SummaryLSA, wire.ASBRSummaryLSA, wire.ExternalLSA:
-		db.beyond.Add(l.slot)
-		changed = changed && l.Router != o.id // ours follow from our routes, not they from it
+		db.summaryAndExternal.Add(l.slot)
+		changed = changed && l.Router != o.id // our own are made from our routes, and do not affect them
 	case wire.PrefixLSA:
 		db.prefixes.Add(l.slot)
 	case wire.LinkLSA:
 		// It matters only on a LAN, for next hops and for the designated router's list of prefixes.
 		if changed = changed && db.iface.Config.LAN; changed && db.iface.isDR() {
-			o.reoriginate(goodNews)
+			o.reoriginate(mayWait)
 		}
 	case wire.UnknownLSA:
 		changed = false
@@ -87,11 +88,12 @@ func (o *Instance) install(db *database, l *lsa, age uint16, flooded bool) {
 	o.stale = o.stale || changed
 }
 
-// slot is the number of an LSA's key, and gives its place in every database.
+// slot is the number of an LSA's key. It gives the LSA's position in every database.
 //
-// The pool numbers the LSAs that travel far, with even slots. Each interface
-// numbers those that stay on its link, with odd ones: a large network has
-// thousands of them, and every router would keep an empty place for each.
+// LSAs that are flooded through an area or the whole AS get even slots from the pool. LSAs
+// that stay on one link get odd slots from their interface. They are numbered separately
+// because a large network has thousands of them, and every router would otherwise keep an
+// empty position for each.
 type slot int32
 
 type slotIndex = core.Index[wire.Key, int32]
@@ -135,8 +137,8 @@ func (db *database) all(yield func(slot, entry) bool) {
 	}
 }
 
-// databaseOf returns the database in which LSAs of a type that cross the
-// interface belong, or nil if they have no business there.
+// databaseOf returns the database for LSAs of a type that arrive on the interface. It
+// returns nil if that type is not allowed there.
 func (ifc *iface) databaseOf(kind wire.LSAType) *database {
 	switch scope := kind.Scope(); {
 	case scope == wire.ScopeArea:
@@ -165,9 +167,9 @@ func (db *database) covers(ifc *iface) bool {
 	return db == ifc.area.db || db == ifc.db || db == ifc.ospf.external && !ifc.area.config.Stub
 }
 
-// flushedFor is the least time for which a flushed LSA is remembered. A late
-// copy of it would otherwise count as news, and a dead summary or external
-// route would be believed for an hour.
+// flushedFor is the least time for which a flushed LSA is remembered. Otherwise a delayed
+// copy of it would look new, and a withdrawn summary or external route would be used for
+// an hour.
 const flushedFor = time.Second
 
 // age flushes the LSAs that their routers have failed to refresh, and forgets
@@ -195,7 +197,7 @@ func (o *Instance) age(db *database) {
 		}
 		// A router that has run out of sequence numbers is waiting for this.
 		if db.own.Remove(s) && db.get(s).Sequence == wire.MaxSequence {
-			o.reoriginate(badNews)
+			o.reoriginate(atOnce)
 		}
 		db.entries[s.place()] = entry{}
 		db.flushed.Remove(s)

@@ -18,10 +18,11 @@ type tree struct {
 	area  *area
 	root  vertex
 	nodes []node // by vertex
-	// settled is the textbook's N', in the order in which it grew.
+	// settled is the textbook's set N': the vertices whose least cost is known, in the
+	// order in which they were added.
 	settled    []vertex
 	candidates heap
-	// afterStep, if set, watches the algorithm at work (trace.go).
+	// afterStep, if set, is called after each step, so that state.go can record it.
 	afterStep func(settled vertex)
 }
 
@@ -36,8 +37,9 @@ type node struct {
 	settled bool
 }
 
-// dijkstra settles the nearest vertex that is not yet settled, sees whether
-// paths through it are better than those known, and repeats.
+// dijkstra is Dijkstra's algorithm. It takes the nearest vertex w that is not yet in N',
+// and adds it. For each neighbour v of w, it checks whether the path through w is better
+// than the best one known. It repeats this until no vertex is left.
 func (t *tree) dijkstra() {
 	t.nodes[t.root].cost, t.nodes[t.root].hops = 0, rib.Local
 	t.candidates.push(t.root, 0, false)
@@ -49,7 +51,7 @@ func (t *tree) dijkstra() {
 		}
 		w.settled, t.settled = true, append(t.settled, nearest)
 
-		for _, link := range w.onward() {
+		for _, link := range w.outgoing() {
 			// D(v) = min(D(v), D(w) + c(w,v))
 			v, cost := &t.nodes[link.to], w.cost+link.cost
 			if v.settled || cost > v.cost || !v.linksTo(nearest) {
@@ -70,9 +72,9 @@ func (t *tree) dijkstra() {
 	}
 }
 
-// onward returns the links by which paths may go on from the node.
-func (n *node) onward() []edge {
-	if n.lsa.deadEnd {
+// outgoing returns the links on which paths may continue from the node.
+func (n *node) outgoing() []edge {
+	if n.lsa.noTransit {
 		return nil
 	}
 	return n.lsa.edges
@@ -91,8 +93,8 @@ func (n *node) linksTo(v vertex) bool {
 	return false
 }
 
-// leastCostTree runs Dijkstra's algorithm on an area's database. The result
-// lives in the pool, and is good until the next call by any router.
+// leastCostTree runs Dijkstra's algorithm on an area's database. The result is stored in
+// the pool, and is valid until the next call by any router.
 func (o *Instance) leastCostTree(a *area) *tree {
 	t := &o.pool.tree
 	t.ospf, t.area, t.settled = o, a, t.settled[:0]
@@ -116,8 +118,9 @@ func (l *lsa) describesVertex() bool { return l.kind == wire.RouterLSA || l.kind
 
 func (n *node) isLAN() bool { return n.lsa.kind == wire.NetworkLSA }
 
-// firstHops returns the ways out of this router for paths that end with the
-// given link (16.1.1). Beyond the first router they are simply inherited.
+// firstHops returns this router's next hops for the paths that end with the given link
+// (16.1.1). After the first router on a path, a vertex inherits the next hops of its
+// parent.
 func (t *tree) firstHops(from vertex, link edge) rib.Hops {
 	switch w := &t.nodes[from]; {
 	case from == t.root:
@@ -129,12 +132,12 @@ func (t *tree) firstHops(from vertex, link edge) rib.Hops {
 	}
 }
 
-// hopOver returns the hop over one of the router's own links. Toward a LAN it
-// has no address yet: that depends on who is next.
+// hopOver returns the next hop over one of the router's own links. A next hop toward a LAN
+// has no address yet, because that depends on the next router on the path.
 func (t *tree) hopOver(link edge) rib.Hops {
 	sets, far := &t.ospf.table.Hops, &t.nodes[link.to]
 	for _, ifc := range t.ospf.interfaces {
-		if ifc.port != link.from || ifc.area != t.area {
+		if ifc.interfaceID != link.from || ifc.area != t.area {
 			continue
 		}
 		if far.isLAN() {
@@ -146,7 +149,7 @@ func (t *tree) hopOver(link edge) rib.Hops {
 			}
 		}
 	}
-	return rib.NoHops // the link has failed, and our LSA is yet to say so
+	return rib.NoHops // the link has failed, but our LSA still lists it
 }
 
 // hopsAcross returns the hops to a router on a LAN. If we are on that LAN, the
@@ -171,17 +174,18 @@ func (t *tree) hopsAcross(lan, router vertex) rib.Hops {
 	return hops
 }
 
-// addressOn returns the address of a router's port on one of our LANs. In OSPFv2
-// the port is the address. In OSPFv3 a link-LSA gives it, once that has come.
-func (o *Instance) addressOn(link int, router, port wire.ID) netip.Addr {
+// addressOn returns a router's address on one of our LANs. In OSPFv2 the interface ID is
+// the address. In OSPFv3 the router's link-LSA gives the address, once that LSA has
+// arrived.
+func (o *Instance) addressOn(link int, router, interfaceID wire.ID) netip.Addr {
 	ifc := o.interfaceAt(link)
 	if !o.isV3() {
-		if !core.HostIn(ifc.Addr, port.Addr()) {
+		if !core.HostIn(ifc.Addr, interfaceID.Addr()) {
 			return netip.Addr{}
 		}
-		return port.Addr()
+		return interfaceID.Addr()
 	}
-	if l := ifc.linkLSAOf(router, port); l != nil && core.IsLinkLocal6(l.LinkLocal) {
+	if l := ifc.linkLSAOf(router, interfaceID); l != nil && core.IsLinkLocal6(l.LinkLocal) {
 		return l.LinkLocal
 	}
 	return netip.Addr{}
@@ -214,9 +218,9 @@ type heapItem struct {
 
 func (h *heap) len() int { return len(h.items) }
 
-// push queues a vertex. Among equal costs a LAN comes first, so that all equal
-// paths across it are found (16.1 step 3); then the vertex improved last, which
-// gives the order in Kurose and Ross's tables.
+// push adds a vertex. If costs are equal, a LAN comes before a router, so that all
+// equal-cost paths across the LAN are found (16.1 step 3). After that, the vertex that was
+// added last comes first, which gives the order of the tables in Kurose and Ross.
 func (h *heap) push(v vertex, cost uint32, lan bool) {
 	if len(h.items) == 0 {
 		h.pushes = 0
@@ -234,7 +238,7 @@ func (h *heap) push(v vertex, cost uint32, lan bool) {
 	h.items[at] = item
 }
 
-// pop removes the first vertex.
+// pop removes and returns the vertex with the lowest cost.
 func (h *heap) pop() vertex {
 	first, size := h.items[0], len(h.items)-1
 	last, at := h.items[size], 0

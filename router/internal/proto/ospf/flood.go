@@ -9,13 +9,14 @@ import (
 	"routelab/router/internal/proto/ospf/wire"
 )
 
-// reply gathers what an update calls for, to be sent straight to its sender.
+// reply collects the answers to one update, which are sent directly to its sender.
 type reply struct {
 	acks wire.Headers
 	// newer are the LSAs of which it sent an outdated version.
 	newer core.Set[slot]
 }
 
+// receiveUpdate handles a Link State Update packet, one LSA at a time (13).
 func (n *neighbor) receiveUpdate(body []byte) error {
 	o := n.iface.ospf
 	raws, err := wire.ParseUpdate(body, o.pool.split[:0])
@@ -43,8 +44,10 @@ func (n *neighbor) receiveUpdate(body []byte) error {
 	return nil
 }
 
-// refuseLSA drops an LSA that cannot be read. If its author wrote it so, another
-// copy would be no better, and waiting for one would keep the adjacency in Loading.
+// refuseLSA drops an LSA that cannot be parsed. If it was damaged on the way, the
+// neighbour will send it again. If it was originated like that, another copy would be no
+// better. It is then acknowledged, because waiting for it would keep the adjacency in
+// Loading.
 func (n *neighbor) refuseLSA(h wire.LSAHeader, why error, r *reply) {
 	o := n.iface.ospf
 	o.env.Drop(o.now, core.Malformed, n.ip, why)
@@ -52,13 +55,14 @@ func (n *neighbor) refuseLSA(h wire.LSAHeader, why error, r *reply) {
 		return
 	}
 	r.acks = h.Append(r.acks)
-	if n.wants(h.Key) {
-		n.obtained(h.Key)
+	if n.isRequested(h.Key) {
+		n.removeRequest(h.Key)
 	}
 }
 
-// receiveLSA is the heart of flooding (13): an LSA that is news is kept and
-// passed on; one that is not goes no further.
+// receiveLSA is the flooding procedure (13). An LSA that is newer than our copy is stored
+// and flooded to the other neighbours. Any other LSA is not passed on, which is why
+// flooding ends.
 func (n *neighbor) receiveLSA(db *database, l *lsa, h wire.LSAHeader, r *reply) {
 	o := n.iface.ospf
 	ours, recency := db.get(l.slot), 1
@@ -67,7 +71,8 @@ func (n *neighbor) receiveLSA(db *database, l *lsa, h wire.LSAHeader, r *reply) 
 	}
 	switch {
 	case ours.lsa == nil && h.Age == wire.MaxAge && !o.exchanging():
-		// The end of an LSA that we never knew goes no further, but may have overtaken its beginning.
+		// This flushes an LSA that we do not have, so it is not passed on. It is stored,
+		// because the LSA that it flushes may still be on its way.
 		o.install(db, l, h.Age, false)
 		r.acks = h.Append(r.acks)
 
@@ -75,15 +80,15 @@ func (n *neighbor) receiveLSA(db *database, l *lsa, h wire.LSAHeader, r *reply) 
 		if ours.flooded && o.now < ours.installed+o.config.MinArrival {
 			return
 		}
-		o.install(db, l, h.Age, !n.wants(h.Key))
+		o.install(db, l, h.Age, !n.isRequested(h.Key))
 		if echoed := o.flood(db, l.slot, n); !echoed && n.expectsOurAck() {
 			n.iface.acknowledge(h)
 		}
 		if o.claimsToBeOurs(h.Key) {
-			o.reclaim(db, l.slot)
+			o.receiveOwnLSA(db, l.slot)
 		}
 
-	case n.wants(h.Key):
+	case n.isRequested(h.Key):
 		n.startExchange("it sent an older LSA than it had listed")
 
 	case recency == 0:
@@ -104,7 +109,7 @@ func (n *neighbor) receiveDuplicate(s slot, h wire.LSAHeader, r *reply) {
 	case ifc.isBackup() && n.handle == ifc.dr:
 		ifc.acknowledge(h)
 	case len(ifc.neighbors) == 1 && ifc.floods.Remove(s):
-		ifc.acknowledge(h) // our copy had not left yet, and now need not
+		ifc.acknowledge(h) // our copy was still queued, so send an acknowledgment instead
 	}
 }
 
@@ -130,7 +135,8 @@ func (o *Instance) flood(db *database, s slot, from *neighbor) (echoed bool) {
 			}
 		}
 		if needed && from != nil && from.iface == ifc {
-			// On a LAN it falls to the designated router to repeat what others say.
+			// On a LAN, only the designated router floods an LSA back to the link that it
+			// came from.
 			needed = from.handle != ifc.dr && from.handle != ifc.bdr && !ifc.isBackup()
 			echoed = needed
 		}
@@ -143,19 +149,19 @@ func (o *Instance) flood(db *database, s slot, from *neighbor) (echoed bool) {
 	return echoed
 }
 
-// lacks reports whether the neighbour should be sent this version of an LSA.
-// If we were about to ask it for that version or an older one, we now need not.
+// lacks reports whether the neighbour should be sent this version of an LSA. If we were
+// going to request this version or an older one from it, the request is removed.
 func (n *neighbor) lacks(h wire.LSAHeader) bool {
 	if n.state < exchange {
 		return false
 	}
-	theirs, listed := n.wanted[h.Key]
+	theirs, listed := n.requests[h.Key]
 	if !listed {
 		return true
 	}
 	recency := h.Recency(theirs)
 	if recency >= 0 {
-		n.obtained(h.Key)
+		n.removeRequest(h.Key)
 	}
 	return recency > 0
 }
@@ -169,7 +175,7 @@ func (ifc *iface) sendFloods() {
 
 // sendUpdates sends LSAs from the database in as few packets as hold them.
 func (ifc *iface) sendUpdates(to netip.Addr, slots *core.Set[slot]) {
-	const transmitDelay = 1 // second: an LSA ages at each hop, so that none circles for ever
+	const transmitDelay = 1 // an LSA ages by one second at each hop, so that none circulates for ever
 	var packet []byte
 	for s := range slots.All() {
 		e := ifc.entry(s)
@@ -198,7 +204,7 @@ func (n *neighbor) expectAck(s slot) {
 	}
 }
 
-// acknowledged takes an LSA off that list, and reports whether it was on it.
+// acknowledged takes an LSA off the retransmission list, and reports whether it was on it.
 func (n *neighbor) acknowledged(s slot) bool {
 	if !n.unacked.Remove(s) {
 		return false
@@ -210,8 +216,9 @@ func (n *neighbor) acknowledged(s slot) bool {
 	return true
 }
 
-// retransmit sends again what has gone unacknowledged (13.6). One timer serves
-// all LSAs: it runs twice per interval, and an LSA is sent on its second run.
+// retransmit sends the unacknowledged LSAs again (13.6). One timer serves all LSAs. It
+// fires twice in each retransmission interval, and an LSA is sent when the timer finds it
+// unacknowledged for the second time.
 func (n *neighbor) retransmit() {
 	o := n.iface.ospf
 	n.iface.sendUpdates(n.destination(), &n.overdue)
@@ -226,7 +233,7 @@ func (n *neighbor) retransmit() {
 	n.retransmitAt = o.now + n.iface.timers.Retransmit/2
 }
 
-// receiveAck follows 13.7.
+// receiveAck handles a Link State Acknowledgment packet (13.7).
 func (n *neighbor) receiveAck(body []byte) error {
 	headers, err := wire.ParseAck(body)
 	if err != nil {
@@ -241,8 +248,8 @@ func (n *neighbor) receiveAck(body []byte) error {
 	return nil
 }
 
-// acknowledge queues a delayed acknowledgment. The delay lets many share a
-// packet, and keeps them out of the way of the news itself (13.5).
+// acknowledge queues a delayed acknowledgment (13.5). The delay lets many acknowledgments
+// share a packet, and lets the updates go first.
 func (ifc *iface) acknowledge(h wire.LSAHeader) {
 	ifc.acks = h.Append(ifc.acks)
 	ifc.ackAt = min(ifc.ackAt, ifc.ospf.now+ifc.timers.Retransmit/4)

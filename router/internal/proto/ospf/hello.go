@@ -16,7 +16,7 @@ func (ifc *iface) hello() wire.Hello {
 		Interval: uint16(ifc.timers.Hello / time.Second), Dead: uint32(ifc.timers.Dead / time.Second),
 	}
 	if ifc.ospf.isV3() {
-		h.Port, h.Dead = ifc.port, min(h.Dead, math.MaxUint16)
+		h.InterfaceID, h.Dead = ifc.interfaceID, min(h.Dead, math.MaxUint16)
 	} else {
 		h.Mask = core.Mask(ifc.Addr)
 	}
@@ -28,8 +28,9 @@ func (ifc *iface) multicastHello(h wire.Hello) {
 	ifc.send(format.AllSPFRouters, h.Append(ifc.begin(wire.TypeHello), format.Version))
 }
 
-// sendHello tells the link whom we hear on it (9.5). Hellos fall on multiples
-// of their interval, so that a router at rest wakes once for all its interfaces.
+// sendHello sends a Hello that lists the neighbours we have heard (9.5). Hellos are sent
+// at multiples of the hello interval, so that an idle router wakes only once for all its
+// interfaces.
 func (ifc *iface) sendHello() {
 	h := ifc.hello()
 	h.DR, h.BDR = ifc.dr, ifc.bdr
@@ -41,11 +42,11 @@ func (ifc *iface) sendHello() {
 	ifc.helloAt = now - now%interval + interval
 }
 
-// helloNow brings the next Hello forward. News that waited for the timer would
-// cost a second or more at every step of forming an adjacency.
+// helloNow sends the next Hello without waiting for the timer. Waiting would add a second
+// or more to each step of forming an adjacency.
 func (ifc *iface) helloNow() { ifc.helloAt = ifc.ospf.now }
 
-func (ifc *iface) sayGoodbye() {
+func (ifc *iface) sendLastHello() {
 	if !ifc.Config.Passive {
 		h := ifc.hello()
 		h.Priority = 0
@@ -53,6 +54,7 @@ func (ifc *iface) sayGoodbye() {
 	}
 }
 
+// checkHello returns an error if the sender's settings do not match ours.
 func (ifc *iface) checkHello(h wire.Hello) error {
 	switch ours := ifc.hello(); {
 	case ifc.Config.LAN && h.Mask != ours.Mask:
@@ -67,7 +69,7 @@ func (ifc *iface) checkHello(h wire.Hello) error {
 	return nil
 }
 
-// receiveHello follows 10.5.
+// receiveHello handles a Hello packet (10.5).
 func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
 	h, err := ifc.ospf.format.ParseHello(p.Body)
 	if err != nil {
@@ -76,20 +78,20 @@ func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
 	if err := ifc.checkHello(h); err != nil {
 		return err
 	}
-	n := ifc.meet(src, p.Router, h.Port)
+	n := ifc.findOrAddNeighbor(src, p.Router, h.InterfaceID)
 	n.deadAt = ifc.ospf.now + ifc.timers.Dead
-	if n.state < exStart || n.state == full { // in between, it may be its descriptions that are refused
-		ifc.refusals.Forgive(src)
+	if n.state < exStart || n.state == full { // in the states between, the reason may be about its Database Descriptions
+		ifc.refusals.Remove(src)
 	}
-	*n.lastSequence(p) = p.Proof.Sequence
+	*n.lastSequence(p) = p.Credentials.Sequence
 	before := n.candidate
 	n.priority, n.dr, n.bdr = h.Priority, h.DR, h.BDR
 
 	if !slices.Contains(h.Neighbors, ifc.ospf.id) {
 		if n.state >= twoWay {
-			n.setState(initial, "it no longer hears us")
+			n.setState(initial, "its Hello no longer lists us")
 		}
-		// A router that hears nobody has just started, and is waiting to hear from us.
+		// A router that lists no neighbours has just started, so answer it at once.
 		if len(h.Neighbors) == 0 {
 			ifc.helloNow()
 		}
@@ -106,9 +108,9 @@ func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
 	return nil
 }
 
-// meet returns the neighbour that sent a Hello, and creates it if it is new.
-func (ifc *iface) meet(addr netip.Addr, id, port wire.ID) *neighbor {
-	if n := ifc.neighborAt(addr); n != nil && n.id == id && n.port == port {
+// findOrAddNeighbor returns the neighbour that sent a Hello, and creates it if it is new.
+func (ifc *iface) findOrAddNeighbor(addr netip.Addr, id, interfaceID wire.ID) *neighbor {
+	if n := ifc.neighborAt(addr); n != nil && n.id == id && n.interfaceID == interfaceID {
 		return n
 	}
 	ifc.neighbors = slices.DeleteFunc(ifc.neighbors, func(n *neighbor) bool {
@@ -118,7 +120,7 @@ func (ifc *iface) meet(addr netip.Addr, id, port wire.ID) *neighbor {
 		return n.state == down
 	})
 	n := newNeighbor(ifc, addr, id)
-	n.port = port
+	n.interfaceID = interfaceID
 	ifc.neighbors = append(ifc.neighbors, n)
 	n.setState(initial, "Hello received")
 	ifc.expectAdjacency()
@@ -135,12 +137,14 @@ func (ifc *iface) neighborAt(addr netip.Addr) *neighbor {
 	return nil
 }
 
-// candidate is what a router on a LAN says of itself in its Hellos.
+// candidate is a router in the election on a LAN, as its Hellos describe it.
 type candidate struct {
-	// handle is what Hellos call it by: its address in OSPFv2, and its ID in OSPFv3.
+	// id is the router ID. handle identifies the router in the DR and BDR fields of a
+	// Hello. It is the interface address in OSPFv2, and the router ID in OSPFv3.
 	id, handle wire.ID
 	priority   uint8
-	// dr and bdr are the handles of those that it takes for the designated routers.
+	// dr and bdr are the handles of the designated router and its backup, as this router
+	// sees them.
 	dr, bdr wire.ID
 }
 
@@ -158,8 +162,9 @@ func best(candidates []candidate, passes func(candidate) bool) wire.ID {
 	return winner.handle
 }
 
-// elect is steps 2 and 3 of 9.4. Whoever holds an office keeps it, so that a
-// newcomer does not upset the LAN; the backup succeeds a designated router.
+// elect is steps 2 and 3 of 9.4. A router that is already the designated router or the
+// backup keeps that role, so a new router does not disturb the LAN. If there is no
+// designated router, the backup takes over.
 func elect(candidates []candidate) (dr, bdr wire.ID) {
 	bdr = best(candidates, func(c candidate) bool { return !c.claimsDR() && c.claimsBackup() })
 	if bdr == 0 {
@@ -185,7 +190,8 @@ func (ifc *iface) electIfDue() {
 	}
 	dr, bdr := elect(candidates)
 	if (dr == ifc.handle) != ifc.isDR() || (bdr == ifc.handle) != ifc.isBackup() {
-		// Our own office has changed: vote again, so as not to hold both.
+		// Our own role has changed. Run the election again, so that we are not both
+		// designated router and backup (step 4).
 		candidates[0].dr, candidates[0].bdr = dr, bdr
 		dr, bdr = elect(candidates)
 	}
@@ -193,9 +199,9 @@ func (ifc *iface) electIfDue() {
 		return
 	}
 	ifc.dr, ifc.bdr = dr, bdr
-	ifc.ospf.env.Log.Info(ifc.ospf.logged("LAN elected"), "interface", ifc.Name, "dr", dr.Addr(), "bdr", bdr.Addr())
+	ifc.ospf.env.Log.Info(ifc.ospf.logged("designated router elected"), "interface", ifc.Name, "dr", dr.Addr(), "bdr", bdr.Addr())
 	ifc.helloNow()
-	ifc.ospf.reoriginate(goodNews)
+	ifc.ospf.reoriginate(mayWait)
 	for _, n := range ifc.neighbors {
 		n.reconsiderAdjacency()
 	}

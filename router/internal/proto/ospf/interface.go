@@ -10,15 +10,17 @@ import (
 	"routelab/router/internal/proto/ospf/wire"
 )
 
-// iface is OSPF on one interface that is up (9). Of the RFC's interface states,
-// Waiting is a running waitAt, and DR, Backup and DROther follow from dr and bdr.
+// iface is OSPF on one interface that is up (9). The RFC's interface states are not
+// stored. The state is Waiting while waitAt is running, and DR, Backup or DROther
+// according to dr and bdr.
 type iface struct {
 	core.Interface
 	ospf *Instance
 	area *area
-	// handle is what Hellos call the router by here, and port what LSAs call the
-	// interface by. Both are its address in OSPFv2; in OSPFv3, the router ID and the index.
-	handle, port wire.ID
+	// handle identifies the router in this link's Hellos, and interfaceID identifies the
+	// interface in LSAs. In OSPFv2 both are the interface's address. In OSPFv3 they are
+	// the router ID and the interface index.
+	handle, interfaceID wire.ID
 	// db holds the LSAs that stay on this link. It is nil in OSPFv2.
 	db     *database
 	timers core.InterfaceTimers
@@ -52,7 +54,7 @@ func (o *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 			continue
 		}
 		if old[at].Config.Cost != w.Config.Cost || old[at].Addr != w.Addr {
-			o.reoriginate(badNews)
+			o.reoriginate(atOnce)
 		}
 		o.stale = o.stale || old[at].Addr != w.Addr
 		old[at].Interface, old[at].timers = w, o.config.TimersOf(w.Config)
@@ -73,7 +75,7 @@ func (ifc *iface) canBecome(w core.Interface) bool {
 	}
 	w.Config.Cost, w.Config.Auth, w.MTU = ifc.Config.Cost, ifc.Config.Auth, ifc.MTU
 	if ifc.db != nil {
-		w.Addr = ifc.Addr // OSPFv3 only announces it
+		w.Addr = ifc.Addr // OSPFv3 does not send from this address
 	}
 	return w == ifc.Interface
 }
@@ -83,8 +85,8 @@ func (o *Instance) interfaceUp(settings core.Interface) *iface {
 		Interface: settings, ospf: o, area: o.area(wire.ID(settings.Config.Area)), handle: o.handleOf(settings.Source(), o.id),
 		timers: o.config.TimersOf(settings.Config), helloAt: core.Never, waitAt: core.Never, ackAt: core.Never,
 	}
-	if ifc.port = ifc.handle; o.isV3() {
-		ifc.port = wire.ID(ifc.Index)
+	if ifc.interfaceID = ifc.handle; o.isV3() {
+		ifc.interfaceID = wire.ID(ifc.Index)
 	}
 	if o.isV3() && !ifc.Config.Passive {
 		ifc.db = newDatabase(ifc.area, &slotIndex{})
@@ -97,7 +99,7 @@ func (o *Instance) interfaceUp(settings core.Interface) *iface {
 			ifc.waitAt = o.now + ifc.timers.Wait
 		}
 	}
-	o.reoriginate(goodNews)
+	o.reoriginate(mayWait)
 	o.stale = o.stale || len(o.config.Externals) > 0 // one may lead out of this interface
 	return ifc
 }
@@ -106,7 +108,7 @@ func (ifc *iface) down() {
 	for _, n := range ifc.neighbors {
 		n.setState(down, "the interface went down")
 	}
-	ifc.ospf.reoriginate(badNews)
+	ifc.ospf.reoriginate(atOnce)
 	ifc.ospf.stale = true
 	ifc.ospf.origin.forget(ifc.db)
 }
@@ -218,13 +220,15 @@ func (ifc *iface) listensTo(dst netip.Addr) bool {
 	return !ifc.Config.Passive && (dst != designated || ifc.floodGroup() != designated)
 }
 
-// mismatch is the error for a sound packet from a router whose settings differ from ours.
+// mismatch is the error for a well-formed packet from a router whose settings differ from
+// ours.
 type mismatch string
 
 func (m mismatch) Error() string { return string(m) }
 
 func mismatchf(format string, args ...any) error { return mismatch(fmt.Sprintf(format, args...)) }
 
+// accept returns the reason to refuse a well-formed packet, or nil.
 func (ifc *iface) accept(in core.Packet, p wire.Packet) error {
 	switch err := ifc.CheckSender(in.Src); {
 	case err != nil:
@@ -237,6 +241,8 @@ func (ifc *iface) accept(in core.Packet, p wire.Packet) error {
 	return ifc.authenticate(in.Src, p)
 }
 
+// dispatch passes a packet to the handler for its type, if the neighbour's state allows
+// that type.
 func (ifc *iface) dispatch(src netip.Addr, p wire.Packet) error {
 	if p.Type == wire.TypeHello {
 		return ifc.receiveHello(src, p)
@@ -283,6 +289,7 @@ func (n *neighbor) destination() netip.Addr {
 	return n.iface.ospf.format.AllSPFRouters
 }
 
+// auth returns the authentication that the interface uses in this version of OSPF.
 func (ifc *iface) auth() core.Auth { return ifc.Config.Auth.On(ifc.ospf.transport) }
 
 // options are those of the interface's Hellos and Database Descriptions.
@@ -294,8 +301,8 @@ func (ifc *iface) options() wire.Options {
 	return options
 }
 
-// sign completes a packet. OSPFv3 wants a new number for each, and has room for
-// the nanoseconds since 1970.
+// sign completes a packet with its length, and its checksum or authentication. OSPFv3
+// needs a new sequence number for each packet, and uses the nanoseconds since 1970.
 func (ifc *iface) sign(packet []byte, to netip.Addr) []byte {
 	o := ifc.ospf
 	if !o.isV3() {
@@ -307,15 +314,15 @@ func (ifc *iface) sign(packet []byte, to netip.Addr) []byte {
 
 // authenticate checks that a packet's sender knows the key, and that the packet is not an old one.
 func (ifc *iface) authenticate(src netip.Addr, p wire.Packet) error {
-	if err := ifc.auth().Check(p.Proof); err != nil {
+	if err := ifc.auth().Check(p.Credentials); err != nil {
 		return mismatch(err.Error())
 	}
-	if n := ifc.neighborAt(src); n != nil && p.Proof.Digest != nil {
+	if n := ifc.neighborAt(src); n != nil && p.Credentials.Digest != nil {
 		last := n.lastSequence(p)
-		if p.Proof.Sequence < *last || p.Proof.Sequence == *last && p.Version == wire.V3 {
+		if p.Credentials.Sequence < *last || p.Credentials.Sequence == *last && p.Version == wire.V3 {
 			return core.ErrReplay
 		}
-		*last = p.Proof.Sequence
+		*last = p.Credentials.Sequence
 	}
 	return nil
 }

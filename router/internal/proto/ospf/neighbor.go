@@ -10,14 +10,14 @@ import (
 	"routelab/router/internal/proto/ospf/wire"
 )
 
-// state is how far the conversation with a neighbour has come (10.1).
+// state is a state of the neighbour state machine (10.1).
 type state uint8
 
 const (
 	down     state = iota
-	initial        // we hear it
-	twoWay         // it hears us too
-	exStart        // deciding who leads the exchange
+	initial        // we have received its Hello
+	twoWay         // its Hello lists us too
+	exStart        // deciding who is master in the database exchange
 	exchange       // listing our databases to each other
 	loading        // fetching what we lack
 	full           // the databases agree
@@ -33,11 +33,12 @@ type neighbor struct {
 	iface  *iface
 	state  state
 	deadAt core.Time
-	// ip is the address that it speaks from, and port its own number for the interface in OSPFv3.
-	ip   netip.Addr
-	port wire.ID
-	// sequence numbers the Database Description packets. It was opening when
-	// the latest exchange began.
+	// ip is the source address of its packets. interfaceID is its own ID for its
+	// interface, in OSPFv3.
+	ip          netip.Addr
+	interfaceID wire.ID
+	// sequence is the DD sequence number. opening is the value that it had when the latest
+	// exchange began.
 	sequence, opening uint32
 	// authSequence is the highest cryptographic sequence number that it has sent (D.5.3).
 	// OSPFv3 keeps one for each type of packet.
@@ -51,20 +52,23 @@ type neighbor struct {
 type adjacency struct {
 	// master means that we lead the exchange and the neighbour answers.
 	master bool
-	// undescribed are the LSAs still to be listed to the neighbour.
-	undescribed []slot
+	// summaryList is the database summary list: the LSAs that must still be described to
+	// the neighbour.
+	summaryList []slot
 	sent, heard wire.Description
 	describeAt  core.Time
 
-	// wanted are the LSAs of which the neighbour has a newer version. The first
-	// asked of wantedOrder are in a request that has not been fully answered.
-	wanted      map[wire.Key]wire.LSAHeader
-	wantedOrder []wire.Key
-	asked       int
-	requestAt   core.Time
+	// requests is the link state request list: the LSAs of which the neighbour has a newer
+	// version. requestOrder has their keys in order. Its first keys, as many as asked
+	// says, are in a request that has not been fully answered.
+	requests     map[wire.Key]wire.LSAHeader
+	requestOrder []wire.Key
+	asked        int
+	requestAt    core.Time
 
-	// unacked are the LSAs flooded to the neighbour and not yet acknowledged;
-	// overdue are those that already were when the timer last ran.
+	// unacked is the retransmission list: the LSAs that were flooded to the neighbour and
+	// are not yet acknowledged. overdue are those that were already on it when the timer
+	// last fired.
 	unacked, overdue core.Set[slot]
 	retransmitAt     core.Time
 }
@@ -100,10 +104,10 @@ func (n *neighbor) setState(to state, reason string) {
 	level := slog.LevelDebug
 	switch {
 	case to == full:
-		o.reoriginate(goodNews)
+		o.reoriginate(mayWait)
 		o.stale, level = true, slog.LevelInfo
 	case from == full:
-		o.reoriginate(badNews)
+		o.reoriginate(atOnce)
 		o.env.Counters["ospf_adjacencies_lost"]++
 		o.stale, level = true, slog.LevelInfo
 	case to < from:
@@ -116,13 +120,14 @@ func (n *neighbor) setState(to state, reason string) {
 
 func (n *neighbor) twoWayReceived() {
 	if n.state == initial {
-		n.setState(twoWay, "it hears us")
+		n.setState(twoWay, "its Hello lists us")
 		n.reconsiderAdjacency()
 	}
 }
 
-// reconsiderAdjacency starts or ends the sharing of databases. On a LAN, routers
-// share only with the designated ones: 2n adjacencies in place of n² (10.4).
+// reconsiderAdjacency starts or ends an adjacency (10.4). On a LAN, routers become
+// adjacent only to the designated router and its backup. For n routers, that makes about
+// 2n adjacencies instead of n²/2.
 func (n *neighbor) reconsiderAdjacency() {
 	ifc := n.iface
 	should := !ifc.Config.LAN || ifc.isDR() || ifc.isBackup() || n.handle == ifc.dr || n.handle == ifc.bdr
@@ -159,25 +164,26 @@ func (n *neighbor) sendDescription() {
 	}
 }
 
-// describeAgain runs when the neighbour has not answered. The RFC gives a slave
-// no timer, but one that took a stray old packet for an opening would wait for ever.
+// describeAgain runs when the neighbour has not answered a Database Description. The RFC
+// gives the slave no timer. We do, because a slave that mistook an old packet for the
+// start of an exchange would wait for ever.
 func (n *neighbor) describeAgain() {
 	if !n.master {
-		n.startExchange("the master fell silent")
+		n.startExchange("the master stopped sending Database Descriptions")
 	}
 	n.sendDescription()
 }
 
-// describeMore lists the next packetful of our database.
+// describeMore sends the next Database Description, with as many LSA headers as fit.
 func (n *neighbor) describeMore() {
 	n.sent = wire.Description{Sequence: n.sequence}
 	room := n.iface.room() - n.iface.ospf.format.DescriptionLen() - wire.LSAHeaderLen
-	for ; len(n.undescribed) > 0 && len(n.sent.Headers) <= room; n.undescribed = n.undescribed[1:] {
-		if e := n.iface.entry(n.undescribed[0]); e.lsa != nil {
+	for ; len(n.summaryList) > 0 && len(n.sent.Headers) <= room; n.summaryList = n.summaryList[1:] {
+		if e := n.iface.entry(n.summaryList[0]); e.lsa != nil {
 			n.sent.Headers = e.header(n.iface.ospf.now).Append(n.sent.Headers)
 		}
 	}
-	if len(n.undescribed) > 0 {
+	if len(n.summaryList) > 0 {
 		n.sent.Flags |= wire.FlagMore
 	}
 	if n.master {
@@ -186,7 +192,7 @@ func (n *neighbor) describeMore() {
 	n.sendDescription()
 }
 
-// receiveDescription follows 10.6.
+// receiveDescription handles a Database Description packet (10.6).
 func (n *neighbor) receiveDescription(body []byte) error {
 	d, err := n.iface.ospf.format.ParseDescription(body)
 	if err != nil {
@@ -219,7 +225,8 @@ func (n *neighbor) mtuMismatch() error {
 	return mismatchf("its MTU is %d and ours is %d", n.mtu, n.iface.MTU)
 }
 
-// negotiate settles who is master, if this packet allows it.
+// negotiate decides who is master, and reports whether this packet was enough to decide
+// that.
 func (n *neighbor) negotiate(d wire.Description) bool {
 	o := n.iface.ospf
 	switch {
@@ -227,16 +234,18 @@ func (n *neighbor) negotiate(d wire.Description) bool {
 		n.master = false
 	case d.Flags&(wire.FlagInit|wire.FlagMaster) == 0 && d.Sequence == n.sequence && n.id < o.id:
 	default:
-		// On a LAN it may have ignored our opening, because the election ended later there.
+		// On a LAN the neighbour may have ignored our first packet, because its election
+		// ended later than ours. Send it again.
 		if d.Flags == openingFlags && n.iface.Config.LAN {
 			n.describeAt = o.now
 		}
 		return false
 	}
-	n.setState(exchange, "master and slave are agreed")
-	n.iface.refusals.Forgive(n.ip)
-	// If we have answered this very opening before, the master may go by that
-	// answer, which is out of date. Then only flooding is sure to tell it all.
+	n.setState(exchange, "master and slave have been chosen")
+	n.iface.refusals.Remove(n.ip)
+	// If we have answered this same initial packet before, the master may use that old
+	// answer, which is out of date. To be sure that it learns every LSA, put them all on
+	// its retransmission list.
 	answered := !n.master && n.opening == d.Sequence
 	n.opening = d.Sequence
 	for db := range o.databases {
@@ -245,7 +254,7 @@ func (n *neighbor) negotiate(d wire.Description) bool {
 		}
 		for s, e := range db.all {
 			if e.live() {
-				n.undescribed = append(n.undescribed, s)
+				n.summaryList = append(n.summaryList, s)
 			}
 			if answered || !e.live() {
 				n.expectAck(s)
@@ -255,6 +264,7 @@ func (n *neighbor) negotiate(d wire.Description) bool {
 	return true
 }
 
+// inSequence reports whether a Database Description is the next one that we expect.
 func (n *neighbor) inSequence(d wire.Description) bool {
 	flags, sequence := uint8(wire.FlagMaster), n.sequence+1
 	if n.master {
@@ -273,7 +283,7 @@ func (n *neighbor) acceptDescription(d wire.Description) {
 			return
 		}
 		if _, ours := db.find(h.Key); ours.lsa == nil || h.Recency(ours.header(o.now)) > 0 {
-			n.want(h)
+			n.addRequest(h)
 		}
 	}
 	d.Headers = nil
@@ -292,36 +302,37 @@ func (n *neighbor) acceptDescription(d wire.Description) {
 			return
 		}
 	}
-	n.describeAt, n.undescribed = core.Never, nil
+	n.describeAt, n.summaryList = core.Never, nil
 	n.setState(loading, "both databases are listed")
 	n.continueLoading()
 }
 
-// want puts an LSA on the list of those to ask the neighbour for.
-func (n *neighbor) want(h wire.LSAHeader) {
-	if n.wanted == nil {
-		n.wanted = map[wire.Key]wire.LSAHeader{}
+// addRequest puts an LSA on the neighbour's link state request list.
+func (n *neighbor) addRequest(h wire.LSAHeader) {
+	if n.requests == nil {
+		n.requests = map[wire.Key]wire.LSAHeader{}
 	}
-	if _, listed := n.wanted[h.Key]; !listed {
-		n.wantedOrder = append(n.wantedOrder, h.Key)
+	if _, listed := n.requests[h.Key]; !listed {
+		n.requestOrder = append(n.requestOrder, h.Key)
 	}
-	n.wanted[h.Key] = h
+	n.requests[h.Key] = h
 	if n.asked == 0 {
 		n.requestAt = n.iface.ospf.now
 	}
 }
 
-// obtained takes an LSA off that list, whichever neighbour it came from.
-func (n *neighbor) obtained(key wire.Key) {
-	delete(n.wanted, key)
-	for n.asked > 0 && !n.wants(n.wantedOrder[0]) {
-		n.wantedOrder, n.asked = n.wantedOrder[1:], n.asked-1
+// removeRequest takes an LSA off the request list. The LSA may have come from any
+// neighbour.
+func (n *neighbor) removeRequest(key wire.Key) {
+	delete(n.requests, key)
+	for n.asked > 0 && !n.isRequested(n.requestOrder[0]) {
+		n.requestOrder, n.asked = n.requestOrder[1:], n.asked-1
 	}
 	n.continueLoading()
 }
 
-func (n *neighbor) wants(key wire.Key) bool {
-	_, listed := n.wanted[key]
+func (n *neighbor) isRequested(key wire.Key) bool {
+	_, listed := n.requests[key]
 	return listed
 }
 
@@ -329,8 +340,8 @@ func (n *neighbor) wants(key wire.Key) bool {
 // completes the adjacency when there is nothing left to ask for (10.9).
 func (n *neighbor) continueLoading() {
 	switch {
-	case len(n.wanted) == 0:
-		n.wanted, n.wantedOrder, n.asked, n.requestAt = nil, nil, 0, core.Never
+	case len(n.requests) == 0:
+		n.requests, n.requestOrder, n.asked, n.requestAt = nil, nil, 0, core.Never
 		if n.state == loading {
 			n.setState(full, "the databases agree")
 		}
@@ -341,10 +352,10 @@ func (n *neighbor) continueLoading() {
 
 func (n *neighbor) sendRequest() {
 	ifc := n.iface
-	n.wantedOrder = slices.DeleteFunc(n.wantedOrder, func(key wire.Key) bool { return !n.wants(key) })
-	n.asked = min(len(n.wantedOrder), ifc.room()/wire.RequestLen)
+	n.requestOrder = slices.DeleteFunc(n.requestOrder, func(key wire.Key) bool { return !n.isRequested(key) })
+	n.asked = min(len(n.requestOrder), ifc.room()/wire.RequestLen)
 	packet := ifc.begin(wire.TypeRequest)
-	for _, key := range n.wantedOrder[:n.asked] {
+	for _, key := range n.requestOrder[:n.asked] {
 		packet = wire.AppendRequest(packet, key)
 	}
 	ifc.send(n.destination(), packet)

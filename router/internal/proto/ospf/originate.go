@@ -14,8 +14,9 @@ import (
 // refreshAge is the age in seconds at which an unchanged LSA is issued again (LSRefreshTime).
 const refreshAge = 1800
 
-// originator keeps the router's own LSAs true. Events only say that something
-// changed; originate then compares what should be said with what was.
+// originator keeps the router's own LSAs up to date. An event only records that something
+// has changed. originate then compares the LSAs that the router should have with those
+// that it has.
 type originator struct {
 	// pending means that something has changed, and urgent that it cannot wait.
 	pending, urgent bool
@@ -29,28 +30,32 @@ type ownKey struct {
 	slot slot
 }
 
-// forget is for a database that is no more.
+// forget removes the records of a database that has been deleted.
 func (o *originator) forget(db *database) {
 	maps.DeleteFunc(o.last, func(key ownKey, _ core.Time) bool { return key.db == db })
 }
 
-// news is how much it matters that a change is announced at once.
-type news bool
+// urgency says whether a change must be announced at once.
+type urgency bool
 
 const (
-	// goodNews may wait for other adjacencies that are forming, so that a router
-	// that starts floods one LSA and not one for each neighbour.
-	goodNews news = false
-	// badNews may be losing packets for as long as it is not known.
-	badNews news = true
+	// mayWait is for a change such as a new adjacency. It may wait for other adjacencies
+	// that are forming, so that a starting router floods one LSA and not one for each
+	// neighbour.
+	mayWait urgency = false
+	// atOnce is for a change such as a lost link. Packets may be lost until the other
+	// routers know of it.
+	atOnce urgency = true
 )
 
-func (o *Instance) reoriginate(kind news) {
+// reoriginate notes that the router's own LSAs may have to change.
+func (o *Instance) reoriginate(when urgency) {
 	o.origin.pending = true
-	o.origin.urgent = o.origin.urgent || kind == badNews
+	o.origin.urgent = o.origin.urgent || when == atOnce
 }
 
-// expectAdjacency lets good news wait a little for this interface.
+// expectAdjacency lets changes that are not urgent wait briefly for an adjacency on this
+// interface.
 func (ifc *iface) expectAdjacency() {
 	ifc.formingUntil = ifc.ospf.now + min(ifc.timers.Retransmit, time.Second)
 }
@@ -61,8 +66,8 @@ func (ifc *iface) forming() bool {
 		slices.ContainsFunc(ifc.neighbors, func(n *neighbor) bool { return n.state != twoWay && n.state != full }))
 }
 
-// originate issues the LSAs that have changed or are due for refreshing, and
-// flushes those that there is no more reason for.
+// originate issues the LSAs that have changed or are due for refreshing, and flushes those
+// that are not needed any more.
 func (o *Instance) originate() {
 	if !o.origin.pending && o.now < o.origin.due {
 		return
@@ -76,7 +81,7 @@ func (o *Instance) originate() {
 	for _, ad := range o.advertisements() {
 		key := ownKey{ad.db, ad.db.number(ad.Key)}
 		wanted[key] = true
-		o.origin.due = min(o.origin.due, o.keepTrue(key, ad))
+		o.origin.due = min(o.origin.due, o.issueIfNeeded(key, ad))
 	}
 	for db := range o.databases {
 		for s := range db.own.All() {
@@ -88,16 +93,16 @@ func (o *Instance) originate() {
 	}
 }
 
-// keepTrue issues a new version of an LSA if one is needed and allowed, and
+// issueIfNeeded issues a new version of an LSA if one is needed and allowed, and
 // returns the time at which to look at it again.
-func (o *Instance) keepTrue(key ownKey, ad advertisement) core.Time {
+func (o *Instance) issueIfNeeded(key ownKey, ad advertisement) core.Time {
 	current, body := key.db.get(key.slot), ad.Body()
 	last, ours := o.origin.last[key]
 	if ours && current.live() && bytes.Equal(current.raw[wire.LSAHeaderLen:], body) && o.now < current.reaches(refreshAge) {
 		return current.reaches(refreshAge)
 	}
 	if allowed := last + o.config.MinInterval; ours && o.now < allowed {
-		o.reoriginate(badNews)
+		o.reoriginate(atOnce)
 		return allowed
 	}
 	ad.Sequence = wire.InitialSequence
@@ -119,7 +124,7 @@ func (o *Instance) keepTrue(key ownKey, ad advertisement) core.Time {
 	key.db.own.Add(key.slot)
 	o.origin.last[key] = o.now
 	o.env.Counters["ospf_lsas_originated"]++
-	if l.describesVertex() { // summaries come by the hundred
+	if l.describesVertex() { // summary-LSAs are too many to log
 		o.env.Log.Info(o.logged("LSA originated"), "type", ad.Type.String(), "version", int64(ad.Sequence)-wire.InitialSequence+1)
 	}
 	return o.now + refreshAge*time.Second
@@ -131,15 +136,16 @@ func (o *Instance) claimsToBeOurs(key wire.Key) bool {
 		key.Type == wire.NetworkLSA && slices.ContainsFunc(o.interfaces, func(ifc *iface) bool { return ifc.handle == key.ID })
 }
 
-// reclaim answers an LSA of ours that is newer than we know of, such as one
-// from before a restart. It will be outbid by one, or flushed (13.4).
-func (o *Instance) reclaim(db *database, s slot) {
+// receiveOwnLSA handles an LSA of ours that is newer than our own copy, such as one from
+// before a restart. originate will replace it with a higher sequence number, or flush it
+// (13.4).
+func (o *Instance) receiveOwnLSA(db *database, s slot) {
 	db.own.Add(s)
 	delete(o.origin.last, ownKey{db, s})
-	o.reoriginate(goodNews)
+	o.reoriginate(mayWait)
 }
 
-// advertisement is an LSA that the router has reason to originate, less its version.
+// advertisement is an LSA that the router should originate. It has no sequence number yet.
 type advertisement struct {
 	db *database
 	wire.LSA
@@ -151,7 +157,7 @@ func (o *Instance) advertisement(db *database, kind wire.LSAType, id wire.ID) ad
 	return ad
 }
 
-// advertisements lists all that the router has to say of itself now (12.4).
+// advertisements lists all the LSAs that the router should originate at present (12.4).
 func (o *Instance) advertisements() []advertisement {
 	var ads []advertisement
 	for _, a := range o.areas {
@@ -168,6 +174,7 @@ func (o *Instance) advertisements() []advertisement {
 	return append(ads, o.externalLSAs()...)
 }
 
+// routerLSA describes the router's links in one area (12.4.1).
 func (o *Instance) routerLSA(a *area) advertisement {
 	ad := o.advertisement(a.db, wire.RouterLSA, o.id)
 	ad.Flags = o.flags(a)
@@ -187,12 +194,12 @@ func (o *Instance) routerLSA(a *area) advertisement {
 func (ifc *iface) links() []wire.Link {
 	cost := uint16(ifc.Config.Cost)
 	if ifc.transit() {
-		return []wire.Link{{Type: wire.Transit, ID: ifc.dr, FarPort: ifc.portOfDR(), Data: ifc.port, Cost: cost}}
+		return []wire.Link{{Type: wire.Transit, ID: ifc.dr, NeighborInterfaceID: ifc.interfaceIDOfDR(), Data: ifc.interfaceID, Cost: cost}}
 	}
 	var links []wire.Link
 	for _, n := range ifc.neighbors {
 		if n.state == full && !ifc.Config.LAN {
-			links = append(links, wire.Link{Type: wire.PointToPoint, ID: n.id, FarPort: n.port, Data: ifc.port, Cost: cost})
+			links = append(links, wire.Link{Type: wire.PointToPoint, ID: n.id, NeighborInterfaceID: n.interfaceID, Data: ifc.interfaceID, Cost: cost})
 		}
 	}
 	return append(links, ifc.subnet(cost)...)
@@ -218,7 +225,7 @@ func (ifc *iface) transit() bool {
 
 // networkLSA is the designated router's description of its LAN (12.4.2).
 func (ifc *iface) networkLSA() advertisement {
-	ad := ifc.ospf.advertisement(ifc.area.db, wire.NetworkLSA, ifc.port)
+	ad := ifc.ospf.advertisement(ifc.area.db, wire.NetworkLSA, ifc.interfaceID)
 	if ifc.db != nil {
 		ad.Links = ifc.lanPrefixes()
 	}
@@ -231,7 +238,8 @@ func (ifc *iface) networkLSA() advertisement {
 	return ad
 }
 
-// flags tells an area that the router leads to other areas, or out of OSPF.
+// flags returns the router-LSA's flags, which mark an area border router and an AS
+// boundary router.
 func (o *Instance) flags(a *area) (flags uint8) {
 	if o.isBorder() {
 		flags |= wire.FlagBorder
@@ -251,7 +259,7 @@ func (o *Instance) summaryLSAs(a *area) []advertisement {
 			kind, list = wire.ASBRSummaryLSA, &routers
 		}
 		ad := o.advertisement(a.db, kind, s.router)
-		ad.Prefix, ad.Exit, ad.Metric = s.prefix, s.router, s.cost
+		ad.Prefix, ad.ASBR, ad.Metric = s.prefix, s.router, s.cost
 		*list = append(*list, ad)
 	}
 	return append(o.chooseIDs(prefixes), routers...)
@@ -269,9 +277,9 @@ func (o *Instance) externalLSAs() []advertisement {
 	return o.chooseIDs(ads)
 }
 
-// chooseIDs names each LSA by the first address of its prefix. Where prefixes
-// share that, the longer takes its last free address instead (appendix E).
-// Single addresses have no choice, and so go first.
+// chooseIDs gives each LSA the first address of its prefix as its ID. If two prefixes
+// start at the same address, the longer one takes its last free address instead (appendix
+// E). A /32 has only one address, so those are handled first.
 func (o *Instance) chooseIDs(ads []advertisement) []advertisement {
 	if o.isV3() {
 		return o.numberIDs(ads)
@@ -296,9 +304,10 @@ func (o *Instance) chooseIDs(ads []advertisement) []advertisement {
 	return named
 }
 
-// OSPFv3 keeps addresses out of the map. Router- and network-LSAs say only who is
-// joined to whom, prefix-LSAs hang the prefixes on them, and link-LSAs tell the
-// routers on one link each other's addresses. Sections here are RFC 5340's.
+// OSPFv3 keeps addresses out of the graph. Router-LSAs and network-LSAs say only what is
+// connected to what. Prefix-LSAs attach the prefixes to those vertices. Link-LSAs tell the
+// routers on one link each other's addresses. From here to the end of the file, numbers
+// are sections of RFC 5340.
 
 // appendVertex adds a router- or network-LSA. In OSPFv3 its prefixes move to an
 // LSA of their own, with the same ID (4.4.3.9).
@@ -324,27 +333,27 @@ func (o *Instance) appendVertex(ads []advertisement, ad advertisement) []adverti
 	return append(ads, ad, prefixes)
 }
 
-// linkLSA follows 4.4.3.8.
+// linkLSA gives the router's link-local address and prefix on one link (4.4.3.8).
 func (ifc *iface) linkLSA() advertisement {
-	ad := ifc.ospf.advertisement(ifc.db, wire.LinkLSA, ifc.port)
+	ad := ifc.ospf.advertisement(ifc.db, wire.LinkLSA, ifc.interfaceID)
 	ad.Priority, ad.LinkLocal, ad.Links = ifc.Config.Priority, ifc.LinkLocal, ifc.subnet(0)
 	return ad
 }
 
 // linkLSAOf returns a router's link-LSA on the interface, or nil.
-func (ifc *iface) linkLSAOf(router, port wire.ID) *lsa {
-	if _, e := ifc.db.find(wire.Key{Type: wire.V3.Type(wire.LinkLSA), ID: port, Router: router}); e.live() {
+func (ifc *iface) linkLSAOf(router, interfaceID wire.ID) *lsa {
+	if _, e := ifc.db.find(wire.Key{Type: wire.V3.Type(wire.LinkLSA), ID: interfaceID, Router: router}); e.live() {
 		return e.lsa
 	}
 	return nil
 }
 
-// lanPrefixes gathers the prefixes that the routers on a LAN have there, for its
-// designated router to announce. A single address is for its owner to announce.
+// lanPrefixes collects the prefixes that the routers have on a LAN, for the designated
+// router to announce. It leaves out single addresses, which their owners announce.
 func (ifc *iface) lanPrefixes() []wire.Link {
 	links := ifc.subnet(0)
 	for _, n := range ifc.neighbors {
-		if l := ifc.linkLSAOf(n.id, n.port); l != nil && n.state == full {
+		if l := ifc.linkLSAOf(n.id, n.interfaceID); l != nil && n.state == full {
 			links = append(links, l.Links...)
 		}
 	}
@@ -357,17 +366,19 @@ func (ifc *iface) lanPrefixes() []wire.Link {
 	return links[:min(len(links), ifc.ospf.format.MaxLinks)]
 }
 
-// portOfDR is the designated router's number for its interface, which with its ID names the LAN.
-func (ifc *iface) portOfDR() wire.ID {
+// interfaceIDOfDR returns the designated router's interface ID. Together with that
+// router's ID, it identifies the LAN.
+func (ifc *iface) interfaceIDOfDR() wire.ID {
 	for _, n := range ifc.neighbors {
 		if n.handle == ifc.dr {
-			return n.port
+			return n.interfaceID
 		}
 	}
-	return ifc.port
+	return ifc.interfaceID
 }
 
-// numberIDs is chooseIDs for OSPFv3, where an ID means nothing but should last.
+// numberIDs is chooseIDs for OSPFv3. There an LSA's ID can be any number, but should stay
+// the same for a prefix.
 func (o *Instance) numberIDs(ads []advertisement) []advertisement {
 	for i := range ads {
 		ads[i].ID = wire.ID(o.pool.dests.Number(ads[i].Prefix)) + 1

@@ -1,23 +1,24 @@
-// Package ospf is link-state routing: OSPFv2 (RFC 2328) for IPv4 and OSPFv3
-// (RFC 5340) for IPv6. Numbers in comments are sections of the first.
+// Package ospf is link-state routing: OSPFv2 (RFC 2328) for IPv4 and OSPFv3 (RFC 5340) for
+// IPv6. Numbers in comments are sections of RFC 2328.
 //
-// Routers find each other with Hellos (hello.go), and on a LAN elect one of
-// their number to speak for it (election.go). New neighbours (neighbor.go)
-// compare their databases and fetch what they lack (exchange.go, request.go).
-// Each router describes its own links in an LSA (originate.go), and every LSA
-// is flooded to all (update.go, flood.go, ack.go) and kept until it is replaced
-// or grows too old (database.go, aging.go). So all hold the same map, on which
-// each runs Dijkstra's algorithm (dijkstra.go) to find its routes (routes.go).
+// Routers find each other with Hello packets, and on a LAN they elect a designated router
+// (hello.go). New neighbours compare their databases and request what they lack
+// (neighbor.go). Each router describes its own links in a link-state advertisement, or LSA
+// (originate.go). Every LSA is flooded to all routers (flood.go), and kept until it is
+// replaced or grows too old (database.go). All routers therefore hold the same graph of
+// the network. Each runs Dijkstra's algorithm on it (dijkstra.go) to find its routes
+// (routes.go).
 //
-// A large network is split into areas (area.go), each with a map of its own.
-// Border routers tell one area how far away the others' prefixes are
-// (summarize.go, interarea.go), and boundary routers do the same for what lies
-// outside OSPF (external.go).
+// A large network is split into areas, each with a graph of its own. Area border routers
+// tell one area the costs to the prefixes of the others (area.go). AS boundary routers do
+// the same for routes from outside OSPF (routes.go).
 //
-// An Instance speaks one version, and all of the above serves both. OSPFv3 draws
-// the same map without addresses, and sends those apart (advertise3.go).
+// interface.go checks, sends and authenticates the packets on one interface. pool.go
+// decodes each LSA once for all routers in a process. config.go has the settings, state.go
+// has what the router reports, and wire/ has the packet formats.
 //
-// docs/reference/protocols.md lists where this departs from the RFCs, and why.
+// An Instance runs one version of OSPF, and the same code serves both.
+// docs/reference/protocols.md lists where it departs from the RFCs, and why.
 package ospf
 
 import (
@@ -75,9 +76,10 @@ type Instance struct {
 	origin originator
 	// signed is the sequence number of the last authenticated OSPFv3 packet.
 	signed uint64
-	// stale means that the routes no longer follow from the databases.
+	// stale means that the databases have changed since the routes were computed.
 	stale bool
-	// paths is how each route came about. A router that knows only the backbone keeps none.
+	// paths holds the type and area of each route. It is empty if all routes are
+	// intra-area routes of one area.
 	paths []path
 }
 
@@ -176,8 +178,8 @@ func (o *Instance) Busy() bool {
 	return o.stale || o.origin.pending
 }
 
-// Stop flushes the router's LSAs and sends a last Hello that lists nobody, so
-// that its neighbours need not wait for their dead timers.
+// Stop flushes the router's LSAs and sends a last Hello with no neighbours in it. The
+// neighbours then need not wait for the dead interval.
 func (o *Instance) Stop(now core.Time) {
 	o.now = now
 	for db := range o.databases {
@@ -187,6 +189,6 @@ func (o *Instance) Stop(now core.Time) {
 	}
 	for _, ifc := range o.interfaces {
 		ifc.sendFloods()
-		ifc.sayGoodbye()
+		ifc.sendLastHello()
 	}
 }

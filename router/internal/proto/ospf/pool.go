@@ -14,8 +14,8 @@ type vertex int32
 // vertexKey names a router by its ID, or a LAN by its designated router's
 // address, or in OSPFv3 by that router's ID and its number for the interface.
 type vertexKey struct {
-	lan      bool
-	id, port wire.ID
+	lan             bool
+	id, interfaceID wire.ID
 }
 
 // lsa is one version of an LSA, decoded. It never changes, so many routers can
@@ -32,19 +32,21 @@ type lsa struct {
 	edges  []edge
 	// leaves are the prefixes that the LSA announces.
 	leaves []leaf
-	// border and boundary mark a router that leads to other areas, and out of OSPF.
+	// border marks an area border router, and boundary an AS boundary router.
 	border, boundary bool
-	// deadEnd marks an OSPFv3 router that can be reached, but not passed through.
-	deadEnd bool
+	// noTransit marks an OSPFv3 router that can be reached, but not passed through.
+	noTransit bool
 }
 
+// edge is a link from one vertex of the graph to another.
 type edge struct {
 	to   vertex
 	cost uint32
-	// from is the port of the interface that the edge leaves a router by.
+	// from is the ID of the interface by which the edge leaves a router.
 	from wire.ID
 }
 
+// leaf is a prefix that is attached to a vertex, with the cost from that vertex.
 type leaf struct {
 	dest core.Dest
 	cost uint32
@@ -67,7 +69,8 @@ type Pool struct {
 	paths  []path
 }
 
-// decode checks and decodes an LSA that is bound for a database, or for none. It does not keep raw.
+// decode checks and decodes an LSA for a database. If db is nil, it only checks the LSA.
+// It does not keep raw.
 func (p *Pool) decode(raw []byte, db *database) (*lsa, error) {
 	if place, ok := p.slots.Find(p.format.ReadLSAHeader(raw).Key); ok && int(place) < len(p.latest) {
 		if l := p.latest[place]; l != nil && bytes.Equal(l.raw[2:], raw[2:]) {
@@ -94,12 +97,12 @@ func (p *Pool) link(l *lsa) {
 		l.vertex = p.vertexOf(l.Key)
 	case l.kind == wire.PrefixLSA:
 		if kind := l.Refers.Type.Kind(); l.Refers.Router != l.Router || kind != wire.RouterLSA && kind != wire.NetworkLSA {
-			return // a router speaks only for itself and its LANs
+			return // a router may announce prefixes only for itself and its LANs
 		}
 		l.vertex = p.vertexOf(l.Refers)
 	}
 	if l.kind == wire.RouterLSA && p.format.Version == wire.V3 {
-		if l.deadEnd = l.Options&wire.OptionRouter == 0; l.Options&wire.OptionIPv6 == 0 {
+		if l.noTransit = l.Options&wire.OptionRouter == 0; l.Options&wire.OptionIPv6 == 0 {
 			return
 		}
 	}
@@ -119,7 +122,7 @@ func (p *Pool) addLink(l *lsa, link wire.Link) {
 	to := vertexKey{id: link.ID}
 	switch link.Type {
 	case wire.Transit:
-		to.lan, to.port = true, link.FarPort
+		to.lan, to.interfaceID = true, link.NeighborInterfaceID
 		fallthrough
 	case wire.PointToPoint, wire.Virtual:
 		l.edges = append(l.edges, edge{to: p.vertices.Number(to), cost: uint32(link.Cost), from: link.Data})
@@ -136,7 +139,7 @@ func (p *Pool) vertexOf(key wire.Key) vertex {
 	case key.Type.Kind() == wire.RouterLSA:
 		return p.vertices.Number(vertexKey{id: key.Router})
 	case p.format.Version == wire.V3:
-		return p.vertices.Number(vertexKey{lan: true, id: key.Router, port: key.ID})
+		return p.vertices.Number(vertexKey{lan: true, id: key.Router, interfaceID: key.ID})
 	}
 	return p.vertices.Number(vertexKey{lan: true, id: key.ID})
 }

@@ -10,8 +10,8 @@ import (
 	"routelab/router/internal/rib"
 )
 
-// pathType ranks paths before their costs do: a path within an area wins over
-// any through another, however short (11).
+// pathType is compared before cost. For example, an intra-area path is preferred to any
+// inter-area path, even one with a lower cost (11).
 type pathType uint8
 
 const (
@@ -23,16 +23,18 @@ const (
 	external2
 )
 
-// path is the best way found so far to one prefix or router.
+// path is the best path found so far to one prefix or router.
 type path struct {
 	rib.Candidate
-	// area is the one whose database gave the path, or the path to its exit.
+	// area is the area whose database gave the path. For an external path, it gave the
+	// path to the AS boundary router.
 	area wire.ID
-	// outer is the cost of a type 2 external path beyond its exit.
-	outer uint32
-	kind  pathType
-	// indirect marks an external path whose exit is not in one of our own outer areas.
-	indirect bool
+	// type2Cost is the cost of a type 2 external path outside OSPF.
+	type2Cost uint32
+	kind      pathType
+	// viaBackbone marks an external path that reaches its AS boundary router through the
+	// backbone or through another area.
+	viaBackbone bool
 }
 
 func (p path) exists() bool { return p.Hops != rib.NoHops }
@@ -64,7 +66,7 @@ func (o *Instance) routeWithin(a *area) {
 	for _, v := range t.settled {
 		n := &t.nodes[v]
 		if (n.lsa.border || n.lsa.boundary) && v != t.root {
-			a.noteExit(n.lsa, path{Candidate: rib.Candidate{Cost: n.cost, Hops: n.hops}, area: a.id})
+			a.addBorderOrBoundary(n.lsa, path{Candidate: rib.Candidate{Cost: n.cost, Hops: n.hops}, area: a.id})
 		}
 		t.routeLeaves(n, n.lsa.leaves)
 	}
@@ -75,7 +77,8 @@ func (o *Instance) routeWithin(a *area) {
 	}
 }
 
-// routeLeaves is consider, cut down to paths of one type: it runs for every prefix.
+// routeLeaves records the paths to the prefixes of one vertex. It is a faster form of
+// consider for intra-area paths, because it runs for every prefix.
 func (t *tree) routeLeaves(n *node, leaves []leaf) {
 	paths, hops, area := t.ospf.pool.paths, t.hopsToPrefixes(n), t.area.id
 	for _, leaf := range leaves {
@@ -88,7 +91,7 @@ func (t *tree) routeLeaves(n *node, leaves []leaf) {
 	}
 }
 
-func (a *area) noteExit(router *lsa, via path) {
+func (a *area) addBorderOrBoundary(router *lsa, via path) {
 	if router.border {
 		a.borders[router.Router] = via
 	}
@@ -97,7 +100,8 @@ func (a *area) noteExit(router *lsa, via path) {
 	}
 }
 
-// consider keeps the better of two paths, or the next hops of both if they are as good.
+// consider keeps the better of two paths. If they are equally good, it keeps the next hops
+// of both.
 func (o *Instance) consider(best *path, other path) {
 	switch order := other.compare(best); {
 	case !best.exists() || order < 0:
@@ -113,11 +117,11 @@ func (p *path) compare(other *path) int {
 	switch {
 	case p.kind != other.kind:
 		return cmp.Compare(p.kind, other.kind)
-	case p.outer != other.outer:
-		return cmp.Compare(p.outer, other.outer)
-	case p.indirect && !other.indirect:
+	case p.type2Cost != other.type2Cost:
+		return cmp.Compare(p.type2Cost, other.type2Cost)
+	case p.viaBackbone && !other.viaBackbone:
 		return 1
-	case other.indirect && !p.indirect:
+	case other.viaBackbone && !p.viaBackbone:
 		return -1
 	}
 	return cmp.Compare(p.Cost, other.Cost)
@@ -129,12 +133,12 @@ func (o *Instance) pathTo(dest core.Dest) *path {
 	return &o.pool.paths[dest]
 }
 
-// routeExternals finds the paths to what lies outside OSPF (16.4).
+// routeExternals finds the paths to destinations outside OSPF (16.4).
 func (o *Instance) routeExternals() {
 	for _, e := range o.externals() {
 		o.consider(o.pathTo(o.pool.dests.Number(e.Prefix)), path{Candidate: rib.Candidate{Cost: e.Cost, Hops: rib.Local}, kind: ownExternal})
 	}
-	for l := range o.external.reachableBeyond {
+	for l := range o.external.usableSummaryAndExternal {
 		via := o.pathToBoundary(l.Router)
 		if via.exists() && l.Forward.IsValid() {
 			via = o.pathToAddress(l.Forward)
@@ -142,9 +146,9 @@ func (o *Instance) routeExternals() {
 		if !via.exists() {
 			continue
 		}
-		via.indirect = !via.inOuterArea()
+		via.viaBackbone = !via.inNonBackboneArea()
 		if l.Type2 {
-			via.kind, via.outer = external2, l.Metric
+			via.kind, via.type2Cost = external2, l.Metric
 		} else {
 			via.kind, via.Cost = external1, via.Cost+l.Metric
 		}
@@ -154,16 +158,17 @@ func (o *Instance) routeExternals() {
 	}
 }
 
-// inOuterArea reports whether a path stays in an area other than the backbone.
-// Routers on the way may know of no other exit, so such a path is preferred (16.4.1).
-func (p path) inOuterArea() bool { return p.kind == intraArea && p.area != backbone }
+// inNonBackboneArea reports whether a path stays within an area other than the backbone.
+// Such a path is preferred, because the routers along it may know no other AS boundary
+// router (16.4.1).
+func (p path) inNonBackboneArea() bool { return p.kind == intraArea && p.area != backbone }
 
-// pathToBoundary chooses among the areas that lead to an AS boundary router.
-// Of two that are as good, the higher ID wins (16.4 step 3).
+// pathToBoundary chooses among the areas that lead to an AS boundary router. If two are
+// equally good, the higher area ID wins (16.4 step 3).
 func (o *Instance) pathToBoundary(router wire.ID) (best path) {
 	for _, a := range o.areas {
 		p, ok := a.boundaries[router]
-		if ok && (!best.inOuterArea() || p.Cost <= best.Cost) { // the backbone comes first
+		if ok && (!best.inNonBackboneArea() || p.Cost <= best.Cost) { // the backbone comes first
 			best = p
 		}
 	}

@@ -22,7 +22,7 @@ func endOfLine(t testing.TB, routers wire.ID) *Instance {
 	}, Standard())
 	o.SetInterfaces(0, []core.Interface{{Link: core.Link{Index: 2, Addr: netip.MustParsePrefix("10.1.0.1/24")}}})
 	ifc := o.interfaces[0]
-	ifc.meet(ifc.Source().Next(), 2, 0).state = full
+	ifc.findOrAddNeighbor(ifc.Source().Next(), 2, 0).state = full
 	for id := wire.ID(1); id <= routers; id++ {
 		ad := wire.LSA{LSAHeader: wire.LSAHeader{Key: wire.Key{Type: wire.RouterLSA, ID: id, Router: id}}, Links: []wire.Link{
 			{Type: wire.PointToPoint, ID: id - 1, Cost: 1},

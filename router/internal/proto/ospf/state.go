@@ -33,12 +33,12 @@ type Estimate struct {
 	Cost uint32 `json:"cost"`
 }
 
-// SearchStep is the settling of one vertex.
+// SearchStep is one step of the algorithm, which adds one vertex to N'.
 type SearchStep struct {
 	Settled  Estimate       `json:"settled"`
 	NextHops []core.NextHop `json:"next_hops,omitempty"`
-	// Improved are the vertices to which the way through Settled is the best so
-	// far, and Equalled those to which it is just as good as the best.
+	// Improved are the vertices for which the path through Settled is the best so far.
+	// Equalled are those for which it has the same cost as the best.
 	Improved []Estimate `json:"improved,omitempty"`
 	Equalled []Estimate `json:"equalled,omitempty"`
 }
@@ -86,7 +86,8 @@ func (ifc *iface) report(now core.Time) []core.Neighbor {
 			Protocol: "ospf", Interface: ifc.Name, Addr: n.ip,
 			ID: n.id.Addr(), State: n.state.String(), Expires: n.deadAt - now,
 		}
-		// The side with the smaller MTU refuses the other, which can only guess as much.
+		// The router with the smaller MTU refuses the other's packets. If that is the
+		// neighbour, we can only infer it from the MTU that it announced.
 		if (n.state == exStart || n.state == exchange) && n.mtu != 0 && n.mtu < ifc.MTU {
 			r.Reason = n.mtuMismatch().Error()
 		}
@@ -100,13 +101,14 @@ func (ifc *iface) report(now core.Time) []core.Neighbor {
 		}
 		rows = append(rows, r)
 	}
-	return ifc.refusals.Explain(rows, "ospf", ifc.Name, now)
+	return ifc.refusals.AddReasons(rows, "ospf", ifc.Name, now)
 }
 
-// keepPaths remembers how each route came about, unless all came about alike.
+// keepPaths remembers the type and area of each route, unless all are intra-area routes of
+// one area.
 func (o *Instance) keepPaths() {
 	o.paths = o.paths[:0]
-	if o.isBorder() || o.external.beyond.Len() > 0 || len(o.areas) == 1 && o.areas[0].db.beyond.Len() > 0 {
+	if o.isBorder() || o.external.summaryAndExternal.Len() > 0 || len(o.areas) == 1 && o.areas[0].db.summaryAndExternal.Len() > 0 {
 		o.paths = append(o.paths, o.pool.paths...)
 	}
 }
@@ -126,7 +128,7 @@ func (p path) report() *core.Path {
 	case ownExternal:
 		return nil
 	case external1, external2:
-		return &core.Path{Type: names[p.kind], ExternalCost: p.outer}
+		return &core.Path{Type: names[p.kind], ExternalCost: p.type2Cost}
 	default:
 		return &core.Path{Type: names[p.kind], Area: p.area.Addr()}
 	}
@@ -145,7 +147,7 @@ func (o *Instance) search(a *area) Search {
 func (t *tree) describeStep(settled vertex) SearchStep {
 	w := &t.nodes[settled]
 	step := SearchStep{Settled: t.estimate(settled), NextHops: t.ospf.table.Hops.List(w.hops)}
-	for _, link := range w.onward() {
+	for _, link := range w.outgoing() {
 		v, list := &t.nodes[link.to], &step.Equalled
 		if v.settled || v.cost != w.cost+link.cost || !v.linksTo(settled) {
 			continue
@@ -162,5 +164,5 @@ func (t *tree) describeStep(settled vertex) SearchStep {
 
 func (t *tree) estimate(v vertex) Estimate {
 	key := t.ospf.pool.vertices.Key(v)
-	return Estimate{Vertex: Vertex{ID: key.id.Addr(), LAN: key.lan, Port: uint32(key.port)}, Cost: t.nodes[v].cost}
+	return Estimate{Vertex: Vertex{ID: key.id.Addr(), LAN: key.lan, Port: uint32(key.interfaceID)}, Cost: t.nodes[v].cost}
 }

@@ -15,7 +15,7 @@ func (r *Instance) bellmanFord(y core.Dest) distance {
 		best = distance{metric, rib.Local}
 	}
 	for _, v := range r.neighbors {
-		switch metric := r.cost(v.iface) + r.claimed(v, y); {
+		switch metric := r.cost(v.iface) + r.neighborDistance(v, y); {
 		case metric < best.metric:
 			best = distance{metric, r.hopThrough(v, y)}
 		case metric == best.metric && metric < r.config.Infinity:
@@ -44,9 +44,10 @@ func (r *Instance) Compute(now core.Time) {
 			continue
 		}
 		r.vector[y] = d
-		r.table.Set(y, r.offer(d))
+		r.table.Set(y, r.candidate(d))
 		r.trace(y)
-		// New next hops at the old distance still change whom the horizon hides it from.
+		// Even at the same distance, new next hops change what split horizon or poisoned
+		// reverse tells each neighbour.
 		if d.metric != old.metric || old.hops == rib.NoHops || r.config.Horizon != HorizonNone {
 			r.changed.Add(y)
 		}
@@ -59,7 +60,9 @@ func (r *Instance) Compute(now core.Time) {
 	r.outdated.Clear()
 }
 
-func (r *Instance) offer(d distance) rib.Candidate {
+// candidate turns a distance into a route. RIP's metric counts the destination's own
+// subnet as one hop, and a route's cost does not.
+func (r *Instance) candidate(d distance) rib.Candidate {
 	switch {
 	case d.hops == rib.NoHops:
 		return rib.Candidate{}

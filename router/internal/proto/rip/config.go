@@ -2,15 +2,15 @@ package rip
 
 import "time"
 
-// Horizon says what a distance-vector router tells a neighbour of the routes
-// that lead through that neighbour.
+// Horizon says what a router tells a neighbour about the routes that go through that same
+// neighbour.
 type Horizon string
 
 // The horizons.
 const (
-	HorizonPoison Horizon = "poison" // that they are infinitely long
-	HorizonSplit  Horizon = "split"  // nothing
-	HorizonNone   Horizon = "none"   // the truth
+	HorizonPoison Horizon = "poison" // poisoned reverse: their distance is infinite
+	HorizonSplit  Horizon = "split"  // split horizon: they are left out
+	HorizonNone   Horizon = "none"   // their true distance
 )
 
 // Config sets up the distance-vector engine.
@@ -21,8 +21,9 @@ type Config struct {
 	// Infinity is the metric that means unreachable: 16 in RFC 2453.
 	Infinity uint32
 	Horizon  Horizon
-	// Update is the period of full updates. A route not heard for Timeout is
-	// unreachable, and is announced as such for Garbage.
+	// Update is the time between full updates. A route that is not refreshed within
+	// Timeout becomes unreachable. It is then announced as unreachable for the time
+	// Garbage.
 	Update, Timeout, Garbage time.Duration
 	// Pace is the least time between two triggered updates.
 	Pace time.Duration

@@ -19,7 +19,7 @@ func (r *Instance) Receive(now core.Time, in core.Packet) {
 		return
 	}
 	ifc := r.interfaces[at]
-	if in.Src == ifc.Source() && in.Port == r.everyone.Port() {
+	if in.Src == ifc.Source() && in.Port == r.allRouters.Port() {
 		return
 	}
 	m, err := wire.Parse(r.transport.IP, in.Data, r.config.Textbook)
@@ -29,7 +29,7 @@ func (r *Instance) Receive(now core.Time, in core.Packet) {
 	}
 	if err := r.accept(ifc, in, m); err != nil {
 		if m.Command == wire.Response && !errors.Is(err, core.ErrReplay) {
-			r.explain(ifc, in.Src, err.Error())
+			r.noteRefusal(ifc, in.Src, err.Error())
 		}
 		r.env.Drop(now, core.Refused, in.Src, err)
 		return
@@ -39,25 +39,27 @@ func (r *Instance) Receive(now core.Time, in core.Packet) {
 		r.answer(ifc, m, netip.AddrPortFrom(in.Src, in.Port))
 	} else {
 		r.env.Counters["rip_responses_received"]++
-		r.learn(r.meet(ifc, in.Src), m)
+		r.learn(r.findOrAddNeighbor(ifc, in.Src), m)
 	}
 }
 
+// accept returns the reason to refuse a well-formed packet, or nil.
 func (r *Instance) accept(ifc *iface, in core.Packet, m wire.Message) error {
 	switch err := ifc.CheckSender(in.Src); {
-	// Requests are held to this too, or a small forged one would draw a large answer onto a third party.
+	// Requests are checked too. Otherwise a small request with a forged source could send
+	// a large answer to a victim.
 	case err != nil:
 		return err
-	case m.Command == wire.Response && in.Port != r.everyone.Port():
-		return fmt.Errorf("a response must come from port %d, not %d", r.everyone.Port(), in.Port)
+	case m.Command == wire.Response && in.Port != r.allRouters.Port():
+		return fmt.Errorf("a response must come from port %d, not %d", r.allRouters.Port(), in.Port)
 	case m.Command == wire.Response && in.Forwarded && in.Dst.IsMulticast(): // RFC 2080, 2.4.2
 		return errors.New("its hop limit is below 255, so it may come from beyond the link")
 	}
-	if err := ifc.Config.Auth.On(r.transport).Check(m.Proof); err != nil {
+	if err := ifc.Config.Auth.On(r.transport).Check(m.Credentials); err != nil {
 		return err
 	}
 	// A request changes nothing, and a router that has just started may number it 0.
-	if n := r.neighborAt(ifc, in.Src); n != nil && m.Command == wire.Response && m.Proof.Digest != nil && m.Proof.Sequence < n.sequence {
+	if n := r.neighborAt(ifc, in.Src); n != nil && m.Command == wire.Response && m.Credentials.Digest != nil && m.Credentials.Sequence < n.sequence {
 		return core.ErrReplay
 	}
 	return nil
@@ -65,8 +67,8 @@ func (r *Instance) accept(ifc *iface, in core.Packet, m wire.Message) error {
 
 // learn stores the entries of a response in the neighbour's vector (3.9.2).
 func (r *Instance) learn(n *neighbor, m wire.Message) {
-	n.iface.refusals.Forgive(n.addr)
-	n.expires, n.sequence = r.now+r.config.Timeout, m.Proof.Sequence
+	n.iface.refusals.Remove(n.addr)
+	n.expires, n.sequence = r.now+r.config.Timeout, m.Credentials.Sequence
 	r.expireAt = min(r.expireAt, n.expires)
 	for e, err := range m.Routes {
 		if err == nil && (e.Metric > r.config.Infinity || e.Metric == 0 && !r.config.Textbook) {
@@ -76,9 +78,9 @@ func (r *Instance) learn(n *neighbor, m wire.Message) {
 			r.env.Drop(r.now, core.Malformed, n.addr, err)
 			continue
 		}
-		var c claim
+		var c vectorEntry
 		if e.Metric < r.config.Infinity && e.Via != n.iface.Source() {
-			c = claim{metric: e.Metric, hop: n.hop, expires: n.expires}
+			c = vectorEntry{metric: e.Metric, hop: n.hop, expires: n.expires}
 			// The neighbour may name a better first hop on the same link (4.4).
 			if e.Via.IsValid() && (r.isNG() || core.HostIn(n.iface.Addr, e.Via)) {
 				c.hop = r.table.Hops.Of(core.NextHop{Link: n.iface.Index, Via: e.Via})
@@ -93,11 +95,11 @@ func (r *Instance) learn(n *neighbor, m wire.Message) {
 	}
 }
 
-// answer replies to a request (3.9.1). One for single routes comes from a
-// person's diagnostic tool, so it gets the plain truth with no horizon.
+// answer replies to a request (3.9.1). A request for single routes comes from a diagnostic
+// tool, so it gets the true distances, without split horizon.
 func (r *Instance) answer(ifc *iface, m wire.Message, to netip.AddrPort) {
 	if m.AsksForWholeTable() {
-		r.sendVector(ifc, to, r.everything)
+		r.sendVector(ifc, to, r.allDests)
 		return
 	}
 	out := r.begin(ifc, wire.Response, to)
@@ -114,29 +116,30 @@ func (r *Instance) answer(ifc *iface, m wire.Message, to netip.AddrPort) {
 	out.flush()
 }
 
-// neighbor is a router whose vector we keep. RFC 2453 keeps only the best
-// route; with every vector at hand, the second best is known at once.
+// neighbor is a router whose distance vector we keep. RFC 2453 keeps only the best route
+// to each destination. With all vectors stored, the next best route is known as soon as
+// the best one fails.
 type neighbor struct {
 	iface *iface
 	addr  netip.Addr
 	hop   rib.Hops
 	// vector is Dv, by destination.
-	vector  []claim
+	vector  []vectorEntry
 	expires core.Time
 	// sequence is that of its last authenticated response.
 	sequence uint64
 }
 
-// claim is what a neighbour last said of one destination. With no hop it said
-// nothing, or that the destination is unreachable.
-type claim struct {
+// vectorEntry is what a neighbour last announced for one destination. If hop is NoHops, it
+// announced nothing, or that the destination is unreachable.
+type vectorEntry struct {
 	metric  uint32
 	hop     rib.Hops
 	expires core.Time
 }
 
-// claimed is Dv(y).
-func (r *Instance) claimed(v *neighbor, y core.Dest) uint32 {
+// neighborDistance is Dv(y), the distance from neighbour v to destination y.
+func (r *Instance) neighborDistance(v *neighbor, y core.Dest) uint32 {
 	if int(y) >= len(v.vector) || v.vector[y].hop == rib.NoHops {
 		return r.config.Infinity
 	}
@@ -154,13 +157,14 @@ func (r *Instance) neighborAt(ifc *iface, addr netip.Addr) *neighbor {
 	return nil
 }
 
-// explain notes why a router is no neighbour. Its timers may be far slower than ours.
-func (r *Instance) explain(ifc *iface, addr netip.Addr, reason string) {
+// noteRefusal records why a router is not accepted as a neighbour. The record lasts long,
+// because that router's timers may be much slower than ours.
+func (r *Instance) noteRefusal(ifc *iface, addr netip.Addr, reason string) {
 	ifc.refusals.Add(addr, netip.Addr{}, reason, r.now+max(r.config.Timeout, 2*Standard().Update))
 }
 
-// meet returns the neighbour that sent a response, and creates it if it is new.
-func (r *Instance) meet(ifc *iface, addr netip.Addr) *neighbor {
+// findOrAddNeighbor returns the neighbour that sent a response, and creates it if it is new.
+func (r *Instance) findOrAddNeighbor(ifc *iface, addr netip.Addr) *neighbor {
 	if n := r.neighborAt(ifc, addr); n != nil {
 		return n
 	}
@@ -170,8 +174,8 @@ func (r *Instance) meet(ifc *iface, addr netip.Addr) *neighbor {
 	return n
 }
 
-// forget drops the neighbours that are gone, and their vectors with them.
-func (r *Instance) forget(reason string, gone func(*neighbor) bool) {
+// removeNeighbors drops the neighbours that are gone, and their vectors with them.
+func (r *Instance) removeNeighbors(reason string, gone func(*neighbor) bool) {
 	r.neighbors = slices.DeleteFunc(r.neighbors, func(n *neighbor) bool {
 		if !gone(n) {
 			return false
@@ -185,12 +189,13 @@ func (r *Instance) forget(reason string, gone func(*neighbor) bool) {
 	})
 }
 
-// expire drops what has not been heard again in time (3.8).
+// expire removes the neighbours and routes that have not been refreshed in time (3.8).
 func (r *Instance) expire() {
-	r.forget("no update within the timeout", func(n *neighbor) bool {
-		// RIP's packets say nothing of timers, so silence is the only sign that they differ.
+	r.removeNeighbors("no update within the timeout", func(n *neighbor) bool {
+		// RIP's packets do not carry timers, so a timeout is the only sign that the
+		// neighbour's timers differ from ours.
 		if r.now >= n.expires {
-			r.explain(n.iface, n.addr, fmt.Sprintf("it sent no valid update within our timeout of %v", r.config.Timeout))
+			r.noteRefusal(n.iface, n.addr, fmt.Sprintf("it sent no valid update within our timeout of %v", r.config.Timeout))
 		}
 		return r.now >= n.expires
 	})
@@ -201,7 +206,7 @@ func (r *Instance) expire() {
 			switch {
 			case c.hop == rib.NoHops:
 			case r.now >= c.expires:
-				n.vector[dest] = claim{}
+				n.vector[dest] = vectorEntry{}
 				r.outdated.Add(core.Dest(dest))
 			default:
 				r.expireAt = min(r.expireAt, c.expires)

@@ -1,13 +1,16 @@
-// Package rip is distance-vector routing, in the packets of RIPv2 (RFC 2453)
-// for IPv4 and of RIPng (RFC 2080) for IPv6. Numbers in comments are sections of the first.
+// Package rip is distance-vector routing. It uses the packets of RIPv2 (RFC 2453) for IPv4
+// and of RIPng (RFC 2080) for IPv6. Numbers in comments are sections of RFC 2453.
 //
-// A router keeps the last vector that each neighbour sent (receive.go,
-// neighbor.go). Its own vector follows from them by the Bellman-Ford equation
-// (bellmanford.go), and goes to the neighbours when it changes and at
-// intervals (send.go).
+// A router keeps the last distance vector that each neighbour sent (receive.go). It
+// computes its own vector from these with the Bellman-Ford equation (bellmanford.go). It
+// sends that vector to its neighbours whenever it changes, and also at regular intervals
+// (send.go).
 //
-// One engine serves two protocols. RIP counts hops up to 16. The textbook's
-// algorithm adds up link costs, and needs a larger infinity.
+// The same code runs two protocols. RIP counts hops, and 16 means infinity. The textbook's
+// algorithm adds up link costs, so it needs a larger infinity.
+//
+// config.go has the settings, state.go has what the router reports, and wire/ has the
+// packet formats.
 package rip
 
 import (
@@ -50,8 +53,8 @@ type Instance struct {
 	Solved func(Equation)
 
 	transport *core.Transport
-	// everyone is the multicast address and port of all RIP routers on a link.
-	everyone netip.AddrPort
+	// allRouters is the multicast address and port of all RIP routers on a link.
+	allRouters netip.AddrPort
 	// given is the configuration as it was given. In config, Infinity is limited to what a packet can hold.
 	given, config Config
 	env           *core.Env
@@ -66,16 +69,17 @@ type Instance struct {
 	vector []distance
 	// attached are the distances to the router's own subnets.
 	attached map[core.Dest]uint32
-	// outdated distances need computing again; changed ones need sending.
+	// outdated are the distances that must be computed again, and changed are those that
+	// must be sent.
 	outdated, changed core.Set[core.Dest]
 	// lost are the destinations that are announced as unreachable, and until when.
 	lost map[core.Dest]core.Time
 
 	updateAt, expireAt core.Time
-	// quietUntil holds back triggered updates.
-	quietUntil core.Time
-	lying      bool
-	buffer     []byte
+	// holdUntil is the earliest time for the next triggered update.
+	holdUntil core.Time
+	lying     bool
+	buffer    []byte
 }
 
 // distance is one entry of the router's own vector. With no hops it is infinite.
@@ -86,11 +90,12 @@ type distance struct {
 
 type iface struct {
 	core.Interface
-	// fresh means that the neighbours there are yet to be greeted.
-	fresh    bool
+	// isNew means that the first request and update have not been sent on the interface.
+	isNew    bool
 	refusals core.Refusals
-	// told are the destinations that have been offered there, under a split horizon.
-	told core.Set[core.Dest]
+	// advertised are the destinations that have been announced on the interface. Only
+	// split horizon uses it.
+	advertised core.Set[core.Dest]
 }
 
 // New returns an instance with no interfaces. It speaks RIPv2 for IPv4 and RIPng for IPv6.
@@ -102,7 +107,7 @@ func New(_ core.Time, ctx proto.Context, config Config) *Instance {
 	if ctx.Family == core.IPv6 {
 		r.transport, r.config.Infinity = Transport6, min(config.Infinity, wire.MaxMetric6)
 	}
-	r.everyone = netip.AddrPortFrom(r.transport.Groups[0], r.transport.Number)
+	r.allRouters = netip.AddrPortFrom(r.transport.Groups[0], r.transport.Number)
 	return r
 }
 
@@ -128,7 +133,7 @@ func (r *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 	old := r.interfaces
 	r.interfaces, r.attached = nil, map[core.Dest]uint32{}
 	for _, w := range wanted {
-		ifc := &iface{fresh: true}
+		ifc := &iface{isNew: true}
 		if at := slices.IndexFunc(old, func(ifc *iface) bool { return ifc.canBecome(w) }); at >= 0 {
 			ifc = old[at]
 		}
@@ -142,7 +147,7 @@ func (r *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 			r.attached[subnet] = r.cost(ifc)
 		}
 	}
-	r.forget("the interface went down", func(n *neighbor) bool { return !slices.Contains(r.interfaces, n.iface) })
+	r.removeNeighbors("the interface went down", func(n *neighbor) bool { return !slices.Contains(r.interfaces, n.iface) })
 	for dest := range core.Dest(r.table.Dests.Len()) {
 		r.outdated.Add(dest)
 	}
@@ -154,7 +159,7 @@ func (r *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 // canBecome reports whether the interface can take on new settings and keep its neighbours.
 func (ifc *iface) canBecome(w core.Interface) bool {
 	if w.LinkLocal.IsValid() && !w.Config.Passive {
-		w.Addr = ifc.Addr // RIPng only announces it
+		w.Addr = ifc.Addr // RIPng does not send from this address
 	}
 	return ifc.Link == w.Link && ifc.Config.Passive == w.Config.Passive
 }
@@ -165,10 +170,11 @@ func (r *Instance) Tick(now core.Time) {
 	if now >= r.expireAt {
 		r.expire()
 	}
-	if r.onBeat() {
-		r.keepPace()
+	if r.inRounds() {
+		r.sendRound()
 	}
-	// A periodic update must not wait for the driver to find time, nor be out of date.
+	// A periodic update must be sent on time and be up to date, so do not wait for the
+	// driver to call Compute.
 	if now >= r.updateAt && r.Stale() {
 		r.Compute(now)
 	}
@@ -180,7 +186,7 @@ func (r *Instance) Tick(now core.Time) {
 // Deadline is when Tick must next be called.
 func (r *Instance) Deadline() core.Time {
 	if r.changed.Len() > 0 && !r.Stale() {
-		return min(r.updateAt, r.expireAt, r.quietUntil)
+		return min(r.updateAt, r.expireAt, r.holdUntil)
 	}
 	return min(r.updateAt, r.expireAt)
 }
@@ -195,8 +201,8 @@ func (r *Instance) Busy() bool { return r.Stale() || r.changed.Len() > 0 }
 func (r *Instance) Stop(now core.Time) {
 	r.now = now
 	for _, ifc := range r.interfaces {
-		out := r.begin(ifc, wire.Response, r.everyone)
-		for dest := range r.everything {
+		out := r.begin(ifc, wire.Response, r.allRouters)
+		for dest := range r.allDests {
 			out.add(r.table.Dests.Key(dest), r.config.Infinity)
 		}
 		out.flush()

@@ -14,38 +14,39 @@ import (
 // part that has changed (3.10).
 func (r *Instance) sendUpdates() {
 	periodic := r.now >= r.updateAt
-	triggered := r.changed.Len() > 0 && r.now >= r.quietUntil
+	triggered := r.changed.Len() > 0 && r.now >= r.holdUntil
 	if periodic {
 		r.scheduleUpdate()
 	}
-	if periodic && !r.lying { // a liar goes on claiming what it has lost
+	if periodic && !r.lying { // a lying router keeps announcing the destinations that it has lost
 		maps.DeleteFunc(r.lost, func(dest core.Dest, until core.Time) bool { return r.now >= until && !r.changed.Has(dest) })
 	}
 	for _, ifc := range r.interfaces {
 		switch {
-		case ifc.fresh:
-			ifc.fresh = false
-			out := r.begin(ifc, wire.Request, r.everyone)
+		case ifc.isNew:
+			ifc.isNew = false
+			out := r.begin(ifc, wire.Request, r.allRouters)
 			r.buffer = wire.AppendWholeTable(r.buffer)
 			out.flush()
 			fallthrough
 		case periodic:
-			r.sendVector(ifc, r.everyone, r.everything)
+			r.sendVector(ifc, r.allRouters, r.allDests)
 		case triggered:
-			r.sendVector(ifc, r.everyone, r.changed.All())
+			r.sendVector(ifc, r.allRouters, r.changed.All())
 		}
 	}
 	if r.changed.Len() > 0 && (periodic || triggered) {
 		r.changed.Clear()
-		r.quietUntil = r.now + r.config.Pace
-		if r.onBeat() {
-			r.quietUntil = r.nextBeat(r.now)
+		r.holdUntil = r.now + r.config.Pace
+		if r.inRounds() {
+			r.holdUntil = r.nextRound(r.now)
 		}
 	}
 }
 
-// everything yields each destination that is reachable, or was until lately.
-func (r *Instance) everything(yield func(core.Dest) bool) {
+// allDests yields each destination that is reachable, or is still being announced as
+// unreachable.
+func (r *Instance) allDests(yield func(core.Dest) bool) {
 	for i, d := range r.vector {
 		if dest := core.Dest(i); (d.hops != rib.NoHops || r.lost[dest] != 0) && !yield(dest) {
 			return
@@ -63,67 +64,72 @@ func (r *Instance) sendVector(ifc *iface, to netip.AddrPort, dests iter.Seq[core
 	out.flush()
 }
 
-// announced returns what the neighbours on an interface are told of y. If our
-// way to y is through them, the truth could lead them to route back through us (3.4.3).
+// announced returns the distance to y that is sent on an interface, and whether any is
+// sent. This is where split horizon and poisoned reverse apply (3.4.3). If our route to y
+// goes through the neighbours on this interface, the true distance could make them route
+// back through us.
 func (r *Instance) announced(ifc *iface, y core.Dest) (metric uint32, say bool) {
 	metric = r.metric(y)
 	switch {
 	case r.lying:
 		metric = r.lowestMetric()
-	case r.config.Horizon == HorizonNone || !r.leadsOver(ifc, y):
+	case r.config.Horizon == HorizonNone || !r.routedOver(ifc, y):
 	case r.config.Horizon == HorizonPoison:
 		metric = r.config.Infinity
 	default:
-		// Neighbours keep our whole vector, so we take back what we said before
-		// falling silent. Otherwise each step of a count would wait for a timeout.
-		return r.config.Infinity, ifc.told.Remove(y)
+		// Split horizon. Neighbours store our whole vector, so we withdraw the route once
+		// before we stop mentioning it. Otherwise each step of a count to infinity would
+		// wait for a timeout.
+		return r.config.Infinity, ifc.advertised.Remove(y)
 	}
 	if r.config.Horizon == HorizonSplit && metric < r.config.Infinity {
-		ifc.told.Add(y)
+		ifc.advertised.Add(y)
 	}
 	return metric, true
 }
 
-// leadsOver reports whether our way to y leaves by an interface. The textbook's
-// router has one next hop, so in a tie only the first counts.
-func (r *Instance) leadsOver(ifc *iface, y core.Dest) bool {
+// routedOver reports whether our route to y leaves by an interface. The textbook's router
+// has only one next hop, so if several are equal only the first counts.
+func (r *Instance) routedOver(ifc *iface, y core.Dest) bool {
 	if hops := r.table.Hops.List(r.vector[y].hops); r.config.Textbook && len(hops) > 1 {
 		return hops[0].Link == ifc.Index
 	}
 	return r.table.Hops.Uses(r.vector[y].hops, ifc.Index)
 }
 
-// onBeat reports whether updates go out only at multiples of the pace. Routers
-// on one clock then move in the textbook's rounds, slowly enough to watch. RIP
-// sends its first change at once, and pauses only after it (3.10.1).
-func (r *Instance) onBeat() bool { return r.config.Textbook && r.config.Pace > 0 }
+// inRounds reports whether updates are sent only at multiples of Pace. Routers that share
+// a clock then work in the textbook's rounds, slowly enough to watch. RIP instead sends
+// the first change at once, and pauses after it (3.10.1).
+func (r *Instance) inRounds() bool { return r.config.Textbook && r.config.Pace > 0 }
 
-// keepPace sends what was computed before the beat. It does not wait to take in
-// the latest news, which is from this round and must count for the next.
-func (r *Instance) keepPace() {
-	if r.now >= r.quietUntil {
+// sendRound sends the distances that were computed before this round began. Updates that
+// have just arrived belong to this round, so they must count only in the next.
+func (r *Instance) sendRound() {
+	if r.now >= r.holdUntil {
 		r.sendUpdates()
-		r.quietUntil = r.nextBeat(r.now)
+		r.holdUntil = r.nextRound(r.now)
 	}
 }
 
-func (r *Instance) nextBeat(after core.Time) core.Time {
-	if !r.onBeat() {
+// nextRound returns the start of the first round after a time, or that time itself if
+// there are no rounds.
+func (r *Instance) nextRound(after core.Time) core.Time {
+	if !r.inRounds() {
 		return after
 	}
 	return after.Truncate(r.config.Pace) + r.config.Pace
 }
 
 func (r *Instance) scheduleUpdate() {
-	r.updateAt = r.nextBeat(r.now + r.env.Jitter(r.config.Update))
+	r.updateAt = r.nextRound(r.now + r.env.Jitter(r.config.Update))
 }
 
-// SetLying makes the router announce the lowest possible distance to every
-// destination that it has heard of, or go back to the truth.
+// SetLying implements core.Liar. A lying router announces the lowest possible distance to
+// every destination that it knows of.
 func (r *Instance) SetLying(lying bool) {
 	if lying != r.lying {
 		r.lying = lying
-		for dest := range r.everything {
+		for dest := range r.allDests {
 			r.changed.Add(dest)
 		}
 	}

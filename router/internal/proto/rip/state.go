@@ -51,7 +51,7 @@ func (r *Instance) Neighbors(now core.Time) (all []core.Neighbor) {
 				rows = append(rows, core.Neighbor{Protocol: "rip", Interface: ifc.Name, Addr: n.addr, State: "Up", Expires: n.expires - now})
 			}
 		}
-		all = append(all, ifc.refusals.Explain(rows, "rip", ifc.Name, now)...)
+		all = append(all, ifc.refusals.AddReasons(rows, "rip", ifc.Name, now)...)
 	}
 	return all
 }
@@ -62,7 +62,7 @@ func (r *Instance) Vectors() []Vector {
 	for _, n := range r.neighbors {
 		vectors = append(vectors, Vector{
 			IPv6: r.isNG(), From: n.addr, Interface: n.iface.Name, LinkCost: r.cost(n.iface),
-			Distances: r.distances(func(dest core.Dest) uint32 { return r.claimed(n, dest) }),
+			Distances: r.distances(func(dest core.Dest) uint32 { return r.neighborDistance(n, dest) }),
 		})
 	}
 	return vectors
@@ -79,14 +79,14 @@ func (r *Instance) distances(metricOf func(core.Dest) uint32) []Distance {
 	return distances
 }
 
-// trace tells whoever is listening how the distance to y came about.
+// trace passes the equation that gave the distance to y to Solved, if that is set.
 func (r *Instance) trace(y core.Dest) {
 	if r.Solved == nil {
 		return
 	}
 	e := Equation{Prefix: r.table.Dests.Key(y), Metric: r.metric(y), NextHops: r.table.Hops.List(r.vector[y].hops)}
 	for _, v := range r.neighbors {
-		e.Terms = append(e.Terms, Term{Neighbor: v.addr, Cost: r.cost(v.iface), Distance: r.claimed(v, y)})
+		e.Terms = append(e.Terms, Term{Neighbor: v.addr, Cost: r.cost(v.iface), Distance: r.neighborDistance(v, y)})
 	}
 	r.Solved(e)
 }

@@ -256,8 +256,9 @@ func parseASPath(b []byte, as4 bool) (path ASPath, err error) {
 	return path, nil
 }
 
-// widen puts back the 4-byte numbers of a path that has crossed routers which
-// know only 2-byte ones. Those added to p and left wide alone (RFC 6793, 4.2.3).
+// widen restores the 4-byte AS numbers of a path that has crossed routers which know only
+// 2-byte numbers. Those routers added their ASes to p, and passed wide on unchanged (RFC
+// 6793, 4.2.3).
 func (p ASPath) widen(wide ASPath) ASPath {
 	added := p.Len() - wide.Len()
 	if added < 0 {

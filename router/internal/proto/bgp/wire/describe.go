@@ -59,7 +59,8 @@ func describeOpen(body []byte, names core.Namer) (core.Description, error) {
 }
 
 func describeUpdate(body []byte, names core.Namer) (core.Description, error) {
-	// An onlooker may have missed the OPENs, but a path seldom parses with both sizes of number.
+	// A capture may have missed the OPENs, which give the size of AS numbers. Try both
+	// sizes: a path is rarely valid in both.
 	var u Update
 	fault := u.Parse(body, Session{AS4: true})
 	if fault != nil || u.Fault != nil {

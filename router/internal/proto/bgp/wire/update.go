@@ -9,7 +9,7 @@ import (
 	"slices"
 )
 
-// Session is what the meaning of an UPDATE's bytes depends on.
+// Session holds the properties of a session that are needed to parse its UPDATEs.
 type Session struct{ AS4, External bool }
 
 // Reach is some prefixes that have one next hop.
@@ -21,8 +21,9 @@ type Reach struct {
 // Update announces prefixes that share their attributes, and withdraws others.
 type Update struct {
 	Withdrawn []netip.Prefix
-	// Attributes has no NextHop. The prefixes at the end of the message have
-	// one, and those of the multiprotocol attribute another.
+	// Attributes has no NextHop, because there can be two. The prefixes at the end of the
+	// message (Plain) have one, and those in the multiprotocol attribute (Multi) have
+	// another.
 	Attributes   Attributes
 	Plain, Multi Reach
 	// Fault says what is wrong with the attributes. The announced prefixes are
@@ -48,7 +49,7 @@ func (u *Update) Parse(body []byte, session Session) *Notification {
 	}
 	switch plain, multi := len(u.Plain.Prefixes) > 0, len(u.Multi.Prefixes) > 0; {
 	case u.Fault != nil && !plain && !r.seen[attrReach] && !r.seen[attrUnreach]:
-		return MalformedAttributes.With() // the prefixes may be hidden in the damage (RFC 7606, 5.2)
+		return MalformedAttributes.With() // the malformed part may contain prefixes (RFC 7606, 5.2)
 	case u.Fault == nil && ((plain || multi) && (!r.seen[attrOrigin] || !r.seen[attrASPath]) || plain && !r.seen[attrNextHop]):
 		u.Fault = errors.New("it lacks an origin, an AS path or a next hop")
 	}

@@ -1,6 +1,9 @@
-// Package wire reads and writes BGP-4's messages (RFC 4271, section 4), with
-// 4-byte AS numbers (RFC 6793), other address families (RFC 4760) and route
-// refresh (RFC 2918). What it parses never points into the input.
+// Package wire reads and writes BGP-4's messages (RFC 4271, section 4), with 4-byte AS
+// numbers (RFC 6793), other address families (RFC 4760) and route refresh (RFC 2918).
+// Parsed values never point into the input.
+//
+// wire.go has the header, OPEN and NOTIFICATION. update.go has UPDATE, attributes.go has
+// the path attributes, and describe.go puts a message into words.
 package wire
 
 import (

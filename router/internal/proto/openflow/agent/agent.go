@@ -1,9 +1,9 @@
-// Package agent makes a router an OpenFlow 1.3 switch whose flows are routes.
-// It chooses no path, and keeps its flows when it loses the controller.
+// Package agent makes a router an OpenFlow 1.3 switch whose flows are routes. It chooses
+// no paths itself, and keeps its flows when it loses the controller.
 //
-// agent.go keeps the connections, requests.go answers what comes over them,
-// flows.go and groups.go hold the tables, ports.go finds the neighbour behind
-// each port, and routes.go turns all that into routes.
+// agent.go keeps the connections and answers their requests. flows.go holds the flow and
+// group tables. ports.go finds the neighbour behind each port, and routes.go turns the
+// flows into routes. config.go has the settings, and state.go has what the agent reports.
 package agent
 
 import (
@@ -55,17 +55,17 @@ type Instance struct {
 	introduceAt core.Time
 	flows       flowTable
 	groups      map[uint32]group
-	// stale means that the routes do not reflect the flows, and fenced that a
-	// barrier reply waits for them to.
-	stale, fenced bool
+	// stale means that the flows have changed since the routes were computed.
+	// barrierPending means that a barrier reply must wait for that computation.
+	stale, barrierPending bool
 
 	// channels are all the connections. One may be the controller's: the others come from tools.
 	channels   []*openflow.Channel
 	controller *openflow.Channel
-	// dialled is the stream to the controller from the moment that it is asked for.
-	dialled core.Stream
-	retryAt core.Time
-	pause   time.Duration
+	// dialled is the stream to the controller, from the moment that Dial is called.
+	dialled    core.Stream
+	retryAt    core.Time
+	retryDelay time.Duration
 	// missLength is what a controller has set. It has no effect, as no frame is buffered.
 	missLength [2]byte
 }
@@ -96,8 +96,8 @@ func (a *Instance) HandleStream(now core.Time, event core.StreamEvent) {
 	switch {
 	case at >= 0:
 		c := a.channels[at]
-		if err := c.Handle(now, event, func(m wire.Message) error { return a.obey(now, c, m) }); err != nil {
-			a.hangUp(now, c, err)
+		if err := c.Handle(now, event, func(m wire.Message) error { return a.handleMessage(now, c, m) }); err != nil {
+			a.disconnect(now, c, err)
 		}
 	case event.Kind == core.StreamClosed && event.Stream == a.dialled:
 		a.retry(now)
@@ -112,11 +112,11 @@ func (a *Instance) HandleStream(now core.Time, event core.StreamEvent) {
 	}
 }
 
-func (a *Instance) hangUp(now core.Time, c *openflow.Channel, why error) {
+func (a *Instance) disconnect(now core.Time, c *openflow.Channel, why error) {
 	c.Close()
 	a.channels = slices.DeleteFunc(a.channels, func(other *openflow.Channel) bool { return other == c })
 	if c == a.controller {
-		if c.Greeted {
+		if c.Negotiated {
 			a.env.Log.Warn("controller lost; the flows stay", "reason", why)
 		}
 		a.retry(now)
@@ -124,11 +124,11 @@ func (a *Instance) hangUp(now core.Time, c *openflow.Channel, why error) {
 }
 
 func (a *Instance) retry(now core.Time) {
-	a.pause = min(max(2*a.pause, firstRetry), a.config.Timers.Retry)
-	a.controller, a.dialled, a.retryAt = nil, 0, now+a.env.Jitter(a.pause)
+	a.retryDelay = min(max(2*a.retryDelay, firstRetry), a.config.Timers.Retry)
+	a.controller, a.dialled, a.retryAt = nil, 0, now+a.env.Jitter(a.retryDelay)
 }
 
-func (a *Instance) connected() bool { return a.controller != nil && a.controller.Greeted }
+func (a *Instance) connected() bool { return a.controller != nil && a.controller.Negotiated }
 
 // notify sends the controller something that it has not asked for.
 func (a *Instance) notify(kind wire.Type, body wire.Body) {
@@ -145,8 +145,8 @@ func (a *Instance) Tick(now core.Time) {
 	a.introduce(now)
 	for _, c := range slices.Backward(a.channels) {
 		if err := c.Tick(now); err != nil {
-			a.hangUp(now, c, err)
-		} else if !a.fenced {
+			a.disconnect(now, c, err)
+		} else if !a.barrierPending {
 			c.Flush()
 		}
 	}
@@ -182,12 +182,12 @@ func (a *Instance) Stop(core.Time) {
 
 func (a *Instance) datapath() wire.Datapath { return wire.Datapath(core.Uint32(a.id)) }
 
-// obey carries out one message, or returns the fault to refuse it with.
-func (a *Instance) obey(now core.Time, c *openflow.Channel, m wire.Message) error {
+// handleMessage carries out one message, or returns the fault to refuse it with.
+func (a *Instance) handleMessage(now core.Time, c *openflow.Channel, m wire.Message) error {
 	switch body := m.Body(); m.Type() {
 	case wire.Hello:
 		if c == a.controller {
-			a.pause = 0
+			a.retryDelay = 0
 			a.env.Log.Info("controller connected")
 		}
 	case wire.FeaturesRequest:
@@ -195,7 +195,7 @@ func (a *Instance) obey(now core.Time, c *openflow.Channel, m wire.Message) erro
 	case wire.GetConfigRequest:
 		return replyToEmpty(c, m, wire.GetConfigReply, wire.Bytes{0, 0, a.missLength[0], a.missLength[1]})
 	case wire.BarrierRequest:
-		a.fenced = a.stale
+		a.barrierPending = a.stale
 		return replyToEmpty(c, m, wire.BarrierReply, nil)
 	case wire.SetConfig:
 		return a.setConfig(body)

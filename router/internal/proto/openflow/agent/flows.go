@@ -10,7 +10,7 @@ import (
 	"routelab/router/internal/proto/openflow/wire"
 )
 
-// flow is an entry of the table, less its match.
+// flow is an entry of the flow table, without its match.
 type flow struct {
 	cookie          uint64
 	since           core.Time
@@ -122,7 +122,8 @@ func (a *Instance) changeFlows(now core.Time, from *openflow.Channel, body []byt
 	return nil
 }
 
-// checkFlow allows what the kernel can do: to route by destination. LLDP alone can go to the controller.
+// checkFlow accepts only flows that the kernel can carry out, which are those that forward
+// by destination. Only LLDP frames can be sent to the controller.
 func (a *Instance) checkFlow(c *wire.FlowChange) error {
 	switch match := c.Match; {
 	case match.InPort != 0:
@@ -164,7 +165,7 @@ func (a *Instance) alter(now core.Time, from *openflow.Channel, c *wire.FlowChan
 	}
 }
 
-// reportRemoval tells the controller of a flow that a tool has taken from it.
+// reportRemoval tells the controller of a flow that another connection has deleted.
 func (a *Instance) reportRemoval(by *openflow.Channel, f wire.Flow) {
 	if by != a.controller {
 		a.notify(wire.FlowRemoved, wire.Removal(f))
@@ -202,7 +203,7 @@ func (a *Instance) changeGroup(now core.Time, from *openflow.Channel, body []byt
 	return nil
 }
 
-// deleteGroups takes their flows with them (6.5).
+// deleteGroups deletes groups and the flows that use them (6.5).
 func (a *Instance) deleteGroups(now core.Time, from *openflow.Channel, id uint32) {
 	maps.DeleteFunc(a.groups, func(other uint32, _ group) bool { return id == other || id == wire.AllGroups })
 	for match, list := range a.flows.all {

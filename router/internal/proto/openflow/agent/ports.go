@@ -9,10 +9,9 @@ import (
 	"routelab/router/internal/proto/openflow/wire"
 )
 
-// A flow names a port, and a kernel route needs the address of a next hop. So
-// agents introduce themselves to each other by LLDP, whichever controller runs.
-// A neighbour is not forgotten for its silence: whether a link works is for the
-// controller to judge.
+// A flow names a port, but a kernel route needs the address of a next hop. Agents
+// therefore tell each other their addresses by LLDP, whichever controller runs. A silent
+// neighbour is not removed, because only the controller decides whether a link works.
 
 const maxNeighbors, maxFrame = 1024, 1514
 
@@ -26,9 +25,9 @@ type port struct {
 	networks  []netip.Prefix
 	neighbors []neighbor
 	since     core.Time
-	// fresh means that the neighbours have not heard from the port since it came
-	// up, and owed that one of them is waiting to.
-	fresh, owed bool
+	// isNew means that no LLDP frame has been sent since the port came up. replyDue means
+	// that a new neighbour is waiting for one.
+	isNew, replyDue bool
 }
 
 type neighbor struct {
@@ -48,7 +47,7 @@ func (a *Instance) SetInterfaces(now core.Time, interfaces []core.Interface) {
 				continue
 			}
 			if !next.Up {
-				next.Up, next.MAC, next.Config, next.link, next.addr, next.fresh = true, ifc.MAC, ifc.Config, ifc.Index, ifc.Addr, true
+				next.Up, next.MAC, next.Config, next.link, next.addr, next.isNew = true, ifc.MAC, ifc.Config, ifc.Index, ifc.Addr, true
 			}
 			next.networks = append(next.networks, ifc.Addr.Masked())
 		}
@@ -56,7 +55,7 @@ func (a *Instance) SetInterfaces(now core.Time, interfaces []core.Interface) {
 			if next.Config == p.Config && slices.Equal(next.networks, p.networks) {
 				continue
 			}
-			next.neighbors, next.fresh, next.owed = p.neighbors, p.fresh, p.owed
+			next.neighbors, next.isNew, next.replyDue = p.neighbors, p.isNew, p.replyDue
 		}
 		*p, a.stale = next, true
 		a.notify(wire.PortStatus, wire.PortChange(p.Port))
@@ -71,7 +70,7 @@ func (a *Instance) numbered(number uint32) *port {
 	return a.ports[number]
 }
 
-// checkOutput refuses an output that does not single out a neighbour.
+// checkOutput refuses an output action that does not identify exactly one neighbour.
 func (a *Instance) checkOutput(action wire.Action) error {
 	if p := a.numbered(action.Port); p == nil || p.lan && action.MAC == (wire.MAC{}) {
 		return wire.BadOutPort
@@ -79,7 +78,8 @@ func (a *Instance) checkOutput(action wire.Action) error {
 	return nil
 }
 
-// introduce speaks on the ports where that is due, and now and then on all, as frames get lost.
+// introduce sends an LLDP frame on the ports where one is due. At regular intervals it
+// sends one on every port, because frames can be lost.
 func (a *Instance) introduce(now core.Time) {
 	periodic := now >= a.introduceAt
 	if periodic {
@@ -90,13 +90,13 @@ func (a *Instance) introduce(now core.Time) {
 			continue
 		}
 		frame := lldp.Frame{From: p.MAC, Router: a.id, Addr: p.addr.Addr()}
-		if p.fresh {
-			a.send(p, frame.Bytes()) // those who knew us forget us, and so will answer
+		if p.isNew {
+			a.send(p, frame.Bytes()) // a TTL of 0 makes the neighbours forget us, so they answer the next frame
 		}
-		if frame.TTL = a.config.Timers.Dead; periodic || p.fresh || p.owed {
+		if frame.TTL = a.config.Timers.Dead; periodic || p.isNew || p.replyDue {
 			a.send(p, frame.Bytes())
 		}
-		p.fresh, p.owed = false, false
+		p.isNew, p.replyDue = false, false
 	}
 }
 
@@ -121,7 +121,8 @@ func (a *Instance) packetOut(body []byte) error {
 	return nil
 }
 
-// Receive implements core.Protocol. What hosts send is not heard, so none can pose as a link.
+// Receive implements core.Protocol. It ignores frames on ports that lead to hosts, so that
+// a host cannot pretend to be a switch.
 func (a *Instance) Receive(now core.Time, packet core.Packet) {
 	at := slices.IndexFunc(a.ports, func(p *port) bool { return p.Up && p.link == packet.Link && !p.Config.Passive })
 	if at < 0 || len(packet.Data) > maxFrame {
@@ -129,13 +130,13 @@ func (a *Instance) Receive(now core.Time, packet core.Packet) {
 	}
 	p, flows := a.ports[at], a.flows.lldp
 	if frame, err := lldp.Parse(packet.Data); err == nil && frame.Addr.IsValid() {
-		a.meet(now, p, frame)
+		a.updateNeighbor(now, p, frame)
 	} else if len(flows) > 0 && flows[0].action.Port == wire.PortController {
 		a.notify(wire.PacketIn, wire.Arrival{Port: p.Number, Cookie: flows[0].cookie, Frame: packet.Data})
 	}
 }
 
-func (a *Instance) meet(now core.Time, p *port, frame lldp.Frame) {
+func (a *Instance) updateNeighbor(now core.Time, p *port, frame lldp.Frame) {
 	met := neighbor{frame.From, frame.Router, frame.Addr, now + frame.TTL}
 	switch at := slices.IndexFunc(p.neighbors, func(n neighbor) bool { return n.mac == met.mac }); {
 	case !p.addr.Contains(met.addr) || met.addr == p.addr.Addr() || at < 0 && len(p.neighbors) == maxNeighbors:
@@ -145,7 +146,7 @@ func (a *Instance) meet(now core.Time, p *port, frame lldp.Frame) {
 			p.neighbors, a.stale = slices.Delete(p.neighbors, at, at+1), true
 		}
 	case at < 0:
-		p.neighbors, p.owed, a.stale = append(p.neighbors, met), true, true
+		p.neighbors, p.replyDue, a.stale = append(p.neighbors, met), true, true
 	default:
 		a.stale = a.stale || p.neighbors[at].addr != met.addr
 		p.neighbors[at] = met

@@ -9,11 +9,12 @@ import (
 	"routelab/router/internal/rib"
 )
 
-// In OpenFlow the highest priority wins, and in the kernel the longest prefix.
-// The two agree if each prefix gets the route of the highest flow that covers
-// it, for those are just the flows that match the packets which the kernel gives it.
+// In OpenFlow the flow with the highest priority wins. In the kernel the route with the
+// longest prefix wins. To make the two agree, each prefix gets the action of the
+// highest-priority flow that covers it. For example, if a /16 flow has a higher priority
+// than a /24 flow inside it, the route to the /24 gets the action of the /16.
 
-// resolver finds the routes that the flows now stand for.
+// resolver turns the current flows into routes.
 type resolver struct {
 	*Instance
 	hops map[wire.Action]rib.Hops
@@ -36,13 +37,13 @@ func (a *Instance) newResolver() *resolver {
 func (a *Instance) Compute(core.Time) {
 	r := a.newResolver()
 	for dest := range core.Dest(len(a.flows.routed)) {
-		var offer rib.Candidate
+		var candidate rib.Candidate
 		if f := r.winner(dest); f != nil {
-			offer = rib.Candidate{Hops: r.hopsOf(f.action), Cost: costOf(f.cookie)}
+			candidate = rib.Candidate{Hops: r.hopsOf(f.action), Cost: costOf(f.cookie)}
 		}
-		a.table.Set(dest, offer)
+		a.table.Set(dest, candidate)
 	}
-	a.stale, a.fenced = false, false
+	a.stale, a.barrierPending = false, false
 }
 
 func costOf(cookie uint64) uint32 {
@@ -66,7 +67,8 @@ func (r *resolver) winner(dest core.Dest) *flow {
 	return best
 }
 
-// firstUsable passes over flows that lead nowhere, as the kernel does with routes whose link is down.
+// firstUsable skips the flows that have no next hop, as the kernel skips routes whose link
+// is down.
 func (r *resolver) firstUsable(list *[]flow) *flow {
 	for i := 0; list != nil && i < len(*list); i++ {
 		if f := &(*list)[i]; r.hopsOf(f.action) != rib.NoHops {

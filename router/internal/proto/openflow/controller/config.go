@@ -13,8 +13,8 @@ type Config struct {
 	Steered []SteeredPath
 }
 
-// SteeredPath is an operator's wish: that packets for a prefix go through
-// these routers, of which the last owns the prefix.
+// SteeredPath is a path that an operator has chosen. Packets for the prefix go through
+// these routers, and the last of them owns the prefix.
 type SteeredPath struct {
 	Prefix  netip.Prefix
 	Routers []netip.Addr

@@ -1,9 +1,10 @@
-// Package controller routes a whole network from one place. It starts out
-// knowing nothing, and learns all from the switches that connect to it.
+// Package controller computes the routes of a whole network in one place. It knows nothing
+// at the start, and learns everything from the switches that connect to it.
 //
-// switch.go reads what a switch is and holds, links.go finds the links between
-// switches with LLDP, paths.go computes least-cost paths, steer.go lays an
-// operator's paths over them, and install.go sends each switch what has changed.
+// controller.go keeps the connections. switch.go reads each switch's ports and tables, and
+// links.go finds the links between switches with LLDP. paths.go computes the least-cost
+// paths and the operator's steered paths. install.go sends each switch the flows that have
+// changed. config.go has the settings.
 package controller
 
 import (
@@ -38,12 +39,13 @@ type Instance struct {
 	started    core.Time
 	nextProbes core.Time
 
-	// changed means that the flows do not reflect what is known. They are to
-	// from computeAt on, which due says has come.
+	// changed means that the network has changed since the flows were computed. computeAt
+	// is the time for the next computation, and due means that this time has come.
 	changed, due            bool
 	changedSince, computeAt core.Time
-	// graceUntil holds a new controller back until switches that another has
-	// served have had time to return. On half a network it would delete good flows.
+	// graceUntil delays a restarted controller's first computation until the switches have
+	// had time to reconnect. If it knew only half of the network, it would delete correct
+	// flows.
 	graceUntil core.Time
 }
 
@@ -71,19 +73,19 @@ func (c *Instance) change(now core.Time) {
 	}
 }
 
-// discover asks for new paths after a lull. One switch or link that is new is
-// mostly followed by others, and each round of flows costs far more than the wait.
+// discover asks for new paths after a quiet period. A new switch or link is usually
+// followed by others, and sending flows for each costs much more than the wait.
 func (c *Instance) discover(now core.Time) {
-	lull := 3*time.Millisecond + time.Duration(len(c.switches))*100*time.Microsecond
+	quietPeriod := 3*time.Millisecond + time.Duration(len(c.switches))*100*time.Microsecond
 	c.change(now)
-	c.computeAt, c.due = min(now+lull, c.changedSince+c.config.Timers.Probe), false
+	c.computeAt, c.due = min(now+quietPeriod, c.changedSince+c.config.Timers.Probe), false
 }
 
 // HandleStream implements core.Streamer.
 func (c *Instance) HandleStream(now core.Time, event core.StreamEvent) {
 	switch d := c.byStream[event.Stream]; {
 	case d != nil:
-		if err := d.Handle(now, event, func(m wire.Message) error { return c.hear(now, d, m) }); err != nil {
+		if err := d.Handle(now, event, func(m wire.Message) error { return c.handleMessage(now, d, m) }); err != nil {
 			c.drop(now, d, err)
 		}
 	case event.Kind != core.StreamAccepted:
@@ -113,7 +115,7 @@ func (c *Instance) drop(now core.Time, d *datapath, why error) {
 func (c *Instance) Tick(now core.Time) {
 	if now >= c.nextProbes {
 		c.nextProbes = now + c.config.Timers.Probe
-		c.patrol(now)
+		c.checkLinks(now)
 	}
 	for _, d := range slices.Backward(c.switches) {
 		if err := d.Tick(now); err != nil {

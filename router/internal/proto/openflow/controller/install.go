@@ -33,7 +33,7 @@ func (c *Instance) Compute(core.Time) {
 		for v, d := range g.switches {
 			var want installed
 			if _, own := g.lastStep(v, dest); d.reading != nil {
-				continue // the end of the survey brings another computation
+				continue // there will be another computation when its tables have been read
 			} else if s, ok := steered[v]; ok && !own {
 				want = installed{wire.MarkSteered | uint64(s.cost), d.actionFor(s.outputs)}
 			} else if g.distance[v] != unreachable && !own {
@@ -90,7 +90,8 @@ func (f installed) change(prefix netip.Prefix) wire.FlowChange {
 	return flow.Change(wire.AddFlow)
 }
 
-// finish deletes the groups that no flow uses any more, and asks to hear when all is done.
+// finish deletes the groups that no flow uses, and sends a barrier request to learn when
+// the switch has applied the changes.
 func (d *datapath) finish() {
 	for i, g := range slices.Backward(d.groups) {
 		if !g.used {

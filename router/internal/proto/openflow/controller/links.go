@@ -8,18 +8,18 @@ import (
 	"routelab/router/internal/proto/openflow/wire"
 )
 
-// The controller has each switch send a probe out of each port, which names
-// that switch and port. Whoever receives it hands it back, and so shows a link.
-// A link is used while probes cross it both ways.
+// The controller makes each switch send an LLDP probe out of each port. The probe names
+// that switch and port. The switch that receives it passes it to the controller, which
+// thereby learns of a link. A link is used as long as probes cross it in both directions.
 
 type port struct {
 	wire.Port
 	owner *datapath
-	heard []sighting
+	heard []probeRecord
 }
 
-// sighting is a port whose probes arrive at another.
-type sighting struct {
+// probeRecord says that probes from a port have arrived, and when the last one did.
+type probeRecord struct {
 	from *port
 	at   core.Time
 }
@@ -31,12 +31,12 @@ func (d *datapath) port(number uint32) *port {
 	return nil
 }
 
-func (p *port) sightingOf(from *port) int {
-	return slices.IndexFunc(p.heard, func(s sighting) bool { return s.from == from })
+func (p *port) recordOf(from *port) int {
+	return slices.IndexFunc(p.heard, func(s probeRecord) bool { return s.from == from })
 }
 
 func (p *port) linkedTo(other *port) bool {
-	return p.Up && other.Up && p.sightingOf(other) >= 0 && other.sightingOf(p) >= 0
+	return p.Up && other.Up && p.recordOf(other) >= 0 && other.recordOf(p) >= 0
 }
 
 func (c *Instance) setPort(now core.Time, d *datapath, described wire.Port) {
@@ -65,7 +65,7 @@ func (c *Instance) probe(p *port) {
 	}
 }
 
-func (c *Instance) hearProbe(now core.Time, d *datapath, body []byte) error {
+func (c *Instance) receiveProbe(now core.Time, d *datapath, body []byte) error {
 	arrival, err := wire.ParseArrival(body)
 	if err != nil {
 		return err
@@ -77,17 +77,17 @@ func (c *Instance) hearProbe(now core.Time, d *datapath, body []byte) error {
 		return nil
 	}
 	if from, to := sender.port(frame.Port), d.port(arrival.Port); from != nil && to != nil && from.Up && to.Up {
-		c.sight(now, from, to)
+		c.recordProbe(now, from, to)
 	}
 	return nil
 }
 
-func (c *Instance) sight(now core.Time, from, to *port) {
-	if at := to.sightingOf(from); at >= 0 {
+func (c *Instance) recordProbe(now core.Time, from, to *port) {
+	if at := to.recordOf(from); at >= 0 {
 		to.heard[at].at = now
 		return
 	}
-	to.heard = append(to.heard, sighting{from, now})
+	to.heard = append(to.heard, probeRecord{from, now})
 	if to.linkedTo(from) {
 		c.discover(now)
 	} else {
@@ -95,8 +95,9 @@ func (c *Instance) sight(now core.Time, from, to *port) {
 	}
 }
 
-// patrol gives up the links that have fallen silent, and probes every port again.
-func (c *Instance) patrol(now core.Time) {
+// checkLinks removes the links that no probe has crossed recently, and probes every port
+// again.
+func (c *Instance) checkLinks(now core.Time) {
 	for _, d := range c.switches {
 		for _, p := range d.ports {
 			for i, s := range slices.Backward(p.heard) {

@@ -15,10 +15,11 @@ const unreachable = math.MaxUint32
 type graph struct {
 	switches []*datapath
 	out, in  [][]arc
-	// owners holds, for each destination, the last step to it from each switch that has it.
+	// owners holds, for each destination, the switches that are attached to it and their
+	// costs to it.
 	owners [][]arc
 
-	// distance is each switch's to the destination of the last search.
+	// distance is the cost from each switch to the destination of the last search.
 	distance []uint32
 	queue    queue
 }
@@ -48,8 +49,8 @@ func (c *Instance) buildGraph() *graph {
 	return g
 }
 
-// addLinks adds the ways out of a port, in an order that does not depend on
-// history: a group that was made before a restart must be known again.
+// addLinks adds the links of a port. Their order does not depend on when they were found,
+// so that a restarted controller recognises the groups that it made before.
 func (g *graph) addLinks(p *port) {
 	d := p.owner
 	at := slices.IndexFunc(d.networks, func(n network) bool { return n.port == p.Number })
@@ -57,7 +58,7 @@ func (g *graph) addLinks(p *port) {
 		return
 	}
 	cost := max(d.networks[at].cost, 1)
-	slices.SortFunc(p.heard, func(a, b sighting) int { return cmp.Compare(a.from.owner.id, b.from.owner.id) })
+	slices.SortFunc(p.heard, func(a, b probeRecord) int { return cmp.Compare(a.from.owner.id, b.from.owner.id) })
 	for _, s := range p.heard {
 		if far := s.from.owner; far.synced && p.linkedTo(s.from) {
 			g.out[d.vertex] = append(g.out[d.vertex], arc{far.vertex, cost, wire.Action{Port: p.Number, MAC: s.from.MAC}})
@@ -86,7 +87,7 @@ func (g *graph) search(dest core.Dest) {
 	}
 }
 
-// appendOutputs appends a switch's ways out that begin a least-cost path.
+// appendOutputs appends the outputs of a switch that start a least-cost path.
 func (g *graph) appendOutputs(outputs []wire.Action, v int) []wire.Action {
 	for _, a := range g.out[v] {
 		if beyond := g.distance[a.other]; beyond != unreachable && a.cost+beyond == g.distance[v] {
@@ -96,7 +97,8 @@ func (g *graph) appendOutputs(outputs []wire.Action, v int) []wire.Action {
 	return outputs
 }
 
-// lastStep returns the cost from a switch onto a destination that is its own.
+// lastStep returns the cost from a switch to a destination, if the switch is attached to
+// it.
 func (g *graph) lastStep(v int, dest core.Dest) (cost uint32, own bool) {
 	for _, a := range g.owners[dest] {
 		if a.other == v {

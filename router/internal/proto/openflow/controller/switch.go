@@ -16,16 +16,17 @@ type datapath struct {
 	*openflow.Channel
 	id    wire.Datapath
 	ports []*port
-	// networks are the switch's own, and incoming those of a reply that has not all come.
+	// networks are the prefixes that the switch is attached to. incoming collects them
+	// from a reply that is not yet complete.
 	networks, incoming []network
 	// flows, by destination, and groups are what the switch holds of ours. They
 	// are known once synced is set.
 	flows  []installed
 	groups []*group
 	synced bool
-	// reading is what has come of a survey that is under way, and barrier is the
-	// ID of the last barrier request while it is unanswered.
-	reading *survey
+	// reading holds the replies so far while the switch's tables are being read. barrier
+	// is the ID of the last barrier request, until it is answered.
+	reading *tableDump
 	barrier uint32
 	// vertex is its number in the present computation, and altered means that this has sent it flows.
 	vertex  int
@@ -38,8 +39,9 @@ type network struct {
 	port, cost uint32
 }
 
-// survey is a reading of a switch's groups and flows. It ends with the reply to the request last.
-type survey struct {
+// tableDump collects a switch's groups and flows. It is complete when the request with the
+// ID last has been answered.
+type tableDump struct {
 	groups []wire.Group
 	flows  []wire.Flow
 	last   uint32
@@ -52,7 +54,7 @@ const maxListed = 1 << 17
 
 var (
 	errReplaced = errors.New("it has connected again")
-	errTooLarge = errors.New("it lists more than can be true")
+	errTooLarge = errors.New("it lists more ports, groups or flows than the controller accepts")
 )
 
 // name is the switch's ID as the address that our agents make it from.
@@ -67,9 +69,9 @@ func (d *datapath) askForNetworks() {
 	d.barrier = d.Send(wire.BarrierRequest, nil)
 }
 
-// survey finds out what the switch holds, so that after a restart of either
-// side only differences need be sent.
-func (d *datapath) survey() {
+// dumpTables reads the switch's groups and flows, so that only the differences need to be
+// sent after either side restarts.
+func (d *datapath) dumpTables() {
 	if d.reading != nil {
 		d.reading.again = true
 		return
@@ -80,17 +82,18 @@ func (d *datapath) survey() {
 	}
 	d.Send(wire.FlowMod, lldp.Change(wire.AddFlow))
 	d.ask(wire.AboutGroups, nil)
-	d.reading = &survey{last: d.ask(wire.AboutFlows, wire.Everything(wire.RouteTable).AppendTo(nil))}
+	d.reading = &tableDump{last: d.ask(wire.AboutFlows, wire.Everything(wire.RouteTable).AppendTo(nil))}
 }
 
-func (c *Instance) hear(now core.Time, d *datapath, m wire.Message) error {
+func (c *Instance) handleMessage(now core.Time, d *datapath, m wire.Message) error {
 	switch kind := m.Type(); {
 	case kind == wire.Hello:
 		d.Send(wire.FeaturesRequest, nil)
 	case kind == wire.FeaturesReply && c.byID[d.id] != d:
-		return c.welcome(now, d, m.Body())
+		return c.addSwitch(now, d, m.Body())
 	case c.byID[d.id] != d:
-		// What happens before it has said who it is will show in its answers.
+		// Ignore messages that come before the switch has given its ID. Our later requests
+		// will fetch its state.
 	case kind == wire.MultipartReply:
 		if err := c.readPart(now, d, m); err != nil {
 			return fmt.Errorf("its reply cannot be used: %s", err.Error())
@@ -104,9 +107,9 @@ func (c *Instance) hear(now core.Time, d *datapath, m wire.Message) error {
 			d.askForNetworks()
 		}
 	case kind == wire.PacketIn:
-		return c.hearProbe(now, d, m.Body())
+		return c.receiveProbe(now, d, m.Body())
 	case kind == wire.FlowRemoved:
-		d.survey()
+		d.dumpTables()
 	case kind != wire.BarrierReply:
 		return wire.BadType
 	case m.XID() == d.barrier:
@@ -115,7 +118,7 @@ func (c *Instance) hear(now core.Time, d *datapath, m wire.Message) error {
 	return nil
 }
 
-func (c *Instance) welcome(now core.Time, d *datapath, features []byte) error {
+func (c *Instance) addSwitch(now core.Time, d *datapath, features []byte) error {
 	id, err := wire.ParseDatapath(features)
 	if err != nil {
 		return err
@@ -127,7 +130,7 @@ func (c *Instance) welcome(now core.Time, d *datapath, features []byte) error {
 	c.env.Log.Info("switch connected", "switch", d.name())
 	d.ask(wire.AboutPorts, nil)
 	d.askForNetworks()
-	d.survey()
+	d.dumpTables()
 	c.discover(now)
 	return nil
 }
@@ -153,7 +156,7 @@ func (c *Instance) readPart(now core.Time, d *datapath, m wire.Message) error {
 		if s == nil || m.XID() != s.last {
 			c.readNetworks(now, d, flows, part.More)
 		} else if s.flows = append(s.flows, flows...); !part.More {
-			c.endSurvey(now, d)
+			c.endDump(now, d)
 		}
 		return err
 	}
@@ -177,10 +180,10 @@ func (c *Instance) readNetworks(now core.Time, d *datapath, flows []wire.Flow, m
 	d.networks, d.incoming = d.incoming, nil
 }
 
-func (c *Instance) endSurvey(now core.Time, d *datapath) {
+func (c *Instance) endDump(now core.Time, d *datapath) {
 	s := d.reading
 	if d.reading = nil; s.again {
-		d.survey()
+		d.dumpTables()
 		return
 	}
 	d.flows, d.groups, d.synced = nil, nil, true

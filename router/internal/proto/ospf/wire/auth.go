@@ -14,24 +14,24 @@ const (
 	authCrypto   = 2
 )
 
-// readProof finds the authentication of a packet of the given length. A digest lies beyond that length.
-func readProof(data []byte, length int) (core.Proof, error) {
+// readCredentials finds the authentication of a packet of the given length. A digest lies beyond that length.
+func readCredentials(data []byte, length int) (core.Credentials, error) {
 	switch kind := be.Uint16(data[14:]); kind {
 	case authNone:
-		return core.Proof{}, nil
+		return core.Credentials{}, nil
 	case authPassword:
-		return core.Proof{Type: core.AuthPassword, Password: data[16:headerLen2]}, nil
+		return core.Credentials{Type: core.AuthPassword, Password: data[16:headerLen2]}, nil
 	case authCrypto:
 		size := int(data[19])
 		if length+size > len(data) {
-			return core.Proof{}, fmt.Errorf("the digest should have %d bytes but has %d", size, len(data)-length)
+			return core.Credentials{}, fmt.Errorf("the digest should have %d bytes but has %d", size, len(data)-length)
 		}
-		return core.Proof{
+		return core.Credentials{
 			Type: core.DigestType(size), KeyID: uint16(data[18]), Sequence: uint64(be.Uint32(data[20:])),
 			Signed: data[:length], Digest: data[length : length+size],
 		}, nil
 	default:
-		return core.Proof{}, fmt.Errorf("authentication type %d is %w", kind, ErrUnsupported)
+		return core.Credentials{}, fmt.Errorf("authentication type %d is %w", kind, ErrUnsupported)
 	}
 }
 
@@ -52,8 +52,8 @@ func Sign(packet []byte, auth core.Auth, sequence uint32) []byte {
 	}
 }
 
-// OSPFv3 has no authentication in its header. A trailer may follow the packet,
-// and then stands in for the checksum too (RFC 7166).
+// OSPFv3 has no authentication in its header. An authentication trailer may follow the
+// packet, and the checksum is then not used (RFC 7166).
 const (
 	trailerHeaderLen = 16
 	trailerHMAC      = 1
@@ -77,7 +77,7 @@ func (p *Packet) check3(data []byte, src, dst netip.Addr) error {
 		return fmt.Errorf("the trailer should have %d bytes but has %d", size, len(trailer))
 	}
 	digest := trailer[trailerHeaderLen:]
-	p.Proof = core.Proof{
+	p.Credentials = core.Credentials{
 		Type: core.DigestType(len(digest)), KeyID: be.Uint16(trailer[6:]), Sequence: be.Uint64(trailer[8:]),
 		Signed: data[:len(data)-len(digest)], Digest: digest, Source: src,
 	}

@@ -58,10 +58,10 @@ func (d dissection) packet(data []byte) error {
 	d.Add("ospf.msg", p.Type)
 	d.Add("ospf.srcrouter", p.Router)
 	d.Add("ospf.area_id", p.Area)
-	if p.Proof.Digest != nil {
-		d.Add("ospf.auth.crypt.key_id", p.Proof.KeyID)
-		d.Add("ospf.auth.crypt.seq_nbr", p.Proof.Sequence)
-		d.Add("ospf.auth.crypt.data", fmt.Sprintf("%x", p.Proof.Digest))
+	if p.Credentials.Digest != nil {
+		d.Add("ospf.auth.crypt.key_id", p.Credentials.KeyID)
+		d.Add("ospf.auth.crypt.seq_nbr", p.Credentials.Sequence)
+		d.Add("ospf.auth.crypt.data", fmt.Sprintf("%x", p.Credentials.Digest))
 	}
 	return map[Type]func([]byte) error{
 		TypeHello: d.hello, TypeDescription: d.description, TypeRequest: d.request, TypeUpdate: d.update, TypeAck: d.headers,
@@ -199,7 +199,7 @@ func (d dissection3) options(o Options) { d.Add("ospf.v3.options", fmt.Sprintf("
 func (d dissection3) hello(body []byte) error {
 	h, err := V3.ParseHello(body)
 	d.options(h.Options)
-	d.Add("ospf.hello.interface_id", uint32(h.Port))
+	d.Add("ospf.hello.interface_id", uint32(h.InterfaceID))
 	dissection(d).helloFields(h)
 	return err
 }
@@ -292,7 +292,7 @@ func (d dissection3) links(l LSA) {
 		}
 		d.Add("ospf.v3.lsa.type", link.Type)
 		d.Add("ospf.v3.lsa.interface_id", uint32(link.Data))
-		d.Add("ospf.v3.lsa.neighbor_interface_id", uint32(link.FarPort))
+		d.Add("ospf.v3.lsa.neighbor_interface_id", uint32(link.NeighborInterfaceID))
 		d.Add("ospf.v3.lsa.neighbor_router_id", link.ID)
 	}
 }

@@ -31,8 +31,8 @@ func (v Version) Describe(data []byte, names core.Namer) (core.Description, erro
 	if v == V3 {
 		d.Type = strings.Replace(d.Type, "OSPF", "OSPFv3", 1)
 	}
-	if p.Proof.Type != core.AuthNone {
-		d.Details = append(d.Details, "authentication: "+p.Proof.String())
+	if p.Credentials.Type != core.AuthNone {
+		d.Details = append(d.Details, "authentication: "+p.Credentials.String())
 	}
 	if p.Area != 0 {
 		d.Summary += fmt.Sprintf(" (area %v)", p.Area)
@@ -190,7 +190,7 @@ func (l *LSA) Report() LSAReport {
 		r.Links = append(r.Links, LinkReport{Kind: "prefix", Prefix: l.Prefix, Cost: l.Metric})
 	}
 	if l.Type.Kind() == ASBRSummaryLSA {
-		r.Links = append(r.Links, LinkReport{Kind: "router", To: l.Exit.Addr(), Cost: l.Metric})
+		r.Links = append(r.Links, LinkReport{Kind: "router", To: l.ASBR.Addr(), Cost: l.Metric})
 	}
 	for _, id := range l.Attached {
 		r.Links = append(r.Links, LinkReport{Kind: "router", To: id.Addr()})

@@ -123,12 +123,12 @@ const (
 	RouterLSA
 	NetworkLSA
 	SummaryLSA     // OSPFv3 calls it inter-area-prefix
-	ASBRSummaryLSA // and this inter-area-router
+	ASBRSummaryLSA // OSPFv3 calls it inter-area-router
 	ExternalLSA
 	_
 	_
 	LinkLSA   // a router's addresses on one link, in OSPFv3
-	PrefixLSA // intra-area-prefix: those that OSPFv2 has in the first two
+	PrefixLSA // intra-area-prefix: the prefixes that OSPFv2 has in router-LSAs and network-LSAs
 )
 
 // An OSPFv3 type says how far the LSA is to be flooded (RFC 5340, A.4.2.1).
@@ -228,8 +228,8 @@ type LSA struct {
 	// Metric is that of a summary- or external LSA (A.4.4, A.4.5).
 	Metric uint32
 
-	// Exit is the boundary router that an ASBR-summary-LSA leads to.
-	Exit ID
+	// ASBR is the boundary router that an ASBR-summary-LSA leads to.
+	ASBR ID
 
 	// An external LSA.
 	Type2   bool
@@ -238,7 +238,7 @@ type LSA struct {
 
 	// A prefix-LSA has only Stub Links, which belong to the router- or network-LSA that it refers to.
 	Refers Key
-	// So has a link-LSA, with these.
+	// A link-LSA also has only Stub Links, and these fields.
 	LinkLocal netip.Addr
 	Priority  uint8
 }
@@ -266,8 +266,8 @@ type Link struct {
 	Type     LinkType
 	ID, Data ID
 	Cost     uint16
-	// FarPort is the number that the router named by ID has for its interface, in OSPFv3.
-	FarPort ID
+	// NeighborInterfaceID is the number that the router named by ID has for its interface, in OSPFv3.
+	NeighborInterfaceID ID
 	// Prefix is that of a Stub link. Unused marks one that OSPFv3 is not to route to.
 	Prefix netip.Prefix
 	Unused bool
@@ -285,7 +285,8 @@ func StubLink(prefix netip.Prefix, cost uint16) Link {
 // ErrUnsupported marks an LSA or authentication whose type is outside RFC 2328.
 var ErrUnsupported = errors.New("not supported")
 
-// ErrDamaged marks an LSA that may have been sound when it was sent.
+// ErrDamaged marks an LSA that may have been damaged on the way, so that another copy
+// could be valid.
 var ErrDamaged = errors.New("bad LSA checksum")
 
 // ParseLSA checks and decodes one LSA, as split off by ParseUpdate.
@@ -333,7 +334,7 @@ func (l *LSA) parseBody(b []byte) (err error) {
 		l.Metric = be.Uint32(b[4:]) & LSInfinity
 	}
 	if l.Type == ASBRSummaryLSA {
-		l.Exit = l.ID
+		l.ASBR = l.ID
 	} else {
 		l.Prefix, err = core.Prefix4(uint32(l.ID), be.Uint32(b))
 	}

@@ -22,7 +22,7 @@ func (l *LSA) parseBody3(b []byte) error {
 		l.Flags, l.Options = r.options()
 		for r.more() {
 			first := r.uint32()
-			l.Links = append(l.Links, Link{Type: LinkType(first >> 24), Cost: uint16(first), Data: r.id(), FarPort: r.id(), ID: r.id()})
+			l.Links = append(l.Links, Link{Type: LinkType(first >> 24), Cost: uint16(first), Data: r.id(), NeighborInterfaceID: r.id(), ID: r.id()})
 		}
 		// OSPFv3 has no stub links here: its prefixes are in LSAs of their own.
 		l.Links = slices.DeleteFunc(l.Links, func(link Link) bool { return link.Type == Stub })
@@ -36,7 +36,7 @@ func (l *LSA) parseBody3(b []byte) error {
 		l.readSubject(&r)
 	case ASBRSummaryLSA:
 		_, l.Options = r.options()
-		l.Metric, l.Exit = r.uint32()&LSInfinity, r.id()
+		l.Metric, l.ASBR = r.uint32()&LSInfinity, r.id()
 	case ExternalLSA:
 		l.readExternal(&r)
 	case LinkLSA:
@@ -79,14 +79,14 @@ func (l *LSA) body3() (b []byte) {
 	case RouterLSA:
 		b = appendOptions(b, l.Flags, l.Options)
 		for _, link := range l.Links {
-			b = appendIDs(be.AppendUint16(append(b, byte(link.Type), 0), link.Cost), link.Data, link.FarPort, link.ID)
+			b = appendIDs(be.AppendUint16(append(b, byte(link.Type), 0), link.Cost), link.Data, link.NeighborInterfaceID, link.ID)
 		}
 	case NetworkLSA:
 		b = appendIDs(appendOptions(b, 0, l.Options), l.Attached...)
 	case SummaryLSA:
 		b = appendPrefix(be.AppendUint32(b, l.Metric), l.Prefix, 0, 0)
 	case ASBRSummaryLSA:
-		b = appendIDs(appendOptions(b, 0, l.Options), ID(l.Metric), l.Exit)
+		b = appendIDs(appendOptions(b, 0, l.Options), ID(l.Metric), l.ASBR)
 	case ExternalLSA:
 		b = l.externalBody()
 	case LinkLSA:

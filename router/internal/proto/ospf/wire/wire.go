@@ -1,6 +1,8 @@
-// Package wire encodes and decodes the packets and LSAs of OSPFv2 (RFC 2328,
-// appendix A) and of OSPFv3 (RFC 5340, appendix A). Both decode into the same
-// types. What only OSPFv3 has is in the files whose names end in 3.
+// Package wire encodes and decodes the packets and LSAs of OSPFv2 (RFC 2328, appendix A)
+// and of OSPFv3 (RFC 5340, appendix A). Both versions decode into the same types.
+//
+// wire.go has the packets, and auth.go their authentication. lsa.go has the LSAs, and
+// lsa3.go the LSA bodies of OSPFv3. describe.go puts packets and LSAs into words.
 package wire
 
 import (
@@ -71,7 +73,7 @@ const (
 	OptionIPv6       Options = 0x001 // V6: the router takes part in IPv6 routing
 	OptionRouter     Options = 0x010 // R: it forwards the packets of others
 	OptionSignalling Options = 0x200 // L: a block of link-local signalling follows the packet
-	OptionTrailer    Options = 0x400 // AT: an authentication trailer does
+	OptionTrailer    Options = 0x400 // AT: an authentication trailer follows the packet
 )
 
 const headerLen2, headerLen3 = 24, 16
@@ -80,12 +82,12 @@ const headerLen2, headerLen3 = 24, 16
 type Packet struct {
 	Version Version
 	// Instance tells apart several OSPFv3 networks on one link.
-	Instance uint8
-	Type     Type
-	Router   ID
-	Area     ID
-	Proof    core.Proof
-	Body     []byte
+	Instance    uint8
+	Type        Type
+	Router      ID
+	Area        ID
+	Credentials core.Credentials
+	Body        []byte
 }
 
 // Parse checks the header, length and checksum of a packet that came from src to
@@ -111,7 +113,7 @@ func (v Version) Parse(data []byte, src, dst netip.Addr) (Packet, error) {
 	case be.Uint16(data[14:]) != authCrypto && checksum(data[:16], p.Body) != 0:
 		err = errChecksum
 	default:
-		p.Proof, err = readProof(data, length)
+		p.Credentials, err = readCredentials(data, length)
 	}
 	return p, err
 }
@@ -171,14 +173,15 @@ var (
 	AllDRouters6   = netip.AddrFrom16([16]byte{0xff, 2, 15: 6})
 )
 
-// Format is what follows from a version, beyond the layout of its fields.
+// Format holds the constants that differ between the versions.
 type Format struct {
 	Version
 	Family                     core.Family
 	AllSPFRouters, AllDRouters netip.Addr
 	// Options are those that a router declares in every area.
 	Options Options
-	// IPHeaderLen comes off the MTU, which is never less than SmallestMTU.
+	// IPHeaderLen is the part of the MTU that the IP header takes. SmallestMTU is the
+	// least MTU that IP allows.
 	IPHeaderLen, SmallestMTU int
 	// MaxLinks is as many links or prefixes as fit in an LSA that one IP datagram can carry.
 	MaxLinks int
@@ -224,13 +227,14 @@ func (v Version) TrailerLen(auth core.Auth) int {
 
 // Hello is the body of a Hello packet (A.3.2).
 type Hello struct {
-	// Mask is OSPFv2's. In its place OSPFv3 has Port, the sender's number for the interface.
-	Mask     uint32
-	Port     ID
-	Interval uint16 // seconds
-	Options  Options
-	Priority uint8
-	Dead     uint32 // seconds
+	// Mask is used in OSPFv2. In its place OSPFv3 has InterfaceID, the sender's number for
+	// its interface.
+	Mask        uint32
+	InterfaceID ID
+	Interval    uint16 // seconds
+	Options     Options
+	Priority    uint8
+	Dead        uint32 // seconds
 	// DR and BDR are interface addresses in OSPFv2 and router IDs in OSPFv3, or 0.
 	DR, BDR   ID
 	Neighbors []ID
@@ -243,7 +247,7 @@ func (v Version) ParseHello(b []byte) (Hello, error) {
 	}
 	if v == V3 {
 		return Hello{
-			Port: readID(b), Priority: b[4], Options: readOptions(b[4:]), Interval: be.Uint16(b[8:]),
+			InterfaceID: readID(b), Priority: b[4], Options: readOptions(b[4:]), Interval: be.Uint16(b[8:]),
 			Dead: uint32(be.Uint16(b[10:])), DR: readID(b[12:]), BDR: readID(b[16:]), Neighbors: readIDs(b[20:]),
 		}, nil
 	}
@@ -256,7 +260,7 @@ func (v Version) ParseHello(b []byte) (Hello, error) {
 // Append encodes the body.
 func (h Hello) Append(b []byte, v Version) []byte {
 	if v == V3 {
-		b = appendOptions(appendIDs(b, h.Port), h.Priority, h.Options)
+		b = appendOptions(appendIDs(b, h.InterfaceID), h.Priority, h.Options)
 		b = be.AppendUint16(be.AppendUint16(b, h.Interval), uint16(h.Dead))
 	} else {
 		b = be.AppendUint16(be.AppendUint32(b, h.Mask), h.Interval)

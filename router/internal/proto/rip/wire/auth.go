@@ -20,8 +20,8 @@ const (
 	maxPacketLen     = 512
 )
 
-// takeProof moves the authentication of a packet, if it has any, out of its entries.
-func (m *Message) takeProof(data []byte) error {
+// takeCredentials moves the authentication of a packet, if it has any, out of its entries.
+func (m *Message) takeCredentials(data []byte) error {
 	if len(m.entries) < entryLen || be.Uint16(m.entries) != familyAuth {
 		return nil
 	}
@@ -29,7 +29,7 @@ func (m *Message) takeProof(data []byte) error {
 	m.entries = m.entries[entryLen:]
 	switch kind := be.Uint16(first[2:]); kind {
 	case authPassword:
-		m.Proof = core.Proof{Type: core.AuthPassword, Password: first[4:]}
+		m.Credentials = core.Credentials{Type: core.AuthPassword, Password: first[4:]}
 	case authCrypto:
 		// The size in the first entry is no help: some routers count the trailer's header, and some do not.
 		end := int(be.Uint16(first[4:]))
@@ -38,7 +38,7 @@ func (m *Message) takeProof(data []byte) error {
 		}
 		signed, digest := data[:end+trailerHeaderLen], data[end+trailerHeaderLen:]
 		m.entries = data[headerLen+entryLen : end]
-		m.Proof = core.Proof{Type: core.DigestType(len(digest)), KeyID: uint16(first[6]), Sequence: uint64(be.Uint32(first[8:])), Signed: signed, Digest: digest}
+		m.Credentials = core.Credentials{Type: core.DigestType(len(digest)), KeyID: uint16(first[6]), Sequence: uint64(be.Uint32(first[8:])), Signed: signed, Digest: digest}
 	default:
 		return fmt.Errorf("authentication type %d is not supported", kind)
 	}

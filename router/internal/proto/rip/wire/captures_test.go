@@ -33,13 +33,13 @@ func TestCapturesDecodeAsInTshark(t *testing.T) {
 func dissect(m Message) tshark.Fields {
 	f := tshark.Fields{}
 	f.Add("rip.command", m.Command)
-	if m.Proof.Password != nil {
-		f.Add("rip.auth.passwd", string(bytes.TrimRight(m.Proof.Password, "\x00")))
+	if m.Credentials.Password != nil {
+		f.Add("rip.auth.passwd", string(bytes.TrimRight(m.Credentials.Password, "\x00")))
 	}
-	if m.Proof.Digest != nil {
-		f.Add("rip.key_id", m.Proof.KeyID)
-		f.Add("rip.seq_num", m.Proof.Sequence)
-		f.Add("rip.authentication_data", fmt.Sprintf("%x", m.Proof.Digest[:16])) // tshark shows no more
+	if m.Credentials.Digest != nil {
+		f.Add("rip.key_id", m.Credentials.KeyID)
+		f.Add("rip.seq_num", m.Credentials.Sequence)
+		f.Add("rip.authentication_data", fmt.Sprintf("%x", m.Credentials.Digest[:16])) // tshark shows no more
 	}
 	for e := range m.all {
 		f.Add("rip.family", e.family)

@@ -12,9 +12,9 @@ func Describer(family core.Family) func([]byte, core.Namer) (core.Description, e
 	return func(data []byte, names core.Namer) (core.Description, error) { return describe(family, data, names) }
 }
 
-// describe puts a packet into words. The summary gives routers before subnets:
-// they are the textbook's vector. A RIPng packet does not say whether its route
-// tags are part of its metrics; in a lab they are, or are 0.
+// describe puts a packet into words. The summary lists routers before subnets, because the
+// routers form the textbook's vector. RIPng's route tags are read as part of the metrics.
+// That is safe in a lab, where they are otherwise 0.
 func describe(family core.Family, data []byte, names core.Namer) (core.Description, error) {
 	m, err := Parse(family, data, true)
 	if err != nil {
@@ -27,8 +27,8 @@ func describe(family core.Family, data []byte, names core.Namer) (core.Descripti
 	if m.ng {
 		d.Type = strings.Replace(d.Type, "RIP", "RIPng", 1)
 	}
-	if m.Proof.Type != core.AuthNone {
-		d.Details = []string{"authentication: " + m.Proof.String()}
+	if m.Credentials.Type != core.AuthNone {
+		d.Details = []string{"authentication: " + m.Credentials.String()}
 	}
 	if m.AsksForWholeTable() {
 		d.Summary = "asks for the whole table"

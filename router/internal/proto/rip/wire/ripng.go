@@ -14,9 +14,9 @@ const Port6 = 521
 // Group6 is the multicast group of RIPng routers.
 var Group6 = netip.AddrFrom16([16]byte{0xff, 2, 15: 9})
 
-// A RIPng entry is a prefix, a route tag, the prefix's length and a metric of one
-// byte (RFC 2080, 2.1). The textbook's distances need more, so for them the tag
-// counts the 255s and the byte holds the rest. Below 255 that is plain RIPng.
+// A RIPng entry has a prefix, a route tag, a prefix length and a one-byte metric (RFC
+// 2080, 2.1). The textbook's distances need more than a byte, so we send a distance as
+// tag*255 + metric. For distances below 255 the tag is 0, which is standard RIPng.
 const (
 	version6 = 1
 	// nextHopMark in place of a metric gives the next hop of the entries that follow (2.1.1).

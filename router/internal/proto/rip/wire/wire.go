@@ -34,12 +34,12 @@ const (
 	familyIP = 2
 )
 
-// Message is a packet whose outline has been checked.
+// Message is a packet whose header and length have been checked.
 type Message struct {
-	Command byte
-	Proof   core.Proof
-	entries []byte
-	// ng marks RIPng, and wide that its route tags are part of its metrics.
+	Command     byte
+	Credentials core.Credentials
+	entries     []byte
+	// ng marks a RIPng packet. wide means that its route tags are part of its metrics.
 	ng, wide bool
 }
 
@@ -62,7 +62,8 @@ type entry struct {
 
 var errVersion = errors.New("only RIP version 2 is supported")
 
-// Parse checks the outline of a packet of either kind.
+// Parse checks the header and length of a RIPv2 or RIPng packet. If wide is set, RIPng's
+// route tags are read as part of the metrics.
 func Parse(family core.Family, data []byte, wide bool) (Message, error) {
 	if family == core.IPv6 {
 		return parse6(data, wide)
@@ -80,7 +81,7 @@ func parse(data []byte) (Message, error) {
 		return Message{}, fmt.Errorf("RIP command %d is not supported", data[0])
 	}
 	m := Message{Command: data[0], entries: data[headerLen:]}
-	if err := m.takeProof(data); err != nil {
+	if err := m.takeCredentials(data); err != nil {
 		return Message{}, err
 	}
 	if len(m.entries)%entryLen != 0 {
