@@ -28,18 +28,23 @@ type captureOptions struct {
 func captureCommand() *cobra.Command {
 	var o captureOptions
 	cmd := withJSON(&cobra.Command{
-		Use: "capture A B", Short: "Watch the packets at A's end of its link to B",
-		Example: "  lab capture u x -v\n  lab capture u x -w - | wireshark -k -i -\n  lab capture mgmt      every link of the management network",
-		Args:    arguments(1, 2), ValidArgsFunction: completeNodes(2),
+		Use:   "capture A B",
+		Short: "Show the packets on the link between nodes A and B",
+		Long: "Show the packets that node A sends and receives on its link to node B, until you press Ctrl-C.\n" +
+			"With --write, save them in the pcap format, which Wireshark and tcpdump read.",
+		Example: "  lab capture u x -v                        show each packet with its contents\n" +
+			"  lab capture u x -w - | wireshark -k -i -  watch them in Wireshark\n" +
+			"  lab capture mgmt                          every link of the management network",
+		Args: arguments(1, 2), ValidArgsFunction: completeNodes(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return o.run(cmd, api.Capture{Nodes: [2]string(append(args, "")), Index: o.index})
 		},
 	})
 	flags := cmd.Flags()
-	flags.StringVarP(&o.file, "write", "w", "", "write pcap to `FILE`, or with - to standard output")
+	flags.StringVarP(&o.file, "write", "w", "", "save the packets in `FILE` as pcap; - means standard output")
 	flags.IntVarP(&o.count, "count", "c", 0, "stop after `N` packets")
 	flags.DurationVar(&o.duration, "duration", 0, "stop after this `time`, such as 5s")
-	flags.IntVar(&o.index, "index", 0, "listen on the `N`th of parallel links (default the first)")
+	flags.IntVar(&o.index, "index", 0, "if several links join A and B, use the `N`th (default the first)")
 	flags.BoolVarP(&o.verbose, "verbose", "v", false, "print the contents of each packet too")
 	return cmd
 }
@@ -88,7 +93,7 @@ func (o captureOptions) run(cmd *cobra.Command, request api.Capture) (err error)
 		defer func() { err = errors.Join(err, file.Close()) }()
 		out = file
 	}
-	write, err := o.sink(cmd, out, p)
+	write, err := o.frameWriter(cmd, out, p)
 	if err != nil {
 		return err
 	}
@@ -101,7 +106,8 @@ func (o captureOptions) run(cmd *cobra.Command, request api.Capture) (err error)
 	return err
 }
 
-// copyFrames writes the stream's frames until it ends or, unless limit is 0, until so many are written.
+// copyFrames writes the stream's frames until the stream ends or limit frames are written. A limit of
+// 0 means no limit.
 func copyFrames(write func(time.Time, []byte) error, stream *api.Stream, limit int) (count int, err error) {
 	for ; limit == 0 || count < limit; count++ {
 		frame, err := stream.Next()
@@ -118,8 +124,8 @@ func copyFrames(write func(time.Time, []byte) error, stream *api.Stream, limit i
 	return count, nil
 }
 
-// sink returns the function that writes a frame in the form that was asked for.
-func (o captureOptions) sink(cmd *cobra.Command, out io.Writer, p *plan.Plan) (func(time.Time, []byte) error, error) {
+// frameWriter returns a function that writes a frame as pcap, JSON or text, as the flags ask.
+func (o captureOptions) frameWriter(cmd *cobra.Command, out io.Writer, p *plan.Plan) (func(time.Time, []byte) error, error) {
 	if o.file != "" {
 		pcap, err := capture.NewWriter(out)
 		if err != nil {
@@ -127,7 +133,7 @@ func (o captureOptions) sink(cmd *cobra.Command, out io.Writer, p *plan.Plan) (f
 		}
 		return pcap.Write, nil
 	}
-	describer, write := capture.NewDescriber(p), o.lineSink(cmd, out)
+	describer, write := capture.NewDescriber(p), o.lineWriter(cmd, out)
 	return func(at time.Time, frame []byte) error {
 		for _, line := range describer.Describe(frame) {
 			if err := write(at, line); err != nil {
@@ -138,7 +144,7 @@ func (o captureOptions) sink(cmd *cobra.Command, out io.Writer, p *plan.Plan) (f
 	}, nil
 }
 
-func (o captureOptions) lineSink(cmd *cobra.Command, out io.Writer) func(time.Time, capture.Line) error {
+func (o captureOptions) lineWriter(cmd *cobra.Command, out io.Writer) func(time.Time, capture.Line) error {
 	if wantsJSON(cmd) {
 		encoder := json.NewEncoder(out)
 		return func(at time.Time, line capture.Line) error {

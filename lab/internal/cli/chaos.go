@@ -18,9 +18,9 @@ import (
 	"routelab/lab/internal/topology/file"
 )
 
-// havoc holds the flags of lab chaos.
-type havoc struct {
-	*launch
+// chaosOptions holds the flags of lab chaos.
+type chaosOptions struct {
+	*launchOptions
 	chaos     chaos.Options
 	simulated bool
 	output    string
@@ -28,82 +28,86 @@ type havoc struct {
 
 type chaosResult struct {
 	chaos.Result
-	// File replays the failure.
+	// File is the path of the topology file that replays the failure.
 	File string `json:"file,omitempty"`
 }
 
 func chaosCommand() *cobra.Command {
 	cmd := withJSON(&cobra.Command{
-		Use: "chaos [TOPO]", Short: "Break and mend links and routers at random, and check the tables after each step",
-		Long: "Break and mend links, costs and routers at random, and check every table after each step.\n" +
-			"A failure is saved as a topology file that replays it. With no TOPO, the running lab is\n" +
-			"used, and is put back as it was unless a step fails.\n\n" + aboutTopo,
+		Use:   "chaos [TOPO]",
+		Short: "Break and repair links and routers at random, and check the tables after each step",
+		Long: "Take random steps that break or repair a link or a router, or change a link's cost. After each\n" +
+			"step, wait for the lab to converge and check every routing table. If a check fails, save the steps\n" +
+			"in a topology file, so that \"lab run\" can replay them.\n\n" +
+			"Without TOPO, use the running lab. If every step passes, the lab is put back as it was.\n" +
+			"If a step fails, the lab is left as it is, so that you can examine it.\n\n" + aboutTopo,
 		Example: "  lab chaos --steps 20\n  lab chaos grid:4x4 --sim --routing dv --steps 1000",
 		Args:    arguments(0, 1),
 	})
-	overrides, flags, h := takesTopology(cmd), cmd.Flags(), havoc{launch: newLaunch(cmd)}
-	h.options.Attached = true
-	flags.Uint64Var(&h.chaos.Seed, "seed", 1, "draw the steps from seed `N`")
-	flags.IntVar(&h.chaos.Steps, "steps", 100, "take `N` steps")
-	flags.BoolVar(&h.simulated, "sim", false, "run TOPO on the simulator")
-	flags.StringVarP(&h.output, "output", "o", "", "save a failure in `FILE` (default chaos-LAB-SEED.yaml)")
+	overrides, flags, o := topologyFlags(cmd), cmd.Flags(), chaosOptions{launchOptions: launchFlags(cmd)}
+	o.options.Attached = true
+	flags.Uint64Var(&o.chaos.Seed, "seed", 1, "use `N` as the random seed; the same seed gives the same steps")
+	flags.IntVar(&o.chaos.Steps, "steps", 100, "take `N` steps")
+	flags.BoolVar(&o.simulated, "sim", false, "run TOPO on the simulator")
+	flags.StringVarP(&o.output, "output", "o", "", "save a failure in `FILE` (default chaos-LAB-SEED.yaml)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		switch {
-		case h.chaos.Steps < 1:
-			return exit.Errorf(exit.BadInput, "--steps takes a number from 1, not %d", h.chaos.Steps)
+		case o.chaos.Steps < 1:
+			return exit.Errorf(exit.BadInput, "--steps takes a number from 1, not %d", o.chaos.Steps)
 		case len(args) == 1:
-			return h.onNewLab(cmd, args[0], *overrides)
-		case h.simulated || *overrides != file.Overrides{}:
+			return o.onNewLab(cmd, args[0], *overrides)
+		case o.simulated || *overrides != file.Overrides{}:
 			return exit.Errorf(exit.BadInput, `those flags are for a new lab: name a topology, as in "lab chaos dijkstra --sim"`)
 		}
 		lab, err := connect(cmd)
 		if err != nil {
 			return err
 		}
-		return h.wreak(cmd, lab)
+		return o.run(cmd, lab)
 	}
 	return cmd
 }
 
-func (h havoc) onNewLab(cmd *cobra.Command, arg string, overrides file.Overrides) error {
-	overrides.Simulated = h.simulated
+func (o chaosOptions) onNewLab(cmd *cobra.Command, arg string, overrides file.Overrides) error {
+	overrides.Simulated = o.simulated
 	b, err := load(cmd, arg, overrides)
 	if err != nil {
 		return err
 	}
-	if h.simulated {
-		return h.wreak(cmd, engine.New(b.Plan, sim.New(b.Plan, sim.Options{Seed: h.chaos.Seed})))
+	if o.simulated {
+		return o.run(cmd, engine.New(b.Plan, sim.New(b.Plan, sim.Options{Seed: o.chaos.Seed})))
 	}
-	handle, lab, err := h.start(cmd, b)
+	handle, lab, err := o.start(cmd, b)
 	if err != nil {
 		return err
 	}
-	err = h.wreak(cmd, lab)
+	err = o.run(cmd, lab)
 	return cmp.Or(remove(cmd, handle), err)
 }
 
-func (h havoc) wreak(cmd *cobra.Command, lab engine.Lab) (err error) {
-	if h.chaos.Wait = h.wait; !wantsJSON(cmd) {
-		w, width := text.NewWriter(cmd.OutOrStdout()), len(fmt.Sprint(h.chaos.Steps))
-		h.chaos.Each = func(number int, step string, settling engine.Settling) {
-			w.Line("%s  %-36s %s", w.Dim(fmt.Sprintf("%*d", width, number)), step, w.Dim(fmt.Sprintf("%8s", text.Duration(settling.Took))))
+func (o chaosOptions) run(cmd *cobra.Command, lab engine.Lab) (err error) {
+	if o.chaos.Wait = o.wait; !wantsJSON(cmd) {
+		w, width := text.NewWriter(cmd.OutOrStdout()), len(fmt.Sprint(o.chaos.Steps))
+		o.chaos.Each = func(number int, step string, waited engine.Settling) {
+			w.Line("%s  %-36s %s", w.Dim(fmt.Sprintf("%*d", width, number)), step, w.Dim(fmt.Sprintf("%8s", text.Duration(waited.Took))))
 		}
 	}
 	var result chaosResult
-	if result.Result, err = chaos.Run(cmd.Context(), lab, h.chaos); err != nil {
+	if result.Result, err = chaos.Run(cmd.Context(), lab, o.chaos); err != nil {
 		return err
 	}
 	if !result.OK {
-		result.File, err = h.save(result.Replay)
+		result.File, err = o.save(result.Replay)
 	}
-	return conclude(result.OK, errors.Join(err, report(cmd, result, result.print)))
+	return exitFor(result.OK, errors.Join(err, report(cmd, result, result.print)))
 }
 
-// save writes the replay. If the place is bad it uses the temporary directory: the failure may not come again.
-func (h havoc) save(replay *topology.Topology) (path string, err error) {
-	name := fmt.Sprintf("chaos-%s-%d", replay.Name, h.chaos.Seed)
-	data := append(fmt.Appendf(nil, "# Found by lab chaos --seed %d. Replay it with lab run or lab sim.\n", h.chaos.Seed), file.YAML(replay)...)
-	if path = cmp.Or(h.output, name+".yaml"); os.WriteFile(path, data, 0o666) == nil {
+// save writes the topology file that replays a failure. If it cannot write the chosen path, it uses
+// the temporary directory, because the failure may be hard to produce again.
+func (o chaosOptions) save(replay *topology.Topology) (path string, err error) {
+	name := fmt.Sprintf("chaos-%s-%d", replay.Name, o.chaos.Seed)
+	data := append(fmt.Appendf(nil, "# Found by lab chaos --seed %d. Replay it with lab run or lab sim.\n", o.chaos.Seed), file.YAML(replay)...)
+	if path = cmp.Or(o.output, name+".yaml"); os.WriteFile(path, data, 0o666) == nil {
 		return path, nil
 	}
 	file, err := os.CreateTemp("", name+"-*.yaml")
@@ -119,7 +123,7 @@ func (r chaosResult) print(w *text.Writer) {
 		w.Verdict(true, "Every table was right after each of %s; the slowest took %s.", text.Count(r.Passed, "step"), text.Duration(r.Slowest))
 		return
 	}
-	w.Verdict(false, "After %s, the tables did not come right after: %s", text.Count(r.Passed, "good step"), w.Bold(r.Failed))
+	w.Verdict(false, "After %s, the lab did not converge after this one: %s", text.Count(r.Passed, "good step"), w.Bold(r.Failed))
 	steps.WaitReport(*r.Settling).Print(w.Indented())
 	if r.File != "" {
 		w.Line("To replay it: %s", w.Accent("lab run "+r.File))

@@ -1,9 +1,20 @@
-// Package cli is the command line of lab. The verbs that can also be steps come
-// from package scenario's table (verbs.go). The other commands are here, most in
-// a file of their name, and hold little but flags and printing.
+// Package cli is the command line of lab. Its commands read flags and print
+// results; other packages do the work. Commands that can also be steps in a
+// topology file, such as "link down", come from the table of verbs in package steps.
 //
-// They share topologies.go to load a topology, connect.go to reach a running
-// lab, output.go to report as text or JSON, and deliver.go to write a file.
+// The commands:
+//
+//	cli.go         the tree of commands, the verbs, and completion in the shell
+//	labs.go        up, down and list
+//	run.go         run, with its JUnit report and the tour
+//	sim.go         sim, with its pcap file and its replay page
+//	topologies.go  loading a topology; validate, examples, convert, schema and draw
+//	exec.go        exec and shell
+//	doctor.go      doctor and version
+//
+// capture.go, chaos.go, compare.go, explain.go and web.go each hold the command of
+// that name. All commands share connect.go, which finds a running lab, and
+// output.go, which writes a result as text, as JSON or to a file.
 package cli
 
 import (
@@ -20,7 +31,9 @@ import (
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/steps"
 	"routelab/lab/internal/supervisor"
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
+	"routelab/topofiles"
 )
 
 // The groups of commands in the help.
@@ -31,10 +44,10 @@ const (
 	groupFiles = "files"
 )
 
-// interrupted is the exit status after Ctrl-C, as shells have it.
+// interrupted is the exit status that shells use after Ctrl-C.
 const interrupted = 130
 
-// silentExit is an exit status whose cause the user has already seen.
+// silentExit ends the program with a status and no message, because the reason is already printed.
 type silentExit int
 
 func (s silentExit) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
@@ -48,7 +61,7 @@ func Main(args []string) int {
 	defer stop()
 	root := Root()
 	root.SetArgs(args)
-	out := &watchedOutput{Writer: os.Stdout}
+	out := &trackedOutput{Writer: os.Stdout}
 	if asksForJSON(args) {
 		root.SetOut(out)
 	}
@@ -72,14 +85,14 @@ func Main(args []string) int {
 // Root returns the tree of all commands.
 func Root() *cobra.Command {
 	cobra.EnableCommandSorting = false
-	root := family(&cobra.Command{
+	root := withSubcommands(&cobra.Command{
 		Use:   "lab",
-		Short: "Build a network out of Linux namespaces, route for real, break it and see why",
-		Example: `  lab run                  a short tour
-  lab up dijkstra          a lab that stays
-  lab link down u x        break it
-  lab trace u z            see the new path
-  lab down`,
+		Short: "Build a network from Linux namespaces, run routing protocols on it, break it and watch it recover",
+		Example: `  lab run                  take a short tour
+  lab up dijkstra          start the example lab named dijkstra
+  lab link down u x        take down the link between routers u and x
+  lab trace u z            see the new path from u to z
+  lab down                 remove the lab`,
 		Version:       buildVersion().Version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
@@ -103,7 +116,7 @@ func Root() *cobra.Command {
 	root.InitDefaultCompletionCmd()
 	for _, cmd := range root.Commands() {
 		if cmd.Name() == "completion" {
-			family(cmd)
+			withSubcommands(cmd)
 		}
 	}
 	return root
@@ -116,8 +129,9 @@ func addTo(root *cobra.Command, group string, commands ...*cobra.Command) {
 	}
 }
 
-// family makes a command that only holds others refuse a word that is none of them.
-func family(cmd *cobra.Command) *cobra.Command {
+// withSubcommands makes a command that only groups others. It reports a missing or unknown subcommand,
+// and suggests the nearest name.
+func withSubcommands(cmd *cobra.Command) *cobra.Command {
 	cmd.Args = cobra.ArbitraryArgs
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		var known []string
@@ -137,10 +151,90 @@ func family(cmd *cobra.Command) *cobra.Command {
 	return cmd
 }
 
-// arguments accepts from least to most arguments, where a most of -1 is no bound.
+// arguments checks that a command has between least and most arguments. If most is -1, there is no
+// upper limit.
 func arguments(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		_, names, _ := strings.Cut(cmd.Use, " ")
 		return steps.Verb{Args: names, Min: least, Max: most}.CheckArgs(cmd.CommandPath(), args)
 	}
+}
+
+// verbCommands turns each verb of package steps into a command.
+func verbCommands(verbs []steps.Verb) []*cobra.Command {
+	var commands []*cobra.Command
+	for _, verb := range verbs {
+		cmd := &cobra.Command{Use: strings.TrimSpace(verb.Name + " " + verb.Args), Short: verb.Short}
+		if verb.Long != "" {
+			cmd.Long = verb.Short + ".\n\n" + verb.Long
+		}
+		if verb.Family != nil {
+			withSubcommands(cmd).AddCommand(verbCommands(verb.Family)...)
+		} else {
+			parse := verb.Define(withJSON(cmd).Flags())
+			cmd.Args = arguments(verb.Min, verb.Max)
+			cmd.ValidArgsFunction = completeNodes(verb.Nodes)
+			cmd.RunE = func(cmd *cobra.Command, args []string) error { return runVerb(cmd, parse, args) }
+		}
+		commands = append(commands, cmd)
+	}
+	return commands
+}
+
+// runVerb runs one step on the running lab and prints its result.
+func runVerb(cmd *cobra.Command, parse steps.Parser, args []string) error {
+	lab, err := connect(cmd)
+	if err != nil {
+		return err
+	}
+	step, err := parse(lab.topology, args)
+	if err != nil {
+		return err
+	}
+	done := progress(cmd, strings.Join(append(strings.Fields(cmd.CommandPath())[1:], args...), " "))
+	result, err := step.Run(cmd.Context(), lab)
+	done()
+	if err != nil {
+		return err
+	}
+	return exitFor(result.OK(), report(cmd, result, result.Print))
+}
+
+// completeNodes completes the first count arguments with the names of the running lab's nodes. If
+// count is -1, it completes every argument.
+func completeNodes(count int) cobra.CompletionFunc {
+	return func(cmd *cobra.Command, args []string, prefix string) (names []string, _ cobra.ShellCompDirective) {
+		if count >= 0 && len(args) >= count {
+			return nil, cobra.ShellCompDirectiveNoFileComp
+		}
+		if lab, err := connect(cmd); err == nil {
+			for _, node := range lab.topology.Nodes {
+				if strings.HasPrefix(node.Name, prefix) {
+					names = append(names, node.Name)
+				}
+			}
+		}
+		return names, cobra.ShellCompDirectiveNoFileComp
+	}
+}
+
+func completeLabs(*cobra.Command, []string, string) (names []string, _ cobra.ShellCompDirective) {
+	labs, _ := statedir.List()
+	for _, lab := range labs {
+		names = append(names, lab.Name)
+	}
+	return names, cobra.ShellCompDirectiveNoFileComp
+}
+
+// completeExamples completes the names of examples. If none matches, the shell completes file names.
+func completeExamples(_ *cobra.Command, args []string, prefix string) (names []string, _ cobra.ShellCompDirective) {
+	if len(args) > 0 {
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+	for _, example := range topofiles.List() {
+		if strings.HasPrefix(example.Name, prefix) {
+			names = append(names, cobra.CompletionWithDesc(example.Name, example.Summary))
+		}
+	}
+	return names, cobra.ShellCompDirectiveDefault
 }

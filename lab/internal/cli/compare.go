@@ -16,8 +16,8 @@ import (
 	"routelab/lab/internal/topology/file"
 )
 
-// comparison holds the flags of lab compare.
-type comparison struct {
+// compareOptions holds the flags of lab compare.
+type compareOptions struct {
 	options compare.Options
 	sweep   bool
 	sizes   []int
@@ -25,27 +25,32 @@ type comparison struct {
 }
 
 func compareCommand() *cobra.Command {
+	compared := text.List(compare.Routings())
 	cmd := withJSON(&cobra.Command{
-		Use: "compare TOPO", Short: "Simulate ospf, dv, rip and sdn side by side: time, messages, bytes and loops",
-		Long: "Simulate ospf, dv, rip and sdn on one network, and measure start-up and each link or node\n" +
-			"step of the file: the time to converge, the messages and bytes sent, and the loops.\n\n" + aboutTopo,
+		Use:   "compare TOPO",
+		Short: "Simulate " + compared + " on one network, and compare time, messages, bytes and loops",
+		Long: "Simulate one network under each routing protocol in turn. For the start-up, and for each link\n" +
+			"or node step in the topology file, report the time to converge, the messages and bytes sent,\n" +
+			"and the forwarding loops.\n\n" +
+			"With --sweep, repeat this on a generated network of growing size. For example, ring:32 gives\n" +
+			"rings of up to 32 routers. At each size, the start-up and the failure of one link are measured.\n\n" + aboutTopo,
 		Example: "  lab compare dijkstra\n  lab compare ring:32 --sweep -o ring.svg",
 		Args:    arguments(1, 1),
 	})
-	overrides, flags := takesTopology(cmd), cmd.Flags()
+	overrides, flags := topologyFlags(cmd), cmd.Flags()
 	flags.Lookup("routing").Hidden, flags.Lookup("name").Hidden = true, true
 	overrides.Simulated = true
-	var c comparison
-	flags.Uint64Var(&c.options.Seed, "seed", 1, "draw the routers' timing and the links' losses from seed `N`")
-	flags.BoolVar(&c.options.Rounds, "rounds", false, "run in lock step, and count rounds in place of time")
-	flags.BoolVar(&c.sweep, "sweep", false, "run a generator at growing sizes, up to its own if it has one")
-	flags.IntSliceVar(&c.sizes, "sizes", nil, "sweep over this `LIST` of sizes, such as 4,8,16")
+	var c compareOptions
+	flags.Uint64Var(&c.options.Seed, "seed", 1, "use `N` as the random seed for the routers' timing and for packet loss")
+	flags.BoolVar(&c.options.Rounds, "rounds", false, "run all routers in synchronous rounds, and count rounds instead of time")
+	flags.BoolVar(&c.sweep, "sweep", false, "repeat at growing sizes of a generator, such as ring, or ring:32 to stop at 32")
+	flags.IntSliceVar(&c.sizes, "sizes", nil, "use this `LIST` of sizes for the sweep, such as 4,8,16")
 	flags.StringVarP(&c.plot, "output", "o", "", "plot the sweep in `FILE`, as SVG")
 	steps.TimeoutFlag(flags, &c.options.Timeout)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		switch {
 		case overrides.Routing != "":
-			return exit.Errorf(exit.BadInput, "compare always runs ospf, dv, rip and sdn; for one alone, use \"lab sim --routing\"")
+			return exit.Errorf(exit.BadInput, "compare always runs %s; for one alone, use \"lab sim --routing\"", compared)
 		case c.sweep || len(c.sizes) > 0:
 			return c.runSweep(cmd, args[0], *overrides)
 		case c.plot != "":
@@ -56,7 +61,7 @@ func compareCommand() *cobra.Command {
 	return cmd
 }
 
-func (c comparison) run(cmd *cobra.Command, arg string, overrides file.Overrides) error {
+func (c compareOptions) run(cmd *cobra.Command, arg string, overrides file.Overrides) error {
 	t, err := file.Load(arg, overrides)
 	if err != nil {
 		return err
@@ -69,14 +74,14 @@ func (c comparison) run(cmd *cobra.Command, arg string, overrides file.Overrides
 	for _, line := range result.Notes {
 		note(cmd, "note: %s", line)
 	}
-	return conclude(result.Converged(), report(cmd, struct {
+	return exitFor(result.Converged(), report(cmd, struct {
 		OK bool `json:"ok"`
 		compare.Options
 		compare.Comparison
 	}{result.Converged(), c.options, result}, func(w *text.Writer) { result.Print(w, c.options) }))
 }
 
-func (c comparison) runSweep(cmd *cobra.Command, arg string, overrides file.Overrides) error {
+func (c compareOptions) runSweep(cmd *cobra.Command, arg string, overrides file.Overrides) error {
 	if c.plot != "" && !strings.EqualFold(filepath.Ext(c.plot), ".svg") {
 		return exit.Errorf(exit.BadInput, "the plot is an SVG image; give -o a name that ends in .svg, not %q", c.plot)
 	}
@@ -94,10 +99,10 @@ func (c comparison) runSweep(cmd *cobra.Command, arg string, overrides file.Over
 		compare.Options
 		Sweep compare.Sweep `json:"sweep"`
 	}{sweep.Converged(), c.options, sweep}, func(w *text.Writer) { sweep.Print(w, c.options) })
-	return conclude(sweep.Converged(), errors.Join(err, c.save(cmd, sweep)))
+	return exitFor(sweep.Converged(), errors.Join(err, c.save(cmd, sweep)))
 }
 
-func (c comparison) save(cmd *cobra.Command, sweep compare.Sweep) error {
+func (c compareOptions) save(cmd *cobra.Command, sweep compare.Sweep) error {
 	if c.plot == "" {
 		note(cmd, "For a plot, add -o FILE.svg.")
 		return nil

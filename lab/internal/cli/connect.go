@@ -21,7 +21,7 @@ type connection struct {
 	topology *topology.Topology
 }
 
-// connect reaches the lab that a command is meant for.
+// connect connects to the running lab that the command should act on.
 func connect(cmd *cobra.Command) (connection, error) {
 	info, err := chooseLab(namedLab(cmd))
 	if err != nil {
@@ -49,8 +49,8 @@ func namedLab(cmd *cobra.Command) string {
 	return cmp.Or(name, os.Getenv("LAB"))
 }
 
-// chooseLab finds the lab with this name or, for "", the only one. A dead lab
-// is chosen unnamed only when none is alive.
+// chooseLab finds the lab with this name. If the name is "", it finds the only lab, and ignores labs
+// whose supervisor has died unless there are no others.
 func chooseLab(name string) (statedir.Info, error) {
 	labs, err := statedir.List()
 	if err != nil {
@@ -68,19 +68,19 @@ func chooseLab(name string) (statedir.Info, error) {
 	}
 	switch {
 	case name == "" && len(labs) == 0:
-		err = exit.Errorf(exit.BadInput, `no lab is up; start one with "lab up dijkstra"%s`, otherUsers())
+		err = exit.Errorf(exit.BadInput, `no lab is up; start one with "lab up dijkstra"%s`, sudoHint())
 	case name == "":
 		err = exit.Errorf(exit.BadInput, "there are several labs, %s: choose one with --lab NAME or $LAB", text.List(names))
 	case len(labs) == 0:
-		err = exit.Errorf(exit.BadInput, "no lab named %q is up, nor any other%s", name, otherUsers())
+		err = exit.Errorf(exit.BadInput, "no lab named %q is up, nor any other%s", name, sudoHint())
 	default:
 		err = exit.Errorf(exit.BadInput, "no lab named %q is up; %s", name, text.Hint(name, names))
 	}
 	return statedir.Info{}, err
 }
 
-// otherUsers explains the commonest reason for a lab that seems to have vanished.
-func otherUsers() string {
+// sudoHint gives the most common reason why a lab that is up cannot be found.
+func sudoHint() string {
 	if os.Geteuid() == 0 {
 		return ""
 	}

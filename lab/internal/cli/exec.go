@@ -13,7 +13,11 @@ import (
 
 func execCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "exec NODE -- COMMAND...", Short: "Run a program in a node, where node names resolve",
+		Use:   "exec NODE -- COMMAND...",
+		Short: "Run a program inside a node",
+		Long: "Run a program inside a node of the running lab. The program sees that node's interfaces and\n" +
+			"routes, and can use the names of nodes in place of their addresses. Put \"--\" before the program,\n" +
+			"so that lab does not read the program's flags as its own. lab exits with the program's exit status.",
 		Example: "  lab exec u -- ip route\n  lab exec u -- traceroute z",
 		Args:    arguments(2, -1), ValidArgsFunction: completeNodes(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return runIn(cmd, args[0], args[1:]) },
@@ -22,15 +26,19 @@ func execCommand() *cobra.Command {
 	return cmd
 }
 
-// execFlagError explains a flag that was meant for the program.
+// execFlagError withExplanation a flag that was meant for the program.
 func execFlagError(_ *cobra.Command, err error) error {
 	return exit.Errorf(exit.BadInput, `%w; put "--" before the program, as in "lab exec u -- ping -c 1 z"`, err)
 }
 
 func shellCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "shell NODE", Short: "Open a shell in a node",
-		Args: arguments(1, 1), ValidArgsFunction: completeNodes(1),
+		Use:   "shell NODE",
+		Short: "Open a shell inside a node",
+		Long: "Open a shell inside a node of the running lab. Programs such as ping and ip then use that node's\n" +
+			"interfaces and routes. Type \"exit\" to leave.",
+		Example: "  lab shell u",
+		Args:    arguments(1, 1), ValidArgsFunction: completeNodes(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return runIn(cmd, args[0], []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh")})
 		},

@@ -19,7 +19,7 @@ import (
 type explanation interface{ Document() explain.Document }
 
 func explainCommand() *cobra.Command {
-	cmd := family(&cobra.Command{
+	cmd := withSubcommands(&cobra.Command{
 		Use: "explain", Short: "Show an algorithm step by step, in the textbook's notation",
 		Example: "  lab explain dijkstra dijkstra u\n  lab explain dv count-to-infinity y\n  lab explain broadcast ring:6 r1 --format latex",
 	})
@@ -29,13 +29,17 @@ func explainCommand() *cobra.Command {
 
 func explainDijkstraCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "dijkstra {TOPO [NODE] | NODE}", Short: "One router's step table, least-cost tree and forwarding table",
-		Long: "Show how a router runs Dijkstra's algorithm. TOPO is simulated under ospf, and NODE is by default\n" +
-			"its first router. With no TOPO, the router of a running lab works on the database that it holds now.\n\n" + aboutTopo,
+		Use:   "dijkstra {TOPO [NODE] | NODE}",
+		Short: "Show one router's steps in Dijkstra's algorithm, its least-cost tree and its forwarding table",
+		Long: "Show how the router NODE runs Dijkstra's algorithm. With TOPO, the network is simulated with OSPF,\n" +
+			"and NODE defaults to the first router. Without TOPO, NODE is a router of the running lab, and the\n" +
+			"algorithm runs on its current link-state database.\n\n" + aboutTopo,
+		Example: "  lab explain dijkstra dijkstra u   router u of the example named dijkstra\n" +
+			"  lab explain dijkstra u            router u of the running lab",
 		Args: arguments(1, 2),
 	}
-	areaFlag := cmd.Flags().String("area", "", "explain the area with this `ID` (default the router's lowest)")
-	return explains(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
+	areaFlag := cmd.Flags().String("area", "", "explain the area with this `ID` (default the router's area with the lowest ID)")
+	return withExplanation(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
 		area, err := parseArea(*areaFlag)
 		if err != nil {
 			return nil, err
@@ -84,12 +88,15 @@ func parseArea(word string) (netip.Addr, error) {
 
 func explainVectorsCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "dv TOPO [NODE]", Short: "The distance vectors round by round, with the equation behind each change",
-		Long: "Simulate TOPO under dv in lock step, from its start through its link and node steps, and\n" +
-			"show the vectors of all routers or of one.\n\n" + aboutTopo,
-		Args: arguments(1, 2),
+		Use:   "dv TOPO [NODE]",
+		Short: "Show the distance vectors round by round, with the Bellman-Ford equation for each change",
+		Long: "Simulate TOPO with distance-vector routing, in rounds. In each round, routers receive their\n" +
+			"neighbours' vectors and recompute their own. Show the start-up, and then each link or node step in\n" +
+			"the topology file. With NODE, show only that router's vector.\n\n" + aboutTopo,
+		Example: "  lab explain dv count-to-infinity y",
+		Args:    arguments(1, 2),
 	}
-	return explains(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
+	return withExplanation(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
 		t, err := file.Load(args[0], overrides)
 		if err != nil {
 			return nil, err
@@ -100,11 +107,14 @@ func explainVectorsCommand() *cobra.Command {
 
 func explainBroadcastCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "broadcast TOPO [NODE]", Short: "Link crossings under flooding, reverse-path forwarding and a spanning tree",
-		Long: "Follow one packet from NODE, by default the first router, to every other, in three ways.\n\n" + aboutTopo,
-		Args: arguments(1, 2),
+		Use:   "broadcast TOPO [NODE]",
+		Short: "Compare three ways to broadcast: flooding, reverse-path forwarding and a spanning tree",
+		Long: "Follow one packet from NODE to all other routers, by flooding, by reverse-path forwarding and\n" +
+			"along a spanning tree. Count how often it crosses a link. NODE defaults to the first router.\n\n" + aboutTopo,
+		Example: "  lab explain broadcast ring:6 r1",
+		Args:    arguments(1, 2),
 	}
-	return explains(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
+	return withExplanation(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
 		t, err := file.Load(args[0], overrides)
 		if err != nil {
 			return nil, err
@@ -113,9 +123,10 @@ func explainBroadcastCommand() *cobra.Command {
 	})
 }
 
-// explains gives a command the flags and the output that all explanations share.
-func explains(cmd *cobra.Command, work func(args []string, overrides file.Overrides) (explanation, error)) *cobra.Command {
-	overrides, flags := takesTopology(withJSON(cmd)), cmd.Flags()
+// withExplanation adds the flags that all explanations share, and makes the command print what work
+// returns.
+func withExplanation(cmd *cobra.Command, work func(args []string, overrides file.Overrides) (explanation, error)) *cobra.Command {
+	overrides, flags := topologyFlags(withJSON(cmd)), cmd.Flags()
 	flags.Lookup("routing").Hidden, flags.Lookup("name").Hidden = true, true
 	format := flags.String("format", "text", "write in `FORMAT`: text, markdown or latex")
 	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(explain.Formats(), cobra.ShellCompDirectiveNoFileComp))
@@ -128,13 +139,39 @@ func explains(cmd *cobra.Command, work func(args []string, overrides file.Overri
 		case overrides.Routing != "" && cmd.Name() != "bgp" && overrides.Routing != map[string]string{"dijkstra": "ospf", "dv": "dv"}[cmd.Name()]:
 			return exit.Errorf(exit.BadInput, "the algorithm decides the routing; leave out --routing")
 		}
-		done := progress(cmd, "working it out")
+		done := progress(cmd, "computing")
 		result, err := work(args, *overrides)
 		if done(); err != nil {
 			return err
 		}
 		vectors, canFail := result.(explain.Vectors)
-		return conclude(!canFail || vectors.OK(), report(cmd, result, func(w *text.Writer) { result.Document().Print(w, *format) }))
+		return exitFor(!canFail || vectors.OK(), report(cmd, result, func(w *text.Writer) { result.Document().Print(w, *format) }))
 	}
 	return cmd
+}
+
+func explainBGPCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "bgp [TOPO] NODE DEST",
+		Short: "Show a router's BGP paths to a destination, and why it chose the best one",
+		Long: "List the BGP paths that the router NODE has to DEST, and the rule of the decision process that\n" +
+			"removed each path but the best. DEST is a node, an address, a prefix, or an AS such as AS3.\n" +
+			"With TOPO, the network is simulated. Without TOPO, NODE is a router of the running lab.\n\n" + aboutTopo,
+		Example: "  lab explain bgp hot-potato 1d x",
+		Args:    arguments(2, 3),
+	}
+	return withExplanation(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
+		if len(args) == 2 {
+			lab, err := connect(cmd)
+			if err != nil {
+				return nil, exit.Errorf(exit.StatusOf(err), "%w\nTo simulate instead, name a topology too: \"lab explain bgp hot-potato 1d x\"", err)
+			}
+			return explain.AskDecision(cmd.Context(), lab, args[0], args[1])
+		}
+		t, err := file.Load(args[0], overrides)
+		if err != nil {
+			return nil, err
+		}
+		return explain.SimulateDecision(cmd.Context(), t, args[1], args[2])
+	})
 }

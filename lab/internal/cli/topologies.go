@@ -1,10 +1,15 @@
 package cli
 
 import (
+	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"routelab/lab/internal/draw"
+	"routelab/lab/internal/draw/layout"
+	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/steps"
@@ -12,53 +17,58 @@ import (
 	"routelab/lab/internal/topology"
 	"routelab/lab/internal/topology/file"
 	"routelab/router"
+	"routelab/topofiles"
 )
 
-const aboutTopo = "TOPO is a file, one of \"lab examples\", or a generator: line:N, ring:N, star:N,\n" +
-	"mesh:N, grid:WxH, fattree:K, random:N[,SEED], internet:N[,SEED]. A file is the lab's YAML\n" +
-	"or JSON, GML, GraphML, node-link JSON, DOT, an edge list, a cost matrix, a containerlab\n" +
-	"topology or CAIDA's AS relationships."
+// aboutTopo ends the help of every command that takes a topology.
+const aboutTopo = `TOPO is the network to use. It is one of:
+  an example   such as dijkstra; "lab examples" lists them
+  a generator  line:N, ring:N, star:N, mesh:N, grid:WxH, fattree:K, random:N[,SEED] or
+               internet:N[,SEED]; for example, ring:5 is five routers in a ring
+  a file       the lab's YAML or JSON, GML, GraphML, node-link JSON, DOT, an edge list,
+               a cost matrix, a containerlab topology or CAIDA's AS relationships`
 
-// blueprint is a topology that has passed every check short of being built.
-type blueprint struct {
+// loadedTopology is a topology that has been read and checked, with its plan and its parsed steps.
+type loadedTopology struct {
 	*plan.Plan
 	steps []steps.Line
 }
 
-// takesTopology gives a command the flags that override a file, and returns their values.
-func takesTopology(cmd *cobra.Command) *file.Overrides {
+// topologyFlags adds the flags that override a file's settings, and returns where their values are
+// stored.
+func topologyFlags(cmd *cobra.Command) *file.Overrides {
 	var o file.Overrides
 	cmd.Flags().StringVar(&o.Name, "name", "", "call the lab `NAME` (default the file's name)")
-	cmd.Flags().StringVar(&o.Routing, "routing", "", "route by `KIND`: "+text.Choices(protocols.Names(nil)))
+	cmd.Flags().StringVar(&o.Routing, "routing", "", "use this `KIND` of routing: "+text.Choices(protocols.Names(nil)))
 	_ = cmd.RegisterFlagCompletionFunc("routing", cobra.FixedCompletions(protocols.Names(nil), cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.IP, "ip", "", "give every node this `VERSION` of IP: 4, 6 or dual")
 	_ = cmd.RegisterFlagCompletionFunc("ip", cobra.FixedCompletions(topology.IPs, cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.Costs, "costs", "", "take link costs from `SOURCE`: given, hops, delay, rate, distance or load")
 	_ = cmd.RegisterFlagCompletionFunc("costs", cobra.FixedCompletions(topology.CostSources, cobra.ShellCompDirectiveNoFileComp))
-	cmd.Flags().StringVar(&o.Daemon, "daemon", "", "run `NAME` in every router: "+text.Choices(protocols.DaemonNames()))
+	cmd.Flags().StringVar(&o.Daemon, "daemon", "", "run the routing software `NAME` in every router: "+text.Choices(protocols.DaemonNames()))
 	_ = cmd.RegisterFlagCompletionFunc("daemon", cobra.FixedCompletions(protocols.DaemonNames(), cobra.ShellCompDirectiveNoFileComp))
-	cmd.Flags().StringVar(&o.DaemonCommand, "daemon-command", "", "run `COMMAND` in place of the file's daemon commands, or else in every router")
-	cmd.Flags().StringVar(&o.Manage, "manage", "", "have routers answer these `PROTOCOLS` from the node mgmt: snmp, netconf, both with a comma, or none")
+	cmd.Flags().StringVar(&o.DaemonCommand, "daemon-command", "", "run your own routing program `COMMAND` in the routers that the file gives a command, or in all if it gives none")
+	cmd.Flags().StringVar(&o.Manage, "manage", "", "let the management host mgmt use these `PROTOCOLS` with the routers: snmp, netconf, \"snmp,netconf\" or none")
 	_ = cmd.RegisterFlagCompletionFunc("manage", cobra.FixedCompletions(topology.Services, cobra.ShellCompDirectiveNoFileComp))
 	cmd.ValidArgsFunction = completeExamples
 	return &o
 }
 
-// load reads and checks a topology, and passes its notes on to the user.
-func load(cmd *cobra.Command, arg string, overrides file.Overrides) (blueprint, error) {
+// load reads and checks a topology, and prints any notes about it.
+func load(cmd *cobra.Command, arg string, overrides file.Overrides) (loadedTopology, error) {
 	if overrides.Name == "" {
 		overrides.Name, _ = cmd.Flags().GetString("lab")
 	}
 	t, err := file.Load(arg, overrides)
 	if err != nil {
-		return blueprint{}, err
+		return loadedTopology{}, err
 	}
-	var b blueprint
+	var b loadedTopology
 	if b.steps, err = steps.Parse(t); err != nil {
-		return blueprint{}, err
+		return loadedTopology{}, err
 	}
 	if b.Plan, err = plan.New(t); err != nil {
-		return blueprint{}, err
+		return loadedTopology{}, err
 	}
 	for _, line := range b.notes() {
 		note(cmd, "note: %s", line)
@@ -66,10 +76,10 @@ func load(cmd *cobra.Command, arg string, overrides file.Overrides) (blueprint, 
 	return b, nil
 }
 
-func (b blueprint) notes() []string { return slices.Concat(b.Topology.Notes, b.Notes) }
+func (b loadedTopology) notes() []string { return slices.Concat(b.Topology.Notes, b.Notes) }
 
-// outline is a topology in figures.
-type outline struct {
+// summary holds a topology's name, routing and size.
+type summary struct {
 	Name    string            `json:"name"`
 	Routing protocols.Routing `json:"routing"`
 	Routers int               `json:"routers"`
@@ -81,8 +91,8 @@ type outline struct {
 	routing string
 }
 
-func (b blueprint) outline() outline {
-	o := outline{Name: b.Topology.Name, Routing: b.Topology.Routing, Links: len(b.Links), Notes: b.notes()}
+func (b loadedTopology) summary() summary {
+	o := summary{Name: b.Topology.Name, Routing: b.Topology.Routing, Links: len(b.Links), Notes: b.notes()}
 	o.Systems, o.routing = len(b.Systems), b.Topology.DescribeRouting()+map[router.Family]string{router.IPv6: ", over IPv6", router.Dual: ", over IPv4 and IPv6"}[b.IP]
 	for _, node := range b.Nodes {
 		if node.Host {
@@ -95,7 +105,7 @@ func (b blueprint) outline() outline {
 }
 
 // describe writes "6 routers and 10 links, routing ospf".
-func (o outline) describe() string {
+func (o summary) describe() string {
 	parts := []string{text.Count(o.Routers, "router")}
 	if o.Hosts > 0 {
 		parts = append(parts, text.Count(o.Hosts, "host"))
@@ -105,18 +115,172 @@ func (o outline) describe() string {
 
 func validateCommand() *cobra.Command {
 	cmd := withJSON(&cobra.Command{
-		Use: "validate TOPO", Short: "Check a topology and its steps without building it",
-		Long: "Check a topology and its steps without building it.\n\n" + aboutTopo, Args: arguments(1, 1),
+		Use:     "validate TOPO",
+		Short:   "Check a topology and its steps for mistakes, without building the lab",
+		Long:    "Check a topology and its steps for mistakes, without building the lab.\n\n" + aboutTopo,
+		Example: "  lab validate my-lab.yaml",
+		Args:    arguments(1, 1),
 	})
-	overrides := takesTopology(cmd)
+	overrides := topologyFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		b, err := load(cmd, args[0], *overrides)
 		if err != nil {
 			return err
 		}
-		return report(cmd, b.outline(), func(w *text.Writer) {
-			w.Verdict(true, "%s is valid: %s; %s.", b.Topology.Source, b.outline().describe(), text.Count(len(b.steps), "step"))
+		return report(cmd, b.summary(), func(w *text.Writer) {
+			w.Verdict(true, "%s is valid: %s; %s.", b.Topology.Source, b.summary().describe(), text.Count(len(b.steps), "step"))
 		})
 	}
 	return cmd
+}
+
+func examplesCommand() *cobra.Command {
+	return withJSON(&cobra.Command{
+		Use:   "examples [NAME]",
+		Short: "List the built-in examples, or print the topology file of one",
+		Example: "  lab examples\n" +
+			"  lab examples dijkstra > my-lab.yaml",
+		Args: arguments(0, 1), ValidArgsFunction: completeExamples,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 1 {
+				return printExample(cmd, args[0])
+			}
+			return report(cmd, topofiles.List(), func(w *text.Writer) {
+				table := text.NewTable()
+				for _, example := range topofiles.List() {
+					table.Row(w.Bold(example.Name), example.Summary)
+				}
+				w.Table(table)
+			})
+		},
+	})
+}
+
+func printExample(cmd *cobra.Command, name string) error {
+	file, err := topofiles.Read(name)
+	if err != nil {
+		var names []string
+		for _, example := range topofiles.List() {
+			names = append(names, example.Name)
+		}
+		return exit.Errorf(exit.BadInput, "there is no example %q; %s", name, text.Hint(name, names))
+	}
+	return report(cmd, map[string]string{"name": name, "file": string(file)}, func(w *text.Writer) {
+		w.Line("%s", strings.TrimSuffix(string(file), "\n"))
+	})
+}
+
+func convertCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "convert TOPO", Short: "Write a topology as YAML, JSON, DOT or GraphML",
+		Long: "Write a topology as YAML, JSON, DOT or GraphML.\n\n" + aboutTopo, Args: arguments(1, 1),
+		Example: "  lab convert Geant2012.gml --costs distance -o geant.yaml\n  lab convert dijkstra --to dot",
+	}
+	overrides, output := topologyFlags(cmd), outputFlag(cmd)
+	to := cmd.Flags().String("to", "", "write `FORMAT`: yaml, json, dot or graphml (default from the extension of the -o file, or else yaml)")
+	_ = cmd.RegisterFlagCompletionFunc("to", cobra.FixedCompletions(formatNames(), cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().Bool("json", false, "the same as --to json")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if wantsJSON(cmd) && *to == "" {
+			*to = "json"
+		}
+		format, err := chooseFormat(*to, *output)
+		if err != nil {
+			return err
+		}
+		b, err := load(cmd, args[0], *overrides)
+		if err != nil {
+			return err
+		}
+		if lost := file.Beyond(b.Topology); !format.Whole && len(lost) > 0 {
+			note(cmd, "note: %s holds only the graph, so this is left out: %s", format.Name, strings.Join(lost, ", "))
+		}
+		return writeOutput(cmd, format.Write(b.Topology), *output, args[0])
+	}
+	return cmd
+}
+
+func formatNames() (names []string) {
+	for _, format := range file.Formats() {
+		names = append(names, format.Name)
+	}
+	return names
+}
+
+func chooseFormat(to, output string) (file.Format, error) {
+	to, extension := strings.ToLower(to), strings.ToLower(filepath.Ext(output))
+	for _, format := range file.Formats() {
+		if slices.Contains(format.Extensions, "."+to) || to == "" && (extension == "" || slices.Contains(format.Extensions, extension)) {
+			return format, nil
+		}
+	}
+	if to == "" {
+		return file.Format{}, exit.Errorf(exit.BadInput, "no format is written as %q; add --to, and %s", extension, text.Hint("", formatNames()))
+	}
+	return file.Format{}, exit.Errorf(exit.BadInput, "cannot convert to %q; %s", to, text.Hint(to, formatNames()))
+}
+
+func schemaCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "schema",
+		Short: "Print the JSON Schema of topology files, for editors",
+		Long: "Print the JSON Schema of topology files. An editor with YAML support can use it to complete keys\n" +
+			"and mark mistakes. Save the schema beside your topology file, and start that file with this line:\n\n" +
+			"  # yaml-language-server: $schema=routelab.schema.json",
+		Example: "  lab schema -o routelab.schema.json",
+		Args:    arguments(0, 0),
+	}
+	output := outputFlag(cmd)
+	cmd.Flags().Bool("json", false, "has no effect, because the schema is always JSON")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return writeOutput(cmd, file.Schema(), *output, "") }
+	return cmd
+}
+
+func drawCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "draw TOPO", Short: "Draw a topology with its costs as an SVG picture",
+		Long: "Draw a topology with its costs as an SVG picture.\n\n" + aboutTopo, Args: arguments(1, 1),
+		Example: "  lab draw dijkstra --from u -o tree.svg\n  lab draw germany50.gml --costs distance -o germany.svg",
+	}
+	overrides, output := topologyFlags(cmd), outputFlag(cmd)
+	from := cmd.Flags().String("from", "", "mark the least-cost tree from `NODE`")
+	cmd.Flags().Bool("json", false, "print the positions of the nodes as JSON")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if extension := filepath.Ext(*output); extension != "" && !strings.EqualFold(extension, ".svg") {
+			return exit.Errorf(exit.BadInput, "the picture is an SVG image; give -o a name that ends in .svg, not %q", *output)
+		}
+		b, err := load(cmd, args[0], *overrides)
+		if err != nil {
+			return err
+		}
+		var tree *draw.Tree
+		if *from != "" {
+			root, err := b.Topology.Lookup(*from)
+			if err != nil {
+				return err
+			}
+			tree = draw.LeastCostTree(b.Topology, root)
+		}
+		l := layout.Of(b.Topology)
+		if !wantsJSON(cmd) || *output != "" {
+			err = writeOutput(cmd, draw.SVG(b.Topology, l, tree), *output, args[0])
+		}
+		if err != nil || !wantsJSON(cmd) {
+			return err
+		}
+		return report(cmd, positionsOf(b.Topology, l), nil)
+	}
+	return cmd
+}
+
+func positionsOf(t *topology.Topology, l layout.Layout) any {
+	type position struct {
+		Name string `json:"name"`
+		layout.Point
+	}
+	positions := make([]position, len(t.Nodes))
+	for i, node := range t.Nodes {
+		positions[i] = position{node.Name, l.Nodes[i]}
+	}
+	return map[string]any{"width": l.Size.X, "height": l.Size.Y, "nodes": positions}
 }

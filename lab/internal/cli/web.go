@@ -20,7 +20,7 @@ import (
 	"routelab/lab/internal/web/feed"
 )
 
-// webAddress has the port that the Vagrantfile forwards.
+// webAddress is the default address of the page. The Vagrantfile forwards its port.
 const webAddress = "127.0.0.1:8089"
 
 type webOptions struct {
@@ -32,17 +32,20 @@ type webOptions struct {
 
 func webCommand() *cobra.Command {
 	cmd := withJSON(&cobra.Command{
-		Use: "web [TOPO --sim]", Short: "Watch and change the lab in a browser, or a simulation with --sim",
-		Long:    "Serve a page that shows the running lab, until Ctrl-C. With --sim, simulate TOPO: that needs\nno privileges.\n\n" + aboutTopo,
-		Example: "  lab web\n  lab web count-to-infinity --sim", Args: arguments(0, 1),
+		Use:   "web [TOPO --sim]",
+		Short: "Watch and change the running lab, or a simulation, in a browser",
+		Long: "Serve a web page that shows the running lab and lets you change it, until you press Ctrl-C.\n" +
+			"With TOPO and --sim, the page shows a simulation instead, which needs no privileges.\n\n" + aboutTopo,
+		Example: "  lab web\n  lab web count-to-infinity --sim",
+		Args:    arguments(0, 1),
 	})
-	o, flags := webOptions{overrides: takesTopology(cmd)}, cmd.Flags()
+	o, flags := webOptions{overrides: topologyFlags(cmd)}, cmd.Flags()
 	o.overrides.Simulated = true
 	flags.BoolVar(&o.simulated, "sim", false, "simulate TOPO, with play, pause and step")
-	flags.StringVar(&o.listen, "listen", webAddress, "listen on `HOST:PORT`; port 0 is any that is free")
+	flags.StringVar(&o.listen, "listen", webAddress, "listen on `HOST:PORT`; port 0 picks a free port")
 	flags.BoolVar(&o.noOpen, "no-open", false, "only print the address, and start no browser")
-	flags.Uint64Var(&o.play.Options.Seed, "seed", 1, "with --sim, draw the routers' timing from seed `N`")
-	flags.BoolVar(&o.play.Options.Rounds, "rounds", false, "with --sim, run in lock step, as the textbook does")
+	flags.Uint64Var(&o.play.Options.Seed, "seed", 1, "with --sim, use `N` as the random seed for the routers' timing")
+	flags.BoolVar(&o.play.Options.Rounds, "rounds", false, "with --sim, run all routers in synchronous rounds, as the textbook does")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		name, lab, err := o.lab(cmd, args)
 		if err != nil {
@@ -53,7 +56,7 @@ func webCommand() *cobra.Command {
 	return cmd
 }
 
-// lab returns the API of what is to be shown.
+// lab returns the name and the API of the running lab or, with --sim, of a new simulation.
 func (o *webOptions) lab(cmd *cobra.Command, args []string) (name string, lab http.Handler, err error) {
 	switch {
 	case o.simulated && len(args) == 0:
@@ -110,7 +113,8 @@ func (o *webOptions) serve(cmd *cobra.Command, name string, lab http.Handler) er
 	return nil
 }
 
-// listen takes another port if the user chose none and the usual one is taken.
+// listen opens the port of the page. If that fails and the user did not choose the address, it takes
+// any free port.
 func listen(address string, chosen bool) (host string, listener net.Listener, err error) {
 	host, _, err = net.SplitHostPort(address)
 	if err != nil || host == "" {

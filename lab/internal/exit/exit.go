@@ -17,7 +17,7 @@ const (
 	Unsupported Status = 3 // this machine cannot do it
 )
 
-// Error is an error that knows its exit status.
+// Error is an error with an exit status.
 type Error struct {
 	Status Status
 	Err    error
@@ -31,7 +31,7 @@ func Errorf(status Status, format string, args ...any) error {
 	return &Error{Status: status, Err: fmt.Errorf(format, args...)}
 }
 
-// StatusOf returns the status for err. An error that names none is a failure.
+// StatusOf returns the exit status for err: OK for nil, and Failed for an error that has no status.
 func StatusOf(err error) Status {
 	if err == nil {
 		return OK

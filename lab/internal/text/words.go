@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// Duration writes a span of time to the precision that a person cares for.
+// Duration writes a rounded duration, such as "2.5 ms" or "1m30s".
 func Duration(d time.Duration) string {
 	ms := float64(d) / float64(time.Millisecond)
 	switch {
@@ -31,7 +31,7 @@ func Count(n int, noun string) string {
 	return Number(n) + " " + noun
 }
 
-// Number writes a count with its thousands marked.
+// Number writes a count with commas, such as "1,560".
 func Number(n int) string {
 	if n < 1000 {
 		return strconv.Itoa(n)
@@ -39,7 +39,7 @@ func Number(n int) string {
 	return fmt.Sprintf("%s,%03d", Number(n/1000), n%1000)
 }
 
-// List writes "a, b and c". It counts the items beyond the eighth.
+// List writes "a, b and c". After eight items it only counts the rest, as in "and 2 more".
 func List(items []string) string {
 	const most = 8
 	switch {
@@ -69,4 +69,67 @@ func Choices(words []string) string {
 		return strings.Join(words, "")
 	}
 	return strings.Join(words[:len(words)-1], ", ") + " or " + words[len(words)-1]
+}
+
+// maxLength is the length above which Closest does not treat text as a mistyped word.
+const maxLength = 80
+
+// Closest returns the candidate that is most like word, if word could be a typing mistake for it or
+// the start of it. It ignores letter case. In a tie, the first candidate wins.
+func Closest(word string, candidates []string) (string, bool) {
+	if word == "" || len(word) > maxLength {
+		return "", false
+	}
+	word = strings.ToLower(word)
+	best, limit := "", 1+len(word)/5
+	for _, candidate := range candidates {
+		lower := strings.ToLower(candidate)
+		d := distance(word, lower)
+		if len(word) >= 3 && strings.HasPrefix(lower, word) {
+			d = min(d, 1)
+		}
+		// Two words with nothing in common, such as q and u, are not near.
+		if d <= limit && d < max(len(word), len(lower)) {
+			best, limit = candidate, d-1
+		}
+	}
+	return best, best != ""
+}
+
+// Hint is the end of an error message: `did you mean "x"?` where a candidate
+// is near, and otherwise `choose from a, b, c`.
+func Hint(word string, candidates []string) string {
+	if near, ok := Closest(word, candidates); ok {
+		return fmt.Sprintf("did you mean %q?", near)
+	}
+	// maxListed is large enough for all the keys or all the steps of a topology file.
+	const maxListed, shown = 24, 12
+	if len(candidates) > maxListed {
+		return fmt.Sprintf("choose from %s and %d more", strings.Join(candidates[:shown], ", "), len(candidates)-shown)
+	}
+	return "choose from " + strings.Join(candidates, ", ")
+}
+
+// distance counts the insertions, deletions, replacements and swaps of
+// neighbouring bytes that turn a into b.
+func distance(a, b string) int {
+	older, old, row := make([]int, len(b)+1), make([]int, len(b)+1), make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := 1; i <= len(a); i++ {
+		older, old, row = old, row, older
+		row[0] = i
+		for j := 1; j <= len(b); j++ {
+			replace := old[j-1]
+			if a[i-1] != b[j-1] {
+				replace++
+			}
+			row[j] = min(replace, old[j]+1, row[j-1]+1)
+			if i > 1 && j > 1 && a[i-1] == b[j-2] && a[i-2] == b[j-1] {
+				row[j] = min(row[j], older[j-2]+1)
+			}
+		}
+	}
+	return row[len(b)]
 }

@@ -1,11 +1,11 @@
-// Command bench measures our router beside BIRD and FRR on one graph. It drives
-// the lab command as a user would, and takes its figures from the kernel.
-// scripts/bench builds and runs it; docs/reference/performance.md defines each figure.
+// Command bench compares the built-in router with BIRD and FRR. It runs the lab
+// command as a user would, and reads its measurements from the kernel. scripts/bench
+// builds and runs it, and docs/reference/performance.md defines each measurement.
 //
-// contender_linux.go runs one daemon through the measurements, usage_linux.go
-// reads CPU time and memory, watch_linux.go times changes of routes, and
-// report_linux.go prints the result. table_linux.go measures the learning of a
-// BGP table, between two of the processes of daemon_linux.go.
+//	main_linux.go     the flags, and the loop over the daemons
+//	graph_linux.go    measures start-up, repair and removal on one topology, and prints the report
+//	table_linux.go    measures how fast one router learns a large BGP table (--prefixes)
+//	measure_linux.go  reads CPU time and memory, and times route changes
 package main
 
 import (
@@ -72,15 +72,15 @@ func parseFlags(args []string) (s settings, err error) {
 	flags.IntVar(&s.prefixes, "prefixes", 0, "in place of a graph, learn `N` prefixes by BGP")
 	flags.StringArrayVar(&s.contenders, "with", []string{"builtin", "bird", "frr"}, "measure this `CONTENDER`; repeat it for more")
 	flags.IntVar(&s.failures, "failures", 5, "fail `N` links, one after another")
-	flags.DurationVar(&s.rest, "rest", 6*time.Second, "rest this long before each failure, so that BIRD's hold-down has passed")
-	flags.DurationVar(&s.idle, "idle", 0, "after the start, watch the lab at rest for this long")
+	flags.DurationVar(&s.rest, "rest", 6*time.Second, "wait this long before each failure, so that BIRD's hold-down has passed")
+	flags.DurationVar(&s.idle, "idle", 0, "after the start, measure the idle lab's CPU use for this long")
 	flags.DurationVar(&s.timeout, "timeout", 10*time.Minute, "give up waiting for convergence after this long")
 	flags.BoolVar(&s.json, "json", false, "print the result as JSON")
 	switch err := flags.Parse(args); {
 	case err != nil:
 		return s, &exit.Error{Status: exit.BadInput, Err: err}
-	case flags.Changed("prefixes") && (flags.NArg() > 0 || s.prefixes < 1 || s.prefixes > mostPrefixes):
-		return s, exit.Errorf(exit.BadInput, "--prefixes takes 1 to %d, and no graph", mostPrefixes)
+	case flags.Changed("prefixes") && (flags.NArg() > 0 || s.prefixes < 1 || s.prefixes > maxPrefixes):
+		return s, exit.Errorf(exit.BadInput, "--prefixes takes 1 to %d, and no graph", maxPrefixes)
 	case s.prefixes == 0 && flags.NArg() != 1:
 		return s, exit.Errorf(exit.BadInput, "name one graph, as in: scripts/bench grid:7x7")
 	case s.failures < 0 || s.rest < 0 || s.idle < 0:
@@ -95,7 +95,7 @@ func parseFlags(args []string) (s settings, err error) {
 	return s, nil
 }
 
-// run measures each contender in turn. One that fails does not cost the others their figures.
+// run measures each contender in turn. If one fails, the others are still measured.
 func (s settings) run(ctx context.Context) error {
 	if s.prefixes > 0 {
 		return s.runTable(ctx)

@@ -1,15 +1,21 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/netip"
 	"os"
+	"os/exec"
+	"path/filepath"
 	"runtime"
 	"strings"
 	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/text"
@@ -24,9 +30,10 @@ type tableResult struct {
 	Daemon usage         `json:"daemon"`
 }
 
-const mostPrefixes = 2_000_000
+const maxPrefixes = 2_000_000
 
-// The neighbour waits to be called. Its prefixes share a path ten at a time, but not with those beside them.
+// The neighbour is passive: it waits for the contender to connect. Each AS path is shared by about ten
+// prefixes, which are not next to each other.
 const (
 	prefixesPerPath = 10
 	neighborConfig  = `router id 192.0.2.1; protocol device {}
@@ -76,10 +83,10 @@ func (s settings) measureTable(ctx context.Context, contender string) (r tableRe
 }
 
 func timeTable(ctx context.Context, neighbor, learner *daemon, prefixes int) (time.Duration, error) {
-	const lull = 300 * time.Millisecond
+	const quietPeriod = 300 * time.Millisecond
 	var used time.Duration
 	loaded := func() bool { before := used; used = cpuOf(neighbor.Process.Pid); return used == before }
-	if err := await(ctx, lull, loaded); err != nil {
+	if err := await(ctx, quietPeriod, loaded); err != nil {
 		return 0, err
 	}
 	watch, err := watchRoutes([]string{learner.namespace()})
@@ -87,11 +94,11 @@ func timeTable(ctx context.Context, neighbor, learner *daemon, prefixes int) (ti
 		return 0, err
 	}
 	defer watch.close()
-	if err := errors.Join(join(neighbor, learner), await(ctx, 200*time.Microsecond, neighbor.called)); err != nil {
+	if err := errors.Join(join(neighbor, learner), await(ctx, 200*time.Microsecond, neighbor.connected)); err != nil {
 		return 0, err
 	}
 	start := time.Now()
-	err = await(ctx, lull, func() bool { return time.Since(watch.last()) > lull && learner.learnt() == prefixes })
+	err = await(ctx, quietPeriod, func() bool { return time.Since(watch.last()) > quietPeriod && learner.learnt() == prefixes })
 	return watch.last().Sub(start), err
 }
 
@@ -124,4 +131,83 @@ func (s settings) runTable(ctx context.Context) error {
 	w.Blank()
 	w.Table(table)
 	return w.Err()
+}
+
+// daemon is a router in a network namespace of its own.
+type daemon struct {
+	*exec.Cmd
+	dir    string
+	output bytes.Buffer
+}
+
+func (s settings) launch(name, config string) (d *daemon, err error) {
+	d = &daemon{}
+	if d.dir, err = os.MkdirTemp("", "bench"); err != nil {
+		return nil, err
+	}
+	d.Cmd = exec.Command("bird", "-f", "-c", "config", "-s", "socket")
+	if name == "builtin" {
+		d.Cmd = exec.Command(s.routerd, "--config", "config")
+	}
+	d.Dir, d.Stderr = d.dir, &d.output
+	d.SysProcAttr = &unix.SysProcAttr{Cloneflags: unix.CLONE_NEWNET, Pdeathsig: unix.SIGKILL}
+	if err = os.WriteFile(filepath.Join(d.dir, "config"), []byte(config), 0o600); err == nil {
+		err = d.Start()
+	}
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(d.dir))
+	}
+	return d, nil
+}
+
+// end stops the daemon. If failure is an error, it adds what the daemon wrote to standard error.
+func (d *daemon) end(failure error) error {
+	_ = d.Process.Kill() // it may have ended by itself
+	_ = d.Wait()
+	if failure != nil {
+		failure = fmt.Errorf("%w\n%s", failure, &d.output)
+	}
+	return errors.Join(failure, os.RemoveAll(d.dir))
+}
+
+func (d *daemon) namespace() string { return fmt.Sprintf("/proc/%d/ns/net", d.Process.Pid) }
+
+// connected reports whether a TCP connection has been opened in the daemon's namespace.
+func (d *daemon) connected() bool {
+	var used int
+	_, _ = fmt.Sscanf(field(fmt.Sprintf("/proc/%d/net/sockstat", d.Process.Pid), "TCP"), "inuse %d", &used)
+	return used > 1 // the first is the one that listens
+}
+
+// learnt counts the kernel's routes that lead to a neighbour.
+func (d *daemon) learnt() (count int) {
+	_ = inNamespace(d.namespace(), func() error { // a failure leaves the count short
+		return netlink.RouteListFilteredIter(netlink.FAMILY_V4, &netlink.Route{}, 0, func(route netlink.Route) bool {
+			if route.Gw != nil {
+				count++
+			}
+			return true
+		})
+	})
+	return count
+}
+
+// join links two daemons, as 192.0.2.1 and 192.0.2.2.
+func join(a, b *daemon) error {
+	err := inNamespace(a.namespace(), func() error {
+		// If both ends have the same index, the kernel reports the carrier up to a second late.
+		near := netlink.LinkAttrs{Name: "eth0", Index: 100}
+		return netlink.LinkAdd(&netlink.Veth{LinkAttrs: near, PeerName: "eth0", PeerNamespace: netlink.NsPid(b.Process.Pid)})
+	})
+	for i, d := range []*daemon{a, b} {
+		err = errors.Join(err, inNamespace(d.namespace(), func() error {
+			addr, _ := netlink.ParseAddr(fmt.Sprintf("192.0.2.%d/24", i+1))
+			link, err := netlink.LinkByName("eth0")
+			if err != nil {
+				return err
+			}
+			return errors.Join(netlink.AddrAdd(link, addr), netlink.LinkSetUp(link))
+		}))
+	}
+	return err
 }

@@ -1,35 +1,41 @@
-// Package chaos breaks and mends a lab at random, and checks every table after each step.
+// Package chaos breaks and repairs a lab at random, and checks every routing table
+// after each step.
+//
+// Run takes the steps and waits for the lab to converge after each. A generator
+// chooses the steps, and remembers what it has broken so that it can repair it.
 package chaos
 
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"time"
 
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
 	"routelab/lab/internal/steps"
 	"routelab/lab/internal/topology"
 )
 
-// Options set up a run. One seed gives one sequence of steps on one topology.
+// Options configure a run. On the same topology, the same seed gives the same steps.
 type Options struct {
 	Seed  uint64
 	Steps int
 	Wait  engine.Wait
-	// Each, if set, is told of every step that has passed.
-	Each func(number int, step string, settling engine.Settling)
+	// Each, if set, is called after every step that passes.
+	Each func(number int, step string, waited engine.Settling)
 }
 
-// Result is how a run went.
+// Result is the outcome of a run.
 type Result struct {
 	OK   bool   `json:"ok"`
 	Seed uint64 `json:"seed"`
-	// Passed counts the steps after which every table was right, and Slowest is the longest that one took.
+	// Passed counts the steps after which the lab converged. Slowest is the longest time that this took.
 	Passed  int           `json:"passed"`
 	Slowest time.Duration `json:"slowest_ns"`
-	// Failed is the step after which the tables did not come right, and Settling says what was wrong.
+	// Failed is the step after which the lab did not converge, and Settling says what was wrong.
 	Failed   string           `json:"failed,omitempty"`
 	Settling *engine.Settling `json:"settling,omitempty"`
 	// Replay is the topology with the steps that led to the failure.
@@ -44,35 +50,36 @@ type run struct {
 	history  []string
 }
 
-// Run plays random steps until one fails, and leaves the lab as that step left
-// it. If none does, it puts the lab back as it found it.
+// Run takes random steps. If one fails, Run stops and leaves the lab in that state. If all pass, it
+// puts the lab back as it was at the start.
 func Run(ctx context.Context, lab engine.Lab, options Options) (Result, error) {
 	r, result := run{Options: options, lab: lab}, Result{Seed: options.Seed}
 	r.Wait.Fresh = true
-	d, err := r.survey(ctx)
+	g, err := r.prepare(ctx)
 	if err != nil {
 		return result, err
 	}
-	r.history = d.sinceTheFile()
-	if right, err := r.judge(ctx, "start-up", nil, &result); !right {
+	r.history = g.stepsFromFile()
+	if ok, err := r.applyAndCheck(ctx, "start-up", nil, &result); !ok {
 		return result, err
 	}
 	for result.Passed < r.Steps {
-		step := d.next()
-		if right, err := r.judge(ctx, step, []string{step}, &result); !right {
+		step := g.next()
+		if ok, err := r.applyAndCheck(ctx, step, []string{step}, &result); !ok {
 			return result, err
 		}
 		if result.Passed++; r.Each != nil {
 			r.Each(result.Passed, step, *result.Settling)
 		}
 	}
-	if result.OK, err = r.judge(ctx, "mending it all", d.undo(), &result); result.OK {
+	if result.OK, err = r.applyAndCheck(ctx, "repairing everything", g.undo(), &result); result.OK {
 		result.Settling = nil
 	}
 	return result, err
 }
 
-func (r *run) survey(ctx context.Context) (_ *dice, err error) {
+// prepare reads the lab's topology and current state, and returns a generator of steps for it.
+func (r *run) prepare(ctx context.Context) (_ *generator, err error) {
 	if r.topology, err = r.lab.Topology(ctx); err != nil {
 		return nil, err
 	}
@@ -83,11 +90,12 @@ func (r *run) survey(ctx context.Context) (_ *dice, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return newDice(r.topology, status, r.Seed), nil
+	return newGenerator(r.topology, status, r.Seed), nil
 }
 
-// judge makes changes, and reports whether every table, read afresh, then comes right.
-func (r *run) judge(ctx context.Context, name string, lines []string, result *Result) (right bool, err error) {
+// applyAndCheck runs the steps in lines, and reports whether the lab then converges. It reads every
+// table again, without using a cache. A failure is recorded in result under name.
+func (r *run) applyAndCheck(ctx context.Context, name string, lines []string, result *Result) (converged bool, err error) {
 	for _, text := range lines {
 		step, err := steps.ParseStep(r.topology, text+" --no-wait")
 		if err == nil {
@@ -98,18 +106,19 @@ func (r *run) judge(ctx context.Context, name string, lines []string, result *Re
 		}
 		r.history = append(r.history, text)
 	}
-	settling, err := r.lab.Wait(ctx, r.Wait)
-	if result.Settling = &settling; err != nil {
+	waited, err := r.lab.Wait(ctx, r.Wait)
+	if result.Settling = &waited; err != nil {
 		return false, err
 	}
-	if !settling.Converged {
+	if !waited.Converged {
 		result.Failed, result.Replay = name, r.replay()
 	} else if len(lines) == 1 {
-		result.Slowest = max(result.Slowest, settling.Took)
+		result.Slowest = max(result.Slowest, waited.Took)
 	}
-	return settling.Converged, nil
+	return waited.Converged, nil
 }
 
+// replay returns the topology with every step so far, followed by a check.
 func (r *run) replay() *topology.Topology {
 	t := *r.topology
 	t.Steps = nil
@@ -117,4 +126,132 @@ func (r *run) replay() *topology.Topology {
 		t.Steps = append(t.Steps, topology.Step{Text: text})
 	}
 	return &t
+}
+
+// part is one thing that can be broken: a cable, its cost, or a router.
+type part struct {
+	// step is the step that changes its state, with %s in place of the new state.
+	step string
+	// These are its states in the topology file, at the start of the run, and at present.
+	inFile, atStart, current string
+}
+
+// moveTo records a new state, and returns the step that leads to it.
+func (p *part) moveTo(state string) string {
+	p.current = state
+	return fmt.Sprintf(p.step, state)
+}
+
+// generator chooses random steps. It remembers what it has broken, so that it can repair it.
+type generator struct {
+	random                 *rand.Rand
+	cables, costs, routers []*part
+	// maxCost is the highest cost to choose. It follows the file's highest cost, so that new costs are
+	// similar.
+	maxCost int
+}
+
+func newGenerator(t *topology.Topology, status engine.Status, seed uint64) *generator {
+	g := &generator{random: rand.New(rand.NewPCG(seed, 0)), maxCost: 5}
+	add := func(parts *[]*part, step, inFile, atStart string) {
+		*parts = append(*parts, &part{step, inFile, atStart, atStart})
+	}
+	verbs := map[plan.Run]string{plan.Running: "start", plan.Stopped: "stop", plan.Killed: "kill"}
+	for i, node := range t.Nodes {
+		if !node.Host {
+			add(&g.routers, "node %s "+node.Name, "start", verbs[status.Nodes[i].Run])
+		}
+	}
+	for i, link := range t.Links {
+		ends := status.Links[i].Ends
+		for j, end := range link.Ends {
+			g.maxCost = max(g.maxCost, end.Cost)
+			// The ends of a LAN fail one by one.
+			if link.LAN() {
+				name := cableName(t, i, j)
+				add(&g.cables, "link %s "+name, string(plan.Up), string(ends[j].Carrier))
+				add(&g.costs, "link set "+name+" --cost %s", fmt.Sprint(end.Cost), fmt.Sprint(ends[j].Cost))
+			}
+		}
+		if name := cableName(t, i, 0); !link.LAN() {
+			add(&g.cables, "link %s "+name, string(plan.Up), string(ends[0].Carrier))
+			add(&g.costs, "link set "+name+" --cost %s", costs(link.Ends[0].Cost, link.Ends[1].Cost), costs(ends[0].Cost, ends[1].Cost))
+		}
+	}
+	return g
+}
+
+// cableName returns the words that name one end of a link in a step.
+func cableName(t *topology.Topology, link, end int) string {
+	ends := t.Links[link].Ends
+	a, b := ends[end].Node, ends[(end+1)%len(ends)].Node
+	name := t.Nodes[a].Name + " " + t.Nodes[b].Name
+	if between := t.Between(a, b); len(between) > 1 {
+		name += fmt.Sprintf(" --index %d", slices.Index(between, link)+1)
+	}
+	return name
+}
+
+func costs(out, back int) string { return fmt.Sprintf("%d,%d", out, back) }
+
+// next returns a random step. It rarely cuts a link or kills a router, because the neighbours notice
+// those faults only when a timer expires, which takes seconds.
+func (g *generator) next() string {
+	switch roll := g.random.IntN(10); {
+	case roll < 2 || len(g.cables) == 0:
+		return g.breakOrRepair(g.routers, "start", "stop", "kill")
+	case roll < 7:
+		return g.breakOrRepair(g.cables, string(plan.Up), string(plan.Down), string(plan.Cut))
+	}
+	p, cost := g.costs[g.random.IntN(len(g.costs))], 1+g.random.IntN(g.maxCost)
+	switch {
+	case !slices.Contains([]byte(p.inFile), ','):
+		return p.moveTo(fmt.Sprint(cost))
+	case g.random.IntN(3) == 0:
+		return p.moveTo(costs(cost, 1+g.random.IntN(g.maxCost)))
+	}
+	return p.moveTo(costs(cost, cost))
+}
+
+// breakOrRepair breaks one of the parts or repairs one. The more parts are broken, the more likely a
+// repair is, so most of the network keeps working.
+func (g *generator) breakOrRepair(parts []*part, working, usual, rare string) string {
+	pick := func(healthy bool) []*part {
+		return slices.DeleteFunc(slices.Clone(parts), func(p *part) bool { return (p.current == working) != healthy })
+	}
+	if broken := pick(false); len(broken) > g.random.IntN(1+len(parts)/3) {
+		return broken[g.random.IntN(len(broken))].moveTo(working)
+	}
+	healthy, fault := pick(true), usual
+	if g.random.IntN(12) == 0 {
+		fault = rare
+	}
+	return healthy[g.random.IntN(len(healthy))].moveTo(fault)
+}
+
+// stepsFromFile returns the steps that lead from the state in the file to the state at the start of
+// the run.
+func (g *generator) stepsFromFile() (steps []string) {
+	for _, p := range slices.Concat(g.costs, g.cables, g.routers) {
+		if p.atStart != p.inFile {
+			steps = append(steps, fmt.Sprintf(p.step, p.atStart))
+		}
+	}
+	return steps
+}
+
+// undo returns the steps that restore the state at the start of the run.
+func (g *generator) undo() (steps []string) {
+	for _, p := range g.routers {
+		// A stopped router cannot be killed, nor a killed one stopped, so start it first.
+		if p.current != p.atStart && p.current != p.inFile {
+			steps = append(steps, p.moveTo(p.inFile))
+		}
+	}
+	for _, p := range slices.Concat(g.costs, g.cables, g.routers) {
+		if p.current != p.atStart {
+			steps = append(steps, p.moveTo(p.atStart))
+		}
+	}
+	return steps
 }

@@ -1,9 +1,11 @@
-// Package compare runs one network under each routing protocol on the
-// simulator, and measures what it takes to converge.
+// Package compare simulates one network under each routing protocol, and measures
+// the time and the messages that each needs to converge.
 //
-// compare.go plays the events, meter.go counts packets, loops.go finds
-// forwarding loops, sweep.go repeats it all at growing sizes, and print.go and
-// plot.go show the results.
+//	compare.go  runs a comparison, or a sweep: one comparison for each size of a network
+//	meter.go    measures one protocol: time, packets and missing routes
+//	loops.go    finds forwarding loops while the routes change
+//	print.go    prints the results as tables
+//	plot.go     draws a sweep as an SVG image
 package compare
 
 import (
@@ -18,6 +20,7 @@ import (
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/steps"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/file"
 )
 
 // maxNodes bounds the work, which grows faster than the square of the size.
@@ -36,6 +39,14 @@ func repairingProtocols() []*protocols.Protocol {
 	return append(first, rest...)
 }
 
+// Routings lists the names of the protocols that are compared.
+func Routings() (names []string) {
+	for _, p := range repairingProtocols() {
+		names = append(names, string(p.Name))
+	}
+	return names
+}
+
 // Options apply to every protocol alike.
 type Options struct {
 	Seed   uint64 `json:"seed"`
@@ -44,13 +55,13 @@ type Options struct {
 	Timeout time.Duration `json:"-"`
 }
 
-// Comparison is how the protocols fared on one network.
+// Comparison holds the results of all protocols on one network.
 type Comparison struct {
 	Topology string  `json:"topology"`
 	Routers  int     `json:"routers"`
 	Links    int     `json:"links"`
 	Events   []Event `json:"events"`
-	// Notes say where a protocol will not do what the file suggests.
+	// Notes warn where a protocol ignores part of the file or is left out.
 	Notes []string `json:"notes,omitempty"`
 }
 
@@ -63,8 +74,8 @@ type Event struct {
 	timeout time.Duration
 }
 
-// Result is what one protocol did from an event until its last change of a
-// route or, if it did not converge, until the time ran out.
+// Result measures one protocol from an event to its last route change. If the protocol did not
+// converge, it measures until the timeout.
 type Result struct {
 	Routing   protocols.Routing `json:"routing"`
 	Converged bool              `json:"converged"`
@@ -73,19 +84,18 @@ type Result struct {
 	// Messages counts packets of all kinds, and Bytes includes their IP and UDP headers.
 	Messages int `json:"messages"`
 	Bytes    int `json:"bytes"`
-	// Loops counts the destinations toward which packets would have gone in a
-	// circle at some time. LongestLoop is the longest such spell, and
-	// LongestLoopTo its destination.
+	// Loops counts the destinations that had a forwarding loop at some time. LongestLoop is the longest
+	// time that a destination had one, and LongestLoopTo is that destination.
 	Loops         int           `json:"loops"`
 	LongestLoop   time.Duration `json:"longest_loop_ns"`
 	LongestLoopTo string        `json:"longest_loop_to,omitempty"`
 	// Missing counts the routes that routers lack at the end although a path exists.
 	Missing int `json:"missing_routes"`
-	// Changing names the routers that were still at work when the time ran out.
+	// Changing names the routers that were still changing at the timeout.
 	Changing []string `json:"changing,omitempty"`
 }
 
-// Converged reports whether every protocol settled after every event.
+// Converged reports whether every protocol converged after every event.
 func (c Comparison) Converged() bool {
 	return !slices.ContainsFunc(c.Events, func(e Event) bool {
 		return slices.ContainsFunc(e.Results, func(r Result) bool { return !r.Converged })
@@ -157,4 +167,49 @@ func events(lines []steps.Line) (all []Event) {
 		all = append(all, Event{Name: episode.Name, changes: episode.Changes, timeout: episode.Wait.Timeout})
 	}
 	return all
+}
+
+// Sweep is one comparison for each size of a generated network, smallest first.
+// Each has two events: start-up, and the failure of the first link.
+type Sweep []Comparison
+
+// sweepEvents names the events of a sweep, whatever the first link is called.
+var sweepEvents = []string{"Start-up", "One link fails"}
+
+// RunSweep compares the protocols on each of the networks that topology.Series names.
+func RunSweep(ctx context.Context, names []string, overrides file.Overrides, options Options) (Sweep, error) {
+	var networks []*topology.Topology
+	for _, name := range names {
+		t, err := file.Load(name, overrides)
+		if err != nil {
+			return nil, err
+		}
+		if err := checkSize(t); err != nil {
+			return nil, err
+		}
+		if len(t.Links) == 0 {
+			return nil, exit.Errorf(exit.BadInput, "%s has no link that could fail; start the sweep at a larger size", name)
+		}
+		ends := t.Links[0].Ends
+		t.Steps = []topology.Step{{Text: fmt.Sprintf("link down %s %s", t.Nodes[ends[0].Node].Name, t.Nodes[ends[1].Node].Name)}}
+		networks = append(networks, t)
+	}
+	var sweep Sweep
+	for _, t := range networks {
+		c, err := Run(ctx, t, options)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", t.Source, err)
+		}
+		sweep = append(sweep, c)
+	}
+	return sweep, nil
+}
+
+// Converged reports whether every protocol converged at every size.
+func (s Sweep) Converged() bool {
+	return !slices.ContainsFunc(s, func(c Comparison) bool { return !c.Converged() })
+}
+
+func (s Sweep) title() string {
+	return fmt.Sprintf("%s from %s to %s", s[0].protocolNames(), s[0].Topology, s[len(s)-1].Topology)
 }

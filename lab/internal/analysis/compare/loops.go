@@ -17,13 +17,13 @@ type forwarder interface {
 	Across(hop router.NextHop, to netip.Addr) *plan.Port
 }
 
-// loopFinder walks the forwarding tables after every change of a route. A new
-// loop must pass through the node that changed, so that is where it starts.
+// loopFinder follows the forwarding tables after every route change. A new loop must pass through the
+// node whose route changed, so the search starts there.
 type loopFinder struct {
 	plan         *plan.Plan
 	net          forwarder
 	destinations map[netip.Prefix]*destination
-	// seen marks the nodes of the present walk with its number.
+	// seen[node] equals walk if the current search has visited the node.
 	seen []int
 	walk int
 }
@@ -33,10 +33,11 @@ type destination struct {
 	addr netip.Addr
 	// next holds each node's next nodes, or nil until its table has been read.
 	next [][]int
-	// witnesses holds at least one node of every present loop. There has been one from since on.
-	witnesses []int
-	since     time.Duration
-	longest   time.Duration
+	// onLoop holds at least one node of every current loop. since is the time from which there has always
+	// been a loop, and longest is the longest such period.
+	onLoop  []int
+	since   time.Duration
+	longest time.Duration
 }
 
 func newLoopFinder(p *plan.Plan) *loopFinder {
@@ -56,8 +57,9 @@ func (f *loopFinder) rerouted(node int, prefix netip.Prefix) {
 	f.examine(d, node)
 }
 
-// across brackets a fault or a repair, which can make or break a loop though no route changes.
-func (f *loopFinder) across(change func() error) error {
+// aroundChange applies a fault or a repair and then looks for loops at every node. Such a change can
+// create or end a loop even if no route changes.
+func (f *loopFinder) aroundChange(change func() error) error {
 	forget := func() {
 		for _, d := range f.destinations {
 			clear(d.next)
@@ -76,21 +78,21 @@ func (f *loopFinder) across(change func() error) error {
 
 // examine finds out whether a node is on a loop, and whether the known loops are still there.
 func (f *loopFinder) examine(d *destination, node int) {
-	f.clock(d)
-	if len(d.witnesses) == 0 {
+	f.updateLongest(d)
+	if len(d.onLoop) == 0 {
 		d.since = f.net.Now()
 	}
-	if !slices.Contains(d.witnesses, node) {
-		d.witnesses = append(d.witnesses, node)
+	if !slices.Contains(d.onLoop, node) {
+		d.onLoop = append(d.onLoop, node)
 	}
-	d.witnesses = slices.DeleteFunc(d.witnesses, func(witness int) bool {
+	d.onLoop = slices.DeleteFunc(d.onLoop, func(start int) bool {
 		f.walk++
-		return !f.leads(d, witness, witness)
+		return !f.leads(d, start, start)
 	})
 }
 
-func (f *loopFinder) clock(d *destination) {
-	if len(d.witnesses) > 0 {
+func (f *loopFinder) updateLongest(d *destination) {
+	if len(d.onLoop) > 0 {
 		d.longest = max(d.longest, f.net.Now()-d.since)
 	}
 }
@@ -122,13 +124,13 @@ func (f *loopFinder) nextNodes(d *destination, node int) []int {
 	return d.next[node]
 }
 
-// collect returns how many destinations have had a loop since the last call, and
-// the longest spell with its destination. A loop that came and went in one
-// instant caught no packet.
+// collect returns how many destinations have had a loop since the last call, and the longest time that
+// one had a loop, with its prefix. A loop that lasted no time is not counted, because no packet could
+// enter it.
 func (f *loopFinder) collect() (count int, longest time.Duration, to netip.Prefix) {
 	for _, prefix := range slices.SortedFunc(maps.Keys(f.destinations), netip.Prefix.Compare) {
 		d := f.destinations[prefix]
-		if f.clock(d); d.longest > 0 {
+		if f.updateLongest(d); d.longest > 0 {
 			count++
 		}
 		if d.longest > longest {

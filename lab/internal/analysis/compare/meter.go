@@ -17,25 +17,26 @@ const ipHeader, ip6Header, udpHeader = 20, 40, 8
 
 const ethernetHeader = 14
 
-// rest passes before each change, so that it is not charged with the delayed
-// acknowledgements of the event before.
-const rest = 1500 * time.Millisecond
+// pauseBeforeChange lets the delayed acknowledgements of one event be sent before the next event
+// starts, so that they are not counted for the wrong one.
+const pauseBeforeChange = 1500 * time.Millisecond
 
-// meter is a simulated network that keeps account of what its routers do.
+// meter is a simulated network that counts what its routers send.
 type meter struct {
 	*sim.Network
 	lab     *engine.Controller
 	options Options
-	// unlimited is plan under a protocol that has no infinity.
+	// unlimited is the same network under a protocol with no limit on distance. It shows which routes
+	// could exist.
 	plan, unlimited *plan.Plan
 	conditions      plan.Conditions
 
 	loops *loopFinder
-	// sent is kept by instant, because the moment of convergence is known only afterwards.
+	// sent keeps the time of each count, because the moment of convergence is known only afterwards.
 	sent []burst
 }
 
-// burst is all that was sent at one instant.
+// burst counts the packets that were sent at one instant.
 type burst struct {
 	at              time.Duration
 	messages, bytes int
@@ -51,7 +52,7 @@ func newMeter(p, unlimited *plan.Plan, options Options) *meter {
 
 func (m *meter) count(_ *plan.Port, packet router.Packet) {
 	var now time.Duration
-	if m.Network != nil { // routers may speak as the network is built
+	if m.Network != nil { // routers may send packets while the network is being built
 		now = m.Now()
 	}
 	if len(m.sent) == 0 || m.sent[len(m.sent)-1].at != now {
@@ -72,22 +73,22 @@ func (m *meter) count(_ *plan.Port, packet router.Packet) {
 	}
 }
 
-// Apply implements network.Network.
+// Apply implements backend.Network.
 func (m *meter) Apply(next plan.Conditions) error {
 	m.conditions = next
-	return m.loops.across(func() error { return m.Network.Apply(next) })
+	return m.loops.aroundChange(func() error { return m.Network.Apply(next) })
 }
 
-// measure makes an event's changes and waits for the network to settle.
+// measure applies an event's changes, waits for the network to converge, and returns the counts.
 func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
 	if len(event.changes) > 0 {
-		if err := m.Advance(ctx, rest); err != nil {
+		if err := m.Advance(ctx, pauseBeforeChange); err != nil {
 			return Result{}, err
 		}
 		m.sent = m.sent[:0]
 		m.loops.collect()
 	}
-	start, disturbed := m.Now(), len(event.changes) == 0
+	start, changedNetwork := m.Now(), len(event.changes) == 0
 	for _, change := range event.changes {
 		if change.Action.Central() && !m.plan.Topology.HasController() {
 			continue
@@ -96,18 +97,18 @@ func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
 		if err != nil {
 			return Result{}, err
 		}
-		disturbed = disturbed || !changed.Already
+		changedNetwork = changedNetwork || !changed.Already
 	}
-	settling, err := m.lab.Wait(ctx, engine.Wait{Timeout: cmp.Or(event.timeout, m.options.Timeout)})
+	waited, err := m.lab.Wait(ctx, engine.Wait{Timeout: cmp.Or(event.timeout, m.options.Timeout)})
 	if err != nil {
 		return Result{}, err
 	}
-	result := Result{Routing: m.plan.Topology.Routing, Converged: settling.Settled(), Changing: settling.Changing, Missing: m.missing()}
-	if disturbed { // or else the settling is that of an earlier event
-		result.Took, result.Updated = settling.Took, settling.Updated
+	result := Result{Routing: m.plan.Topology.Routing, Converged: waited.Settled(), Changing: waited.Changing, Missing: m.missing()}
+	if changedNetwork { // otherwise the wait reports the time of an earlier event
+		result.Took, result.Updated = waited.Took, waited.Updated
 	}
-	if !settling.Settled() {
-		result.Took = settling.Timeout
+	if !waited.Settled() {
+		result.Took = waited.Timeout
 	}
 	for _, b := range m.sent {
 		if b.at <= start+result.Took {

@@ -6,6 +6,7 @@ import (
 	"html"
 	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"routelab/lab/internal/backend/sim"
@@ -21,8 +22,8 @@ const (
 	ink, faint              = "#222", "#555"
 )
 
-// style tells a protocol by colour, dashes and marker. The markers are open and
-// differ in size, so that all show where two protocols coincide.
+// style identifies a protocol by colour, dash pattern and marker. The markers are hollow and differ in
+// size, so that all stay visible where two protocols have the same value.
 type style struct{ colour, dashes, marker string }
 
 // styles are given to the protocols in the order of their results.
@@ -128,7 +129,7 @@ func (s Sweep) panel(c *canvas, left, top float64, event int, m measure) {
 	}
 }
 
-// canvas is an SVG image in the making.
+// canvas collects the elements of an SVG image.
 type canvas struct {
 	bytes.Buffer
 	// crossed tells whether the legend must explain the cross.
@@ -152,4 +153,46 @@ func (c *canvas) marker(st style, x, y float64) {
 func (c *canvas) cross(colour string, x, y float64) {
 	c.crossed = true
 	c.marker(style{colour: colour, marker: "M-4.5-4.5l9 9m0-9l-9 9"}, x, y)
+}
+
+// axis is a logarithmic scale. With two such axes, a value that grows as a power of the size is a
+// straight line.
+type axis struct {
+	least, most float64
+	// from and to are where least and most are drawn.
+	from, to float64
+}
+
+func (a axis) place(value float64) float64 {
+	return a.from + (a.to-a.from)*math.Log(value/a.least)/math.Log(a.most/a.least)
+}
+
+// decades returns the powers of ten that enclose the positive values. It returns at least two.
+func decades(values []float64) []float64 {
+	least, most := math.Inf(1), 0.0
+	for _, v := range values {
+		if v > 0 {
+			least, most = min(least, v), max(most, v)
+		}
+	}
+	if most == 0 {
+		return []float64{1, 10}
+	}
+	var powers []float64
+	for e := int(math.Floor(math.Log10(least))); len(powers) < 2 || powers[len(powers)-1] < most; e++ {
+		powers = append(powers, math.Pow10(e))
+	}
+	return powers
+}
+
+// scaled returns a function that writes a value in the largest unit that fits. Each unit is 1000 times
+// the one before, so scaled(" B", " kB") writes 10000 as "10 kB".
+func scaled(units ...string) func(float64) string {
+	return func(value float64) string {
+		unit := 0
+		for ; value >= 1000 && unit < len(units)-1; unit++ {
+			value /= 1000
+		}
+		return strconv.FormatFloat(value, 'f', -1, 64) + units[unit]
+	}
 }

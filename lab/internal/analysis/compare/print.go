@@ -8,14 +8,14 @@ import (
 	"routelab/lab/internal/text"
 )
 
-// What the figures mean, for the foot of a table or a plot.
+// These footnotes explain the numbers in a table or a plot.
 const (
 	aboutCounts = "Time, messages and bytes run to the last change of a route. Bytes include IP, UDP and TCP headers."
 	aboutLoops  = "LOOPS counts the destinations for which the tables formed a circle at some moment."
 )
 
-// contenders names the protocols that ran.
-func (c Comparison) contenders() string {
+// protocolNames names the protocols that ran.
+func (c Comparison) protocolNames() string {
 	var names []string
 	for _, r := range c.Events[0].Results {
 		names = append(names, string(r.Routing))
@@ -25,14 +25,14 @@ func (c Comparison) contenders() string {
 
 // Print writes a table with a row for each event and protocol.
 func (c Comparison) Print(w *text.Writer, o Options) {
-	w.Line("%s on %s: %s and %s; %s.", c.contenders(), w.Bold(c.Topology), text.Count(c.Routers, "router"), text.Count(c.Links, "link"), o.describe())
+	w.Line("%s on %s: %s and %s; %s.", c.protocolNames(), w.Bold(c.Topology), text.Count(c.Routers, "router"), text.Count(c.Links, "link"), o.describe())
 	w.Blank()
 	table := o.newTable("EVENT")
 	for _, event := range c.Events {
 		o.addRows(w, table, event.Name, event.Results)
 	}
 	w.Table(table)
-	printFoot(w)
+	printFootnotes(w)
 }
 
 // Print writes a table for each event, with a row for each size and protocol.
@@ -47,10 +47,10 @@ func (s Sweep) Print(w *text.Writer, o Options) {
 		}
 		w.Table(table)
 	}
-	printFoot(w)
+	printFootnotes(w)
 }
 
-func printFoot(w *text.Writer) {
+func printFootnotes(w *text.Writer) {
 	w.Blank()
 	w.Line("%s", w.Dim(aboutCounts))
 	w.Line("%s", w.Dim(aboutLoops))

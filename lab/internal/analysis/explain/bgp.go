@@ -3,14 +3,17 @@ package explain
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
@@ -19,12 +22,13 @@ import (
 type Decision struct {
 	Node string       `json:"node"`
 	AS   topology.ASN `json:"as"`
-	// To is the destination as it was asked for, and Prefix the longest that BGP has for it.
+	// To is the destination as the user wrote it. Prefix is the longest BGP prefix that covers it.
 	To     string       `json:"to"`
 	Prefix netip.Prefix `json:"prefix,omitzero"`
 	// Candidates are in the order in which they were removed, with the best, if any, last.
 	Candidates []engine.BGPPath `json:"candidates"`
-	// Route is the one of the forwarding table that packets take, which need not be BGP's.
+	// Route is the forwarding table's route to the destination. It may come from another protocol than
+	// BGP.
 	Route *engine.Route `json:"route,omitempty"`
 }
 
@@ -46,33 +50,34 @@ func SimulateDecision(ctx context.Context, t *topology.Topology, node, to string
 		return Decision{}, err
 	}
 	lab := engine.New(p, sim.New(p, sim.Options{}))
-	settling, err := lab.Wait(ctx, engine.Wait{})
+	waited, err := lab.Wait(ctx, engine.Wait{})
 	if err != nil {
 		return Decision{}, err
 	}
-	if !settling.Converged {
-		return Decision{}, exit.Errorf(exit.Failed, "%s did not converge within %s; \"lab sim\" says why", t.Source, settling.Timeout)
+	if !waited.Converged {
+		return Decision{}, exit.Errorf(exit.Failed, "%s did not converge within %s; \"lab sim\" says why", t.Source, waited.Timeout)
 	}
 	return AskDecision(ctx, lab, node, to)
 }
 
 // AskDecision asks a running router how it chose. to is a node, an address, a prefix or an AS.
 func AskDecision(ctx context.Context, lab engine.Lab, node, to string) (Decision, error) {
-	held, err := lab.Inspect(ctx, node, engine.Paths)
+	state, err := lab.Inspect(ctx, node, engine.Paths)
 	if err != nil {
 		return Decision{}, err
 	}
-	if held.BGP == nil {
-		return Decision{}, exit.Errorf(exit.BadInput, "%s; or name the topology too, and it is simulated", cmp.Or(held.Note, held.Node+" holds no paths"))
+	if state.BGP == nil {
+		return Decision{}, exit.Errorf(exit.BadInput, "%s; or name the topology too, and it is simulated", cmp.Or(state.Note, state.Node+" holds no paths"))
 	}
 	target, err := destination(ctx, lab, to)
 	if err != nil {
 		return Decision{}, err
 	}
 	covers := func(p netip.Prefix) bool { return p.Bits() <= target.Bits() && p.Overlaps(target) }
-	d := Decision{Node: held.Node, AS: held.BGP.AS, To: to, Candidates: []engine.BGPPath{}}
-	// A longer prefix counts even if all its paths were refused: why they were is then the question.
-	for _, prefix := range held.BGP.Prefixes {
+	d := Decision{Node: state.Node, AS: state.BGP.AS, To: to, Candidates: []engine.BGPPath{}}
+	// Choose the longest prefix even if all its paths were rejected, because the user then wants to know
+	// why.
+	for _, prefix := range state.BGP.Prefixes {
 		if covers(prefix.Prefix) && prefix.Prefix.Bits() > d.Prefix.Bits() {
 			d.Prefix, d.Candidates = prefix.Prefix, prefix.Paths
 		}
@@ -87,7 +92,8 @@ func AskDecision(ctx context.Context, lab engine.Lab, node, to string) (Decision
 	return d, err
 }
 
-// rank is a rule's place in the decision. The best path, which none removed, comes after all.
+// rank returns a rule's position in the decision process. The best path was removed by no rule, so it
+// ranks last.
 func rank(name router.BGPRule) int {
 	rules := decisionRules()
 	if at := slices.IndexFunc(rules, func(r decisionRule) bool { return r.name == name }); at >= 0 {
@@ -121,4 +127,114 @@ func destination(ctx context.Context, lab engine.Lab, to string) (netip.Prefix, 
 		}
 	}
 	return netip.Prefix{}, exit.Errorf(exit.BadInput, "%w\nA destination may also be an address, a prefix, or an AS such as %s", err, p.PrefixName(p.Systems[0].Prefix))
+}
+
+// decisionRule describes one rule of BGP's decision process.
+type decisionRule struct {
+	name  router.BGPRule
+	title string
+	// value returns the attribute that the rule compares. It is nil if there is no value to show.
+	value func(engine.BGPPath) any
+}
+
+func decisionRules() []decisionRule {
+	type path = engine.BGPPath
+	return []decisionRule{
+		{router.RuleLoop, "No loop", nil},
+		{router.RuleFilter, "Passes the import filter", nil},
+		{router.RuleUnreachable, "Next hop reachable", nil},
+		{router.RuleOwn, "Own announcement first", nil},
+		{router.RuleLocalPref, "Highest local preference", func(p path) any { return p.LocalPref }},
+		{router.RuleASPath, "Shortest AS path", func(p path) any { return len(p.ASPath) }},
+		{router.RuleOrigin, "Best origin", func(p path) any { return p.Origin }},
+		{router.RuleMED, "Lowest MED from the same AS", func(p path) any { return p.MED }},
+		{router.RuleExternal, "eBGP over iBGP", nil},
+		{router.RuleInnerCost, "Nearest exit (hot potato)", func(p path) any { return p.InnerCost }},
+		{router.RuleRouterID, "Lowest router ID", func(p path) any { return p.RouterID }},
+		{router.RuleClusterList, "Shortest cluster list", func(p path) any { return len(p.ClusterList) }},
+		{router.RuleAddress, "Lowest neighbour address", func(p path) any { return p.From }},
+	}
+}
+
+// Document lays out the candidates, the rules that removed any, and the outcome.
+func (d Decision) Document() Document {
+	var doc Document
+	doc.heading("BGP at %s in %v, toward %s", d.Node, d.AS, d.To)
+	if len(d.Candidates) == 0 {
+		doc.add(paragraph("No neighbour offers a path: there is none, or policy keeps it from " + d.Node + "."))
+	} else {
+		doc.add(paragraph(fmt.Sprintf("The longest prefix that covers it is %s, with %s.", d.Prefix, text.Count(len(d.Candidates), "candidate"))))
+		doc.add(d.candidateTable())
+		doc.add(d.ruleTable())
+	}
+	doc.add(paragraph(d.outcome()))
+	return doc
+}
+
+func (d Decision) candidateTable() table {
+	t := table{header: []string{"Path", "From", "By", "Next hop", "AS path", "Local pref", "MED", "IGP cost", "Removed by"}, right: []int{0, 5, 6, 7}}
+	for i, p := range d.Candidates {
+		by, removedBy := "iBGP", string(p.RemovedBy)
+		if p.External {
+			by = "eBGP"
+		}
+		if p.Best {
+			removedBy = strong("(best)")
+		}
+		row := []string{strconv.Itoa(i + 1), p.Neighbor, by, p.Via, p.Way(), fmt.Sprint(p.LocalPref), fmt.Sprint(p.MED), fmt.Sprint(p.InnerCost), removedBy}
+		if p.Neighbor == "" {
+			row = []string{row[0], "itself", "", "", "", "", "", "", removedBy}
+		}
+		t.rows = append(t.rows, row)
+	}
+	return t
+}
+
+// ruleTable lists the rules in order until one path is left. The first rules, up to "Own announcement
+// first", are listed only if they remove a path.
+func (d Decision) ruleTable() table {
+	t := table{header: []string{"Rule", "Removes", "Leaves"}}
+	first := 0
+	for at, rule := range decisionRules() {
+		var removed, left []string
+		for i := first; i < len(d.Candidates); i++ {
+			p, label := d.Candidates[i], strconv.Itoa(i+1)
+			if rule.value != nil {
+				label += fmt.Sprintf(" (%v)", rule.value(p))
+			}
+			if p.RemovedBy == rule.name {
+				removed = append(removed, label)
+			} else {
+				left = append(left, label)
+			}
+		}
+		if first += len(removed); len(removed) > 0 || at > rank(router.RuleOwn) && len(left) > 1 {
+			t.rows = append(t.rows, []string{rule.title, text.List(removed), text.List(left)})
+		}
+	}
+	return t
+}
+
+func (d Decision) outcome() string {
+	if d.Route == nil {
+		return d.Node + " has no route."
+	}
+	var hops []string
+	for _, hop := range d.Route.NextHops {
+		hops = append(hops, cmp.Or(hop.Node, hop.Interface))
+	}
+	action := "sends the packets to " + strong(strings.Join(hops, " or "))
+	if len(hops) == 0 {
+		action = "discards the packets"
+	}
+	best := slices.IndexFunc(d.Candidates, func(p engine.BGPPath) bool { return p.Best })
+	switch {
+	case d.Route.Prefix != d.Prefix || d.Route.Source != "bgp" || best < 0:
+		return fmt.Sprintf("%s %s, by its %s route to %s.", d.Node, action, d.Route.Source, d.Route.Prefix)
+	case d.Candidates[best].Neighbor == "":
+		return fmt.Sprintf("%s announces the prefix and has no longer one, so it %s.", d.Node, action)
+	case !d.Candidates[best].External:
+		return fmt.Sprintf("%s takes path %d, and %s on its IGP route to %s.", d.Node, best+1, action, d.Candidates[best].Via)
+	}
+	return fmt.Sprintf("%s takes path %d, and %s.", d.Node, best+1, action)
 }

@@ -3,11 +3,14 @@ package explain
 import (
 	"net/netip"
 	"slices"
+	"strconv"
+	"strings"
 
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/reference"
+	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 )
 
@@ -28,7 +31,7 @@ type Method struct {
 	// Duplicates the copies that a router gets and drops.
 	Crossings  int `json:"crossings"`
 	Duplicates int `json:"duplicates"`
-	// Rounds lists the copies by how many links they have crossed, from one.
+	// Rounds groups the copies by hop count: Rounds[0] holds those that have crossed one link.
 	Rounds [][]Copy `json:"rounds"`
 }
 
@@ -40,7 +43,7 @@ type Copy struct {
 	Kept bool   `json:"kept"`
 }
 
-// rule decides something of a packet on its way from one port to another.
+// rule answers a yes-or-no question about a packet that goes from one port to another.
 type rule func(from, to *plan.Port) bool
 
 // SimulateBroadcast follows a packet from one router to all the others.
@@ -89,20 +92,21 @@ func reversePaths(p *plan.Plan, source int) map[int]netip.Addr {
 	return upstream
 }
 
-// spread lets each router that keeps a copy send it on every other link where
-// some router wants it.
+// spread follows one broadcast. A router that keeps a copy sends it on each of its other links, if
+// wants is true for some router on that link. keeps says whether a receiver keeps the copy or drops
+// it.
 func spread(p *plan.Plan, source int, name string, wants, keeps rule) Method {
 	m := Method{Name: name, Rounds: [][]Copy{}}
 	for senders := p.Nodes[source].Ports; len(senders) > 0; {
 		var copies []Copy
 		var next []*plan.Port
 		for _, from := range senders {
-			hearers := slices.DeleteFunc(slices.Clone(p.Links[from.Link].Ports), func(to *plan.Port) bool { return to == from || p.Nodes[to.Node].Host })
-			if !slices.ContainsFunc(hearers, func(to *plan.Port) bool { return wants(from, to) }) {
+			receivers := slices.DeleteFunc(slices.Clone(p.Links[from.Link].Ports), func(to *plan.Port) bool { return to == from || p.Nodes[to.Node].Host })
+			if !slices.ContainsFunc(receivers, func(to *plan.Port) bool { return wants(from, to) }) {
 				continue
 			}
 			m.Crossings++
-			for _, to := range hearers {
+			for _, to := range receivers {
 				kept := keeps(from, to)
 				copies = append(copies, Copy{From: p.Nodes[from.Node].Name, To: p.Nodes[to.Node].Name, Link: p.Links[from.Link].Name, Kept: kept})
 				if !kept {
@@ -117,4 +121,41 @@ func spread(p *plan.Plan, source int, name string, wants, keeps rule) Method {
 		}
 	}
 	return m
+}
+
+// Document lays out the totals, and then each method hop by hop.
+func (b Broadcast) Document() Document {
+	about := map[string]struct{ title, rule string }{
+		"flooding": {"Flooding", "A router passes its first copy to all other links, and knows later ones by their sequence number."},
+		"rpf":      {"Reverse-path forwarding", "A router passes a copy to all other links if it came from its next hop toward the source (the first, in a tie)."},
+		"tree":     {"Spanning tree", "Copies cross only the links of a tree: here, that of the least-cost paths to the source."},
+	}
+	var doc Document
+	doc.heading("A broadcast from %s to %s", b.Source, text.Count(b.Reached-1, "other router"))
+	totals := table{header: []string{"Method", "Link crossings", "Duplicates", "Hops"}, right: []int{1, 2, 3}}
+	for _, m := range b.Methods {
+		totals.rows = append(totals.rows, []string{about[m.Name].title, strconv.Itoa(m.Crossings), strconv.Itoa(m.Duplicates), strconv.Itoa(len(m.Rounds))})
+	}
+	doc.add(totals)
+	if b.Storm {
+		doc.add(paragraph("The links form a cycle, so flooding that passed on every copy would never end: a broadcast storm."))
+	}
+	for _, m := range b.Methods {
+		doc.heading("%s", about[m.Name].title)
+		doc.add(paragraph(about[m.Name].rule))
+		doc.add(m.hopTable())
+	}
+	return doc
+}
+
+func (m Method) hopTable() table {
+	t := table{header: []string{"Hop", "Kept", "Dropped"}, right: []int{0}}
+	for i, copies := range m.Rounds {
+		byKept := map[bool][]string{}
+		for _, c := range copies {
+			byKept[c.Kept] = append(byKept[c.Kept], c.From+"→"+c.To)
+		}
+		t.rows = append(t.rows, []string{strconv.Itoa(i + 1), strings.Join(byKept[true], " "), strings.Join(byKept[false], " ")})
+	}
+	return t
 }

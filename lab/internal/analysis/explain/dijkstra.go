@@ -2,9 +2,12 @@ package explain
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
+	"strconv"
+	"strings"
 
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
@@ -24,21 +27,21 @@ type Dijkstra struct {
 	Nodes     []string `json:"nodes"`
 	Unreached []string `json:"unreached,omitempty"`
 	Steps     []Step   `json:"steps"`
-	// Tree is in the order of settling, and Forwarding in that of Nodes.
+	// Tree is in the order in which the nodes joined N'. Forwarding is in the order of Nodes.
 	Tree       []Branch `json:"tree"`
 	Forwarding []Route  `json:"forwarding"`
 }
 
 // Step is one row of the book's table.
 type Step struct {
-	// Settled joins N' in this step. Tied were just as near.
+	// Settled is the node that joins N' in this step. Tied are the other nodes that had the same cost.
 	Settled string   `json:"settled"`
 	Tied    []string `json:"tied,omitempty"`
-	// Estimates leaves out the nodes that are settled, and those at infinity.
+	// Estimates leaves out the nodes in N', and those whose cost is still infinite.
 	Estimates map[string]Estimate `json:"estimates"`
 }
 
-// Estimate is D(v) and p(v).
+// Estimate holds D(v), the least cost to v found so far, and p(v), the node before v on that path.
 type Estimate struct {
 	Cost     int    `json:"cost"`
 	Previous string `json:"previous"`
@@ -70,18 +73,18 @@ func SimulateDijkstra(ctx context.Context, t *topology.Topology, node string, ar
 		return Dijkstra{}, err
 	}
 	lab := engine.New(p, sim.New(p, sim.Options{Rounds: true}))
-	settling, err := lab.Wait(ctx, engine.Wait{})
+	waited, err := lab.Wait(ctx, engine.Wait{})
 	if err != nil {
 		return Dijkstra{}, err
 	}
-	if !settling.Converged {
-		return Dijkstra{}, exit.Errorf(exit.Failed, "%s did not converge within %s; \"lab sim --routing ospf\" says why", t.Source, settling.Timeout)
+	if !waited.Converged {
+		return Dijkstra{}, exit.Errorf(exit.Failed, "%s did not converge within %s; \"lab sim --routing ospf\" says why", t.Source, waited.Timeout)
 	}
 	return AskDijkstra(ctx, lab, node, area)
 }
 
-// AskDijkstra has a running router go through the algorithm on the database
-// that it holds now. An invalid area means the router's first.
+// AskDijkstra asks a running router to run the algorithm on its current link-state database. If area
+// is the zero address, the router's first area is used.
 func AskDijkstra(ctx context.Context, lab engine.Lab, node string, area netip.Addr) (Dijkstra, error) {
 	t, err := lab.Topology(ctx)
 	if err == nil {
@@ -90,24 +93,24 @@ func AskDijkstra(ctx context.Context, lab engine.Lab, node string, area netip.Ad
 	if err != nil {
 		return Dijkstra{}, err
 	}
-	held, err := lab.Inspect(ctx, node, engine.Searches)
+	state, err := lab.Inspect(ctx, node, engine.Searches)
 	if err != nil {
 		return Dijkstra{}, err
 	}
-	d := Dijkstra{Root: held.Node, Nodes: []string{}, Tree: []Branch{}, Forwarding: []Route{}}
-	if root, found := t.Find(held.Node); found {
+	d := Dijkstra{Root: state.Node, Nodes: []string{}, Tree: []Branch{}, Forwarding: []Route{}}
+	if root, found := t.Find(state.Node); found {
 		d.AS = t.Nodes[root].AS
 	}
-	abroad := func(name string) bool {
+	inOtherAS := func(name string) bool {
 		node, _ := t.Find(name)
 		return t.Nodes[node].AS != d.AS
 	}
 	var others []string
-	for _, search := range held.Searches {
+	for _, search := range state.Searches {
 		if !d.Area.IsValid() && (search.Area == area || !area.IsValid()) {
 			d.Area = search.Area
 			d.follow(search.Steps)
-			d.arrange(slices.DeleteFunc(routerNames(t), abroad))
+			d.arrange(slices.DeleteFunc(routerNames(t), inOtherAS))
 		} else {
 			d.OtherAreas, others = append(d.OtherAreas, search.Area), append(others, search.Area.String())
 		}
@@ -166,4 +169,114 @@ func (d *Dijkstra) arrange(routers []string) {
 		}
 	}
 	slices.SortFunc(d.Forwarding, func(a, b Route) int { return slices.Index(d.Nodes, a.To) - slices.Index(d.Nodes, b.To) })
+}
+
+// Document lays out the step table, the tree and the forwarding table.
+func (d Dijkstra) Document() Document {
+	var doc Document
+	if len(d.OtherAreas) == 0 {
+		doc.heading("Dijkstra's algorithm at %s", d.Root)
+	} else {
+		doc.heading("Dijkstra's algorithm at %s, in area %s", d.Root, d.Area)
+	}
+	doc.add(d.stepTable())
+	doc.list(d.remarks())
+	doc.heading("Least-cost tree")
+	doc.add(figure(append([]string{d.Root}, d.branches(d.Root, "")...)))
+	doc.heading("Forwarding table of %s", d.Root)
+	doc.add(d.forwardingTable())
+	return doc
+}
+
+func (d Dijkstra) stepTable() table {
+	t := table{header: []string{"Step", "N'"}, right: []int{0}}
+	for _, node := range d.Nodes {
+		t.header = append(t.header, fmt.Sprintf("D(%[1]s),p(%[1]s)", node))
+	}
+	// The book runs names together, which is clear only if each is one letter.
+	separator := ""
+	if len(d.Root) > 1 || slices.ContainsFunc(d.Nodes, func(name string) bool { return len(name) > 1 }) {
+		separator = " "
+	}
+	var settled []string
+	for i, step := range d.Steps {
+		settled = append(settled, step.Settled)
+		row := []string{strconv.Itoa(i), strings.Join(settled, separator)}
+		for _, node := range d.Nodes {
+			e, reached := step.Estimates[node]
+			cell := fmt.Sprintf("%d,%s", e.Cost, e.Previous)
+			switch {
+			case slices.Contains(settled, node):
+				cell = ""
+			case !reached:
+				cell = infinity
+			case d.Steps[i+1].Settled == node:
+				cell = strong(cell)
+			}
+			row = append(row, cell)
+		}
+		t.rows = append(t.rows, row)
+	}
+	return t
+}
+
+func (d Dijkstra) remarks() (lines []string) {
+	for i, step := range d.Steps {
+		if len(step.Tied) == 0 {
+			continue
+		}
+		branch, why := d.Tree[i-1], "it was improved last"
+		if branch.LAN {
+			why = "LANs go first"
+		}
+		tied := append(slices.Clone(step.Tied), step.Settled)
+		slices.Sort(tied)
+		lines = append(lines, fmt.Sprintf("After step %d, %s tie at %d. The choice is free; %s is taken, as %s.", i-1, text.List(tied), branch.Cost, step.Settled, why))
+	}
+	if slices.ContainsFunc(d.Tree, func(b Branch) bool { return b.LAN }) {
+		lines = append(lines, "A name in brackets is a LAN. It counts as a node, which costs nothing to leave.")
+	}
+	if len(d.Unreached) > 0 {
+		lines = append(lines, fmt.Sprintf("This database has no path to %s.", text.List(d.Unreached)))
+	}
+	if d.AS != 0 {
+		lines = append(lines, fmt.Sprintf("The map ends at the border of AS %d. BGP finds the way to other ASes.", d.AS))
+	}
+	for _, area := range d.OtherAreas {
+		lines = append(lines, fmt.Sprintf("%s runs the algorithm on area %s too.", d.Root, area))
+	}
+	return lines
+}
+
+// branches draws the part of the tree below a node.
+func (d Dijkstra) branches(parent, indent string) (lines []string) {
+	children := slices.DeleteFunc(slices.Clone(d.Tree), func(b Branch) bool { return b.Previous != parent })
+	for i, child := range children {
+		twig, stem := "├─ ", "│  "
+		if i == len(children)-1 {
+			twig, stem = "└─ ", "   "
+		}
+		line := fmt.Sprintf("%s%s%s %d", indent, twig, child.Node, child.Cost)
+		if len(child.Equal) > 0 {
+			line += " (a tie: also through " + text.List(child.Equal) + ")"
+		}
+		lines = append(append(lines, line), d.branches(child.Node, indent+stem)...)
+	}
+	return lines
+}
+
+func (d Dijkstra) forwardingTable() table {
+	t := table{header: []string{"Destination", "Link", "Cost"}, right: []int{2}}
+	for _, route := range d.Forwarding {
+		var links []string
+		for _, hop := range route.NextHops {
+			link := fmt.Sprintf("(%s,%s)", d.Root, hop.Node)
+			if hop.Interface != "to-"+hop.Node {
+				link += " on " + hop.Interface
+			}
+			links = append(links, link)
+		}
+		t.rows = append(t.rows, []string{route.To, strings.Join(links, " or "), strconv.Itoa(route.Cost)})
+	}
+	return t
 }

@@ -2,12 +2,13 @@ package explain
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"routelab/lab/internal/text"
 )
 
-// Document is an explanation laid out for people, in no format yet.
+// Document is an explanation laid out for people to read. Print writes it in any of the Formats.
 type Document struct{ blocks []any }
 
 // The kinds of block.
@@ -15,11 +16,11 @@ type (
 	heading   string
 	paragraph string
 	list      []string
-	// figure is lines that must keep their columns.
+	// figure is a drawing made of characters, which needs a fixed-width font.
 	figure []string
 	table  struct {
 		header []string
-		// right are the columns that line up as numbers do.
+		// right lists the columns that are aligned to the right.
 		right []int
 		rows  [][]string
 	}
@@ -27,7 +28,8 @@ type (
 
 const infinity = "∞"
 
-// Control characters, which no name holds, mark what each format sets in its own way.
+// These control characters mark bold text and subscripts, and each format replaces them with its own
+// markup. No name can contain them.
 const (
 	beginStrong, endStrong       = "\x01", "\x02"
 	beginSubscript, endSubscript = "\x03", "\x04"
@@ -67,22 +69,22 @@ func (d Document) Print(w *text.Writer, format string) {
 func writeText(w *text.Writer, block any) {
 	on, off, _ := strings.Cut(w.Bold("|"), "|")
 	set := strings.NewReplacer(beginStrong, on, endStrong, off, beginSubscript, "", endSubscript, "").Replace
-	inner := w.Indented()
+	indented := w.Indented()
 	switch b := block.(type) {
 	case heading:
 		w.Line("%s", w.Bold(string(b)))
 	case paragraph:
-		inner.Line("%s", set(string(b)))
+		indented.Line("%s", set(string(b)))
 	case list:
-		writeEach(inner, "%s", b, set)
+		writeEach(indented, "%s", b, set)
 	case figure:
-		writeEach(inner, "%s", b, set)
+		writeEach(indented, "%s", b, set)
 	case table:
 		t := text.NewTable(b.header...).AlignRight(b.right...)
 		for _, row := range b.rows {
 			t.Row(setAll(row, set)...)
 		}
-		inner.Table(t)
+		indented.Table(t)
 	}
 }
 
@@ -98,4 +100,71 @@ func setAll(cells []string, set func(string) string) []string {
 		all[i] = set(cell)
 	}
 	return all
+}
+
+func writeMarkdown(w *text.Writer, block any) {
+	set := strings.NewReplacer(
+		beginStrong, "**", endStrong, "**", beginSubscript, "<sub>", endSubscript, "</sub>",
+		"_", `\_`, "[", `\[`, "]", `\]`, "#", `\#`, "|", `\|`, "*", `\*`, "<", `\<`, `\`, `\\`,
+	).Replace
+	row := func(cells []string) { w.Line("| %s |", strings.Join(setAll(cells, set), " | ")) }
+	switch b := block.(type) {
+	case heading:
+		w.Line("## %s", set(string(b)))
+	case paragraph:
+		w.Line("%s", set(string(b)))
+	case list:
+		writeEach(w, "- %s", b, set)
+	case figure:
+		w.Line("```\n%s\n```", strings.Join(b, "\n"))
+	case table:
+		row(b.header)
+		w.Line("|%s", b.alignments("---|", "--:|"))
+		for _, cells := range b.rows {
+			row(cells)
+		}
+	}
+}
+
+// writeLaTeX writes a fragment for \input. It uses only ASCII and needs no LaTeX package.
+func writeLaTeX(w *text.Writer, block any) {
+	set := strings.NewReplacer(
+		beginStrong, `\textbf{`, endStrong, "}", beginSubscript, `\textsubscript{`, endSubscript, "}",
+		infinity, `$\infty$`, "→", `$\to$`, "N'", `$N'$`, "--", "-{}-", "[", "{[}", "]", "{]}",
+		"_", `\_`, "#", `\#`, "%", `\%`, "&", `\&`, "$", `\$`, "{", `\{`, "}", `\}`, `\`, `\textbackslash{}`,
+	).Replace
+	row := func(cells []string) { w.Line(`%s \\`, strings.Join(setAll(cells, set), " & ")) }
+	switch b := block.(type) {
+	case heading:
+		w.Line(`\subsection*{%s}`, set(string(b)))
+	case paragraph:
+		w.Line("%s", set(string(b)))
+	case list:
+		w.Line(`\begin{itemize}`)
+		writeEach(w, `\item %s`, b, set)
+		w.Line(`\end{itemize}`)
+	case figure:
+		w.Line(`\begin{verbatim}`)
+		writeEach(w, "%s", b, strings.NewReplacer("├", "+", "└", "+", "─", "-", "│", "|").Replace)
+		w.Line(`\end{verbatim}`)
+	case table:
+		const rowsToAPage = 40 // a tabular cannot break across pages
+		for rows := range slices.Chunk(b.rows, rowsToAPage) {
+			w.Line(`\noindent\begin{tabular}{%s}`, b.alignments("l", "r"))
+			row(b.header)
+			w.Line(`\hline`)
+			for _, cells := range rows {
+				row(cells)
+			}
+			w.Line(`\end{tabular}\par\medskip`)
+		}
+	}
+}
+
+func (t table) alignments(left, right string) string {
+	all := slices.Repeat([]string{left}, len(t.header))
+	for _, column := range t.right {
+		all[column] = right
+	}
+	return strings.Join(all, "")
 }

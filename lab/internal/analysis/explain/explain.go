@@ -1,11 +1,16 @@
-// Package explain shows the algorithms at work, in the notation of Kurose and Ross.
+// Package explain shows routing algorithms step by step, in the notation of Kurose
+// and Ross. For Dijkstra, distance vector and BGP, the steps are those that the
+// routers themselves report. This package computes no route.
 //
-// Dijkstra's steps (dijkstra.go), the Bellman-Ford equations (vectors.go) and BGP's
-// choice of path (bgp.go) are what the routers themselves report: nothing here
-// computes a route. broadcast.go follows one packet to every router.
+//	explain.go    size limits and the ideal network that explanations share
+//	dijkstra.go   Dijkstra's algorithm: the step table, the tree and the forwarding table
+//	vectors.go    distance vectors round by round, with their Bellman-Ford equations
+//	bgp.go        BGP's decision process
+//	broadcast.go  flooding, reverse-path forwarding and a spanning tree
+//	document.go   writes a Document as text, Markdown or LaTeX
 //
-// An explanation is plain data that marshals to JSON. Its Document is the same
-// for people, as text, Markdown or LaTeX (document.go).
+// Each explanation is plain data that can be written as JSON. Its method Document,
+// in the second half of its file, lays out the same data for people to read.
 package explain
 
 import (
@@ -17,15 +22,15 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// The most routers that are explained. The tables grow as the square of their
-// number, and those of distance vector in every round.
+// These limit the number of routers in an explanation. The tables grow with the square of that number,
+// and distance vector has such a table in every round.
 const (
 	maxRouters       = 500
 	maxVectorRouters = 100
 )
 
-// ideal plans the topology as a textbook has it: under the given routing, with
-// links that lose nothing and routers that never pause.
+// ideal plans the topology as a textbook assumes it: with the given routing, no packet loss, and no
+// pause between updates. It refuses more than most routers.
 func ideal(t *topology.Topology, routing protocols.Routing, most int) (*plan.Plan, error) {
 	if err := checkSize(t, most); err != nil {
 		return nil, err
@@ -44,7 +49,8 @@ func ideal(t *topology.Topology, routing protocols.Routing, most int) (*plan.Pla
 	return plan.New(&variant)
 }
 
-// checkOneNetwork refuses routers that IPv4 and IPv6 join in different ways, where one table cannot show both.
+// checkOneNetwork refuses a topology in which only some routers have IPv4. Its IPv4 and IPv6 networks
+// differ, and one table cannot show both.
 func checkOneNetwork(t *topology.Topology) error {
 	example := map[bool]string{}
 	for i, node := range t.Nodes {

@@ -3,8 +3,11 @@ package explain
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -14,21 +17,22 @@ import (
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/steps"
+	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
-// maxEquations bounds the memory that counting to a large infinity can take.
+// maxEquations limits the memory used when routers count to a large infinity.
 const maxEquations = 200_000
 
-// Vectors is the history of the distance vectors, in lock step.
+// Vectors is the history of the distance vectors, round by round.
 type Vectors struct {
 	// Node is the one router that is shown, or "" for all.
 	Node     string   `json:"node,omitempty"`
 	Routers  []string `json:"routers"`
 	Horizon  string   `json:"horizon"`
 	Infinity int      `json:"infinity"`
-	// Systems is the number of ASes, within each of which the vectors stay.
+	// Systems is the number of ASes. Vectors do not cross the border of an AS.
 	Systems int     `json:"ases,omitempty"`
 	Events  []Event `json:"events"`
 }
@@ -40,11 +44,11 @@ type Event struct {
 	Rounds []Round `json:"rounds"`
 	// Last is the last round in which any router's vector changed.
 	Last int `json:"last_round"`
-	// Settled is false if the time ran out, with the routers in Changing still at work.
+	// Settled is false if the wait timed out. Changing then names the routers that were still changing.
 	Settled  bool          `json:"settled"`
 	Timeout  time.Duration `json:"timeout_ns,omitempty"`
 	Changing []string      `json:"changing,omitempty"`
-	// Final are Node's equations once all is at rest.
+	// Final holds Node's equations after the network has converged.
 	Final []Equation `json:"final,omitempty"`
 }
 
@@ -52,7 +56,7 @@ type Event struct {
 // know only their own links, or that one of them has just changed.
 type Round struct {
 	T int `json:"t"`
-	// Vectors is by router and then by destination, and leaves out what is infinitely far.
+	// Vectors[x][y] is Dx(y). Infinite distances are left out.
 	Vectors map[string]map[string]int `json:"vectors"`
 	Changes []Equation                `json:"changes"`
 }
@@ -74,7 +78,7 @@ type Term struct {
 	Distance *int   `json:"distance"`
 }
 
-// OK reports whether the network settled after every event.
+// OK reports whether the network converged after every event.
 func (v Vectors) OK() bool {
 	return !slices.ContainsFunc(v.Events, func(e Event) bool { return !e.Settled })
 }
@@ -98,8 +102,8 @@ func SimulateVectors(ctx context.Context, t *topology.Topology, node string) (Ve
 		}
 		result.Node = t.Nodes[r.only].Name
 	}
-	ctx, r.abandon = context.WithCancelCause(ctx)
-	defer r.abandon(nil)
+	ctx, r.cancel = context.WithCancelCause(ctx)
+	defer r.cancel(nil)
 	r.net = sim.New(p, sim.Options{Rounds: true, Solved: r.record})
 	lab := engine.New(p, r.net)
 	for _, episode := range steps.Episodes(lines) {
@@ -126,7 +130,7 @@ type recorder struct {
 	zero      time.Duration
 	starting  bool
 	equations int
-	abandon   context.CancelCauseFunc
+	cancel    context.CancelCauseFunc
 }
 
 func (r *recorder) play(ctx context.Context, lab engine.Lab, episode steps.Episode) error {
@@ -144,10 +148,10 @@ func (r *recorder) play(ctx context.Context, lab engine.Lab, episode steps.Episo
 			delete(r.vectors, node)
 		}
 	}
-	settling, err := lab.Wait(ctx, episode.Wait)
-	r.event.Settled, r.event.Timeout, r.event.Changing = settling.Settled(), settling.Timeout, settling.Changing
+	waited, err := lab.Wait(ctx, episode.Wait)
+	r.event.Settled, r.event.Timeout, r.event.Changing = waited.Settled(), waited.Timeout, waited.Changing
 	if r.only >= 0 && r.event.Settled {
-		r.event.Final = r.atRest(r.only)
+		r.event.Final = r.finalEquations(r.only)
 	}
 	return err
 }
@@ -161,7 +165,7 @@ func (r *recorder) record(node int, e router.Equation) {
 		return
 	}
 	if r.equations++; r.equations > maxEquations {
-		r.abandon(exit.Errorf(exit.BadInput, "the vectors change over %d times, which is too much to show; name one router, or lower dv.infinity", maxEquations))
+		r.cancel(exit.Errorf(exit.BadInput, "the vectors change over %d times, which is too much to show; name one router, or lower dv.infinity", maxEquations))
 		return
 	}
 	if n := len(r.event.Rounds); n == 0 || r.event.Rounds[n-1].T != t {
@@ -179,4 +183,180 @@ func (r *recorder) record(node int, e router.Equation) {
 	if equation.To != equation.Node && (t > 0 || !r.starting) {
 		round.Changes = append(round.Changes, equation)
 	}
+}
+
+// routerAt returns the router whose own address is this prefix. Routers also have routes to each
+// link's subnet, but the textbook's vectors leave those out.
+func (r *recorder) routerAt(prefix netip.Prefix) (node int, ok bool) {
+	node, ok = r.plan.NodeOf(prefix.Addr())
+	return node, ok && prefix.IsSingleIP() && r.plan.Nodes[node].Addr == prefix.Addr()
+}
+
+// name replaces the addresses in an equation by names, and sorts the neighbours in the order of the
+// file's links.
+func (r *recorder) name(node int, e router.Equation) Equation {
+	finite := func(metric uint32) *int {
+		if int(metric) >= r.plan.Infinity {
+			return nil
+		}
+		return new(int(metric))
+	}
+	link := func(term router.Term) int {
+		return slices.IndexFunc(r.plan.Nodes[node].Ports, func(port *plan.Port) bool { return port.Addr.Contains(term.Neighbor) })
+	}
+	slices.SortFunc(e.Terms, func(a, b router.Term) int { return a.Neighbor.Compare(b.Neighbor) })
+	slices.SortStableFunc(e.Terms, func(a, b router.Term) int { return link(a) - link(b) })
+	named := Equation{Node: r.plan.Nodes[node].Name, To: r.plan.AddrName(e.Prefix.Addr()), Distance: finite(e.Metric), Terms: []Term{}, Via: []string{}}
+	for _, term := range e.Terms {
+		named.Terms = append(named.Terms, Term{Neighbor: r.plan.AddrName(term.Neighbor), Cost: int(term.Cost), Distance: finite(term.Distance)})
+	}
+	for _, hop := range e.NextHops {
+		if via := r.plan.AddrName(hop.Via); !slices.Contains(named.Via, via) {
+			named.Via = append(named.Via, via)
+		}
+	}
+	return named
+}
+
+// finalEquations returns the equation for each of a router's routes, from the vectors that it holds.
+func (r *recorder) finalEquations(node int) (equations []Equation) {
+	state, err := r.net.Inspect(node)
+	if err != nil {
+		return nil // it is not running
+	}
+	for _, route := range state.Routes {
+		if to, ok := r.routerAt(route.Prefix); !ok || to == node {
+			continue
+		}
+		e := router.Equation{Prefix: route.Prefix, Metric: route.Cost, NextHops: route.NextHops}
+		for _, vector := range state.Vectors[1:] {
+			term := router.Term{Neighbor: vector.From, Cost: vector.LinkCost, Distance: uint32(r.plan.Infinity)}
+			if at := slices.IndexFunc(vector.Distances, func(d router.Distance) bool { return d.Prefix == route.Prefix }); at >= 0 {
+				term.Distance = vector.Distances[at].Metric
+			}
+			e.Terms = append(e.Terms, term)
+		}
+		equations = append(equations, r.name(node, e))
+	}
+	return equations
+}
+
+// line writes the equation as in "Dx(z) = min(2+1, 7+0) = 3 via y".
+func (e Equation) line() string {
+	var sums []string
+	for _, term := range e.Terms {
+		sums = append(sums, strconv.Itoa(term.Cost)+"+"+distance(term.Distance))
+	}
+	left := fmt.Sprintf("D%s(%s)", subscript(e.Node), e.To)
+	if len(sums) == 0 {
+		return left + " = " + infinity + ", with no neighbour left"
+	}
+	line := fmt.Sprintf("%s = min(%s) = %s", left, strings.Join(sums, ", "), distance(e.Distance))
+	if len(e.Via) > 0 {
+		line += " via " + strings.Join(e.Via, " or ")
+	}
+	if len(e.Via) > 1 {
+		line += ", a tie"
+	}
+	return line
+}
+
+func distance(d *int) string {
+	if d == nil {
+		return infinity
+	}
+	return strconv.Itoa(*d)
+}
+
+// Document lays out a table of rounds for each event.
+func (v Vectors) Document() Document {
+	var doc Document
+	doc.heading("Distance vector in lock step")
+	notes := []string{
+		fmt.Sprintf("D%s(y) = min over neighbours v of c(x,v) + D%s(y), with v in the order of the file's links.", subscript("x"), subscript("v")),
+		fmt.Sprintf("A vector is shown when it changes. %d or more counts as %s.", v.Infinity, infinity),
+		map[string]string{
+			"poison": "Reverse paths are poisoned: a router announces " + infinity + " to the neighbours that it routes through.",
+			"split":  "The horizon is split: a router says nothing of a route to the neighbours that it leads through.",
+			"none":   "Reverse paths are not poisoned.",
+		}[v.Horizon],
+	}
+	if v.Systems > 1 {
+		notes = append(notes, "No vector crosses a border, so the routers of other ASes stay at "+infinity+". BGP finds the way to them.")
+	}
+	doc.list(notes)
+	for _, event := range v.Events {
+		doc.heading("After %s", event.Name)
+		if len(event.Rounds) > 0 {
+			doc.add(v.roundTable(event))
+		}
+		doc.add(paragraph(v.outcome(event)))
+		var final []string
+		for _, equation := range event.Final {
+			final = append(final, equation.line())
+		}
+		doc.list(final)
+	}
+	return doc
+}
+
+func (v Vectors) outcome(event Event) string {
+	outcome := fmt.Sprintf("Nothing changes at t=%d or later.", event.Last+1)
+	switch {
+	case !event.Settled && len(event.Changing) > 0:
+		return fmt.Sprintf("Not settled after %s. Still changing: %s.", event.Timeout, text.List(event.Changing))
+	case !event.Settled:
+		return fmt.Sprintf("Not settled after %s.", event.Timeout)
+	case len(event.Rounds) == 0 && v.Node != "":
+		outcome = v.Node + "'s vector does not change."
+	case len(event.Rounds) == 0:
+		outcome = "No vector changes."
+	}
+	if len(event.Final) > 0 {
+		outcome += " At rest:"
+	}
+	return outcome
+}
+
+func (v Vectors) roundTable(event Event) table {
+	t := table{header: slices.Concat([]string{"t", "to"}, v.Routers, []string{"Bellman-Ford"}), right: []int{0}}
+	for i := range v.Routers {
+		t.right = append(t.right, 2+i)
+	}
+	for _, round := range event.Rounds {
+		first := len(t.rows)
+		for _, node := range v.Routers {
+			if _, changed := round.Vectors[node]; changed {
+				t.rows = append(t.rows, v.vectorRows(round, node)...)
+			}
+		}
+		t.rows[first][0] = strconv.Itoa(round.T)
+	}
+	return t
+}
+
+// vectorRows gives a vector one row, and a further one for each equation after the first.
+func (v Vectors) vectorRows(round Round, node string) [][]string {
+	row := []string{"", "D" + subscript(node)}
+	var lines []string
+	for _, to := range v.Routers {
+		cell := infinity
+		if d, finite := round.Vectors[node][to]; finite {
+			cell = strconv.Itoa(d)
+		}
+		for _, equation := range round.Changes {
+			if equation.Node == node && equation.To == to {
+				cell, lines = strong(cell), append(lines, equation.line())
+			}
+		}
+		row = append(row, cell)
+	}
+	rows := [][]string{append(row, "")}
+	for i, line := range lines {
+		if i > 0 {
+			rows = append(rows, make([]string, len(row)+1))
+		}
+		rows[i][len(row)] = line
+	}
+	return rows
 }

@@ -15,9 +15,11 @@ import (
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/supervisor/statedir"
+	"routelab/lab/internal/text"
 )
 
-// contender is one daemon in a lab of its own. Nothing here depends on which daemon it is.
+// contender is one routing daemon under test, in a lab of its own. All daemons are measured in the
+// same way.
 type contender struct {
 	settings
 	name, lab string
@@ -26,16 +28,16 @@ type contender struct {
 	supervisor int
 }
 
-// result holds one contender's figures.
+// result holds one contender's measurements.
 type result struct {
 	Contender string `json:"contender"`
 	Routers   int    `json:"routers"`
 	Links     int    `json:"links"`
-	// Start is the whole of lab up. Daemons and Supervisor are what had been used by its end.
+	// Start is the time that "lab up" took. Daemons and Supervisor are the resources used until then.
 	Start      time.Duration `json:"start_ns"`
 	Daemons    usage         `json:"daemons"`
 	Supervisor usage         `json:"supervisor"`
-	// Idle is the share of one core that the whole lab used at rest, if that was measured.
+	// Idle is the share of one core that the whole lab used while idle, if that was measured.
 	Idle    *float64      `json:"idle_cpu,omitempty"`
 	Repairs []repair      `json:"repairs"`
 	Removal time.Duration `json:"removal_ns"`
@@ -45,7 +47,7 @@ type result struct {
 type repair struct {
 	Link string        `json:"link"`
 	Took time.Duration `json:"took_ns"`
-	// CPU is what the daemons used until the tables were found right.
+	// CPU is what the daemons used until the tables were found correct.
 	CPU time.Duration `json:"cpu_ns"`
 }
 
@@ -66,9 +68,9 @@ func (c *contender) measure(ctx context.Context) (r result, err error) {
 	return r, errors.Join(err, failure)
 }
 
-// examine takes the figures of a lab that has just converged.
+// examine measures a lab that has just converged.
 func (c *contender) examine(ctx context.Context, r *result) error {
-	if err := c.survey(ctx); err != nil {
+	if err := c.readStatus(ctx); err != nil {
 		return err
 	}
 	var namespaces []string
@@ -84,7 +86,7 @@ func (c *contender) examine(ctx context.Context, r *result) error {
 	r.Routers, r.Links = len(namespaces), len(c.status.Links)
 	r.Daemons, r.Supervisor = usageOf(daemons...), usageOf(c.supervisor)
 	if c.idle > 0 {
-		if r.Idle, err = c.atRest(ctx, append(daemons, c.supervisor)); err != nil {
+		if r.Idle, err = c.idleCPU(ctx, append(daemons, c.supervisor)); err != nil {
 			return err
 		}
 	}
@@ -98,7 +100,7 @@ func (c *contender) examine(ctx context.Context, r *result) error {
 	return nil
 }
 
-func (c *contender) survey(ctx context.Context) error {
+func (c *contender) readStatus(ctx context.Context) error {
 	labs, err := statedir.List()
 	at := slices.IndexFunc(labs, func(lab statedir.Info) bool { return lab.Name == c.lab })
 	if at < 0 {
@@ -113,8 +115,8 @@ func (c *contender) namespace(node string) string {
 	return "/run/netns/" + linux.NamespaceName(c.lab, node)
 }
 
-// atRest returns the share of one core that the processes use while nothing happens.
-func (c *contender) atRest(ctx context.Context, pids []int) (*float64, error) {
+// idleCPU returns the share of one core that the processes use while nothing happens.
+func (c *contender) idleCPU(ctx context.Context, pids []int) (*float64, error) {
 	if err := pause(ctx, c.rest); err != nil {
 		return nil, err
 	}
@@ -123,11 +125,11 @@ func (c *contender) atRest(ctx context.Context, pids []int) (*float64, error) {
 	return new(float64(cpuOf(pids...)-before) / float64(time.Since(start))), err
 }
 
-// fail sets one end of a link down, behind the lab's back so that the lab's own
-// checking takes no CPU from the repair. Afterwards the lab is told, and finds
-// the tables right before the last change counts as the last.
+// fail sets one end of a link down and times the repair. It does not tell the lab at first, so that
+// the lab's checks take no CPU from the daemons. When the routes are quiet it runs "lab link down",
+// which waits until every table is correct. The repair ends at the last route change.
 func (c *contender) fail(ctx context.Context, link engine.LinkStatus, namespaces []string, daemons []int) (repair, error) {
-	const lull = 500 * time.Millisecond
+	const quietPeriod = 500 * time.Millisecond
 	if err := pause(ctx, c.rest); err != nil {
 		return repair{}, err
 	}
@@ -139,7 +141,7 @@ func (c *contender) fail(ctx context.Context, link engine.LinkStatus, namespaces
 	near, far, before := link.Ends[0], link.Ends[1], cpuOf(daemons...)
 	start, err := setDown(c.namespace(near.Node), near.Interface)
 	for deadline := start.Add(c.timeout); err == nil && time.Now().Before(deadline); {
-		if err = pause(ctx, lull); time.Since(watch.last()) > lull {
+		if err = pause(ctx, quietPeriod); time.Since(watch.last()) > quietPeriod {
 			break
 		}
 	}
@@ -149,8 +151,8 @@ func (c *contender) fail(ctx context.Context, link engine.LinkStatus, namespaces
 	return repair{Link: link.Name, Took: max(watch.last().Sub(start), 0), CPU: cpuOf(daemons...) - before}, err
 }
 
-// spread picks count links, evenly through the file, from those that are the
-// only link between two routers. They stay down, for each contender alike.
+// spread picks count links, spaced evenly through the file. It skips LANs and parallel links. Every
+// contender gets the same links, and a failed link stays down.
 func spread(links []engine.LinkStatus, count int) (picked []engine.LinkStatus) {
 	between := map[[2]string]int{}
 	pair := func(link engine.LinkStatus) [2]string {
@@ -194,3 +196,86 @@ func pause(ctx context.Context, d time.Duration) error {
 	}
 	return ctx.Err()
 }
+
+// report is the outcome of one run.
+type report struct {
+	Topology string   `json:"topology"`
+	Machine  string   `json:"machine"`
+	Results  []result `json:"results"`
+}
+
+// median returns the median of one measurement over all repairs, or 0 if there were none.
+func (r result) median(value func(repair) time.Duration) time.Duration {
+	var all []time.Duration
+	for _, fixed := range r.Repairs {
+		all = append(all, value(fixed))
+	}
+	if len(all) == 0 {
+		return 0
+	}
+	slices.Sort(all)
+	return (all[(len(all)-1)/2] + all[len(all)/2]) / 2
+}
+
+func (r result) repair() time.Duration {
+	return r.median(func(fixed repair) time.Duration { return fixed.Took })
+}
+
+func (r report) print(w *text.Writer) {
+	if len(r.Results) == 0 {
+		return
+	}
+	first := r.Results[0]
+	w.Line("%s: %s and %s, on %s", w.Bold(r.Topology), text.Count(first.Routers, "router"), text.Count(first.Links, "link"), r.Machine)
+	w.Blank()
+	table := text.NewTable("", "start", "CPU", "memory", "repair", "repair CPU", "removal", "idle CPU", "supervisor").AlignRight(1, 2, 3, 4, 5, 6, 7)
+	for _, c := range r.Results {
+		idle := ""
+		if c.Idle != nil {
+			idle = fmt.Sprintf("%.1f%%", *c.Idle*100)
+		}
+		table.Row(w.Bold(c.Contender), span(c.Start), span(c.Daemons.CPU), mebibytes(c.Daemons.Memory),
+			span(c.repair()), span(c.median(func(fixed repair) time.Duration { return fixed.CPU })), span(c.Removal), idle,
+			span(c.Supervisor.CPU)+", "+mebibytes(c.Supervisor.Memory))
+	}
+	w.Table(table)
+	r.printRatios(w)
+}
+
+// printRatios divides each other daemon's measurements by those of the built-in router.
+func (r report) printRatios(w *text.Writer) {
+	ours := func(c result) bool { return strings.HasPrefix(c.Contender, "builtin") }
+	ratio := func(theirs, ours float64) string {
+		if ours == 0 {
+			return ""
+		}
+		return fmt.Sprintf("%.1f×", theirs/ours)
+	}
+	table, rows := text.NewTable("", "start", "CPU", "memory", "repair").AlignRight(1, 2, 3, 4), 0
+	for _, a := range r.Results {
+		for _, b := range r.Results {
+			if ours(a) && !ours(b) {
+				rows++
+				table.Row(b.Contender+" ÷ "+a.Contender,
+					ratio(b.Start.Seconds(), a.Start.Seconds()), ratio(b.Daemons.CPU.Seconds(), a.Daemons.CPU.Seconds()),
+					ratio(float64(b.Daemons.Memory), float64(a.Daemons.Memory)), ratio(b.repair().Seconds(), a.repair().Seconds()))
+			}
+		}
+	}
+	if rows > 0 {
+		w.Blank()
+		w.Table(table)
+	}
+}
+
+func span(d time.Duration) string {
+	switch {
+	case d == 0:
+		return ""
+	case d >= time.Second:
+		return fmt.Sprintf("%.2f s", d.Seconds())
+	}
+	return text.Duration(d)
+}
+
+func mebibytes(bytes int64) string { return text.Number(int((bytes+1<<19)>>20)) + " MiB" }

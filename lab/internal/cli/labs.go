@@ -1,0 +1,226 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"routelab/lab/internal/api"
+	"routelab/lab/internal/backend/linux"
+	"routelab/lab/internal/engine"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/mgmt"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/steps"
+	"routelab/lab/internal/supervisor"
+	"routelab/lab/internal/supervisor/statedir"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/web/feed"
+)
+
+// serve runs in a lab's supervisor. It starts the management agents and returns the handler of the
+// lab's API.
+func serve(ctx context.Context, p *plan.Plan, net *linux.Network, dir string) (http.Handler, error) {
+	lab := engine.New(p, net)
+	if err := mgmt.Start(ctx, p, net, lab, dir); err != nil {
+		return nil, err
+	}
+	sniff := func() (feed.Sniffer, error) { return net.Sniff() }
+	return api.Watched(&feed.Live{Scene: feed.Scene{Plan: p, Lab: lab}, Sniff: sniff}, net.Capture), nil
+}
+
+// launchOptions holds the flags of the commands that build a lab.
+type launchOptions struct {
+	options supervisor.Options
+	wait    engine.Wait
+	// junit is the file for the report of a run, if any.
+	junit string
+}
+
+func launchFlags(cmd *cobra.Command) *launchOptions {
+	var l launchOptions
+	cmd.Flags().BoolVar(&l.options.Pack, "pack", false, "run many routers in each process, to save memory (automatic above 64 routers)")
+	steps.TimeoutFlag(cmd.Flags(), &l.wait.Timeout)
+	return &l
+}
+
+// start builds a lab, which lasts until the handle is closed.
+func (l *launchOptions) start(cmd *cobra.Command, b loadedTopology) (*supervisor.Handle, *api.Client, error) {
+	defer progress(cmd, "building "+text.Count(len(b.Nodes), "node"))()
+	handle, err := supervisor.Start(cmd.Context(), b.Topology, l.options)
+	if err != nil {
+		return nil, nil, err
+	}
+	client, err := clientOf(b.Topology.Name)
+	if err != nil {
+		return nil, nil, errors.Join(err, handle.Close())
+	}
+	return handle, client, nil
+}
+
+// remove takes down a lab that was not detached.
+func remove(cmd *cobra.Command, handle *supervisor.Handle) error {
+	defer progress(cmd, "removing the lab")()
+	return handle.Close()
+}
+
+type upResult struct {
+	summary
+	Manage   []string         `json:"manage,omitempty"`
+	Settling *engine.Settling `json:"settling,omitempty"`
+}
+
+func upCommand() *cobra.Command {
+	cmd := withJSON(&cobra.Command{
+		Use:   "up TOPO",
+		Short: "Start a lab and leave it running",
+		Long: "Start a lab and leave it running until \"lab down\". The command returns when the lab has converged:\n" +
+			"every routing table is correct and no route is changing. If the lab does not converge, it is\n" +
+			"removed. The steps in the topology file are not run.\n\n" + aboutTopo,
+		Example: "  lab up dijkstra\n" +
+			"  lab up ring:5 --routing rip --name ring",
+		Args: arguments(1, 1),
+	})
+	overrides, l := topologyFlags(cmd), launchFlags(cmd)
+	noWait := cmd.Flags().Bool("no-wait", false, "return as soon as the routers have started, without waiting for them to converge")
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		b, err := load(cmd, args[0], *overrides)
+		if err != nil {
+			return err
+		}
+		handle, lab, err := l.start(cmd, b)
+		if err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, remove(cmd, handle)) }()
+		result := upResult{summary: b.summary(), Manage: b.Topology.Manage.Services()}
+		if !*noWait {
+			done := progress(cmd, "waiting for the routers to converge")
+			waited, err := lab.Wait(cmd.Context(), l.wait)
+			if done(); err != nil {
+				return err
+			}
+			result.Settling = &waited
+		}
+		if result.up() {
+			if err := handle.Detach(); err != nil {
+				return err
+			}
+		}
+		return exitFor(result.up(), report(cmd, result, result.print))
+	}
+	return cmd
+}
+
+func (r upResult) up() bool { return r.Settling == nil || r.Settling.Converged }
+
+func (r upResult) print(w *text.Writer) {
+	if r.up() {
+		w.Line("Lab %s is up: %s.", w.Bold(r.Name), r.describe())
+	}
+	if r.up() && slices.Contains(r.Manage, "snmp") {
+		w.Line("SNMPv2c answers in the node mgmt, to the community public unless the file sets another.")
+	}
+	if r.up() && slices.Contains(r.Manage, "netconf") {
+		w.Line("NETCONF answers in the node mgmt, on port 830; $LAB_SSH_KEY there names the lab's key.")
+	}
+	if r.Settling != nil {
+		steps.WaitReport(*r.Settling).Print(w)
+	}
+	if !r.up() {
+		w.Line("Lab %s is removed. With --no-wait it stays, for a closer look.", r.Name)
+	}
+}
+
+func downCommand() *cobra.Command {
+	cmd := withJSON(&cobra.Command{
+		Use:   "down [NAME | --all]",
+		Short: "Remove a lab and stop every process in its nodes",
+		Long:  "Remove a lab and stop every process in its nodes. If only one lab is up, you can leave out NAME.",
+		Args:  arguments(0, 1), ValidArgsFunction: completeLabs,
+	})
+	all := cmd.Flags().Bool("all", false, "remove all your labs")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		labs, err := labsToRemove(cmd, args, *all)
+		if err != nil {
+			return err
+		}
+		removed := []string{}
+		for _, lab := range labs {
+			done := progress(cmd, "removing "+lab.Name)
+			if failure := supervisor.Down(lab.Name); failure != nil {
+				err = errors.Join(err, failure)
+			} else {
+				removed = append(removed, lab.Name)
+			}
+			done()
+		}
+		return errors.Join(err, report(cmd, map[string][]string{"removed": removed}, func(w *text.Writer) {
+			for _, name := range removed {
+				w.Line("Lab %s is removed.", w.Bold(name))
+			}
+			if len(labs) == 0 {
+				w.Line("No lab is up.")
+			}
+		}))
+	}
+	return cmd
+}
+
+func labsToRemove(cmd *cobra.Command, args []string, all bool) ([]statedir.Info, error) {
+	flag, _ := cmd.Flags().GetString("lab")
+	name := namedLab(cmd)
+	switch {
+	case all && (len(args) > 0 || flag != ""):
+		return nil, exit.Errorf(exit.BadInput, "give a lab's name or --all, not both")
+	case all:
+		return statedir.List()
+	case len(args) == 1 && (args[0] == "" || flag != "" && flag != args[0]):
+		return nil, exit.Errorf(exit.BadInput, `name one lab, as in "lab down dijkstra"`)
+	case len(args) == 1:
+		name = args[0]
+	case name == "":
+		// No lab is named and none is up. That is not an error: there is nothing to remove.
+		if labs, err := statedir.List(); len(labs) == 0 {
+			return nil, err
+		}
+	}
+	lab, err := chooseLab(name)
+	return []statedir.Info{lab}, err
+}
+
+func listCommand() *cobra.Command {
+	return withJSON(&cobra.Command{
+		Use:   "list",
+		Short: "List your labs",
+		Args:  arguments(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			labs, err := statedir.List()
+			if err != nil {
+				return err
+			}
+			return report(cmd, append([]statedir.Info{}, labs...), func(w *text.Writer) { printLabs(w, labs) })
+		},
+	})
+}
+
+func printLabs(w *text.Writer, labs []statedir.Info) {
+	if len(labs) == 0 {
+		w.Line("No lab is up.")
+		return
+	}
+	table := text.NewTable("lab", "routing", "routers", "hosts", "links", "state").AlignRight(2, 3, 4)
+	for _, lab := range labs {
+		state := "up for " + time.Since(lab.Started).Round(time.Second).String()
+		if !lab.Alive {
+			state = w.Bad(`dead: "lab down ` + lab.Name + `" clears it`)
+		}
+		table.Row(w.Bold(lab.Name), lab.Routing, strconv.Itoa(lab.Routers), strconv.Itoa(lab.Hosts), strconv.Itoa(lab.Links), state)
+	}
+	w.Table(table)
+}
