@@ -26,7 +26,7 @@ func execCommand() *cobra.Command {
 	return cmd
 }
 
-// execFlagError withExplanation a flag that was meant for the program.
+// execFlagError explains a flag that was meant for the program.
 func execFlagError(_ *cobra.Command, err error) error {
 	return exit.Errorf(exit.BadInput, `%w; put "--" before the program, as in "lab exec u -- ping -c 1 z"`, err)
 }
