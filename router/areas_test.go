@@ -53,7 +53,7 @@ func TestAnAreaDoesNotJoinABrokenBackbone(t *testing.T) {
 func TestARangeStandsForItsPrefixes(t *testing.T) {
 	area := router.AreaConfig{ID: 1, Ranges: []netip.Prefix{netip.MustParsePrefix("10.1.2.0/23")}}
 	w := newWorld(t, quickOSPF(), "a b 1", "a z 1", "b x 2", "x y 5").inArea(area, 2, 3).boot()
-	w.expect("a", "10.1.2.0/23", "8 via b") // the dearest of them
+	w.expect("a", "10.1.2.0/23", "8 via b") // the highest cost among them
 	w.expect("a", "10.1.3.0/24", "none")
 	w.expect("b", "10.1.2.0/23", "7 via ") // discarded
 	w.setLink(2, false)

@@ -12,26 +12,26 @@ import (
 	"routelab/router/internal/proto/openflow/wire"
 )
 
-// switchboard is an agent or a controller with a connection to the test, which it has greeted.
-type switchboard struct {
+// openFlowPeer is an agent or a controller that has exchanged Hellos with the test.
+type openFlowPeer struct {
 	*router.Router
 	router.Driver
 	said   []byte
 	closed []router.Stream
 }
 
-func (*switchboard) Send(router.Packet)                            {}
-func (*switchboard) Install(router.Route)                          {}
-func (*switchboard) Remove(router.Route)                           {}
-func (*switchboard) Dial(netip.Addr, netip.AddrPort) router.Stream { return 99 }
-func (s *switchboard) Close(stream router.Stream, _ bool)          { s.closed = append(s.closed, stream) }
-func (s *switchboard) Write(_ router.Stream, data []byte) bool {
+func (*openFlowPeer) Send(router.Packet)                            {}
+func (*openFlowPeer) Install(router.Route)                          {}
+func (*openFlowPeer) Remove(router.Route)                           {}
+func (*openFlowPeer) Dial(netip.Addr, netip.AddrPort) router.Stream { return 99 }
+func (s *openFlowPeer) Close(stream router.Stream, _ bool)          { s.closed = append(s.closed, stream) }
+func (s *openFlowPeer) Write(_ router.Stream, data []byte) bool {
 	s.said = append(s.said, data...)
 	return true
 }
 
-func newSwitchboard(controller bool) *switchboard {
-	s, timers := &switchboard{}, router.OpenFlowTimers{Probe: time.Second, Dead: 4 * time.Second, Retry: time.Second}
+func newOpenFlowPeer(controller bool) *openFlowPeer {
+	s, timers := &openFlowPeer{}, router.OpenFlowTimers{Probe: time.Second, Dead: 4 * time.Second, Retry: time.Second}
 	config := router.Config{ID: netip.MustParseAddr("10.0.0.1"), Interfaces: []router.InterfaceConfig{{Name: "lo"}, {Name: "to-b", Cost: 1}}}
 	if controller {
 		config.Controller = &router.ControllerConfig{Timers: timers}
@@ -42,7 +42,7 @@ func newSwitchboard(controller bool) *switchboard {
 	s.SetLink(0, router.Link{Name: "to-b", Index: 2, Addr: netip.MustParsePrefix("10.1.0.1/24"), Up: true})
 	s.Receive(0, router.Packet{Wire: router.WireLLDP, Link: 2, Data: introduction()})
 	s.HandleStream(0, router.StreamEvent{Kind: router.StreamAccepted, Local: openFlowPort, Stream: 1})
-	s.hear(wire.Append(nil, wire.Hello, 1, nil))
+	s.exchange(wire.Append(nil, wire.Hello, 1, nil))
 	return s
 }
 
@@ -50,8 +50,8 @@ func introduction() []byte {
 	return lldp.Frame{From: wire.MAC{2}, TTL: time.Minute, Router: netip.MustParseAddr("10.0.0.2"), Addr: netip.MustParseAddr("10.1.0.2")}.Bytes()
 }
 
-// hear returns the answer to some bytes.
-func (s *switchboard) hear(data []byte) []byte {
+// exchange sends some bytes and returns the answer.
+func (s *openFlowPeer) exchange(data []byte) []byte {
 	s.said = nil
 	s.HandleStream(0, router.StreamEvent{Kind: router.StreamData, Stream: 1, Data: data})
 	s.Tick(time.Second)
@@ -81,9 +81,9 @@ func TestAnAgentRefusesBadMessagesAndKeepsItsRoutes(t *testing.T) {
 		"multicast":     {addFlow("224.0.0.0/4", wire.Action{Port: 1}), wire.BadValue, false},
 		"not LLDP":      {wire.Append(nil, wire.PacketOut, 7, wire.Departure{Action: wire.Action{Port: 1}, Frame: make([]byte, 60)}), wire.BadPacket, false},
 	} {
-		s := newSwitchboard(false)
-		s.hear(addFlow("10.9.0.0/16", wire.Action{Port: 1}))
-		if got, want := s.hear(c.message), wire.Append(nil, wire.Error, 7, c.fault.About(c.message)); !bytes.Equal(got, want) {
+		s := newOpenFlowPeer(false)
+		s.exchange(addFlow("10.9.0.0/16", wire.Action{Port: 1}))
+		if got, want := s.exchange(c.message), wire.Append(nil, wire.Error, 7, c.fault.About(c.message)); !bytes.Equal(got, want) {
 			t.Errorf("%s: the answer is % x, want % x", name, got, want)
 		}
 		if closed := len(s.closed) > 0; closed != c.closes {
@@ -96,7 +96,7 @@ func TestAnAgentRefusesBadMessagesAndKeepsItsRoutes(t *testing.T) {
 }
 
 func TestAnAgentBoundsItsConnections(t *testing.T) {
-	s := newSwitchboard(false)
+	s := newOpenFlowPeer(false)
 	for stream := router.Stream(2); stream <= 17; stream++ {
 		s.HandleStream(0, router.StreamEvent{Kind: router.StreamAccepted, Local: openFlowPort, Stream: stream})
 	}
@@ -109,20 +109,20 @@ func TestAnAgentBoundsItsConnections(t *testing.T) {
 	}
 }
 
-// Whatever an agent or a controller hears, it answers in whole messages.
+// Whatever an agent or a controller receives, it answers in whole messages.
 func FuzzOpenFlow(f *testing.F) {
 	group := wire.GroupChange{Group: wire.Group{ID: 1, Buckets: []wire.Action{{Port: 1, MAC: wire.MAC{2}}}}}
 	requests := slices.Concat(wire.Append(nil, wire.FeaturesRequest, 1, nil), wire.Append(nil, wire.GroupMod, 1, group), addFlow("10.9.0.0/16", wire.Action{Grouped: true, Group: 1}),
 		wire.Append(nil, wire.MultipartRequest, 1, wire.Part{Topic: wire.AboutPorts}),
 		wire.Append(nil, wire.MultipartRequest, 6, wire.Part{Topic: wire.AboutFlows, Data: wire.Everything(wire.AllTables).AppendTo(nil)}))
 	f.Add(requests)
-	f.Add(wire.Append(newSwitchboard(false).hear(requests), wire.PacketIn, 1, wire.Arrival{Port: 1, Frame: lldp.Frame{Port: 1}.Bytes()}))
+	f.Add(wire.Append(newOpenFlowPeer(false).exchange(requests), wire.PacketIn, 1, wire.Arrival{Port: 1, Frame: lldp.Frame{Port: 1}.Bytes()}))
 	f.Add(introduction())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _, _ = router.DescribeOpenFlow(data, plainNames{})
-		for _, s := range []*switchboard{newSwitchboard(false), newSwitchboard(true)} {
+		for _, s := range []*openFlowPeer{newOpenFlowPeer(false), newOpenFlowPeer(true)} {
 			s.Receive(0, router.Packet{Wire: router.WireLLDP, Link: 2, Data: data})
-			for said := s.hear(data); len(said) > 0; {
+			for said := s.exchange(data); len(said) > 0; {
 				m, rest, err := wire.Cut(said, wire.MaxLen)
 				if said = rest; m == nil || err != nil {
 					t.Fatalf("it said % x", s.said)

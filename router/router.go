@@ -67,7 +67,7 @@ func (p *Pool) of(protocol *protocol, family Family) *any {
 // Options are what a driver gives a router besides its configuration.
 type Options struct {
 	Driver Driver
-	// Streams may be nil unless a protocol speaks over TCP.
+	// Streams may be nil unless a protocol uses TCP.
 	Streams Streams
 	Pool    *Pool
 	// Log may be nil.

@@ -161,7 +161,7 @@ type link struct {
 	addrs []netip.Prefix
 }
 
-// LinkListener hears of changes to interfaces.
+// LinkListener is told of changes to interfaces.
 type LinkListener interface {
 	// LinkChanged gives the interface with its first address of each kind, and its others as aliases.
 	LinkChanged(link core.Link, aliases []netip.Prefix)

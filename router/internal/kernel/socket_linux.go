@@ -203,7 +203,7 @@ type inbox struct {
 func (s *Socket) Send(packet core.Packet) error {
 	var e envelope
 	h := e.address(packet)
-	// The socket never blocks, so the Go scheduler need not hear of the call.
+	// The socket never blocks, so the Go scheduler need not be told of the call.
 	if _, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, uintptr(s.FD), uintptr(unsafe.Pointer(&h)), 0); errno != 0 {
 		return errno
 	}

@@ -286,7 +286,7 @@ func (c *stream) send(data []byte) []byte {
 	return nil
 }
 
-// transfer sends or receives. The socket never blocks, so the Go scheduler need not hear of the call.
+// transfer sends or receives. The socket never blocks, so the Go scheduler need not be told of the call.
 func transfer(call uintptr, fd int, data []byte, flags uintptr) (int, unix.Errno) {
 	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&data[0])), uintptr(len(data)), flags, 0, 0)
 	return int(n), errno

@@ -111,13 +111,13 @@ func (b *bench) call(at int) *end {
 // open establishes a session, and forgets what was said on the route.
 func (b *bench) open(at int) *end {
 	e := b.call(at)
-	e.say(e.greeting().Append(nil))
+	e.say(e.openMessage().Append(nil))
 	e.heard = nil
 	e.say(wire.AppendKeepalive(nil))
 	return e
 }
 
-func (e *end) greeting() wire.Open {
+func (e *end) openMessage() wire.Open {
 	id := e.addr.As16()
 	return wire.Open{AS: e.as, Hold: time.Minute, ID: netip.AddrFrom4([4]byte(id[12:])), Families: []wire.Family{wire.FamilyOf(e.addr)}, AS4: true, Refresh: true}
 }
@@ -154,8 +154,8 @@ type plainNames struct{}
 func (plainNames) AddrName(addr netip.Addr) string       { return addr.String() }
 func (plainNames) PrefixName(prefix netip.Prefix) string { return prefix.String() }
 
-// news puts into words, a line each, the messages other than keepalives since it was last called.
-func (e *end) news() (text string) {
+// newMessages describes, one on each line, the messages since its last call. It leaves out keepalives.
+func (e *end) newMessages() (text string) {
 	for ; len(e.heard) > 0; _, e.heard, _ = wire.Cut(e.heard) {
 		d, err := wire.Describe(e.heard, plainNames{})
 		if err != nil {
@@ -168,12 +168,12 @@ func (e *end) news() (text string) {
 	return text
 }
 
-// expect checks that the news holds each phrase or, given none, that there is no news.
+// expect checks that the new messages contain each phrase. With no phrases, it checks that there are none.
 func (e *end) expect(phrases ...string) {
 	e.bench.t.Helper()
-	news := e.news()
-	if len(phrases) == 0 && news != "" || slices.ContainsFunc(phrases, func(p string) bool { return !strings.Contains(news, p) }) {
-		e.bench.t.Errorf("%v heard %q, want %q", e.addr, news, phrases)
+	messages := e.newMessages()
+	if len(phrases) == 0 && messages != "" || slices.ContainsFunc(phrases, func(p string) bool { return !strings.Contains(messages, p) }) {
+		e.bench.t.Errorf("%v heard %q, want %q", e.addr, messages, phrases)
 	}
 }
 

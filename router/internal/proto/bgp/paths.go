@@ -70,6 +70,7 @@ func (b *Instance) put(prefix netip.Prefix, p *path) {
 	b.dirty.Add(dest)
 }
 
+// count changes the number of prefixes that the path's neighbour has announced.
 func (p *path) count(n int) {
 	if !p.own() {
 		p.from.received += n

@@ -74,7 +74,7 @@ func FuzzUpdate(f *testing.F) {
 		other.announce(through(2), network)
 		b.open(0).say(updateOf(body))
 		b.call(0).say(body)
-		other.news()
+		other.newMessages()
 		if s := b.State().Sessions[1]; s.State != "Established" || s.Received != 1 {
 			t.Errorf("the other session is %+v", s)
 		}

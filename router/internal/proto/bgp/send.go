@@ -62,6 +62,7 @@ func (b *Instance) takeBatch(to *peer) {
 	})
 }
 
+// retract queues the withdrawal of a prefix, if the neighbour has been sent it.
 func (b *Instance) retract(to *peer, dest core.Dest) {
 	if to.sent.Remove(dest) {
 		b.pool.withdrawn = append(b.pool.withdrawn, b.table.Dests.Key(dest))

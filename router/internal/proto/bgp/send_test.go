@@ -75,19 +75,19 @@ func TestUpdatesArePackedAndWaitForASlowNeighbor(t *testing.T) {
 	slow.slow = true
 	prefixes := manyPrefixes(3 * batchSize)
 	from.announce(through(1), prefixes...)
-	if updates := strings.Count(quick.news(), "\n"); updates > 15 || b.State().Sessions[1].Sent != len(prefixes) {
+	if updates := strings.Count(quick.newMessages(), "\n"); updates > 15 || b.State().Sessions[1].Sent != len(prefixes) {
 		t.Errorf("%d updates announced %d prefixes", updates, b.State().Sessions[1].Sent)
 	}
 	if sent := b.State().Sessions[2].Sent; sent != batchSize || !b.Busy() {
 		t.Errorf("the slow neighbour was sent %d prefixes; busy: %t", sent, b.Busy())
 	}
-	slow.news()
+	slow.newMessages()
 	from.say(wire.AppendWithdrawals(nil, prefixes))
 	slow.expect()
 	slow.slow = false
 	slow.event(core.StreamDrained, nil)
-	if news := slow.news(); strings.Contains(news, "announces") || b.State().Sessions[2].Sent != 0 || b.Busy() {
-		t.Errorf("the slow neighbour was left with %d prefixes, and heard %.200s", b.State().Sessions[2].Sent, news)
+	if messages := slow.newMessages(); strings.Contains(messages, "announces") || b.State().Sessions[2].Sent != 0 || b.Busy() {
+		t.Errorf("the slow neighbour was left with %d prefixes, and heard %.200s", b.State().Sessions[2].Sent, messages)
 	}
 }
 

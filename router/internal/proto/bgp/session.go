@@ -50,6 +50,7 @@ func (p *peer) family() wire.Family { return wire.FamilyOf(p.Addr) }
 
 func (p *peer) conns() [2]*conn { return [2]*conn{p.dialled, p.accepted} }
 
+// sameSession reports whether two sets of settings describe the same session.
 func (p *peer) sameSession(q *peer) bool {
 	return p.Addr == q.Addr && p.Local == q.Local && p.AS == q.AS && p.Client == q.Client
 }
@@ -120,6 +121,7 @@ func (b *Instance) backoff(p *peer) time.Duration {
 	return b.env.Jitter(min(firstRetry<<min(p.attempts, 20), cmp.Or(p.Retry, Standard().Retry)))
 }
 
+// runTimers runs a neighbour's hold, keepalive and connect-retry timers.
 func (b *Instance) runTimers(now core.Time, p *peer) {
 	for _, c := range p.conns() {
 		switch {
@@ -369,6 +371,8 @@ func (b *Instance) sendOpen(now core.Time, c *conn, local netip.Addr) {
 	b.write(c, open.Append(b.pool.out[:0]))
 }
 
+// receiveOpen checks a neighbour's OPEN message (section 6.2), and answers it with a
+// KEEPALIVE.
 func (b *Instance) receiveOpen(now core.Time, c *conn, body []byte) {
 	p := c.peer
 	open, fault := wire.ParseOpen(body)

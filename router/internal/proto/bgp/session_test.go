@@ -16,8 +16,8 @@ func TestACollisionKeepsTheCallOfTheHigherID(t *testing.T) {
 		if winner.event(core.StreamConnected, nil); n == 99 {
 			loser, winner = winner, loser
 		}
-		loser.say(loser.greeting().Append(nil))
-		winner.say(wire.AppendKeepalive(winner.greeting().Append(nil)))
+		loser.say(loser.openMessage().Append(nil))
+		winner.say(wire.AppendKeepalive(winner.openMessage().Append(nil)))
 		loser.expect("connection collision")
 		late := b.call(0)
 		if !loser.closed || !late.closed || winner.closed {
@@ -66,7 +66,7 @@ func TestABadOpenIsRefusedWithItsReason(t *testing.T) {
 		"unsupported capability": func(o *wire.Open) { o.Families = []wire.Family{wire.IPv6} },
 	} {
 		e := newBench(t, neighbor(1, ownAS)).call(0)
-		open := e.greeting()
+		open := e.openMessage()
 		spoil(&open)
 		e.say(open.Append(nil))
 		if e.expect(said); !e.closed || e.bench.State().Sessions[0].Reason == "" {
@@ -78,7 +78,7 @@ func TestABadOpenIsRefusedWithItsReason(t *testing.T) {
 func TestMessagesMayComeAByteAtATime(t *testing.T) {
 	b := newBench(t, neighbor(1, 1))
 	e := b.call(0)
-	for _, c := range append(wire.AppendKeepalive(e.greeting().Append(nil)), e.update(through(1), network)...) {
+	for _, c := range append(wire.AppendKeepalive(e.openMessage().Append(nil)), e.update(through(1), network)...) {
 		e.say([]byte{c})
 	}
 	b.expectPaths("10.0.0.1")

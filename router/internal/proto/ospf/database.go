@@ -98,6 +98,7 @@ type slot int32
 
 type slotIndex = core.Index[wire.Key, int32]
 
+// place is the slot's index in a database's entries.
 func (s slot) place() int32 { return int32(s >> 1) }
 func (s slot) onLink() bool { return s&1 != 0 }
 

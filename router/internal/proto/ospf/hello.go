@@ -46,6 +46,8 @@ func (ifc *iface) sendHello() {
 // or more to each step of forming an adjacency.
 func (ifc *iface) helloNow() { ifc.helloAt = ifc.ospf.now }
 
+// sendLastHello sends a Hello with no neighbours and priority 0, which ends the
+// adjacencies on the link at once.
 func (ifc *iface) sendLastHello() {
 	if !ifc.Config.Passive {
 		h := ifc.hello()

@@ -117,6 +117,8 @@ func (ifc *iface) waiting() bool  { return ifc.waitAt != core.Never }
 func (ifc *iface) isDR() bool     { return ifc.dr == ifc.handle }
 func (ifc *iface) isBackup() bool { return ifc.bdr == ifc.handle }
 
+// runTimers removes the neighbours whose dead interval has passed, and holds an election
+// if one is due.
 func (ifc *iface) runTimers() {
 	now := ifc.ospf.now
 	ifc.neighbors = slices.DeleteFunc(ifc.neighbors, func(n *neighbor) bool {
@@ -131,6 +133,7 @@ func (ifc *iface) runTimers() {
 	ifc.electIfDue()
 }
 
+// sendPending sends the Hellos, updates, acknowledgments and retransmissions that are due.
 func (ifc *iface) sendPending() {
 	now := ifc.ospf.now
 	if now >= ifc.helloAt {
@@ -215,6 +218,8 @@ func (o *Instance) interfaceAt(link int) *iface {
 	return nil
 }
 
+// listensTo reports whether the interface accepts packets for a destination address. Only
+// the designated router and its backup accept those for AllDRouters.
 func (ifc *iface) listensTo(dst netip.Addr) bool {
 	designated := ifc.ospf.format.AllDRouters
 	return !ifc.Config.Passive && (dst != designated || ifc.floodGroup() != designated)

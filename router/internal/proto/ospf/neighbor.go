@@ -118,6 +118,8 @@ func (n *neighbor) setState(to state, reason string) {
 	}
 }
 
+// twoWayReceived handles the event 2-WayReceived: the neighbour has shown that it receives
+// our Hellos.
 func (n *neighbor) twoWayReceived() {
 	if n.state == initial {
 		n.setState(twoWay, "its Hello lists us")
@@ -350,6 +352,7 @@ func (n *neighbor) continueLoading() {
 	}
 }
 
+// sendRequest sends a Link State Request packet with as many of the requests as fit.
 func (n *neighbor) sendRequest() {
 	ifc := n.iface
 	n.requestOrder = slices.DeleteFunc(n.requestOrder, func(key wire.Key) bool { return !n.isRequested(key) })

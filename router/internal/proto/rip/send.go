@@ -153,6 +153,8 @@ type writer struct {
 	empty int
 }
 
+// begin starts a packet in the instance's buffer. Flush the writer before beginning
+// another.
 func (r *Instance) begin(ifc *iface, command byte, to netip.AddrPort) writer {
 	r.buffer = wire.Begin(r.buffer, r.transport.IP, command, ifc.Config.Auth)
 	return writer{r, ifc, command, to, len(r.buffer)}

@@ -86,7 +86,8 @@ func parsePrefixes(list *[]netip.Prefix, b []byte, family Family) (ok bool) {
 	return true
 }
 
-// appendPrefixes appends as many as leave b no longer than limit, and returns the rest.
+// appendPrefixes appends prefixes for as long as b stays within limit bytes, and returns
+// the prefixes that did not fit.
 func appendPrefixes(b []byte, prefixes []netip.Prefix, limit int) ([]byte, []netip.Prefix) {
 	for i, prefix := range prefixes {
 		size := len(b) + 1 + (prefix.Bits()+7)/8

@@ -140,21 +140,21 @@ func (f Family) AppendCapability(b []byte) []byte {
 
 // Append appends the message.
 func (o Open) Append(b []byte) []byte {
-	var offers []byte
+	var capabilities []byte
 	for _, family := range o.Families {
-		offers = family.AppendCapability(offers)
+		capabilities = family.AppendCapability(capabilities)
 	}
 	if o.Refresh {
-		offers = append(offers, capabilityRefresh, 0)
+		capabilities = append(capabilities, capabilityRefresh, 0)
 	}
 	if o.AS4 {
-		offers = be.AppendUint32(append(offers, capabilityAS4, 4), o.AS)
+		capabilities = be.AppendUint32(append(capabilities, capabilityAS4, 4), o.AS)
 	}
 	start := len(b)
 	b = be.AppendUint16(append(begin(b, TypeOpen), version), narrow(o.AS))
 	b = append(be.AppendUint16(b, uint16(o.Hold/time.Second)), o.ID.AsSlice()...)
-	b = append(b, byte(2+len(offers)), parameterCapabilities, byte(len(offers)))
-	return end(append(b, offers...), start)
+	b = append(b, byte(2+len(capabilities)), parameterCapabilities, byte(len(capabilities)))
+	return end(append(b, capabilities...), start)
 }
 
 // ParseOpen reads an OPEN's body, and makes those checks of section 6.2 that need no configuration.
