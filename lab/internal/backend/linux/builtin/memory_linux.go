@@ -71,7 +71,11 @@ func unknownTypeDecoders(table *typeTable) []int {
 // program nor the garbage collector can see a change. Reading them takes no memory.
 func release[T any](items []T) error {
 	clear(items)
-	return os.NewSyscallError("madvise", unix.Madvise(wholePages(items), unix.MADV_DONTNEED))
+	pages := wholePages(items)
+	if len(pages) == 0 {
+		return nil
+	}
+	return os.NewSyscallError("madvise", unix.Madvise(pages, unix.MADV_DONTNEED))
 }
 
 // wholePages returns the memory pages that lie entirely inside a slice.
