@@ -2,7 +2,6 @@ package wire
 
 import (
 	"fmt"
-	"net"
 	"strings"
 
 	"routelab/router/internal/core"
@@ -116,7 +115,7 @@ func (a Action) String() string {
 	case a.Port == PortLocal:
 		return "local"
 	case a.MAC != MAC{}:
-		return fmt.Sprintf("out of port %d to %v", a.Port, net.HardwareAddr(a.MAC[:]))
+		return fmt.Sprintf("out of port %d to %v", a.Port, strings.ReplaceAll(fmt.Sprintf("% x", a.MAC), " ", ":"))
 	}
 	return fmt.Sprint("out of port ", a.Port)
 }

@@ -290,3 +290,9 @@ func FuzzBodies(f *testing.F) {
 		}
 	})
 }
+
+func TestAnOutputNamesItsNextHop(t *testing.T) {
+	if got, want := outputs[1].String(), "out of port 3 to 02:00:00:00:00:07"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
