@@ -85,6 +85,7 @@ func (p *process) listen(log func(logLine)) {
 	overdue := time.AfterFunc(exitLimit, p.abandon)
 	_ = p.cmd.Wait() // the status stays in ProcessState
 	overdue.Stop()
+	p.stderr.flush()
 	_ = p.conn.Close()
 }
 
@@ -170,16 +171,28 @@ type stderrLog struct {
 	node int
 	// first is the first line. After a panic it gives the cause, and a long stack trace follows it.
 	first string
+	// partial is the start of a line whose end has not arrived yet. Go prints a panic in several writes.
+	partial []byte
 }
 
 func (s *stderrLog) Write(data []byte) (int, error) {
-	for line := range bytes.Lines(data) {
-		if text := strings.TrimRight(string(line), "\n"); text != "" {
-			s.first = cmp.Or(s.first, text)
-			s.log(logLine{At: time.Now(), Node: s.node, Text: text})
+	const maxLine = 4096
+	for piece := range bytes.Lines(data) {
+		s.partial = append(s.partial, piece...)
+		if bytes.HasSuffix(piece, []byte("\n")) || len(s.partial) >= maxLine {
+			s.flush()
 		}
 	}
 	return len(data), nil
+}
+
+// flush logs the line that has been collected so far.
+func (s *stderrLog) flush() {
+	if text := strings.TrimRight(string(s.partial), "\n"); text != "" {
+		s.first = cmp.Or(s.first, text)
+		s.log(logLine{At: time.Now(), Node: s.node, Text: text})
+	}
+	s.partial = s.partial[:0]
 }
 
 // together calls f on all items at once, and returns the first item's error.
