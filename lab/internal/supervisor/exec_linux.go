@@ -7,11 +7,16 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"runtime"
+	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
+	"routelab/lab/internal/backend/linux"
+	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/topology"
 )
@@ -35,7 +40,7 @@ func Exec(name, node string, argv []string) (status int, err error) {
 	signal.Notify(signals, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGHUP)
 	defer close(signals)
 	defer signal.Stop(signals)
-	process, err := startGuest(cmd, name)
+	process, err := startInNode(cmd, name)
 	if err != nil {
 		return int(exit.Failed), fmt.Errorf("entering node %s: %w", node, err)
 	}
@@ -101,4 +106,149 @@ func Command(name, node string, argv []string) (*exec.Cmd, error) {
 		Path: self, Args: append([]string{"lab", execArg, state.Name, state.Nodes[index], program}, argv...),
 		Env: environment(dir, state.Name, state.Nodes[index]),
 	}, nil
+}
+
+// environment returns the variables of a program in a node. In the management
+// station of a lab with NETCONF, they say where the lab's key is.
+func environment(dir statedir.Dir, lab, node string) []string {
+	env := append(os.Environ(), "LAB="+lab, "LAB_NODE="+node)
+	if _, err := os.Stat(dir.File(statedir.SSHKey)); err == nil && node == topology.Station {
+		env = append(env, "LAB_SSH_KEY="+dir.File(statedir.SSHKey), "LAB_SSH_CONFIG="+dir.File(statedir.SSHConfig))
+	}
+	return env
+}
+
+// startInNode starts what Command has prepared. An ordinary user's program first
+// joins the supervisor's user namespace, where it has the right to enter a node.
+func startInNode(cmd *exec.Cmd, name string) (*os.Process, error) {
+	if !statedir.Privileged() {
+		users, err := userNamespaceOf(name)
+		if err != nil {
+			return nil, err
+		}
+		defer func() { _ = users.Close() }()
+		if !namespace.InUser(users) {
+			return namespace.StartAsUser(users, cmd.Path, cmd.Args, cmd.Env)
+		}
+	}
+	err := cmd.Start()
+	return cmd.Process, err
+}
+
+func userNamespaceOf(name string) (*os.File, error) {
+	dir, err := statedir.For(name)
+	if err != nil {
+		return nil, err
+	}
+	state, err := dir.State()
+	if err != nil {
+		return nil, err
+	}
+	users, err := os.Open(fmt.Sprintf("/proc/%d/ns/user", state.PID))
+	// If the supervisor lives now, the PID was not yet another's.
+	if again, _ := dir.State(); !again.Alive || again.PID != state.PID {
+		_ = users.Close()
+		return nil, fmt.Errorf("lab %s has ended", name)
+	}
+	if errors.Is(err, os.ErrPermission) {
+		return nil, fmt.Errorf("%w; from inside a node of one lab, those of another are out of reach", err)
+	}
+	return users, err
+}
+
+// enterNode is the hidden mode that Command starts. It becomes the program, and
+// so returns only on failure.
+func enterNode(args []string) error {
+	if len(args) < 4 {
+		return exit.Errorf(exit.BadInput, "%s is for lab's own use", execArg)
+	}
+	name, node, program, argv := args[0], args[1], args[2], args[3:]
+	dir, err := statedir.For(name)
+	if err != nil {
+		return err
+	}
+	ns, err := namespace.Open(mountDirOf(dir).Path(linux.NamespaceName(name, node)))
+	if err != nil {
+		return fmt.Errorf("entering node %s: %w", node, err)
+	}
+	runtime.LockOSThread() // for good: the thread is about to differ from the others
+	return ns.Do(func() error {
+		if err := setUpNodeView(dir, node); err != nil {
+			return fmt.Errorf("entering node %s: %w", node, err)
+		}
+		return exit.Errorf(cannotRun, "%s: %w", argv[0], syscall.Exec(program, argv, os.Environ()))
+	})
+}
+
+// setUpNodeView makes the files and the host name that the calling thread sees those of a node.
+func setUpNodeView(dir statedir.Dir, node string) error {
+	// Nothing may be mounted unless this has worked, or it would cover the host's files.
+	if err := namespace.Withdraw(); err != nil {
+		return err
+	}
+	// An ordinary user may not mount /sys where parts of it are hidden, as in a container.
+	if err := namespace.MountSys(); err != nil && statedir.Privileged() {
+		return err
+	}
+	return errors.Join(mountEtc(dir, node), linux.MountClients(dir.Path, node),
+		unix.Sethostname([]byte(node)), namespace.UnblockSignals())
+}
+
+// etcFiles are the files of /etc that a program in a node sees the lab's versions of.
+var etcFiles = []string{"hosts", "resolv.conf", "nsswitch.conf"}
+
+// writeEtc writes the files by which node names resolve, and all other names fail at once.
+func writeEtc(dir statedir.Dir, p *plan.Plan) error {
+	nsswitch, _ := os.ReadFile("/etc/nsswitch.conf") // not every system has one
+	content := map[string]string{
+		"hosts": p.Hosts(),
+		// Nothing listens there, so a program that asks anyway is refused without a wait.
+		"resolv.conf":   "nameserver 127.0.0.1\noptions timeout:1 attempts:1\n",
+		"nsswitch.conf": hostsFromFiles(string(nsswitch)),
+	}
+	if p.Topology.Managed() {
+		content[nodeFile("hosts", topology.Station)] = p.StationHosts()
+	}
+	for name := range content {
+		// Whatever the umask, tcpdump must be able to read them after it has given up root.
+		err := os.WriteFile(dir.File(name), []byte(content[name]), 0o644)
+		if err := errors.Join(err, os.Chmod(dir.File(name), 0o644)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// nodeFile names a node's own version of a file, which wins over the one that all share.
+func nodeFile(name, node string) string { return name + "." + node }
+
+// hostsFromFiles changes an nsswitch.conf so that host names come from /etc/hosts alone.
+func hostsFromFiles(nsswitch string) string {
+	var b strings.Builder
+	b.WriteString("hosts: files\n")
+	for line := range strings.Lines(nsswitch) {
+		if database, _, _ := strings.Cut(line, ":"); strings.TrimSpace(database) != "hosts" {
+			b.WriteString(line)
+		}
+	}
+	return b.String()
+}
+
+// mountEtc lays the lab's files over the host's, in the caller's mount namespace.
+func mountEtc(dir statedir.Dir, node string) error {
+	for _, name := range etcFiles {
+		file := dir.File(nodeFile(name, node))
+		if _, err := os.Stat(file); err != nil {
+			file = dir.File(name)
+		}
+		err := unix.Mount(file, "/etc/"+name, "", unix.MS_BIND, "")
+		if err != nil && (name == "hosts" || !errors.Is(err, fs.ErrNotExist)) {
+			return os.NewSyscallError("mounting /etc/"+name, err)
+		}
+	}
+	// The host's name cache, if there is one, would answer before those files.
+	if err := unix.Mount("routelab", "/run/nscd", "tmpfs", unix.MS_RDONLY, ""); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return os.NewSyscallError("hiding /run/nscd", err)
+	}
+	return nil
 }

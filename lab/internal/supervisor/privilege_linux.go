@@ -1,7 +1,9 @@
 package supervisor
 
 import (
+	"encoding/json"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -11,6 +13,7 @@ import (
 
 	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/supervisor/statedir"
 )
 
 // inUserNamespace makes a process start with the right to build networks of its
@@ -57,4 +60,18 @@ func sudoFor(program string, args []string) string {
 		}
 	}
 	return prefix + strings.Join(words, " ")
+}
+
+// Trial tries the kernel's features with the rights that this user's supervisor
+// would have. It returns why each failed, or "" for one that works.
+func Trial() (outcomes map[string]string, err error) {
+	cmd := &exec.Cmd{Path: self, Args: []string{"lab", trialArg}, SysProcAttr: &syscall.SysProcAttr{}}
+	if !statedir.Privileged() {
+		inUserNamespace(cmd.SysProcAttr)
+	}
+	out, err := cmd.Output()
+	if err == nil {
+		err = json.Unmarshal(out, &outcomes)
+	}
+	return outcomes, err
 }

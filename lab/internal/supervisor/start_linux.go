@@ -5,21 +5,24 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
+	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/topology"
 )
 
-// The starter sends an order, and the supervisor answers with an outcome. Then
+// The starter sends an order, and the supervisor answers with an reply. Then
 // the starter sends true to detach, which is acknowledged, or hangs up.
 type (
-	order struct {
+	buildRequest struct {
 		Topology *topology.Topology `json:"topology"`
 		Options  Options            `json:"options"`
 		Dir      statedir.Dir       `json:"dir"`
@@ -27,7 +30,7 @@ type (
 		Rootless bool    `json:"rootless"`
 		Limits   []Limit `json:"limits"`
 	}
-	outcome struct {
+	reply struct {
 		Status exit.Status `json:"status"`
 		Error  string      `json:"error,omitempty"`
 		// Denied says that the cause is a lack of privilege.
@@ -38,10 +41,10 @@ type (
 // Handle is the starter's hold on a lab. The lab is removed when the handle is
 // closed or the starter ends, unless it has been detached.
 type Handle struct {
-	order order
-	cmd   *exec.Cmd
-	conn  *os.File
-	in    *json.Decoder
+	request buildRequest
+	cmd     *exec.Cmd
+	conn    *os.File
+	in      *json.Decoder
 	// released says that the lab has been detached or removed.
 	released bool
 }
@@ -53,12 +56,12 @@ func Start(ctx context.Context, topo *topology.Topology, options Options) (*Hand
 	if err != nil {
 		return nil, err
 	}
-	h := &Handle{order: order{Topology: topo, Options: options, Dir: dir, Rootless: !statedir.Privileged(), Limits: HostLimits()}}
+	h := &Handle{request: buildRequest{Topology: topo, Options: options, Dir: dir, Rootless: !statedir.Privileged(), Limits: HostLimits()}}
 	if err := h.spawn(); err != nil {
 		return nil, err
 	}
 	stop := context.AfterFunc(ctx, func() { _ = h.conn.Close() })
-	result, err := h.ask(h.order)
+	result, err := h.ask(h.request)
 	stop()
 	if err == nil && result.Status == exit.OK && ctx.Err() == nil {
 		return h, nil
@@ -87,20 +90,20 @@ func (h *Handle) spawn() error {
 	theirs := os.NewFile(uintptr(fds[1]), "starter")
 	defer func() { _ = theirs.Close() }()
 	h.cmd = &exec.Cmd{
-		Path: self, Args: []string{"lab", superviseArg, h.order.Topology.Name}, Dir: "/",
+		Path: self, Args: []string{"lab", superviseArg, h.request.Topology.Name}, Dir: "/",
 		ExtraFiles: []*os.File{theirs},
 		// In a session of its own, the supervisor is out of reach of Ctrl-C and outlives the terminal.
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
-	if h.order.Options.Attached {
+	if h.request.Options.Attached {
 		h.cmd.Stderr = os.Stderr
 	}
-	if h.order.Rootless {
+	if h.request.Rootless {
 		inUserNamespace(h.cmd.SysProcAttr)
 	}
 	if err := h.cmd.Start(); err != nil {
 		_ = h.conn.Close()
-		if h.order.Rootless {
+		if h.request.Rootless {
 			return notPermitted(fmt.Errorf("creating a user namespace: %w", errors.Unwrap(err)))
 		}
 		return fmt.Errorf("starting the supervisor: %w", err)
@@ -108,7 +111,7 @@ func (h *Handle) spawn() error {
 	return nil
 }
 
-func (h *Handle) ask(message any) (result outcome, err error) {
+func (h *Handle) ask(message any) (result reply, err error) {
 	if err := json.NewEncoder(h.conn).Encode(message); err != nil {
 		return result, err
 	}
@@ -118,11 +121,11 @@ func (h *Handle) ask(message any) (result outcome, err error) {
 
 // Detach lets the lab outlive this process.
 func (h *Handle) Detach() error {
-	if h.order.Options.Attached {
+	if h.request.Options.Attached {
 		return errors.New("an attached lab cannot be detached")
 	}
 	if _, err := h.ask(true); err != nil {
-		return errors.Join(fmt.Errorf("lab %s has ended", h.order.Dir.Name), h.Close())
+		return errors.Join(fmt.Errorf("lab %s has ended", h.request.Dir.Name), h.Close())
 	}
 	h.released = true
 	go func() { _ = h.cmd.Wait() }() // leaves no zombie, should this process be the longer-lived
@@ -140,8 +143,104 @@ func (h *Handle) Close() error {
 		return nil
 	}
 	// The supervisor did not finish its work.
-	if err := clearDead(h.order.Dir); !errors.Is(err, statedir.ErrInUse) {
+	if err := removeDead(h.request.Dir); !errors.Is(err, statedir.ErrInUse) {
 		return err
 	}
 	return nil
 }
+
+// removeTimeout is how long a supervisor has to remove its lab before it is killed.
+const removeTimeout = 15 * time.Second
+
+// Down removes a lab, alive or dead, with the processes that run in its nodes.
+// It returns once all is gone.
+func Down(name string) error {
+	dir, err := statedir.For(name)
+	if err != nil {
+		return err
+	}
+	if !dir.Exists() {
+		return exit.Errorf(exit.BadInput, "there is no lab named %s: `lab list` shows those that are up", name)
+	}
+	ended := false
+	for deadline := time.Now().Add(2 * removeTimeout); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
+		state, err := dir.State()
+		if exit.StatusOf(err) == exit.Unsupported {
+			return err
+		}
+		if err == nil && state.Alive {
+			if ended {
+				return nil // this is a new lab of the same name
+			}
+			if ended, err = terminate(dir, state.PID); err != nil {
+				return fmt.Errorf("ending the supervisor of lab %s (PID %d): %w", name, state.PID, err)
+			}
+		}
+		if err := removeDead(dir); !errors.Is(err, statedir.ErrInUse) {
+			return err
+		}
+	}
+	return fmt.Errorf("another command is holding lab %s, and does not finish", name)
+}
+
+// terminate asks a lab's supervisor to end and waits until it has. It reports
+// false if that process turned out to be the supervisor no longer.
+func terminate(dir statedir.Dir, pid int) (bool, error) {
+	pidfd, err := unix.PidfdOpen(pid, 0)
+	if errors.Is(err, unix.ESRCH) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	defer func() { _ = unix.Close(pidfd) }()
+	// If it still holds the lock, the descriptor is not that of a reused PID.
+	if state, err := dir.State(); errors.Is(err, fs.ErrNotExist) || !state.Alive || state.PID != pid {
+		return false, nil
+	}
+	for _, signal := range []unix.Signal{unix.SIGTERM, unix.SIGKILL} {
+		if err := unix.PidfdSendSignal(pidfd, signal, nil, 0); err != nil && !errors.Is(err, unix.ESRCH) {
+			return false, err
+		}
+		_ = unix.PidfdSendSignal(pidfd, unix.SIGCONT, nil, 0) // in case it was stopped
+		for deadline := time.Now().Add(removeTimeout); time.Now().Before(deadline); {
+			if n, _ := unix.Poll([]unix.PollFd{{Fd: int32(pidfd), Events: unix.POLLIN}}, 100); n > 0 {
+				return true, nil
+			}
+		}
+	}
+	return false, errors.New("it does not end")
+}
+
+// removeDead removes what is left of a lab that has no supervisor.
+func removeDead(dir statedir.Dir) error {
+	if !dir.Exists() {
+		return nil
+	}
+	claim, err := dir.Claim()
+	if err != nil {
+		return err
+	}
+	return removeClaimed(claim)
+}
+
+// removeClaimed removes a lab's namespaces, and only then the record of them.
+func removeClaimed(claim *statedir.Claim) error {
+	if err := releaseNodes(claim.Dir); err != nil {
+		claim.Release()
+		return fmt.Errorf("removing lab %s: %w", claim.Name, err)
+	}
+	return claim.Remove()
+}
+
+// releaseNodes ends what runs in a lab's nodes, and lets go of their namespaces.
+func releaseNodes(dir statedir.Dir) error {
+	hosts, _ := fs.Glob(os.DirFS(dir.Path), "hosts*")
+	for _, name := range hosts {
+		if err := namespace.EvictViewers(dir.File(name), "/etc/hosts"); err != nil {
+			return err
+		}
+	}
+	return mountDirOf(dir).Clear()
+}
+
+func mountDirOf(dir statedir.Dir) namespace.Shelf { return namespace.Shelf(dir.File("netns")) }

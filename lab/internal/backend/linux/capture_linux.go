@@ -8,6 +8,7 @@ import (
 	"os"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/backend/linux/namespace"
@@ -20,7 +21,7 @@ import (
 func (n *Network) Capture(ctx context.Context, port *plan.Port, ready func(), deliver func(at time.Time, frame []byte)) error {
 	socket, err := n.listen(port)
 	if err != nil {
-		return fmt.Errorf("capturing on %s: %w", n.describe(port), err)
+		return fmt.Errorf("capturing on %s: %w", n.wiring.describe(port), err)
 	}
 	defer func() { _ = socket.Close() }()
 	defer context.AfterFunc(ctx, func() { _ = socket.SetReadDeadline(time.Now()) })()
@@ -46,7 +47,7 @@ func (n *Network) Capture(ctx context.Context, port *plan.Port, ready func(), de
 				return true
 			}
 			at := timestamp(control[:controlSize])
-			if deliver(at, n.framed(port, frame[:size])); at.After(began) {
+			if deliver(at, n.wiring.withEthernetHeader(port, frame[:size])); at.After(began) {
 				return true
 			}
 		}
@@ -58,21 +59,21 @@ func (n *Network) Capture(ctx context.Context, port *plan.Port, ready func(), de
 		err = raw.Control(func(fd uintptr) { drain(fd) })
 	}
 	if err := errors.Join(err, failure); err != nil {
-		return fmt.Errorf("capturing on %s: %w", n.describe(port), err)
+		return fmt.Errorf("capturing on %s: %w", n.wiring.describe(port), err)
 	}
 	return nil
 }
 
 // listen opens a packet socket on a port.
 func (n *Network) listen(port *plan.Port) (*os.File, error) {
-	return n.namespaceOf(port).RawSocket(unix.AF_PACKET, 0, func(fd int) error {
-		namespace.GrowReceiveBuffer(fd, packetRoom)
+	return n.wiring.namespaceOf(port).RawSocket(unix.AF_PACKET, 0, func(fd int) error {
+		namespace.GrowReceiveBuffer(fd, packetBufferSize)
 		return errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1), bindPackets(fd, port.Index, unix.ETH_P_ALL))
 	})
 }
 
-// packetRoom is the buffer of a packet socket that must lose nothing in a burst.
-const packetRoom = 4 << 20
+// packetBufferSize is the buffer of a packet socket that must lose nothing in a burst.
+const packetBufferSize = 4 << 20
 
 // bindPackets ties a packet socket to an interface. One that was opened with protocol 0 hears nothing until then.
 func bindPackets(fd, index int, protocol uint16) error {
@@ -88,4 +89,138 @@ func timestamp(control []byte) time.Time {
 		}
 	}
 	return time.Now()
+}
+
+const (
+	// maxSniffed is the most sockets of a Sniffer. A larger lab has a sample of its links watched.
+	maxSniffed = 1024
+	// sniffBufferSize is shared between the sockets. The kernel drops what does not fit.
+	sniffBufferSize = 8 << 20
+)
+
+// Sniffer collects the routing packets of the whole lab, whichever daemon sends them.
+// Nobody waits on its sockets, so a packet wakes no one and costs its sender only a copy.
+type Sniffer struct {
+	network *Network
+	epoll   int
+	taps    []tap
+}
+
+// tap is a socket on one port. On a link between two nodes it hears both.
+type tap struct {
+	fd   int
+	port *plan.Port
+}
+
+// Sniff begins to collect packets.
+func (n *Network) Sniff() (*Sniffer, error) {
+	var ports []*plan.Port
+	for _, link := range n.plan.Links {
+		if ports = append(ports, link.Ports[0]); len(link.Ports) > 2 {
+			ports = append(ports, link.Ports[1:]...)
+		}
+	}
+	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return nil, fmt.Errorf("watching the links: %w", err)
+	}
+	s, count := &Sniffer{network: n, epoll: epoll}, min(len(ports), maxSniffed)
+	for i := range count {
+		port := ports[i*len(ports)/count]
+		if err := n.wiring.nodes[port.Node].Do(func() error { return s.open(port, sniffBufferSize/2/count) }); err != nil {
+			s.Close()
+			return nil, fmt.Errorf("watching %s: %w", n.wiring.describe(port), err)
+		}
+	}
+	return s, nil
+}
+
+func (s *Sniffer) open(port *plan.Port, bufferSize int) error {
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	if err != nil {
+		return err
+	}
+	s.taps = append(s.taps, tap{fd, port})
+	filter := routingFilter()
+	return errors.Join(
+		unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}),
+		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, bufferSize),
+		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
+		// An unbound socket would be offered every packet on the machine.
+		bindPackets(fd, port.Index, unix.ETH_P_ALL),
+		unix.EpollCtl(s.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(len(s.taps) - 1)}),
+	)
+}
+
+// Drain passes on the frames that wait, each with the port that sent it. A frame is valid only during the call.
+func (s *Sniffer) Drain(deliver func(at time.Duration, from *plan.Port, frame []byte)) {
+	const maxPerTap = 256
+	ready, frame, control := make([]unix.EpollEvent, len(s.taps)+1), make([]byte, 1<<16), make([]byte, 64)
+	count, _ := unix.EpollWait(s.epoll, ready, 0) // if it is interrupted, the frames wait for the next call
+	for _, event := range ready[:max(count, 0)] {
+		tap := s.taps[event.Fd]
+		ports := s.network.plan.Links[tap.port.Link].Ports
+		for range maxPerTap {
+			size, controlSize, _, source, err := unix.Recvmsg(tap.fd, frame, control, 0)
+			link, ok := source.(*unix.SockaddrLinklayer)
+			if err != nil || !ok {
+				break
+			}
+			at := timestamp(control[:controlSize]).Sub(s.network.epoch)
+			if link.Pkttype == unix.PACKET_OUTGOING {
+				deliver(at, tap.port, frame[:size])
+			} else if len(ports) == 2 {
+				deliver(at, ports[1], frame[:size])
+			}
+		}
+	}
+}
+
+// Close closes many sockets at once, as each waits for a grace period of the kernel.
+func (s *Sniffer) Close() {
+	var closers errgroup.Group
+	closers.SetLimit(32)
+	for _, tap := range s.taps {
+		closers.Go(func() error { return unix.Close(tap.fd) })
+	}
+	_, _ = closers.Wait(), unix.Close(s.epoll)
+}
+
+// routingFilter is a classic BPF program that passes OSPF, LLDP, and UDP or TCP
+// to or from a routing protocol's port, over either version of IP.
+func routingFilter() []unix.SockFilter {
+	const (
+		loadHalf, loadByte = unix.BPF_LD | unix.BPF_H | unix.BPF_ABS, unix.BPF_LD | unix.BPF_B | unix.BPF_ABS
+		jumpIfEqual        = unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K
+		ethernet, ipv6     = 14, 40 // the lengths of headers
+		ospf               = 89
+	)
+	pass, drop := unix.SockFilter{Code: unix.BPF_RET, K: 1 << 16}, unix.SockFilter{Code: unix.BPF_RET}
+	program := []unix.SockFilter{
+		{Code: loadHalf, K: 12},
+		{Code: jumpIfEqual, K: unix.ETH_P_LLDP, Jf: 1},
+		pass,
+		// Either branch leaves the protocol in A, and the length of the IP header in X.
+		{Code: jumpIfEqual, K: unix.ETH_P_IP, Jf: 3},
+		{Code: unix.BPF_LDX | unix.BPF_B | unix.BPF_MSH, K: ethernet},
+		{Code: loadByte, K: ethernet + 9},
+		{Code: unix.BPF_JMP | unix.BPF_JA, K: 4},
+		{Code: jumpIfEqual, K: unix.ETH_P_IPV6, Jt: 1},
+		drop,
+		{Code: unix.BPF_LDX | unix.BPF_IMM, K: ipv6},
+		{Code: loadByte, K: ethernet + 6},
+
+		{Code: jumpIfEqual, K: ospf, Jf: 1},
+		pass,
+		{Code: jumpIfEqual, K: unix.IPPROTO_UDP, Jt: 2},
+		{Code: jumpIfEqual, K: unix.IPPROTO_TCP, Jt: 1},
+		drop,
+	}
+	for _, offset := range []uint32{0, 2} {
+		program = append(program, unix.SockFilter{Code: unix.BPF_LD | unix.BPF_H | unix.BPF_IND, K: ethernet + offset})
+		for _, port := range []uint32{179, 520, 521} { // BGP, RIP and RIPng
+			program = append(program, unix.SockFilter{Code: jumpIfEqual, K: port, Jf: 1}, pass)
+		}
+	}
+	return append(program, drop)
 }

@@ -26,9 +26,9 @@ func TryFeatures() map[string]string {
 	defer ns.Close()
 	try("namespaces", ns.Do(func() error {
 		try("bridge", netlink.LinkAdd(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "lan"}}))
-		try("ipv6", closing(unix.Socket(unix.AF_INET6, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)))
-		try("nftables", closing(unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_NETFILTER)))
-		try("tun", closing(unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC, 0)))
+		try("ipv6", closeIfOpened(unix.Socket(unix.AF_INET6, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)))
+		try("nftables", closeIfOpened(unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_NETFILTER)))
+		try("tun", closeIfOpened(unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC, 0)))
 		veth := &netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "near", Flags: net.FlagUp}, PeerName: "far"}
 		if try("veth", netlink.LinkAdd(veth)) {
 			root := netlink.QdiscAttrs{LinkIndex: veth.Index, Parent: netlink.HANDLE_ROOT}
@@ -44,7 +44,7 @@ func TryFeatures() map[string]string {
 	return outcomes
 }
 
-func closing(fd int, err error) error {
+func closeIfOpened(fd int, err error) error {
 	if err != nil {
 		return err
 	}

@@ -11,23 +11,12 @@ import (
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/backend"
-	"routelab/lab/internal/plan"
 )
-
-// Running reports whether a node's routing software runs.
-func (n *Network) Running(node int) bool {
-	if !n.daemons.Has(node) {
-		return n.routers.Running(node)
-	}
-	all := make([]backend.Activity, len(n.nodes))
-	n.daemons.Report(all)
-	return all[node].Run == plan.Running
-}
 
 // Interfaces reads a node's interfaces, in order of index.
 func (n *Network) Interfaces(node int) (all []backend.Interface, err error) {
 	for range dumpAttempts {
-		err = n.nodes[node].Do(func() (err error) {
+		err = n.wiring.nodes[node].Do(func() (err error) {
 			all, err = readInterfaces()
 			return err
 		})
@@ -76,7 +65,7 @@ func linkState(index int, flags uint32) backend.LinkState {
 // WatchLinks calls changed, in the background and until the context ends,
 // whenever one of a node's interfaces goes up or down, whoever caused it.
 func (n *Network) WatchLinks(ctx context.Context, node int, changed func(backend.LinkState)) error {
-	socket, err := n.nodes[node].RawSocket(unix.AF_NETLINK, unix.NETLINK_ROUTE, func(fd int) error {
+	socket, err := n.wiring.nodes[node].RawSocket(unix.AF_NETLINK, unix.NETLINK_ROUTE, func(fd int) error {
 		return unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK})
 	})
 	if err != nil {

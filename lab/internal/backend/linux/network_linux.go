@@ -1,16 +1,20 @@
 package linux
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"routelab/lab/internal/topology"
+
 	"routelab/lab/internal/backend"
-	"routelab/lab/internal/backend/linux/builtin"
-	"routelab/lab/internal/backend/linux/daemon"
 	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/backend/linux/probe"
 	"routelab/lab/internal/plan"
@@ -34,25 +38,16 @@ type Options struct {
 type Network struct {
 	plan  *plan.Plan
 	epoch time.Time
-	nodes []*namespace.Namespace
-	// switches holds the bridges of the LANs and the ends of the relays, and is nil when there are none.
-	switches       *namespace.Namespace
-	makingSwitches sync.Mutex
-	shaping        shaping
-	management     management
-	central        central
-	routers        *builtin.Pool
-	daemons        *daemon.Pool
-	// pinned says that the nodes have permanent neighbour entries.
-	pinned  bool
-	flows   flows
-	tunnels tunnels
 
+	wiring  *wiring
+	links   *linkControl
+	routers *routerControl
+	flows   flows
+
+	// mu guards links and outsideChanges.
 	mu sync.Mutex
-	// applied is what has been done to the links.
-	applied plan.Conditions
-	// touched counts, for each node, the changes to its table that were not its router's.
-	touched []uint64
+	// outsideChanges counts, for each node, the changes to its table that its router did not make.
+	outsideChanges []uint64
 }
 
 var _ backend.Network = (*Network)(nil)
@@ -60,45 +55,112 @@ var _ backend.Network = (*Network)(nil)
 // NamespaceName returns the name by which `ip netns` knows a node.
 func NamespaceName(lab, node string) string { return lab + "-" + node }
 
-// Start builds a network and starts its routers. The program must call
-// routerproc.Main and daemon.Main first thing in main.
+// Start builds a network and starts its routers. The program must call builtin.Main
+// and daemon.Main at the start of main.
 func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error) {
-	n := &Network{
-		plan: p, epoch: time.Now(), nodes: make([]*namespace.Namespace, len(p.Nodes)),
-		pinned: needsPinning(p), applied: p.Initial(), touched: make([]uint64, len(p.Nodes)),
-	}
-	n.routers = builtin.New(p, options.Pack, n.epoch, func(node int) string { return n.nodes[node].Path() })
-	n.shaping.noNetem.Store(options.NoNetem)
-	err := n.build(ctx, options.Shelf)
-	n.daemons = daemon.New(p, options.Dir, n.epoch, n.nodes)
-	if err == nil {
-		n.addController(options.Dir)
-		err = n.applyRouters(n.applied, nil)
-	}
-	if err != nil {
+	n := &Network{plan: p, epoch: time.Now(), wiring: newWiring(p), outsideChanges: make([]uint64, len(p.Nodes))}
+	n.links = &linkControl{plan: p, wiring: n.wiring, applied: p.Initial()}
+	n.links.noNetem.Store(options.NoNetem)
+	if err := n.start(ctx, options); err != nil {
 		n.Close()
 		return nil, err
 	}
 	return n, nil
 }
 
-// Close ends the routers and lets go of the namespaces.
+func (n *Network) start(ctx context.Context, options Options) (err error) {
+	if err := n.wiring.build(ctx, options.Shelf); err != nil {
+		return err
+	}
+	if err := n.links.setInitialParams(ctx); err != nil {
+		return err
+	}
+	if n.routers, err = newRouterControl(n.wiring, options, n.epoch); err != nil {
+		return err
+	}
+	return n.routers.apply(n.links.applied, nil)
+}
+
+// Close kills the routers and releases the namespaces.
 func (n *Network) Close() {
 	n.flows.stop()
-	n.central.close()
-	n.routers.Close()
-	n.daemons.Close()
-	n.closeRelays()
-	n.tunnels.close()
-	for _, ns := range n.nodes {
-		if ns != nil {
-			ns.Close()
+	if n.routers != nil {
+		n.routers.close()
+	}
+	n.links.closeRelays()
+	n.wiring.close()
+}
+
+// Apply makes the links and routers as the conditions say. It compares them
+// with the truth, so it starts a router that is to run but was killed from outside.
+func (n *Network) Apply(c plan.Conditions) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	sameLength := func(a, b []plan.EndCondition) bool { return len(a) == len(b) }
+	if len(c.Nodes) != len(n.wiring.nodes) || !slices.EqualFunc(c.Ends, n.links.applied.Ends, sameLength) {
+		return errors.New("the conditions are those of another network")
+	}
+	var reconfigured []int
+	for _, link := range n.plan.Links {
+		for _, port := range link.Ports {
+			if want := c.Of(port).Carrier; want != n.links.applied.Of(port).Carrier {
+				if err := n.links.setCarrier(port, want); err != nil {
+					return fmt.Errorf("setting %s %s: %w", n.wiring.describe(port), want, err)
+				}
+				n.outsideChanges[port.Node]++
+			}
+			if want, have := c.Of(port), n.links.applied.Of(port); want.Cost != have.Cost || want.Shape != have.Shape {
+				reconfigured = append(reconfigured, port.Node)
+			}
+			if err := n.links.setParams(port, c.Of(port).Shape); err != nil {
+				return err
+			}
 		}
 	}
-	n.management.close()
-	if n.switches != nil {
-		n.switches.Close()
+	for node, want := range c.Nodes {
+		if was := n.links.applied.Nodes[node]; want.Lying != was.Lying || want.Speaker != was.Speaker || want.Added != was.Added {
+			reconfigured = append(reconfigured, node)
+		}
 	}
+	if err := n.routers.apply(c, reconfigured); err != nil {
+		return err
+	}
+	for node, want := range c.Nodes {
+		if want.Run == plan.Stopped && n.links.applied.Nodes[node].Run != plan.Stopped && !n.plan.Nodes[node].Host {
+			if err := n.removeStaleRoutes(node); err != nil {
+				return fmt.Errorf("removing the routes of %s: %w", n.plan.Nodes[node].Name, err)
+			}
+		}
+	}
+	n.links.applied = c.Clone()
+	return nil
+}
+
+// removeStaleRoutes removes the routes that a router left behind, as it does when it
+// is killed first and stopped afterwards.
+func (n *Network) removeStaleRoutes(node int) error {
+	n.outsideChanges[node]++
+	return n.wiring.nodes[node].Do(func() error {
+		routes, err := netlink.RouteList(nil, netlink.FAMILY_ALL)
+		if err != nil {
+			return err
+		}
+		for _, r := range routes {
+			if n.madeByRouter(node, router.Source(r.Protocol)) {
+				key := netlink.Route{Dst: r.Dst, Priority: r.Priority, Protocol: r.Protocol, Scope: r.Scope, Type: r.Type}
+				if err := netlink.RouteDel(&key); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+}
+
+// madeByRouter reports whether routes from a source are those of a node's router.
+// A command may give its routes any number, even that of a route added by hand.
+func (n *Network) madeByRouter(node int, source router.Source) bool {
+	return source != router.SourceConnected && (source != unix.RTPROT_BOOT || n.plan.Topology.DaemonOf(node).Opaque)
 }
 
 // Now is the time since the network began to be built.
@@ -106,7 +168,7 @@ func (n *Network) Now() time.Duration { return time.Since(n.epoch) }
 
 // Advance waits a few milliseconds: longer in a large lab, where a look costs the routers more.
 func (n *Network) Advance(ctx context.Context, limit time.Duration) error {
-	step := min(2*time.Millisecond+time.Duration(len(n.nodes))*100*time.Microsecond, 20*time.Millisecond)
+	step := min(2*time.Millisecond+time.Duration(len(n.wiring.nodes))*100*time.Microsecond, 20*time.Millisecond)
 	select {
 	case <-time.After(min(limit, step)):
 	case <-ctx.Done():
@@ -116,26 +178,59 @@ func (n *Network) Advance(ctx context.Context, limit time.Duration) error {
 
 // Activity reports on every node.
 func (n *Network) Activity() ([]backend.Activity, error) {
-	all := n.routers.Activity()
-	n.daemons.Report(all)
+	all := n.routers.activity()
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for node := range all {
-		all[node].Revision += n.touched[node]
+		all[node].Revision += n.outsideChanges[node]
 	}
-	n.awaitFlight(all)
+	n.links.markBusyWhileInTransit(all, n.Now())
 	return all, nil
 }
+
+// Running reports whether a node's routing software is running.
+func (n *Network) Running(node int) bool { return n.routers.running(node) }
+
+// Controller reports on the SDN controller. It implements backend.Central.
+func (n *Network) Controller() backend.Activity { return n.routers.controller.Activity() }
 
 // Inspect asks a node's router what it holds.
 func (n *Network) Inspect(node int) (router.State, error) {
 	if err := n.checkNode(node); err != nil {
 		return router.State{}, err
 	}
-	if n.daemons.Has(node) {
+	if n.routers.daemons.Has(node) {
 		return n.inspectDaemon(node)
 	}
-	return n.routers.Inspect(node)
+	return n.routers.builtin.Inspect(node)
+}
+
+// inspectDaemon completes what another daemon tells of itself, with the next hops
+// in the kernel. A command tells nothing, and its routes' metrics are taken for their costs.
+func (n *Network) inspectDaemon(node int) (router.State, error) {
+	state, err := n.routers.daemons.Inspect(node)
+	for i, neighbor := range state.Neighbors {
+		for _, port := range n.plan.Nodes[node].Ports {
+			if slices.ContainsFunc(n.plan.Links[port.Link].Ports, func(peer *plan.Port) bool { return peer.Has(neighbor.Addr) }) {
+				state.Neighbors[i].Interface = port.Name
+			}
+		}
+	}
+	if err != nil {
+		return state, err
+	}
+	table, err := n.Table(node, nil)
+	hops := map[netip.Prefix][]router.NextHop{}
+	for _, entry := range table {
+		hops[entry.Prefix] = append(hops[entry.Prefix], entry.NextHops...)
+		if entry.Metric != 0 && n.plan.Topology.DaemonOf(node).Opaque {
+			state.Routes = append(state.Routes, router.Route{Prefix: entry.Prefix, Source: entry.Source, Cost: entry.Metric})
+		}
+	}
+	for i, route := range state.Routes {
+		state.Routes[i].NextHops = hops[route.Prefix]
+	}
+	return state, err
 }
 
 // Log returns the last lines that a node's router wrote, or that all did for node -1.
@@ -143,28 +238,44 @@ func (n *Network) Log(node int) ([]backend.LogLine, error) {
 	if err := n.checkNode(node); err != nil && node != -1 {
 		return nil, err
 	}
-	lines := slices.Concat(n.routers.Log(node), n.daemons.Log(node))
-	slices.SortStableFunc(lines, func(a, b backend.LogLine) int { return cmp.Compare(a.At, b.At) })
-	return n.central.addLog(lines, node), nil
+	return n.routers.log(node), nil
 }
 
 // Probe sends each probe once, from its node's own address.
 func (n *Network) Probe(ctx context.Context, probes []backend.Probe, timeout time.Duration) ([]backend.Answer, error) {
-	origins := make([]probe.Origin, len(n.nodes))
-	for node, ns := range n.nodes {
+	origins := make([]probe.Origin, len(n.wiring.nodes))
+	for node, ns := range n.wiring.nodes {
 		origins[node] = probe.Origin{Namespace: ns, Addr: n.plan.Nodes[node].AddrIn(router.IPv4), Addr6: n.plan.Nodes[node].Addr6}
 	}
 	return probe.Send(ctx, origins, probes, timeout)
 }
 
 func (n *Network) checkNode(node int) error {
-	if node < 0 || node >= len(n.nodes) {
+	if node < 0 || node >= len(n.wiring.nodes) {
 		return fmt.Errorf("there is no node number %d", node)
 	}
 	return nil
 }
 
-// describe names a port in an error.
-func (n *Network) describe(port *plan.Port) string {
-	return fmt.Sprintf("%s of %s", port.Name, n.plan.OwnerOf(port))
+// Station returns the namespace of the node mgmt, or nil in a lab that is not managed.
+func (n *Network) Station() *namespace.Namespace { return n.wiring.management.host }
+
+// ManagementOf returns the namespace in which a router of a managed lab has its management port.
+func (n *Network) ManagementOf(node int) *namespace.Namespace {
+	return n.wiring.management.agents[node]
 }
+
+// TunnelsBy implements network.Tunneller.
+func (n *Network) TunnelsBy() string {
+	n.wiring.tunnels.mu.Lock()
+	defer n.wiring.tunnels.mu.Unlock()
+	if len(n.wiring.tunnels.open) > 0 {
+		return "tun"
+	}
+	return "sit"
+}
+
+var _ backend.Shaper = (*Network)(nil)
+
+// ShapedBy names the kernel features that give a link these parameters. It implements backend.Shaper.
+func (n *Network) ShapedBy(params topology.Shape) []string { return n.links.mechanisms(params) }

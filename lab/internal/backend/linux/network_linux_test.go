@@ -130,7 +130,7 @@ func TestLargeLabAnswersEveryPingWithoutARP(t *testing.T) {
 	ports := b.plan.Links[0].Ports
 	for end, port := range ports {
 		var entries []netlink.Neigh
-		if err := b.nodes[port.Node].Do(func() (err error) {
+		if err := b.wiring.nodes[port.Node].Do(func() (err error) {
 			entries, err = netlink.NeighList(port.Index, netlink.FAMILY_V4)
 			return err
 		}); err != nil {
@@ -139,7 +139,7 @@ func TestLargeLabAnswersEveryPingWithoutARP(t *testing.T) {
 		if !slices.ContainsFunc(entries, func(e netlink.Neigh) bool {
 			return e.State == netlink.NUD_PERMANENT && e.IP.Equal(net.IP(ports[1-end].Addr.Addr().AsSlice()))
 		}) {
-			t.Errorf("%s lost its permanent entry: %v", b.describe(port), entries)
+			t.Errorf("%s lost its permanent entry: %v", b.wiring.describe(port), entries)
 		}
 	}
 }

@@ -42,13 +42,13 @@ func setFilter(name string, loss float64, relay int, replace bool) error {
 	}
 	batch = append(batch, create, nftMessage(unix.NFT_MSG_NEWCHAIN, table, nftString(unix.NFTA_CHAIN_NAME, chain), nftString(unix.NFTA_CHAIN_TYPE, "filter"),
 		nftNest(unix.NFTA_CHAIN_HOOK, nftNumber(unix.NFTA_HOOK_HOOKNUM, egressHook), nftNumber(unix.NFTA_HOOK_PRIORITY, 0), nftString(unix.NFTA_HOOK_DEV, name))))
-	rule := func(steps ...[]*nl.RtAttr) {
-		batch = append(batch, nftMessage(unix.NFT_MSG_NEWRULE, table, nftString(unix.NFTA_RULE_CHAIN, chain), nftNest(unix.NFTA_RULE_EXPRESSIONS, slices.Concat(steps...)...)))
+	rule := func(exprs ...[]*nl.RtAttr) {
+		batch = append(batch, nftMessage(unix.NFT_MSG_NEWRULE, table, nftString(unix.NFTA_RULE_CHAIN, chain), nftNest(unix.NFTA_RULE_EXPRESSIONS, slices.Concat(exprs...)...)))
 	}
 	rule(ifMarked(relayedMark), accept())
 	if loss > 0 {
 		// A plain drop would hand the sender an error, and ping would just send again.
-		rule(byChance(loss), forwardTo(0))
+		rule(withProbability(loss), forwardTo(0))
 	}
 	if relay != 0 {
 		rule(forwardTo(relay))
@@ -58,24 +58,24 @@ func setFilter(name string, loss float64, relay int, replace bool) error {
 
 func ifMarked(mark uint32) []*nl.RtAttr {
 	return []*nl.RtAttr{
-		nftStep("meta", nftNumber(unix.NFTA_META_DREG, unix.NFT_REG_1), nftNumber(unix.NFTA_META_KEY, unix.NFT_META_MARK)),
+		nftExpr("meta", nftNumber(unix.NFTA_META_DREG, unix.NFT_REG_1), nftNumber(unix.NFTA_META_KEY, unix.NFT_META_MARK)),
 		compare(unix.NFT_CMP_EQ, native.AppendUint32(nil, mark)),
 	}
 }
 
-func byChance(chance float64) []*nl.RtAttr {
+func withProbability(probability float64) []*nl.RtAttr {
 	const outOf = 1_000_000_000
 	return []*nl.RtAttr{
-		nftStep("numgen", nftNumber(unix.NFTA_NG_DREG, unix.NFT_REG_1), nftNumber(unix.NFTA_NG_MODULUS, outOf), nftNumber(unix.NFTA_NG_TYPE, unix.NFT_NG_RANDOM)),
+		nftExpr("numgen", nftNumber(unix.NFTA_NG_DREG, unix.NFT_REG_1), nftNumber(unix.NFTA_NG_MODULUS, outOf), nftNumber(unix.NFTA_NG_TYPE, unix.NFT_NG_RANDOM)),
 		// The comparison goes byte by byte.
-		nftStep("byteorder", nftNumber(unix.NFTA_BYTEORDER_SREG, unix.NFT_REG_1), nftNumber(unix.NFTA_BYTEORDER_DREG, unix.NFT_REG_1),
+		nftExpr("byteorder", nftNumber(unix.NFTA_BYTEORDER_SREG, unix.NFT_REG_1), nftNumber(unix.NFTA_BYTEORDER_DREG, unix.NFT_REG_1),
 			nftNumber(unix.NFTA_BYTEORDER_OP, unix.NFT_BYTEORDER_HTON), nftNumber(unix.NFTA_BYTEORDER_LEN, 4), nftNumber(unix.NFTA_BYTEORDER_SIZE, 4)),
-		compare(unix.NFT_CMP_LT, binary.BigEndian.AppendUint32(nil, uint32(math.Round(chance*outOf)))),
+		compare(unix.NFT_CMP_LT, binary.BigEndian.AppendUint32(nil, uint32(math.Round(probability*outOf)))),
 	}
 }
 
 func compare(op uint32, value []byte) *nl.RtAttr {
-	return nftStep("cmp", nftNumber(unix.NFTA_CMP_SREG, unix.NFT_REG_1), nftNumber(unix.NFTA_CMP_OP, op), nftNest(unix.NFTA_CMP_DATA, nl.NewRtAttr(unix.NFTA_DATA_VALUE, value)))
+	return nftExpr("cmp", nftNumber(unix.NFTA_CMP_SREG, unix.NFT_REG_1), nftNumber(unix.NFTA_CMP_OP, op), nftNest(unix.NFTA_CMP_DATA, nl.NewRtAttr(unix.NFTA_DATA_VALUE, value)))
 }
 
 func accept() []*nl.RtAttr {
@@ -86,10 +86,68 @@ func accept() []*nl.RtAttr {
 func forwardTo(index int) []*nl.RtAttr {
 	return []*nl.RtAttr{
 		load(unix.NFT_REG_1, nl.NewRtAttr(unix.NFTA_DATA_VALUE, nl.Uint32Attr(uint32(index)))),
-		nftStep("fwd", nftNumber(unix.NFTA_FWD_SREG_DEV, unix.NFT_REG_1)),
+		nftExpr("fwd", nftNumber(unix.NFTA_FWD_SREG_DEV, unix.NFT_REG_1)),
 	}
 }
 
 func load(register uint32, data *nl.RtAttr) *nl.RtAttr {
-	return nftStep("immediate", nftNumber(unix.NFTA_IMMEDIATE_DREG, register), nftNest(unix.NFTA_IMMEDIATE_DATA, data))
+	return nftExpr("immediate", nftNumber(unix.NFTA_IMMEDIATE_DREG, register), nftNest(unix.NFTA_IMMEDIATE_DATA, data))
+}
+
+// nftCommit has the kernel carry out all of a batch of messages, or none.
+func nftCommit(batch [][]byte) error {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_NETFILTER)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = unix.Close(fd) }()
+	marker := func(kind int) []byte {
+		req := nl.NewNetlinkRequest(kind, 0)
+		req.AddRawData([]byte{unix.AF_UNSPEC, unix.NFNETLINK_V0, 0, unix.NFNL_SUBSYS_NFTABLES})
+		return req.Serialize()
+	}
+	if _, err := unix.Write(fd, slices.Concat(marker(unix.NFNL_MSG_BATCH_BEGIN), slices.Concat(batch...), marker(unix.NFNL_MSG_BATCH_END))); err != nil {
+		return err
+	}
+	// The work is done when the write returns, and only a failure is answered.
+	var reply [unix.SizeofNlMsghdr + 4]byte
+	if size, _, _ := unix.Recvfrom(fd, reply[:], unix.MSG_DONTWAIT); size == len(reply) {
+		return unix.Errno(-int32(native.Uint32(reply[unix.SizeofNlMsghdr:])))
+	}
+	return nil
+}
+
+// nftMessage encodes one command on the tables of the netdev family.
+func nftMessage(command int, attrs ...*nl.RtAttr) []byte {
+	flags := unix.NLM_F_CREATE | unix.NLM_F_APPEND
+	if command == unix.NFT_MSG_DELTABLE {
+		flags = 0
+	}
+	req := nl.NewNetlinkRequest(unix.NFNL_SUBSYS_NFTABLES<<8|command, flags)
+	req.AddData(&nl.Nfgenmsg{NfgenFamily: unix.NFPROTO_NETDEV})
+	for _, attr := range attrs {
+		req.AddData(attr)
+	}
+	return req.Serialize()
+}
+
+// nftExpr encodes one expression of a rule.
+func nftExpr(name string, attrs ...*nl.RtAttr) *nl.RtAttr {
+	return nftNest(unix.NFTA_LIST_ELEM, nftString(unix.NFTA_EXPR_NAME, name), nftNest(unix.NFTA_EXPR_DATA, attrs...))
+}
+
+func nftNest(kind int, attrs ...*nl.RtAttr) *nl.RtAttr {
+	nest := nl.NewRtAttr(kind|unix.NLA_F_NESTED, nil)
+	for _, attr := range attrs {
+		nest.AddChild(attr)
+	}
+	return nest
+}
+
+func nftString(kind int, value string) *nl.RtAttr {
+	return nl.NewRtAttr(kind, nl.ZeroTerminated(value))
+}
+
+func nftNumber(kind int, value uint32) *nl.RtAttr {
+	return nl.NewRtAttr(kind, binary.BigEndian.AppendUint32(nil, value))
 }

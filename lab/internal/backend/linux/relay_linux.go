@@ -21,51 +21,51 @@ import (
 // own veth stays in place, and carrier, cuts and captures work as ever.
 //
 // The ends of that veth have the port's index plus these.
-const detourBase, relayBase = 1 << 26, 1 << 27
+const divertBase, relayBase = 1 << 26, 1 << 27
 
-// imitateNetem sets a port's filter, and gives it a relay for as long as it has a delay.
-func (n *Network) imitateNetem(port *plan.Port, shape topology.Shape, replace bool) (err error) {
-	r, detour := n.relayOf(port), 0
-	if shape.Delay > 0 {
+// emulateNetem sets a port's filter, and gives it a relay for as long as it has a delay.
+func (l *linkControl) emulateNetem(port *plan.Port, params topology.Shape, replace bool) (err error) {
+	r, divert := l.relayOf(port), 0
+	if params.Delay > 0 {
 		if r == nil {
-			if r, err = n.addRelay(port); err != nil {
+			if r, err = l.addRelay(port); err != nil {
 				return err
 			}
-			n.shaping.relays.Store(port, r)
+			l.relays.Store(port, r)
 		}
-		r.SetDelay(shape.Delay, shape.Jitter)
-		detour = detourBase + port.Index
+		r.SetDelay(params.Delay, params.Jitter)
+		divert = divertBase + port.Index
 	}
-	err = n.nodes[port.Node].Do(func() error { return setFilter(port.Name, shape.Loss, detour, replace) })
-	if err != nil || r == nil || shape.Delay > 0 {
+	err = l.wiring.nodes[port.Node].Do(func() error { return setFilter(port.Name, params.Loss, divert, replace) })
+	if err != nil || r == nil || params.Delay > 0 {
 		return err
 	}
-	n.shaping.relays.Delete(port)
+	l.relays.Delete(port)
 	r.Close()
-	return n.removeDetour(port)
+	return l.removeRelayVeth(port)
 }
 
-func (n *Network) relayOf(port *plan.Port) *relay.Relay {
-	found, _ := n.shaping.relays.Load(port)
+func (l *linkControl) relayOf(port *plan.Port) *relay.Relay {
+	found, _ := l.relays.Load(port)
 	r, _ := found.(*relay.Relay)
 	return r
 }
 
-func (n *Network) closeRelays() {
+func (l *linkControl) closeRelays() {
 	var closing sync.WaitGroup
-	for _, r := range n.shaping.relays.Range {
+	for _, r := range l.relays.Range {
 		closing.Go(r.(*relay.Relay).Close)
 	}
 	closing.Wait()
 }
 
-func (n *Network) addRelay(port *plan.Port) (*relay.Relay, error) {
-	name, node := fmt.Sprint("relay", port.Index), n.nodes[port.Node]
-	detour := vethEnd{name: name, index: detourBase + port.Index, mtu: topology.MaxMTU, namespace: node}
+func (l *linkControl) addRelay(port *plan.Port) (*relay.Relay, error) {
+	name, node := fmt.Sprint("relay", port.Index), l.wiring.nodes[port.Node]
+	divert := vethEnd{name: name, index: divertBase + port.Index, mtu: topology.MaxMTU, namespace: node}
 	near := vethEnd{name: name, index: relayBase + port.Index, mtu: topology.MaxMTU}
-	switches, err := n.needSwitches()
+	switches, err := l.wiring.switchNamespace()
 	if err == nil {
-		err = switches.Do(func() error { return errors.Join(addVeth(near, detour), netlink.LinkSetUp(device(near.index))) })
+		err = switches.Do(func() error { return errors.Join(addVeth(near, divert), netlink.LinkSetUp(device(near.index))) })
 	}
 	if err != nil {
 		return nil, err
@@ -74,8 +74,8 @@ func (n *Network) addRelay(port *plan.Port) (*relay.Relay, error) {
 		return errors.Join(
 			setSysctls([]sysctl{{"ipv6/conf/" + name + "/disable_ipv6", "1", true}}),
 			// TCP hands over many segments as one frame, which the kernel now splits before the relay.
-			netlink.LinkSetGSOMaxSegs(device(detour.index), 1),
-			netlink.LinkSetUp(device(detour.index)),
+			netlink.LinkSetGSOMaxSegs(device(divert.index), 1),
+			netlink.LinkSetUp(device(divert.index)),
 		)
 	})
 	var r *relay.Relay
@@ -83,13 +83,13 @@ func (n *Network) addRelay(port *plan.Port) (*relay.Relay, error) {
 		r, err = startRelay(switches, near.index, node, port.Index)
 	}
 	if err != nil {
-		return nil, errors.Join(err, n.removeDetour(port))
+		return nil, errors.Join(err, l.removeRelayVeth(port))
 	}
 	return r, nil
 }
 
-func (n *Network) removeDetour(port *plan.Port) error {
-	return n.nodes[port.Node].Do(func() error { return netlink.LinkDel(device(detourBase + port.Index)) })
+func (l *linkControl) removeRelayVeth(port *plan.Port) error {
+	return l.wiring.nodes[port.Node].Do(func() error { return netlink.LinkDel(device(divertBase + port.Index)) })
 }
 
 func startRelay(from *namespace.Namespace, fromIndex int, to *namespace.Namespace, toIndex int) (*relay.Relay, error) {
@@ -107,8 +107,8 @@ func startRelay(from *namespace.Namespace, fromIndex int, to *namespace.Namespac
 // relaySocket opens a packet socket on an interface. With protocol 0 it only sends.
 func relaySocket(ns *namespace.Namespace, index int, protocol uint16) (*os.File, error) {
 	return ns.RawSocket(unix.AF_PACKET, 0, func(fd int) error {
-		namespace.GrowReceiveBuffer(fd, packetRoom)
-		namespace.GrowSendBuffer(fd, packetRoom)
+		namespace.GrowReceiveBuffer(fd, packetBufferSize)
+		namespace.GrowSendBuffer(fd, packetBufferSize)
 		return errors.Join(
 			// A veth leaves TCP's and UDP's checksums undone. This header says so, in and out.
 			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1),

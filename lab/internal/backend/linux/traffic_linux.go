@@ -38,7 +38,7 @@ func (n *Network) Traffic(f backend.Flow) error {
 	var source, sink *net.UDPConn
 	family := plan.FamilyOf(n.plan.Target(f.From, f.To, false))
 	listen := func(node int, conn **net.UDPConn) error {
-		return n.nodes[node].Do(func() (err error) {
+		return n.wiring.nodes[node].Do(func() (err error) {
 			*conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(n.plan.Nodes[node].AddrIn(family), 0)))
 			return err
 		})

@@ -28,33 +28,23 @@ type tunnels struct {
 	running sync.WaitGroup
 }
 
-// TunnelsBy implements network.Tunneller.
-func (n *Network) TunnelsBy() string {
-	n.tunnels.mu.Lock()
-	defer n.tunnels.mu.Unlock()
-	if len(n.tunnels.open) > 0 {
-		return "tun"
-	}
-	return "sit"
-}
-
 // addTunnelEnd makes a port's device if it is a tunnel's. It runs inside the port's namespace.
-func (n *Network) addTunnelEnd(port *plan.Port) error {
-	if !n.plan.Tunnel(port) {
+func (w *wiring) addTunnelEnd(port *plan.Port) error {
+	if !w.plan.Tunnel(port) {
 		return nil
 	}
-	local, remote := n.plan.Nodes[port.Node].Addr, n.plan.Nodes[n.plan.Far(port).Node].Addr
+	local, remote := w.plan.Nodes[port.Node].Addr, w.plan.Nodes[w.plan.Far(port).Node].Addr
 	sit := &netlink.Sittun{LinkAttrs: netlink.NewLinkAttrs(), Local: local.AsSlice(), Remote: remote.AsSlice(), Proto: unix.IPPROTO_IPV6, Ttl: 255}
 	sit.Name, sit.Index = port.Name, port.Index
 	err := netlink.LinkAdd(sit)
 	if errors.Is(err, unix.EOPNOTSUPP) {
-		err = n.tunnels.addTUN(port, local, remote)
+		err = w.tunnels.addTUN(port, local, remote)
 	}
 	if err != nil {
 		return err
 	}
 	return errors.Join(
-		netlink.LinkSetMTU(device(port.Index), n.plan.Topology.Links[port.Link].MTU),
+		netlink.LinkSetMTU(device(port.Index), w.plan.Topology.Links[port.Link].MTU),
 		netlink.LinkSetMulticastOn(device(port.Index)),
 		// A TUN device would make up a link-local address.
 		setSysctls([]sysctl{{"ipv6/conf/" + port.Name + "/addr_gen_mode", "1", false}}),
@@ -62,21 +52,21 @@ func (n *Network) addTunnelEnd(port *plan.Port) error {
 }
 
 func (t *tunnels) addTUN(port *plan.Port, local, remote netip.Addr) error {
-	inner, err := openTUN(port)
+	tun, err := openTUN(port)
 	if err != nil {
 		// Not wrapped: a want of permission would be taken for the right to build namespaces.
 		return exit.Errorf(exit.Unsupported, `this kernel has no sit, and a TUN device cannot stand in: %s; run "sudo modprobe sit", run the lab as root, or use "lab sim"`, err.Error())
 	}
-	outer, err := listen41(local)
+	raw, err := listen6in4(local)
 	if err != nil {
-		return errors.Join(err, inner.Close())
+		return errors.Join(err, tun.Close())
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.open = append(t.open, inner, outer)
+	t.open = append(t.open, tun, raw)
 	far := &net.IPAddr{IP: remote.AsSlice()}
-	t.running.Go(func() { wrap(inner, outer, far) })
-	t.running.Go(func() { unwrap(outer, inner, far) })
+	t.running.Go(func() { encapsulate(tun, raw, far) })
+	t.running.Go(func() { decapsulate(raw, tun, far) })
 	return nil
 }
 
@@ -96,8 +86,8 @@ func openTUN(port *plan.Port) (*os.File, error) {
 	return os.NewFile(uintptr(fd), port.Name), nil
 }
 
-// listen41 opens a raw socket for IPv6 in IPv4. It sends from the given address, which the node must have.
-func listen41(local netip.Addr) (net.PacketConn, error) {
+// listen6in4 opens a raw socket for IPv6 in IPv4. It sends from the given address, which the node must have.
+func listen6in4(local netip.Addr) (net.PacketConn, error) {
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.IPPROTO_IPV6)
 	if err != nil {
 		return nil, os.NewSyscallError("opening a raw socket", err)
@@ -114,25 +104,25 @@ func listen41(local netip.Addr) (net.PacketConn, error) {
 	return net.FilePacketConn(file)
 }
 
-func wrap(inner *os.File, outer net.PacketConn, far net.Addr) {
+func encapsulate(tun *os.File, raw net.PacketConn, far net.Addr) {
 	for packet := make([]byte, 1<<16); ; {
-		size, err := inner.Read(packet)
+		size, err := tun.Read(packet)
 		if err != nil {
 			return
 		}
-		_, _ = outer.WriteTo(packet[:size], far) // with no route just now, the packet is lost
+		_, _ = raw.WriteTo(packet[:size], far) // with no route just now, the packet is lost
 	}
 }
 
-// unwrap takes only IPv6, and only from the far end (RFC 4213, 3.6).
-func unwrap(outer net.PacketConn, inner *os.File, far *net.IPAddr) {
+// decapsulate takes only IPv6, and only from the far end (RFC 4213, 3.6).
+func decapsulate(raw net.PacketConn, tun *os.File, far *net.IPAddr) {
 	for packet := make([]byte, 1<<16); ; {
-		size, from, err := outer.ReadFrom(packet)
+		size, from, err := raw.ReadFrom(packet)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if sender, ok := from.(*net.IPAddr); err == nil && ok && sender.IP.Equal(far.IP) && size > 0 && packet[0]>>4 == 6 {
-			_, _ = inner.Write(packet[:size]) // which fails while the device is down
+			_, _ = tun.Write(packet[:size]) // which fails while the device is down
 		}
 	}
 }
@@ -146,9 +136,9 @@ func (t *tunnels) close() {
 	t.running.Wait()
 }
 
-// framed gives a tunnel's packet the Ethernet header that captures have.
-func (n *Network) framed(port *plan.Port, packet []byte) []byte {
-	if !n.plan.Tunnel(port) {
+// withEthernetHeader gives a tunnel's packet the Ethernet header that captures have.
+func (w *wiring) withEthernetHeader(port *plan.Port, packet []byte) []byte {
+	if !w.plan.Tunnel(port) {
 		return packet
 	}
 	return append([]byte{12: unix.ETH_P_IPV6 >> 8, unix.ETH_P_IPV6 & 0xff}, packet...)

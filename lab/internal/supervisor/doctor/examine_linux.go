@@ -58,9 +58,9 @@ func kernel(outcomes map[string]string) (findings []Finding) {
 	const topic = "kernel"
 	var working []string
 	for _, feature := range []struct {
-		name      string
-		level     Level
-		loss, fix string
+		name        string
+		level       Level
+		effect, fix string
 	}{
 		{"veth", Blocked, "there can be no links", "sudo modprobe veth"},
 		{"bridge", Limited, "there can be no LANs and no management network", "sudo modprobe bridge"},
@@ -71,7 +71,7 @@ func kernel(outcomes map[string]string) (findings []Finding) {
 		{"tun", Limited, "tunnels need the kernel's sit", "sudo modprobe tun && sudo chmod 666 /dev/net/tun"},
 	} {
 		if why, tried := outcomes[feature.name]; why != "" {
-			findings = append(findings, Finding{topic, feature.level, fmt.Sprintf("No %s, so %s", feature.name, feature.loss), feature.fix})
+			findings = append(findings, Finding{topic, feature.level, fmt.Sprintf("No %s, so %s", feature.name, feature.effect), feature.fix})
 		} else if tried {
 			working = append(working, feature.name)
 		}
@@ -83,12 +83,12 @@ func kernel(outcomes map[string]string) (findings []Finding) {
 }
 
 func limits() []Finding {
-	const topic, ample = "limits", 1500
+	const topic, enoughNodes = "limits", 1500
 	findings := []Finding{{topic, Good, text.Number(int(supervisor.AvailableMemory()>>20)) + " MiB of memory are available", ""}}
 	for _, limit := range supervisor.HostLimits() {
 		f := Finding{topic, Good, fmt.Sprintf("Room for %s under %s", text.Count(limit.Nodes(), "node"), limit.Name), ""}
-		if limit.Nodes() < ample {
-			f.Level, f.Fix = Limited, limit.Raise(ample)
+		if limit.Nodes() < enoughNodes {
+			f.Level, f.Fix = Limited, limit.Raise(enoughNodes)
 		}
 		findings = append(findings, f)
 	}

@@ -14,51 +14,51 @@ import (
 type Controller struct {
 	plan      *plan.Plan
 	namespace string
-	note      func(at time.Time, text string)
+	addLog    func(at time.Time, text string)
 
 	// mu guards the rest. There is a process exactly while the controller runs.
 	mu      sync.Mutex
 	process *process
-	now     plan.ControllerCondition
+	current plan.ControllerCondition
 	// failure says how the controller crashed, until it is started or stopped.
 	failure string
 }
 
 // NewController returns a controller that is yet to start in the namespace at a path.
-func NewController(p *plan.Plan, namespace string, note func(at time.Time, text string)) *Controller {
-	return &Controller{plan: p, namespace: namespace, note: note}
+func NewController(p *plan.Plan, namespace string, addLog func(at time.Time, text string)) *Controller {
+	return &Controller{plan: p, namespace: namespace, addLog: addLog}
 }
 
 // Apply starts, ends or instructs the controller, as the conditions say.
 func (c *Controller) Apply(conditions plan.Conditions) (err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.notice()
-	want, self := conditions.Controller, subject{Name: topology.Station, Config: routerconfig.Controller(c.plan, conditions), Namespace: c.namespace}
+	c.checkProcess()
+	want, self := conditions.Controller, routerSpec{Name: topology.Station, Config: routerconfig.Controller(c.plan, conditions), Namespace: c.namespace}
 	switch {
-	case want.Equal(c.now):
+	case want.Equal(c.current):
 	case want.Run != plan.Running:
 		c.end()
 	case c.process == nil:
 		err = c.start(self)
 	default:
-		_, err = c.process.call(commandLimit, verbConfigure, self)
+		_, err = c.process.call(commandTimeout, verbConfigure, self)
 	}
 	if err == nil && want.Run != plan.Killed {
 		c.failure = ""
 	}
 	if err == nil {
-		c.now = want
+		c.current = want
 	}
 	return err
 }
 
-func (c *Controller) start(self subject) (err error) {
-	if c.process, err = spawn([]string{c.plan.Topology.Name, "controller"}, 0, func(line logLine) { c.note(line.At, line.Text) }); err != nil {
+func (c *Controller) start(self routerSpec) (err error) {
+	if c.process, err = spawn([]string{c.plan.Topology.Name, "controller"}, 0, func(line logLine) { c.addLog(line.At, line.Text) }); err != nil {
 		return err
 	}
-	if _, err = c.process.call(commandLimit, verbStart, self); err == nil {
-		_, err = c.process.call(commandLimit, verbRelease)
+	if _, err = c.process.call(commandTimeout, verbStart, self); err == nil {
+		_, err = c.process.call(commandTimeout, verbRelease)
 	}
 	if err != nil {
 		c.end()
@@ -74,11 +74,11 @@ func (c *Controller) end() {
 	}
 }
 
-func (c *Controller) notice() {
+func (c *Controller) checkProcess() {
 	if c.process != nil && c.process.ended() {
 		how, failure := c.process.outcome()
-		c.note(time.Now(), how)
-		c.process, c.now.Run, c.failure = nil, plan.Killed, failure
+		c.addLog(time.Now(), how)
+		c.process, c.current.Run, c.failure = nil, plan.Killed, failure
 	}
 }
 
@@ -86,10 +86,10 @@ func (c *Controller) notice() {
 func (c *Controller) Activity() backend.Activity {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.notice(); c.process == nil {
-		return backend.Activity{Run: c.now.Run, Failure: c.failure}
+	if c.checkProcess(); c.process == nil {
+		return backend.Activity{Run: c.current.Run, Failure: c.failure}
 	}
-	r, err := c.process.call(activityLimit, verbActivity)
+	r, err := c.process.call(activityTimeout, verbActivity)
 	return backend.Activity{Run: plan.Running, PID: c.process.pid(), Busy: err != nil || len(r.Activity) == 0 || r.Activity[0].Busy}
 }
 
@@ -98,22 +98,4 @@ func (c *Controller) Close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.end()
-}
-
-// closeAgents has a process with many agents close their packet sockets side by
-// side. If it were just killed, the kernel would take some 15 ms over each in turn.
-func (g *group) closeAgents() {
-	if !g.pool.plan.Topology.HasController() || len(g.members) == 1 || !g.mu.TryLock() {
-		return
-	}
-	defer g.mu.Unlock()
-	var running []subject
-	for _, m := range g.members {
-		if m.now.Run == plan.Running {
-			running = append(running, m.subject(nil))
-		}
-	}
-	if len(running) > 0 {
-		_, _ = g.process.call(activityLimit, verbKill, running...) // the kill that follows does the rest
-	}
 }

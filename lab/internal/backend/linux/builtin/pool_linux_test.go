@@ -42,14 +42,14 @@ func fakeChild() {
 	names := map[verb]string{verbStart: "start", verbConfigure: "configure", verbStop: "stop", verbKill: "kill", verbState: "state"}
 	conn := os.NewFile(3, "supervisor")
 	in, out := gob.NewDecoder(conn), gob.NewEncoder(conn)
-	var held []subject
+	var held []routerSpec
 	for {
 		var req request
 		if in.Decode(&req) != nil {
 			return
 		}
 		answer := reply{ID: req.ID}
-		log := func(r subject, text string) { answer.Log = append(answer.Log, logLine{time.Now(), r.Node, text}) }
+		log := func(r routerSpec, text string) { answer.Log = append(answer.Log, logLine{time.Now(), r.Node, text}) }
 		for _, r := range req.Routers {
 			text := names[req.Verb]
 			for _, ifc := range r.Config.Interfaces {

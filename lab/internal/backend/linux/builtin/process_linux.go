@@ -9,7 +9,6 @@ import (
 	"os"
 	"os/exec"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -18,8 +17,8 @@ import (
 )
 
 var (
-	errEnded  = errors.New("the router's process has ended")
-	errSilent = errors.New("the router's process does not answer")
+	errEnded    = errors.New("the router's process has ended")
+	errNoAnswer = errors.New("the router's process does not answer")
 )
 
 // process is the supervisor's side of one child. Only kill and ended may be used concurrently.
@@ -27,8 +26,8 @@ type process struct {
 	cmd  *exec.Cmd
 	conn *os.File
 	out  *gob.Encoder
-	// asked is the ID of the last request, and overdue says that it is still unanswered.
-	asked   uint64
+	// lastID is the ID of the last request, and overdue says that it is still unanswered.
+	lastID  uint64
 	overdue bool
 	replies chan reply
 	// done is closed once the child is gone and its last words are in the journal.
@@ -82,7 +81,7 @@ func (p *process) listen(log func(logLine)) {
 		}
 	}
 	// A child that has closed its socket is about to exit, and its own status is worth waiting for.
-	overdue := time.AfterFunc(exitLimit, p.abandon)
+	overdue := time.AfterFunc(exitTimeout, p.abandon)
 	_ = p.cmd.Wait() // the status stays in ProcessState
 	overdue.Stop()
 	p.stderr.flush()
@@ -90,17 +89,17 @@ func (p *process) listen(log func(logLine)) {
 }
 
 // call sends a request and waits for its reply.
-func (p *process) call(limit time.Duration, v verb, routers ...subject) (reply, error) {
-	timeout := time.NewTimer(limit)
+func (p *process) call(wait time.Duration, v verb, routers ...routerSpec) (reply, error) {
+	timeout := time.NewTimer(wait)
 	defer timeout.Stop()
 	if p.overdue {
 		if _, err := p.receive(timeout); p.overdue {
 			return reply{}, err
 		}
 	}
-	p.asked++
-	_ = p.conn.SetWriteDeadline(time.Now().Add(commandLimit))
-	if err := p.out.Encode(request{ID: p.asked, Verb: v, Routers: routers}); err != nil {
+	p.lastID++
+	_ = p.conn.SetWriteDeadline(time.Now().Add(commandTimeout))
+	if err := p.out.Encode(request{ID: p.lastID, Verb: v, Routers: routers}); err != nil {
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			p.abandon()
 		}
@@ -122,7 +121,7 @@ func (p *process) receive(timeout *time.Timer) (reply, error) {
 	case <-p.done:
 		return reply{}, errEnded
 	case <-timeout.C:
-		return reply{}, fmt.Errorf("%w (PID %d)", errSilent, p.pid())
+		return reply{}, fmt.Errorf("%w (PID %d)", errNoAnswer, p.pid())
 	}
 }
 
@@ -193,20 +192,4 @@ func (s *stderrLog) flush() {
 		s.log(logLine{At: time.Now(), Node: s.node, Text: text})
 	}
 	s.partial = s.partial[:0]
-}
-
-// together calls f on all items at once, and returns the first item's error.
-func together[T any](items []T, f func(T) error) error {
-	errs := make([]error, len(items))
-	var wg sync.WaitGroup
-	for i, item := range items {
-		wg.Go(func() { errs[i] = f(item) })
-	}
-	wg.Wait()
-	for _, err := range errs {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }

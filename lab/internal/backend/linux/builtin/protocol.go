@@ -29,11 +29,11 @@ const (
 type request struct {
 	ID      uint64
 	Verb    verb
-	Routers []subject
+	Routers []routerSpec
 }
 
-// subject is a router that a command is about.
-type subject struct {
+// routerSpec is a router that a command is about.
+type routerSpec struct {
 	Node      int
 	Name      string
 	Config    router.Config

@@ -1,75 +1,97 @@
-// Package daemon runs other routing software in a lab's nodes: BIRD, FRR, or
-// any command.
+// Package daemon runs other people's routing software in a lab's nodes, and supervises it.
 //
-// Each kind is a software, which turns a router's configuration into files and
-// programs. Those of BIRD are in bird*.go, and those of FRR in frr*.go, with a
-// file for each protocol. family.go splits a configuration into IPv4 and IPv6 for
-// both. command.go writes the file that a command reads, and controller_linux.go
-// runs one as the controller of routing sdn.
+// It knows nothing about any one daemon. The packages bird, frr and command each
+// implement Software, which turns a router's configuration into files and programs.
+// Package protocols declares the plain facts about each daemon, such as its name.
 //
-// pool_linux.go and instance_linux.go start and end the programs, and
-// launch_linux.go gives them their private view of the machine. Such software
-// does not say when it changes a route, so watch_linux.go asks the kernel.
+//   - daemon.go has the interface, and helpers for those who implement it.
+//   - pool_linux.go starts, reconfigures and stops the daemons of a lab.
+//   - process_linux.go runs one program and logs its output.
+//   - sandbox_linux.go gives a program its own mounts and its own process IDs.
+//   - watch_linux.go learns from the kernel when a daemon changes a route.
 package daemon
 
 import (
+	"fmt"
+	"net"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/protocols"
 	"routelab/router"
 )
 
-// software is one kind of daemon, set up for one node. All that it keeps lies
-// in that node's directory.
-type software interface {
-	// files returns the contents of the configuration files, by name.
-	files(router.Config) map[string]string
-	// programs returns what to start, in order.
-	programs(router.Config) ([]program, error)
-	// reload tells the running programs that their files have changed.
-	reload(old, now router.Config, first *os.Process) error
-	// state asks the running programs for their routes and neighbours.
-	state(router.Config) (router.State, error)
+// Driver is what the package of a daemon exports.
+type Driver struct {
+	// New returns the software for one node.
+	New func(Node) Software
+	// ClientMounts returns the mounts with which the daemon's own client, such as birdc,
+	// reaches the daemon in a node's directory. It returns nil if the directory belongs to
+	// other software. The field is nil for a daemon that has no client.
+	ClientMounts func(dir string) []Mount
 }
 
-// program is one process of a daemon.
-type program struct {
-	name string
-	argv []string
-	dir  string
-	env  []string
-	// socket, unless empty, is the file by which the program shows that it is ready.
-	socket string
-	// view is the hidden mode that prepares the program's surroundings, if it needs any.
-	view string
+// Node is a router that runs a daemon.
+type Node struct {
+	Plan  *plan.Plan
+	Index int
+	// Dir is the directory for all the daemon's files.
+	Dir string
 }
 
-// The views of a program.
-const (
-	viewFRR     = "frr"
-	viewCommand = "command"
-)
-
-// softwares has the constructor of each kind of daemon, given its node and that node's directory.
-var softwares = map[protocols.DaemonKind]func(p *plan.Plan, node int, dir string) software{
-	protocols.BIRD: func(_ *plan.Plan, _ int, dir string) software { return bird{dir} },
-	protocols.FRR:  func(_ *plan.Plan, _ int, dir string) software { return frr{dir} },
-	protocols.Command: func(p *plan.Plan, node int, dir string) software {
-		return command{dir: dir, spec: p.Topology.Nodes[node].Daemon, node: &p.Nodes[node], routing: p.RoutingOf(node)}
-	},
+// Software is one kind of daemon, set up for one node. To start it, the lab calls
+// Programs, writes the Files, calls Prepare, and then starts the programs.
+type Software interface {
+	// Programs returns the processes to start, in order. It fails if they are not installed.
+	Programs(router.Config) ([]Program, error)
+	// Files returns the contents of the configuration files, by name.
+	Files(router.Config) map[string]string
+	// Prepare sets up anything else that the programs need. It runs in the node's network namespace.
+	Prepare(router.Config) error
+	// Reload tells the running programs that their files have changed. first is the process of the first program.
+	Reload(before, after router.Config, first *os.Process) error
+	// State asks the running programs for their routes and neighbours.
+	State(router.Config) (router.State, error)
 }
+
+// Program describes one process of a daemon.
+type Program struct {
+	// Name is used in messages.
+	Name string
+	Argv []string
+	// Dir is the working directory, and Env is added to the lab's own environment.
+	Dir string
+	Env []string
+	// Socket, if set, is a file in the node's directory. The program is ready once it has created that file.
+	Socket string
+	// Sandbox is nil for a program that shares the lab's mounts and process IDs.
+	Sandbox *Sandbox
+}
+
+// Sandbox describes a mount namespace for one program.
+type Sandbox struct {
+	// Mounts are made in this order.
+	Mounts []Mount `json:",omitempty"`
+	// OwnProcesses adds a PID namespace, so that every process that the program starts
+	// ends with it. It also mounts a /sys that shows the node's interfaces.
+	OwnProcesses bool `json:",omitempty"`
+}
+
+// Mount makes the file or directory From appear at the path To. Without From, it puts an
+// empty directory there. To must exist, unless it is directly in /run.
+type Mount struct{ From, To string }
 
 // NodeDir returns the directory of a node's daemon, given that of its lab.
 func NodeDir(labDir, node string) string { return filepath.Join(labDir, "nodes", node) }
 
-// findProgram looks on the PATH and then where distributions put the program,
+// FindProgram looks on the PATH and then where distributions put the program,
 // which is seldom on the PATH of an ordinary user.
-func findProgram(name, debianPackage string, dirs ...string) (string, error) {
+func FindProgram(name, debianPackage string, dirs ...string) (string, error) {
 	candidates := []string{name}
 	for _, dir := range dirs {
 		candidates = append(candidates, filepath.Join(dir, name))
@@ -82,4 +104,34 @@ func findProgram(name, debianPackage string, dirs ...string) (string, error) {
 	return "", exit.Errorf(exit.Unsupported,
 		"%s is not installed: it is not on the PATH or in %s\nOn Debian or Ubuntu, install the package %s:\n\n    sudo apt-get install %[3]s",
 		name, strings.Join(dirs, " or "), debianPackage)
+}
+
+// replyTimeout is how long a daemon may take to start, or to answer a question.
+const replyTimeout = 60 * time.Second
+
+// Dial connects to a socket in a directory whose own path may be too long for an address.
+func Dial(dir, socket string) (net.Conn, error) {
+	held, err := os.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = held.Close() }()
+	conn, err := net.Dial("unix", fmt.Sprintf("/proc/self/fd/%d/%s", held.Fd(), socket))
+	if err != nil {
+		return nil, err
+	}
+	return conn, conn.SetDeadline(time.Now().Add(replyTimeout))
+}
+
+// CostOf converts a daemon's metric into the cost of a router.Route. Under RIP the cost is one less.
+func CostOf(metric uint32, rip bool) uint32 {
+	if rip && metric > 0 {
+		return metric - 1
+	}
+	return metric
+}
+
+// RIPNeighbor describes a neighbour that a daemon lists. RIP has no neighbour states, so it is always up.
+func RIPNeighbor(addr netip.Addr, ifc string, expires time.Duration) router.Neighbor {
+	return router.Neighbor{IPv6: addr.Is6(), Protocol: "rip", Interface: ifc, Addr: addr, State: "Up", Expires: max(expires, 0)}
 }

@@ -1,11 +1,17 @@
 package daemon
 
 import (
+	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"runtime"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
+
+	"routelab/lab/internal/protocols"
 
 	"golang.org/x/sync/errgroup"
 
@@ -28,8 +34,8 @@ type Pool struct {
 	changed atomic.Int64
 }
 
-// lagOf returns how long the slowest daemon may take to bring its external routes up to date.
-func lagOf(t *topology.Topology) (lag time.Duration) {
+// externalRouteLag returns how long the slowest daemon may take to bring its external routes up to date.
+func externalRouteLag(t *topology.Topology) (lag time.Duration) {
 	if slices.ContainsFunc(t.Nodes, func(n topology.Node) bool { return len(n.Externals) > 0 }) {
 		for _, d := range t.Daemons() {
 			lag = max(lag, d.Departures.ExternalRouteLag)
@@ -38,21 +44,25 @@ func lagOf(t *topology.Topology) (lag time.Duration) {
 	return lag
 }
 
-// New prepares the daemons that a plan names, and starts none yet. They keep
+// NewPool prepares the daemons that a plan names, and starts none yet. They keep
 // their files under labDir and run in the nodes' namespaces. Times count from epoch.
-func New(p *plan.Plan, labDir string, epoch time.Time, namespaces []*namespace.Namespace) *Pool {
-	pool := &Pool{plan: p, epoch: epoch, log: backend.NewJournal(len(p.Nodes)), instances: map[int]*instance{}, lag: lagOf(p.Topology)}
+func NewPool(p *plan.Plan, drivers map[protocols.DaemonKind]Driver, labDir string, epoch time.Time, namespaces []*namespace.Namespace) (*Pool, error) {
+	pool := &Pool{plan: p, epoch: epoch, log: backend.NewJournal(len(p.Nodes)), instances: map[int]*instance{}, lag: externalRouteLag(p.Topology)}
 	for node, n := range p.Topology.Nodes {
 		if n.Daemon.Builtin() {
 			continue
 		}
+		driver, ok := drivers[n.Daemon.Kind]
+		if !ok {
+			return nil, fmt.Errorf("router %s: the lab has no driver for the daemon %q", n.Name, n.Daemon.Kind)
+		}
 		dir := NodeDir(labDir, n.Name)
 		pool.instances[node] = &instance{
-			software: softwares[n.Daemon.Kind](p, node, dir), dir: dir, ns: namespaces[node], run: plan.Stopped, pause: watchPause(len(p.Nodes)),
-			note: func(text string) { pool.log.Add(backend.LogLine{At: time.Since(epoch), Node: node, Text: text}) },
+			software: driver.New(Node{Plan: p, Index: node, Dir: dir}), dir: dir, ns: namespaces[node], run: plan.Stopped, pause: watchPause(len(p.Nodes)),
+			log: func(text string) { pool.log.Add(backend.LogLine{At: time.Since(epoch), Node: node, Text: text}) },
 		}
 	}
-	return pool
+	return pool, nil
 }
 
 // Has reports whether a node runs one of the pool's daemons.
@@ -96,13 +106,13 @@ func (p *Pool) Report(all []backend.Activity) {
 func (p *Pool) Inspect(node int) (router.State, error) {
 	d := p.instances[node]
 	d.mu.Lock()
-	d.notice()
+	d.checkProcesses()
 	run, config := d.run, d.config
 	d.mu.Unlock()
 	if run != plan.Running {
 		return router.State{}, fmt.Errorf("router %s is %s: `lab node start %[1]s` starts it", p.plan.Nodes[node].Name, run)
 	}
-	return d.state(config)
+	return d.software.State(config)
 }
 
 // Log returns the last lines of a node's daemon, or of all for node -1.
@@ -115,3 +125,189 @@ func (p *Pool) Close() {
 		return nil
 	})
 }
+
+// quietPeriod is how long a daemon counts as busy after it has started or changed a route.
+const quietPeriod = 100 * time.Millisecond
+
+// instance is the daemon of one node.
+type instance struct {
+	software Software
+	dir      string
+	ns       *namespace.Namespace
+	log      func(text string)
+	// pause is that of the watcher.
+	pause time.Duration
+
+	// mu guards the rest. There are processes only while run is plan.Running.
+	mu        sync.Mutex
+	watcher   *watcher
+	config    router.Config
+	processes []*process
+	run       plan.Run
+	// transitions counts the starts and ends, and lastTransition is the time of the last.
+	transitions    uint64
+	lastTransition time.Time
+	report         *backend.Daemon
+	// failure says how the daemon ended, if it crashed.
+	failure string
+}
+
+// apply brings the daemon to the wanted state, with this configuration if it is to run.
+func (d *instance) apply(want plan.Run, config func() router.Config, reconfigured bool) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.checkProcesses()
+	switch {
+	case want == plan.Running && d.run != plan.Running:
+		return d.start(config())
+	case want != d.run:
+		d.end(want)
+		d.log("router " + string(want))
+	case want == plan.Running && reconfigured:
+		old := d.config
+		if err := d.write(config()); err != nil {
+			return err
+		}
+		return d.software.Reload(old, d.config, d.processes[0].cmd.Process)
+	}
+	return nil
+}
+
+// write replaces each file in one step, so that a daemon never reads half of one.
+func (d *instance) write(config router.Config) error {
+	d.config = config
+	err := os.MkdirAll(d.dir, 0o700)
+	for name, content := range d.software.Files(config) {
+		path := filepath.Join(d.dir, name)
+		err = errors.Join(err, os.WriteFile(path+".new", []byte(content), 0o600), os.Rename(path+".new", path))
+	}
+	return err
+}
+
+// start succeeds even if a program ends at once: that is reported like any later end.
+func (d *instance) start(config router.Config) error {
+	programs, err := d.software.Programs(config)
+	if err == nil {
+		err = d.write(config)
+	}
+	if err == nil {
+		err = d.ns.Do(func() error { return d.software.Prepare(config) })
+	}
+	if err == nil && d.watcher == nil {
+		d.watcher, err = watch(d.ns, d.pause)
+	}
+	for i := 0; err == nil && i < len(programs); i++ {
+		err = d.launch(programs[i])
+	}
+	if err != nil {
+		d.end(d.run)
+		return err
+	}
+	d.setRun(plan.Running)
+	return nil
+}
+
+func (d *instance) launch(p Program) error {
+	socket := filepath.Join(d.dir, p.Socket)
+	if p.Socket != "" {
+		_ = os.Remove(socket) // there is one only after a crash
+	}
+	started, err := spawn(p, d.ns, d.log)
+	if err != nil {
+		return err
+	}
+	d.processes = append(d.processes, started)
+	if p.Socket == "" {
+		return nil
+	}
+	return started.awaitSocket(socket)
+}
+
+// end stops the processes from the last to the first. It kills them from the
+// first, or zebra would take out the routes of a protocol that has crashed.
+func (d *instance) end(how plan.Run) {
+	if how == plan.Stopped {
+		for _, p := range slices.Backward(d.processes) {
+			p.stop()
+		}
+	}
+	for _, p := range d.processes {
+		p.kill()
+	}
+	d.processes = nil
+	d.setRun(how)
+}
+
+func (d *instance) close() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.end(plan.Killed)
+	if d.watcher != nil {
+		d.watcher.close()
+	}
+}
+
+func (d *instance) setRun(run plan.Run) {
+	d.run, d.report, d.failure = run, &backend.Daemon{}, ""
+	for _, p := range d.processes {
+		d.report.PIDs = append(d.report.PIDs, p.cmd.Process.Pid)
+	}
+	d.transitions, d.lastTransition = d.transitions+1, time.Now()
+}
+
+// checkProcesses ends the rest of a daemon that has lost a process. SIGKILL is how a
+// person crashes a router on purpose. Any other end is the daemon's failure.
+func (d *instance) checkProcesses() {
+	at := slices.IndexFunc(d.processes, (*process).ended)
+	if at < 0 {
+		return
+	}
+	p := d.processes[at]
+	d.end(plan.Killed)
+	how := fmt.Sprintf("%s ended (%v)", p.name, p.cmd.ProcessState)
+	if p.killed() {
+		d.log(how)
+	} else {
+		d.failure = how
+	}
+}
+
+func (d *instance) activity(epoch time.Time) backend.Activity {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.checkProcesses()
+	a := backend.Activity{Run: d.run, Revision: d.transitions, Daemon: d.report, Failure: d.failure}
+	if d.watcher == nil {
+		return a
+	}
+	events, changed := d.watcher.last()
+	if a.Revision += events; events > 0 {
+		a.Changed = changed.Sub(epoch)
+	} else {
+		a.Changed = -1 // before anything that a time is counted from
+	}
+	if d.run == plan.Running {
+		a.Busy = min(time.Since(changed), time.Since(d.lastTransition)) < quietPeriod+d.pause
+		a.PID = d.report.PIDs[0]
+	}
+	return a
+}
+
+// Controller is a command that takes the place of the lab's own controller.
+type Controller struct{ instance }
+
+// NewController returns a controller that will run in the management host's namespace. It does not start it.
+func NewController(software Software, labDir string, ns *namespace.Namespace, log func(text string)) *Controller {
+	return &Controller{instance{software: software, dir: NodeDir(labDir, topology.Station), ns: ns, log: log, run: plan.Stopped}}
+}
+
+// Apply starts or ends the command, as the conditions say.
+func (c *Controller) Apply(conditions plan.Conditions) error {
+	return c.apply(conditions.Controller.Run, func() router.Config { return router.Config{} }, false)
+}
+
+// Activity says whether the command runs, and how it ended if nobody told it to.
+func (c *Controller) Activity() backend.Activity { return c.activity(time.Time{}) }
+
+// Close kills the command.
+func (c *Controller) Close() { c.close() }

@@ -13,8 +13,8 @@ import (
 	"routelab/lab/internal/backend/linux/namespace"
 )
 
-// stopGrace is how long a program has to say goodbye before it is killed.
-const stopGrace = 3 * time.Second
+// stopTimeout is how long a program has to say goodbye before it is killed.
+const stopTimeout = 3 * time.Second
 
 // process is a program that has been started.
 type process struct {
@@ -25,18 +25,18 @@ type process struct {
 }
 
 // spawn starts a program in a namespace, and passes each line that it writes to log.
-func spawn(p program, ns *namespace.Namespace, log func(string)) (*process, error) {
+func spawn(p Program, ns *namespace.Namespace, log func(string)) (*process, error) {
 	output, input, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = input.Close() }()
-	cmd := launcher(p)
+	cmd := commandFor(p)
 	cmd.Stdout, cmd.Stderr = input, input
 	if err := ns.Do(cmd.Start); err != nil {
-		return nil, errors.Join(fmt.Errorf("starting %s: %w", p.name, err), output.Close())
+		return nil, errors.Join(fmt.Errorf("starting %s: %w", p.Name, err), output.Close())
 	}
-	started := &process{name: p.name, cmd: cmd, done: make(chan struct{})}
+	started := &process{name: p.Name, cmd: cmd, done: make(chan struct{})}
 	go func() {
 		defer close(started.done)
 		readLines(output, log)
@@ -53,15 +53,15 @@ func readLines(output *os.File, log func(string)) {
 		if err != nil {
 			return
 		}
-		if text := tidy(string(line)); text != "" {
+		if text := cleanLine(string(line)); text != "" {
 			log(text)
 		}
 	}
 }
 
-// tidy drops the time with which BIRD and FRR begin a line, as the log has its
+// cleanLine drops the time with which BIRD and FRR begin a line, as the log has its
 // own, and whatever a terminal would take for a command.
-func tidy(line string) string {
+func cleanLine(line string) string {
 	for _, layout := range []string{"2006-01-02 15:04:05.000 ", "2006/01/02 15:04:05 "} {
 		if _, err := time.Parse(layout, line[:min(len(line), len(layout))]); err == nil {
 			line = line[len(layout):]
@@ -87,13 +87,13 @@ func (p *process) ended() bool {
 // awaitSocket returns once the process has made a socket, or has ended.
 func (p *process) awaitSocket(path string) error {
 	start := time.Now()
-	for pause := time.Millisecond; time.Since(start) < answerLimit; pause = min(2*pause, 10*time.Millisecond) {
+	for pause := time.Millisecond; time.Since(start) < replyTimeout; pause = min(2*pause, 10*time.Millisecond) {
 		if _, err := os.Stat(path); err == nil || p.ended() {
 			return nil
 		}
 		time.Sleep(pause)
 	}
-	return fmt.Errorf("%s has not opened its socket after %s", p.name, answerLimit)
+	return fmt.Errorf("%s has not opened its socket after %s", p.name, replyTimeout)
 }
 
 // stop asks the process to end, and kills it if it does not.
@@ -101,7 +101,7 @@ func (p *process) stop() {
 	_ = p.cmd.Process.Signal(syscall.SIGTERM) // it may be gone already
 	select {
 	case <-p.done:
-	case <-time.After(stopGrace):
+	case <-time.After(stopTimeout):
 		p.kill()
 	}
 }

@@ -1,0 +1,325 @@
+package frr
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"routelab/lab/internal/backend/linux/daemon/conf"
+
+	"routelab/router"
+)
+
+// processConfigs returns the configuration of each process that is needed, by its name.
+func processConfigs(config router.Config) map[string]string {
+	// The kernel takes a link that goes down out of every next-hop group. FRR 8.4
+	// does not put it back, so here each route names its next hops itself.
+	configs := map[string]string{"zebra": fmt.Sprintf("ip router-id %s\nno zebra nexthop kernel enable\n", config.ID)}
+	if len(config.Static) > 0 {
+		configs["staticd"] = staticConfig(config)
+	}
+	if config.BGP != nil {
+		configs["bgpd"] = bgpConfig(config)
+		configs["staticd"] += discardRoutes(config.BGP)
+	}
+	config, borders := conf.IGP(config)
+	for _, f := range conf.Families(config) {
+		if f.OSPF != nil {
+			configs[f.Pick("ospfd", "ospf6d")] = ospfConfig(f)
+		}
+		if f.RIP != nil {
+			configs[f.Pick("ripd", "ripngd")] = ripConfig(f, borders)
+		}
+	}
+	return configs
+}
+
+func staticConfig(config router.Config) string {
+	var l conf.Lines
+	for _, route := range config.Static {
+		ip := "ip"
+		if route.Prefix.Addr().Is6() {
+			ip = "ipv6"
+		}
+		if route.Discard {
+			l.Add("%s route %s blackhole", ip, route.Prefix)
+		}
+		for _, hop := range route.NextHops {
+			l.Add("%s route %s %s %s", ip, route.Prefix, hop.Via, hop.Interface)
+		}
+	}
+	return l.String()
+}
+
+func ospfConfig(config conf.Family) string {
+	var l conf.Lines
+	for _, ifc := range config.Interfaces {
+		writeOSPFInterface(&l, config, ifc)
+	}
+	writeExternalMetrics(&l, config)
+	l.Add("router %s", config.Pick("ospf", "ospf6"))
+	l.Add(" %s router-id %s", config.Pick("ospf", "ospf6"), config.ID)
+	if !config.IsIPv6() {
+		l.Add(" ospf abr-type standard")
+		l.Add(" timers throttle lsa all 0")
+	}
+	l.Add(" log-adjacency-changes")
+	l.Add(" timers throttle spf 0 50 500")
+	l.Add(" timers lsa min-arrival %d", config.OSPF.MinArrival.Milliseconds())
+	for _, area := range conf.Areas(config.Config) {
+		writeArea(&l, config, area)
+	}
+	writeExternals(&l, config.OSPF.Externals)
+	l.Add("exit")
+	return l.String()
+}
+
+func writeArea(l *conf.Lines, config conf.Family, area router.AreaConfig) {
+	if area.Stub {
+		l.Add(" area %s stub", conf.AreaID(area.ID))
+	}
+	if area.Stub && !config.IsIPv6() {
+		l.Add(" area %s default-cost %d", conf.AreaID(area.ID), area.DefaultCost)
+	}
+	for _, prefix := range area.Ranges {
+		l.Add(" area %s range %s", conf.AreaID(area.ID), prefix)
+	}
+}
+
+// writeExternalMetrics writes the route map that gives each external route its type and cost.
+func writeExternalMetrics(l *conf.Lines, config conf.Family) {
+	ip := config.Pick("ip", "ipv6")
+	for i, e := range config.OSPF.Externals {
+		l.Add("%s prefix-list external%d permit %s", ip, i+1, e.Prefix)
+		l.Add("route-map externals permit %d", i+1)
+		l.Add(" match %s address prefix-list external%d", ip, i+1)
+		l.Add(" set metric %d", e.Cost)
+		l.Add(" set metric-type type-%d", e.Type)
+		l.Add("exit")
+	}
+}
+
+// writeExternals announces the external routes. A default route has a command of its own.
+func writeExternals(l *conf.Lines, externals []router.External) {
+	if len(externals) > 0 {
+		l.Add(" redistribute static route-map externals")
+	}
+	for _, e := range externals {
+		if e.Prefix.Bits() == 0 {
+			l.Add(" default-information originate metric %d metric-type %d", e.Cost, e.Type)
+		}
+	}
+}
+
+func writeOSPFAuth(set func(string, ...any), auth router.Auth) {
+	switch auth.Type {
+	case router.AuthPassword:
+		set("authentication")
+		set("authentication-key %s", auth.Key)
+	case router.AuthSHA256: // only ospf6d has it
+		set("authentication key-id %d hash-algo hmac-sha-256 key %s", auth.KeyID, auth.Key)
+	case router.AuthMD5:
+		set("authentication message-digest")
+		set("message-digest-key %d md5 %s", auth.KeyID, auth.Key)
+	}
+}
+
+func writeOSPFInterface(l *conf.Lines, config conf.Family, ifc router.InterfaceConfig) {
+	timers := config.OSPF.TimersOf(ifc)
+	l.Add("interface %s", ifc.Name)
+	set := func(format string, args ...any) { l.Add(config.Pick(" ip ospf ", " ipv6 ospf6 ")+format, args...) }
+	if ifc.Cost > 0 || config.IsIPv6() {
+		set("cost %d", max(ifc.Cost, 1)) // ospf6d would charge 10 for a loopback, and refuses 0
+	}
+	switch {
+	case ifc.Passive:
+		set("passive")
+	case ifc.LAN:
+		set("priority %d", ifc.Priority)
+	default:
+		set("network point-to-point")
+	}
+	if !ifc.Passive {
+		set("hello-interval %d", conf.Seconds(timers.Hello, 1))
+		set("dead-interval %d", conf.Seconds(timers.Dead, 1))
+		set("retransmit-interval %d", conf.Seconds(timers.Retransmit, 1))
+		writeOSPFAuth(set, ifc.Auth)
+	}
+	set("area %s", conf.AreaID(ifc.Area))
+	l.Add("exit")
+}
+
+func ripConfig(config conf.Family, borders []string) string {
+	var l conf.Lines
+	rip := config.RIP
+	for _, ifc := range config.Interfaces {
+		if !ifc.Passive {
+			writeRIPInterface(&l, config, ifc)
+		}
+	}
+	for i, name := range borders {
+		l.Add("route-map inner deny %d\n match interface %s\nexit", i+1, name)
+	}
+	l.Add("route-map inner permit %d\nexit", len(borders)+1)
+	minimum := conf.Seconds(description.LeastRIPTimer, 1)
+	l.Add("router %s", config.Pick("rip\n version 2", "ripng"))
+	l.Add(" allow-ecmp")
+	l.Add(" timers basic %d %d %d", conf.Seconds(rip.Update, minimum), conf.Seconds(rip.Timeout, minimum), conf.Seconds(rip.Garbage, minimum))
+	l.Add(" redistribute connected route-map inner")
+	for _, ifc := range config.Interfaces {
+		if !ifc.Passive {
+			l.Add(" network %s", ifc.Name)
+		} else if config.IsIPv6() { // ripngd does not redistribute a loopback's address
+			l.Add(" network %s\n passive-interface %[1]s", ifc.Name)
+		}
+	}
+	l.Add("exit")
+	return l.String()
+}
+
+func writeRIPInterface(l *conf.Lines, config conf.Family, ifc router.InterfaceConfig) {
+	if ifc.Auth.Type == router.AuthMD5 {
+		l.Add("key chain %s\n key %d\n  key-string %s\n exit\nexit", ifc.Name, ifc.Auth.KeyID, ifc.Auth.Key)
+	}
+	l.Add("interface %s", ifc.Name)
+	switch rip := config.Pick("ip rip", "ipv6 ripng"); config.RIP.Horizon {
+	case router.HorizonPoison:
+		l.Add(" %s split-horizon poisoned-reverse", rip)
+	case router.HorizonNone:
+		l.Add(" no %s split-horizon", rip)
+	}
+	switch ifc.Auth.Type {
+	case router.AuthPassword:
+		l.Add(" ip rip authentication mode text")
+		l.Add(" ip rip authentication string %s", ifc.Auth.Key)
+	case router.AuthMD5:
+		l.Add(" ip rip authentication mode md5 auth-length rfc")
+		l.Add(" ip rip authentication key-chain %s", ifc.Name)
+	}
+	l.Add("exit")
+}
+
+// FRR would rank eBGP above the inner protocols. These distances put the
+// discard routes of a router's own prefixes after those, and all of BGP last.
+const discardDistance, bgpDistance = 190, 200
+
+func bgpConfig(config router.Config) string {
+	var l conf.Lines
+	bgp := config.BGP
+	l.Add("bgp route-map delay-timer 1")
+	for _, a := range bgp.Announce {
+		l.Add("route-map own-%s permit 1", a.Prefix)
+		l.Add(" set local-preference %d", cmp.Or(a.LocalPref, router.DefaultLocalPref))
+		writeAddCommunities(&l, a.Communities)
+		l.Add("exit")
+	}
+	for _, n := range bgp.Neighbors {
+		writePolicy(&l, fmt.Sprint("from-", n.Addr), n.Import, conf.FamilyName(n.Addr), bgp.AS)
+		writePolicy(&l, fmt.Sprint("to-", n.Addr), n.Export, conf.FamilyName(n.Addr), bgp.AS)
+	}
+	l.Add("router bgp %d", bgp.AS)
+	l.Add(" bgp router-id %s", config.ID)
+	l.Add(" bgp log-neighbor-changes")
+	l.Add(" no bgp default ipv4-unicast")
+	l.Add(" no bgp network import-check")
+	l.Add(" bgp deterministic-med")
+	l.Add(" bgp bestpath compare-routerid")
+	l.Add(" coalesce-time 0")
+	l.Add(" timers bgp %d %d", conf.Seconds(bgp.Hold, 0)/3, conf.Seconds(bgp.Hold, 0))
+	for _, n := range bgp.Neighbors {
+		l.Add(" neighbor %s remote-as %d", n.Addr, n.AS)
+		hold, retry := bgp.TimersOf(n)
+		if hold != bgp.Hold {
+			l.Add(" neighbor %s timers %d %d", n.Addr, conf.Seconds(hold, 0)/3, conf.Seconds(hold, 0))
+		}
+		l.Add(" neighbor %s timers connect %d", n.Addr, conf.Seconds(retry, 1))
+		if n.Local.IsValid() {
+			l.Add(" neighbor %s update-source %s", n.Addr, n.Local)
+		}
+	}
+	for _, family := range conf.BGPFamilies(bgp) {
+		writeBGPFamily(&l, bgp, family)
+	}
+	l.Add("exit")
+	return l.String()
+}
+
+func writeBGPFamily(l *conf.Lines, bgp *router.BGPConfig, family string) {
+	l.Add(" address-family %s unicast", family)
+	l.Add("  maximum-paths 1")
+	l.Add("  maximum-paths ibgp 1")
+	l.Add("  distance bgp %d %[1]d %[1]d", bgpDistance)
+	for _, a := range conf.Announced(bgp, family) {
+		l.Add("  network %s route-map own-%[1]s", a.Prefix)
+	}
+	for _, n := range bgp.Neighbors {
+		if conf.FamilyName(n.Addr) != family {
+			continue
+		}
+		l.Add("  neighbor %s activate", n.Addr)
+		l.Add("  neighbor %s route-map from-%[1]s in", n.Addr)
+		l.Add("  neighbor %s route-map to-%[1]s out", n.Addr)
+		if n.NextHopSelf || n.AS != bgp.AS {
+			l.Add("  neighbor %s next-hop-self", n.Addr)
+		}
+		if n.Client {
+			l.Add("  neighbor %s route-reflector-client", n.Addr)
+		}
+	}
+	l.Add(" exit")
+}
+
+// writePolicy writes a route map. It always has a prefix list, so that a filter can be added while bgpd runs.
+func writePolicy(l *conf.Lines, name string, policy router.Policy, family string, as uint32) {
+	ip := strings.TrimSuffix(family, "v4")
+	for i, rule := range conf.RulesFor(policy, family) {
+		longer := ""
+		if rule.MaxLen > rule.Prefix.Bits() {
+			longer = fmt.Sprint(" le ", rule.MaxLen)
+		}
+		l.Add("%s prefix-list %s seq %d %s %s%s", ip, name, i+1, map[bool]string{true: "deny", false: "permit"}[rule.Deny], rule.Prefix, longer)
+	}
+	l.Add("%s prefix-list %s seq 4294967295 permit any", ip, name)
+	for i, c := range policy.DenyCommunities {
+		l.Add("bgp community-list standard deny-%s seq %d permit %s", name, i+1, c)
+	}
+	for i, c := range policy.RemoveCommunities {
+		l.Add("bgp community-list standard remove-%s seq %d permit %s", name, i+1, c)
+	}
+	if len(policy.DenyCommunities) > 0 {
+		l.Add("route-map %s deny 1\n match community deny-%[1]s\nexit", name)
+	}
+	l.Add("route-map %s permit 2", name)
+	l.Add(" match %s address prefix-list %s", ip, name)
+	if len(policy.RemoveCommunities) > 0 {
+		l.Add(" set comm-list remove-%s delete", name)
+	}
+	writeAddCommunities(l, policy.AddCommunities)
+	if policy.LocalPref != 0 {
+		l.Add(" set local-preference %d", policy.LocalPref)
+	}
+	if policy.Prepend > 0 {
+		l.Add(" set as-path prepend%s", strings.Repeat(fmt.Sprint(" ", as), policy.Prepend))
+	}
+	if policy.MED != 0 {
+		l.Add(" set metric %d", policy.MED)
+	}
+	l.Add("exit")
+}
+
+func writeAddCommunities(l *conf.Lines, communities []router.Community) {
+	if len(communities) > 0 {
+		l.Add(" set community %s additive", strings.Trim(fmt.Sprint(communities), "[]"))
+	}
+}
+
+// discardRoutes writes, for staticd, the discard routes of the router's own prefixes.
+func discardRoutes(bgp *router.BGPConfig) string {
+	var l conf.Lines
+	for _, a := range bgp.Announce {
+		if a.Discard {
+			l.Add("%s route %s blackhole %d", strings.TrimSuffix(conf.FamilyName(a.Prefix.Addr()), "v4"), a.Prefix, discardDistance)
+		}
+	}
+	return l.String()
+}

@@ -1,0 +1,177 @@
+package daemon
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"runtime"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"routelab/lab/internal/backend/linux/namespace"
+)
+
+// hiddenArg starts the binary as the launcher of a program that needs a view.
+const hiddenArg = "_daemon"
+
+// commandFor returns the command that runs a program. The kernel kills it if the supervisor exits.
+// Go cannot run code between fork and exec, so a program with a sandbox starts through Main.
+func commandFor(p Program) *exec.Cmd {
+	cmd := &exec.Cmd{
+		Path: p.Argv[0], Args: p.Argv, Dir: p.Dir, Env: append(os.Environ(), p.Env...),
+		SysProcAttr: &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL},
+	}
+	if p.Sandbox == nil {
+		return cmd
+	}
+	sandbox, _ := json.Marshal(p.Sandbox) // this type always marshals
+	cmd.Path, cmd.Args = "/proc/self/exe", append([]string{"lab", hiddenArg, string(sandbox)}, p.Argv...)
+	cmd.SysProcAttr.Unshareflags = unix.CLONE_NEWNS // with this flag, Go also makes every mount private
+	if p.Sandbox.OwnProcesses {
+		// When the first process of a PID namespace exits, the kernel kills all the others.
+		cmd.SysProcAttr.Cloneflags = unix.CLONE_NEWPID
+	}
+	return cmd
+}
+
+// Main sets up a sandbox and runs a program in it, if this process was started for that.
+// In that case it does not return.
+func Main() {
+	if len(os.Args) < 4 || os.Args[1] != hiddenArg {
+		return
+	}
+	fmt.Fprintln(os.Stderr, "lab:", runInSandbox(os.Args[2], os.Args[3:]))
+	os.Exit(1)
+}
+
+// runInSandbox returns only on failure.
+func runInSandbox(encoded string, argv []string) error {
+	var sandbox Sandbox
+	err := json.Unmarshal([]byte(encoded), &sandbox)
+	// If someone types this command by hand, its mounts must not cover the host's files.
+	if err != nil || sandbox.OwnProcesses && os.Getpid() != 1 || (len(sandbox.Mounts) > 0 || !sandbox.OwnProcesses) && !namespace.Own("mnt") {
+		return fmt.Errorf("%s is for lab's own use", hiddenArg)
+	}
+	if err := MountAll(sandbox.Mounts); err != nil {
+		return err
+	}
+	if sandbox.OwnProcesses {
+		return runAsInit(argv)
+	}
+	// The parent-death signal is a setting of one thread, and exec keeps only the thread that calls it.
+	runtime.LockOSThread()
+	if err := unix.Prctl(unix.PR_SET_PDEATHSIG, uintptr(unix.SIGKILL), 0, 0, 0); err != nil {
+		return os.NewSyscallError("prctl", err)
+	}
+	return syscall.Exec(argv[0], argv, os.Environ())
+}
+
+// runAsInit runs a command, passes signals on to all that it starts, and ends as it does.
+func runAsInit(argv []string) error {
+	_ = os.WriteFile("/proc/self/comm", []byte("lab-daemon"), 0) // only for ps and top
+	_ = namespace.MountSys()                                     // a user namespace may not be allowed to
+	signals := make(chan os.Signal, 4)
+	signal.Notify(signals, unix.SIGTERM, unix.SIGINT, unix.SIGHUP)
+	pid, err := syscall.ForkExec(argv[0], argv, &syscall.ProcAttr{
+		Env: os.Environ(), Files: []uintptr{0, 1, 2}, Sys: &syscall.SysProcAttr{Setpgid: true},
+	})
+	if err != nil {
+		return err
+	}
+	go func() {
+		for s := range signals {
+			_ = unix.Kill(-pid, s.(syscall.Signal)) // the command may have just ended
+		}
+	}()
+	for {
+		// Orphans become this process's children too.
+		var status unix.WaitStatus
+		switch ended, err := unix.Wait4(-1, &status, 0, nil); {
+		case err != nil && !errors.Is(err, unix.EINTR):
+			return err
+		case ended != pid:
+		case status.Signaled():
+			return fmt.Errorf("the command was ended by a signal: %s", status.Signal())
+		default:
+			os.Exit(status.ExitStatus())
+		}
+	}
+}
+
+// MountAll makes the mounts in order. The caller must be in a mount namespace of its own.
+func MountAll(mounts []Mount) error {
+	privateRun := false
+	for _, m := range mounts {
+		if m.From == "" {
+			if err := mountEmpty(m.To); err != nil {
+				return err
+			}
+			privateRun = privateRun || m.To == "/run"
+			continue
+		}
+		if _, err := os.Stat(m.To); err != nil && filepath.Dir(m.To) == "/run" {
+			// The missing mount point must not be created in the host's /run.
+			if !privateRun {
+				if err := copyRun(); err != nil {
+					return err
+				}
+				privateRun = true
+			}
+			if err := os.Mkdir(m.To, 0o755); err != nil {
+				return err
+			}
+		}
+		if err := bind(m.From, m.To); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// copyRun covers /run with a private directory that has the same entries.
+func copyRun() error {
+	old, err := os.Open("/run")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = old.Close() }()
+	entries, err := old.ReadDir(-1)
+	if err := errors.Join(err, mountEmpty("/run")); err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		err := copyEntry(entry, fmt.Sprintf("/proc/self/fd/%d/%s", old.Fd(), entry.Name()), filepath.Join("/run", entry.Name()))
+		if err != nil && !errors.Is(err, fs.ErrNotExist) { // things come and go in /run
+			return err
+		}
+	}
+	return nil
+}
+
+func copyEntry(entry fs.DirEntry, from, to string) error {
+	switch {
+	case entry.Type() == fs.ModeSymlink:
+		link, err := os.Readlink(from)
+		if err != nil {
+			return err
+		}
+		return os.Symlink(link, to)
+	case entry.IsDir():
+		return errors.Join(os.Mkdir(to, 0o700), bind(from, to))
+	}
+	return errors.Join(os.WriteFile(to, nil, 0o600), bind(from, to))
+}
+
+func mountEmpty(dir string) error {
+	return os.NewSyscallError("covering "+dir, unix.Mount("routelab", dir, "tmpfs", unix.MS_NOSUID|unix.MS_NODEV, "mode=0755"))
+}
+
+func bind(from, to string) error {
+	return os.NewSyscallError("mounting "+to, unix.Mount(from, to, "", unix.MS_BIND|unix.MS_REC, ""))
+}

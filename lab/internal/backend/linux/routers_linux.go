@@ -1,0 +1,130 @@
+package linux
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"routelab/lab/internal/backend"
+	"routelab/lab/internal/backend/linux/builtin"
+	"routelab/lab/internal/backend/linux/daemon"
+	"routelab/lab/internal/backend/linux/daemon/bird"
+	"routelab/lab/internal/backend/linux/daemon/command"
+	"routelab/lab/internal/backend/linux/daemon/frr"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
+)
+
+// drivers has an entry for each daemon in package protocols, except the built-in router.
+var drivers = map[protocols.DaemonKind]daemon.Driver{
+	protocols.BIRD:    bird.Driver,
+	protocols.FRR:     frr.Driver,
+	protocols.Command: command.Driver,
+}
+
+// MountClients makes birdc or vtysh reach the daemon of a node. It does nothing for a node
+// without such a daemon. The caller must be in a mount namespace of its own.
+func MountClients(labDir, node string) error {
+	for _, driver := range drivers {
+		if driver.ClientMounts == nil {
+			continue
+		}
+		if mounts := driver.ClientMounts(daemon.NodeDir(labDir, node)); mounts != nil {
+			return daemon.MountAll(mounts)
+		}
+	}
+	return nil
+}
+
+// routerControl runs all the routing software of a network: the built-in routers, the other
+// daemons and the SDN controller. It is safe for concurrent use.
+type routerControl struct {
+	plan    *plan.Plan
+	builtin *builtin.Pool
+	daemons *daemon.Pool
+	// controller and controllerLog are nil unless the network uses routing sdn.
+	controller    controller
+	controllerLog *backend.Journal
+}
+
+// controller is the built-in SDN controller or a user's command. It runs on the management host.
+type controller interface {
+	Apply(plan.Conditions) error
+	Activity() backend.Activity
+	Close()
+}
+
+// newRouterControl prepares the software for a network that has been built. It starts nothing.
+func newRouterControl(w *wiring, options Options, epoch time.Time) (*routerControl, error) {
+	p := w.plan
+	daemons, err := daemon.NewPool(p, drivers, options.Dir, epoch, w.nodes)
+	if err != nil {
+		return nil, err
+	}
+	r := &routerControl{plan: p, daemons: daemons}
+	r.builtin = builtin.New(p, options.Pack, epoch, func(node int) string { return w.nodes[node].Path() })
+	if !p.Topology.HasController() {
+		return r, nil
+	}
+	r.builtin.Management = func(node int) string { return w.management.agents[node].Path() }
+	r.controllerLog = backend.NewJournal(1)
+	log := func(at time.Time, text string) { r.controllerLog.Add(backend.LogLine{At: at.Sub(epoch), Text: text}) }
+	if spec := p.Topology.Controller; spec.Builtin() {
+		r.controller = builtin.NewController(p, w.management.host.Path(), log)
+	} else {
+		r.controller = daemon.NewController(command.Controller(spec), options.Dir, w.management.host, func(text string) { log(time.Now(), text) })
+	}
+	return r, nil
+}
+
+// apply starts, stops and reconfigures the software to match the conditions. The
+// controller comes first, so that it is already listening when the routers start.
+func (r *routerControl) apply(c plan.Conditions, reconfigured []int) error {
+	if r.controller != nil {
+		if err := r.controller.Apply(c); err != nil {
+			return fmt.Errorf("the controller: %w", err)
+		}
+	}
+	var both errgroup.Group
+	both.Go(func() error { return r.builtin.Apply(c, reconfigured) })
+	both.Go(func() error { return r.daemons.Apply(c, reconfigured) })
+	return both.Wait()
+}
+
+func (r *routerControl) activity() []backend.Activity {
+	all := r.builtin.Activity()
+	r.daemons.Report(all)
+	return all
+}
+
+func (r *routerControl) running(node int) bool {
+	if !r.daemons.Has(node) {
+		return r.builtin.Running(node)
+	}
+	all := make([]backend.Activity, len(r.plan.Nodes))
+	r.daemons.Report(all)
+	return all[node].Run == plan.Running
+}
+
+// log returns the last lines of one router, in order of time. For node -1 it returns those of
+// all routers and of the controller.
+func (r *routerControl) log(node int) []backend.LogLine {
+	lines := slices.Concat(r.builtin.Log(node), r.daemons.Log(node))
+	slices.SortStableFunc(lines, func(a, b backend.LogLine) int { return cmp.Compare(a.At, b.At) })
+	if r.controller == nil || node != -1 {
+		return lines
+	}
+	r.controller.Activity() // the reply also carries the log lines that the child has not sent yet
+	return backend.WithController(lines, r.controllerLog)
+}
+
+func (r *routerControl) close() {
+	if r.controller != nil {
+		r.controller.Close()
+	}
+	r.builtin.Close()
+	r.daemons.Close()
+}

@@ -1,0 +1,324 @@
+package linux
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/netip"
+	"runtime"
+	"slices"
+	"sync"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sync/errgroup"
+
+	"routelab/lab/internal/backend/linux/namespace"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+	"routelab/router"
+)
+
+// wiring is the part of a network that is built once: its namespaces, interfaces and addresses.
+type wiring struct {
+	plan *plan.Plan
+	// initial is the state in which the links are built.
+	initial plan.Conditions
+	nodes   []*namespace.Namespace
+	// switches holds the bridges of the LANs and the ends of the relays. It is nil until one is needed.
+	switches   *namespace.Namespace
+	switchesMu sync.Mutex
+	management management
+	tunnels    tunnels
+	// pinned is true if all ports have permanent neighbour entries.
+	pinned bool
+}
+
+func newWiring(p *plan.Plan) *wiring {
+	return &wiring{plan: p, initial: p.Initial(), nodes: make([]*namespace.Namespace, len(p.Nodes)), pinned: needsPinning(p)}
+}
+
+// close releases the namespaces. The kernel then deletes their interfaces.
+func (w *wiring) close() {
+	w.tunnels.close()
+	for _, ns := range slices.Concat(w.nodes, []*namespace.Namespace{w.management.host}, w.management.agents, []*namespace.Namespace{w.switches}) {
+		if ns != nil {
+			ns.Close()
+		}
+	}
+}
+
+// In the namespace of the switches, the other end of a LAN port has the port's
+// index plus switchPortBase, and a bridge has its link's index plus bridgeBase.
+const (
+	switchPortBase = 1 << 24
+	bridgeBase     = 1 << 25
+)
+
+// build creates the namespaces, then the links, and then brings the interfaces up.
+func (w *wiring) build(ctx context.Context, shelf namespace.Shelf) error {
+	if err := inParallel(ctx, len(w.nodes), func(node int) error { return w.addNode(node, shelf) }); err != nil {
+		return err
+	}
+	if err := inParallel(ctx, len(w.plan.Links), w.addLink); err != nil {
+		return err
+	}
+	if err := inParallel(ctx, len(w.nodes), w.bringUpNode); err != nil {
+		return err
+	}
+	return w.buildManagement(ctx, shelf)
+}
+
+// switchNamespace returns the namespace of the switches, which is made on first use.
+func (w *wiring) switchNamespace() (*namespace.Namespace, error) {
+	w.switchesMu.Lock()
+	defer w.switchesMu.Unlock()
+	var err error
+	if w.switches == nil {
+		w.switches, err = namespace.New(func() error { return setSysctls(noIPv6) })
+	}
+	return w.switches, err
+}
+
+// inParallel calls f for 0 to count-1 on all CPUs, until one call fails.
+func inParallel(ctx context.Context, count int, f func(int) error) error {
+	group, running := errgroup.WithContext(ctx)
+	group.SetLimit(min(runtime.NumCPU(), 8)) // more would only queue for the kernel's RTNL lock
+	for i := 0; i < count && running.Err() == nil; i++ {
+		group.Go(func() error { return f(i) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+func (w *wiring) addNode(node int, shelf namespace.Shelf) (err error) {
+	self := &w.plan.Nodes[node]
+	if w.nodes[node], err = namespace.New(func() error { return setSysctls(sysctlsFor(self, node)) }); err != nil {
+		return fmt.Errorf("node %s: %w", self.Name, err)
+	}
+	return w.publish(shelf, w.nodes[node], self.Name)
+}
+
+// publish lets `ip netns` and `lab exec` find a node, if there is a shelf.
+func (w *wiring) publish(shelf namespace.Shelf, ns *namespace.Namespace, node string) error {
+	if shelf == "" {
+		return nil
+	}
+	name := NamespaceName(w.plan.Topology.Name, node)
+	err := shelf.Put(ns, name)
+	if errors.Is(err, fs.ErrExist) {
+		return exit.Errorf(exit.BadInput,
+			"a network namespace named %s exists and is not this lab's: choose another name with --name", name)
+	}
+	return err
+}
+
+// addLink makes a link's interfaces directly in their namespaces, as moving one is slow.
+func (w *wiring) addLink(link int) error {
+	ports := w.plan.Links[link].Ports
+	if w.plan.Tunnel(ports[0]) {
+		return nil // bringUpNode makes it, once the address of its end exists
+	}
+	if !w.plan.Topology.Links[link].LAN() {
+		err := w.nodes[ports[0].Node].Do(func() error { return addVeth(w.vethEnd(ports[0]), w.vethEnd(ports[1])) })
+		if err != nil {
+			return fmt.Errorf("creating %s: %w", w.describe(ports[0]), err)
+		}
+		return nil
+	}
+	switches, err := w.switchNamespace()
+	if err != nil {
+		return err
+	}
+	return switches.Do(func() error {
+		// Without snooping, the bridge floods multicast as a plain switch does.
+		bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs(), MulticastSnooping: new(false)}
+		bridge.Name, bridge.Index = fmt.Sprintf("lan%d", link), bridgeBase+link
+		if err := netlink.LinkAdd(bridge); err != nil {
+			return fmt.Errorf("creating the bridge behind %s: %w", w.describe(ports[0]), err)
+		}
+		for _, port := range ports {
+			near := vethEnd{name: fmt.Sprintf("port%d", port.Index), index: switchPortBase + port.Index, bridge: bridge.Index, mtu: w.vethEnd(port).mtu}
+			err := addVeth(near, w.vethEnd(port))
+			if err == nil {
+				err = netlink.LinkSetUp(device(near.index))
+			}
+			if err != nil {
+				return fmt.Errorf("creating %s: %w", w.describe(port), err)
+			}
+		}
+		return netlink.LinkSetUp(bridge)
+	})
+}
+
+func (w *wiring) vethEnd(port *plan.Port) vethEnd {
+	return vethEnd{name: port.Name, index: port.Index, mac: port.MAC[:], namespace: w.nodes[port.Node], mtu: w.plan.Topology.Links[port.Link].MTU}
+}
+
+// describe names a port in an error.
+func (w *wiring) describe(port *plan.Port) string {
+	return fmt.Sprintf("%s of %s", port.Name, w.plan.OwnerOf(port))
+}
+
+// bringUpNode gives a node's interfaces their addresses and brings them up.
+func (w *wiring) bringUpNode(node int) error {
+	self := &w.plan.Nodes[node]
+	return w.nodes[node].Do(func() error {
+		err := netlink.LinkSetUp(device(plan.LoopbackIndex))
+		if err == nil && !self.Host {
+			err = addressLoopback(self)
+		}
+		if err != nil {
+			return fmt.Errorf("setting up lo of %s: %w", self.Name, err)
+		}
+		for _, port := range self.Ports {
+			err := w.addTunnelEnd(port)
+			if err == nil {
+				err = w.addressPort(port)
+			}
+			if err == nil {
+				err = w.bringUpPort(port, w.initial.Of(port).Shape)
+			}
+			if err != nil {
+				return fmt.Errorf("setting up %s: %w", w.describe(port), err)
+			}
+		}
+		return nil
+	})
+}
+
+// bringUpPort brings an interface up, and adds what the kernel forgets whenever
+// it goes down. It runs inside the port's namespace.
+func (w *wiring) bringUpPort(port *plan.Port, params topology.Shape) error {
+	if err := netlink.LinkSetUp(device(port.Index)); err != nil {
+		return err
+	}
+	if w.plan.Tunnel(port) {
+		return addAddress(port.Index, netip.PrefixFrom(port.LinkLocal, 64))
+	}
+	if w.pinned || needsStaticARP(params) {
+		if err := w.pinNeighbors(port); err != nil {
+			return err
+		}
+	}
+	for _, gateway := range w.plan.Gateways(port) {
+		if err := addDefaultRoute(port.Index, gateway); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addressLoopback gives a router its own addresses. It runs inside the node's namespace, as do the functions below.
+func addressLoopback(self *plan.Node) error {
+	for _, family := range [...]router.Family{router.IPv4, router.IPv6} {
+		if addr := self.AddrIn(family); addr.IsValid() {
+			if err := addAddress(plan.LoopbackIndex, netip.PrefixFrom(addr, addr.BitLen())); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// addressPort gives a port its addresses, and keeps IPv6 off a link that does not carry it.
+func (w *wiring) addressPort(port *plan.Port) error {
+	if w.plan.Nodes[port.Node].IP.Has(router.IPv6) && !port.IP.Has(router.IPv6) {
+		if err := setSysctls([]sysctl{{"ipv6/conf/" + port.Name + "/disable_ipv6", "1", false}}); err != nil {
+			return err
+		}
+	}
+	for _, family := range [...]router.Family{router.IPv4, router.IPv6} {
+		if addr := port.AddrIn(family); addr.IsValid() {
+			if err := addAddress(port.Index, addr); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// All namespaces share one neighbour table, which by default has room for 1,024
+// learnt entries. Permanent entries do not count, so a large lab gets those. A
+// small one keeps ARP, which is worth seeing.
+const maxDynamicEntries = 600
+
+// routingGroups returns the last bytes of the multicast groups that a router
+// sends to on a port. They take an entry too.
+func routingGroups(p *plan.Plan, port *plan.Port) []byte {
+	protocol := p.ProtocolOf(port.Node)
+	if p.Topology.Links[port.Link].LAN() {
+		return slices.Concat(protocol.Groups, protocol.LANGroups)
+	}
+	return protocol.Groups
+}
+
+func needsPinning(p *plan.Plan) bool {
+	entries := 0
+	for _, link := range p.Links {
+		entries += len(link.Ports) * len(link.Ports) // for each port, its peers and a group
+	}
+	if p.IP.Has(router.IPv6) {
+		entries *= 3 // a peer has two addresses, and each a group to be asked in
+	}
+	return entries > maxDynamicEntries
+}
+
+// pinNeighbors adds a port's permanent entries. It runs inside the port's namespace.
+func (w *wiring) pinNeighbors(port *plan.Port) error {
+	if port.IP.Has(router.IPv6) {
+		if err := w.pinNeighbors6(port); err != nil || port.IP == router.IPv6 {
+			return err
+		}
+	}
+	for _, peer := range w.plan.Links[port.Link].Ports {
+		if peer == port || !peer.IP.Has(router.IPv4) {
+			continue
+		}
+		if err := pin(port, peer.Addr.Addr().AsSlice(), peer.MAC[:]); err != nil {
+			return err
+		}
+	}
+	if w.plan.Nodes[port.Node].Host {
+		return nil
+	}
+	for _, group := range routingGroups(w.plan, port) {
+		if err := pin(port, net.IP{224, 0, 0, group}, net.HardwareAddr{0x01, 0x00, 0x5e, 0, 0, group}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// pinNeighbors6 is pinNeighbors for IPv6, whose table has the same limit.
+func (w *wiring) pinNeighbors6(port *plan.Port) error {
+	const allMLDRouters = 0x16
+	for _, peer := range w.plan.Links[port.Link].Ports {
+		if peer == port || !peer.IP.Has(router.IPv6) {
+			continue
+		}
+		for _, addr := range [...]netip.Addr{peer.LinkLocal, peer.Addr6.Addr()} {
+			if err := pin(port, addr.AsSlice(), peer.MAC[:]); err != nil {
+				return err
+			}
+		}
+	}
+	groups := []byte{allMLDRouters}
+	if !w.plan.Nodes[port.Node].Host {
+		groups = append(groups, routingGroups(w.plan, port)...)
+	}
+	for _, group := range groups {
+		if err := pin(port, net.IP{0xff, 0x02, 15: group}, net.HardwareAddr{0x33, 0x33, 0, 0, 0, group}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func pin(port *plan.Port, ip net.IP, mac net.HardwareAddr) error {
+	return netlink.NeighSet(&netlink.Neigh{LinkIndex: port.Index, State: netlink.NUD_PERMANENT, IP: ip, HardwareAddr: mac})
+}

@@ -1,0 +1,44 @@
+// Package labdir keeps the record of one user's labs on disk.
+//
+// Each lab has a private directory with a lock, a state file and the socket of
+// its supervisor. The kernel drops the lock when its holder dies, so the lock
+// and never the state file says whether a lab is alive.
+package statedir
+
+import (
+	"errors"
+	"time"
+)
+
+// Version is the format of the state file.
+const Version = 1
+
+// ErrInUse means that another process holds a lab's directory.
+var ErrInUse = errors.New("the lab is in use")
+
+// Info describes a lab. Alive is false when its supervisor died without cleaning up.
+type Info struct {
+	Name    string    `json:"name"`
+	Alive   bool      `json:"alive"`
+	PID     int       `json:"pid"`
+	Routers int       `json:"routers"`
+	Hosts   int       `json:"hosts"`
+	Links   int       `json:"links"`
+	Routing string    `json:"routing"`
+	Started time.Time `json:"started"`
+}
+
+// State is the content of the state file, which is written before anything is built.
+type State struct {
+	Version int `json:"version"`
+	Info
+	// Nodes are the names of the nodes, by index.
+	Nodes []string `json:"nodes"`
+}
+
+// The files in a lab's directory with which clients log in to its NETCONF servers.
+const (
+	SSHKey     = "ssh_key"
+	SSHConfig  = "ssh_config"
+	KnownHosts = "known_hosts"
+)

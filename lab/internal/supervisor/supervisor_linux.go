@@ -1,0 +1,206 @@
+package supervisor
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/signal"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"routelab/lab/internal/backend/linux"
+	"routelab/lab/internal/backend/linux/builtin"
+	"routelab/lab/internal/backend/linux/daemon"
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/supervisor/statedir"
+	"routelab/lab/internal/topology"
+)
+
+const (
+	// self is this binary, even after its file has been deleted or replaced.
+	self = "/proc/self/exe"
+
+	superviseArg = "_supervisor"
+	execArg      = "_exec"
+	trialArg     = "_trial"
+)
+
+// Main runs the hidden mode that this process was started in, if any, and
+// reports whether it did. It must be called first thing in main.
+func Main(serve Serve) (handled bool) {
+	builtin.Main()
+	daemon.Main()
+	if len(os.Args) < 2 {
+		return false
+	}
+	var err error
+	switch os.Args[1] {
+	case superviseArg:
+		_ = os.WriteFile("/proc/self/comm", []byte("lab-supervisor"), 0) // only for ps and top
+		err = supervise(serve)
+	case execArg:
+		err = enterNode(os.Args[2:])
+	case trialArg:
+		err = json.NewEncoder(os.Stdout).Encode(linux.TryFeatures())
+	default:
+		return false
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "lab:", err)
+		os.Exit(int(exit.StatusOf(err)))
+	}
+	return true
+}
+
+// supervise is the life of a supervisor. It fails only if it cannot clean up.
+func supervise(serve Serve) error {
+	ctx, stop := signal.NotifyContext(context.Background(), unix.SIGTERM, unix.SIGINT, unix.SIGHUP)
+	defer stop()
+	ctx, end := context.WithCancel(ctx)
+	defer end()
+
+	const starterFD = 3
+	unix.CloseOnExec(starterFD)
+	starter := os.NewFile(starterFD, "starter")
+	in, out := json.NewDecoder(starter), json.NewEncoder(starter)
+	var req buildRequest
+	if err := in.Decode(&req); err != nil {
+		return fmt.Errorf("%s is for lab's own use: %w", superviseArg, err)
+	}
+	go func() {
+		var detach bool
+		if in.Decode(&detach) != nil || out.Encode(reply{}) != nil {
+			end()
+		}
+	}()
+
+	var l lab
+	err := l.build(ctx, req, serve)
+	_ = out.Encode(replyFor(err)) // a starter that is gone has been noticed above
+	if err == nil {
+		<-ctx.Done()
+	}
+	return l.remove()
+}
+
+func replyFor(err error) reply {
+	if err == nil {
+		return reply{}
+	}
+	result := reply{Status: exit.StatusOf(err), Error: err.Error()}
+	switch {
+	case errors.Is(err, context.Canceled):
+		result.Error = "the lab was taken down while it was being built"
+	case errors.Is(err, unix.EPERM), errors.Is(err, unix.EACCES), errors.Is(err, unix.EROFS):
+		result.Denied = true
+	case errors.Is(err, unix.EMFILE):
+		result.Status = exit.Unsupported
+		result.Error += ": raise the hard limit of open files (ulimit -Hn)"
+	case errors.Is(err, unix.ENOSPC), errors.Is(err, unix.ENOMEM), errors.Is(err, unix.EOPNOTSUPP):
+		result.Status = exit.Unsupported
+	}
+	return result
+}
+
+// lab is what a supervisor owns. A field is nil until its part has been made.
+type lab struct {
+	claim   *statedir.Claim
+	network *linux.Network
+	server  *http.Server
+}
+
+func (l *lab) build(ctx context.Context, req buildRequest, serve Serve) error {
+	p, err := plan.New(req.Topology)
+	if err != nil {
+		return err
+	}
+	if err := cmp.Or(checkMemory(p, AvailableMemory()), checkLimits(p, req.Limits)); err != nil {
+		return err
+	}
+	socket, err := req.Dir.Socket()
+	if err != nil {
+		return err
+	}
+	if err := l.claimDir(req, p); err != nil {
+		return err
+	}
+	options := linux.Options{Pack: req.Options.Pack, Dir: req.Dir.Path}
+	options.Shelf = mountDirOf(req.Dir)
+	create := options.Shelf.Create
+	if req.Rootless {
+		create = options.Shelf.CreateLight
+	}
+	if err := create(); err != nil {
+		return err
+	}
+	if l.network, err = linux.Start(ctx, p, options); err != nil {
+		return err
+	}
+	handler, err := serve(ctx, p, l.network, req.Dir.Path)
+	if err != nil {
+		return err
+	}
+	listener, err := net.Listen("unix", socket)
+	if err != nil {
+		return err
+	}
+	l.server = &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
+	go func() { _ = l.server.Serve(listener) }() // ends with Close
+	return os.Chmod(socket, 0o600)
+}
+
+// claimDir claims the lab's directory, and fills it with this lab's record.
+func (l *lab) claimDir(req buildRequest, p *plan.Plan) (err error) {
+	if l.claim, err = req.Dir.Claim(); errors.Is(err, statedir.ErrInUse) {
+		return exit.Errorf(exit.BadInput,
+			"a lab named %s is already up: remove it with `lab down %[1]s`, or choose another name with --name", req.Dir.Name)
+	} else if err != nil {
+		return err
+	}
+	// A dead lab of this name may have left things behind.
+	if err := releaseNodes(req.Dir); err != nil {
+		return err
+	}
+	if err := errors.Join(l.claim.Empty(), l.claim.Announce(stateOf(p))); err != nil {
+		return err
+	}
+	return writeEtc(req.Dir, p)
+}
+
+func stateOf(p *plan.Plan) statedir.State {
+	state := statedir.State{Info: statedir.Info{
+		Name: p.Topology.Name, Links: len(p.Links), Routing: string(p.Topology.Routing), Started: time.Now(),
+	}}
+	for _, node := range p.Nodes {
+		state.Nodes = append(state.Nodes, node.Name)
+		if node.Host {
+			state.Hosts++
+		} else {
+			state.Routers++
+		}
+	}
+	if p.Topology.Managed() {
+		state.Nodes = append(state.Nodes, topology.Station)
+	}
+	return state
+}
+
+func (l *lab) remove() error {
+	if l.server != nil {
+		_ = l.server.Close()
+	}
+	if l.network != nil {
+		l.network.Close()
+	}
+	if l.claim == nil {
+		return nil
+	}
+	return removeClaimed(l.claim)
+}
