@@ -17,6 +17,7 @@ import (
 	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/topology"
 )
@@ -88,7 +89,8 @@ func Command(name, node string, argv []string) (*exec.Cmd, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	names := topology.Topology{Name: state.Name, Source: state.Name}
+	// This topology has only names, so that Lookup can suggest one after a typing mistake.
+	names := topology.Topology{Name: state.Name, Source: state.Name, Routing: protocols.None}
 	for _, name := range state.Nodes {
 		names.Nodes = append(names.Nodes, topology.Node{Name: name})
 	}
@@ -108,8 +110,8 @@ func Command(name, node string, argv []string) (*exec.Cmd, error) {
 	}, nil
 }
 
-// environment returns the variables of a program in a node. In the management
-// station of a lab with NETCONF, they say where the lab's key is.
+// environment returns the environment variables of a program in a node. On the management host of a
+// lab with NETCONF, they include the path of the lab's SSH key.
 func environment(dir statedir.Dir, lab, node string) []string {
 	env := append(os.Environ(), "LAB="+lab, "LAB_NODE="+node)
 	if _, err := os.Stat(dir.File(statedir.SSHKey)); err == nil && node == topology.Station {
@@ -118,8 +120,8 @@ func environment(dir statedir.Dir, lab, node string) []string {
 	return env
 }
 
-// startInNode starts what Command has prepared. An ordinary user's program first
-// joins the supervisor's user namespace, where it has the right to enter a node.
+// startInNode starts a command made by Command. For an ordinary user, the program first joins the
+// supervisor's user namespace, where it has the right to enter a node.
 func startInNode(cmd *exec.Cmd, name string) (*os.Process, error) {
 	if !statedir.Privileged() {
 		users, err := userNamespaceOf(name)
@@ -145,19 +147,19 @@ func userNamespaceOf(name string) (*os.File, error) {
 		return nil, err
 	}
 	users, err := os.Open(fmt.Sprintf("/proc/%d/ns/user", state.PID))
-	// If the supervisor lives now, the PID was not yet another's.
+	// If the supervisor is still alive, its PID cannot have been reused before the file was opened.
 	if again, _ := dir.State(); !again.Alive || again.PID != state.PID {
 		_ = users.Close()
 		return nil, fmt.Errorf("lab %s has ended", name)
 	}
 	if errors.Is(err, os.ErrPermission) {
-		return nil, fmt.Errorf("%w; from inside a node of one lab, those of another are out of reach", err)
+		return nil, fmt.Errorf("%w; a program inside one lab cannot enter the nodes of another lab", err)
 	}
 	return users, err
 }
 
-// enterNode is the hidden mode that Command starts. It becomes the program, and
-// so returns only on failure.
+// enterNode is the hidden mode that Command starts. It replaces this process with the program, so it
+// returns only on failure.
 func enterNode(args []string) error {
 	if len(args) < 4 {
 		return exit.Errorf(exit.BadInput, "%s is for lab's own use", execArg)
@@ -171,7 +173,7 @@ func enterNode(args []string) error {
 	if err != nil {
 		return fmt.Errorf("entering node %s: %w", node, err)
 	}
-	runtime.LockOSThread() // for good: the thread is about to differ from the others
+	runtime.LockOSThread() // never unlocked, because this thread gets its own namespaces
 	return ns.Do(func() error {
 		if err := setUpNodeView(dir, node); err != nil {
 			return fmt.Errorf("entering node %s: %w", node, err)
@@ -180,9 +182,9 @@ func enterNode(args []string) error {
 	})
 }
 
-// setUpNodeView makes the files and the host name that the calling thread sees those of a node.
+// setUpNodeView gives the calling thread the node's host name and the node's versions of some files.
 func setUpNodeView(dir statedir.Dir, node string) error {
-	// Nothing may be mounted unless this has worked, or it would cover the host's files.
+	// This must succeed before anything is mounted, or the mounts would cover the host's files.
 	if err := namespace.Withdraw(); err != nil {
 		return err
 	}
@@ -194,10 +196,10 @@ func setUpNodeView(dir statedir.Dir, node string) error {
 		unix.Sethostname([]byte(node)), namespace.UnblockSignals())
 }
 
-// etcFiles are the files of /etc that a program in a node sees the lab's versions of.
+// etcFiles are the files in /etc that the lab replaces for a program in a node.
 var etcFiles = []string{"hosts", "resolv.conf", "nsswitch.conf"}
 
-// writeEtc writes the files by which node names resolve, and all other names fail at once.
+// writeEtc writes the files that make node names resolve. Looking up any other name fails at once.
 func writeEtc(dir statedir.Dir, p *plan.Plan) error {
 	nsswitch, _ := os.ReadFile("/etc/nsswitch.conf") // not every system has one
 	content := map[string]string{
@@ -234,7 +236,7 @@ func hostsFromFiles(nsswitch string) string {
 	return b.String()
 }
 
-// mountEtc lays the lab's files over the host's, in the caller's mount namespace.
+// mountEtc mounts the lab's files over the host's, in the caller's mount namespace.
 func mountEtc(dir statedir.Dir, node string) error {
 	for _, name := range etcFiles {
 		file := dir.File(nodeFile(name, node))

@@ -22,11 +22,11 @@ import (
 // Limit is a setting of the host that bounds a lab's size, and that the lab cannot work around.
 type Limit struct {
 	Name string `json:"name"`
-	// Value is the setting. A lab takes PerNode of it for each node, and Base besides.
+	// Value is the current setting. A lab needs Base, plus PerNode for each node.
 	Value   int `json:"value"`
 	PerNode int `json:"per_node"`
 	Base    int `json:"base"`
-	// Command raises it to the number that takes the place of %d.
+	// Command is the shell command that raises the limit, with %d for the new value.
 	Command string `json:"command"`
 }
 
@@ -36,7 +36,8 @@ func (l Limit) Nodes() int { return max(l.Value-l.Base, 0) / l.PerNode }
 // Raise returns the command that makes room for a lab of this size.
 func (l Limit) Raise(nodes int) string { return fmt.Sprintf(l.Command, 2*(l.Base+l.PerNode*nodes)) }
 
-// HostLimits reads the limits. A user namespace has settings of its own, so the supervisor cannot.
+// HostLimits reads the host's limits. The supervisor cannot do this itself, because in a user
+// namespace it would see that namespace's settings.
 func HostLimits() []Limit {
 	var files unix.Rlimit
 	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &files) // it cannot fail
@@ -68,7 +69,7 @@ func checkLimits(p *plan.Plan, limits []Limit) error {
 	return nil
 }
 
-// What the kernel takes, in bytes, as measured on Linux 6.18.
+// The kernel's memory use in bytes, as measured on Linux 6.18.
 const (
 	perNamespace   = 170 << 10
 	perPort        = 60 << 10
@@ -101,7 +102,8 @@ func estimateMemory(p *plan.Plan) (bytes, routes int64) {
 	return bytes, routes
 }
 
-// perBGPRoute is roughly what the paths behind a route add to it, going by the routers of internet:200.
+// perBGPRoute is roughly the extra memory for the BGP paths of one route, as measured in the topology
+// internet:200.
 const perBGPRoute = 600
 
 // countPrefixes returns how many prefixes the IGP carries in each AS, and how
@@ -149,7 +151,8 @@ func size(bytes int64) string {
 	return fmt.Sprintf("%.1f GiB", float64(bytes)/(1<<30))
 }
 
-// AvailableMemory is what the machine can spare, within the limits of this process's control groups.
+// AvailableMemory returns the machine's available memory in bytes, or the limit of this process's
+// control groups if that is lower.
 func AvailableMemory() int64 {
 	available := int64(math.MaxInt64)
 	if _, rest, found := strings.Cut(contents("/proc/meminfo"), "MemAvailable:"); found {

@@ -16,8 +16,8 @@ import (
 	"routelab/lab/internal/supervisor/statedir"
 )
 
-// inUserNamespace makes a process start with the right to build networks of its
-// own. It keeps the user's own IDs, because tcpdump fails as a make-believe root.
+// inUserNamespace makes a process start in a new user namespace, where it may build networks. The
+// process keeps the user's own IDs, because tcpdump fails if it only appears to be root.
 func inUserNamespace(attr *syscall.SysProcAttr) {
 	attr.Cloneflags = unix.CLONE_NEWUSER | unix.CLONE_NEWNS | unix.CLONE_NEWNET
 	attr.UidMappings = []syscall.SysProcIDMap{{ContainerID: os.Geteuid(), HostID: os.Geteuid(), Size: 1}}
@@ -62,8 +62,8 @@ func sudoFor(program string, args []string) string {
 	return prefix + strings.Join(words, " ")
 }
 
-// Trial tries the kernel's features with the rights that this user's supervisor
-// would have. It returns why each failed, or "" for one that works.
+// Trial tests the kernel's features with the privileges that this user's supervisor would have. It
+// maps each feature to its error message, or to "" if it works.
 func Trial() (outcomes map[string]string, err error) {
 	cmd := &exec.Cmd{Path: self, Args: []string{"lab", trialArg}, SysProcAttr: &syscall.SysProcAttr{}}
 	if !statedir.Privileged() {

@@ -19,8 +19,9 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// The starter sends an order, and the supervisor answers with an reply. Then
-// the starter sends true to detach, which is acknowledged, or hangs up.
+// The starter is the command that starts a supervisor. It sends a buildRequest, and the supervisor
+// sends a reply. Then the starter either sends true to detach, which gets another reply, or closes the
+// socket.
 type (
 	buildRequest struct {
 		Topology *topology.Topology `json:"topology"`
@@ -38,8 +39,8 @@ type (
 	}
 )
 
-// Handle is the starter's hold on a lab. The lab is removed when the handle is
-// closed or the starter ends, unless it has been detached.
+// Handle is the starter's connection to its lab. Unless the lab has been detached, it is removed when
+// the handle is closed or the starter exits.
 type Handle struct {
 	request buildRequest
 	cmd     *exec.Cmd
@@ -92,7 +93,8 @@ func (h *Handle) spawn() error {
 	h.cmd = &exec.Cmd{
 		Path: self, Args: []string{"lab", superviseArg, h.request.Topology.Name}, Dir: "/",
 		ExtraFiles: []*os.File{theirs},
-		// In a session of its own, the supervisor is out of reach of Ctrl-C and outlives the terminal.
+		// In its own session, the supervisor does not receive Ctrl-C, and keeps running when the
+		// terminal closes.
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
 	if h.request.Options.Attached {
@@ -128,7 +130,7 @@ func (h *Handle) Detach() error {
 		return errors.Join(fmt.Errorf("lab %s has ended", h.request.Dir.Name), h.Close())
 	}
 	h.released = true
-	go func() { _ = h.cmd.Wait() }() // leaves no zombie, should this process be the longer-lived
+	go func() { _ = h.cmd.Wait() }() // avoids a zombie if the supervisor exits before this process
 	return h.conn.Close()
 }
 
@@ -152,8 +154,8 @@ func (h *Handle) Close() error {
 // removeTimeout is how long a supervisor has to remove its lab before it is killed.
 const removeTimeout = 15 * time.Second
 
-// Down removes a lab, alive or dead, with the processes that run in its nodes.
-// It returns once all is gone.
+// Down removes a lab and kills the processes that run in its nodes. It also works if the supervisor
+// has died. It returns when everything is removed.
 func Down(name string) error {
 	dir, err := statedir.For(name)
 	if err != nil {
@@ -180,11 +182,11 @@ func Down(name string) error {
 			return err
 		}
 	}
-	return fmt.Errorf("another command is holding lab %s, and does not finish", name)
+	return fmt.Errorf("another command has locked lab %s and has not finished", name)
 }
 
-// terminate asks a lab's supervisor to end and waits until it has. It reports
-// false if that process turned out to be the supervisor no longer.
+// terminate asks a lab's supervisor to exit, and waits until it has. It returns false if the PID does
+// not belong to the supervisor any more.
 func terminate(dir statedir.Dir, pid int) (bool, error) {
 	pidfd, err := unix.PidfdOpen(pid, 0)
 	if errors.Is(err, unix.ESRCH) {
@@ -193,7 +195,8 @@ func terminate(dir statedir.Dir, pid int) (bool, error) {
 		return false, err
 	}
 	defer func() { _ = unix.Close(pidfd) }()
-	// If it still holds the lock, the descriptor is not that of a reused PID.
+	// PIDs are reused. If the supervisor still holds its lock, the descriptor refers to the right
+	// process.
 	if state, err := dir.State(); errors.Is(err, fs.ErrNotExist) || !state.Alive || state.PID != pid {
 		return false, nil
 	}
@@ -208,7 +211,7 @@ func terminate(dir statedir.Dir, pid int) (bool, error) {
 			}
 		}
 	}
-	return false, errors.New("it does not end")
+	return false, errors.New("it did not exit, even after SIGKILL")
 }
 
 // removeDead removes what is left of a lab that has no supervisor.
@@ -223,7 +226,8 @@ func removeDead(dir statedir.Dir) error {
 	return removeClaimed(claim)
 }
 
-// removeClaimed removes a lab's namespaces, and only then the record of them.
+// removeClaimed removes a lab's namespaces first and its directory last, so that it can be tried again
+// after a failure.
 func removeClaimed(claim *statedir.Claim) error {
 	if err := releaseNodes(claim.Dir); err != nil {
 		claim.Release()
@@ -232,7 +236,7 @@ func removeClaimed(claim *statedir.Claim) error {
 	return claim.Remove()
 }
 
-// releaseNodes ends what runs in a lab's nodes, and lets go of their namespaces.
+// releaseNodes kills the processes in a lab's nodes, and unmounts their namespaces.
 func releaseNodes(dir statedir.Dir) error {
 	hosts, _ := fs.Glob(os.DirFS(dir.Path), "hosts*")
 	for _, name := range hosts {

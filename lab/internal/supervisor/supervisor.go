@@ -1,14 +1,14 @@
-// Package supervisor starts and ends the one process that owns a lab.
+// Package supervisor starts and stops the process that owns a lab.
 //
-// The supervisor is this very binary, run with a hidden argument. It claims the
-// lab's directory, builds the network, and serves the lab's API on a unix
-// socket. Until it is detached it watches a socket to the command that started
-// it, and removes the lab when that command ends, in whatever way.
+// The supervisor is the lab's binary, run with a hidden argument. It locks the lab's directory, builds
+// the network, and serves the lab's API on a Unix socket. Until it is detached, it watches a socket to
+// the command that started it. It removes the lab when that command exits for any reason.
 //
-// The names of the files below end in _linux.go. start and down are the command's
-// side, and main and lab the supervisor's. memory and limits refuse a lab that
-// would not fit, and privilege finds a way to build it without root. exec and
-// enter run a program in a node, where etc makes the names of nodes resolve.
+//   - start_linux.go is the command's side: it starts a lab and takes it down.
+//   - supervisor_linux.go is the supervisor's side.
+//   - limits_linux.go refuses a lab that is too large for the machine.
+//   - privilege_linux.go lets an ordinary user build a lab without root.
+//   - exec_linux.go runs a program in a node, for "lab exec".
 package supervisor
 
 import (
@@ -19,15 +19,15 @@ import (
 	"routelab/lab/internal/plan"
 )
 
-// Options are the choices in starting a lab.
+// Options control how a lab is started.
 type Options struct {
-	// Pack hosts many routers in each process, even in a small lab.
+	// Pack runs many routers in each process, even in a small lab.
 	Pack bool `json:"pack"`
-	// Attached is for a lab that is to end with its command. Its supervisor
-	// shares the command's standard error, and it cannot be detached.
+	// Attached makes the lab end when the command that started it ends. The supervisor shares the
+	// command's standard error, and cannot be detached.
 	Attached bool `json:"attached"`
 }
 
-// Serve makes the API of a lab that has been built, and starts whatever else is
-// to last until the context ends. The lab's directory is there for its files.
+// Serve returns the API handler for a lab that has been built. It also starts any other services,
+// which run until the context ends and may keep their files in dir.
 type Serve = func(ctx context.Context, p *plan.Plan, net *linux.Network, dir string) (http.Handler, error)

@@ -59,7 +59,7 @@ func Main(serve Serve) (handled bool) {
 	return true
 }
 
-// supervise is the life of a supervisor. It fails only if it cannot clean up.
+// supervise is the supervisor's main function. It returns an error only if it cannot remove the lab.
 func supervise(serve Serve) error {
 	ctx, stop := signal.NotifyContext(context.Background(), unix.SIGTERM, unix.SIGINT, unix.SIGHUP)
 	defer stop()
@@ -83,7 +83,7 @@ func supervise(serve Serve) error {
 
 	var l lab
 	err := l.build(ctx, req, serve)
-	_ = out.Encode(replyFor(err)) // a starter that is gone has been noticed above
+	_ = out.Encode(replyFor(err)) // if the starter has exited, the goroutine above handles that
 	if err == nil {
 		<-ctx.Done()
 	}
@@ -109,7 +109,7 @@ func replyFor(err error) reply {
 	return result
 }
 
-// lab is what a supervisor owns. A field is nil until its part has been made.
+// lab holds everything that a supervisor owns. A field is nil until that part has been created.
 type lab struct {
 	claim   *statedir.Claim
 	network *linux.Network
@@ -156,7 +156,7 @@ func (l *lab) build(ctx context.Context, req buildRequest, serve Serve) error {
 	return os.Chmod(socket, 0o600)
 }
 
-// claimDir claims the lab's directory, and fills it with this lab's record.
+// claimDir locks the lab's directory, and writes the state file and the files for /etc.
 func (l *lab) claimDir(req buildRequest, p *plan.Plan) (err error) {
 	if l.claim, err = req.Dir.Claim(); errors.Is(err, statedir.ErrInUse) {
 		return exit.Errorf(exit.BadInput,
@@ -164,7 +164,7 @@ func (l *lab) claimDir(req buildRequest, p *plan.Plan) (err error) {
 	} else if err != nil {
 		return err
 	}
-	// A dead lab of this name may have left things behind.
+	// An earlier lab with this name may have left things behind when its supervisor died.
 	if err := releaseNodes(req.Dir); err != nil {
 		return err
 	}

@@ -15,9 +15,9 @@ import (
 	"routelab/lab/internal/plan"
 )
 
-// Capture calls ready once no frame can be missed, and then deliver with each
-// Ethernet frame that a port sends or receives before the context ends. It goes
-// on when the link goes down and up. A frame is valid only during the call.
+// Capture calls deliver with each Ethernet frame that a port sends or receives, until the context
+// ends. It calls ready when the capture has started. The capture continues if the link goes down and
+// up. A frame is valid only during the call to deliver.
 func (n *Network) Capture(ctx context.Context, port *plan.Port, ready func(), deliver func(at time.Time, frame []byte)) error {
 	socket, err := n.listen(port)
 	if err != nil {
@@ -32,8 +32,8 @@ func (n *Network) Capture(ctx context.Context, port *plan.Port, ready func(), de
 	ready()
 	frame, control := make([]byte, 1<<17), make([]byte, 64)
 	var failure error
-	// drain delivers the frames that wait. It stops after the first that came later than itself,
-	// so that a busy link cannot hold it for ever.
+	// drain delivers the queued frames. It stops after the first frame that arrived during the call,
+	// so that it also returns on a busy link.
 	drain := func(fd uintptr) (done bool) {
 		for began := time.Now(); ; {
 			size, controlSize, _, _, err := unix.Recvmsg(int(fd), frame, control, 0)
@@ -72,10 +72,11 @@ func (n *Network) listen(port *plan.Port) (*os.File, error) {
 	})
 }
 
-// packetBufferSize is the buffer of a packet socket that must lose nothing in a burst.
+// packetBufferSize is large enough for a packet socket to lose no frames in a burst.
 const packetBufferSize = 4 << 20
 
-// bindPackets ties a packet socket to an interface. One that was opened with protocol 0 hears nothing until then.
+// bindPackets binds a packet socket to an interface. A socket that was opened with protocol 0 receives
+// nothing before this.
 func bindPackets(fd, index int, protocol uint16) error {
 	return unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: native.Uint16(binary.BigEndian.AppendUint16(nil, protocol)), Ifindex: index})
 }
@@ -92,21 +93,22 @@ func timestamp(control []byte) time.Time {
 }
 
 const (
-	// maxSniffed is the most sockets of a Sniffer. A larger lab has a sample of its links watched.
+	// maxSniffed limits the number of a Sniffer's sockets. In a larger lab it watches a sample of the
+	// links.
 	maxSniffed = 1024
-	// sniffBufferSize is shared between the sockets. The kernel drops what does not fit.
+	// sniffBufferSize is the total for all the sockets. The kernel drops frames that do not fit.
 	sniffBufferSize = 8 << 20
 )
 
-// Sniffer collects the routing packets of the whole lab, whichever daemon sends them.
-// Nobody waits on its sockets, so a packet wakes no one and costs its sender only a copy.
+// Sniffer collects the routing packets of the whole lab, whichever daemon sends them. No goroutine
+// blocks on its sockets, so each packet costs only one copy and wakes no thread.
 type Sniffer struct {
 	network *Network
 	epoll   int
 	taps    []tap
 }
 
-// tap is a socket on one port. On a link between two nodes it hears both.
+// tap is a socket on one port. On a point-to-point link it sees the packets of both ends.
 type tap struct {
 	fd   int
 	port *plan.Port
@@ -146,13 +148,14 @@ func (s *Sniffer) open(port *plan.Port, bufferSize int) error {
 		unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, bufferSize),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
-		// An unbound socket would be offered every packet on the machine.
+		// An unbound socket would receive every packet on the machine.
 		bindPackets(fd, port.Index, unix.ETH_P_ALL),
 		unix.EpollCtl(s.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(len(s.taps) - 1)}),
 	)
 }
 
-// Drain passes on the frames that wait, each with the port that sent it. A frame is valid only during the call.
+// Drain calls deliver with each queued frame and the port that sent it. A frame is valid only during
+// the call.
 func (s *Sniffer) Drain(deliver func(at time.Duration, from *plan.Port, frame []byte)) {
 	const maxPerTap = 256
 	ready, frame, control := make([]unix.EpollEvent, len(s.taps)+1), make([]byte, 1<<16), make([]byte, 64)
@@ -176,7 +179,8 @@ func (s *Sniffer) Drain(deliver func(at time.Duration, from *plan.Port, frame []
 	}
 }
 
-// Close closes many sockets at once, as each waits for a grace period of the kernel.
+// Close closes the sockets in parallel, because each close waits for an RCU grace period in the
+// kernel.
 func (s *Sniffer) Close() {
 	var closers errgroup.Group
 	closers.SetLimit(32)

@@ -1,15 +1,15 @@
-// Package live runs a plan in the Linux kernel: a network namespace for each
-// node, a veth pair for each link, and a bridge for each LAN. Nothing is made or
-// changed in the host's own namespace. The names of the files below end in _linux.go.
+// Package linux runs a plan in the Linux kernel. It creates a network namespace for each node, a veth
+// pair for each link, and a bridge for each LAN. It changes nothing in the host's own namespace.
 //
-// To make a network, build adds the namespaces and links, sysctl tunes them, and
-// raise gives them addresses. tunnel, management and controller add what only
-// some labs ask for, and daemons starts the routing software.
+// The names of the files below end in _linux.go. The file network has the type Network, which
+// implements backend.Network by combining three parts:
 //
-// To change it, faults breaks and mends links, and traffic loads them. shape
-// delays, slows and thins their packets: through qdisc or, on a kernel without
-// netem, through nftables and relay.
+//   - wiring builds the namespaces, interfaces and addresses. It uses sysctl and netlink, and
+//     in some labs tunnel and management.
+//   - links breaks and repairs links, and sets their delay, loss and rate. On a kernel
+//     without netem it uses nftables and relay.
+//   - routers runs the routing software, through the packages builtin and daemon.
 //
-// To look at it, table and interfaces read the kernel's state, capture listens on
-// one interface, and sniff collects the routing packets of all.
+// The other files observe or load a running network. table and interfaces read the kernel's state,
+// capture records packets, and traffic generates load. features tests the kernel for "lab doctor".
 package linux

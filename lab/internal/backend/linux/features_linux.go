@@ -9,8 +9,8 @@ import (
 	"routelab/lab/internal/backend/linux/namespace"
 )
 
-// TryFeatures uses each feature of the kernel that some lab needs, in a
-// namespace made for the purpose. It returns why each failed, or "" for it.
+// TryFeatures tests, in a temporary namespace, each kernel feature that a lab may need. It maps each
+// feature to its error message, or to "" if it works.
 func TryFeatures() map[string]string {
 	outcomes := map[string]string{}
 	try := func(feature string, err error) bool {

@@ -90,7 +90,7 @@ func (n *Network) WatchLinks(ctx context.Context, node int, changed func(backend
 		return err
 	}
 	go func() {
-		// Each event is a datagram of its own, and its attributes are left unread.
+		// Each event is one datagram. Only its header is read, and the kernel discards the attributes.
 		var event [unix.SizeofNlMsghdr + unix.SizeofIfInfomsg]byte
 		for err := error(nil); err == nil; {
 			if _, err = socket.Read(event[:]); errors.Is(err, unix.ENOBUFS) {

@@ -32,15 +32,15 @@ type linkControl struct {
 	relays sync.Map
 }
 
-// setCarrier takes one link end from its present state to another. Between down
-// and cut, it makes the new fault before it ends the old, so no packet slips through.
+// setCarrier changes one end of a link to a different state. When it changes between down and cut, it
+// applies the new fault before it removes the old one, so that no packet gets through.
 func (l *linkControl) setCarrier(port *plan.Port, want plan.Carrier) error {
 	have := &l.applied.Ends[port.Link][port.End].Carrier
 	if err := l.setFault(port, want, true); err != nil {
 		return err
 	}
 	if r := l.relayOf(port); r != nil {
-		r.Flush() // what was on its way at a fault, or was sent into one, never arrives
+		r.Flush() // a packet that was in transit at a fault, or was sent during one, is lost
 	}
 	if err := l.setFault(port, *have, false); err != nil {
 		return err
@@ -80,20 +80,20 @@ func (l *linkControl) setFault(port *plan.Port, fault plan.Carrier, on bool) err
 	return nil
 }
 
-// syncCarrier asks about an interface, which makes a recent kernel act on a
-// change of its carrier now rather than a moment later.
+// syncCarrier queries an interface. That makes a recent kernel process a change of carrier at once
+// instead of a moment later.
 func syncCarrier(index int) error {
 	_, err := netlink.LinkByIndex(index)
 	return err
 }
 
-// Each port shapes what it sends: it loses some, delays the rest, and then
-// holds them to the rate. The first two are netem's work or, where the kernel
-// has none, that of a filter and a relay. The rate is always tbf's.
+// Each port applies the link's parameters to the packets that it sends: first loss, then delay, then
+// the rate limit. The qdisc netem provides loss and delay. On a kernel without netem, an nftables
+// filter and a relay provide them. The qdisc tbf always limits the rate.
 
 func delaysOrLoses(params topology.Shape) bool { return params.Delay > 0 || params.Loss > 0 }
 
-// setInitialParams gives the links, which were made with their MTUs, the rest of their shapes.
+// setInitialParams gives the new links their delay, loss and rate. They already have their MTUs.
 func (l *linkControl) setInitialParams(ctx context.Context) error {
 	var ports []*plan.Port
 	for i, link := range l.plan.Topology.Links {
@@ -109,7 +109,7 @@ func (l *linkControl) setInitialParams(ctx context.Context) error {
 	})
 }
 
-// setParams takes one link end from its present shape to another.
+// setParams changes the parameters of one end of a link.
 func (l *linkControl) setParams(port *plan.Port, want topology.Shape) error {
 	end := &l.applied.Ends[port.Link][port.End]
 	have := end.Shape
@@ -124,9 +124,9 @@ func (l *linkControl) setParams(port *plan.Port, want topology.Shape) error {
 		err = l.emulateNetem(port, want, delaysOrLoses(have))
 	}
 	if errors.Is(err, unix.ENOENT) || errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.EPROTONOSUPPORT) {
-		return exit.Errorf(exit.Unsupported, "shaping %s: %w; the kernel needs sch_tbf, and either sch_netem or the nftables of Linux 5.16: try \"sudo modprobe -a sch_netem sch_tbf\"", l.wiring.describe(port), err)
+		return exit.Errorf(exit.Unsupported, "setting the link parameters of %s: %w; the kernel needs sch_tbf, and either sch_netem or the nftables of Linux 5.16: try \"sudo modprobe -a sch_netem sch_tbf\"", l.wiring.describe(port), err)
 	} else if err != nil {
-		return fmt.Errorf("shaping %s: %w", l.wiring.describe(port), err)
+		return fmt.Errorf("setting the link parameters of %s: %w", l.wiring.describe(port), err)
 	}
 	end.Shape = want
 	return nil
@@ -137,7 +137,7 @@ func (l *linkControl) setPortParams(port *plan.Port, have, want topology.Shape, 
 	if have.MTU != want.MTU {
 		err = netlink.LinkSetMTU(device(port.Index), want.Largest())
 	}
-	if segments := 1; (have.Loss > 0) != (want.Loss > 0) { // or TCP would lose many segments as one
+	if segments := 1; (have.Loss > 0) != (want.Loss > 0) { // otherwise one loss would drop many TCP segments at once
 		if want.Loss == 0 {
 			segments = 1<<16 - 1
 		}
@@ -155,8 +155,8 @@ func (l *linkControl) setPortParams(port *plan.Port, have, want topology.Shape, 
 	return errors.Join(err, l.setQueue(port, want))
 }
 
-// needsStaticARP reports whether ARP would add delays and losses of its own to those
-// of a link, or give up on the neighbour. Such a link gets permanent entries.
+// needsStaticARP reports whether a link needs permanent neighbour entries. On a slow or lossy link,
+// ARP would add its own delays and losses, or would time out.
 func needsStaticARP(params topology.Shape) bool {
 	return delaysOrLoses(params) || params.Slowest() > 250*time.Millisecond
 }
@@ -178,7 +178,8 @@ func (l *linkControl) setQueue(port *plan.Port, params topology.Shape) error {
 	return clearQdisc(port.Index)
 }
 
-// detectNetem finds out whether the kernel has it, for a port whose place for a qdisc a cut has taken.
+// detectNetem finds out whether the kernel has netem. It tries it on the loopback, because the qdisc
+// of a cut port is in use for dropping packets.
 func (l *linkControl) detectNetem(params topology.Shape) error {
 	if !delaysOrLoses(params) || l.noNetem.Load() {
 		return nil
@@ -205,7 +206,8 @@ func (l *linkControl) mechanisms(params topology.Shape) (names []string) {
 	return names
 }
 
-// markBusyWhileInTransit keeps a router busy until the news of its last change has had time to cross its links.
+// markBusyWhileInTransit reports a router as busy until the packets about its last change have had
+// time to cross its links.
 func (l *linkControl) markBusyWhileInTransit(all []backend.Activity, now time.Duration) {
 	for link := range l.plan.Links {
 		if params := l.applied.ShapeOf(link); params.Delay > 0 {
@@ -217,18 +219,19 @@ func (l *linkControl) markBusyWhileInTransit(all []backend.Activity, now time.Du
 	}
 }
 
-// Everything in this file acts on the namespace that the calling thread is in.
-// It builds its own messages because the library leaves out a figure of 0,
-// which in a change would keep the old one.
+// The functions below set queueing disciplines (qdiscs) in the calling thread's namespace. They build
+// their own messages because the netlink library leaves out a value of 0, and the kernel would then
+// keep the old value.
 
 const (
 	netemHandle = 1 << 16
-	// netemChild is the place of a qdisc that takes the packets once netem lets them go.
+	// netemChild is the parent handle for a qdisc that receives the packets after netem.
 	netemChild = netemHandle | 1
-	// netemLimit is the most packets that are on their way in one direction.
+	// netemLimit is the largest number of packets in transit in one direction.
 	netemLimit = 10_000
 
-	// A link with a rate queues what it can send in queueTime, and may catch up by burstTime.
+	// A link with a rate limit queues as much as it can send in queueTime. It may send a burst of as
+	// much as it can send in burstTime.
 	queueTime, burstTime = 50 * time.Millisecond, 5 * time.Millisecond
 )
 
@@ -246,7 +249,7 @@ func setNetem(index int, params topology.Shape) error {
 	return replaceQdisc(index, netlink.HANDLE_ROOT, netemHandle, "netem", options)
 }
 
-// setRate holds an interface to a rate with a token bucket.
+// setRate limits an interface's rate with a token bucket filter (tbf).
 func setRate(index int, parent uint32, params topology.Shape) error {
 	const ethernetHeader, maxBytes = 14, 16 << 20
 	perSecond, frame := max(params.Rate/8, 1), float64(params.Largest()+ethernetHeader)
@@ -268,7 +271,7 @@ func replaceQdisc(index int, parent, handle uint32, kind string, options *nl.RtA
 	return request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, header, nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated(kind)), options)
 }
 
-// clearQdisc leaves an interface with no queue, as it was made.
+// clearQdisc removes an interface's qdisc, if it has one.
 func clearQdisc(index int) error {
 	if err := request(unix.RTM_DELQDISC, 0, &nl.TcMsg{Ifindex: int32(index), Parent: netlink.HANDLE_ROOT}); !errors.Is(err, unix.ENOENT) {
 		return err

@@ -22,9 +22,9 @@ import (
 
 const longWait = 20 * time.Second
 
-// eachShaping runs a test between hosts a and b, on a link of their own and on a
-// LAN, with the kernel's best means and with those for a kernel without netem.
-func eachShaping(t *testing.T, figures string, test func(*testing.T, *bench)) {
+// onEachKindOfLink runs a test between hosts a and b, on a point-to-point link and on a LAN. It runs it
+// with the kernel's own features, and again as on a kernel without netem.
+func onEachKindOfLink(t *testing.T, figures string, test func(*testing.T, *bench)) {
 	for name, ends := range map[string]string{"link": "[a, b]", "lan": "[a, b, r]"} {
 		for means, options := range map[string]Options{"best": {}, "fallback": {NoNetem: true}} {
 			t.Run(name+"/"+means, func(t *testing.T) {
@@ -37,7 +37,7 @@ func eachShaping(t *testing.T, figures string, test func(*testing.T, *bench)) {
 	}
 }
 
-func (b *bench) reshape(shape topology.Shape) {
+func (b *bench) changeParams(shape topology.Shape) {
 	b.t.Helper()
 	for end := range b.c.Ends[0] {
 		b.c.Ends[0][end].Shape = shape
@@ -80,8 +80,8 @@ func (b *bench) datagrams() (from net.Conn, to *net.UDPConn) {
 	return from, to
 }
 
-func TestShapeOutlastsFaultsAndCanChange(t *testing.T) {
-	eachShaping(t, "delay: 15ms, rate: 10mbit", func(t *testing.T, b *bench) {
+func TestLinkParamsSurviveFaultsAndCanChange(t *testing.T) {
+	onEachKindOfLink(t, "delay: 15ms, rate: 10mbit", func(t *testing.T, b *bench) {
 		b.expectDelay(15 * time.Millisecond)
 		for _, fault := range []plan.Carrier{plan.Cut, plan.Down} {
 			if b.set(0, fault, 0, 1); b.echoes(3, 0, 100*time.Millisecond) != nil {
@@ -90,13 +90,13 @@ func TestShapeOutlastsFaultsAndCanChange(t *testing.T) {
 			b.set(0, plan.Up, 0, 1)
 			b.expectDelay(15 * time.Millisecond)
 		}
-		b.reshape(topology.Shape{Delay: time.Minute})
-		b.reshape(topology.Shape{MTU: 9000})
+		b.changeParams(topology.Shape{Delay: time.Minute})
+		b.changeParams(topology.Shape{MTU: 9000})
 		if b.links.relayOf(b.plan.Links[0].Ports[0]) != nil || len(b.echoes(1, 9000, longWait)) != 1 || b.echoes(1, 9001, longWait) != nil {
 			t.Error("the link is not one of MTU 9000 with no delay")
 		}
 		b.set(0, plan.Cut, 0, 1)
-		if b.reshape(topology.Shape{Delay: 25 * time.Millisecond}); b.echoes(1, 0, 100*time.Millisecond) != nil {
+		if b.changeParams(topology.Shape{Delay: 25 * time.Millisecond}); b.echoes(1, 0, 100*time.Millisecond) != nil {
 			t.Error("a new shape mended the cut")
 		}
 		b.set(0, plan.Up, 0, 1)
@@ -104,8 +104,8 @@ func TestShapeOutlastsFaultsAndCanChange(t *testing.T) {
 	})
 }
 
-func TestShapeLosesItsShareInSilence(t *testing.T) {
-	eachShaping(t, "loss: 25%, delay: 1ms", func(t *testing.T, b *bench) {
+func TestLossDropsItsFractionSilently(t *testing.T) {
+	onEachKindOfLink(t, "loss: 25%, delay: 1ms", func(t *testing.T, b *bench) {
 		from, to := b.datagrams()
 		const rounds, each = 20, 100 // few enough at a time for any socket's buffer
 		arrived, buf := 0, make([]byte, 1)
@@ -125,15 +125,15 @@ func TestShapeLosesItsShareInSilence(t *testing.T) {
 		if arrived < 1380 || arrived > 1620 { // six standard deviations
 			t.Errorf("%d of %d packets arrived, want about 1500", arrived, rounds*each)
 		}
-		b.reshape(topology.Shape{})
+		b.changeParams(topology.Shape{})
 		if got := len(b.echoes(50, 0, longWait)); got != 50 {
 			t.Errorf("%d of 50 pings were answered once the loss was removed", got)
 		}
 	})
 }
 
-func TestShapeKeepsOrderAndIsCapturedOnce(t *testing.T) {
-	eachShaping(t, "delay: 10ms, jitter: 10ms", func(t *testing.T, b *bench) {
+func TestDelayKeepsOrderAndIsCapturedOnce(t *testing.T) {
+	onEachKindOfLink(t, "delay: 10ms, jitter: 10ms", func(t *testing.T, b *bench) {
 		const count, frameLen = 100, 14 + 20 + 8 + 2
 		from, to := b.datagrams()
 		ctx, stop := context.WithTimeout(t.Context(), longWait)
@@ -161,8 +161,8 @@ func TestShapeKeepsOrderAndIsCapturedOnce(t *testing.T) {
 	})
 }
 
-func TestShapeCarriesTCPWholeAndNoFasterThanItsRate(t *testing.T) {
-	eachShaping(t, "delay: 2ms, rate: 8mbit", func(t *testing.T, b *bench) {
+func TestTCPArrivesIntactAndNoFasterThanTheRate(t *testing.T) {
+	onEachKindOfLink(t, "delay: 2ms, rate: 8mbit", func(t *testing.T, b *bench) {
 		var listener net.Listener
 		var from net.Conn
 		b.inNode("b", func() { listener = testenv.Must(net.Listen("tcp", b.addr("b").String()+":0")) })

@@ -13,17 +13,16 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// management is the network on which routers are managed.
+// management is the out-of-band network that connects the management host to the routers.
 //
-// A router's management port is in a second namespace of that router's, as a
-// real router keeps it in a VRF. In the router's own namespace, Linux would
-// accept packets for it on every interface, and forward between it and them.
-// This way there is nothing to filter, no daemon can announce it, and no fault
-// or route can touch it.
+// Each router has a second namespace for its management port, much as a real router uses a VRF. If the
+// port were in the router's main namespace, Linux would accept packets for its address on every
+// interface, and would forward packets through it. In a separate namespace it needs no filters, no
+// daemon can announce it, and link faults and routes do not affect it.
 type management struct {
 	// host is the namespace of the management host, the node mgmt.
 	host *namespace.Namespace
-	// agents is indexed by node, and is nil for a host.
+	// agents holds each router's management namespace, by node. The entry of an end host is nil.
 	agents []*namespace.Namespace
 }
 
@@ -56,7 +55,7 @@ func (w *wiring) buildManagement(ctx context.Context, shelf namespace.Shelf) (er
 	})
 }
 
-// connect makes a router's management namespace, and its link to the station.
+// connect creates a router's management namespace, and its link to the management host.
 func (m *management) connect(host, agent *plan.Port) (err error) {
 	m.agents[agent.Node], err = namespace.New(func() error {
 		if err := setSysctls(noIPv6); err != nil {
@@ -77,8 +76,8 @@ func (m *management) connect(host, agent *plan.Port) (err error) {
 	return m.host.Do(func() error { return bringUpManagementPort(host, agent) })
 }
 
-// bringUpManagementPort brings a management port up, with a route to its one peer. The
-// peer's entry is permanent, and so takes no room in the neighbour table.
+// bringUpManagementPort brings a port up and adds a route to its only peer. The peer's neighbour entry
+// is permanent, so it does not count toward the limit of the neighbour table.
 func bringUpManagementPort(port, peer *plan.Port) error {
 	if err := netlink.LinkSetUp(device(port.Index)); err != nil {
 		return err
@@ -92,7 +91,7 @@ func bringUpManagementPort(port, peer *plan.Port) error {
 	})
 }
 
-// namespaceOf returns where a port is, be it routed or for management.
+// namespaceOf returns the namespace of a port, which may be a management port.
 func (w *wiring) namespaceOf(port *plan.Port) *namespace.Namespace {
 	switch {
 	case port.Link != plan.ManagementLink:

@@ -12,12 +12,12 @@ import (
 
 // Everything in this file acts on the namespace that the calling thread is in.
 
-// device stands for the interface with an index.
+// device returns a netlink.Link that has only its index set.
 func device(index int) netlink.Link {
 	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index}}
 }
 
-// request sends the kernel a message that the library cannot make, and waits for the outcome.
+// request sends a netlink message that the netlink library cannot build, and waits for the result.
 func request(kind, flags int, parts ...nl.NetlinkRequestData) error {
 	req := nl.NewNetlinkRequest(kind, flags|unix.NLM_F_ACK)
 	for _, part := range parts {

@@ -21,16 +21,16 @@ import (
 	"routelab/router"
 )
 
-// Options are the choices in building a network.
+// Options control how a network is built.
 type Options struct {
-	// Pack hosts many routers in each process, even in a small lab.
+	// Pack runs many routers in each process, even in a small lab.
 	Pack bool
-	// Shelf, unless empty, is where the namespaces are mounted and named. The
-	// caller creates it, and clears it afterwards.
+	// Shelf is the directory in which the namespaces are mounted by name. It may be "". The caller
+	// creates it, and clears it afterwards.
 	Shelf namespace.Shelf
 	// Dir is where other daemons keep their files. The caller removes it.
 	Dir string
-	// NoNetem shapes links as on a kernel that lacks it.
+	// NoNetem sets link parameters in the way that is used on a kernel without netem.
 	NoNetem bool
 }
 
@@ -91,14 +91,14 @@ func (n *Network) Close() {
 	n.wiring.close()
 }
 
-// Apply makes the links and routers as the conditions say. It compares them
-// with the truth, so it starts a router that is to run but was killed from outside.
+// Apply changes the links and routers to match the conditions. It checks which routers are really
+// running, so it also restarts one that was killed from outside the lab.
 func (n *Network) Apply(c plan.Conditions) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	sameLength := func(a, b []plan.EndCondition) bool { return len(a) == len(b) }
 	if len(c.Nodes) != len(n.wiring.nodes) || !slices.EqualFunc(c.Ends, n.links.applied.Ends, sameLength) {
-		return errors.New("the conditions are those of another network")
+		return errors.New("the conditions belong to a different network")
 	}
 	var reconfigured []int
 	for _, link := range n.plan.Links {
@@ -136,8 +136,8 @@ func (n *Network) Apply(c plan.Conditions) error {
 	return nil
 }
 
-// removeStaleRoutes removes the routes that a router left behind, as it does when it
-// is killed first and stopped afterwards.
+// removeStaleRoutes removes the routes that a stopped router left in the kernel. This happens when a
+// router is killed first and stopped afterwards.
 func (n *Network) removeStaleRoutes(node int) error {
 	n.outsideChanges[node]++
 	return n.wiring.nodes[node].Do(func() error {
@@ -157,8 +157,8 @@ func (n *Network) removeStaleRoutes(node int) error {
 	})
 }
 
-// madeByRouter reports whether routes from a source are those of a node's router.
-// A command may give its routes any number, even that of a route added by hand.
+// madeByRouter reports whether a node's router installed the routes with this protocol number. A
+// command may use any number, even the one that `ip route add` uses.
 func (n *Network) madeByRouter(node int, source router.Source) bool {
 	return source != router.SourceConnected && (source != unix.RTPROT_BOOT || n.plan.Topology.DaemonOf(node).Opaque)
 }
@@ -166,7 +166,8 @@ func (n *Network) madeByRouter(node int, source router.Source) bool {
 // Now is the time since the network began to be built.
 func (n *Network) Now() time.Duration { return time.Since(n.epoch) }
 
-// Advance waits a few milliseconds: longer in a large lab, where a look costs the routers more.
+// Advance waits a few milliseconds. It waits longer in a large lab, where polling takes more time from
+// the routers.
 func (n *Network) Advance(ctx context.Context, limit time.Duration) error {
 	step := min(2*time.Millisecond+time.Duration(len(n.wiring.nodes))*100*time.Microsecond, 20*time.Millisecond)
 	select {
@@ -194,7 +195,7 @@ func (n *Network) Running(node int) bool { return n.routers.running(node) }
 // Controller reports on the SDN controller. It implements backend.Central.
 func (n *Network) Controller() backend.Activity { return n.routers.controller.Activity() }
 
-// Inspect asks a node's router what it holds.
+// Inspect asks a node's router for its routes, neighbours and databases.
 func (n *Network) Inspect(node int) (router.State, error) {
 	if err := n.checkNode(node); err != nil {
 		return router.State{}, err
@@ -205,8 +206,8 @@ func (n *Network) Inspect(node int) (router.State, error) {
 	return n.routers.builtin.Inspect(node)
 }
 
-// inspectDaemon completes what another daemon tells of itself, with the next hops
-// in the kernel. A command tells nothing, and its routes' metrics are taken for their costs.
+// inspectDaemon asks a daemon for its state, and adds the next hops from the kernel's table. A command
+// cannot be asked, so its routes come from the kernel, with their metrics as costs.
 func (n *Network) inspectDaemon(node int) (router.State, error) {
 	state, err := n.routers.daemons.Inspect(node)
 	for i, neighbor := range state.Neighbors {
@@ -265,7 +266,8 @@ func (n *Network) ManagementOf(node int) *namespace.Namespace {
 	return n.wiring.management.agents[node]
 }
 
-// TunnelsBy implements network.Tunneller.
+// TunnelsBy returns the kind of device that the tunnels use, "sit" or "tun". It implements
+// backend.Tunneller.
 func (n *Network) TunnelsBy() string {
 	n.wiring.tunnels.mu.Lock()
 	defer n.wiring.tunnels.mu.Unlock()

@@ -38,7 +38,7 @@ func TestProbesTraceThePath(t *testing.T) {
 	}
 }
 
-func TestLinkFaultsStopTrafficUntilMended(t *testing.T) {
+func TestLinkFaultsStopTrafficUntilRepaired(t *testing.T) {
 	b := start(t, fromYAML(chain), Options{})
 	for _, link := range []struct {
 		index int

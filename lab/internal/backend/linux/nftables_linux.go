@@ -20,18 +20,20 @@ import (
 //		}
 //	}
 //
-// Three rules are not worth a library that every router process would load.
+// The messages are built by hand. A library for these three rules would use memory in every router process.
 
-// relayedMark is on the frames that the relay puts back. Leaving the namespace wipes it.
+// relayedMark marks the frames that the relay sends back to the port. The kernel clears the mark when
+// a frame leaves the namespace.
 const relayedMark = 0x6c6162
 
-// setFilter makes an interface in the calling thread's namespace lose a share of
-// what it sends, and divert the rest to the interface with index relay, unless
-// that is 0. With replace it drops the old filter in the same step, so that no
-// frame slips by. The kernel is slow to drop one, so a new port is spared that.
+// setFilter makes an interface in the calling thread's namespace drop the fraction loss of the frames
+// that it sends. It redirects the rest to the interface with the index relay, unless that is 0.
+//
+// With replace, it deletes the old filter in the same transaction, so that no frame passes unfiltered.
+// Deleting is slow, so replace should be false for a port that has no filter.
 func setFilter(name string, loss float64, relay int, replace bool) error {
 	const chain, egressHook = "egress", 1
-	table := nftString(unix.NFTA_TABLE_NAME, "lab-"+name) // chains and rules name theirs by the same number
+	table := nftString(unix.NFTA_TABLE_NAME, "lab-"+name) // chains and rules use the same attribute number for their table
 	create := nftMessage(unix.NFT_MSG_NEWTABLE, table)
 	var batch [][]byte
 	if replace {
@@ -47,7 +49,8 @@ func setFilter(name string, loss float64, relay int, replace bool) error {
 	}
 	rule(ifMarked(relayedMark), accept())
 	if loss > 0 {
-		// A plain drop would hand the sender an error, and ping would just send again.
+		// Forwarding to interface 0 drops the frame silently. The verdict "drop" would return an error
+		// to the sender, and ping would send again.
 		rule(withProbability(loss), forwardTo(0))
 	}
 	if relay != 0 {
@@ -67,7 +70,7 @@ func withProbability(probability float64) []*nl.RtAttr {
 	const outOf = 1_000_000_000
 	return []*nl.RtAttr{
 		nftExpr("numgen", nftNumber(unix.NFTA_NG_DREG, unix.NFT_REG_1), nftNumber(unix.NFTA_NG_MODULUS, outOf), nftNumber(unix.NFTA_NG_TYPE, unix.NFT_NG_RANDOM)),
-		// The comparison goes byte by byte.
+		// The kernel compares byte by byte, so the number must be big-endian.
 		nftExpr("byteorder", nftNumber(unix.NFTA_BYTEORDER_SREG, unix.NFT_REG_1), nftNumber(unix.NFTA_BYTEORDER_DREG, unix.NFT_REG_1),
 			nftNumber(unix.NFTA_BYTEORDER_OP, unix.NFT_BYTEORDER_HTON), nftNumber(unix.NFTA_BYTEORDER_LEN, 4), nftNumber(unix.NFTA_BYTEORDER_SIZE, 4)),
 		compare(unix.NFT_CMP_LT, binary.BigEndian.AppendUint32(nil, uint32(math.Round(probability*outOf)))),
@@ -94,7 +97,7 @@ func load(register uint32, data *nl.RtAttr) *nl.RtAttr {
 	return nftExpr("immediate", nftNumber(unix.NFTA_IMMEDIATE_DREG, register), nftNest(unix.NFTA_IMMEDIATE_DATA, data))
 }
 
-// nftCommit has the kernel carry out all of a batch of messages, or none.
+// nftCommit sends a batch of messages as one transaction: the kernel applies all of them or none.
 func nftCommit(batch [][]byte) error {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_NETFILTER)
 	if err != nil {
@@ -109,7 +112,7 @@ func nftCommit(batch [][]byte) error {
 	if _, err := unix.Write(fd, slices.Concat(marker(unix.NFNL_MSG_BATCH_BEGIN), slices.Concat(batch...), marker(unix.NFNL_MSG_BATCH_END))); err != nil {
 		return err
 	}
-	// The work is done when the write returns, and only a failure is answered.
+	// The kernel has finished when the write returns. It replies only if there was an error.
 	var reply [unix.SizeofNlMsghdr + 4]byte
 	if size, _, _ := unix.Recvfrom(fd, reply[:], unix.MSG_DONTWAIT); size == len(reply) {
 		return unix.Errno(-int32(native.Uint32(reply[unix.SizeofNlMsghdr:])))

@@ -15,15 +15,16 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// Without netem, a delayed port's frames make a detour. Its filter diverts them
-// into a veth that ends among the switches, where the relay reads them. When
-// their time is up, the relay sends them out of the port itself. So the link's
-// own veth stays in place, and carrier, cuts and captures work as ever.
+// On a kernel without netem, a relay in this process delays the frames. The port's filter redirects
+// each frame into an extra veth pair that ends in the namespace of the switches. The relay reads it
+// there, waits for the delay, and sends it out of the original port. The link's own veth pair stays in
+// place, so the carrier, cuts and captures work as usual.
 //
-// The ends of that veth have the port's index plus these.
+// The two ends of the extra pair have the port's index plus these offsets.
 const divertBase, relayBase = 1 << 26, 1 << 27
 
-// emulateNetem sets a port's filter, and gives it a relay for as long as it has a delay.
+// emulateNetem sets a port's filter. It adds a relay if the port has a delay, and removes the relay
+// otherwise.
 func (l *linkControl) emulateNetem(port *plan.Port, params topology.Shape, replace bool) (err error) {
 	r, divert := l.relayOf(port), 0
 	if params.Delay > 0 {
@@ -73,7 +74,8 @@ func (l *linkControl) addRelay(port *plan.Port) (*relay.Relay, error) {
 	err = node.Do(func() error {
 		return errors.Join(
 			setSysctls([]sysctl{{"ipv6/conf/" + name + "/disable_ipv6", "1", true}}),
-			// TCP hands over many segments as one frame, which the kernel now splits before the relay.
+			// TCP passes many segments as one large frame. This makes the kernel split it before it
+			// reaches the relay.
 			netlink.LinkSetGSOMaxSegs(device(divert.index), 1),
 			netlink.LinkSetUp(device(divert.index)),
 		)
@@ -110,7 +112,8 @@ func relaySocket(ns *namespace.Namespace, index int, protocol uint16) (*os.File,
 		namespace.GrowReceiveBuffer(fd, packetBufferSize)
 		namespace.GrowSendBuffer(fd, packetBufferSize)
 		return errors.Join(
-			// A veth leaves TCP's and UDP's checksums undone. This header says so, in and out.
+			// A veth does not compute TCP and UDP checksums. The virtio-net header carries that fact
+			// through the relay.
 			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1),
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_MARK, relayedMark),
 			bindPackets(fd, index, protocol),

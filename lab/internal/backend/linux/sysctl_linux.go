@@ -33,14 +33,15 @@ var everyNode = slices.Concat([]sysctl{
 	{"ipv4/icmp_ratelimit", "0", false},
 	{"ipv4/icmp_ratemask", "0", false},
 	{"ipv4/icmp_errors_use_inbound_ifaddr", "1", false},
-	// A router joins one or two groups on each link, and need tell no switch of it.
+	// A router joins one or two multicast groups on each link. The lab's switches need no IGMP reports
+	// about them.
 	{"ipv4/igmp_max_memberships", "65536", false},
 	{"ipv4/igmp_link_local_mcast_reports", "0", true},
 	{"core/optmem_max", "4194304", true},
 	// Flows are spread over equal-cost paths by their ports too.
 	{"ipv4/fib_multipath_hash_policy", "1", true},
 },
-	// Paths may differ by direction, and only the routing protocol is to choose them.
+	// Paths may be asymmetric, and only the routing protocol should choose them.
 	everyInterface("rp_filter", "0"),
 	everyInterface("accept_local", "1"), // a loop may bring a packet back through its sender
 	everyInterface("send_redirects", "0"),
@@ -60,17 +61,17 @@ func sysctlsFor(self *plan.Node, node int) []sysctl {
 	if self.Host {
 		forward = "0"
 	}
-	// Forwarding comes first, because changing it resets other settings. With
-	// one seed for all, every router on a path would make the same choice.
+	// Forwarding comes first, because changing it resets other settings. Each router has its own hash
+	// seed, or all the routers on a path would make the same choice among equal-cost next hops.
 	return slices.Concat([]sysctl{
 		{"ipv4/ip_forward", forward, false},
 		{"ipv4/fib_multipath_hash_seed", strconv.Itoa(node + 1), true},
 	}, everyNode, ipv6Sysctls(self))
 }
 
-// setSysctls applies settings to the namespace that the calling thread is in.
-// It opens each directory of /proc/sys/net once: to find one, the kernel
-// searches through those of the same name in all other namespaces.
+// setSysctls applies settings to the calling thread's namespace. It opens each directory of
+// /proc/sys/net only once. That lookup is slow, because the kernel searches the directories of all
+// namespaces.
 func setSysctls(settings []sysctl) error {
 	dirs := map[string]int{}
 	defer func() {
@@ -105,13 +106,13 @@ func writeAt(dir int, path, value string) error {
 	return errors.Join(err, unix.Close(fd))
 }
 
-// withIPv6 is everyNode's counterpart. Each interface gets its link-local address from
-// its MAC, as the plan expects, and keeps its global one while it is down.
+// withIPv6 holds the IPv6 settings that match everyNode. Each interface derives its link-local address
+// from its MAC address, as the plan expects, and keeps its global address while it is down.
 var withIPv6 = []sysctl{
 	{"ipv6/conf/default/disable_ipv6", "0", false},
 	{"ipv6/conf/default/addr_gen_mode", "0", true},
 	{"ipv6/conf/all/keep_addr_on_down", "1", false},
-	// The plan has no duplicates, and nobody answers a router solicitation.
+	// The plan has no duplicate addresses, and no node answers router solicitations.
 	{"ipv6/conf/all/accept_dad", "0", false},
 	{"ipv6/conf/default/accept_dad", "0", false},
 	{"ipv6/conf/default/accept_ra", "0", false},

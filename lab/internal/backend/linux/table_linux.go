@@ -13,8 +13,8 @@ import (
 	"routelab/router"
 )
 
-// A check of a large lab reads millions of routes. So the reader parses the
-// kernel's messages where they lie, and allocates only for each distinct set
+// A check of a large lab reads millions of routes. So this file does not use the netlink library: it
+// parses the kernel's messages in the receive buffer, and allocates memory only for each distinct set
 // of next hops.
 
 var native = binary.NativeEndian
@@ -23,7 +23,7 @@ var errInterrupted = errors.New("the table kept changing while it was read")
 
 const dumpAttempts = 20
 
-// tableReader holds what can be used again from one dump to the next.
+// tableReader holds buffers that are reused from one dump of a table to the next.
 type tableReader struct {
 	buf [32 << 10]byte
 	// hops are those of the route being parsed, and key is their encoding.
@@ -64,7 +64,7 @@ func (n *Network) Table(node int, buf []backend.Entry) ([]backend.Entry, error) 
 	return buf, fmt.Errorf("reading the routes of %s: %w", n.plan.Nodes[node].Name, err)
 }
 
-// dumpConsistent reads one family's routes, and again if they changed meanwhile.
+// dumpConsistent reads one family's routes. It starts again if they change during the dump.
 func (r *tableReader) dumpConsistent(fd int, family router.Family, buf []backend.Entry) (entries []backend.Entry, err error) {
 	for range dumpAttempts {
 		if entries, err = r.dump(fd, family, buf); !errors.Is(err, errInterrupted) {
@@ -113,7 +113,7 @@ func (r *tableReader) dump(fd int, family router.Family, entries []backend.Entry
 	}
 }
 
-// A route as the kernel writes it, in the formats of rtnetlink(7). table_linux.go asks for them.
+// The functions below parse one route in the format of rtnetlink(7).
 
 // appendRoute parses a struct rtmsg and its attributes.
 func (r *tableReader) appendRoute(entries []backend.Entry, msg []byte) []backend.Entry {

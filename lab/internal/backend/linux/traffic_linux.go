@@ -16,14 +16,14 @@ import (
 // A flow's frames are this long with their Ethernet, IP and UDP headers, which count toward its rate.
 const frameLen, frameHeaders = 500, 14 + 20 + 8
 
-// flows holds the way to stop the latest flow between each pair of nodes.
+// flows holds the running traffic flows, at most one from each node to each other node.
 type flows struct {
 	mu      sync.Mutex
 	stops   map[[2]int]context.CancelFunc
 	running sync.WaitGroup
 }
 
-// Traffic starts a steady stream of UDP in place of any between the same nodes.
+// Traffic starts a UDP flow at a constant rate. It replaces any flow between the same two nodes.
 func (n *Network) Traffic(f backend.Flow) error {
 	n.flows.mu.Lock()
 	defer n.flows.mu.Unlock()
@@ -70,7 +70,7 @@ func stream(ctx context.Context, from *net.UDPConn, to net.Addr, rate int64) {
 	defer ticker.Stop()
 	for start, sent := time.Now(), 0; ctx.Err() == nil; <-ticker.C {
 		for due := int(time.Since(start).Seconds() * float64(rate) / 8 / frameLen); sent < due && ctx.Err() == nil; sent++ {
-			_, _ = from.WriteTo(payload, to) // with no route just now, the packet is lost
+			_, _ = from.WriteTo(payload, to) // if there is no route at the moment, the packet is lost
 		}
 	}
 }

@@ -16,19 +16,22 @@ import (
 	"routelab/lab/internal/plan"
 )
 
-// A tunnel runs between its routers' IPv4 loopbacks. Each end is a sit device where the
-// kernel has those. Elsewhere it is a TUN device, whose packets this process wraps and
-// unwraps. That has a fixed MTU and lets IPv4 split its packets (RFC 4213, 3.2.1), while
-// Linux makes a sit with a TTL of its own follow the path's MTU (3.2.2).
+// A tunnel carries IPv6 between the IPv4 loopback addresses of two routers. Each end is a sit device
+// if the kernel supports those. Otherwise it is a TUN device, and this process encapsulates and
+// decapsulates the packets.
+//
+// The two differ in one way. The TUN tunnel has a fixed MTU and lets IPv4 fragment its packets (RFC
+// 4213, 3.2.1). A sit device with a fixed TTL follows the path MTU (3.2.2).
 
-// tunnels holds what carries the packets of the TUN devices.
+// tunnels holds the files, sockets and goroutines of the TUN tunnels.
 type tunnels struct {
 	mu      sync.Mutex
 	open    []io.Closer
 	running sync.WaitGroup
 }
 
-// addTunnelEnd makes a port's device if it is a tunnel's. It runs inside the port's namespace.
+// addTunnelEnd creates the device of a port that is one end of a tunnel. It runs inside the port's
+// namespace.
 func (w *wiring) addTunnelEnd(port *plan.Port) error {
 	if !w.plan.Tunnel(port) {
 		return nil
@@ -46,7 +49,7 @@ func (w *wiring) addTunnelEnd(port *plan.Port) error {
 	return errors.Join(
 		netlink.LinkSetMTU(device(port.Index), w.plan.Topology.Links[port.Link].MTU),
 		netlink.LinkSetMulticastOn(device(port.Index)),
-		// A TUN device would make up a link-local address.
+		// Without this, a TUN device would get a random link-local address.
 		setSysctls([]sysctl{{"ipv6/conf/" + port.Name + "/addr_gen_mode", "1", false}}),
 	)
 }
@@ -54,8 +57,9 @@ func (w *wiring) addTunnelEnd(port *plan.Port) error {
 func (t *tunnels) addTUN(port *plan.Port, local, remote netip.Addr) error {
 	tun, err := openTUN(port)
 	if err != nil {
-		// Not wrapped: a want of permission would be taken for the right to build namespaces.
-		return exit.Errorf(exit.Unsupported, `this kernel has no sit, and a TUN device cannot stand in: %s; run "sudo modprobe sit", run the lab as root, or use "lab sim"`, err.Error())
+		// The error is not wrapped. Otherwise the supervisor would report "permission denied" as a
+		// lack of the right to create namespaces.
+		return exit.Errorf(exit.Unsupported, `this kernel has no sit tunnels, and a TUN device cannot be used instead: %s; run "sudo modprobe sit", run the lab as root, or use "lab sim"`, err.Error())
 	}
 	raw, err := listen6in4(local)
 	if err != nil {
@@ -110,7 +114,7 @@ func encapsulate(tun *os.File, raw net.PacketConn, far net.Addr) {
 		if err != nil {
 			return
 		}
-		_, _ = raw.WriteTo(packet[:size], far) // with no route just now, the packet is lost
+		_, _ = raw.WriteTo(packet[:size], far) // if there is no route at the moment, the packet is lost
 	}
 }
 
@@ -136,7 +140,8 @@ func (t *tunnels) close() {
 	t.running.Wait()
 }
 
-// withEthernetHeader gives a tunnel's packet the Ethernet header that captures have.
+// withEthernetHeader adds an Ethernet header to a packet from a tunnel, because captures consist of
+// Ethernet frames.
 func (w *wiring) withEthernetHeader(port *plan.Port, packet []byte) []byte {
 	if !w.plan.Tunnel(port) {
 		return packet

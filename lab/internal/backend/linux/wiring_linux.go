@@ -50,8 +50,8 @@ func (w *wiring) close() {
 	}
 }
 
-// In the namespace of the switches, the other end of a LAN port has the port's
-// index plus switchPortBase, and a bridge has its link's index plus bridgeBase.
+// These offsets give the interface indexes in the namespace of the switches. The switch's end of a LAN
+// port has the port's index plus switchPortBase. A bridge has its link's index plus bridgeBase.
 const (
 	switchPortBase = 1 << 24
 	bridgeBase     = 1 << 25
@@ -71,7 +71,7 @@ func (w *wiring) build(ctx context.Context, shelf namespace.Shelf) error {
 	return w.buildManagement(ctx, shelf)
 }
 
-// switchNamespace returns the namespace of the switches, which is made on first use.
+// switchNamespace returns the namespace of the switches. It creates it on the first call.
 func (w *wiring) switchNamespace() (*namespace.Namespace, error) {
 	w.switchesMu.Lock()
 	defer w.switchesMu.Unlock()
@@ -103,7 +103,8 @@ func (w *wiring) addNode(node int, shelf namespace.Shelf) (err error) {
 	return w.publish(shelf, w.nodes[node], self.Name)
 }
 
-// publish lets `ip netns` and `lab exec` find a node, if there is a shelf.
+// publish mounts a node's namespace in the mount directory, if there is one, so that `ip netns` and
+// `lab exec` can find it.
 func (w *wiring) publish(shelf namespace.Shelf, ns *namespace.Namespace, node string) error {
 	if shelf == "" {
 		return nil
@@ -117,11 +118,12 @@ func (w *wiring) publish(shelf namespace.Shelf, ns *namespace.Namespace, node st
 	return err
 }
 
-// addLink makes a link's interfaces directly in their namespaces, as moving one is slow.
+// addLink creates a link's interfaces directly in their namespaces, because moving an interface is
+// slow.
 func (w *wiring) addLink(link int) error {
 	ports := w.plan.Links[link].Ports
 	if w.plan.Tunnel(ports[0]) {
-		return nil // bringUpNode makes it, once the address of its end exists
+		return nil // bringUpNode creates it, after the loopback has its address
 	}
 	if !w.plan.Topology.Links[link].LAN() {
 		err := w.nodes[ports[0].Node].Do(func() error { return addVeth(w.vethEnd(ports[0]), w.vethEnd(ports[1])) })
@@ -191,8 +193,8 @@ func (w *wiring) bringUpNode(node int) error {
 	})
 }
 
-// bringUpPort brings an interface up, and adds what the kernel forgets whenever
-// it goes down. It runs inside the port's namespace.
+// bringUpPort brings an interface up. It also adds the addresses, neighbour entries and routes that
+// the kernel removes whenever the interface goes down. It runs inside the port's namespace.
 func (w *wiring) bringUpPort(port *plan.Port, params topology.Shape) error {
 	if err := netlink.LinkSetUp(device(port.Index)); err != nil {
 		return err
@@ -213,7 +215,7 @@ func (w *wiring) bringUpPort(port *plan.Port, params topology.Shape) error {
 	return nil
 }
 
-// addressLoopback gives a router its own addresses. It runs inside the node's namespace, as do the functions below.
+// addressLoopback gives a router its loopback addresses. It runs inside the node's namespace.
 func addressLoopback(self *plan.Node) error {
 	for _, family := range [...]router.Family{router.IPv4, router.IPv6} {
 		if addr := self.AddrIn(family); addr.IsValid() {
@@ -225,7 +227,8 @@ func addressLoopback(self *plan.Node) error {
 	return nil
 }
 
-// addressPort gives a port its addresses, and keeps IPv6 off a link that does not carry it.
+// addressPort gives a port its addresses, and turns IPv6 off on an IPv4-only link. It runs inside the
+// node's namespace.
 func (w *wiring) addressPort(port *plan.Port) error {
 	if w.plan.Nodes[port.Node].IP.Has(router.IPv6) && !port.IP.Has(router.IPv6) {
 		if err := setSysctls([]sysctl{{"ipv6/conf/" + port.Name + "/disable_ipv6", "1", false}}); err != nil {
@@ -242,13 +245,13 @@ func (w *wiring) addressPort(port *plan.Port) error {
 	return nil
 }
 
-// All namespaces share one neighbour table, which by default has room for 1,024
-// learnt entries. Permanent entries do not count, so a large lab gets those. A
-// small one keeps ARP, which is worth seeing.
+// All namespaces share one neighbour table, which by default holds 1,024 entries learned by ARP or
+// neighbour discovery. Permanent entries do not count toward that limit, so a large lab "pins" its
+// neighbours with permanent entries. A small lab uses ARP, so that students can watch it.
 const maxDynamicEntries = 600
 
-// routingGroups returns the last bytes of the multicast groups that a router
-// sends to on a port. They take an entry too.
+// routingGroups returns the last byte of each multicast group that a router sends to on a port. Each
+// group needs a neighbour entry too.
 func routingGroups(p *plan.Plan, port *plan.Port) []byte {
 	protocol := p.ProtocolOf(port.Node)
 	if p.Topology.Links[port.Link].LAN() {
@@ -263,7 +266,7 @@ func needsPinning(p *plan.Plan) bool {
 		entries += len(link.Ports) * len(link.Ports) // for each port, its peers and a group
 	}
 	if p.IP.Has(router.IPv6) {
-		entries *= 3 // a peer has two addresses, and each a group to be asked in
+		entries *= 3 // a peer has two addresses, and each has a solicited-node group
 	}
 	return entries > maxDynamicEntries
 }

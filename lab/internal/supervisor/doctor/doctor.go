@@ -1,4 +1,5 @@
-// Package doctor finds what on this machine would stop or limit a lab, and says how to mend it.
+// Package doctor finds anything on this machine that would stop or limit a lab, and says how to fix
+// it. doctor.go defines and prints the report, and examine_linux.go has the checks.
 package doctor
 
 import (
@@ -17,7 +18,7 @@ const (
 	Blocked Level = "blocked" // no lab of namespaces can run
 )
 
-// Finding is one thing that was looked at. All but good ones have a Fix.
+// Finding is the result of one check. It has a Fix unless its level is Good.
 type Finding struct {
 	Topic string `json:"topic"`
 	Level Level  `json:"level"`
@@ -25,14 +26,14 @@ type Finding struct {
 	Fix   string `json:"fix,omitempty"`
 }
 
-// Report is all that was found, by topic.
+// Report holds all the findings, grouped by topic.
 type Report struct {
 	// OK means that labs can run.
 	OK       bool      `json:"ok"`
 	Findings []Finding `json:"findings"`
 }
 
-// Examine looks at the machine.
+// Examine runs every check.
 func Examine() Report {
 	findings := examine()
 	return Report{OK: !slices.ContainsFunc(findings, func(f Finding) bool { return f.Level == Blocked }), Findings: findings}
@@ -54,6 +55,6 @@ func (r Report) Print(w *text.Writer) {
 	if r.OK {
 		w.Verdict(true, "Labs can run here.")
 	} else {
-		w.Verdict(false, `Labs of namespaces cannot run here yet; "lab sim" can.`)
+		w.Verdict(false, `Labs with network namespaces cannot run here yet, but "lab sim" works.`)
 	}
 }

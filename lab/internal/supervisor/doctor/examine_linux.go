@@ -95,7 +95,7 @@ func limits() []Finding {
 	return findings
 }
 
-// tools looks for programs that the lab does not need, but its users may.
+// tools looks for optional programs, which only some commands and labs need.
 func tools() (findings []Finding) {
 	const topic = "optional tools"
 	var present []string
@@ -138,7 +138,7 @@ func labs() (findings []Finding) {
 		}
 	}
 	if len(findings) == 0 {
-		return []Finding{{topic, Good, text.Count(len(all), "lab") + " up, and none dead", ""}}
+		return []Finding{{topic, Good, text.Count(len(all), "lab") + " up, and none has lost its supervisor", ""}}
 	}
 	return findings
 }

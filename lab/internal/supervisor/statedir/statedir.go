@@ -1,8 +1,10 @@
-// Package labdir keeps the record of one user's labs on disk.
+// Package statedir keeps the record of one user's labs on disk.
 //
-// Each lab has a private directory with a lock, a state file and the socket of
-// its supervisor. The kernel drops the lock when its holder dies, so the lock
-// and never the state file says whether a lab is alive.
+// Each lab has a private directory with a lock file, a state file and the supervisor's socket. The
+// kernel releases a lock when its holder dies. So only the lock, and not the state file, shows whether
+// a lab is alive.
+//
+// statedir.go defines the state file. statedir_linux.go finds, lists and locks the directories.
 package statedir
 
 import (

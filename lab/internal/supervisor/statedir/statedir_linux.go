@@ -18,11 +18,11 @@ import (
 
 const (
 	stateFile = "state.json"
-	// maxSocketPath is the room in struct sockaddr_un, less the final NUL.
+	// maxSocketPath is the size of the path in struct sockaddr_un, without the final NUL.
 	maxSocketPath = 107
 )
 
-// Dir is the place of one lab's files. It need not exist.
+// Dir is the directory of one lab. It need not exist.
 type Dir struct {
 	Name, Path string
 }
@@ -68,7 +68,7 @@ func (d Dir) Socket() (string, error) {
 
 // State reads the state file, and asks the lock whether the lab is alive.
 func (d Dir) State() (State, error) {
-	// In this order, a lab that is seen alive has already written its state.
+	// The lock is tested first, because a supervisor writes the state file before it takes that lock.
 	alive := d.Alive()
 	data, err := os.ReadFile(d.File(stateFile))
 	if err != nil {
@@ -132,7 +132,7 @@ func root() (string, error) {
 	if Privileged() {
 		path = "/run/routelab"
 	} else if dir := os.Getenv("XDG_RUNTIME_DIR"); filepath.IsAbs(dir) {
-		// After su, the variable may still name the directory of the user before.
+		// After su, the variable may still name the previous user's directory.
 		if info, err := os.Stat(dir); err == nil && private(info) {
 			path = filepath.Join(dir, "routelab")
 		}
@@ -165,8 +165,8 @@ func private(info fs.FileInfo) bool {
 	return ok && info.IsDir() && int(stat.Uid) == os.Geteuid() && info.Mode().Perm()&0o077 == 0
 }
 
-// The lock file has two locks, each on one byte. Unlike flock's, they can be
-// tested without being taken, so listing the labs never makes a claim fail.
+// The lock file has two locks, each on one byte. Unlike a flock lock, such a lock can be tested
+// without taking it, so listing the labs never makes Claim fail.
 const (
 	lockFile = "lock"
 	// ownerByte is held by whoever builds, runs or removes the lab.
@@ -175,14 +175,14 @@ const (
 	aliveByte = 1
 )
 
-// Claim is the sole right to change a lab's directory.
+// Claim is an exclusive lock on a lab's directory. Only its holder may change the directory.
 type Claim struct {
 	Dir
 	lock *os.File
 }
 
-// Claim creates the directory if need be and locks it, or returns ErrInUse.
-// What a dead lab left in it is still there.
+// Claim creates the directory if necessary and locks it, or returns ErrInUse. It does not remove the
+// files of an earlier lab.
 func (d Dir) Claim() (*Claim, error) {
 	for {
 		if err := os.MkdirAll(filepath.Dir(d.Path), 0o700); err != nil {
@@ -250,7 +250,7 @@ func (c *Claim) Remove() error {
 	if err := c.Empty(); err != nil {
 		return err
 	}
-	// Once the lock file is gone, the next owner may move in, or even finish.
+	// As soon as the lock file is removed, another process may claim the directory, or even remove it.
 	if err := os.Remove(c.File(lockFile)); err != nil {
 		return err
 	}

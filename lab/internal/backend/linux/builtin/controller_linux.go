@@ -10,13 +10,13 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// Controller is the lab's own controller, in a process of its own. It is safe for concurrent use.
+// Controller runs the built-in SDN controller in a separate process. It is safe for concurrent use.
 type Controller struct {
 	plan      *plan.Plan
 	namespace string
 	addLog    func(at time.Time, text string)
 
-	// mu guards the rest. There is a process exactly while the controller runs.
+	// mu guards the fields below. process is nil unless the controller is running.
 	mu      sync.Mutex
 	process *process
 	current plan.ControllerCondition
@@ -24,12 +24,13 @@ type Controller struct {
 	failure string
 }
 
-// NewController returns a controller that is yet to start in the namespace at a path.
+// NewController returns a controller that will run in the namespace at the given path. It does not
+// start it.
 func NewController(p *plan.Plan, namespace string, addLog func(at time.Time, text string)) *Controller {
 	return &Controller{plan: p, namespace: namespace, addLog: addLog}
 }
 
-// Apply starts, ends or instructs the controller, as the conditions say.
+// Apply starts, stops or reconfigures the controller to match the conditions.
 func (c *Controller) Apply(conditions plan.Conditions) (err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -66,7 +67,8 @@ func (c *Controller) start(self routerSpec) (err error) {
 	return err
 }
 
-// end needs no goodbye: the kernel closes the connections.
+// end kills the process. A clean stop is not needed, because the kernel closes the OpenFlow
+// connections.
 func (c *Controller) end() {
 	if c.process != nil {
 		c.process.kill()
@@ -82,7 +84,7 @@ func (c *Controller) checkProcess() {
 	}
 }
 
-// Activity says whether the controller runs, and whether it has work in hand.
+// Activity reports whether the controller is running, and whether it is busy.
 func (c *Controller) Activity() backend.Activity {
 	c.mu.Lock()
 	defer c.mu.Unlock()

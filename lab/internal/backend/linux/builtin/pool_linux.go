@@ -16,22 +16,23 @@ import (
 )
 
 const (
-	// maxUnpacked is the size up to which each router has a process of its own.
+	// maxUnpacked is the largest number of routers for which each gets its own process.
 	maxUnpacked = 64
 	// maxPacked keeps a process's sockets within the usual limit of 4,096 files.
 	maxPacked = 500
 
-	// commandTimeout is how long a child may take over a command. One that takes
-	// more than activityTimeout to report its activity just counts as busy.
+	// commandTimeout is how long a child has to answer a request. A child that does not report its
+	// activity within activityTimeout only counts as busy.
 	commandTimeout  = 60 * time.Second
 	activityTimeout = 250 * time.Millisecond
-	// exitTimeout is how long a child may live on after closing its socket.
+	// exitTimeout is how long a child has to exit after it has closed its socket.
 	exitTimeout = 10 * time.Second
 )
 
-// Pool is the routers of one lab. It is safe for concurrent use.
+// Pool holds the built-in routers of one lab. It is safe for concurrent use.
 type Pool struct {
-	// Management gives the path of the namespace with a router's management port. Only agents need it.
+	// Management returns the path of the namespace that holds a router's management port. Only
+	// OpenFlow agents need it.
 	Management func(node int) string
 
 	plan      *plan.Plan
@@ -43,8 +44,8 @@ type Pool struct {
 	members []*member
 }
 
-// New shares a plan's routers out between processes, and starts none yet.
-// The function gives the path of a node's namespace. Times count from epoch.
+// New divides a plan's built-in routers among processes, but does not start them. namespace returns
+// the path of a node's namespace. Times are measured from epoch.
 func New(p *plan.Plan, pack bool, epoch time.Time, namespace func(node int) string) *Pool {
 	pool := &Pool{
 		plan: p, namespace: namespace, epoch: epoch,
@@ -74,9 +75,9 @@ func processCount(routers int, pack bool, cpus int) int {
 	return min(routers, max(cpus, (routers+maxPacked-1)/maxPacked))
 }
 
-// Apply starts, stops and kills routers as the conditions say, and gives the
-// routers of the reconfigured nodes their new costs. Routers that start in one
-// call all send their first packets together.
+// Apply starts, stops and kills routers to match the conditions. The routers of the reconfigured nodes
+// get a new configuration. Routers that start in the same call send their first packets at the same
+// time.
 func (p *Pool) Apply(c plan.Conditions, reconfigured []int) error {
 	var mu sync.Mutex
 	var held []*group
@@ -128,7 +129,7 @@ func (p *Pool) Activity() []backend.Activity {
 	return all
 }
 
-// Running reports whether a node's router runs. Unlike Activity it asks no process.
+// Running reports whether a node's router is running. Unlike Activity, it sends no request to a child.
 func (p *Pool) Running(node int) bool {
 	m := p.members[node]
 	if m == nil {
@@ -140,7 +141,7 @@ func (p *Pool) Running(node int) bool {
 	return m.current.Run == plan.Running
 }
 
-// Inspect asks a router what it holds.
+// Inspect asks a router for its routes, neighbours and databases.
 func (p *Pool) Inspect(node int) (router.State, error) {
 	m, name := p.members[node], p.plan.Nodes[node].Name
 	if m == nil {
@@ -167,20 +168,20 @@ func (p *Pool) Log(node int) []backend.LogLine {
 		g := p.members[node].group
 		g.mu.Lock()
 		defer g.mu.Unlock()
-		g.refresh() // any reply brings the lines that wait in the child
+		g.refresh() // the reply also carries the log lines that the child has not sent yet
 	} else {
 		p.Activity()
 	}
 	return p.log.Read(node)
 }
 
-// Close kills every process, and returns once they are gone. The routers say
-// no goodbyes, as their namespaces are about to go too.
+// Close kills every process, and returns when they have exited. The routers do not need a clean stop,
+// because their namespaces are about to be removed.
 func (p *Pool) Close() {
 	_ = inParallel(p.groups, func(g *group) error {
 		g.closeAgents()
 		if running := g.running.Load(); running != nil {
-			running.kill() // frees the lock, if a command is stuck in the child
+			running.kill() // this releases g.mu if a request is waiting for a stuck child
 		}
 		g.mu.Lock()
 		defer g.mu.Unlock()
@@ -208,14 +209,14 @@ func inParallel[T any](items []T, f func(T) error) error {
 	return nil
 }
 
-// group is the routers that share a process.
+// group is a set of routers that share one process.
 type group struct {
 	pool    *Pool
 	members []*member
-	// running is the last process to be started, for use without the lock.
+	// running is the most recently started process. Close reads it without holding mu.
 	running atomic.Pointer[process]
 
-	// mu guards the rest, and the members. While a member runs, process is not nil.
+	// mu guards the fields below and the members. process is not nil while any member is running.
 	mu      sync.Mutex
 	process *process
 	closed  bool
@@ -225,13 +226,13 @@ type group struct {
 type member struct {
 	group *group
 	node  int
-	// now has a revision of its own, which goes on growing when the router's
-	// starts again from nothing. reported is the router's last word.
+	// current is what the pool reports. Its Revision keeps growing when the router restarts and counts
+	// from zero again. reported is the router's own latest report.
 	current  backend.Activity
 	reported activity
 }
 
-// routerSpec names the router in a request, with its configuration if conditions are given.
+// spec identifies the router in a request. It includes the configuration unless c is nil.
 func (m *member) spec(c *plan.Conditions) routerSpec {
 	pool := m.group.pool
 	s := routerSpec{Node: m.node, Name: pool.plan.Nodes[m.node].Name}
@@ -260,7 +261,7 @@ func (m *member) setRun(run plan.Run, why string) {
 	}
 }
 
-// start starts routers, which stay silent until release.
+// start starts routers. They send no packets until release is called.
 func (g *group) start(members []*member, c plan.Conditions) error {
 	if g.closed {
 		return errors.New("the lab is being removed")
@@ -286,7 +287,8 @@ func (g *group) start(members []*member, c plan.Conditions) error {
 		if lines := g.pool.log.Read(g.members[0].node); errors.Is(err, errEnded) && len(lines) > 0 {
 			err = fmt.Errorf("%w: %s", err, lines[len(lines)-1].Text)
 		}
-		// Some of them may have started: none is to run unrecorded.
+		// Some of them may have started. Kill them all, because the pool will list them as not
+		// running.
 		for _, s := range specs {
 			_, _ = g.process.call(activityTimeout, verbKill, routerSpec{Name: s.Name})
 		}
@@ -335,7 +337,8 @@ func (g *group) killIfIdle() {
 	}
 }
 
-// checkProcess records the end of a process that the lab did not end itself.
+// checkProcess finds out whether the process has ended by itself, and if so marks its routers as
+// killed.
 func (g *group) checkProcess() {
 	if g.process == nil || !g.process.ended() {
 		return
@@ -374,8 +377,8 @@ func (g *group) refresh() {
 	}
 }
 
-// closeAgents has a process with many agents close their packet sockets side by
-// side. If it were just killed, the kernel would take some 15 ms over each in turn.
+// closeAgents asks a process with many OpenFlow agents to close their packet sockets in parallel. If
+// the process were simply killed, the kernel would close them one by one, at about 15 ms each.
 func (g *group) closeAgents() {
 	if !g.pool.plan.Topology.HasController() || len(g.members) == 1 || !g.mu.TryLock() {
 		return
@@ -388,6 +391,6 @@ func (g *group) closeAgents() {
 		}
 	}
 	if len(running) > 0 {
-		_, _ = g.process.call(activityTimeout, verbKill, running...) // the kill that follows does the rest
+		_, _ = g.process.call(activityTimeout, verbKill, running...) // the process is killed next in any case
 	}
 }

@@ -26,11 +26,11 @@ type process struct {
 	cmd  *exec.Cmd
 	conn *os.File
 	out  *gob.Encoder
-	// lastID is the ID of the last request, and overdue says that it is still unanswered.
+	// lastID is the ID of the last request. overdue is true while that request has no reply.
 	lastID  uint64
 	overdue bool
 	replies chan reply
-	// done is closed once the child is gone and its last words are in the journal.
+	// done is closed when the child has exited and all its output is in the log.
 	done   chan struct{}
 	stderr *stderrLog
 	// stuck means that the lab killed the child because the two could no longer talk.
@@ -80,7 +80,8 @@ func (p *process) listen(log func(logLine)) {
 			p.replies <- r // there is room: at most one request is unanswered
 		}
 	}
-	// A child that has closed its socket is about to exit, and its own status is worth waiting for.
+	// A child that has closed its socket is about to exit. Wait for that, to learn its real exit
+	// status.
 	overdue := time.AfterFunc(exitTimeout, p.abandon)
 	_ = p.cmd.Wait() // the status stays in ProcessState
 	overdue.Stop()

@@ -1,7 +1,13 @@
-// Package routerproc runs a lab's own routers, and its own controller, in child processes.
+// Package builtin runs the lab's own routers and its own SDN controller in child processes.
 //
-// A child is this very binary, started with a hidden argument. It hosts one or
-// many routers, takes commands over a socket pair, and ends when that closes.
+// A child is the lab's binary, started with a hidden argument. It runs one router or many. It reads
+// requests from a socket pair, and exits when that is closed.
+//
+//   - protocol.go defines the messages between the supervisor and a child.
+//   - pool_linux.go divides the routers among processes, and starts and stops them.
+//   - controller_linux.go does the same for the controller.
+//   - process_linux.go talks to one child, and finds out how it ended.
+//   - child_linux.go is the child's side, and memory_linux.go keeps it small.
 package builtin
 
 import (
@@ -32,7 +38,8 @@ type request struct {
 	Routers []routerSpec
 }
 
-// routerSpec is a router that a command is about.
+// routerSpec identifies a router in a request. Config and Namespace are set only to start or configure
+// it.
 type routerSpec struct {
 	Node      int
 	Name      string

@@ -86,11 +86,11 @@ type Sandbox struct {
 // empty directory there. To must exist, unless it is directly in /run.
 type Mount struct{ From, To string }
 
-// NodeDir returns the directory of a node's daemon, given that of its lab.
+// NodeDir returns the directory in which a node's daemon keeps its files.
 func NodeDir(labDir, node string) string { return filepath.Join(labDir, "nodes", node) }
 
-// FindProgram looks on the PATH and then where distributions put the program,
-// which is seldom on the PATH of an ordinary user.
+// FindProgram looks for a program on the PATH and then in the given directories, which an ordinary
+// user's PATH often lacks. Its error says which package to install.
 func FindProgram(name, debianPackage string, dirs ...string) (string, error) {
 	candidates := []string{name}
 	for _, dir := range dirs {
@@ -109,7 +109,8 @@ func FindProgram(name, debianPackage string, dirs ...string) (string, error) {
 // replyTimeout is how long a daemon may take to start, or to answer a question.
 const replyTimeout = 60 * time.Second
 
-// Dial connects to a socket in a directory whose own path may be too long for an address.
+// Dial connects to a Unix socket in a directory. It works even if the full path is too long for a
+// socket address.
 func Dial(dir, socket string) (net.Conn, error) {
 	held, err := os.Open(dir)
 	if err != nil {

@@ -23,13 +23,13 @@ import (
 	"routelab/router"
 )
 
-// Pool is the daemons of one lab. It is safe for concurrent use.
+// Pool holds the daemons of one lab. It is safe for concurrent use.
 type Pool struct {
 	plan      *plan.Plan
 	epoch     time.Time
 	log       *backend.Journal
 	instances map[int]*instance // by node
-	// lag is how long all daemons count as busy after a change, and changed is when the last one was.
+	// All daemons count as busy for the time lag after Apply. changed is the time of the last Apply.
 	lag     time.Duration
 	changed atomic.Int64
 }
@@ -44,8 +44,8 @@ func externalRouteLag(t *topology.Topology) (lag time.Duration) {
 	return lag
 }
 
-// NewPool prepares the daemons that a plan names, and starts none yet. They keep
-// their files under labDir and run in the nodes' namespaces. Times count from epoch.
+// NewPool prepares the daemons of a plan, but does not start them. They keep their files under labDir
+// and run in the nodes' namespaces. Times are measured from epoch.
 func NewPool(p *plan.Plan, drivers map[protocols.DaemonKind]Driver, labDir string, epoch time.Time, namespaces []*namespace.Namespace) (*Pool, error) {
 	pool := &Pool{plan: p, epoch: epoch, log: backend.NewJournal(len(p.Nodes)), instances: map[int]*instance{}, lag: externalRouteLag(p.Topology)}
 	for node, n := range p.Topology.Nodes {
@@ -68,8 +68,8 @@ func NewPool(p *plan.Plan, drivers map[protocols.DaemonKind]Driver, labDir strin
 // Has reports whether a node runs one of the pool's daemons.
 func (p *Pool) Has(node int) bool { return p.instances[node] != nil }
 
-// Apply starts, stops and kills daemons as the conditions say, and gives those
-// of the reconfigured nodes their new costs.
+// Apply starts, stops and kills daemons to match the conditions. The daemons of the reconfigured nodes
+// get a new configuration.
 func (p *Pool) Apply(c plan.Conditions, reconfigured []int) error {
 	p.changed.Store(int64(time.Since(p.epoch)))
 	return p.each(func(node int, d *instance) error {
@@ -78,7 +78,7 @@ func (p *Pool) Apply(c plan.Conditions, reconfigured []int) error {
 	})
 }
 
-// each calls f for every daemon. Most of a call is waiting, so many run at once.
+// each calls f for every daemon. The calls mostly wait, so many run at the same time.
 func (p *Pool) each(f func(node int, d *instance) error) error {
 	var group errgroup.Group
 	group.SetLimit(32 * runtime.NumCPU())
@@ -135,16 +135,17 @@ type instance struct {
 	dir      string
 	ns       *namespace.Namespace
 	log      func(text string)
-	// pause is that of the watcher.
+	// pause is how long the watcher waits between two reads.
 	pause time.Duration
 
-	// mu guards the rest. There are processes only while run is plan.Running.
+	// mu guards the fields below. processes is empty unless run is plan.Running.
 	mu        sync.Mutex
 	watcher   *watcher
 	config    router.Config
 	processes []*process
 	run       plan.Run
-	// transitions counts the starts and ends, and lastTransition is the time of the last.
+	// transitions counts how often the daemon has started or ended, and lastTransition is the time of
+	// the latest.
 	transitions    uint64
 	lastTransition time.Time
 	report         *backend.Daemon
@@ -152,7 +153,8 @@ type instance struct {
 	failure string
 }
 
-// apply brings the daemon to the wanted state, with this configuration if it is to run.
+// apply starts, stops, kills or reconfigures the daemon. It calls config only if it needs the
+// configuration.
 func (d *instance) apply(want plan.Run, config func() router.Config, reconfigured bool) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -184,7 +186,8 @@ func (d *instance) write(config router.Config) error {
 	return err
 }
 
-// start succeeds even if a program ends at once: that is reported like any later end.
+// start succeeds even if a program exits at once. checkProcesses reports that later, like any other
+// crash.
 func (d *instance) start(config router.Config) error {
 	programs, err := d.software.Programs(config)
 	if err == nil {
@@ -210,7 +213,7 @@ func (d *instance) start(config router.Config) error {
 func (d *instance) launch(p Program) error {
 	socket := filepath.Join(d.dir, p.Socket)
 	if p.Socket != "" {
-		_ = os.Remove(socket) // there is one only after a crash
+		_ = os.Remove(socket) // a crash may have left it behind
 	}
 	started, err := spawn(p, d.ns, d.log)
 	if err != nil {
@@ -223,8 +226,9 @@ func (d *instance) launch(p Program) error {
 	return started.awaitSocket(socket)
 }
 
-// end stops the processes from the last to the first. It kills them from the
-// first, or zebra would take out the routes of a protocol that has crashed.
+// end stops or kills the daemon. A clean stop goes from the last process to the first. A kill goes
+// from the first to the last. Otherwise FRR's zebra would see its protocols die and remove their
+// routes, which a crashed router does not do.
 func (d *instance) end(how plan.Run) {
 	if how == plan.Stopped {
 		for _, p := range slices.Backward(d.processes) {
@@ -255,8 +259,8 @@ func (d *instance) setRun(run plan.Run) {
 	d.transitions, d.lastTransition = d.transitions+1, time.Now()
 }
 
-// checkProcesses ends the rest of a daemon that has lost a process. SIGKILL is how a
-// person crashes a router on purpose. Any other end is the daemon's failure.
+// checkProcesses kills the rest of a daemon if one of its processes has ended. SIGKILL means that a
+// user killed the router on purpose. Any other end is a failure of the daemon.
 func (d *instance) checkProcesses() {
 	at := slices.IndexFunc(d.processes, (*process).ended)
 	if at < 0 {
@@ -284,7 +288,7 @@ func (d *instance) activity(epoch time.Time) backend.Activity {
 	if a.Revision += events; events > 0 {
 		a.Changed = changed.Sub(epoch)
 	} else {
-		a.Changed = -1 // before anything that a time is counted from
+		a.Changed = -1 // no route has changed yet
 	}
 	if d.run == plan.Running {
 		a.Busy = min(time.Since(changed), time.Since(d.lastTransition)) < quietPeriod+d.pause
@@ -293,7 +297,7 @@ func (d *instance) activity(epoch time.Time) backend.Activity {
 	return a
 }
 
-// Controller is a command that takes the place of the lab's own controller.
+// Controller is a user's program that replaces the built-in SDN controller.
 type Controller struct{ instance }
 
 // NewController returns a controller that will run in the management host's namespace. It does not start it.
@@ -306,7 +310,7 @@ func (c *Controller) Apply(conditions plan.Conditions) error {
 	return c.apply(conditions.Controller.Run, func() router.Config { return router.Config{} }, false)
 }
 
-// Activity says whether the command runs, and how it ended if nobody told it to.
+// Activity reports whether the controller is running, and how it ended if it crashed.
 func (c *Controller) Activity() backend.Activity { return c.activity(time.Time{}) }
 
 // Close kills the command.

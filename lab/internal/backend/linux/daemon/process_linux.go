@@ -13,14 +13,14 @@ import (
 	"routelab/lab/internal/backend/linux/namespace"
 )
 
-// stopTimeout is how long a program has to say goodbye before it is killed.
+// stopTimeout is how long a program has to exit after SIGTERM, before it is killed.
 const stopTimeout = 3 * time.Second
 
 // process is a program that has been started.
 type process struct {
 	name string
 	cmd  *exec.Cmd
-	// done is closed once the process is gone and its last words are in the log.
+	// done is closed when the process has exited and all its output is in the log.
 	done chan struct{}
 }
 
@@ -46,7 +46,7 @@ func spawn(p Program, ns *namespace.Namespace, log func(string)) (*process, erro
 	return started, nil
 }
 
-// readLines reads to the end. A line that is too long for the buffer comes in pieces.
+// readLines logs each line until the output is closed. A very long line is logged in several pieces.
 func readLines(output *os.File, log func(string)) {
 	for in := bufio.NewReader(output); ; {
 		line, _, err := in.ReadLine()
@@ -59,8 +59,8 @@ func readLines(output *os.File, log func(string)) {
 	}
 }
 
-// cleanLine drops the time with which BIRD and FRR begin a line, as the log has its
-// own, and whatever a terminal would take for a command.
+// cleanLine removes a timestamp from the start of a line, because the log adds its own. It also
+// replaces control characters, which a terminal could interpret.
 func cleanLine(line string) string {
 	for _, layout := range []string{"2006-01-02 15:04:05.000 ", "2006/01/02 15:04:05 "} {
 		if _, err := time.Parse(layout, line[:min(len(line), len(layout))]); err == nil {

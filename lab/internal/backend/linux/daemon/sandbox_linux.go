@@ -17,7 +17,7 @@ import (
 	"routelab/lab/internal/backend/linux/namespace"
 )
 
-// hiddenArg starts the binary as the launcher of a program that needs a view.
+// hiddenArg is the argument with which the lab starts itself to set up a sandbox.
 const hiddenArg = "_daemon"
 
 // commandFor returns the command that runs a program. The kernel kills it if the supervisor exits.
@@ -72,10 +72,11 @@ func runInSandbox(encoded string, argv []string) error {
 	return syscall.Exec(argv[0], argv, os.Environ())
 }
 
-// runAsInit runs a command, passes signals on to all that it starts, and ends as it does.
+// runAsInit is the first process of a PID namespace. It starts a command, forwards signals to the
+// command's process group, and exits with the command's status.
 func runAsInit(argv []string) error {
 	_ = os.WriteFile("/proc/self/comm", []byte("lab-daemon"), 0) // only for ps and top
-	_ = namespace.MountSys()                                     // a user namespace may not be allowed to
+	_ = namespace.MountSys()                                     // this may be forbidden in a user namespace
 	signals := make(chan os.Signal, 4)
 	signal.Notify(signals, unix.SIGTERM, unix.SIGINT, unix.SIGHUP)
 	pid, err := syscall.ForkExec(argv[0], argv, &syscall.ProcAttr{
@@ -90,7 +91,7 @@ func runAsInit(argv []string) error {
 		}
 	}()
 	for {
-		// Orphans become this process's children too.
+		// Orphaned processes also become children of this one, so it waits for any child.
 		var status unix.WaitStatus
 		switch ended, err := unix.Wait4(-1, &status, 0, nil); {
 		case err != nil && !errors.Is(err, unix.EINTR):
@@ -147,7 +148,7 @@ func copyRun() error {
 	}
 	for _, entry := range entries {
 		err := copyEntry(entry, fmt.Sprintf("/proc/self/fd/%d/%s", old.Fd(), entry.Name()), filepath.Join("/run", entry.Name()))
-		if err != nil && !errors.Is(err, fs.ErrNotExist) { // things come and go in /run
+		if err != nil && !errors.Is(err, fs.ErrNotExist) { // another program may have just removed the entry
 			return err
 		}
 	}

@@ -12,13 +12,14 @@ import (
 	"routelab/lab/internal/backend/linux/namespace"
 )
 
-// watchPause is the time between two looks at a table that keeps changing. It
-// grows with the lab, so that watching takes little CPU from the daemons.
+// watchPause is the time between two reads of a node's route events. It is longer in a large lab, so
+// that watching takes little CPU time away from the daemons.
 func watchPause(nodes int) time.Duration {
 	return time.Millisecond + time.Duration(nodes)*100*time.Microsecond
 }
 
-// watcher notes when a node's routes change, by the kernel's events.
+// watcher records when a node's routes change. Daemons do not report this to the lab, so it listens to
+// the kernel's netlink events.
 type watcher struct {
 	socket *os.File
 
@@ -29,7 +30,8 @@ type watcher struct {
 
 func watch(ns *namespace.Namespace, pause time.Duration) (*watcher, error) {
 	socket, err := ns.RawSocket(unix.AF_NETLINK, unix.NETLINK_ROUTE, func(fd int) error {
-		// Once a listener's buffer is half full, the kernel makes the daemon give up its CPU after each route.
+		// When a listener's buffer is half full, the kernel makes the daemon yield the CPU after each
+		// route. A large buffer avoids that.
 		namespace.GrowReceiveBuffer(fd, 16<<20)
 		return errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1),
@@ -57,8 +59,8 @@ func ignoreConnected(fd int) error {
 	return unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]})
 }
 
-// run takes events until the socket is closed. Those that come during a pause
-// are dated from its start, so that a daemon never seems slower than it is.
+// run reads events until the socket is closed. Events that arrive during a pause get the time at which
+// the pause began, so that a daemon never seems slower than it is.
 func (w *watcher) run(pause time.Duration) {
 	raw, err := w.socket.SyscallConn()
 	var paused time.Time

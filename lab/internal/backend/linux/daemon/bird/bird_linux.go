@@ -95,7 +95,7 @@ func clientMounts(dir string) []daemon.Mount {
 func (b bird) ask(command string) ([]string, error) {
 	conn, err := daemon.Dial(b.dir, socketFile)
 	if err != nil {
-		return nil, fmt.Errorf("reaching bird: %w", err)
+		return nil, fmt.Errorf("connecting to bird: %w", err)
 	}
 	defer func() { _ = conn.Close() }()
 	in := bufio.NewScanner(conn)
@@ -124,7 +124,7 @@ func readReply(in *bufio.Scanner) ([]string, error) {
 		case line[codeLen] == '-':
 			reply = append(reply, line[codeLen+1:])
 		case line[0] >= '8':
-			return nil, fmt.Errorf("it says: %s", line[codeLen+1:])
+			return nil, fmt.Errorf("it replied: %s", line[codeLen+1:])
 		default:
 			return reply, nil
 		}
@@ -132,8 +132,8 @@ func readReply(in *bufio.Scanner) ([]string, error) {
 	return nil, cmp.Or(in.Err(), io.ErrUnexpectedEOF)
 }
 
-// parseRoutes reads lines such as "10.0.0.2/32 unicast [ospf1 12:00:00] * I (150/3) [10.0.0.2]",
-// where the preference and the metric stand between the round brackets.
+// parseRoutes reads lines such as "10.0.0.2/32 unicast [ospf1 12:00:00] * I (150/3) [10.0.0.2]". The
+// numbers in parentheses are the preference and the metric.
 func parseRoutes(reply []string, rip bool) []router.Route {
 	var routes []router.Route
 	for _, line := range reply {

@@ -17,8 +17,8 @@ import (
 	"routelab/router"
 )
 
-// kernelProtocols makes the connected routes beat any protocol's route to the same
-// subnet, as the kernel's own do, and keeps them out of the kernel's table.
+// kernelProtocols imports the connected routes, so that they win over any learned route to the same
+// subnet, as they do in the kernel. It exports all other usable routes to the kernel.
 const kernelProtocols = `
 protocol direct {
 	%s;
@@ -54,7 +54,8 @@ func configText(config router.Config) string {
 	return l.String()
 }
 
-// writeAuth sets an interface's authentication. OSPF and RIP have their own words for a plain password.
+// writeAuth sets an interface's authentication. plain is the keyword for a plain-text password, which
+// differs between OSPF and RIP.
 func writeAuth(set func(string, ...any), auth router.Auth, plain string) {
 	algorithms := map[router.AuthType]string{router.AuthMD5: "keyed md5", router.AuthSHA256: "hmac sha256"}
 	switch auth.Type {
@@ -75,7 +76,8 @@ func yesNo(on bool) string {
 	return "no"
 }
 
-// writeStatic writes the static routes, each with the metric at which OSPF is to announce it.
+// writeStatic writes the static routes. An external route also gets the metric with which OSPF
+// announces it.
 func writeStatic(l *conf.Lines, config conf.Family) {
 	l.Add("\nprotocol static {")
 	l.Add("\t%s;", config.Pick("ipv4", "ipv6"))
@@ -109,7 +111,7 @@ func writeOSPF(l *conf.Lines, config conf.Family) {
 	l.Add("\ttick 1;")
 	l.Add("\tecmp yes limit 255;")
 	l.Add("\tmerge external yes;")
-	// Any filter would make BIRD a boundary router, which a stub area cannot have.
+	// With any export filter, BIRD becomes an AS boundary router, which is not allowed in a stub area.
 	export := "none"
 	if len(config.OSPF.Externals) > 0 {
 		export = "where source = RTS_STATIC && " + notBGP
@@ -162,7 +164,8 @@ func writeOSPFInterface(l *conf.Lines, timers router.OSPFTimers, ifc router.Inte
 	l.Add("\t\t};")
 }
 
-// writeRIP leaves out the passive interfaces: protocol direct supplies their subnets.
+// writeRIP leaves out the passive interfaces. Their subnets reach RIP through BIRD's protocol
+// "direct".
 func writeRIP(l *conf.Lines, config conf.Family, borders []string) {
 	rip := config.RIP
 	l.Add("\nprotocol rip %s {", config.Pick("rip1", "ng rip6"))
@@ -190,17 +193,19 @@ func writeRIP(l *conf.Lines, config conf.Family, borders []string) {
 	l.Add("}")
 }
 
-// notBGP is true of the routes that are neither learnt by BGP nor there only for it to announce.
+// notBGP is a filter expression. It rejects routes learned by BGP, and the static routes that exist
+// only for BGP to announce.
 const notBGP = `source != RTS_BGP && proto !~ "announce*"`
 
 func writeBGP(l *conf.Lines, config router.Config) {
 	bgp := config.BGP
 	for _, family := range conf.BGPFamilies(bgp) {
 		writeAnnouncements(l, bgp, family)
-		// Next hops resolve in a table of their own, or else the AS's discard route would make every one seem reachable.
+		// BGP resolves next hops in a separate table that holds only IGP routes. In the main table,
+		// the discard route for the AS's own prefix would make every next hop look reachable.
 		if slices.ContainsFunc(bgp.Neighbors, func(n router.BGPNeighbor) bool { return n.AS == bgp.AS }) {
-			l.Add("\n%s table inner_%[1]s;", family)
-			l.Add("protocol pipe { table master%s; peer table inner_%s; import none; export where %s; }", family[3:], family, notBGP)
+			l.Add("\n%s table igp_%[1]s;", family)
+			l.Add("protocol pipe { table master%s; peer table igp_%s; import none; export where %s; }", family[3:], family, notBGP)
 		}
 	}
 	for _, n := range bgp.Neighbors {
@@ -208,8 +213,9 @@ func writeBGP(l *conf.Lines, config router.Config) {
 	}
 }
 
-// writeAnnouncements ranks the router's own prefixes between RIP's 120 and BGP's
-// 100. The kernel is given no route that is unreachable.
+// writeAnnouncements adds a static route for each prefix that the router originates. Its preference of
+// 110 lies between RIP's 120 and BGP's 100. Routes of the type "unreachable" are not exported to the
+// kernel.
 func writeAnnouncements(l *conf.Lines, bgp *router.BGPConfig, family string) {
 	l.Add("\nprotocol static announce_%s {", family)
 	l.Add("\t%s { preference 110; };", family)
@@ -246,7 +252,7 @@ func writeBGPNeighbor(l *conf.Lines, bgp *router.BGPConfig, n router.BGPNeighbor
 	l.Add("\t%s {", family)
 	if n.AS != bgp.AS {
 		set("\tnext hop self")
-	} else if set("\tigp table inner_%s", family); n.NextHopSelf {
+	} else if set("\tigp table igp_%s", family); n.NextHopSelf {
 		set("\tnext hop self ebgp")
 	}
 	writeFilter(l, "import", policyStatements(n.Import, family, 0))
@@ -263,7 +269,8 @@ func writeFilter(l *conf.Lines, direction string, statements []string) {
 	l.Add("\t\t};")
 }
 
-// exportableRoutes lets through the router's own prefixes, whichever route to them is best, and usable BGP routes.
+// exportableRoutes returns filter statements that pass usable BGP routes and the router's own
+// prefixes. An own prefix passes whichever protocol has the best route to it.
 func exportableRoutes(bgp *router.BGPConfig, family string) (statements []string) {
 	for _, a := range conf.Announced(bgp, family) {
 		statements = append(statements, fmt.Sprintf("if net = %s then { bgp_origin = ORIGIN_IGP; bgp_local_pref = %d; %s} else",
@@ -300,7 +307,7 @@ func policyStatements(policy router.Policy, family string, as uint32) (statement
 	return statements
 }
 
-// forEachCommunity fills in a statement once for each community.
+// forEachCommunity repeats a statement once for each community.
 func forEachCommunity(format string, communities []router.Community) (text string) {
 	for _, c := range communities {
 		text += fmt.Sprintf(format, fmt.Sprintf("(%d,%d)", c>>16, c&0xffff))

@@ -24,12 +24,13 @@ var Driver = daemon.Driver{New: func(n daemon.Node) daemon.Software {
 
 const (
 	configFile = "config.json"
-	// configVersion rises when a field changes its meaning or goes, but not for a new one.
+	// configVersion increases when a field is removed or changes its meaning, but not when one is
+	// added.
 	configVersion = 1
 )
 
-// labConfig is all that a command is told. Like a router.Config, it describes
-// one router and nothing of the rest of the network.
+// labConfig is the content of $LAB_CONFIG. Like a router.Config, it describes one router and nothing
+// of the rest of the network.
 type labConfig struct {
 	Version  int               `json:"version"`
 	Name     string            `json:"name"`
@@ -100,7 +101,8 @@ func inShell(name string, spec topology.Daemon, env ...string) []daemon.Program 
 
 func (command) Prepare(router.Config) error { return nil }
 
-// Reload signals the command only if it has asked for that: SIGHUP ends a program that does not expect it.
+// Reload sends SIGHUP only if the topology file asks for it, because that signal ends a program that
+// does not handle it.
 func (c command) Reload(_, _ router.Config, first *os.Process) error {
 	if !c.spec.Hangup {
 		return nil
@@ -108,7 +110,7 @@ func (c command) Reload(_, _ router.Config, first *os.Process) error {
 	return first.Signal(syscall.SIGHUP)
 }
 
-// State is empty, as a command tells the lab nothing.
+// State is empty, because the lab has no way to query a command.
 func (command) State(router.Config) (router.State, error) { return router.State{}, nil }
 
 // Controller returns a command that replaces the built-in SDN controller. It gets no

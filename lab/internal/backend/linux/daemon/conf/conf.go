@@ -16,15 +16,15 @@ import (
 	"routelab/router"
 )
 
-// Lines collects a configuration file.
+// Lines collects the lines of a configuration file.
 type Lines struct{ strings.Builder }
 
 // Add appends one line, formatted as by fmt.Printf.
 func (l *Lines) Add(format string, args ...any) { fmt.Fprintf(l, format+"\n", args...) }
 
-// Seconds rounds a timer up to whole seconds, and to the least that a daemon accepts.
-func Seconds(d time.Duration, least int) int {
-	return max(int((d+time.Second-1)/time.Second), least)
+// Seconds rounds a timer up to whole seconds. It returns at least the given minimum.
+func Seconds(d time.Duration, minimum int) int {
+	return max(int((d+time.Second-1)/time.Second), minimum)
 }
 
 // Externals returns the external routes that a router announces in OSPF.
@@ -44,11 +44,11 @@ func Areas(config router.Config) []router.AreaConfig {
 	return slices.SortedFunc(maps.Values(byID), func(a, b router.AreaConfig) int { return cmp.Compare(a.ID, b.ID) })
 }
 
-// AreaID writes an area's ID as both daemons read it, however large.
+// AreaID returns an area's ID in dotted form, in which both daemons accept any value.
 func AreaID(id uint32) netip.Addr { return topology.AreaID(id).Addr() }
 
-// Family is the part of a router's configuration that concerns IPv4, or IPv6.
-// Both daemons set each up apart, in almost the same words.
+// Family is the IPv4 or the IPv6 part of a router's configuration. Both daemons configure the two
+// parts separately, with almost the same commands.
 type Family struct{ router.Config }
 
 // IsIPv6 reports whether this is the IPv6 part.
@@ -64,7 +64,7 @@ func (f Family) Pick(ipv4, ipv6 string) string {
 
 func (f Family) inOtherFamily(prefix netip.Prefix) bool { return prefix.Addr().Is6() != f.IsIPv6() }
 
-// Families splits a configuration into those that it routes.
+// Families splits a configuration into one part for each address family that the router uses.
 func Families(config router.Config) (all []Family) {
 	for _, ip := range []router.Family{router.IPv4, router.IPv6} {
 		if config.Families().Has(ip) {
@@ -103,7 +103,8 @@ func without[T any](list []T, unwanted func(T) bool) []T {
 	return slices.DeleteFunc(slices.Clone(list), unwanted)
 }
 
-// IGP returns a configuration as the inner protocol sees it, and the names of the border links that it leaves out.
+// IGP returns the configuration without its links to other ASes, on which the IGP must not run. It
+// also returns the names of those interfaces.
 func IGP(config router.Config) (_ router.Config, borders []string) {
 	config.Interfaces = slices.DeleteFunc(slices.Clone(config.Interfaces), func(ifc router.InterfaceConfig) bool {
 		if ifc.Border {
@@ -114,7 +115,7 @@ func IGP(config router.Config) (_ router.Config, borders []string) {
 	return config, borders
 }
 
-// FamilyName is what both daemons call an address's family.
+// FamilyName returns "ipv4" or "ipv6". Both daemons use these words.
 func FamilyName(addr netip.Addr) string {
 	if addr.Is4() {
 		return "ipv4"

@@ -55,7 +55,7 @@ func (f frr) neighbors(part conf.Family) (neighbors []router.Neighbor, err error
 func (f frr) ask(process string, commands ...string) (reply string, err error) {
 	conn, err := daemon.Dial(f.dir, process+".vty")
 	if err != nil {
-		return "", fmt.Errorf("reaching %s: %w", process, err)
+		return "", fmt.Errorf("connecting to %s: %w", process, err)
 	}
 	defer func() { _ = conn.Close() }()
 	in := bufio.NewReader(conn)
@@ -64,7 +64,7 @@ func (f frr) ask(process string, commands ...string) (reply string, err error) {
 			reply, err = readReply(in)
 		}
 		if err != nil {
-			return "", fmt.Errorf("telling %s %q: %w", process, command, err)
+			return "", fmt.Errorf("sending %s the command %q: %w", process, command, err)
 		}
 	}
 	return reply, nil
@@ -81,7 +81,7 @@ func readReply(in *bufio.Reader) (string, error) {
 		return "", err
 	}
 	if text = strings.TrimSuffix(text, "\x00"); rest[2] != 0 {
-		return "", fmt.Errorf("it says: %s", strings.TrimSpace(text))
+		return "", fmt.Errorf("it replied: %s", strings.TrimSpace(text))
 	}
 	return text, nil
 }
@@ -135,7 +135,8 @@ func parseOSPFNeighbors(reply string) ([]router.Neighbor, error) {
 	return neighbors, nil
 }
 
-// parseOSPF6Neighbors reads ospf6d's list, whose keys are such as "10.0.0.2%lan1". It leaves out the dead timer.
+// parseOSPF6Neighbors reads ospf6d's list, whose keys look like "10.0.0.2%lan1". It leaves out the
+// dead timer.
 func parseOSPF6Neighbors(reply string) ([]router.Neighbor, error) {
 	var list map[string]struct {
 		Interface, NeighborState                            string
@@ -172,7 +173,7 @@ func parseRIPNeighbors(reply string, timeout time.Duration) []router.Neighbor {
 	var before []string
 	for line := range strings.Lines(reply) {
 		columns := strings.Fields(line)
-		if len(before) == 1 { // ripngd gives the address a line of its own
+		if len(before) == 1 { // ripngd prints the address on a separate line
 			columns = append(before, columns...)
 		}
 		before = strings.Fields(line)

@@ -12,8 +12,8 @@ import (
 
 // processConfigs returns the configuration of each process that is needed, by its name.
 func processConfigs(config router.Config) map[string]string {
-	// The kernel takes a link that goes down out of every next-hop group. FRR 8.4
-	// does not put it back, so here each route names its next hops itself.
+	// When a link goes down, the kernel removes it from every next-hop group, and FRR 8.4 does not add
+	// it again. So groups are turned off, and each route lists its own next hops.
 	configs := map[string]string{"zebra": fmt.Sprintf("ip router-id %s\nno zebra nexthop kernel enable\n", config.ID)}
 	if len(config.Static) > 0 {
 		configs["staticd"] = staticConfig(config)
@@ -116,7 +116,7 @@ func writeOSPFAuth(set func(string, ...any), auth router.Auth) {
 	case router.AuthPassword:
 		set("authentication")
 		set("authentication-key %s", auth.Key)
-	case router.AuthSHA256: // only ospf6d has it
+	case router.AuthSHA256: // only ospf6d supports this
 		set("authentication key-id %d hash-algo hmac-sha-256 key %s", auth.KeyID, auth.Key)
 	case router.AuthMD5:
 		set("authentication message-digest")
@@ -129,7 +129,7 @@ func writeOSPFInterface(l *conf.Lines, config conf.Family, ifc router.InterfaceC
 	l.Add("interface %s", ifc.Name)
 	set := func(format string, args ...any) { l.Add(config.Pick(" ip ospf ", " ipv6 ospf6 ")+format, args...) }
 	if ifc.Cost > 0 || config.IsIPv6() {
-		set("cost %d", max(ifc.Cost, 1)) // ospf6d would charge 10 for a loopback, and refuses 0
+		set("cost %d", max(ifc.Cost, 1)) // ospf6d gives a loopback the cost 10 by default, and does not accept 0
 	}
 	switch {
 	case ifc.Passive:
@@ -158,14 +158,14 @@ func ripConfig(config conf.Family, borders []string) string {
 		}
 	}
 	for i, name := range borders {
-		l.Add("route-map inner deny %d\n match interface %s\nexit", i+1, name)
+		l.Add("route-map igp deny %d\n match interface %s\nexit", i+1, name)
 	}
-	l.Add("route-map inner permit %d\nexit", len(borders)+1)
+	l.Add("route-map igp permit %d\nexit", len(borders)+1)
 	minimum := conf.Seconds(description.LeastRIPTimer, 1)
 	l.Add("router %s", config.Pick("rip\n version 2", "ripng"))
 	l.Add(" allow-ecmp")
 	l.Add(" timers basic %d %d %d", conf.Seconds(rip.Update, minimum), conf.Seconds(rip.Timeout, minimum), conf.Seconds(rip.Garbage, minimum))
-	l.Add(" redistribute connected route-map inner")
+	l.Add(" redistribute connected route-map igp")
 	for _, ifc := range config.Interfaces {
 		if !ifc.Passive {
 			l.Add(" network %s", ifc.Name)
@@ -199,8 +199,8 @@ func writeRIPInterface(l *conf.Lines, config conf.Family, ifc router.InterfaceCo
 	l.Add("exit")
 }
 
-// FRR would rank eBGP above the inner protocols. These distances put the
-// discard routes of a router's own prefixes after those, and all of BGP last.
+// By default FRR prefers eBGP routes to IGP routes. With these administrative distances, IGP routes
+// come first, then the discard routes for the router's own prefixes, and BGP routes last.
 const discardDistance, bgpDistance = 190, 200
 
 func bgpConfig(config router.Config) string {

@@ -101,12 +101,12 @@ func clientMounts(dir string) []daemon.Mount {
 }
 
 // Reload sends each process the commands that turn its old configuration into the new one.
-func (f frr) Reload(old, now router.Config, _ *os.Process) error {
-	before := processConfigs(old)
-	for name, text := range processConfigs(now) {
-		changes := additions(before[name], text)
-		if name == "bgpd" || name == "staticd" { // theirs are lists, in which a new line replaces nothing
-			changes = append(removals(before[name], text), changes...)
+func (f frr) Reload(before, after router.Config, _ *os.Process) error {
+	old := processConfigs(before)
+	for name, text := range processConfigs(after) {
+		changes := additions(old[name], text)
+		if name == "bgpd" || name == "staticd" { // their settings are lists, so a new line does not replace an old one
+			changes = append(removals(old[name], text), changes...)
 		}
 		if len(changes) > 0 {
 			if _, err := f.ask(name, slices.Concat([]string{"configure terminal"}, changes, []string{"end"})...); err != nil {
@@ -117,7 +117,8 @@ func (f frr) Reload(old, now router.Config, _ *os.Process) error {
 	return nil
 }
 
-// settings returns each line of a configuration that is no heading, after the headings that it stands under.
+// settings returns each setting in a configuration as a path: the lines that open its sections,
+// followed by the setting itself.
 func settings(config string) (all [][]string) {
 	var path []string
 	depth := func(line string) int { return len(line) - len(strings.TrimLeft(line, " ")) }
@@ -131,12 +132,12 @@ func settings(config string) (all [][]string) {
 	return all
 }
 
-// additions returns the commands that give the settings which are new in a
-// configuration. That is enough where a new value replaces the old.
-func additions(old, now string) []string { return commandsFor(old, now, "") }
+// additions returns the commands that apply the new settings of a configuration. No more is needed for
+// a setting whose new value replaces the old one.
+func additions(before, after string) []string { return commandsFor(before, after, "") }
 
-// removals returns the commands that take back the settings which have gone.
-func removals(old, now string) []string { return commandsFor(now, old, "no ") }
+// removals returns the commands that undo the settings which are only in the old configuration.
+func removals(before, after string) []string { return commandsFor(after, before, "no ") }
 
 func commandsFor(known, config, prefix string) (commands []string) {
 	skip := settings(known)
