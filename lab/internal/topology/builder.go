@@ -1,11 +1,14 @@
 package topology
 
 import (
-	"net/netip"
+	"cmp"
+	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"routelab/lab/internal/protocols"
+	"routelab/lab/internal/topology/values"
 )
 
 // The largest network that the address plan has room for.
@@ -19,18 +22,21 @@ const (
 	maxPorts = 200_000
 )
 
-// builder holds the rules that every topology obeys, whatever it was read
-// from. A reader or generator calls declare and link, and then finish.
-type builder struct {
-	t        *Topology
-	index    map[string]int         // by lower-case name
-	declared map[string]declaration // by lower-case name
-	// hostNames are the declared hosts, which become nodes when a link names them.
+// Builder assembles a topology and checks the rules that hold whatever its source is.
+// A reader or a generator calls Declare and AddLink, and then Finish. The errors of
+// these methods have a line but no file name: pass them through Topology.Locate.
+type Builder struct {
+	// Topology is the one being built. Callers set its options directly.
+	Topology *Topology
+	// DefaultDaemon is given to each router that is added after it is set.
+	DefaultDaemon Daemon
+
+	index    map[string]int          // by lower-case name
+	declared map[string]*declaration // by lower-case name
+	// hostNames are the declared hosts. A host becomes a node when a link names it.
 	hostNames             []string
 	routers, hosts, ports int
-	lastPlace             *Place
-	daemons               daemonChoices
-	tunnelSpecs           []linkSpec
+	tunnels               []LinkSpec
 }
 
 type declaration struct {
@@ -38,58 +44,40 @@ type declaration struct {
 	line int
 }
 
-// linkSpec is a link as a reader found it.
-type linkSpec struct {
-	ends []string
-	// costs holds none (all are 1), one for all ends, or one for each.
-	costs  []int
-	subnet netip.Prefix
-	// areas is like costs.
-	areas  []AreaID
-	timers Timers
-	auth   Auth
-	// distance and shape are as in Link.
-	distance *float64
-	shape    Shape
-	line     int
+// LinkSpec is a link whose ends are still names. AddLink fills in Link.Ends.
+type LinkSpec struct {
+	Link
+	Names []string
+	// Costs and Areas each hold no value (for the default), one for all ends, or one for each end.
+	Costs []int
+	Areas []AreaID
 }
 
-func newBuilder(source, name string) *builder {
-	return &builder{
-		t: &Topology{
-			Name: name, Source: source, Routing: protocols.OSPF, Costs: CostsGiven,
+// NewBuilder starts a topology with the default options. The lab's name is name, made valid.
+func NewBuilder(source, name string) *Builder {
+	return &Builder{
+		Topology: &Topology{
+			Name: labNameFrom(name), Source: source, Routing: protocols.OSPF, Costs: CostsGiven,
 			DV: DVOptions{Horizon: "poison"}, Load: LoadOptions{Interval: time.Second, Unit: 100_000},
 		},
 		index:    map[string]int{},
-		declared: map[string]declaration{},
+		declared: map[string]*declaration{},
 	}
 }
 
-func (b *builder) errorf(line int, format string, args ...any) error {
-	return errorAt(b.t.Source, line, format, args...)
-}
-
-// at gives an error its place in the file. It passes nil on.
-func (b *builder) at(line int, err error) error {
-	if err == nil {
-		return nil
-	}
-	return b.errorf(line, "%v", err)
-}
-
-// declare names a router or a host. It must come before the node's links.
-func (b *builder) declare(node Node, line int) error {
-	if err := checkNodeName(node.Name); err != nil {
-		return b.at(line, err)
+// Declare names a router or a host. It must come before the node's links.
+func (b *Builder) Declare(node Node, line int) error {
+	if err := CheckNodeName(node.Name); err != nil {
+		return values.At(line, err)
 	}
 	key := strings.ToLower(node.Name)
 	if first, ok := b.declared[key]; ok {
 		if first.Host != node.Host {
-			return b.errorf(line, "%s is both a router (line %d) and a host; remove one", node.Name, first.line)
+			return values.ErrorAt(line, "%s is both a router (line %d) and a host; remove one", node.Name, first.line)
 		}
-		return b.errorf(line, "%s is already named on line %d, and letter case does not count; remove or rename one", node.Name, first.line)
+		return values.ErrorAt(line, "%s is already named on line %d, and letter case does not count; remove or rename one", node.Name, first.line)
 	}
-	b.declared[key] = declaration{node, line}
+	b.declared[key] = &declaration{node, line}
 	if node.Host {
 		b.hostNames = append(b.hostNames, node.Name)
 		return nil
@@ -98,10 +86,24 @@ func (b *builder) declare(node Node, line int) error {
 	return err
 }
 
+// Declared returns a declared node, so that the caller can change its settings, or nil
+// if there is none. The pointer is valid until the next node is added.
+func (b *Builder) Declared(name string) *Node {
+	key := strings.ToLower(name)
+	declared, ok := b.declared[key]
+	if !ok {
+		return nil
+	}
+	if i, added := b.index[key]; added {
+		return &b.Topology.Nodes[i]
+	}
+	return &declared.Node
+}
+
 // node returns the index of a node, which it adds if need be.
-func (b *builder) node(name string, line int) (int, error) {
-	if err := checkNodeName(name); err != nil {
-		return 0, b.at(line, err)
+func (b *Builder) node(name string, line int) (int, error) {
+	if err := CheckNodeName(name); err != nil {
+		return 0, values.At(line, err)
 	}
 	key := strings.ToLower(name)
 	if i, ok := b.index[key]; ok {
@@ -115,57 +117,189 @@ func (b *builder) node(name string, line int) (int, error) {
 		b.hosts++
 	} else {
 		b.routers++
+		node.Daemon = b.DefaultDaemon
 	}
 	if b.routers > MaxRouters || b.hosts > MaxHosts {
-		return 0, b.errorf(line, "too many nodes: the limits are %d routers and %d hosts", MaxRouters, MaxHosts)
+		return 0, values.ErrorAt(line, "too many nodes: the limits are %d routers and %d hosts", MaxRouters, MaxHosts)
 	}
-	b.index[key] = len(b.t.Nodes)
-	b.t.Nodes = append(b.t.Nodes, node)
-	return len(b.t.Nodes) - 1, nil
+	b.index[key] = len(b.Topology.Nodes)
+	b.Topology.Nodes = append(b.Topology.Nodes, node)
+	return len(b.Topology.Nodes) - 1, nil
 }
 
-func (b *builder) link(spec linkSpec) error {
+func (b *Builder) AddLink(spec LinkSpec) error {
 	if err := b.checkSize(spec); err != nil {
 		return err
 	}
-	link := Link{Subnet: spec.subnet, Shape: spec.shape, Distance: spec.distance, Timers: spec.timers, Auth: spec.auth, Line: spec.line}
-	for i, name := range spec.ends {
-		node, err := b.node(name, spec.line)
+	link := spec.Link
+	for i, name := range spec.Names {
+		node, err := b.node(name, spec.Line)
 		if err != nil {
 			return err
 		}
 		if link.EndOf(node) >= 0 {
-			return b.errorf(spec.line, "%s is on this link twice; a link joins different nodes", name)
+			return values.ErrorAt(spec.Line, "%s is on this link twice; a link joins different nodes", name)
 		}
 		cost := 1
-		if len(spec.costs) > 0 {
-			cost = spec.costs[i%len(spec.costs)]
+		if len(spec.Costs) > 0 {
+			cost = spec.Costs[i%len(spec.Costs)]
 		}
 		link.Ends = append(link.Ends, End{Node: node, Cost: cost, Given: cost})
-		if len(spec.areas) > 0 {
-			link.Ends[i].Area = spec.areas[i%len(spec.areas)]
+		if len(spec.Areas) > 0 {
+			link.Ends[i].Area = spec.Areas[i%len(spec.Areas)]
 		}
 	}
 	b.ports += len(link.Ends)
-	b.t.Links = append(b.t.Links, link)
+	b.Topology.Links = append(b.Topology.Links, link)
 	return nil
 }
 
-func (b *builder) checkSize(spec linkSpec) error {
-	ends := len(spec.ends)
+// AddTunnel records a tunnel. Finish adds it as a link, so that tunnels come after all other links.
+func (b *Builder) AddTunnel(spec LinkSpec) { b.tunnels = append(b.tunnels, spec) }
+
+func (b *Builder) checkSize(spec LinkSpec) error {
+	ends := len(spec.Names)
 	switch {
 	case ends < 2:
-		return b.errorf(spec.line, "a link needs two or more ends, as in {ends: [u, v]}")
+		return values.ErrorAt(spec.Line, "a link needs two or more ends, as in {ends: [u, v]}")
 	case ends > MaxEnds:
-		return b.errorf(spec.line, "this LAN has %d ends and the limit is %d; split it", ends, MaxEnds)
-	case len(spec.costs) > 1 && len(spec.costs) != ends:
-		return b.errorf(spec.line, "%d costs for %d ends; give one cost, or one for each end", len(spec.costs), ends)
-	case len(spec.areas) > 1 && len(spec.areas) != ends:
-		return b.errorf(spec.line, "%d areas for %d ends; give one area, or one for each end", len(spec.areas), ends)
-	case len(b.t.Links) >= MaxLinks || b.ports+ends > maxPorts:
-		return b.errorf(spec.line, "too many links: the limits are %d links and %d link ends", MaxLinks, maxPorts)
-	case spec.subnet.IsValid() && spec.subnet.Bits() > LongestPrefix(ends):
-		return b.errorf(spec.line, "subnet %s is too small for %d ends; use a /%d or larger", spec.subnet, ends, LongestPrefix(ends))
+		return values.ErrorAt(spec.Line, "this LAN has %d ends and the limit is %d; split it", ends, MaxEnds)
+	case len(spec.Costs) > 1 && len(spec.Costs) != ends:
+		return values.ErrorAt(spec.Line, "%d costs for %d ends; give one cost, or one for each end", len(spec.Costs), ends)
+	case len(spec.Areas) > 1 && len(spec.Areas) != ends:
+		return values.ErrorAt(spec.Line, "%d areas for %d ends; give one area, or one for each end", len(spec.Areas), ends)
+	case len(b.Topology.Links) >= MaxLinks || b.ports+ends > maxPorts:
+		return values.ErrorAt(spec.Line, "too many links: the limits are %d links and %d link ends", MaxLinks, maxPorts)
+	case spec.Subnet.IsValid() && spec.Subnet.Bits() > LongestPrefix(ends):
+		return values.ErrorAt(spec.Line, "subnet %s is too small for %d ends; use a /%d or larger", spec.Subnet, ends, LongestPrefix(ends))
 	}
 	return nil
+}
+
+// Finish applies the rules that concern the whole network.
+func (b *Builder) Finish() error {
+	for _, name := range b.hostNames {
+		key := strings.ToLower(name)
+		if _, linked := b.index[key]; !linked {
+			return values.ErrorAt(b.declared[key].line, "host %s is on no link; add one such as \"%s ROUTER\", or check its spelling under links", name, name)
+		}
+	}
+	if len(b.Topology.Nodes) == 0 {
+		return values.ErrorAt(0, "there are no links; the shortest topology is a line such as \"- u v\"")
+	}
+	if err := b.addTunnels(); err != nil {
+		return err
+	}
+	if err := b.checkOverlap(); err != nil {
+		return err
+	}
+	if err := b.finishSystems(); err != nil {
+		return err
+	}
+	b.noteLoneNodes()
+	return nil
+}
+
+// noteLoneNodes points out nodes that can reach no router, which is often a typing slip.
+func (b *Builder) noteLoneNodes() {
+	served := make([]bool, len(b.Topology.Nodes))
+	for _, link := range b.Topology.Links {
+		hasRouter := false
+		for _, end := range link.Ends {
+			hasRouter = hasRouter || !b.Topology.Nodes[end.Node].Host
+		}
+		for _, end := range link.Ends {
+			served[end.Node] = served[end.Node] || hasRouter
+		}
+	}
+	var routers, hosts []string
+	for i, node := range b.Topology.Nodes {
+		switch {
+		case served[i]:
+		case node.Host:
+			hosts = append(hosts, node.Name)
+		case len(b.Topology.Nodes) > 1:
+			routers = append(routers, node.Name)
+		}
+	}
+	b.NoteAbout(routers, "no link leads to %s")
+	b.NoteAbout(hosts, "no default route for %s: a host needs a link with a router on it")
+}
+
+func (b *Builder) NoteAbout(names []string, format string) {
+	const shown = 5
+	if len(names) == 0 {
+		return
+	}
+	list := strings.Join(names[:min(len(names), shown)], ", ")
+	if len(names) > shown {
+		list += fmt.Sprintf(" and %d more", len(names)-shown)
+	}
+	b.Topology.Notes = append(b.Topology.Notes, fmt.Sprintf(format, list))
+}
+
+func (b *Builder) addTunnels() error {
+	for _, spec := range b.tunnels {
+		if err := values.At(spec.Line, b.checkTunnel(spec)); err != nil {
+			return err
+		}
+		spec.MTU = cmp.Or(spec.MTU, TunnelMTU)
+		if err := b.AddLink(spec); err != nil {
+			return err
+		}
+		tunnel := &b.Topology.Links[len(b.Topology.Links)-1]
+		for _, l := range b.Topology.Between(tunnel.Ends[0].Node, tunnel.Ends[1].Node) {
+			if other := b.Topology.Links[l]; other.Tunnel {
+				return values.ErrorAt(spec.Line, "a tunnel already joins %s and %s, on line %d, and IPv4 could not tell two apart; remove one", spec.Names[0], spec.Names[1], other.Line)
+			}
+		}
+		tunnel.Tunnel = true
+	}
+	return nil
+}
+
+func (b *Builder) checkTunnel(spec LinkSpec) error {
+	if len(spec.Names) != 2 {
+		return values.Errorf("a tunnel has two ends, as in {ends: [b, e]}")
+	}
+	for _, name := range spec.Names {
+		if node, ok := b.index[strings.ToLower(name)]; !ok {
+			_, err := b.Topology.Lookup(name)
+			return err
+		} else if b.Topology.Nodes[node].Host {
+			return values.Errorf("%s is a host, and a tunnel joins routers; end it at %[1]s's router", name)
+		}
+	}
+	return spec.CheckTunnel()
+}
+
+func (b *Builder) checkOverlap() error {
+	var chosen []Link
+	for _, link := range b.Topology.Links {
+		if link.Subnet.IsValid() {
+			chosen = append(chosen, link)
+		}
+	}
+	// Prefixes nest, so if any two overlap, two neighbours in this order do.
+	slices.SortStableFunc(chosen, func(x, y Link) int { return x.Subnet.Addr().Compare(y.Subnet.Addr()) })
+	for i := 1; i < len(chosen); i++ {
+		first, second := chosen[i-1], chosen[i]
+		if first.Line > second.Line {
+			first, second = second, first
+		}
+		if first.Subnet.Overlaps(second.Subnet) {
+			return values.ErrorAt(second.Line, "subnet %s overlaps %s on line %d; give each link its own, or join the nodes in one LAN", second.Subnet, first.Subnet, first.Line)
+		}
+	}
+	return nil
+}
+
+// Resolve runs the checks that depend on settings which a flag can override, and then
+// derives the costs. Call it once, after Builder.Finish and after applying any flags.
+// With simulated, it refuses programs that can only run as real processes.
+func (t *Topology) Resolve(simulated bool) error {
+	if err := cmp.Or(t.checkIGPs(), t.checkDaemons(simulated), t.checkRouting(simulated), t.checkManagementName()); err != nil {
+		return err
+	}
+	return t.deriveCosts()
 }

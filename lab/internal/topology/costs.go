@@ -1,9 +1,15 @@
 package topology
 
 import (
+	"fmt"
 	"math"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
+
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology/values"
 )
 
 // Costs names where the costs of links come from.
@@ -74,7 +80,7 @@ func (t *Topology) CostWith(link int, shape Shape) (int, error) {
 	changed.Shape = shape
 	cost, err := t.deriveCost(&changed, t.fastestRate())
 	if err != nil {
-		return 0, badInput("costs come from each link's %[1]s, and this %[1]s gives none from 1 to %[2]d; choose another, or give --cost too", t.Costs, MaxCost)
+		return 0, values.Errorf("costs come from each link's %[1]s, and this %[1]s gives none from 1 to %[2]d; choose another, or give --cost too", t.Costs, MaxCost)
 	}
 	return cost, nil
 }
@@ -88,7 +94,7 @@ func (t *Topology) deriveCost(link *Link, reference float64) (int, error) {
 			routers++
 		}
 	}
-	name, cost := quote(strings.Join(names, " ")), 1.0
+	name, cost := values.Quote(strings.Join(names, " ")), 1.0
 	switch {
 	case t.Costs == CostsDelay && link.Delay > 0:
 		cost = float64(link.Delay) / float64(time.Millisecond)
@@ -97,11 +103,91 @@ func (t *Topology) deriveCost(link *Link, reference float64) (int, error) {
 	case link.Tunnel: // it has no figures of its own
 		cost = float64(link.Ends[0].Given)
 	case t.Costs != CostsHops && routers > 1: // no router has a choice to make about a link to hosts alone
-		example := map[Costs]string{CostsDelay: delays.example, CostsRate: rates.example}[t.Costs]
-		return 0, errorAt(t.Source, link.Line, "costs come from each link's %s, and link %s has none; add one as in {ends: [u, v], %[1]s: %[3]s}, or use --costs given", t.Costs, name, example)
+		example := map[Costs]string{CostsDelay: values.Delays.Example, CostsRate: values.Rates.Example}[t.Costs]
+		return 0, t.ErrorAt(link.Line, "costs come from each link's %s, and link %s has none; add one as in {ends: [u, v], %[1]s: %[3]s}, or use --costs given", t.Costs, name, example)
 	}
 	if cost = math.Round(cost); cost > MaxCost {
-		return 0, errorAt(t.Source, link.Line, "link %s is so slow that it would cost %.0f, and the limit is %d; raise its rate, or use --costs given", name, cost, MaxCost)
+		return 0, t.ErrorAt(link.Line, "link %s is so slow that it would cost %.0f, and the limit is %d; raise its rate, or use --costs given", name, cost, MaxCost)
 	}
 	return max(1, int(cost)), nil
+}
+
+// ParseCost reads a link cost. It is decimal even with a leading zero.
+func ParseCost(text string) (int, error) {
+	return values.ParseInt("cost", text, 1, MaxCost)
+}
+
+// ParseCosts reads one of CostSources.
+func ParseCosts(text string) (Costs, error) {
+	word, err := values.Choose("costs", text, CostSources)
+	return Costs(word), err
+}
+
+// length returns a link's own distance, or else the greatest between its ends.
+func (t *Topology) length(link *Link) (length float64, known bool) {
+	if link.Distance != nil {
+		return *link.Distance, true
+	}
+	for i, end := range link.Ends {
+		from := t.Nodes[end.Node].Place
+		if from == nil {
+			return 0, false
+		}
+		for _, other := range link.Ends[:i] {
+			length = max(length, from.Distance(*t.Nodes[other.Node].Place))
+		}
+	}
+	return length, true
+}
+
+// deriveDistances makes each link cost its length. Few real maps place every
+// node, so a link of unknown length gets the median and a note.
+func (t *Topology) deriveDistances() error {
+	lengths, unknown := make([]float64, len(t.Links)), []int(nil)
+	var known []float64
+	for i := range t.Links {
+		if length, ok := t.length(&t.Links[i]); ok {
+			lengths[i], known = length, append(known, length)
+		} else if !slices.ContainsFunc(t.Links[i].Ends, func(end End) bool { return t.Nodes[end.Node].Host }) || t.Links[i].LAN() {
+			unknown = append(unknown, i)
+		}
+	}
+	if len(known) == 0 {
+		return t.ErrorAt(0, "costs come from distance, and no link has a length or coordinates at both ends; add some as in {ends: [u, v], distance: %s}, or use --costs given", values.Distances.Example)
+	}
+	slices.Sort(known)
+	median, factor := known[len(known)/2], distanceFactor(known)
+	cost := func(length float64) int { return max(1, int(math.Round(length*factor))) }
+	for _, i := range unknown {
+		lengths[i] = median
+	}
+	for i, link := range t.Links {
+		for j := range link.Ends {
+			link.Ends[j].Cost = cost(lengths[i])
+		}
+	}
+	if factor != 1 {
+		t.Notes = append(t.Notes, "distances are scaled by "+strconv.FormatFloat(factor, 'f', -1, 64)+" to give whole costs")
+	}
+	if len(unknown) > 0 {
+		t.Notes = append(t.Notes, fmt.Sprintf("no length or coordinates for %s of %d; each costs the median, %d", text.Count(len(unknown), "link"), len(t.Links), cost(median)))
+	}
+	return nil
+}
+
+// distanceFactor returns the power of ten by which the sorted lengths fit the
+// range of costs, and by which short ones are not all rounded to the same.
+func distanceFactor(lengths []float64) float64 {
+	longest, power := lengths[len(lengths)-1], 0
+	rounded := func(length float64) bool {
+		scaled := length * math.Pow10(power)
+		return math.Abs(scaled-math.Round(scaled)) > 1e-9
+	}
+	for longest*math.Pow10(power) > MaxCost {
+		power--
+	}
+	for longest*math.Pow10(power) < 100 && slices.ContainsFunc(lengths, rounded) {
+		power++
+	}
+	return math.Pow10(power)
 }

@@ -1,17 +1,15 @@
 package topology
 
 import (
-	"cmp"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"routelab/lab/internal/protocols"
-
-	"go.yaml.in/yaml/v3"
+	"routelab/lab/internal/topology/values"
 )
 
-const builtin = "builtin"
+// BuiltinName is what files and flags call the lab's own router and controller.
+const BuiltinName = "builtin"
 
 // Daemon is the software that a router runs. The other fields go with the kind Command.
 type Daemon struct {
@@ -54,123 +52,32 @@ func (t *Topology) Foreign() *Node {
 	return nil
 }
 
-func namedDaemon(text string) (Daemon, error) {
-	name, err := choose("daemon", text, protocols.DaemonNames())
+func ParseDaemon(text string) (Daemon, error) {
+	name, err := values.Choose("daemon", text, protocols.DaemonNames())
 	if err != nil {
-		return Daemon{}, badInput(`%v; a program of your own is {command: "..."} in a file, or --daemon-command`, err)
+		return Daemon{}, values.Errorf(`%v; a program of your own is {command: "..."} in a file, or --daemon-command`, err)
 	}
-	if name == builtin {
+	if name == BuiltinName {
 		return Daemon{}, nil
 	}
 	return Daemon{Kind: protocols.DaemonKind(name)}, nil
 }
 
-// daemon reads a daemon's name, or the map that describes a command.
-func (r yamlReader) daemon(n *yaml.Node) (d Daemon, err error) {
-	if n.Kind != yaml.MappingNode {
-		err = r.text("daemon", func(text string) (err error) {
-			d, err = namedDaemon(text)
-			return err
-		})(n)
-		return d, err
-	}
-	d.Kind = protocols.Command
-	if d.Dir, err = filepath.Abs(filepath.Dir(r.t.Source)); err != nil {
-		return d, err
-	}
-	err = r.fields(n, "daemon", []field{
-		{"command", r.text("command", func(text string) error {
-			d.Command = text
-			return nil
-		})},
-		{"sighup", r.boolean("sighup", &d.Hangup)},
-		{"single_path", r.boolean("single_path", &d.SinglePath)},
-	})
-	if err == nil && strings.TrimSpace(d.Command) == "" {
-		err = r.errorf(n.Line, `the daemon has no command; write {command: "./router"}, or name bird or frr`)
-	}
-	return d, err
-}
-
-// fileDaemon reads the daemon of every router that names none of its own.
-func (r yamlReader) fileDaemon(n *yaml.Node) (err error) {
-	r.daemons.all, err = r.daemon(n)
-	return err
-}
-
-// routerDaemon returns the reader of one router's daemon.
-func (r yamlReader) routerDaemon(name string) func(*yaml.Node) error {
-	return func(n *yaml.Node) (err error) {
-		if r.daemons.own == nil {
-			r.daemons.own = map[int]Daemon{}
-		}
-		r.daemons.own[r.index[strings.ToLower(name)]], err = r.daemon(n)
-		return err
-	}
-}
-
-// daemonChoices holds what a file says of daemons, until all its routers are known.
-type daemonChoices struct {
-	all Daemon
-	own map[int]Daemon // by node
-}
-
-func (c daemonChoices) assign(t *Topology) {
-	for i := range t.Nodes {
-		if d, ok := c.own[i]; ok {
-			t.Nodes[i].Daemon = d
-		} else if !t.Nodes[i].Host {
-			t.Nodes[i].Daemon = c.all
-		}
-	}
-}
-
-// applyDaemon gives every router the daemon that a flag names, and checks the outcome.
-func (o Overrides) applyDaemon(t *Topology) (err error) {
-	var all Daemon
-	switch {
-	case o.Daemon != "" && o.DaemonCommand != "":
-		return badInput("give --daemon or --daemon-command, not both")
-	case o.Daemon != "":
-		if all, err = namedDaemon(o.Daemon); err == nil {
-			daemonChoices{all: all}.assign(t)
-		}
-	case o.DaemonCommand != "":
-		err = t.replaceCommands(o.DaemonCommand)
-	}
-	if node := t.Foreign(); err == nil && node != nil && o.Simulated {
-		return badInput(`%s runs another daemon, and only the lab's own router can be simulated; use "lab run", or --daemon builtin`, node.Name)
-	}
-	return cmp.Or(err, t.checkDaemons())
-}
-
-// replaceCommands puts a command in place of the file's, so that one file grades
-// many programs. Where the file has none, every router runs it.
-func (t *Topology) replaceCommands(command string) error {
-	dir, err := filepath.Abs(".")
-	if !t.Runs(protocols.Command) {
-		daemonChoices{all: Daemon{Kind: protocols.Command}}.assign(t)
-	}
-	for i := range t.Nodes {
-		if d := &t.Nodes[i].Daemon; d.Kind == protocols.Command {
-			d.Command, d.Dir = command, dir
-		}
-	}
-	return err
-}
-
 // checkDaemons refuses what only the lab's own router can do.
-func (t *Topology) checkDaemons() error {
+func (t *Topology) checkDaemons(simulated bool) error {
+	if node := t.Foreign(); simulated && node != nil {
+		return values.Errorf(`%s runs another daemon, and only the lab's own router can be simulated; use "lab run", or --daemon builtin`, node.Name)
+	}
 	for i, node := range t.Nodes {
 		daemon := t.DaemonOf(i)
 		switch {
 		case node.Daemon.Builtin():
 		case !slices.Contains(daemon.Routings, t.RoutingOf(i)):
 			routings := protocols.Names(func(p *protocols.Protocol) bool { return slices.Contains(daemon.Routings, p.Name) })
-			return errorAt(t.Source, 0, "%s runs %s, which cannot do routing %s; use %s, or --daemon builtin",
+			return t.ErrorAt(0, "%s runs %s, which cannot do routing %s; use %s, or --daemon builtin",
 				node.Name, daemon.Title, t.RoutingOf(i), strings.Join(routings, " or "))
 		case t.Costs == CostsLoad:
-			return errorAt(t.Source, 0, "%s runs %s, which does not measure load; use other costs, or --daemon builtin", node.Name, daemon.Title)
+			return t.ErrorAt(0, "%s runs %s, which does not measure load; use other costs, or --daemon builtin", node.Name, daemon.Title)
 		}
 	}
 	return nil

@@ -3,42 +3,44 @@ package topology
 import (
 	"net/netip"
 	"strings"
+	"unicode"
 
 	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology/values"
 )
 
 // Names become namespaces, paths, interfaces and host names, so they keep to
 // characters that mean nothing to a shell, a file system or a markup language.
 const (
 	maxLabName  = 40 // leaves room in the path of a unix socket
-	maxNodeName = 63 // as a label in DNS
+	MaxNodeName = 63 // as a label in DNS
 )
 
 // CheckName reports why name cannot be that of a lab, or nil if it can.
 func CheckName(name string) error { return checkName("lab", name, maxLabName) }
 
-func checkNodeName(name string) error {
+func CheckNodeName(name string) error {
 	if _, err := netip.ParseAddr(name); err == nil {
-		return badInput("%s is an address, not a node name; to choose a link's addresses, give it a subnet", quote(name))
+		return values.Errorf("%s is an address, not a node name; to choose a link's addresses, give it a subnet", values.Quote(name))
 	}
-	return checkName("node", name, maxNodeName)
+	return checkName("node", name, MaxNodeName)
 }
 
 func checkName(kind, name string, longest int) error {
 	if name == "" {
-		return badInput("a %s name is empty; use letters and digits", kind)
+		return values.Errorf("a %s name is empty; use letters and digits", kind)
 	}
 	if len(name) <= longest && startsName(rune(name[0])) && !strings.ContainsFunc(name, outsideName) {
 		return nil
 	}
 	try := ""
-	if safe := safeName(name, longest); safe != "" {
-		try = "; try " + quote(safe)
+	if safe := SafeName(name, longest); safe != "" {
+		try = "; try " + values.Quote(safe)
 	}
 	if len(name) > longest {
-		return badInput("%s name %s is longer than %d characters%s", kind, quote(name), longest, try)
+		return values.Errorf("%s name %s is longer than %d characters%s", kind, values.Quote(name), longest, try)
 	}
-	return badInput("bad %s name %s: use a-z, A-Z, 0-9 and _, and after the first character also - and .%s", kind, quote(name), try)
+	return values.Errorf("bad %s name %s: use a-z, A-Z, 0-9 and _, and after the first character also - and .%s", kind, values.Quote(name), try)
 }
 
 func startsName(r rune) bool {
@@ -47,15 +49,15 @@ func startsName(r rune) bool {
 
 func outsideName(r rune) bool { return !startsName(r) && r != '-' && r != '.' }
 
-// safeName returns the valid name nearest to text, or "" if nothing is left of it.
-func safeName(text string, longest int) string {
+// SafeName returns the valid name nearest to text, or "" if nothing is left of it.
+func SafeName(text string, longest int) string {
 	name := strings.Trim(strings.Join(strings.FieldsFunc(text, outsideName), "-"), "-.")
 	return name[:min(len(name), longest)]
 }
 
 // labNameFrom makes a lab's default name out of that of its file or generator.
 func labNameFrom(text string) string {
-	if name := safeName(text, maxLabName); name != "" {
+	if name := SafeName(text, maxLabName); name != "" {
 		return name
 	}
 	return "lab"
@@ -67,14 +69,24 @@ func (t *Topology) Lookup(name string) (int, error) {
 		return node, nil
 	}
 	if !t.Managed() && strings.EqualFold(name, Station) {
-		return 0, badInput("no node %s in %s; a lab has it when started with --manage snmp,netconf", Station, t.Name)
+		return 0, values.Errorf("no node %s in %s; a lab has it when started with --manage snmp,netconf", Station, t.Name)
 	}
 	if t.IsStation(name) {
-		return 0, badInput("%s is on the management network alone, and has no part in routing; exec, shell and capture take it", Station)
+		return 0, values.Errorf("%s is on the management network alone, and has no part in routing; exec, shell and capture take it", Station)
 	}
 	names := make([]string, len(t.Nodes))
 	for i, node := range t.Nodes {
 		names[i] = node.Name
 	}
-	return 0, badInput("no node %s in %s; %s", quote(name), t.Name, text.Hint(name, names))
+	return 0, values.Errorf("no node %s in %s; %s", values.Quote(name), t.Name, text.Hint(name, names))
+}
+
+// maxLabel is in characters.
+const maxLabel = 200
+
+// CleanLabel makes a label one short line, which cannot steer a terminal.
+func CleanLabel(label string) string {
+	words := strings.FieldsFunc(label, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) })
+	letters := []rune(strings.Join(words, " "))
+	return strings.TrimSpace(string(letters[:min(len(letters), maxLabel)]))
 }

@@ -10,11 +10,16 @@
 package topology
 
 import (
+	"errors"
+	"fmt"
+	"math"
 	"net/netip"
+	"strconv"
 	"strings"
 	"time"
 
 	"routelab/lab/internal/protocols"
+	"routelab/lab/internal/topology/values"
 )
 
 // MaxCost is the largest link cost: OSPF carries it in 16 bits.
@@ -147,4 +152,44 @@ func (t *Topology) Between(a, b int) []int {
 		}
 	}
 	return links
+}
+
+// Place is where a node is: in degrees east and north on the Earth, or else in a
+// picture, with Y growing downward.
+type Place struct {
+	X     float64 `json:"x"`
+	Y     float64 `json:"y"`
+	Earth bool    `json:"earth,omitempty"`
+}
+
+// Distance is the length of the straight way to q: in kilometres on the Earth,
+// and in the picture's own unit otherwise.
+func (p Place) Distance(q Place) float64 {
+	if !p.Earth {
+		return math.Hypot(p.X-q.X, p.Y-q.Y)
+	}
+	const earthRadius, radians = 6371.0088, math.Pi / 180
+	north, east := math.Sin((q.Y-p.Y)*radians/2), math.Sin((q.X-p.X)*radians/2)
+	haversine := north*north + math.Cos(p.Y*radians)*math.Cos(q.Y*radians)*east*east
+	return 2 * earthRadius * math.Asin(math.Sqrt(min(1, haversine)))
+}
+
+// MaxCoordinate keeps the arithmetic of a drawing finite.
+const MaxCoordinate = 1e12
+
+// ErrorAt reports an error in the form that compilers use, "file:line: text". Line 0 means the whole file.
+func (t *Topology) ErrorAt(line int, format string, args ...any) error {
+	source := t.Source
+	if line > 0 {
+		source += ":" + strconv.Itoa(line)
+	}
+	return values.Errorf("%s: %s", source, fmt.Sprintf(format, args...))
+}
+
+// Locate puts the topology's file before an error, with the line if it is a values.LineError.
+func (t *Topology) Locate(err error) error {
+	if located, ok := errors.AsType[*values.LineError](err); ok {
+		return t.ErrorAt(located.Line, "%v", err)
+	}
+	return t.ErrorAt(0, "%v", err)
 }

@@ -1,179 +1,355 @@
 package file
 
 import (
-	"fmt"
-	"slices"
+	"math"
+	"path/filepath"
 	"strconv"
-	"time"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
 
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/values"
 )
 
-// To add a key of the format, add its line here or in keys_protocols.go, and use
-// it in testdata/everything.yaml. The tests fail until both are done.
+// This file and the other keys files are the table of keys. Each key is declared once, with
+// its description and a binding (see binding.go). Reading, writing and the schema all use it.
+//
+// To add a key:
+//  1. Add a field to the model, in package topology.
+//  2. Add an entry to the table of the map that holds the key.
+//  3. Use the key in testdata/everything.yaml, and describe it in the manual.
+//     Tests fail until both are done.
 
-// file is a topology that is being written, in the long form or the short.
-type file struct {
-	*topology.Topology
-	long bool
+// formatVersion is the newest version of the file format that the lab can read.
+const formatVersion = 1
+
+// document is a topology that is being read or written.
+type document struct {
+	topology *topology.Topology
+	// builder is nil when writing.
+	builder *topology.Builder
+	// longForm writes every router and link in full.
+	longForm bool
+	// lastPlace is the last place that was read. All places must be of its kind.
+	lastPlace *topology.Place
 }
 
-type fileLink struct {
-	in file
-	topology.Link
-}
-
-func topologyKeys() []key[file] {
-	return []key[file]{
-		{"version", "The version of the format.", whole(1, 1), func(file) any { return nil }},
-		{"name", "The lab's name. By default the file's.", nameSchema(), func(f file) any { return f.Name }},
-		{"routing", "How routers fill their tables.", oneOf(protocols.Names(nil)...), func(f file) any { return string(f.Routing) }},
-		{"ip", "The versions of IP of every node that names none.", ipSchema(), func(f file) any { return ip(f.IP) }},
-		{"costs", "Where the costs of links come from.", oneOf(topology.CostSources...), func(f file) any { return unless(string(f.Costs), "given") }},
-		{"daemon", "The software of every router that names none.", daemonSchema(), func(file) any { return nil }}, // written at each router
-		{"controller", "The controller of routing sdn.", controllerSchema(), func(f file) any { return daemon(f.Controller) }},
-		{"dv", "Settings of rip and dv.", mapOf(dvKeys()), func(f file) any { return write(dvKeys(), f.DV) }},
-		{"load", "How traffic becomes cost under costs: load.", mapOf(loadKeys()), func(f file) any { return write(loadKeys(), f.Load) }},
-		{"timers", "The timers of every router.", timersSchema(routerTimerKeys()), func(f file) any { return timers(f.Timers) }},
-		{"auth", "The authentication of every link.", authSchema(), func(f file) any { return auth(f.Auth) }},
-		{"areas", "Settings of OSPF areas, by their numbers.", byName(mapOf(areaKeys())), func(f file) any { return areas(f.Areas) }},
-		{"manage", "The management protocols that routers answer.", oneOrMany(oneOf(topology.Services...)), func(f file) any { return words(f.Manage.Services()) }},
-		{"snmp", "Settings of the SNMP agents.", mapOf(snmpKeys()), func(f file) any { return write(snmpKeys(), f.Manage) }},
-		{"routers", "Routers in the order of their addresses, with any settings.", nodesSchema(routerKeys()), func(f file) any { return f.nodes(false, routerKeys()) }},
-		{"hosts", "Nodes that run no protocol and forward nothing.", nodesSchema(nodeKeys()), func(f file) any { return f.nodes(true, nodeKeys()) }},
-		{"links", `Links such as "u v 2", or in the long form.`, linksSchema(), func(f file) any { return kept{f.links(false)} }},
-		{"tunnels", `IPv6 inside IPv4 between two routers, such as "b e".`, linksSchema(), func(f file) any { return f.links(true) }},
-		{"as", "Settings of autonomous systems, by their numbers.", byName(mapOf(systemKeys())), func(f file) any { return systems(f.Systems) }},
-		{"steps", `Commands without "lab", which lab run carries out.`, many(typed("string")), func(f file) any { return listOf(f.Steps, func(s topology.Step) any { return s.Text }) }},
+// readYAML reads a file in the lab's own format into a builder.
+func readYAML(b *topology.Builder, data []byte) error {
+	root, err := parseYAML(data)
+	if err != nil || root == nil {
+		return err
 	}
-}
-
-func loadKeys() []key[topology.LoadOptions] {
-	type load = topology.LoadOptions
-	return []key[load]{
-		{"interval", "How often a router measures its links, such as 1s.", figure(), func(l load) any { return unless(duration(l.Interval), duration(time.Second)) }},
-		{"unit", "The traffic that adds 1 to a cost, such as 100kbit.", figure(), func(l load) any { return unless(rate(l.Unit), "100kbit") }},
-		{"smoothing", "The weight of the past, from 0 to below 1.", between(0, 1), func(l load) any { return l.Smoothing }},
-		{"jitter", "Whether routers measure at random moments.", yesOrNo(), func(l load) any { return l.Jitter }},
+	d := &document{topology: b.Topology, builder: b}
+	switch root.Kind {
+	case yaml.SequenceNode:
+		return d.links().read("links", root)
+	case yaml.ScalarNode:
+		return values.ErrorAt(root.Line, "expected a list of links; start each with a dash and a space, as in \"- u v 2\"")
 	}
-}
-
-// nodeKeys are those of hosts and routers alike.
-func nodeKeys() []key[topology.Node] {
-	coordinate := func(earth, isX bool) func(topology.Node) any {
-		return func(n topology.Node) any {
-			switch {
-			case n.Place == nil || n.Place.Earth != earth:
-				return nil
-			case isX:
-				return kept{n.Place.X}
+	// Check the version first, because a newer file probably has unknown keys too.
+	for key, value := range pairs(root) {
+		if strings.EqualFold(key.Value, "version") && !empty(value) {
+			if err := version().read("version", value); err != nil {
+				return err
 			}
-			return kept{n.Place.Y}
+			break
 		}
 	}
-	return []key[topology.Node]{
-		{"ip", "The versions of IP that it speaks.", ipSchema(), func(n topology.Node) any { return ip(n.IP) }},
-		{"label", "What a drawing calls the node.", anyText(), func(n topology.Node) any { return n.Label }},
-		{"lat", "Degrees north.", between(-90, 90), coordinate(true, false)},
-		{"lon", "Degrees east.", between(-360, 360), coordinate(true, true)},
-		{"x", "The place in a drawing, from the left.", typed("number"), coordinate(false, true)},
-		{"y", "The place in a drawing, from the top.", typed("number"), coordinate(false, false)},
-	}
+	return d.topologyKeys().read(root)
 }
 
-func routerKeys() []key[topology.Node] {
-	type node = topology.Node
-	return slices.Concat(nodeKeys(), speakerKeys(), []key[node]{
-		{"daemon", "The router's software.", daemonSchema(), func(n node) any { return daemon(n.Daemon) }},
-		{"priority", "Its rank in the elections of its LANs.", whole(0, 255), func(n node) any { return optional(n.Priority) }},
-		{"timers", "The router's timers.", timersSchema(routerTimerKeys()), func(n node) any { return timers(n.Timers) }},
-		{"auth", "The router's authentication.", authSchema(), func(n node) any { return auth(n.Auth) }},
-		{"external", "Routes from outside that it announces.", externalsSchema(), func(n node) any { return externals(n.Externals) }},
+// topologyKeys are the keys at the top of a file. Their order matters: daemon must be read
+// before any router is added, and routers and hosts before links.
+func (d *document) topologyKeys() table {
+	t := d.topology
+	return table{what: "a topology", keys: []key{
+		{"version", "The version of the file format.", version()},
+		{"name", "The lab's name. The default is the file's name.", freeText(&t.Name, nameSchema()).then(func() error { return topology.CheckName(t.Name) })},
+		{"routing", "How the routers fill their routing tables.", parsed(&t.Routing, oneOf(protocols.Names(nil)...), topology.ParseRouting, asString)},
+		{"ip", "The IP versions of every node that does not set its own.", ipVersions(&t.IP)},
+		{"costs", "Where the link costs come from.", parsed(&t.Costs, oneOf(topology.CostSources...), topology.ParseCosts, asString).omitDefault("given")},
+		{"daemon", "The routing software of every router that does not set its own.", d.defaultDaemon()},
+		{"controller", "The SDN controller, used with routing: sdn.", d.controller(&t.Controller)},
+		{"dv", "Settings of the distance-vector protocols, rip and dv.", dvKeys(&t.DV).binding()},
+		{"load", "How measured traffic is turned into link costs, with costs: load.", loadKeys(&t.Load).binding()},
+		{"timers", "The protocol timers of every router.", timers(&t.Timers, routerTimerKeys)},
+		{"auth", "The authentication of routing packets on every link.", auth(&t.Auth)},
+		{"areas", "Settings of OSPF areas, by area number.", areas(&t.Areas)},
+		{"manage", "The management protocols that the routers answer.", managementProtocols(&t.Manage)},
+		{"snmp", "Settings of the SNMP agents.", snmpKeys(&t.Manage).binding()},
+		{"routers", "The routers and their settings. They get addresses in this order.", d.nodes(d.routerKeys, false)},
+		{"hosts", "Nodes that run no routing protocol and forward no packets.", d.nodes(d.hostKeys, true)},
+		{"links", `The links, each written as "u v 2" or as {ends: [u, v], cost: 2}.`, d.links()},
+		{"tunnels", `Tunnels that carry IPv6 inside IPv4 between two routers, such as "b e".`, d.tunnels()},
+		{"as", "Settings of autonomous systems, by AS number.", systems(&t.Systems)},
+		{"steps", `The commands that lab run carries out, each without the word "lab".`, steps(&t.Steps)},
+	}}
+}
+
+func version() binding {
+	return binding{schema: integerSchema(1, formatVersion), read: readText(func(_, text string) error {
+		switch version, err := strconv.Atoi(text); {
+		case err != nil || version < 1:
+			return values.Errorf("bad version %s; use %d, or leave it out", values.Quote(text), formatVersion)
+		case version > formatVersion:
+			return values.Errorf("the file is in format version %d, and this lab reads version %d; get a newer lab", version, formatVersion)
+		}
+		return nil
+	})}.readOnly()
+}
+
+func ipVersions(field *topology.IP) binding {
+	return parsed(field, either(oneOf(topology.IPs...), object{{"enum", list{4, 6}}}), topology.ParseIP, func(ip topology.IP) any {
+		if version, err := strconv.Atoi(string(ip)); err == nil {
+			return version
+		}
+		return string(ip)
 	})
 }
 
-func linkKeys() []key[fileLink] {
-	return []key[fileLink]{
-		{"ends", "Two nodes, or more for a LAN.", append(many(nameSchema()), member{"minItems", 2}), fileLink.ends},
-		{"cost", "One cost, or that of sending out of each end.", oneOrMany(whole(1, topology.MaxCost)), fileLink.cost},
-		{"area", "One OSPF area, or one for each end.", oneOrMany(areaSchema()), func(l fileLink) any { return linkAreas(l.Ends) }},
-		{"subnet", "The link's network, such as 192.168.1.0/24.", prefixSchema(), func(l fileLink) any { return prefix(l.Subnet) }},
-		{"delay", "The time to cross, such as 5ms.", figure(), func(l fileLink) any { return duration(l.Delay) }},
-		{"jitter", "How far the delay varies either way, such as 1ms.", figure(), func(l fileLink) any { return duration(l.Jitter) }},
-		{"loss", "The share of packets lost, such as 1%.", figure(), func(l fileLink) any { return percent(l.Loss) }},
-		{"rate", "The speed, such as 10mbit.", figure(), func(l fileLink) any { return rate(l.Rate) }},
-		{"mtu", "The largest IP packet, in bytes.", whole(topology.MinMTU, topology.MaxMTU), func(l fileLink) any { return unless(l.MTU, 0) }},
-		{"distance", "The length, such as 120km.", figure(), func(l fileLink) any { return kilometres(l.Distance) }},
-		{"timers", "The link's OSPF timers.", timersSchema(linkTimerKeys()), func(l fileLink) any { return timers(l.Timers) }},
-		{"auth", "The link's authentication.", authSchema(), func(l fileLink) any { return auth(l.Auth) }},
-	}
-}
-
-func nodesSchema(keys []key[topology.Node]) object {
-	return either(many(nameSchema()), byName(mapOf(keys)))
-}
-
-func linksSchema() object {
-	return many(either(matching(`^\S+\s+\S+(\s+[0-9]+)?$`), mapOf(linkKeys(), "ends")))
-}
-
-// nodes writes a list of names where none has settings. The long form always has a map of routers.
-func (f file) nodes(hosts bool, keys []key[topology.Node]) any {
-	var nodes object
-	plain := hosts || !f.long
-	for _, node := range f.Nodes {
-		if node.Host == hosts {
-			settings := write(keys, node)
-			nodes, plain = append(nodes, member{node.Name, settings}), plain && len(settings) == 0
+func steps(field *[]topology.Step) binding {
+	readStep := func(n *yaml.Node) error {
+		if n.Kind != yaml.ScalarNode {
+			return values.ErrorAt(n.Line, "a step is one line of text, as in \"- link down u v\"; drop any colon or brackets, or put it in quotes")
 		}
-	}
-	if plain {
-		return listOf(nodes, func(m member) any { return m.key })
-	}
-	return kept{nodes}
-}
-
-func ipSchema() object { return either(oneOf(topology.IPs...), object{{"enum", list{4, 6}}}) }
-
-func ip(ip topology.IP) any {
-	if version, err := strconv.Atoi(string(ip)); err == nil {
-		return version
-	}
-	return string(ip)
-}
-
-// links writes the cables, or else the tunnels.
-func (f file) links(tunnels bool) list {
-	keys := linkKeys()
-	chosen := slices.DeleteFunc(slices.Clone(f.Links), func(link topology.Link) bool { return link.Tunnel != tunnels })
-	return listOf(chosen, func(link topology.Link) any {
-		if tunnels && link.MTU == topology.TunnelMTU {
-			link.MTU = 0
+		if text := strings.TrimSpace(n.Value); text != "" {
+			*field = append(*field, topology.Step{Text: text, Line: n.Line})
 		}
-		long := write(keys, fileLink{f, link})
-		_, oneCost := long[len(long)-1].value.(int)
-		if f.long || link.LAN() || len(long) > 2 || len(long) == 2 && (long[1].key != "cost" || !oneCost) {
-			return long
-		}
-		short := f.Nodes[link.Ends[0].Node].Name + " " + f.Nodes[link.Ends[1].Node].Name
-		if len(long) == 2 {
-			short += fmt.Sprint(" ", long[1].value)
-		}
-		return short
-	})
-}
-
-func (l fileLink) ends() any {
-	return listOf(l.Ends, func(end topology.End) any { return l.in.Nodes[end.Node].Name })
-}
-
-func (l fileLink) cost() any {
-	if l.in.long {
-		return listOf(l.Ends, func(end topology.End) any { return end.Cost })
-	}
-	if !slices.ContainsFunc(l.Ends, func(end topology.End) bool { return end.Given != 1 }) {
 		return nil
 	}
-	return shortened(listOf(l.Ends, func(end topology.End) any { return end.Given }))
+	return binding{
+		schema: many(typed("string")),
+		read: func(what string, n *yaml.Node) error {
+			return readList(n, what, `one "- link down u v" on each line`, readStep)
+		},
+		write: func() any { return listOf(*field, func(s topology.Step) any { return s.Text }) },
+	}
+}
+
+// Nodes.
+
+// nodeSpec is a node that is being read or written.
+type nodeSpec struct {
+	topology.Node
+	// coordinates holds those that were read, by key. Two of them make a place.
+	coordinates map[string]float64
+}
+
+// hostKeys are the keys of a host. A router has them too.
+func (d *document) hostKeys(n *nodeSpec) table {
+	return table{what: "a host", keys: []key{
+		{"ip", "The IP versions of this node.", ipVersions(&n.IP)},
+		{"label", "The text that drawings show for this node.", parsed(&n.Label, anyText(), func(text string) (string, error) { return topology.CleanLabel(text), nil }, asString)},
+		{"lat", "The latitude, in degrees north.", n.coordinate(true, 90, func(p *topology.Place) float64 { return p.Y })},
+		{"lon", "The longitude, in degrees east.", n.coordinate(true, 360, func(p *topology.Place) float64 { return p.X })},
+		{"x", "The position in a drawing, measured from the left.", n.coordinate(false, topology.MaxCoordinate, func(p *topology.Place) float64 { return p.X })},
+		{"y", "The position in a drawing, measured from the top.", n.coordinate(false, topology.MaxCoordinate, func(p *topology.Place) float64 { return p.Y })},
+	}}
+}
+
+func (d *document) routerKeys(n *nodeSpec) table {
+	return table{what: "a router", example: "daemon", keys: append(d.hostKeys(n).keys, []key{
+		{"as", "The number of the router's autonomous system.", asNumber(&n.AS)},
+		{"announce", "Prefixes that the router originates in BGP, besides that of its AS.", distinct(&n.Announces, "a prefix", route)},
+		{"neighbors", "The BGP policy toward each neighbour in another AS, by the neighbour's name.", policies(&n.Policies)},
+		{"daemon", "The router's routing software.", d.daemon(&n.Daemon)},
+		{"priority", "The router's priority in the election of an OSPF designated router.", optional(&n.Priority, func(p *int) binding { return integer(p, "priority", 0, 255) })},
+		{"timers", "The router's protocol timers.", timers(&n.Timers, routerTimerKeys)},
+		{"auth", "The authentication of the router's routing packets.", auth(&n.Auth)},
+		{"external", "External routes that the router announces.", oneOrMore(&n.Externals, "prefix", external)},
+	}...)}
+}
+
+// nodes binds the routers or the hosts: a list of names, or a map from names to settings.
+func (d *document) nodes(keysOf func(*nodeSpec) table, hosts bool) binding {
+	var spec nodeSpec
+	keys := keysOf(&spec)
+	return binding{
+		schema: either(many(nameSchema()), mapSchema(keys.schema())),
+		read: func(what string, n *yaml.Node) error {
+			if n.Kind != yaml.MappingNode {
+				return readList(n, what, "[a, b]", func(name *yaml.Node) error { return d.declare(what, name, hosts) })
+			}
+			for name, settings := range pairs(n) {
+				if err := d.declare(what, name, hosts); err != nil {
+					return err
+				}
+				if absent(settings) {
+					continue
+				}
+				node := d.builder.Declared(strings.TrimSpace(name.Value))
+				spec = nodeSpec{Node: *node, coordinates: map[string]float64{}}
+				if err := keys.read(settings); err != nil {
+					return err
+				}
+				if err := d.setPlace(&spec); err != nil {
+					return values.At(settings.Line, err)
+				}
+				*node = spec.Node
+			}
+			return nil
+		},
+		write: func() any {
+			var nodes object
+			namesOnly := hosts || !d.longForm
+			for _, spec.Node = range d.topology.Nodes {
+				if spec.Host == hosts {
+					settings := keys.write()
+					nodes, namesOnly = append(nodes, member{spec.Name, settings}), namesOnly && len(settings) == 0
+				}
+			}
+			if namesOnly {
+				return listOf(nodes, func(m member) any { return m.key })
+			}
+			return always{nodes}
+		},
+	}
+}
+
+// declare adds the router or host that is named under the key what.
+func (d *document) declare(what string, name *yaml.Node, host bool) error {
+	return readText(func(_, text string) error {
+		return d.builder.Declare(topology.Node{Name: text, Host: host}, name.Line)
+	})("a name under "+what, name)
+}
+
+// coordinate binds one coordinate of a place, from -limit to limit. earth is true for lat and lon.
+func (n *nodeSpec) coordinate(earth bool, limit float64, get func(*topology.Place) float64) binding {
+	schema := typed("number")
+	if earth {
+		schema = numberSchema(-limit, limit)
+	}
+	return binding{
+		schema:  schema,
+		decimal: true,
+		read: readText(func(key, text string) error {
+			value, ok := values.ParseNumber(text)
+			if !ok || math.Abs(value) > limit {
+				return values.Errorf("bad %s %s; use a number from -%g to %[3]g", key, values.Quote(text), limit)
+			}
+			n.coordinates[key] = value
+			return nil
+		}),
+		write: func() any {
+			if n.Place == nil || n.Place.Earth != earth {
+				return nil
+			}
+			return always{get(n.Place)}
+		},
+	}
+}
+
+// setPlace makes a node's place from the coordinates that were read, if there were any.
+func (d *document) setPlace(n *nodeSpec) error {
+	given := n.coordinates
+	_, hasLat := given["lat"]
+	_, hasLon := given["lon"]
+	switch {
+	case len(given) == 0:
+		return nil
+	case len(given) != 2 || hasLat != hasLon:
+		return values.Errorf("a place is lat and lon, or x and y; give one pair")
+	case d.lastPlace != nil && d.lastPlace.Earth != hasLat:
+		return values.Errorf("some nodes have lat and lon, and others x and y; use one kind for all")
+	}
+	n.Place = &topology.Place{X: given["x"] + given["lon"], Y: given["y"] + given["lat"], Earth: hasLat}
+	d.lastPlace = n.Place
+	return nil
+}
+
+// Daemons and the controller.
+
+func commandKey(p *topology.Daemon) key {
+	return key{"command", "A shell command. It runs in the directory of the topology file.", freeText(&p.Command, typed("string"))}
+}
+
+func (d *document) daemon(p *topology.Daemon) binding {
+	byName := parsed(p, oneOf(protocols.DaemonNames()...), topology.ParseDaemon, func(p topology.Daemon) any { return string(p.Kind) })
+	return d.program(p, byName, table{what: "daemon", required: []string{"command"}, keys: []key{
+		commandKey(p),
+		{"sighup", "Whether the program gets SIGHUP when a link cost changes.", boolean(&p.Hangup)},
+		{"single_path", "Whether a route may have just one of several least-cost next hops.", boolean(&p.SinglePath)},
+	}})
+}
+
+// defaultDaemon is never written, because each router is written with its own daemon.
+func (d *document) defaultDaemon() binding {
+	var daemon topology.Daemon
+	return d.daemon(&daemon).readOnly().then(func() error {
+		d.builder.DefaultDaemon = daemon
+		return nil
+	})
+}
+
+func (d *document) controller(p *topology.Daemon) binding {
+	byName := binding{schema: oneOf(topology.BuiltinName), read: readText(func(what, text string) error {
+		if _, err := values.Choose(what, text, []string{topology.BuiltinName}); err != nil {
+			return values.Errorf(`%v; a program of your own is {command: "..."}`, err)
+		}
+		return nil
+	})}.readOnly()
+	return d.program(p, byName, table{what: "controller", required: []string{"command"}, keys: []key{commandKey(p)}})
+}
+
+// program binds software that is given either by its name or as a map with a command.
+func (d *document) program(p *topology.Daemon, byName binding, keys table) binding {
+	return binding{
+		schema: either(byName.schema, keys.schema()),
+		read: func(what string, n *yaml.Node) error {
+			if n.Kind != yaml.MappingNode {
+				return byName.read(what, n)
+			}
+			dir, err := filepath.Abs(filepath.Dir(d.topology.Source))
+			if err != nil {
+				return err
+			}
+			*p = topology.Daemon{Kind: protocols.Command, Dir: dir}
+			if err := keys.read(n); err != nil {
+				return err
+			}
+			if p.Command == "" {
+				return values.ErrorAt(n.Line, `the daemon has no command; write {command: "./router"}, or name bird or frr`)
+			}
+			return nil
+		},
+		write: func() any {
+			if p.Kind == protocols.Command {
+				return keys.write()
+			}
+			return byName.write()
+		},
+	}
+}
+
+// Management.
+
+func managementProtocols(m *topology.Manage) binding {
+	readProtocol := readText(func(_, text string) error { return m.Enable(text) })
+	return binding{
+		schema: oneOrMany(oneOf(topology.Services...)),
+		read: func(what string, n *yaml.Node) error {
+			if n.Kind == yaml.ScalarNode {
+				return readProtocol(what, n)
+			}
+			return readList(n, what, "[snmp, netconf]", func(item *yaml.Node) error { return readProtocol(what, item) })
+		},
+		write: func() any { return words(m.Services()) },
+	}
+}
+
+func snmpKeys(m *topology.Manage) table {
+	return table{what: "snmp", keys: []key{
+		{"community", "The community string that a request must carry. The default is public.", parsed(&m.Community, anyText(), parseCommunity, asString)},
+	}}
+}
+
+func parseCommunity(text string) (string, error) {
+	const longest = 32
+	if text == "" || len(text) > longest || strings.ContainsFunc(text, func(c rune) bool { return c <= ' ' || c > '~' }) {
+		return "", values.Errorf("bad community %s; use 1 to %d ASCII letters, digits or punctuation, without spaces", values.Quote(text), longest)
+	}
+	return text, nil
 }

@@ -1,17 +1,144 @@
 package file
 
-import "routelab/lab/internal/topology"
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
 
-// Overrides are the flags that win over a file.
-type Overrides = topology.Overrides
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/formats"
+	"routelab/lab/internal/topology/formats/charset"
+	"routelab/lab/internal/topology/generate"
+	"routelab/lab/internal/topology/values"
+	"routelab/topofiles"
+)
 
-// Load returns the topology that arg names.
-func Load(arg string, o Overrides) (*topology.Topology, error) { return topology.Load(arg, o) }
+// maxFileSize is several times what the largest allowed network needs.
+const maxFileSize = 16 << 20
 
-// Parse reads a topology from the contents of a file.
-func Parse(source string, data []byte) (*topology.Topology, error) {
-	return topology.Parse(source, data)
+// Load returns the topology that arg names: a file, or else an embedded example
+// or a generator such as ring:8. Its errors have the status exit.BadInput.
+func Load(arg string, o Overrides) (*topology.Topology, error) {
+	t, err := open(arg, topology.Costs(strings.ToLower(o.Costs)))
+	if err == nil {
+		err = o.apply(t)
+	}
+	if err != nil {
+		return nil, &exit.Error{Status: exit.BadInput, Err: err}
+	}
+	return t, nil
 }
 
-// Exists reports whether arg names a file, an example or a generator.
-func Exists(arg string) bool { return topology.Exists(arg) }
+// Exists reports whether arg names a file, an example or a generator with its size, however faulty.
+func Exists(arg string) bool {
+	info, statErr := os.Stat(arg)
+	_, exampleErr := topofiles.Read(arg)
+	return statErr == nil && !info.IsDir() || exampleErr == nil || strings.Contains(arg, ":")
+}
+
+// Parse reads a topology from the contents of a file. Messages name the file as
+// source, which also gives the default name of the lab.
+func Parse(source string, data []byte) (*topology.Topology, error) {
+	t, err := read(source, data, "")
+	if err != nil {
+		return nil, err
+	}
+	return t, Overrides{}.apply(t)
+}
+
+// read builds a topology from the contents of a file in any format. costs is the value of
+// --costs, if given. The caller must still call Resolve.
+func read(source string, data []byte, costs topology.Costs) (*topology.Topology, error) {
+	base := filepath.Base(source)
+	b := topology.NewBuilder(source, strings.TrimSuffix(strings.TrimSuffix(base, filepath.Ext(base)), ".clab"))
+	if err := build(b, base, data, costs); err != nil {
+		return nil, b.Topology.Locate(err)
+	}
+	return b.Topology, nil
+}
+
+func build(b *topology.Builder, fileName string, data []byte, costs topology.Costs) error {
+	text, note, err := charset.Decode(data)
+	if err != nil {
+		return err
+	}
+	if note != "" {
+		b.Topology.Notes = append(b.Topology.Notes, note)
+	}
+	if reader := formats.Detect(fileName, text); reader != nil && strings.TrimSpace(text) != "" {
+		err = formats.Import(b, reader, text, costs)
+	} else {
+		err = readYAML(b, []byte(text))
+	}
+	if err != nil {
+		return err
+	}
+	return b.Finish()
+}
+
+func open(arg string, costs topology.Costs) (*topology.Topology, error) {
+	info, statErr := os.Stat(arg)
+	if statErr == nil && !info.IsDir() {
+		data, err := readFile(arg)
+		if err != nil {
+			return nil, err
+		}
+		return read(arg, data, costs)
+	}
+	if data, err := topofiles.Read(arg); err == nil {
+		return read(strings.ToLower(arg), data, costs)
+	}
+	kind, _, hasSize := strings.Cut(arg, ":")
+	if generate.Exists(kind) {
+		return generate.Topology(arg)
+	}
+	switch {
+	case statErr == nil:
+		return nil, values.Errorf("%s: this is a directory; name a topology file in it", arg)
+	case errors.Is(statErr, fs.ErrPermission):
+		return nil, statErr
+	case hasSize && !strings.ContainsAny(arg, `/\`):
+		return nil, values.Errorf("no file %s and no generator %s; %s", values.Quote(arg), values.Quote(kind), generate.Hint(kind))
+	}
+	return nil, notFound(arg)
+}
+
+func readFile(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	if len(data) > maxFileSize {
+		return nil, values.Errorf("%s: the file is larger than the limit of %d MiB; is it a topology?", path, maxFileSize>>20)
+	}
+	return data, err
+}
+
+// notFound looks among the neighbouring files and the examples for what arg meant.
+func notFound(arg string) error {
+	dir, base := filepath.Split(arg)
+	var files, examples []string
+	entries, _ := os.ReadDir(filepath.Clean(dir)) // with no directory there is just no hint
+	for _, entry := range entries {
+		if !entry.IsDir() {
+			files = append(files, entry.Name())
+		}
+	}
+	for _, example := range topofiles.List() {
+		examples = append(examples, example.Name)
+	}
+	if near, ok := text.Closest(base, files); ok {
+		return values.Errorf("no file or example %s; did you mean %q?", values.Quote(arg), dir+near)
+	}
+	if near, ok := text.Closest(strings.TrimSuffix(base, filepath.Ext(base)), examples); ok {
+		return values.Errorf("no file or example %s; did you mean the example %q?", values.Quote(arg), near)
+	}
+	return values.Errorf("no file or example %s; give a file, a generator such as ring:8, or a name from `lab examples`", values.Quote(arg))
+}

@@ -7,13 +7,10 @@ import (
 	"maps"
 	"regexp"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 	"go.yaml.in/yaml/v3"
-
-	"routelab/lab/internal/topology"
 )
 
 func decodeSchema(t *testing.T) (schema map[string]any) {
@@ -59,7 +56,7 @@ func TestSchemaJudgesAsTheReaderDoes(t *testing.T) {
 		}
 	}
 	for _, bad := range []string{"lniks: [a b]", "- a", "- {cost: 1}", "- {ends: [a]}", "- {ends: [a, b], cost: 0}", "- {ends: [a, b], delay: 5}", "{routing: opsf, links: [a b]}", "routers: [../x]"} {
-		if _, err := topology.Parse("t.yaml", []byte(bad)); err == nil || schema.Validate(asEditorsSeeIt(t, []byte(bad))) == nil {
+		if _, err := Parse("t.yaml", []byte(bad)); err == nil || schema.Validate(asEditorsSeeIt(t, []byte(bad))) == nil {
 			t.Errorf("%s: both the reader and the schema must refuse it", bad)
 		}
 	}
@@ -87,27 +84,6 @@ func eachMap(schema map[string]any, document string, visit func(document string,
 	inner(schema["additionalProperties"], "{1: %s}")
 }
 
-// The reader's keys are among the words that its source has in quotes, so trying
-// them all finds any that the schema lacks.
-func TestSchemaHasTheReadersKeys(t *testing.T) {
-	words := map[string]bool{}
-	for _, path := range slices.Concat(glob(t, "../*.go"), glob(t, "keys*.go")) {
-		for _, found := range regexp.MustCompile(`"([a-z][a-z0-9_-]*)"`).FindAllSubmatch(contents(t, path), -1) {
-			words[string(found[1])] = true
-		}
-	}
-	eachMap(decodeSchema(t), "%s", func(document string, keys []string) {
-		for word := range words {
-			probe := fmt.Sprintf(document, "{"+word+": }")
-			_, err := topology.Parse("t.yaml", []byte(probe))
-			read := err == nil || !strings.Contains(err.Error(), "unknown key")
-			if listed := slices.Contains(keys, word); read != listed {
-				t.Errorf("%s: the reader knows the key: %t; keys.go lists it: %t", probe, read, listed)
-			}
-		}
-	})
-}
-
 // With TestOwnFormatsKeepEverything, this shows that every key is written rightly.
 func TestEveryKeyIsInTheTestData(t *testing.T) {
 	var data []byte
@@ -118,6 +94,21 @@ func TestEveryKeyIsInTheTestData(t *testing.T) {
 		for _, key := range keys {
 			if !slices.ContainsFunc([]string{"\n", " ", "{"}, func(before string) bool { return bytes.Contains(data, []byte(before+key+":")) }) {
 				t.Errorf("add %s to testdata/everything.yaml", fmt.Sprintf(document, "{"+key+": ...}"))
+			}
+		}
+	})
+}
+
+func TestManualMentionsEveryKey(t *testing.T) {
+	var manual []byte
+	for _, page := range glob(t, "../../../../docs/*/*.md") {
+		manual = append(manual, contents(t, page)...)
+	}
+	eachMap(decodeSchema(t), "%s", func(document string, keys []string) {
+		for _, key := range keys {
+			// A key counts as mentioned in an example, "key:", or in code quotes, "`key`" or "`map.key`".
+			if !regexp.MustCompile(`\b` + key + "[:`]").Match(manual) {
+				t.Errorf("describe %s in the manual", fmt.Sprintf(document, "{"+key+": ...}"))
 			}
 		}
 	})

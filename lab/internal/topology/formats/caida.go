@@ -1,6 +1,10 @@
 package formats
 
-import "strings"
+import (
+	"strings"
+
+	"routelab/lab/internal/topology/values"
+)
 
 // Relation is the attribute that says what an edge's source is to its target, in
 // a graph whose nodes are autonomous systems: "provider" or "peer".
@@ -32,7 +36,7 @@ func readRelationships(text string) (*Graph, error) {
 		case fields == nil:
 			continue
 		case len(fields) < 3 || len(fields) > 4 || !isDigits(fields[0]) || !isDigits(fields[1]) || relationOf(fields[2]) == "":
-			return nil, errorAt(number, "%s is no AS relationship; write provider|customer|-1 or peer|peer|0, or start the line with #", quote(strings.TrimSpace(line)))
+			return nil, values.ErrorAt(number, "%s is no AS relationship; write provider|customer|-1 or peer|peer|0, or start the line with #", quote(strings.TrimSpace(line)))
 		}
 		edge := Edge{Attrs: Attrs{Relation: relationOf(fields[2])}, Line: number}
 		if err := g.join(strings.TrimLeft(fields[0], "0"), strings.TrimLeft(fields[1], "0"), edge, g.mention); err != nil {

@@ -4,6 +4,8 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"routelab/lab/internal/topology/values"
 )
 
 // readContainerlab reads the nodes and links of a *.clab.yml. Images and
@@ -14,7 +16,7 @@ func readContainerlab(text string) (*Graph, error) {
 	}
 	var document yaml.Node
 	if err := yaml.Unmarshal([]byte(text), &document); err != nil || len(document.Content) == 0 {
-		return nil, errorAt(0, "not valid YAML: %v; indent with spaces, and if this is a containerlab template, render it first", err)
+		return nil, values.ErrorAt(0, "not valid YAML: %v; indent with spaces, and if this is a containerlab template, render it first", err)
 	}
 	if err := CheckAliases(document.Content[0]); err != nil {
 		return nil, err
@@ -34,7 +36,7 @@ func readContainerlab(text string) (*Graph, error) {
 	for _, link := range topology.child("links").children {
 		ends := g.labEnds(link)
 		if len(ends) > 2 || len(link.child("endpoints").children) < 2 && link.child("endpoint").line == 0 {
-			return nil, errorAt(link.line, `a link needs two endpoints, as in endpoints: ["a:eth1", "b:eth1"]`)
+			return nil, values.ErrorAt(link.line, `a link needs two endpoints, as in endpoints: ["a:eth1", "b:eth1"]`)
 		}
 		if len(ends) < 2 {
 			outward = append(outward, link.line)

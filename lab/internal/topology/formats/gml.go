@@ -5,6 +5,8 @@ import (
 	"html"
 	"slices"
 	"strings"
+
+	"routelab/lab/internal/topology/values"
 )
 
 // readGML reads the Graph Modelling Language: keys, each with a value or with
@@ -18,11 +20,11 @@ func readGML(text string) (*Graph, error) {
 	graphs := slices.Collect(file.all("graph"))
 	switch {
 	case len(graphs) == 0:
-		return nil, errorAt(0, `this is not GML: there is no "graph ["`)
+		return nil, values.ErrorAt(0, `this is not GML: there is no "graph ["`)
 	case len(graphs) > 1:
 		return nil, errSecondGraph(graphs[1].line)
 	case file.child("node").line > 0 || file.child("edge").line > 0:
-		return nil, errorAt(cmp.Or(file.child("node").line, file.child("edge").line), `this stands outside the graph; look for a "]" too many above`)
+		return nil, values.ErrorAt(cmp.Or(file.child("node").line, file.child("edge").line), `this stands outside the graph; look for a "]" too many above`)
 	}
 	g, directed := newGraph(), truth(graphs[0].child("directed").id())
 	for node := range graphs[0].all("node") {
@@ -32,7 +34,7 @@ func readGML(text string) (*Graph, error) {
 		}
 		id := attrs.First("id", "label", "name")
 		if id == "" {
-			return nil, errorAt(node.line, "this node has no id; give it one, as in node [ id 1 ]")
+			return nil, values.ErrorAt(node.line, "this node has no id; give it one, as in node [ id 1 ]")
 		}
 		if _, err := g.declare(Node{ID: id, Attrs: attrs, Line: node.line}); err != nil {
 			return nil, err
@@ -48,7 +50,7 @@ func readGML(text string) (*Graph, error) {
 }
 
 func errSecondGraph(line int) error {
-	return errorAt(line, "a second graph starts here; keep each in its own file")
+	return values.ErrorAt(line, "a second graph starts here; keep each in its own file")
 }
 
 type gmlParser struct {
@@ -66,13 +68,13 @@ func (p *gmlParser) list(depth, opened int) (element, error) {
 		case err != nil:
 			return list, err
 		case key == "" && depth > 0:
-			return list, errorAt(opened, `this "[" is never closed; is the file cut short?`)
+			return list, values.ErrorAt(opened, `this "[" is never closed; is the file cut short?`)
 		case key == "", key == "]" && depth > 0:
 			return list, nil
 		case depth == 0 && key != "]" && !strings.HasPrefix(strings.TrimLeft(p.rest, " \t\n"), "["):
 			continue // Creator, Version, or a title
 		case key == "[", key == "]", key[0] == '"':
-			return list, errorAt(p.line, "expected a key, not %s; look for a missing value, quote or bracket before it", quote(key))
+			return list, values.ErrorAt(p.line, "expected a key, not %s; look for a missing value, quote or bracket before it", quote(key))
 		}
 		child, err := p.value(key, depth)
 		if err != nil {
@@ -93,7 +95,7 @@ func (p *gmlParser) value(key string, depth int) (e element, err error) {
 	case value == "[":
 		e, err = p.list(depth+1, line)
 	case value == "", value == "]":
-		err = errorAt(line, "%s has no value; put text with spaces in quotes, and check that the file is whole", quote(key))
+		err = values.ErrorAt(line, "%s has no value; put text with spaces in quotes, and check that the file is whole", quote(key))
 	case value[0] == '"':
 		e.text = unescape(value[1 : len(value)-1])
 	default:
@@ -117,7 +119,7 @@ func (p *gmlParser) token() (string, error) {
 		case '[', ']':
 		case '"':
 			if length = 2 + strings.IndexByte(p.rest[1:], '"'); length == 1 {
-				return "", errorAt(p.line, "this quote is never closed")
+				return "", values.ErrorAt(p.line, "this quote is never closed")
 			}
 		default:
 			length = lengthBefore(p.rest, " \t\n[]\"")

@@ -7,8 +7,12 @@ package formats
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
+
+	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/values"
 )
 
 // Limits that end the reading of a file long before time or memory runs out.
@@ -54,18 +58,6 @@ type Edge struct {
 	Line     int
 }
 
-// Error is a fault in a file. Line is 0 where it concerns the whole.
-type Error struct {
-	Line int
-	Text string
-}
-
-func (e *Error) Error() string { return e.Text }
-
-func errorAt(line int, format string, args ...any) error {
-	return &Error{line, fmt.Sprintf(format, args...)}
-}
-
 // quote makes a user's text short and harmless enough for a message.
 func quote(text string) string {
 	const longest = 60
@@ -84,10 +76,10 @@ func (g *Graph) note(format string, args ...any) {
 // declare adds a node that the file describes.
 func (g *Graph) declare(node Node) (int, error) {
 	if first, ok := g.byID[node.ID]; ok {
-		return 0, errorAt(node.Line, "node id %s is already used on line %d; give each node its own", quote(node.ID), g.Nodes[first].Line)
+		return 0, values.ErrorAt(node.Line, "node id %s is already used on line %d; give each node its own", quote(node.ID), g.Nodes[first].Line)
 	}
 	if len(g.Nodes) == maxNodes {
-		return 0, errorAt(node.Line, "too many nodes: the file is far past the limit of any lab")
+		return 0, values.ErrorAt(node.Line, "too many nodes: the file is far past the limit of any lab")
 	}
 	g.byID[node.ID], g.byFoldedID[strings.ToLower(node.ID)] = len(g.Nodes), len(g.Nodes)
 	g.Nodes = append(g.Nodes, node)
@@ -118,9 +110,9 @@ func (g *Graph) declared(id string, line int) (int, error) {
 	case ok:
 		return node, nil
 	case id == "":
-		return 0, errorAt(line, "this edge lacks an end; give it a source and a target")
+		return 0, values.ErrorAt(line, "this edge lacks an end; give it a source and a target")
 	}
-	return 0, errorAt(line, "this edge ends at %s, and no node has that id; add the node, or correct the edge", quote(id))
+	return 0, values.ErrorAt(line, "this edge ends at %s, and no node has that id; add the node, or correct the edge", quote(id))
 }
 
 // join adds an edge between two ids, which resolve is mention or declared for.
@@ -143,5 +135,146 @@ func (g *Graph) add(edge Edge) error {
 }
 
 func errTooManyEdges(line int) error {
-	return errorAt(line, "too many links: the file is far past the limit of any lab")
+	return values.ErrorAt(line, "too many links: the file is far past the limit of any lab")
+}
+
+// Attrs are the attributes of a node or an edge. Keys are in lower case, without
+// spaces, dashes and underscores; those of nested values are joined by dots.
+type Attrs map[string]string
+
+// The names under which files give the same thing, the best first.
+var (
+	CostKeys     = []string{"cost", "weight", "metric"}
+	DistanceKeys = []string{"distance", "dist", "length", "km"}
+	RateKeys     = []string{"rate", "linkspeedraw", "bandwidth", "bw", "speed", "capacity"}
+	DelayKeys    = []string{"delay", "latency"}
+)
+
+func foldKey(key string) string {
+	return strings.Map(func(r rune) rune {
+		if r == ' ' || r == '_' || r == '-' {
+			return -1
+		}
+		return r
+	}, strings.ToLower(key))
+}
+
+// set keeps a value unless it is blank.
+func (a Attrs) set(key, value string) {
+	if value = strings.TrimSpace(value); value != "" {
+		a[foldKey(key)] = value
+	}
+}
+
+// First returns the value of the first of the keys that is present, or "".
+func (a Attrs) First(keys ...string) string {
+	for _, key := range keys {
+		if value, ok := a[key]; ok {
+			return value
+		}
+	}
+	return ""
+}
+
+// Label returns the text that the file shows for the node, or "".
+func (n Node) Label() string { return n.Attrs.First("label", "name", "labelgraphics.text") }
+
+func isNumber(text string) bool {
+	_, ok := values.ParseNumber(text)
+	return ok
+}
+
+// truth reads the ways in which formats write "yes".
+func truth(text string) bool {
+	return text == "1" || strings.EqualFold(text, "true") || strings.EqualFold(text, "directed")
+}
+
+// maxDefaults bounds the attributes that a file hands down to every node or edge.
+const maxDefaults = 32
+
+// inherit adds the defaults that a does not have.
+func (a Attrs) inherit(defaults Attrs) {
+	for key, value := range defaults {
+		if _, ok := a[key]; !ok {
+			a[key] = value
+		}
+	}
+}
+
+// costFromLabel takes the number that a drawing shows on an edge for its cost,
+// unless it has one.
+func (a Attrs) costFromLabel() {
+	if label := a.First("label", "xlabel"); isNumber(label) && a.First(CostKeys...) == "" {
+		a["cost"] = label
+	}
+}
+
+// middle returns the middle of a box from its edge and size.
+func middle(edge, size string) string {
+	start, ok := values.ParseNumber(edge)
+	if !ok {
+		return ""
+	}
+	length, _ := values.ParseNumber(size)
+	return strconv.FormatFloat(start+length/2, 'f', -1, 64)
+}
+
+// Places returns the place of each node, or nil for one without. All are of one kind.
+func (g *Graph) Places() []*topology.Place {
+	if places, ok := g.coordinates([]string{"longitude", "lon", "lng", "long"}, []string{"latitude", "lat"}); ok {
+		return orient(places, onEarth(places))
+	}
+	if places, ok := g.coordinates([]string{"x", "graphics.x"}, []string{"y", "graphics.y"}); ok {
+		return places
+	}
+	places, _ := g.coordinates([]string{"pos.0"}, []string{"pos.1"})
+	return orient(places, onEarth(places) && g.lengthsFitEarth(places))
+}
+
+func (g *Graph) coordinates(xKeys, yKeys []string) (places []*topology.Place, found bool) {
+	places = make([]*topology.Place, len(g.Nodes))
+	for i, node := range g.Nodes {
+		x, okX := values.ParseNumber(node.Attrs.First(xKeys...))
+		y, okY := values.ParseNumber(node.Attrs.First(yKeys...))
+		if okX && okY && max(math.Abs(x), math.Abs(y)) <= topology.MaxCoordinate {
+			places[i], found = &topology.Place{X: x, Y: y}, true
+		}
+	}
+	return places, found
+}
+
+// onEarth is false for the made-up networks that call their x and y lon and lat.
+func onEarth(places []*topology.Place) bool {
+	for _, p := range places {
+		if p != nil && (math.Abs(p.X) > 360 || math.Abs(p.Y) > 90) {
+			return false
+		}
+	}
+	return true
+}
+
+// orient takes places whose Y grows upward, as in Graphviz and NetworkX.
+func orient(places []*topology.Place, earth bool) []*topology.Place {
+	for _, p := range places {
+		if p != nil && earth {
+			p.Earth = true
+		} else if p != nil {
+			p.Y = 0 - p.Y // never -0
+		}
+	}
+	return places
+}
+
+// lengthsFitEarth reports whether most edges are as long as they would be if the
+// places were degrees. Nothing else in a file tells what a "pos" is.
+func (g *Graph) lengthsFitEarth(places []*topology.Place) bool {
+	fits := 0
+	for _, edge := range g.Edges {
+		length, ok := values.ParseNumber(edge.Attrs.First(DistanceKeys...))
+		if from, to := places[edge.From], places[edge.To]; ok && from != nil && to != nil &&
+			math.Abs(topology.Place{X: from.X, Y: from.Y, Earth: true}.Distance(*to)-length) < length/10 {
+			fits++
+		}
+	}
+	return 2*fits > len(g.Edges)
 }

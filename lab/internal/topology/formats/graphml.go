@@ -6,6 +6,8 @@ import (
 	"errors"
 	"io"
 	"strings"
+
+	"routelab/lab/internal/topology/values"
 )
 
 // xmlElement is an element with its name and those of its attributes folded.
@@ -42,9 +44,9 @@ func parseXML(text string) (*xmlElement, error) {
 		if errors.Is(err, io.EOF) {
 			return open[0], nil
 		} else if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
-			return nil, errorAt(syntax.Line, "not valid XML: %s; look for a tag that is not closed, and write < in text as &lt;", quote(syntax.Msg))
+			return nil, values.ErrorAt(syntax.Line, "not valid XML: %s; look for a tag that is not closed, and write < in text as &lt;", quote(syntax.Msg))
 		} else if err != nil {
-			return nil, errorAt(line, "not valid XML: %v", err)
+			return nil, values.ErrorAt(line, "not valid XML: %v", err)
 		}
 		last := len(open) - 1
 		switch token := token.(type) {
@@ -85,7 +87,7 @@ func readGraphML(text string) (*Graph, error) {
 	}
 	root := file.find("graphml")
 	if root == nil {
-		return nil, errorAt(0, "this is not GraphML: there is no <graphml> element; export the graph as GraphML, GML or DOT")
+		return nil, values.ErrorAt(0, "this is not GraphML: there is no <graphml> element; export the graph as GraphML, GML or DOT")
 	}
 	r, graphs := graphML{Graph: newGraph(), keys: map[string]string{}, defaults: map[string]Attrs{"node": {}, "edge": {}}}, 0
 	for _, e := range root.children {
@@ -129,9 +131,9 @@ func (r *graphML) graph(graph *xmlElement) error {
 		var err error
 		switch inner := e.find("graph"); {
 		case e.name == "hyperedge":
-			err = errorAt(e.line, "hyperedges are not read; join the nodes by edges, or write a LAN in the lab's own format")
+			err = values.ErrorAt(e.line, "hyperedges are not read; join the nodes by edges, or write a LAN in the lab's own format")
 		case (e.name == "edge" || e.name == "node") && (e.find("edge") != nil || e.find("node") != nil) && inner == nil:
-			err = errorAt(e.line, "this <%s> is not closed before the next", e.name)
+			err = values.ErrorAt(e.line, "this <%s> is not closed before the next", e.name)
 		case e.name == "edge":
 			e.attrs.set("directed", cmp.Or(e.attrs["directed"], graph.attrs["edgedefault"]))
 			r.edges = append(r.edges, e)
@@ -139,7 +141,7 @@ func (r *graphML) graph(graph *xmlElement) error {
 		case inner != nil: // a group of other nodes
 			err = r.graph(inner)
 		case e.attrs["id"] == "":
-			err = errorAt(e.line, `this node has no id; give it one, as in <node id="a"/>`)
+			err = values.ErrorAt(e.line, `this node has no id; give it one, as in <node id="a"/>`)
 		default:
 			_, err = r.declare(Node{ID: e.attrs["id"], Attrs: r.data(e), Line: e.line})
 		}

@@ -3,6 +3,8 @@ package formats
 import (
 	"slices"
 	"strings"
+
+	"routelab/lab/internal/topology/values"
 )
 
 // matrix is a table of costs, from the node of each row to that of each column.
@@ -21,7 +23,7 @@ func noLink(text string) bool {
 }
 
 func isZero(text string) bool {
-	n, ok := Number(text)
+	n, ok := values.ParseNumber(text)
 	return ok && n == 0
 }
 
@@ -91,7 +93,7 @@ func (m matrix) graph() (*Graph, error) {
 	g := newGraph()
 	for _, name := range m.names {
 		if _, repeated := g.find(name.text); repeated || name.text == "" {
-			return nil, errorAt(m.top.line, "each column of a cost matrix needs a name of its own, and %s is none", quote(name.text))
+			return nil, values.ErrorAt(m.top.line, "each column of a cost matrix needs a name of its own, and %s is none", quote(name.text))
 		}
 		if _, err := g.mention(name.text, m.top.line); err != nil {
 			return nil, err
@@ -106,7 +108,7 @@ func (m matrix) graph() (*Graph, error) {
 				from, ok = g.find(cells[m.skip-1].text)
 			}
 			if !ok || seen[from] {
-				return nil, errorAt(r.line, "row %s matches no column of the cost matrix, or one that has a row; use the same names along the top and down the side", quote(r.text))
+				return nil, values.ErrorAt(r.line, "row %s matches no column of the cost matrix, or one that has a row; use the same names along the top and down the side", quote(r.text))
 			}
 			seen[from] = true
 		}
@@ -119,13 +121,13 @@ func (m matrix) graph() (*Graph, error) {
 
 func (m matrix) addRow(g *Graph, from int, costs []cell, line int) error {
 	if len(costs) > len(m.names) {
-		return errorAt(line, "this row has %d costs for %d columns; remove one, or write any decimal comma as a point", len(costs), len(m.names))
+		return values.ErrorAt(line, "this row has %d costs for %d columns; remove one, or write any decimal comma as a point", len(costs), len(m.names))
 	}
 	previous := -1
 	for to, c := range costs {
 		if m.delimiter == ' ' && len(costs) < len(m.names) {
 			if to = m.columnAbove(c); to <= previous {
-				return errorAt(line, "this row has %d costs for %d columns, and %s is under none of them; write - where there is no link", len(costs), len(m.names), quote(c.text))
+				return values.ErrorAt(line, "this row has %d costs for %d columns, and %s is under none of them; write - where there is no link", len(costs), len(m.names), quote(c.text))
 			}
 			previous = to
 		}
@@ -133,7 +135,7 @@ func (m matrix) addRow(g *Graph, from int, costs []cell, line int) error {
 			continue
 		}
 		if c.text == "?" {
-			return errorAt(line, "a cost is \"?\", which is what ∞ becomes outside Unicode; save the file as UTF-8, or write inf")
+			return values.ErrorAt(line, "a cost is \"?\", which is what ∞ becomes outside Unicode; save the file as UTF-8, or write inf")
 		}
 		if err := g.add(Edge{From: from, To: to, Directed: true, Attrs: Attrs{"cost": c.text}, Line: line}); err != nil {
 			return err

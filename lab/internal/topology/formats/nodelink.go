@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"routelab/lab/internal/topology/values"
 )
 
 // readNodeLink reads the node-link JSON of NetworkX and D3.
@@ -17,12 +19,12 @@ func readNodeLink(text string) (*Graph, error) {
 		return nil, err
 	}
 	if file.child("adjacency").line > 0 {
-		return nil, errorAt(0, "this is NetworkX's adjacency format; save the graph with node_link_data")
+		return nil, values.ErrorAt(0, "this is NetworkX's adjacency format; save the graph with node_link_data")
 	}
 	g, nodes := newGraph(), file.child("nodes").children
 	edges := slices.Concat(file.child("links").children, file.child("edges").children)
 	if len(nodes) == 0 && len(edges) == 0 {
-		return nil, errorAt(0, `expected node-link JSON, with "nodes" and "links" or "edges" at the top`)
+		return nil, values.ErrorAt(0, `expected node-link JSON, with "nodes" and "links" or "edges" at the top`)
 	}
 	for i, node := range nodes {
 		id := firstID(node.child("id"), node.child("name"), element{text: node.text}, element{text: strconv.Itoa(i)})
@@ -95,16 +97,16 @@ func parseJSON(text string) (element, error) {
 	p := jsonParser{Decoder: json.NewDecoder(strings.NewReader(text)), lines: lineCounter{text: text}}
 	p.UseNumber()
 	file, err := p.value(0)
-	_, limit := errors.AsType[*Error](err)
+	_, limit := errors.AsType[*values.LineError](err)
 	switch {
 	case limit:
 		return file, err
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		return file, errorAt(p.line(), "not valid JSON: a bracket or quote is never closed; is the file cut short?")
+		return file, values.ErrorAt(p.line(), "not valid JSON: a bracket or quote is never closed; is the file cut short?")
 	case err != nil:
-		return file, errorAt(p.line(), "not valid JSON: %v; look for a stray comma, a decimal comma, a comment or a title", err)
+		return file, values.ErrorAt(p.line(), "not valid JSON: %v; look for a stray comma, a decimal comma, a comment or a title", err)
 	case p.More():
-		return file, errorAt(p.line(), "there is more after the end of the JSON; keep one graph in a file, and nothing else")
+		return file, values.ErrorAt(p.line(), "there is more after the end of the JSON; keep one graph in a file, and nothing else")
 	}
 	return file, nil
 }

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"routelab/lab/internal/topology/values"
 )
 
 // A table is an edge list or a cost matrix, typed or saved from a spreadsheet.
@@ -27,7 +29,7 @@ func readTable(text string) (*Graph, error) {
 		number++
 		switch bare := strings.TrimSpace(line); {
 		case open > maxTitle:
-			return nil, errorAt(rows[len(rows)-1].line, "this quote is never closed")
+			return nil, values.ErrorAt(rows[len(rows)-1].line, "this quote is never closed")
 		case open > 0:
 			rows[len(rows)-1].text += " " + bare
 			if open++; strings.Count(line, `"`)%2 == 1 {
@@ -47,7 +49,7 @@ func readTable(text string) (*Graph, error) {
 		}
 	}
 	if open > 0 {
-		return nil, errorAt(rows[len(rows)-1].line, "this quote is never closed")
+		return nil, values.ErrorAt(rows[len(rows)-1].line, "this quote is never closed")
 	}
 	if m, ok := findMatrix(rows); ok {
 		return m.graph()
@@ -70,7 +72,7 @@ func failedFormula(line string) string {
 }
 
 func errFailedFormula(number int, line string) error {
-	return errorAt(number, "%s is a formula that failed in the spreadsheet; mend that cell, or delete the row", failedFormula(line))
+	return values.ErrorAt(number, "%s is a formula that failed in the spreadsheet; mend that cell, or delete the row", failedFormula(line))
 }
 
 // cell is a value in a row, which takes up the columns from start to before end.

@@ -1,0 +1,217 @@
+package topology
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/graph/simple"
+	"gonum.org/v1/gonum/graph/traverse"
+
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology/values"
+)
+
+// finishSystems lists every AS in order, checks them, and gives the hosts theirs.
+func (b *Builder) finishSystems() error {
+	members := map[ASN][]int{}
+	for i, node := range b.Topology.Nodes {
+		if !node.Host {
+			members[node.AS] = append(members[node.AS], i)
+		}
+	}
+	if err := b.checkMembers(members); err != nil || len(members[0]) > 0 || len(members) == 0 {
+		return err
+	}
+	listed := map[ASN]bool{}
+	for _, s := range b.Topology.Systems {
+		listed[s.Number] = true
+	}
+	for number := range members {
+		if !listed[number] {
+			b.Topology.Systems = append(b.Topology.Systems, System{Number: number})
+		}
+	}
+	slices.SortFunc(b.Topology.Systems, func(x, y System) int { return cmp.Compare(x.Number, y.Number) })
+	b.placeHosts()
+	return cmp.Or(b.checkWhole(members), b.checkRelations(), b.checkReflectors(), b.checkPolicies())
+}
+
+// lineOf returns the line on which a node is declared, or 0 if only links name it.
+func (b *Builder) lineOf(node int) int {
+	if declared, ok := b.declared[strings.ToLower(b.Topology.Nodes[node].Name)]; ok {
+		return declared.line
+	}
+	return 0
+}
+
+// checkMembers requires an AS of every router, once anything speaks of ASes.
+func (b *Builder) checkMembers(members map[ASN][]int) error {
+	for _, s := range b.Topology.Systems {
+		if len(members[s.Number]) == 0 {
+			return values.ErrorAt(s.Line, "no router is in %v; give one {as: %[1]d} under routers, or remove the AS", s.Number)
+		}
+	}
+	for _, i := range members[0] {
+		if node := &b.Topology.Nodes[i]; len(members) > 1 || len(node.Announces)+len(node.Policies) > 0 {
+			return values.ErrorAt(b.lineOf(i), "router %s is in no AS, and with BGP every router must be; write %[1]s: {as: NUMBER} under routers, or list it under hosts", node.Name)
+		}
+	}
+	return nil
+}
+
+// placeHosts puts each host in the AS of its gateway: the first router on the first of its links that has one.
+func (b *Builder) placeHosts() {
+	for _, link := range b.Topology.Links {
+		at := slices.IndexFunc(link.Ends, func(end End) bool { return !b.Topology.Nodes[end.Node].Host })
+		for _, end := range link.Ends {
+			if node := &b.Topology.Nodes[end.Node]; at >= 0 && node.AS == 0 {
+				node.AS = b.Topology.Nodes[link.Ends[at].Node].AS
+			}
+		}
+	}
+}
+
+// checkWhole requires the inner links of each AS to join all its routers.
+func (b *Builder) checkWhole(members map[ASN][]int) error {
+	g := simple.NewUndirectedGraph()
+	for i := range b.Topology.Nodes {
+		g.AddNode(simple.Node(i))
+	}
+	for _, link := range b.Topology.Links {
+		routers := slices.DeleteFunc(slices.Clone(link.Ends), func(end End) bool { return b.Topology.Nodes[end.Node].Host })
+		for i := 1; i < len(routers) && !b.Topology.Border(&link); i++ {
+			g.SetEdge(g.NewEdge(simple.Node(routers[0].Node), simple.Node(routers[i].Node)))
+		}
+	}
+	var search traverse.BreadthFirst
+	for _, s := range b.Topology.Systems {
+		first := members[s.Number][0]
+		search.Walk(g, simple.Node(first), nil)
+		for _, other := range members[s.Number][1:] {
+			if !search.Visited(simple.Node(other)) {
+				return values.ErrorAt(cmp.Or(b.lineOf(other), s.Line), "%v is in two pieces: no path inside it leads from %s to %s; link them, or give one piece another number",
+					s.Number, b.Topology.Nodes[first].Name, b.Topology.Nodes[other].Name)
+			}
+		}
+	}
+	return nil
+}
+
+func (b *Builder) checkReflectors() error {
+	for _, s := range b.Topology.Systems {
+		for _, name := range s.Reflectors {
+			node, err := b.Topology.Lookup(name)
+			if err != nil {
+				return values.At(s.Line, err)
+			}
+			if n := &b.Topology.Nodes[node]; n.Host || n.AS != s.Number {
+				return values.ErrorAt(s.Line, "reflector %s is no router of %v; name one that is", n.Name, s.Number)
+			}
+		}
+	}
+	return nil
+}
+
+func (b *Builder) checkPolicies() error {
+	for i, node := range b.Topology.Nodes {
+		for _, policy := range node.Policies {
+			neighbor, err := b.Topology.Lookup(policy.Neighbor)
+			if err == nil {
+				err = b.Topology.CheckNeighbor(i, neighbor)
+			}
+			if err != nil {
+				return values.At(policy.Line, err)
+			}
+		}
+	}
+	return nil
+}
+
+// checkIGPs waits for the flags, which may change the routing.
+func (t *Topology) checkIGPs() error {
+	for _, s := range t.Systems {
+		if routing := cmp.Or(s.Routing, t.Routing); !routing.Protocol().IsIGP() {
+			return t.ErrorAt(s.Line, "%v cannot have routing %s, because BGP finds its next hops through the IGP; use %s", s.Number, routing, text.Choices(IGPs()))
+		}
+	}
+	return nil
+}
+
+// checkRelations requires a link for each relation, one relation for a pair, and no cycle of providers.
+func (b *Builder) checkRelations() error {
+	relations, linked := b.Topology.Relations(), map[[2]ASN]bool{}
+	var unrelated []string
+	for from, to := range b.Topology.crossings {
+		pair := [2]ASN{b.Topology.Nodes[from].AS, b.Topology.Nodes[to].AS}
+		if !linked[pair] && pair[0] < pair[1] && len(relations) > 0 && relations[pair] == Unrelated {
+			unrelated = append(unrelated, fmt.Sprintf("%v and %v", pair[0], pair[1]))
+		}
+		linked[pair] = true
+	}
+	for _, s := range b.Topology.Systems {
+		for _, other := range slices.Concat(s.Providers, s.Peers) {
+			if err := b.checkRelation(s, other, linked); err != nil {
+				return err
+			}
+		}
+	}
+	b.NoteAbout(unrelated, "these have a link but no relation, and count as peers: %s")
+	return b.checkCycles()
+}
+
+func (b *Builder) checkRelation(s System, number ASN, linked map[[2]ASN]bool) error {
+	switch other := b.Topology.System(number); {
+	case number == s.Number:
+		return values.ErrorAt(s.Line, "%v is its own provider or peer; name another AS", number)
+	case other == nil:
+		return values.ErrorAt(s.Line, "%v has a relation with %v, and no router is in that AS; give one {as: %[2]d}, or remove the relation", s.Number, number)
+	case !linked[[2]ASN{s.Number, number}]:
+		return values.ErrorAt(s.Line, "%v has a relation with %v, but no link joins them; link a router of each, or remove the relation", s.Number, number)
+	case slices.Contains(s.Providers, number) && (slices.Contains(s.Peers, number) || slices.Contains(other.Peers, s.Number)):
+		return values.ErrorAt(s.Line, "%v is both a provider and a peer of %v; keep one of the two", number, s.Number)
+	}
+	return nil
+}
+
+// checkCycles climbs from each AS through its providers, and must never meet its own trail.
+func (b *Builder) checkCycles() error {
+	var trail []ASN
+	onTrail, done := map[ASN]bool{}, map[ASN]bool{}
+	var climb func(ASN) error
+	climb = func(number ASN) error {
+		if onTrail[number] {
+			return b.cycleError(append(trail[slices.Index(trail, number):], number))
+		}
+		if done[number] {
+			return nil
+		}
+		trail, onTrail[number] = append(trail, number), true
+		for _, provider := range b.Topology.System(number).Providers {
+			if err := climb(provider); err != nil {
+				return err
+			}
+		}
+		trail, onTrail[number], done[number] = trail[:len(trail)-1], false, true
+		return nil
+	}
+	for _, s := range b.Topology.Systems {
+		if err := climb(s.Number); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *Builder) cycleError(cycle []ASN) error {
+	const shown = 12
+	var names []string
+	for _, number := range cycle {
+		names = append(names, number.String())
+	}
+	if len(names) > shown {
+		names = slices.Concat(names[:shown-2], []string{"…"}, names[len(names)-2:])
+	}
+	return values.ErrorAt(b.Topology.System(cycle[0]).Line, "a cycle of providers, in which each buys from the next: %s; remove one relation, or make two of them peers", strings.Join(names, " → "))
+}

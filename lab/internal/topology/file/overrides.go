@@ -1,0 +1,107 @@
+package file
+
+import (
+	"path/filepath"
+
+	"routelab/lab/internal/protocols"
+	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/values"
+)
+
+// Overrides are the flags that win over a file. An empty one leaves it alone.
+type Overrides struct {
+	Name, Routing, Costs  string
+	IP                    string
+	Daemon, DaemonCommand string
+	// Manage is a list with commas, such as "snmp,netconf".
+	Manage string
+	// Simulated refuses the daemons that are real processes.
+	Simulated bool
+}
+
+// apply changes a topology as the flags say, and then resolves it.
+func (o Overrides) apply(t *topology.Topology) error {
+	for _, flag := range []struct {
+		value string
+		apply func(*topology.Topology) error
+	}{
+		{o.Name, o.applyName},
+		{o.Routing, o.applyRouting},
+		{o.Costs, o.applyCosts},
+		{o.IP, o.applyIP},
+		{o.Daemon, o.applyDaemon},
+		{o.DaemonCommand, o.applyDaemonCommand},
+		{o.Manage, o.applyManage},
+	} {
+		if flag.value == "" {
+			continue
+		}
+		if err := flag.apply(t); err != nil {
+			return err
+		}
+	}
+	return t.Resolve(o.Simulated)
+}
+
+func (o Overrides) applyName(t *topology.Topology) error {
+	t.Name = o.Name
+	return topology.CheckName(o.Name)
+}
+
+func (o Overrides) applyRouting(t *topology.Topology) error {
+	routing, err := topology.ParseRouting(o.Routing)
+	t.SetRouting(routing)
+	return err
+}
+
+func (o Overrides) applyCosts(t *topology.Topology) (err error) {
+	t.Costs, err = topology.ParseCosts(o.Costs)
+	return err
+}
+
+// applyIP also overrides the choices of single nodes.
+func (o Overrides) applyIP(t *topology.Topology) (err error) {
+	for i := range t.Nodes {
+		t.Nodes[i].IP = ""
+	}
+	t.IP, err = topology.ParseIP(o.IP)
+	return err
+}
+
+func (o Overrides) applyDaemon(t *topology.Topology) error {
+	if o.DaemonCommand != "" {
+		return values.Errorf("give --daemon or --daemon-command, not both")
+	}
+	daemon, err := topology.ParseDaemon(o.Daemon)
+	setDaemons(t, daemon)
+	return err
+}
+
+// applyDaemonCommand replaces the commands in the file, so that one file can grade
+// many programs. If the file has no command, every router runs this one.
+func (o Overrides) applyDaemonCommand(t *topology.Topology) error {
+	dir, err := filepath.Abs(".")
+	if !t.Runs(protocols.Command) {
+		setDaemons(t, topology.Daemon{Kind: protocols.Command})
+	}
+	for i := range t.Nodes {
+		if d := &t.Nodes[i].Daemon; d.Kind == protocols.Command {
+			d.Command, d.Dir = o.DaemonCommand, dir
+		}
+	}
+	return err
+}
+
+// setDaemons makes every router run the same daemon.
+func setDaemons(t *topology.Topology, daemon topology.Daemon) {
+	for i := range t.Nodes {
+		if !t.Nodes[i].Host {
+			t.Nodes[i].Daemon = daemon
+		}
+	}
+}
+
+func (o Overrides) applyManage(t *topology.Topology) error {
+	t.Manage.SNMP, t.Manage.NETCONF = false, false
+	return t.Manage.Enable(o.Manage)
+}

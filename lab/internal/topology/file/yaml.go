@@ -1,0 +1,110 @@
+package file
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"iter"
+	"regexp"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"routelab/lab/internal/topology/formats"
+	"routelab/lab/internal/topology/values"
+)
+
+// parseYAML parses the file. It returns nil for one that holds nothing.
+func parseYAML(data []byte) (*yaml.Node, error) {
+	if err := formats.CheckYAML(string(data)); err != nil {
+		return nil, err
+	}
+	decoder := yaml.NewDecoder(bytes.NewReader(jsonAsYAML(data)))
+	var root *yaml.Node
+	for {
+		var doc yaml.Node
+		switch err := decoder.Decode(&doc); {
+		case errors.Is(err, io.EOF):
+			return root, nil
+		case err != nil:
+			return nil, syntaxError(err, data)
+		case len(doc.Content) == 0 || empty(doc.Content[0]):
+		case root != nil:
+			return nil, values.ErrorAt(doc.Line, "a second YAML document starts here; remove the \"---\", or keep each topology in its own file")
+		default:
+			root = doc.Content[0]
+			if err := formats.CheckAliases(root); err != nil {
+				return nil, err
+			}
+		}
+	}
+}
+
+// resolve follows an alias. Aliases are never expanded into copies.
+func resolve(n *yaml.Node) *yaml.Node {
+	if n.Kind == yaml.AliasNode {
+		return n.Alias
+	}
+	return n
+}
+
+// empty reports whether nothing was written, as after "steps:".
+func empty(n *yaml.Node) bool {
+	return n.Kind == yaml.ScalarNode && n.Style == 0 && (n.Value == "" || n.Value == "~")
+}
+
+// pairs yields the keys and values of a map.
+func pairs(n *yaml.Node) iter.Seq2[*yaml.Node, *yaml.Node] {
+	return func(yield func(key, value *yaml.Node) bool) {
+		for pair := range slices.Chunk(n.Content, 2) {
+			if !yield(resolve(pair[0]), resolve(pair[1])) {
+				return
+			}
+		}
+	}
+}
+
+// absent reports whether a key has no value. JSON writes null for that, which
+// anywhere else is a name like any other.
+func absent(n *yaml.Node) bool {
+	return empty(n) || n.Kind == yaml.ScalarNode && n.Style == 0 && n.Value == "null"
+}
+
+// jsonAsYAML mends the one way in which JSON is not YAML: it may escape a
+// character as two halves, as Python does with an emoji.
+func jsonAsYAML(data []byte) []byte {
+	if !bytes.Contains(data, []byte(`\u`)) || !json.Valid(data) {
+		return data
+	}
+	return regexp.MustCompile(`(?i)\\\\|\\ud[89ab]..\\ud[c-f]..`).ReplaceAllFunc(data, func(escape []byte) []byte {
+		var character string
+		if len(escape) == 2 || json.Unmarshal([]byte(`"`+string(escape)+`"`), &character) != nil {
+			return escape
+		}
+		return []byte(character)
+	})
+}
+
+// joinDecimals returns a map with the decimal commas of these keys put back.
+// Between braces YAML reads "loss: 0,5%" as a loss of 0 and a key "5%".
+func joinDecimals(n *yaml.Node, isDecimal func(key string) bool) *yaml.Node {
+	if n.Kind != yaml.MappingNode || n.Style != yaml.FlowStyle {
+		return n
+	}
+	joined := *n
+	joined.Content = nil
+	for key, value := range pairs(n) {
+		last := len(joined.Content) - 1
+		if last > 0 && empty(value) && strings.IndexAny(key.Value, "0123456789") == 0 &&
+			isDecimal(joined.Content[last-1].Value) {
+			whole := *joined.Content[last]
+			whole.Value += "," + key.Value
+			joined.Content[last] = &whole
+			continue
+		}
+		joined.Content = append(joined.Content, key, value)
+	}
+	return &joined
+}

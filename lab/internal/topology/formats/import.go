@@ -1,0 +1,434 @@
+package formats
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
+
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/values"
+)
+
+// The attributes with which `lab convert` says what a plain graph cannot.
+const (
+	// attrName is a node's name, where its label differs.
+	attrName = "lab_name"
+	// attrKind is "host", or "lan" for a node that stands for a LAN.
+	attrKind = "lab_kind"
+	// attrReverseCost is an edge's cost from its target to its source.
+	attrReverseCost = "reverse_cost"
+)
+
+func attr(attrs Attrs, name string) string { return attrs[strings.ReplaceAll(name, "_", "")] }
+
+// importer turns a graph from another program into a topology. It is the one
+// step that all foreign formats share.
+type importer struct {
+	*topology.Builder
+	g     *Graph
+	names []string
+}
+
+// Import reads a foreign file. costs is the source of costs that a flag asks for, if any.
+func Import(b *topology.Builder, read Reader, text string, costs topology.Costs) error {
+	g, err := read(text)
+	if err != nil {
+		return err
+	}
+	b.Topology.Notes = append(b.Topology.Notes, g.Notes...)
+	im := importer{Builder: b, g: g}
+	if g.Systems {
+		return im.importSystems()
+	}
+	im.names = im.nameNodes()
+	if err := im.declareNodes(); err != nil {
+		return err
+	}
+	edgeCosts, err := im.edgeCosts(costs)
+	if err != nil {
+		return err
+	}
+	specs := im.links(edgeCosts)
+	if costs == topology.CostsRate {
+		im.fillRates(specs)
+	}
+	im.noteSlowLinks(specs)
+	for _, spec := range specs {
+		if err := b.AddLink(spec); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (im importer) note(format string, args ...any) {
+	im.Topology.Notes = append(im.Topology.Notes, fmt.Sprintf(format, args...))
+}
+
+func (im importer) is(kind string, node int) bool {
+	return strings.EqualFold(attr(im.g.Nodes[node].Attrs, attrKind), kind)
+}
+
+func (im importer) declareNodes() error {
+	places := im.g.Places()
+	for i, from := range im.g.Nodes {
+		if im.is("lan", i) {
+			continue
+		}
+		node := topology.Node{Name: im.names[i], Host: im.is("host", i), Place: places[i]}
+		// An id is a label too, if it had to be changed for more than an "n" before a number.
+		if label := topology.CleanLabel(labelOf(from)); label != node.Name && "n"+label != node.Name {
+			node.Label = label
+		}
+		if err := im.Declare(node, from.Line); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// links makes a link of each edge, of each pair of opposite edges, and of the
+// edges around each node that stands for a LAN.
+func (im importer) links(costs [][2]int) []topology.LinkSpec {
+	var specs []topology.LinkSpec
+	var loops []string
+	lans, opposite := map[int]int{}, im.opposites()
+	for i, edge := range im.g.Edges {
+		from, to, cost := edge.From, edge.To, costs[i]
+		if im.is("lan", from) {
+			from, to = to, from
+		}
+		back, paired := opposite[i]
+		switch lan, begun := lans[to]; {
+		case from == to:
+			loops = append(loops, im.names[from])
+		case paired && back < i:
+		case begun:
+			specs[lan].Names, specs[lan].Costs = append(specs[lan].Names, im.names[from]), append(specs[lan].Costs, cost[0])
+		case im.is("lan", to):
+			lans[to] = len(specs)
+			specs = append(specs, im.spec(edge, []string{im.names[from]}, cost[:1]))
+		default:
+			if paired {
+				cost[1] = costs[back][0]
+			}
+			specs = append(specs, im.spec(edge, []string{im.names[from], im.names[to]}, cost[:]))
+		}
+	}
+	im.NoteAbout(loops, "dropped a self-loop at %s")
+	return specs
+}
+
+// opposites pairs the edges that are the two directions of one link. In a bare
+// list they are that only if every edge has an opposite; else they are parallel.
+func (im importer) opposites() map[int]int {
+	opposite, waiting, single := map[int]int{}, map[[2]int][]int{}, 0
+	for i, edge := range im.g.Edges {
+		if edge.From == edge.To || !edge.Directed && !im.g.Listed {
+			continue
+		}
+		way, back := [2]int{edge.From, edge.To}, [2]int{edge.To, edge.From}
+		if queue := waiting[back]; len(queue) > 0 {
+			opposite[i], opposite[queue[0]], waiting[back] = queue[0], i, queue[1:]
+			single--
+		} else {
+			waiting[way] = append(waiting[way], i)
+			single++
+		}
+	}
+	if single == 0 || len(opposite) == 0 {
+		return opposite
+	}
+	var paired, unpaired []string
+	for i, edge := range im.g.Edges {
+		name := im.names[edge.From] + " " + im.names[edge.To]
+		if back, ok := opposite[i]; ok && back > i {
+			paired = append(paired, name)
+		} else if !ok && edge.From != edge.To {
+			unpaired = append(unpaired, name)
+		}
+	}
+	if im.g.Listed {
+		im.NoteAbout(paired, "only some links are listed in both directions, so each line is a link of its own, and these are parallel: %s")
+		return nil
+	}
+	im.NoteAbout(unpaired, "links work both ways, also those given in one direction only: %s")
+	return opposite
+}
+
+// nameNodes gives each node a valid name of its own. The first with a label gets
+// it plain and later ones a number, which never takes another node's plain name.
+func (im importer) nameNodes() []string {
+	labelled := slices.ContainsFunc(im.g.Nodes, func(n Node) bool { return n.Label() != "" })
+	names, owner := make([]string, len(im.g.Nodes)), map[string]int{}
+	for i, node := range im.g.Nodes {
+		names[i] = im.wantedName(node, i, labelled)
+		key := strings.ToLower(names[i])
+		// A node that is called so in the file goes before one whose name was tidied.
+		if first, taken := owner[key]; !taken || names[i] == labelOf(node) && names[first] != labelOf(im.g.Nodes[first]) {
+			owner[key] = i
+		}
+	}
+	var numbered []string
+	last := map[string]int{}
+	for i, name := range names {
+		key := strings.ToLower(name)
+		if owner[key] == i {
+			continue
+		}
+		for taken := true; taken; {
+			last[key] = max(last[key], 1) + 1
+			suffix := "-" + strconv.Itoa(last[key])
+			names[i] = name[:min(len(name), topology.MaxNodeName-len(suffix))] + suffix
+			_, taken = owner[strings.ToLower(names[i])]
+		}
+		owner[strings.ToLower(names[i])] = i
+		numbered = append(numbered, names[i])
+	}
+	im.NoteAbout(numbered, "nodes that would share a name are numbered: %s")
+	return names
+}
+
+// labelOf returns what the file calls a node.
+func labelOf(node Node) string {
+	if label := node.Label(); label != "" {
+		return label
+	}
+	return node.ID
+}
+
+func (im importer) wantedName(node Node, index int, labelled bool) string {
+	if name := readableName(attr(node.Attrs, attrName)); name != "" {
+		return name
+	}
+	id, label := readableName(node.ID), readableName(node.Label())
+	serial := strings.Trim(strings.TrimPrefix(strings.TrimPrefix(id, "n"), "ode"), "0123456789") == ""
+	placeholder := slices.Contains([]string{"", "none", "null", "nan"}, strings.ToLower(label))
+	switch {
+	case !placeholder && (serial || !im.g.NamedByID):
+		return label
+	case id == "":
+		return "n" + strconv.Itoa(index+1)
+	case labelled && strings.Trim(id, "0123456789") == "" && len(id) < topology.MaxNodeName:
+		return "n" + id
+	}
+	return id
+}
+
+// unaccented spells the Latin letters that Unicode does not split into a plain
+// one and an accent, and drops the marks that do not part words.
+var unaccented = sync.OnceValue(func() *strings.Replacer {
+	return strings.NewReplacer(append(strings.Fields(
+		"ß ss æ ae Æ Ae œ oe Œ Oe ø o Ø O ł l Ł L đ d Đ D ð d Ð D þ th Þ Th ı i ħ h Ħ H ə e Ə E"),
+		"'", "", "’", "", "‘", "", "ʻ", "", "`", "", ". ", " ", " - ", " ")...)
+})
+
+// readableName returns the valid name that reads most like text, or "": Valparaíso
+// becomes Valparaiso, and St. John’s becomes St-Johns.
+func readableName(text string) string {
+	if topology.CheckNodeName(text) == nil {
+		return text
+	}
+	plain := strings.Map(func(r rune) rune {
+		if unicode.Is(unicode.Mn, r) {
+			return -1
+		}
+		return r
+	}, norm.NFKD.String(text))
+	name := strings.TrimRight(topology.SafeName(unaccented().Replace(plain), topology.MaxNodeName), "-.")
+	if _, err := netip.ParseAddr(name); err == nil {
+		return strings.ReplaceAll(name, ".", "-")
+	}
+	return name
+}
+
+// edgeCosts returns the cost of each edge, forward and back, in whole numbers.
+func (im importer) edgeCosts(source topology.Costs) ([][2]int, error) {
+	costs := make([][2]int, len(im.g.Edges))
+	given, err := im.givenCosts()
+	if err == nil {
+		err = im.scale(given, costs)
+	}
+	if err != nil && source != "" && source != topology.CostsGiven { // they were not asked for
+		return slices.Repeat([][2]int{{1, 1}}, len(costs)), nil
+	}
+	im.noteCostless()
+	return costs, err
+}
+
+// noteCostless tells of edges that lack the cost which others have. Only in a
+// bare list is that a usual way to write 1.
+func (im importer) noteCostless() {
+	var costless []string
+	for _, edge := range im.g.Edges {
+		if edge.Attrs.First(CostKeys...) == "" {
+			costless = append(costless, im.names[edge.From]+" "+im.names[edge.To])
+		}
+	}
+	if len(costless) < len(im.g.Edges) && !im.g.Listed {
+		im.NoteAbout(costless, "no cost is given, so it is taken as 1, for %s")
+	}
+}
+
+// givenCosts returns two figures for each edge: forward and back.
+func (im importer) givenCosts() ([]float64, error) {
+	var texts []string
+	for _, edge := range im.g.Edges {
+		cost := cmp.Or(edge.Attrs.First(CostKeys...), "1")
+		if edge.From == edge.To { // it will be dropped
+			cost = "1"
+		}
+		texts = append(texts, cost, cmp.Or(attr(edge.Attrs, attrReverseCost), cost))
+	}
+	commas := slices.ContainsFunc(texts, func(text string) bool { return strings.Count(text, ",") == 1 && !mayBeThousands(text, ",") })
+	costs := make([]float64, len(texts))
+	for i, text := range texts {
+		var ok bool
+		switch costs[i], ok = values.ParseNumber(text); {
+		case ok && costs[i] == -1:
+			return nil, values.ErrorAt(im.g.Edges[i/2].Line, "bad cost %s; use a number above 0, or ignore the file's costs with --costs hops. "+
+				"AS relationships are read only if the first line is of the form provider|customer|-1 or peer|peer|0", values.Quote(text))
+		case !ok || costs[i] < 0:
+			return nil, values.ErrorAt(im.g.Edges[i/2].Line, "bad cost %s; use a number above 0, or ignore the file's costs with --costs hops", values.Quote(text))
+		case !commas && mayBeThousands(text, ","), commas && mayBeThousands(text, "."):
+			return nil, values.ErrorAt(im.g.Edges[i/2].Line, "cost %s can be read in two ways; write thousands without a mark, and all decimals with a point", values.Quote(text))
+		}
+	}
+	return costs, nil
+}
+
+// mayBeThousands reports whether a number such as 1,500 could be a whole one.
+func mayBeThousands(text, mark string) bool {
+	whole, rest, found := strings.Cut(text, mark)
+	_, err := strconv.Atoi(whole + rest)
+	return found && err == nil && len(rest) == 3 && len(whole) >= 1 && len(whole) <= 3 && whole[0] != '0'
+}
+
+// scale multiplies all costs by the least power of ten that makes them whole,
+// which keeps every least-cost path, or else by the greatest that fits.
+func (im importer) scale(given []float64, costs [][2]int) error {
+	whole := func(factor float64) bool {
+		return !slices.ContainsFunc(given, func(cost float64) bool {
+			return math.Abs(cost*factor-math.Round(cost*factor)) > 1e-9*cost*factor
+		})
+	}
+	power, fractional := 0, !whole(1)
+	if fractional {
+		most := slices.Max(given)
+		for most*math.Pow10(power) > topology.MaxCost {
+			power--
+		}
+		for !whole(math.Pow10(power)) && most*math.Pow10(power+1) <= topology.MaxCost {
+			power++
+		}
+	}
+	factor, exact := math.Pow10(power), true
+	for i, cost := range given {
+		scaled := math.Round(cost * factor)
+		if !fractional && (scaled < 1 || scaled > topology.MaxCost) {
+			return values.ErrorAt(im.g.Edges[i/2].Line, "bad cost %g; use one from 1 to %d, or ignore the file's costs with --costs hops", cost, topology.MaxCost)
+		}
+		costs[i/2][i%2], exact = max(1, int(scaled)), exact && scaled >= 1
+	}
+	if times := strconv.FormatFloat(factor, 'f', -1, 64); fractional && exact && whole(factor) {
+		im.note("costs are whole numbers, so all are scaled by %s", times)
+	} else if fractional {
+		im.note("costs are whole numbers from 1 to %d, so all are scaled by %s and rounded", topology.MaxCost, times)
+	}
+	return nil
+}
+
+// spec gives a link the figures of its edge. One that cannot be read is left
+// out, because other programs use these names for other things too.
+func (im importer) spec(edge Edge, ends []string, costs []int) topology.LinkSpec {
+	spec, attrs := topology.LinkSpec{Names: ends, Costs: costs, Link: topology.Link{Line: edge.Line}}, edge.Attrs
+	if km, ok := values.Distances.ParseLoosely(attrs.First(DistanceKeys...), "km"); ok {
+		spec.Distance = &km
+	}
+	if ns, ok := values.Delays.ParseLoosely(attrs.First(DelayKeys...), "ms"); ok {
+		spec.Delay = time.Duration(math.Round(ns))
+	}
+	if ns, ok := values.Delays.ParseLoosely(attrs["jitter"], "ms"); ok && time.Duration(math.Round(ns)) <= spec.Delay {
+		spec.Jitter = time.Duration(math.Round(ns))
+	}
+	spec.MTU, _ = topology.ParseMTU(attrs["mtu"])
+	if percent, ok := values.Losses.ParseLoosely(attrs["loss"], ""); ok {
+		spec.Loss = percent / 100
+	}
+	rate, unit := attrs.First(RateKeys...), "mbit"
+	if n, _ := values.ParseNumber(rate); n >= 1e6 || attrs["linkspeedraw"] != "" { // no link has a million megabits
+		unit = "bit"
+	}
+	if bits, ok := values.Rates.ParseLoosely(cmp.Or(rate, attrs["linklabel"]), unit); ok && (rate != "" || strings.ContainsAny(attrs["linklabel"], "bB")) {
+		spec.Rate = int64(math.Round(bits))
+	}
+	return spec
+}
+
+// fillRates gives the links without a speed the lowest in the file: where maps
+// name speeds, they name those of the fast links.
+func (im importer) fillRates(specs []topology.LinkSpec) {
+	known := slices.DeleteFunc(slices.Clone(specs), func(spec topology.LinkSpec) bool { return spec.Rate == 0 })
+	if len(known) == 0 || len(known) == len(specs) {
+		return
+	}
+	lowest := slices.MinFunc(known, func(a, b topology.LinkSpec) int { return cmp.Compare(a.Rate, b.Rate) }).Rate
+	for i := range specs {
+		specs[i].Rate = cmp.Or(specs[i].Rate, lowest)
+	}
+	im.note("no speed for %s of %d; each gets the lowest in the file, %s", text.Count(len(specs)-len(known), "link"), len(specs), text.Rate(lowest))
+}
+
+// noteSlowLinks warns those who wanted only a map's graph of speeds that they would feel.
+func (im importer) noteSlowLinks(specs []topology.LinkSpec) {
+	const slow = 1_000_000
+	var rates []int64
+	for _, spec := range specs {
+		if rate := spec.Rate; rate > 0 && rate < slow {
+			rates = append(rates, rate)
+		}
+	}
+	if len(rates) > 0 {
+		im.note(`links run at the file's speeds, down to %s; "lab link set A B --rate none" lifts a limit`, text.Rate(slices.Min(rates)))
+	}
+}
+
+// importSystems makes each node of a graph an AS with one router, as7 for AS 7.
+func (im importer) importSystems() error {
+	for _, node := range im.g.Nodes {
+		number, err := topology.ParseASN(cmp.Or(node.ID, "0"))
+		if err != nil {
+			return values.At(node.Line, err)
+		}
+		if err := im.Declare(topology.Node{Name: "as" + node.ID, AS: number}, node.Line); err != nil {
+			return err
+		}
+		im.Topology.Systems = append(im.Topology.Systems, topology.System{Number: number, Line: node.Line})
+	}
+	seen := map[[2]int]bool{}
+	for _, edge := range im.g.Edges {
+		from, to := &im.Topology.Systems[edge.From], &im.Topology.Systems[edge.To]
+		if edge.Attrs[Relation] == "provider" {
+			to.Providers = values.AppendNew(to.Providers, from.Number)
+		} else {
+			from.Peers = values.AppendNew(from.Peers, to.Number)
+		}
+		if pair := [2]int{min(edge.From, edge.To), max(edge.From, edge.To)}; !seen[pair] {
+			seen[pair] = true
+			if err := im.AddLink(topology.LinkSpec{Names: []string{im.Topology.Nodes[edge.From].Name, im.Topology.Nodes[edge.To].Name}, Link: topology.Link{Line: edge.Line}}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

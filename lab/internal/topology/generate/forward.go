@@ -1,0 +1,5 @@
+package generate
+
+import "routelab/lab/internal/topology"
+
+func init() { topology.Series = Series }

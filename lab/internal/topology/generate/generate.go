@@ -1,0 +1,189 @@
+package generate
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/values"
+)
+
+// generator makes a family of graphs from the numbers after its colon.
+type generator struct {
+	kind string
+	// form and example show how it is written.
+	form, example string
+	// separator stands between two numbers. optional lets the second be left out.
+	separator string
+	optional  bool
+	// least is the smallest first number.
+	least int
+	// sweep is the first and the last size of a Series that names none.
+	sweep [2]int
+	build func(g *graph, n, m int) error
+}
+
+var generators = []generator{
+	{kind: "line", form: "N", example: "4", least: 1, sweep: [2]int{4, 48}, build: line},
+	{kind: "ring", form: "N", example: "8", least: 3, sweep: [2]int{4, 48}, build: ring},
+	{kind: "star", form: "N", example: "5", least: 2, sweep: [2]int{4, 48}, build: star},
+	{kind: "mesh", form: "N", example: "4", least: 2, sweep: [2]int{3, 16}, build: mesh},
+	{kind: "grid", form: "WxH", example: "3x3", separator: "x", least: 1, sweep: [2]int{2, 7}, build: grid},
+	{kind: "fattree", form: "K", example: "4", least: 2, sweep: [2]int{2, 6}, build: fatTree},
+	{kind: "random", form: "N[,SEED]", example: "20,7", separator: ",", optional: true, least: 2, sweep: [2]int{4, 48}, build: random},
+	{kind: "internet", form: "N[,SEED]", example: "30,7", separator: ",", optional: true, least: 2, sweep: [2]int{4, 48}, build: internet},
+}
+
+func findGenerator(kind string) (generator, bool) {
+	for _, g := range generators {
+		if strings.EqualFold(g.kind, kind) {
+			return g, true
+		}
+	}
+	return generator{}, false
+}
+
+func Hint(kind string) string {
+	var kinds []string
+	for _, g := range generators {
+		kinds = append(kinds, g.kind)
+	}
+	return text.Hint(kind, kinds)
+}
+
+// Exists reports whether a generator has this name, such as "ring".
+func Exists(kind string) bool {
+	_, ok := findGenerator(kind)
+	return ok
+}
+
+// Topology builds the network that an argument such as "ring:8" names. The caller must still call Resolve.
+func Topology(arg string) (*topology.Topology, error) {
+	kind, size, _ := strings.Cut(arg, ":")
+	gen, ok := findGenerator(kind)
+	if !ok {
+		return nil, values.Errorf("no generator %s; %s", values.Quote(kind), Hint(kind))
+	}
+	size = strings.ToLower(strings.TrimSpace(size))
+	g := &graph{Builder: topology.NewBuilder(arg, gen.kind+size)}
+	if err := gen.fill(g, size); err != nil {
+		return nil, g.Topology.Locate(err)
+	}
+	return g.Topology, nil
+}
+
+// fill adds the routers and links of one size to an empty graph.
+func (gen generator) fill(g *graph, size string) error {
+	n, m, err := gen.numbers(size)
+	if err != nil {
+		return err
+	}
+	err = gen.build(g, n, m)
+	if err := cmp.Or(err, g.err); err != nil {
+		return err
+	}
+	return g.Finish()
+}
+
+// numbers reads the size. The second number is 1 where there is none.
+func (gen generator) numbers(size string) (n, m int, err error) {
+	first, second := size, "1"
+	if gen.separator != "" {
+		if a, b, found := strings.Cut(size, gen.separator); found || !gen.optional {
+			first, second = a, b
+		}
+	}
+	n, errN := strconv.Atoi(strings.TrimSpace(first))
+	m, errM := strconv.Atoi(strings.TrimSpace(second))
+	switch {
+	case n > topology.MaxRouters: // Atoi gives the largest int on overflow
+		return 0, 0, errTooLarge
+	case errN != nil || errM != nil:
+		return 0, 0, values.Errorf("write %s:%s, as in %s:%s", gen.kind, gen.form, gen.kind, gen.example)
+	case n < gen.least:
+		return 0, 0, values.Errorf("the size must be at least %d, as in %s:%s", gen.least, gen.kind, gen.example)
+	}
+	return n, m, nil
+}
+
+var errTooLarge = errors.New("too large: the limits are " + strconv.Itoa(topology.MaxRouters) + " routers and " + strconv.Itoa(topology.MaxLinks) + " links")
+
+// graph is a builder that keeps its first error, so that a shape reads as plain loops.
+type graph struct {
+	*topology.Builder
+	err error
+}
+
+// add declares count routers, prefix1 upward, and returns their names.
+func (g *graph) add(prefix string, count int) []string {
+	names := make([]string, count)
+	for i := range names {
+		names[i] = prefix + strconv.Itoa(i+1)
+		if g.err == nil {
+			g.err = g.Declare(topology.Node{Name: names[i]}, 0)
+		}
+	}
+	return names
+}
+
+func (g *graph) join(a, b string, cost int) {
+	if g.err == nil {
+		g.err = g.AddLink(topology.LinkSpec{Names: []string{a, b}, Costs: []int{cost}})
+	}
+}
+
+// Series returns the names of one generator's networks at growing sizes. The
+// size in arg, if any, is the largest. Sizes, if given, replace the usual ones.
+func Series(arg string, sizes []int) ([]string, error) {
+	kind, size, hasSize := strings.Cut(arg, ":")
+	gen, ok := findGenerator(kind)
+	if !ok {
+		return nil, values.Errorf("a sweep needs a generator, and %s is none; %s", values.Quote(kind), Hint(kind))
+	}
+	top, second := gen.sweep[1], 1
+	if gen.kind == "grid" {
+		second = top
+	}
+	if hasSize {
+		var err error
+		if top, second, err = gen.numbers(strings.ToLower(size)); err != nil {
+			return nil, values.Errorf("%s: %v", arg, err)
+		}
+	}
+	if len(sizes) == 0 {
+		sizes = gen.ladder(top)
+	}
+	var names []string
+	for _, n := range slices.Compact(slices.Sorted(slices.Values(sizes))) {
+		name := fmt.Sprintf("%s:%d", gen.kind, n)
+		switch {
+		case gen.kind == "grid": // it keeps its proportions
+			name += fmt.Sprintf("x%d", max(1, (n*second+top/2)/top))
+		case second != 1:
+			name += fmt.Sprintf(",%d", second)
+		}
+		names = append(names, name)
+	}
+	if len(names) < 2 {
+		return nil, values.Errorf("a sweep needs two or more sizes; give a larger one, or a list such as --sizes 4,8,16")
+	}
+	return names, nil
+}
+
+// ladder returns those of 2, 3, 4, 6, 8, 12 and so on that suit the generator, and then top.
+func (gen generator) ladder(top int) []int {
+	var sizes []int
+	for power := 2; power < top; power *= 2 {
+		for _, n := range []int{power, power + power/2} {
+			if n >= gen.sweep[0] && n < top && (gen.kind != "fattree" || n%2 == 0) {
+				sizes = append(sizes, n)
+			}
+		}
+	}
+	return append(sizes, top)
+}

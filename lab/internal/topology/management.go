@@ -1,0 +1,64 @@
+package topology
+
+import (
+	"strings"
+
+	"routelab/lab/internal/topology/values"
+)
+
+// Station is the name of the node from which routers are managed. It is not
+// among a topology's Nodes, as it has no part in routing.
+const Station = "mgmt"
+
+// DefaultCommunity is the SNMP community of a file that sets none.
+const DefaultCommunity = "public"
+
+// Services are the values of the key manage and of the flag --manage.
+var Services = []string{"snmp", "netconf", "none"}
+
+// Manage says which management protocols the routers answer.
+type Manage struct {
+	SNMP    bool `json:"snmp,omitempty"`
+	NETCONF bool `json:"netconf,omitempty"`
+	// Community is empty for DefaultCommunity.
+	Community string `json:"community,omitempty"`
+}
+
+// Services names the protocols that are on.
+func (m Manage) Services() (names []string) {
+	if m.SNMP {
+		names = append(names, "snmp")
+	}
+	if m.NETCONF {
+		names = append(names, "netconf")
+	}
+	return names
+}
+
+// Managed reports whether the lab has a management network.
+func (t *Topology) Managed() bool { return t.Manage.SNMP || t.Manage.NETCONF || t.HasController() }
+
+// IsStation reports whether a name is that of this lab's management station.
+func (t *Topology) IsStation(name string) bool {
+	return t.Managed() && strings.EqualFold(name, Station)
+}
+
+// Enable turns on the protocols in a text such as "snmp,netconf".
+func (m *Manage) Enable(text string) error {
+	for word := range strings.SplitSeq(text, ",") {
+		service, err := values.Choose("management protocol", strings.TrimSpace(word), Services)
+		if err != nil {
+			return err
+		}
+		m.SNMP, m.NETCONF = m.SNMP || service == "snmp", m.NETCONF || service == "netconf"
+	}
+	return nil
+}
+
+// checkManagementName refuses a node that has the name of the management host.
+func (t *Topology) checkManagementName() error {
+	if node, taken := t.Find(Station); taken && t.Managed() {
+		return t.ErrorAt(0, "the management network has a node %s of its own; give the file's node %s another name", Station, values.Quote(t.Nodes[node].Name))
+	}
+	return nil
+}
