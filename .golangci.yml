@@ -100,7 +100,7 @@ linters:
             - routelab/lab/internal/backend$
             - routelab/lab/internal/packet/icmp
             - routelab/lab/internal/engine
-            - routelab/lab/internal/api/
+            - routelab/lab/internal/api$
             - routelab/router$
         # Steps work through the Lab interface, near or behind a socket.
         steps:

@@ -12,6 +12,8 @@ import (
 	"golang.org/x/term"
 
 	"routelab/lab/internal/api"
+	"routelab/lab/internal/api/client"
+	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/packet/capture"
 	"routelab/lab/internal/plan"
@@ -73,7 +75,7 @@ func (o captureOptions) run(cmd *cobra.Command, request api.Capture) (err error)
 	if err != nil {
 		return err
 	}
-	port, err := request.Port(p)
+	port, err := engine.CapturePort(request, p)
 	if err != nil {
 		return err
 	}
@@ -108,7 +110,7 @@ func (o captureOptions) run(cmd *cobra.Command, request api.Capture) (err error)
 
 // copyFrames writes the stream's frames until the stream ends or limit frames are written. A limit of
 // 0 means no limit.
-func copyFrames(write func(time.Time, []byte) error, stream *api.Stream, limit int) (count int, err error) {
+func copyFrames(write func(time.Time, []byte) error, stream *client.Stream, limit int) (count int, err error) {
 	for ; limit == 0 || count < limit; count++ {
 		frame, err := stream.Next()
 		if errors.Is(err, io.EOF) {

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/analysis/chaos"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
@@ -88,7 +89,7 @@ func (o chaosOptions) onNewLab(cmd *cobra.Command, arg string, overrides file.Ov
 func (o chaosOptions) run(cmd *cobra.Command, lab engine.Lab) (err error) {
 	if o.chaos.Wait = o.wait; !wantsJSON(cmd) {
 		w, width := text.NewWriter(cmd.OutOrStdout()), len(fmt.Sprint(o.chaos.Steps))
-		o.chaos.Each = func(number int, step string, waited engine.Settling) {
+		o.chaos.Each = func(number int, step string, waited api.WaitResult) {
 			w.Line("%s  %-36s %s", w.Dim(fmt.Sprintf("%*d", width, number)), step, w.Dim(fmt.Sprintf("%8s", text.Duration(waited.Took))))
 		}
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"routelab/lab/internal/api"
+	"routelab/lab/internal/api/client"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
@@ -17,7 +17,7 @@ import (
 
 // connection is a running lab, with the topology that its supervisor holds.
 type connection struct {
-	*api.Client
+	*client.Client
 	topology *topology.Topology
 }
 
@@ -38,9 +38,9 @@ func connect(cmd *cobra.Command) (connection, error) {
 	return connection{Client: client, topology: t}, err
 }
 
-func clientOf(name string) (*api.Client, error) {
+func clientOf(name string) (*client.Client, error) {
 	socket, err := statedir.Socket(name)
-	return api.NewClient(socket), err
+	return client.New(socket), err
 }
 
 // namedLab returns the name in --lab or $LAB, or "".

@@ -11,6 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/api"
+	"routelab/lab/internal/api/client"
+	"routelab/lab/internal/api/server"
 	"routelab/lab/internal/backend/linux"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
@@ -31,13 +33,13 @@ func serve(ctx context.Context, p *plan.Plan, net *linux.Network, dir string) (h
 		return nil, err
 	}
 	sniff := func() (feed.Sniffer, error) { return net.Sniff() }
-	return api.Watched(&feed.Live{Scene: feed.Scene{Plan: p, Lab: lab}, Sniff: sniff}, net.Capture), nil
+	return server.Live(&feed.Live{Scene: feed.Scene{Plan: p, Lab: lab}, Sniff: sniff}, net.Capture), nil
 }
 
 // launchOptions holds the flags of the commands that build a lab.
 type launchOptions struct {
 	options supervisor.Options
-	wait    engine.Wait
+	wait    api.Wait
 	// junit is the file for the report of a run, if any.
 	junit string
 }
@@ -50,7 +52,7 @@ func launchFlags(cmd *cobra.Command) *launchOptions {
 }
 
 // start builds a lab, which lasts until the handle is closed.
-func (l *launchOptions) start(cmd *cobra.Command, b loadedTopology) (*supervisor.Handle, *api.Client, error) {
+func (l *launchOptions) start(cmd *cobra.Command, b loadedTopology) (*supervisor.Handle, *client.Client, error) {
 	defer progress(cmd, "building "+text.Count(len(b.Nodes), "node"))()
 	handle, err := supervisor.Start(cmd.Context(), b.Topology, l.options)
 	if err != nil {
@@ -71,8 +73,8 @@ func remove(cmd *cobra.Command, handle *supervisor.Handle) error {
 
 type upResult struct {
 	summary
-	Manage   []string         `json:"manage,omitempty"`
-	Settling *engine.Settling `json:"settling,omitempty"`
+	Manage   []string        `json:"manage,omitempty"`
+	Settling *api.WaitResult `json:"settling,omitempty"`
 }
 
 func upCommand() *cobra.Command {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
@@ -23,7 +24,7 @@ import (
 // simOptions holds the flags of lab sim.
 type simOptions struct {
 	options   sim.Options
-	wait      engine.Wait
+	wait      api.Wait
 	pcap      string
 	html      string
 	extraTime time.Duration

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"routelab/lab/internal/api"
+	"routelab/lab/internal/api/server"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology/file"
@@ -70,7 +70,7 @@ func (o *webOptions) lab(cmd *cobra.Command, args []string) (name string, lab ht
 		if err != nil {
 			return "", nil, exit.Errorf(exit.StatusOf(err), "%w\nTo simulate instead: \"lab web dijkstra --sim\"", err)
 		}
-		return running.topology.Name, running.Proxy(), nil
+		return running.topology.Name, running.Proxy(server.Fail), nil
 	}
 	b, err := load(cmd, args[0], *o.overrides)
 	if err != nil {
@@ -78,7 +78,7 @@ func (o *webOptions) lab(cmd *cobra.Command, args []string) (name string, lab ht
 	}
 	o.play.Plan, o.play.Steps = b.Plan, b.steps
 	simulation, err := feed.Simulate(cmd.Context(), o.play)
-	return b.Topology.Name, api.Simulated(simulation), err
+	return b.Topology.Name, server.Simulated(simulation), err
 }
 
 func (o *webOptions) serve(cmd *cobra.Command, name string, lab http.Handler) error {

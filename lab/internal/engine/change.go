@@ -3,154 +3,220 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 )
 
-// Action names a kind of Change.
-type Action string
-
-// The actions.
-const (
-	LinkDown   Action = "link_down"
-	LinkUp     Action = "link_up"
-	LinkCut    Action = "link_cut"
-	LinkSet    Action = "link_set"
-	NodeStop   Action = "node_stop"
-	NodeStart  Action = "node_start"
-	NodeKill   Action = "node_kill"
-	NodeLie    Action = "node_lie"
-	NodeHonest Action = "node_honest"
-)
-
-var (
-	carrierAfter = map[Action]plan.Carrier{LinkDown: plan.Down, LinkUp: plan.Up, LinkCut: plan.Cut}
-	runAfter     = map[Action]plan.Run{NodeStop: plan.Stopped, NodeStart: plan.Running, NodeKill: plan.Killed}
-)
-
-// Change is a fault or a repair.
-type Change struct {
-	Action Action `json:"action"`
-	// Nodes is the router, or the two ends of the link. On a LAN the change
-	// touches the first node's end.
-	Nodes []string `json:"nodes"`
-	// Index picks one of several parallel links, counting from 1. With 0, all change.
-	Index int `json:"index,omitempty"`
-	// Cost is one cost for both directions, or the cost out of each end.
-	Cost []int `json:"cost,omitempty"`
-	// Prefix is what to announce or withdraw, and Rules are those of a filter.
-	Prefix string   `json:"prefix,omitempty"`
-	Rules  []string `json:"rules,omitempty"`
-	Shape  Figures  `json:"shape,omitempty"`
+// changer applies the user's changes, and warns about those that may surprise.
+type changer struct {
+	namer
+	tracker *tracker
 }
 
-// Changed says what a Change did.
-type Changed struct {
-	Change
-	Summary string `json:"summary"`
-	// Already means that things were so before.
-	Already bool `json:"already"`
-	// Notes warn where the routers will not react as one might think.
-	Notes []string `json:"notes,omitempty"`
-}
-
-// Validate reports why the change cannot be made to a topology, if it cannot.
-func (c Change) Validate(t *topology.Topology) error {
-	_, err := c.resolve(t)
+// ValidateChange returns an error if the change cannot be made in the topology.
+func ValidateChange(change api.Change, t *topology.Topology) error {
+	_, err := editFor(change, t)
 	return err
 }
 
-// edit alters conditions, and says in words what now holds.
-type edit func(*plan.Conditions) (summary string)
-
-func (c Change) resolve(t *topology.Topology) (edit, error) {
-	nodes, err := lookupAll(t, c.Nodes)
-	if err != nil {
-		return nil, err
+// ApplyChange makes the change in conditions only. It touches no network.
+func ApplyChange(c api.Change, t *topology.Topology, conditions *plan.Conditions) error {
+	edit, err := editFor(c, t)
+	if err == nil {
+		edit(conditions)
 	}
-	if c.Action.Central() {
-		return c.centralEdit(t, nodes)
-	}
-	if c.Action.concernsBGP() {
-		return c.speakerEdit(t, nodes)
-	}
-	if _, ok := runAfter[c.Action]; ok || c.Action == NodeLie || c.Action == NodeHonest {
-		return nodeEdit(t, nodes, c.Action)
-	}
-	carrier, ok := carrierAfter[c.Action]
-	if !ok && c.Action != LinkSet {
-		return nil, exit.Errorf(exit.BadInput, "unknown action %q", c.Action)
-	}
-	if len(nodes) != 2 {
-		return nil, exit.Errorf(exit.BadInput, "a link is named by two nodes, not %d", len(nodes))
-	}
-	span, err := FindLinks(t, nodes[0], nodes[1], c.Index)
-	if err != nil {
-		return nil, err
-	}
-	if c.Action == LinkSet {
-		return span.setEdit(c.Shape, c.Cost)
-	}
-	return span.carrierEdit(carrier), nil
-}
-
-func nodeEdit(t *topology.Topology, nodes []int, action Action) (edit, error) {
-	if len(nodes) != 1 {
-		return nil, exit.Errorf(exit.BadInput, "name one router, not %d", len(nodes))
-	}
-	node := t.Nodes[nodes[0]]
-	if node.Host {
-		return nil, exit.Errorf(exit.BadInput, "%s is a host and runs no router; to take it away, use \"link down\"", node.Name)
-	}
-	run, ok := runAfter[action]
-	if !ok {
-		return lieEdit(t, nodes[0], action == NodeLie)
-	}
-	return func(c *plan.Conditions) string {
-		// A router that has ended can neither say goodbye nor crash.
-		now := &c.Nodes[nodes[0]].Run
-		if *now == plan.Running || run == plan.Running {
-			*now = run
-		}
-		return fmt.Sprintf("Router %s is %s", node.Name, *now)
-	}, nil
+	return err
 }
 
 // Change implements Lab.
-func (c *Controller) Change(_ context.Context, change Change) (Changed, error) {
-	edit, err := change.resolve(c.plan.Topology)
+func (ch changer) Change(_ context.Context, change api.Change) (api.ChangeResult, error) {
+	edit, err := editFor(change, ch.plan.Topology)
 	if err != nil {
-		return Changed{}, err
+		return api.ChangeResult{}, err
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if _, err := c.observe(); err != nil {
-		return Changed{}, err
+	result := api.ChangeResult{Change: change}
+	err = ch.tracker.update(false, func(old plan.Conditions, next *plan.Conditions) error {
+		result.Summary = edit(next)
+		if err := cmp.Or(ch.checkFamilies(*next), ch.checkWithdrawal(change, *next), checkParameters(*next)); err != nil {
+			return err
+		}
+		if result.Already = sameConditions(*next, old); !result.Already {
+			result.Notes = ch.notes(change, old, *next)
+		}
+		return nil
+	})
+	if err != nil {
+		return api.ChangeResult{}, err
 	}
-	next := c.conditions.Clone()
-	result := Changed{Change: change, Summary: edit(&next)}
-	if err := cmp.Or(c.checkFamilies(next), c.checkWithdrawal(change, next)); err != nil {
-		return Changed{}, err
-	}
-	if err := checkShapes(next); err != nil {
-		return Changed{}, err
-	}
-	if result.Already = sameConditions(next, c.conditions); result.Already {
-		return result, nil
-	}
-	result.Notes = c.notes(change, next)
-	at := c.net.Now()
-	if err := c.net.Apply(next); err != nil {
-		return Changed{}, err
-	}
-	c.adopt(next, at)
 	return result, nil
 }
 
-func sameConditions(a, b plan.Conditions) bool {
-	return slices.Equal(a.Nodes, b.Nodes) && slices.EqualFunc(a.Ends, b.Ends, slices.Equal) && a.Controller.Equal(b.Controller)
+// checkFamilies refuses link parameters that do not suit the version of IP on the link.
+func (ch changer) checkFamilies(next plan.Conditions) error {
+	for l, link := range ch.plan.Links {
+		for _, port := range link.Ports {
+			if err := ch.plan.CheckShape(port, next.ShapeOf(l)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// checkWithdrawal refuses to withdraw a prefix that a router originates because it belongs to its AS.
+func (ch changer) checkWithdrawal(change api.Change, next plan.Conditions) error {
+	if change.Action != api.Withdraw {
+		return nil
+	}
+	node, _ := ch.plan.Topology.Find(change.Nodes[0])
+	if prefix, _ := topology.ParseRoute(change.Prefix); slices.Contains(ch.plan.Origins(node, next), prefix) {
+		return exit.Errorf(exit.BadInput, "%s announces %s as a part of its AS; to keep it from a neighbour, use \"bgp export %[1]s NEIGHBOR deny %[2]s\"", ch.name(node), prefix)
+	}
+	return nil
+}
+
+// checkParameters refuses link parameters that conflict with each other.
+func checkParameters(c plan.Conditions) error {
+	for link := range c.Ends {
+		if err := c.ShapeOf(link).Check(); err != nil {
+			return &exit.Error{Status: exit.BadInput, Err: err}
+		}
+	}
+	return nil
+}
+
+// notes returns the warnings for a change from the old conditions to the next.
+func (ch changer) notes(change api.Change, old, next plan.Conditions) []string {
+	known := ch.plan.NotesFor(old)
+	notes := slices.DeleteFunc(ch.plan.NotesFor(next), func(note string) bool { return slices.Contains(known, note) })
+	if caveat := ch.caveat(change, old); caveat != "" && len(notes) == 0 && (change.Action != api.LinkSet || change.Cost != nil) {
+		notes = append(notes, caveat)
+	}
+	return notes
+}
+
+// caveat says how the routing will react to a change, if that may surprise the user.
+func (ch changer) caveat(change api.Change, old plan.Conditions) string {
+	action := change.Action
+	if ch.plan.Topology.HasController() {
+		return ch.controllerCaveat(action, old)
+	}
+	node, _ := ch.plan.Topology.Find(change.Nodes[0])
+	switch protocol := ch.plan.ProtocolOf(node); {
+	case action == api.NodeLie:
+		return cmp.Or(protocol.Lie, fmt.Sprintf("under routing %s a router announces nothing, so its lie has no effect", protocol.Name))
+	case protocol.Algorithm == protocols.Precomputed:
+		return "static routes are computed once and never repaired"
+	case protocol.Algorithm == protocols.NoRoutes:
+		return ""
+	case protocol.CountsHops() && action == api.LinkSet:
+		return fmt.Sprintf("%s counts hops and ignores costs; dv uses them", protocol.Name)
+	case action == api.LinkCut:
+		return "the carrier stays up, so only silence tells the routers"
+	case action == api.NodeKill:
+		return "its routes stay in the kernel, and only silence tells its neighbours"
+	}
+	return ""
+}
+
+// controllerCaveat is caveat for a lab with an SDN controller.
+func (ch changer) controllerCaveat(action api.Action, old plan.Conditions) string {
+	switch {
+	case action == api.ControllerStop:
+		return "the routers keep their flows and go on forwarding, but nothing will be repaired"
+	case action != api.ControllerStart && old.Controller.Run != plan.Running:
+		return `no controller is running to act on it; "controller start" starts one`
+	case action == api.LinkCut:
+		return "the carrier stays up, so only lost LLDP probes tell the controller"
+	case action == api.NodeKill:
+		return "its routes stay in the kernel, and its broken connection tells the controller"
+	case action == api.NodeLie:
+		return ch.plan.Topology.Routing.Protocol().Lie
+	}
+	return ""
+}
+
+// Settings are what NETCONF can change in one router. They are read from the lab's
+// conditions, so they also show the effect of every Change.
+type Settings struct {
+	// Interfaces has an entry for each of the router's ports, in their order.
+	Interfaces []InterfaceSettings
+	Static     []plan.AddedRoute
+}
+
+// InterfaceSettings are the settings of one interface. After "link cut" it is still enabled.
+type InterfaceSettings struct {
+	Name    string
+	Enabled bool
+	Cost    int
+}
+
+// Settings returns a router's present settings.
+func (ch changer) Settings(node int) Settings { return ch.settings(ch.tracker.conditions(), node) }
+
+func (ch changer) settings(conditions plan.Conditions, node int) Settings {
+	s := Settings{Static: slices.Clone(conditions.Nodes[node].AddedRoutes())}
+	for _, port := range ch.plan.Nodes[node].Ports {
+		end := conditions.Of(port)
+		s.Interfaces = append(s.Interfaces, InterfaceSettings{Name: port.Name, Enabled: end.Carrier != plan.Down, Cost: end.Cost})
+	}
+	return s
+}
+
+// Configure lets change edit a router's settings, and applies all of the result or
+// none of it. Nothing else changes the lab meanwhile.
+func (ch changer) Configure(node int, change func(*Settings) error) error {
+	return ch.tracker.update(true, func(old plan.Conditions, next *plan.Conditions) error {
+		settings := ch.settings(old, node)
+		if err := change(&settings); err != nil {
+			return err
+		}
+		if err := errors.Join(ch.setInterfaces(next, node, settings.Interfaces), ch.setStatic(next, node, settings.Static)); err != nil {
+			return &exit.Error{Status: exit.BadInput, Err: err}
+		}
+		return nil
+	})
+}
+
+func (ch changer) setInterfaces(next *plan.Conditions, node int, settings []InterfaceSettings) error {
+	for i, port := range ch.plan.Nodes[node].Ports {
+		want, ends := settings[i], next.Ends[port.Link]
+		if want.Cost < 1 || want.Cost > topology.MaxCost {
+			return exit.Errorf(exit.BadInput, "cost %d of %s is out of range: use 1 to %d", want.Cost, port.Name, topology.MaxCost)
+		}
+		ends[port.End].Cost = want.Cost
+		if enabled := ends[port.End].Carrier != plan.Down; want.Enabled == enabled {
+			continue
+		}
+		carrier := plan.Down
+		if want.Enabled {
+			carrier = plan.Up
+		}
+		if ends[port.End].Carrier = carrier; !ch.plan.Topology.Links[port.Link].LAN() {
+			ends[1-port.End].Carrier = carrier
+		}
+	}
+	return nil
+}
+
+func (ch changer) setStatic(next *plan.Conditions, node int, routes []plan.AddedRoute) error {
+	for _, route := range routes {
+		if err := ch.plan.CheckAdded(node, route); err != nil {
+			return err
+		}
+	}
+	switch own := &next.Nodes[node]; {
+	case len(routes) == 0:
+		own.Added = nil
+	case !slices.Equal(routes, own.AddedRoutes()):
+		own.Added = &routes
+	}
+	return nil
 }

@@ -8,135 +8,157 @@ import (
 	"strings"
 	"time"
 
+	"routelab/lab/internal/api"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/packet/icmp"
 	"routelab/lab/internal/reference"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 )
 
-// Claim names a kind of Expectation.
-type Claim string
-
-// The claims.
-const (
-	ExpectPath        Claim = "path"
-	ExpectCost        Claim = "cost"
-	ExpectReachable   Claim = "reachable"
-	ExpectUnreachable Claim = "unreachable"
-	ExpectBlackHole   Claim = "black-hole"
-	ExpectICMP        Claim = "icmp"
-)
-
-// Expectation is an assertion about the network once it has settled.
-type Expectation struct {
-	Claim Claim `json:"claim"`
-	// Nodes is the whole path, or else the source, the destination and any black hole.
-	Nodes  []string       `json:"nodes"`
-	Cost   int            `json:"cost,omitempty"`
-	Answer ExpectedAnswer `json:"answer,omitzero"`
-	// IPv6 asks for that, where the nodes have IPv4 too.
-	IPv6 bool `json:"ipv6,omitempty"`
-	// Timeout is that of the Wait that comes first.
-	Timeout time.Duration `json:"timeout_ns,omitempty"`
+// expecter tests the claims of "lab expect". Each of its tests returns whether the
+// claim holds, and a sentence that says what was found.
+type expecter struct {
+	namer
+	net       backend.Network
+	tracker   *tracker
+	waiter    waiter
+	inspector inspector
+	prober    prober
+	paths     pathFinder
 }
 
-// Verdict says whether an Expectation holds, and what was found.
-type Verdict struct {
-	Expectation
-	Holds   bool   `json:"holds"`
-	Summary string `json:"summary"`
-	// Settling is set when the network never settled.
-	Settling *Settling `json:"settling,omitempty"`
-}
-
-// Validate reports why the expectation makes no sense in a topology, if it does not.
-func (e Expectation) Validate(t *topology.Topology) error {
-	_, err := e.resolve(t)
+// ValidateExpectation returns an error if the expectation makes no sense in the topology.
+func ValidateExpectation(e api.Expectation, t *topology.Topology) error {
+	_, err := resolveExpectation(e, t)
 	return err
 }
 
-func (e Expectation) resolve(t *topology.Topology) ([]int, error) {
+// resolveExpectation checks an expectation and returns its nodes. For an ICMP answer it
+// returns none, because the destination may be an address.
+func resolveExpectation(e api.Expectation, t *topology.Topology) ([]int, error) {
 	switch {
-	case e.Claim == ExpectICMP:
-		return nil, e.validateAnswer(t)
-	case e.Claim == ExpectBlackHole:
+	case e.Claim == api.ExpectICMP:
+		return nil, validateAnswer(e, t)
+	case e.Claim == api.ExpectBlackHole:
 		if len(e.Nodes) != 3 {
 			return nil, exit.Errorf(exit.BadInput, "expect %s needs a source, a destination and the node that loses the packets", e.Claim)
 		}
-	case !slices.Contains([]Claim{ExpectPath, ExpectCost, ExpectReachable, ExpectUnreachable}, e.Claim):
+	case !slices.Contains([]api.Claim{api.ExpectPath, api.ExpectCost, api.ExpectReachable, api.ExpectUnreachable}, e.Claim):
 		return nil, exit.Errorf(exit.BadInput, "unknown claim %q", e.Claim)
-	case len(e.Nodes) < 2 || len(e.Nodes) > 2 && e.Claim != ExpectPath:
+	case len(e.Nodes) < 2 || len(e.Nodes) > 2 && e.Claim != api.ExpectPath:
 		return nil, exit.Errorf(exit.BadInput, "expect %s needs a source and a destination", e.Claim)
 	}
 	nodes, err := lookupAll(t, e.Nodes)
 	if err == nil {
-		_, err = chooseFamily(t, nodes[0], nodes[e.target()], e.IPv6)
+		_, err = chooseFamily(t, nodes[0], nodes[destinationIndex(e)], e.IPv6)
 	}
 	return nodes, err
 }
 
-// target is the position of the destination among the nodes.
-func (e Expectation) target() int {
-	if e.Claim == ExpectPath {
+// destinationIndex is the position of the destination among the expectation's nodes.
+func destinationIndex(e api.Expectation) int {
+	if e.Claim == api.ExpectPath {
 		return len(e.Nodes) - 1
 	}
 	return 1
 }
 
-// Expect implements Lab.
-func (c *Controller) Expect(ctx context.Context, e Expectation) (Verdict, error) {
-	nodes, err := e.resolve(c.plan.Topology)
-	if err != nil {
-		return Verdict{}, err
-	}
-	verdict := Verdict{Expectation: e}
-	settling, err := c.Wait(ctx, Wait{Timeout: e.Timeout})
+func validateAnswer(e api.Expectation, t *topology.Topology) error {
+	want := e.Answer
 	switch {
-	case err != nil:
-	case !settling.Settled():
-		verdict.Summary, verdict.Settling = "The network did not settle", &settling
-	case e.Claim == ExpectPath:
-		verdict.Holds, verdict.Summary, err = c.expectPath(nodes, c.course(nodes[0], nodes[e.target()], e.IPv6))
-	case e.Claim == ExpectBlackHole:
-		verdict.Holds, verdict.Summary, err = c.expectBlackHole(c.course(nodes[0], nodes[1], e.IPv6), nodes[2])
-	case e.Claim == ExpectICMP:
-		verdict.Holds, verdict.Summary, err = c.expectAnswer(ctx, e)
-	case e.Claim == ExpectCost:
-		verdict.Holds, verdict.Summary, err = c.expectCost(ctx, c.course(nodes[0], nodes[1], e.IPv6), e)
-	default:
-		verdict.Holds, verdict.Summary, err = c.expectReach(ctx, Ping{From: e.Nodes[0], To: e.Nodes[1], Packet: Packet{IPv6: e.IPv6}}, e.Claim == ExpectReachable)
+	case len(e.Nodes) != 2:
+		return exit.Errorf(exit.BadInput, "expect %s needs a source and a destination", e.Claim)
+	case !slices.Contains(icmp.Answers, icmp.Kind(want.Kind)):
+		var known []string
+		for _, kind := range icmp.Answers {
+			known = append(known, string(kind))
+		}
+		return exit.Errorf(exit.BadInput, "unknown answer %q; %s", want.Kind, text.Hint(want.Kind, known))
+	case want.MTU != 0 && want.Kind != string(icmp.TooBig):
+		return exit.Errorf(exit.BadInput, "only the answer %s reports an MTU; leave out --mtu", icmp.TooBig)
+	case want.From != "":
+		if _, err := Lookup(t, want.From); err != nil {
+			return err
+		}
 	}
-	return verdict, err
+	return ValidatePing(pingFor(e), t)
 }
 
-func (c *Controller) expectPath(nodes []int, way course) (holds bool, summary string, err error) {
-	_, ref, err := c.truth()
+func pingFor(e api.Expectation) api.Ping {
+	return api.Ping{From: e.Nodes[0], To: e.Nodes[1], Count: 1, PacketOptions: e.Answer.PacketOptions}
+}
+
+// Expect implements Lab.
+func (ex expecter) Expect(ctx context.Context, e api.Expectation) (api.ExpectResult, error) {
+	nodes, err := resolveExpectation(e, ex.plan.Topology)
 	if err != nil {
-		return false, "", err
+		return api.ExpectResult{}, err
 	}
+	result := api.ExpectResult{Expectation: e}
+	waited, err := ex.waiter.Wait(ctx, api.Wait{Timeout: e.Timeout})
+	if err != nil {
+		return result, err
+	}
+	if !waited.Stable() {
+		result.Summary, result.Wait = "The network did not converge", &waited
+		return result, nil
+	}
+	pair := func() endpoints { return endpointsOf(ex.plan, nodes[0], nodes[destinationIndex(e)], e.IPv6) }
+	switch e.Claim {
+	case api.ExpectPath:
+		result.Holds, result.Summary, err = ex.expectPath(nodes, pair())
+	case api.ExpectBlackHole:
+		result.Holds, result.Summary, err = ex.expectBlackHole(pair(), nodes[2])
+	case api.ExpectCost:
+		result.Holds, result.Summary, err = ex.expectCost(ctx, pair(), e)
+	case api.ExpectICMP:
+		result.Holds, result.Summary, err = ex.expectAnswer(ctx, e)
+	case api.ExpectReachable, api.ExpectUnreachable:
+		ping := api.Ping{From: e.Nodes[0], To: e.Nodes[1], PacketOptions: api.PacketOptions{IPv6: e.IPv6}}
+		result.Holds, result.Summary, err = ex.expectReach(ctx, ping, e.Claim == api.ExpectReachable)
+	}
+	return result, err
+}
+
+func (ex expecter) expectPath(nodes []int, pair endpoints) (holds bool, summary string, err error) {
 	var paths []reference.Path
-	err = c.walk(ref, func(walker *reference.Walker) {
-		holds, paths = walker.Follows(nodes, way.addr), walker.Paths(way.from, way.addr)
+	err = ex.paths.walk(func(walker *reference.Walker) {
+		holds, paths = walker.Follows(nodes, pair.addr), walker.Paths(pair.from, pair.addr)
 	})
-	wanted := text.Path(c.names(nodes))
+	wanted := text.Path(ex.names(nodes))
 	switch {
 	case holds && len(paths) > 1:
 		return true, wanted + " is one of the equal-cost paths", err
 	case holds:
 		return true, "The path is " + wanted, err
 	}
-	return false, fmt.Sprintf("Expected the path %s, but it is %s", wanted, c.describePaths(paths)), err
+	return false, fmt.Sprintf("Expected the path %s, but it is %s", wanted, ex.describePaths(paths)), err
 }
 
-func (c *Controller) describePaths(paths []reference.Path) string {
+// expectBlackHole holds if some path ends at the node hole, or loops through it.
+func (ex expecter) expectBlackHole(pair endpoints, hole int) (holds bool, summary string, err error) {
+	paths, err := ex.paths.between(pair)
+	packets := fmt.Sprintf("from %s to %s", ex.name(pair.from), ex.name(pair.to))
+	for _, path := range paths {
+		end := path.Nodes[len(path.Nodes)-1]
+		if path.Outcome != reference.Delivered && slices.Contains(path.Nodes[slices.Index(path.Nodes, end):], hole) {
+			return true, fmt.Sprintf("Packets %s go %s, and %s %s", packets, text.Path(ex.names(path.Nodes)), ex.name(hole), path.Outcome.Reason()), err
+		}
+	}
+	return false, fmt.Sprintf("Expected packets %s to be lost at %s, but their path is %s", packets, ex.name(hole), ex.describePaths(paths)), err
+}
+
+func (ex expecter) describePaths(paths []reference.Path) string {
 	const shown = 4
 	var found []string
 	for _, path := range paths[:min(len(paths), shown)] {
-		words := text.Path(c.names(path.Nodes))
+		words := text.Path(ex.names(path.Nodes))
 		if path.Outcome == reference.Looped {
 			words += " (a loop)"
 		} else if path.Outcome != reference.Delivered {
-			words += fmt.Sprintf(" (%s %s)", c.name(path.Nodes[len(path.Nodes)-1]), path.Outcome.Reason())
+			words += fmt.Sprintf(" (%s %s)", ex.name(path.Nodes[len(path.Nodes)-1]), path.Outcome.Reason())
 		}
 		found = append(found, words)
 	}
@@ -146,33 +168,86 @@ func (c *Controller) describePaths(paths []reference.Path) string {
 	return strings.Join(found, " or ")
 }
 
-func (c *Controller) expectCost(ctx context.Context, way course, e Expectation) (holds bool, summary string, err error) {
+func (ex expecter) expectCost(ctx context.Context, pair endpoints, e api.Expectation) (holds bool, summary string, err error) {
 	want := e.Cost
-	cost, found, err := c.awaitCost(ctx, way, cmp.Or(e.Timeout, c.defaultTimeout()))
-	pair := fmt.Sprintf("from %s to %s", c.name(way.from), c.name(way.to))
+	cost, found, err := ex.awaitCost(ctx, pair, cmp.Or(e.Timeout, ex.waiter.defaultTimeout()))
+	fromTo := fmt.Sprintf("from %s to %s", ex.name(pair.from), ex.name(pair.to))
 	switch {
 	case !found:
-		return false, fmt.Sprintf("Expected the cost %s to be %d, but there is no route", pair, want), err
+		return false, fmt.Sprintf("Expected the cost %s to be %d, but there is no route", fromTo, want), err
 	case cost != want:
-		return false, fmt.Sprintf("Expected the cost %s to be %d, but it is %d", pair, want, cost), err
+		return false, fmt.Sprintf("Expected the cost %s to be %d, but it is %d", fromTo, want, cost), err
 	}
-	return true, fmt.Sprintf("The cost %s is %d", pair, cost), err
+	return true, fmt.Sprintf("The cost %s is %d", fromTo, cost), err
 }
 
-func (c *Controller) expectReach(ctx context.Context, ping Ping, want bool) (holds bool, summary string, err error) {
-	probe := c.probeOf(ping)
-	reply, err := c.ask(ctx, probe)
+// awaitCost returns the cost that the router has computed, as soon as it equals the
+// reference's cost, or else at the timeout.
+//
+// Convergence covers only the next hops. A new cost may still be on its way if links are
+// slow or lose packets, or if a daemon does not tell the lab when it is busy. Such a daemon
+// may also have no route for a moment, while it replaces the old one.
+func (ex expecter) awaitCost(ctx context.Context, pair endpoints, timeout time.Duration) (cost int, found bool, err error) {
+	if ex.plan.Topology.Foreign() == nil && ex.waiter.linkMargin() == 0 {
+		return ex.inspector.computedCost(pair)
+	}
+	const pause = 50 * time.Millisecond
+	for deadline := ex.net.Now() + timeout; ; {
+		o, err := ex.tracker.Observe()
+		if err != nil {
+			return 0, false, err
+		}
+		want, routed := o.reference.For(pair.addr).Cost(pair.from, pair.to)
+		cost, found, err = ex.inspector.computedCost(pair)
+		if err != nil || found && cost == want || !found && !routed || ex.net.Now() >= deadline {
+			return cost, found, err
+		}
+		for next := ex.net.Now() + pause; ex.net.Now() < next; {
+			if err := ex.net.Advance(ctx, pause); err != nil {
+				return 0, false, err
+			}
+		}
+	}
+}
+
+func (ex expecter) expectReach(ctx context.Context, ping api.Ping, want bool) (holds bool, summary string, err error) {
+	probe := ex.prober.probeOf(ping)
+	reply, err := ex.prober.ask(ctx, probe)
 	if err != nil {
 		return false, "", err
 	}
-	from, to := c.name(probe.From), c.plan.AddrName(probe.To)
-	switch reached := reply.Outcome == Reached; {
+	from, to := ex.name(probe.From), ex.plan.AddrName(probe.To)
+	switch reached := reply.Outcome == api.Reached; {
 	case reached && want:
 		return true, fmt.Sprintf("%s reaches %s", from, to), nil
 	case reached:
 		return false, fmt.Sprintf("Expected %s to be unreachable from %s, but it answered", to, from), nil
 	case want:
-		return false, fmt.Sprintf("Expected %s to reach %s, but %s", from, to, reply.inWords()), nil
+		return false, fmt.Sprintf("Expected %s to reach %s, but %s", from, to, describeReply(reply)), nil
 	}
-	return true, fmt.Sprintf("%s cannot reach %s: %s", from, to, reply.inWords()), nil
+	return true, fmt.Sprintf("%s cannot reach %s: %s", from, to, describeReply(reply)), nil
+}
+
+func (ex expecter) expectAnswer(ctx context.Context, e api.Expectation) (holds bool, summary string, err error) {
+	probe := ex.prober.probeOf(pingFor(e))
+	reply, err := ex.prober.ask(ctx, probe)
+	want, wanted := e.Answer, icmp.Of(icmp.Kind(e.Answer.Kind), probe.To).Meaning()
+	holds = reply.Kind == want.Kind
+	if node, ok := ex.plan.Topology.Find(want.From); ok {
+		holds, wanted = holds && reply.Node == ex.name(node), wanted+" from "+ex.name(node)
+	}
+	if want.MTU != 0 {
+		holds, wanted = holds && reply.MTU == want.MTU, fmt.Sprintf("%s with MTU %d", wanted, want.MTU)
+	}
+	if holds {
+		return true, fmt.Sprintf("%s answered %s: %s", reply.Node, ex.name(probe.From), reply.ICMP), err
+	}
+	return false, fmt.Sprintf("Expected %s, but %s", wanted, describeReply(reply)), err
+}
+
+func describeReply(r api.Reply) string {
+	if r.Outcome == api.Lost {
+		return "no answer came"
+	}
+	return r.Node + " said " + r.ICMP
 }

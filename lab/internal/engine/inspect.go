@@ -1,54 +1,150 @@
 package engine
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"net/netip"
 	"slices"
 
+	"routelab/lab/internal/api"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
-// Topic names a part of what a router holds.
-type Topic string
+// allNodes asks a network for the log of every node.
+const allNodes = -1
 
-// The topics.
-const (
-	Neighbors Topic = "neighbors"
-	Database  Topic = "lsdb"
-	Vectors   Topic = "vectors"
-	Counters  Topic = "counters"
-	Searches  Topic = "dijkstra"
-	Paths     Topic = "bgp"
-)
-
-// Inspection is one topic of a router's state, with names beside the addresses.
-type Inspection struct {
-	Node  string `json:"node"`
-	Topic Topic  `json:"topic"`
-	// Note stands in for a topic that another daemon does not tell the lab.
-	Note      string     `json:"note,omitempty"`
-	Neighbors []Neighbor `json:"neighbors,omitzero"`
-	Database  []LSA      `json:"lsdb,omitzero"`
-	Vectors   []Vector   `json:"vectors,omitzero"`
-	Searches  []Search   `json:"dijkstra,omitzero"`
-	OpenFlow  *FlowTable `json:"openflow,omitempty"`
-	BGP       *BGP       `json:"bgp,omitempty"`
-	// Destinations lists in order all that the vectors speak of.
-	Destinations []string          `json:"destinations,omitzero"`
-	Counters     map[string]uint64 `json:"counters,omitzero"`
+// inspector reads the state of one node: its routes, its protocols and its log.
+type inspector struct {
+	namer
+	net     backend.Network
+	tracker *tracker
+	tables  tableReader
 }
 
-// Neighbor is a router's neighbour, by name.
-type Neighbor struct {
-	Node string `json:"node"`
-	router.Neighbor
+// Routes implements Lab.
+func (in inspector) Routes(_ context.Context, name string) (api.Routes, error) {
+	node, err := Lookup(in.plan.Topology, name)
+	if err != nil {
+		return api.Routes{}, err
+	}
+	table, err := in.tables.read(node)
+	if err != nil {
+		return api.Routes{}, err
+	}
+	computed, paths, err := in.computedRoutes(node)
+	if err != nil {
+		return api.Routes{}, err
+	}
+	kinds := in.routeKinds()
+	result := api.Routes{Node: in.name(node), Routes: []api.Route{}}
+	for _, entry := range table {
+		route := api.Route{
+			To: in.plan.PrefixName(entry.Prefix), Kind: cmp.Or(kinds[entry.Prefix], api.ToOther), Prefix: entry.Prefix,
+			Source: in.sourceName(node, entry.Source), NextHops: in.nextHops(entry.NextHops),
+		}
+		if own, ok := computed[entry.Prefix]; ok && own.Source == entry.Source && own.Source != router.SourceConnected && (own.Source != router.SourceSDN || own.Cost > 0) {
+			route.Cost, route.Path = new(int(own.Cost)), (*api.OSPFPath)(own.Path)
+			if own.Source == router.SourceBGP {
+				route.ASPath = paths[entry.Prefix]
+			}
+		}
+		result.Routes = append(result.Routes, route)
+	}
+	slices.SortStableFunc(result.Routes, func(a, b api.Route) int { return comparePrefixes(a.Prefix, b.Prefix) })
+	return result, nil
 }
 
-// Validate reports why a node of a topology cannot have this topic, if it cannot.
-func (topic Topic) Validate(t *topology.Topology, node string) error {
-	if !slices.Contains([]Topic{Neighbors, Database, Vectors, Counters, Searches, Paths, Flows}, topic) {
+// computedRoutes returns the routes that a node's router has computed, and their AS paths.
+// It returns none for a host, or for a router that is not running.
+func (in inspector) computedRoutes(node int) (map[netip.Prefix]router.Route, map[netip.Prefix][]uint32, error) {
+	o, err := in.tracker.Observe()
+	if err != nil || in.plan.Nodes[node].Host || o.Conditions.Nodes[node].Run != plan.Running {
+		return nil, nil, err
+	}
+	state, err := in.net.Inspect(node)
+	computed := map[netip.Prefix]router.Route{}
+	for _, route := range state.Routes {
+		computed[route.Prefix] = route
+	}
+	return computed, asPaths(state.BGP), err
+}
+
+// asPaths gives the AS path of each route that BGP has chosen.
+func asPaths(state *router.BGPState) map[netip.Prefix][]uint32 {
+	paths := map[netip.Prefix][]uint32{}
+	if state != nil {
+		for _, known := range state.Prefixes {
+			if len(known.Paths) > 0 && known.Paths[0].Best {
+				paths[known.Prefix] = known.Paths[0].ASPath
+			}
+		}
+	}
+	return paths
+}
+
+// computedCost returns the cost between two nodes according to the first node's router,
+// not according to the reference. For a host, it is the cost of its link plus its gateway's cost.
+func (in inspector) computedCost(pair endpoints) (cost int, found bool, err error) {
+	from, to, addr := pair.from, pair.to, pair.addr
+	o, err := in.tracker.Observe()
+	if err != nil || from == to {
+		return 0, err == nil, err
+	}
+	node, conditions := &in.plan.Nodes[from], o.Conditions
+	countsHops := in.plan.ProtocolOf(from).CountsHops()
+	hop := func(port *plan.Port) int {
+		if countsHops {
+			return 1
+		}
+		return conditions.Of(port).Cost
+	}
+	for _, port := range node.Ports {
+		if port.AddrIn(plan.FamilyOf(addr)).Contains(addr) && conditions.Of(port).Carrier != plan.Down {
+			return hop(port), true, nil
+		}
+	}
+	if node.Host {
+		return in.costByGateway(pair, conditions, hop)
+	}
+	if conditions.Nodes[from].Run != plan.Running {
+		return 0, false, nil
+	}
+	state, err := in.net.Inspect(from)
+	var best router.Route
+	for _, route := range state.Routes {
+		if route.Prefix.Contains(addr) && route.Prefix.Bits() > best.Prefix.Bits() {
+			best = route
+		}
+	}
+	cost = int(best.Cost)
+	if countsHops && in.plan.Nodes[to].Host && best.Source != router.SourceBGP {
+		cost++ // RIP's count ends at the router that announces the host's subnet
+	}
+	return cost, len(best.NextHops) > 0, err
+}
+
+func (in inspector) costByGateway(pair endpoints, conditions plan.Conditions, hop func(*plan.Port) int) (int, bool, error) {
+	for _, port := range in.plan.Nodes[pair.from].Ports {
+		for _, gateway := range in.plan.Gateways(port) {
+			if gateway.Is6() == pair.addr.Is6() && conditions.Of(port).Carrier != plan.Down {
+				pair.from, _ = in.plan.NodeOf(gateway)
+				cost, found, err := in.computedCost(pair)
+				return hop(port) + cost, found, err
+			}
+		}
+	}
+	return 0, false, nil
+}
+
+// ValidateTopic returns an error if the node cannot have this topic in the topology.
+func ValidateTopic(topic api.Topic, t *topology.Topology, node string) error {
+	if !slices.Contains([]api.Topic{api.TopicNeighbors, api.TopicDatabase, api.TopicVectors, api.TopicCounters, api.TopicDijkstra, api.TopicBGP, api.TopicFlows}, topic) {
 		return exit.Errorf(exit.BadInput, "unknown topic %q", topic)
 	}
 	index, err := LookupRouter(t, node)
@@ -57,57 +153,91 @@ func (topic Topic) Validate(t *topology.Topology, node string) error {
 	}
 	routing := t.RoutingOf(index)
 	switch protocol := routing.Protocol(); {
-	case topic == Database && protocol.IsDistanceVector():
+	case topic == api.TopicDatabase && protocol.IsDistanceVector():
 		return exit.Errorf(exit.BadInput, "routing %s keeps no link-state database: try \"show vectors\"", routing)
-	case topic == Vectors && protocol.IsLinkState():
+	case topic == api.TopicVectors && protocol.IsLinkState():
 		return exit.Errorf(exit.BadInput, "routing %s keeps no distance vectors: try \"show lsdb\"", routing)
-	case topic == Flows:
-		return requireCentral(t)
-	case protocol.HasController() && (topic == Database || topic == Vectors || topic == Searches):
+	case topic == api.TopicFlows:
+		return requireController(t)
+	case protocol.HasController() && (topic == api.TopicDatabase || topic == api.TopicVectors || topic == api.TopicDijkstra):
 		return exit.Errorf(exit.BadInput, "under routing sdn a router computes nothing: try \"show flows\"")
-	case topic == Paths && !t.HasSystems():
+	case topic == api.TopicBGP && !t.HasSystems():
 		return requireSystems(t)
 	}
 	return nil
 }
 
 // Inspect implements Lab.
-func (c *Controller) Inspect(_ context.Context, name string, topic Topic) (Inspection, error) {
-	if err := topic.Validate(c.plan.Topology, name); err != nil {
-		return Inspection{}, err
+func (in inspector) Inspect(_ context.Context, name string, topic api.Topic) (api.Inspection, error) {
+	if err := ValidateTopic(topic, in.plan.Topology, name); err != nil {
+		return api.Inspection{}, err
 	}
-	node, _ := c.plan.Topology.Find(name)
-	conditions, _, err := c.truth()
+	node, _ := in.plan.Topology.Find(name)
+	o, err := in.tracker.Observe()
 	if err != nil {
-		return Inspection{}, err
+		return api.Inspection{}, err
 	}
-	if run := conditions.Nodes[node].Run; run != plan.Running {
-		return Inspection{}, exit.Errorf(exit.Failed, "router %[1]s is %[2]s; \"node start %[1]s\" starts it again", c.name(node), run)
+	if run := o.Conditions.Nodes[node].Run; run != plan.Running {
+		return api.Inspection{}, exit.Errorf(exit.Failed, "router %[1]s is %[2]s; \"node start %[1]s\" starts it again", in.name(node), run)
 	}
-	if note, err := c.untold(node, topic); note != "" || err != nil {
-		return Inspection{Node: c.name(node), Topic: topic, Note: note}, err
+	if note := in.whereToLook(node, topic, o.Activity[node]); note != "" {
+		return api.Inspection{Node: in.name(node), Topic: topic, Note: note}, nil
 	}
-	state, err := c.net.Inspect(node)
-	result := Inspection{Node: c.name(node), Topic: topic}
+	state, err := in.net.Inspect(node)
+	result := api.Inspection{Node: in.name(node), Topic: topic}
 	switch topic {
-	case Neighbors:
-		result.Neighbors = []Neighbor{}
-		for _, neighbor := range state.Neighbors {
-			neighbor.Reason = c.withNames(neighbor.Reason)
-			result.Neighbors = append(result.Neighbors, Neighbor{Node: c.plan.AddrName(neighbor.Addr), Neighbor: neighbor})
-		}
-	case Database:
-		result.Database = c.nameDatabase(state.Database)
-	case Vectors:
-		result.Vectors, result.Destinations = c.nameVectors(node, state.Vectors)
-	case Searches:
-		result.Searches = c.nameSearches(state.Searches)
-	case Paths:
-		result.BGP = c.nameBGP(node, state.BGP)
-	case Flows:
-		result.OpenFlow = c.nameFlows(state.Agent)
-	case Counters:
+	case api.TopicNeighbors:
+		result.Neighbors = in.nameNeighbors(state.Neighbors)
+	case api.TopicDatabase:
+		result.Database = in.nameDatabase(state.Database)
+	case api.TopicVectors:
+		result.Vectors, result.Destinations = in.nameVectors(node, state.Vectors)
+	case api.TopicDijkstra:
+		result.Searches = in.nameSearches(state.Searches)
+	case api.TopicBGP:
+		result.BGP = in.nameBGP(node, state.BGP)
+	case api.TopicFlows:
+		result.OpenFlow = in.nameFlows(state.Agent)
+	case api.TopicCounters:
 		result.Counters = state.Counters
 	}
 	return result, err
+}
+
+// whereToLook returns advice if the lab cannot read a topic from the node's daemon, and "" if
+// it can. That is not an error, so that steps which only show things work with every daemon.
+func (in inspector) whereToLook(node int, topic api.Topic, activity backend.Activity) string {
+	daemon := in.plan.Topology.DaemonOf(node)
+	if daemon.Kind == protocols.Builtin || topic == api.TopicNeighbors && !daemon.Opaque {
+		return ""
+	}
+	// A simulation runs the built-in router, whatever the file says.
+	if activity.Daemon == nil {
+		return ""
+	}
+	if daemon.Opaque {
+		return fmt.Sprintf(`%[1]s runs a command, which tells the lab nothing: try "routes %[1]s" or "log %[1]s"`, in.name(node))
+	}
+	return fmt.Sprintf(`%[1]s runs %[2]s, which shows this itself: try "lab exec %[1]s -- %[3]s"`, in.name(node), daemon.Title, daemon.Client)
+}
+
+// Log implements Lab.
+func (in inspector) Log(_ context.Context, name string) (log api.Log, err error) {
+	node := allNodes
+	if name != "" {
+		if node, err = LookupRouter(in.plan.Topology, name); err != nil {
+			return api.Log{}, err
+		}
+	}
+	lines, err := in.net.Log(node)
+	log.Lines = make([]api.LogLine, len(lines))
+	for i, line := range lines {
+		log.Lines[i] = api.LogLine{At: line.At, Text: in.withNames(line.Text)}
+		if line.Node >= 0 {
+			log.Lines[i].Node = in.name(line.Node)
+		} else if line.Node == backend.ControllerNode {
+			log.Lines[i].Node = topology.Station
+		}
+	}
+	return log, err
 }

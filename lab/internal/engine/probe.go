@@ -7,80 +7,51 @@ import (
 	"slices"
 	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
+	"routelab/lab/internal/exit"
 	"routelab/lab/internal/packet/icmp"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/reference"
 	"routelab/lab/internal/topology"
 )
 
-// Outcome is what became of a probe, or of a trace.
-type Outcome string
-
-// The outcomes.
 const (
-	Reached     Outcome = "reached"
-	Unreachable Outcome = "unreachable"
-	Expired     Outcome = "expired" // its TTL ran out
-	Lost        Outcome = "lost"    // nothing came back
-	Looped      Outcome = "loop"    // a trace met the same router twice
+	// maxPings is the greatest number of echo requests in one Ping.
+	maxPings = 1000
+	maxTTL   = 255
+
+	// probeBatch keeps the packets in flight well below a stock kernel's backlog of 1,000.
+	probeBatch = 256
+	// maxMatrixNodes is the size of the largest lab whose Matrix has a cell for each pair.
+	maxMatrixNodes = 100
+
+	// maxSilentHops is how many hops in a row may give no answer before a trace gives up.
+	maxSilentHops = 3
+	// maxFlow is the highest flow number of a trace.
+	maxFlow = 999
+	// flowsPerRound is how many flows are traced together in a search for all paths.
+	flowsPerRound = 64
 )
 
-// Reply is the answer to one probe.
-type Reply struct {
-	Outcome Outcome `json:"outcome"`
-	// Node and Address say who answered.
-	Node    string       `json:"node,omitempty"`
-	Address netip.Addr   `json:"address,omitzero"`
-	AS      topology.ASN `json:"as,omitempty"`
-	// ICMP is the message in words, with its type and code, and Kind is the same in both families.
-	ICMP string    `json:"icmp,omitempty"`
-	Kind icmp.Kind `json:"kind,omitempty"`
-	Type *uint8    `json:"type,omitempty"`
-	Code *uint8    `json:"code,omitempty"`
-	// MTU is what a too-big answer reports.
-	MTU int           `json:"mtu,omitempty"`
-	RTT time.Duration `json:"rtt_ns"`
-	// Repeats is the earlier TTL at which a trace met the same router, in a loop.
-	Repeats int `json:"repeats_ttl,omitempty"`
-}
-
-func (c *Controller) reply(probe backend.Probe, answer backend.Answer) Reply {
-	if !answer.From.IsValid() {
-		return Reply{Outcome: Lost}
-	}
-	reply := Reply{
-		Outcome: outcome(probe, answer), Node: c.plan.AddrName(answer.From), Address: answer.From, AS: c.systemAt(answer.From), RTT: answer.RTT,
-		ICMP: answer.Message().String(), Kind: answer.Message().Kind(), Type: &answer.Type, Code: &answer.Code, MTU: answer.MTU,
-	}
-	if reply.MTU > 0 {
-		reply.ICMP += fmt.Sprint(", MTU ", reply.MTU)
-	}
-	return reply
-}
-
-func outcome(probe backend.Probe, answer backend.Answer) Outcome {
-	switch kind := answer.Message().Kind(); {
-	case !answer.From.IsValid():
-		return Lost
-	case kind == icmp.EchoReply, kind == icmp.PortUnreachable && probe.UDP:
-		return Reached
-	case kind == icmp.TimeExceeded:
-		return Expired
-	}
-	return Unreachable
+// prober sends real packets, and reports the answers: ping, ping between all pairs, and traceroute.
+type prober struct {
+	namer
+	net     backend.Network
+	tracker *tracker
 }
 
 // send sends each probe once.
-func (c *Controller) send(ctx context.Context, probes ...backend.Probe) ([]backend.Answer, error) {
-	return c.net.Probe(ctx, probes, c.probeTimeout(probes))
+func (pr prober) send(ctx context.Context, probes ...backend.Probe) ([]backend.Answer, error) {
+	return pr.net.Probe(ctx, probes, pr.probeTimeout(probes))
 }
 
-// insist is send, but where links lose packets silence proves little, so it
-// sends a probe that drew nothing again, many times over.
-func (c *Controller) insist(ctx context.Context, probes ...backend.Probe) ([]backend.Answer, error) {
+// sendWithRetries is send for probes whose answer matters. If a link loses packets, a missing
+// answer proves little, so it then sends many more copies of each unanswered probe.
+func (pr prober) sendWithRetries(ctx context.Context, probes ...backend.Probe) ([]backend.Answer, error) {
 	const rounds, copies = 4, 24
-	answers, err := c.send(ctx, probes...)
-	for round := 0; round < rounds && err == nil && c.lossy(); round++ {
+	answers, err := pr.send(ctx, probes...)
+	for round := 0; round < rounds && err == nil && pr.lossy(); round++ {
 		var silent []int
 		var again []backend.Probe
 		for i, answer := range answers {
@@ -92,7 +63,7 @@ func (c *Controller) insist(ctx context.Context, probes ...backend.Probe) ([]bac
 			break
 		}
 		var more []backend.Answer
-		more, err = c.send(ctx, slices.Repeat(again, copies)...)
+		more, err = pr.send(ctx, slices.Repeat(again, copies)...)
 		for i, answer := range more {
 			if first := &answers[silent[i%len(silent)]]; !first.From.IsValid() {
 				*first = answer
@@ -102,29 +73,25 @@ func (c *Controller) insist(ctx context.Context, probes ...backend.Probe) ([]bac
 	return answers, err
 }
 
-func (c *Controller) lossy() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return slices.ContainsFunc(c.conditions.Ends, func(ends []plan.EndCondition) bool { return ends[0].Shape.Lossy() })
+func (pr prober) lossy() bool {
+	return slices.ContainsFunc(pr.tracker.conditions().Ends, func(ends []plan.EndCondition) bool { return ends[0].Shape.Lossy() })
 }
 
-// probeTimeout is a second, and the time to cross the slowest links there and
-// back, behind all the other probes.
-func (c *Controller) probeTimeout(probes []backend.Probe) time.Duration {
+// probeTimeout is one second, plus the time for a round trip over the slowest links
+// when a probe has to queue behind all the others.
+func (pr prober) probeTimeout(probes []backend.Probe) time.Duration {
 	const longestPath = 32
 	timeout, size := time.Second, 0
 	for _, probe := range probes {
 		size = max(size, probe.Length())
-		if _, known := c.plan.NodeOf(probe.To); !known {
+		if _, known := pr.plan.NodeOf(probe.To); !known {
 			timeout = time.Second + backend.AddressTimeout
 		}
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	var crossings []time.Duration
-	for _, ends := range c.conditions.Ends {
-		if shape := ends[0].Shape; shape.Slowest() > 0 {
-			crossings = append(crossings, shape.Delay+shape.Jitter+min(shape.Sending(2*size), time.Hour)*time.Duration(len(probes)))
+	for _, ends := range pr.tracker.conditions().Ends {
+		if link := ends[0].Shape; link.Slowest() > 0 {
+			crossings = append(crossings, link.Delay+link.Jitter+min(link.Sending(2*size), time.Hour)*time.Duration(len(probes)))
 		}
 	}
 	slices.Sort(crossings)
@@ -132,4 +99,317 @@ func (c *Controller) probeTimeout(probes []backend.Probe) time.Duration {
 		timeout += 2 * min(crossing, time.Hour)
 	}
 	return timeout
+}
+
+// ask returns the answer to one probe. One lost packet proves nothing, so it tries again if none comes.
+func (pr prober) ask(ctx context.Context, probe backend.Probe) (api.Reply, error) {
+	answers, err := pr.send(ctx, probe)
+	if err == nil && !answers[0].From.IsValid() {
+		answers, err = pr.sendWithRetries(ctx, probe)
+	}
+	if err != nil {
+		return api.Reply{}, err
+	}
+	return pr.reply(probe, answers[0]), nil
+}
+
+func (pr prober) reply(probe backend.Probe, answer backend.Answer) api.Reply {
+	if !answer.From.IsValid() {
+		return api.Reply{Outcome: api.Lost}
+	}
+	reply := api.Reply{
+		Outcome: outcome(probe, answer), Node: pr.plan.AddrName(answer.From), Address: answer.From, AS: pr.systemAt(answer.From), RTT: answer.RTT,
+		ICMP: answer.Message().String(), Kind: string(answer.Message().Kind()), Type: &answer.Type, Code: &answer.Code, MTU: answer.MTU,
+	}
+	if reply.MTU > 0 {
+		reply.ICMP += fmt.Sprint(", MTU ", reply.MTU)
+	}
+	return reply
+}
+
+func outcome(probe backend.Probe, answer backend.Answer) api.Outcome {
+	switch kind := answer.Message().Kind(); {
+	case !answer.From.IsValid():
+		return api.Lost
+	case kind == icmp.EchoReply, kind == icmp.PortUnreachable && probe.UDP:
+		return api.Reached
+	case kind == icmp.TimeExceeded:
+		return api.Expired
+	}
+	return api.Unreachable
+}
+
+// sourceAndTarget resolves the ends of a probe, which familyOfEnds has accepted.
+func (pr prober) sourceAndTarget(from, to string, ipv6 bool) (int, netip.Addr) {
+	source, _ := pr.plan.Topology.Find(from)
+	if target, ok := pr.plan.Topology.Find(to); ok {
+		return source, pr.plan.Target(source, target, ipv6)
+	}
+	addr, _ := netip.ParseAddr(to)
+	return source, addr
+}
+
+func smallestProbe(ipv6 bool) int {
+	if ipv6 {
+		return backend.SmallestProbe(netip.IPv6Unspecified())
+	}
+	return backend.SmallestProbe(netip.IPv4Unspecified())
+}
+
+// ValidatePing returns an error if the ping cannot be sent in the topology.
+func ValidatePing(p api.Ping, t *topology.Topology) error {
+	if p.Count < 1 || p.Count > maxPings {
+		return exit.Errorf(exit.BadInput, "--count %d is out of range: use 1 to %d", p.Count, maxPings)
+	}
+	if p.TTL < 0 || p.TTL > maxTTL {
+		return exit.Errorf(exit.BadInput, "--ttl %d is out of range: use 1 to %d", p.TTL, maxTTL)
+	}
+	ipv6, err := familyOfEnds(t, p.From, p.To, p.IPv6)
+	if err != nil {
+		return err
+	}
+	if least := smallestProbe(ipv6); p.Size != 0 && p.Size < least || p.Size > topology.MaxMTU {
+		return exit.Errorf(exit.BadInput, "--size %d is out of range: it counts the headers too, so use %d to %d", p.Size, least, topology.MaxMTU)
+	}
+	return nil
+}
+
+// Ping implements Lab.
+func (pr prober) Ping(ctx context.Context, ping api.Ping) (api.PingResult, error) {
+	if err := ValidatePing(ping, pr.plan.Topology); err != nil {
+		return api.PingResult{}, err
+	}
+	probe := pr.probeOf(ping)
+	result := api.PingResult{From: pr.name(probe.From), To: pr.plan.AddrName(probe.To), Address: probe.To, Sent: ping.Count}
+	for range ping.Count {
+		answers, err := pr.send(ctx, probe)
+		if err != nil {
+			return api.PingResult{}, err
+		}
+		reply := pr.reply(probe, answers[0])
+		result.Replies = append(result.Replies, reply)
+		if reply.Outcome == api.Reached {
+			result.Received++
+		}
+	}
+	return result, nil
+}
+
+func (pr prober) probeOf(ping api.Ping) backend.Probe {
+	from, addr := pr.sourceAndTarget(ping.From, ping.To, ping.IPv6)
+	return backend.Probe{From: from, To: addr, UDP: ping.UDP, TTL: ping.TTL, Size: ping.Size, DontFragment: ping.DontFragment}
+}
+
+// PingAll implements Lab.
+func (pr prober) PingAll(ctx context.Context, pings api.PingAll) (api.Matrix, error) {
+	o, err := pr.tracker.Observe()
+	if err != nil {
+		return api.Matrix{}, err
+	}
+	n := len(pr.plan.Nodes)
+	m := api.Matrix{Pairs: n * (n - 1), Failures: []api.FailedPair{}}
+	for node := range n {
+		m.Nodes = append(m.Nodes, pr.name(node))
+		if n <= maxMatrixNodes {
+			m.Cells = append(m.Cells, slices.Repeat([]api.Cell{api.Self}, n))
+		}
+	}
+	var batch []endpoints
+	for i := range n * n {
+		switch p := endpointsOf(pr.plan, i/n, i%n, pings.IPv6); {
+		case p.from == p.to:
+		case pr.shareFamily(p):
+			batch = append(batch, p)
+		default:
+			record(&m, p, api.NoPath, &m.NoPath)
+		}
+		if len(batch) == probeBatch || i == n*n-1 {
+			if err := pr.pingPairs(ctx, o.reference, batch, &m); err != nil {
+				return api.Matrix{}, err
+			}
+			batch = batch[:0]
+		}
+	}
+	return m, nil
+}
+
+// shareFamily reports whether both nodes have the version of IP of the address.
+func (pr prober) shareFamily(pair endpoints) bool {
+	return pair.addr.IsValid() && pr.plan.Nodes[pair.from].IP.Has(plan.FamilyOf(pair.addr))
+}
+
+// pingPairs fills in the matrix for some pairs. It tries again for a pair that should answer but does not.
+func (pr prober) pingPairs(ctx context.Context, ref *reference.Reference, pairs []endpoints, m *api.Matrix) error {
+	send := pr.send
+	for last := false; len(pairs) > 0; last = true {
+		probes := make([]backend.Probe, len(pairs))
+		for i, p := range pairs {
+			probes[i] = backend.Probe{From: p.from, To: p.addr}
+		}
+		answers, err := send(ctx, probes...)
+		if err != nil {
+			return err
+		}
+		var again []endpoints
+		for i, p := range pairs {
+			switch result := outcome(probes[i], answers[i]); {
+			case result == api.Reached:
+				record(m, p, api.Answered, &m.Answered)
+			case !pr.shouldReach(ref, p) || !pr.shouldReach(ref, endpointsOf(pr.plan, p.to, p.from, p.addr.Is6())):
+				record(m, p, api.NoPath, &m.NoPath)
+			case !last:
+				again = append(again, p)
+			default:
+				record(m, p, api.Failed, &m.Failed)
+				if len(m.Failures) < api.MaxListed {
+					m.Failures = append(m.Failures, api.FailedPair{From: pr.name(p.from), To: pr.name(p.to), Outcome: result})
+				}
+			}
+		}
+		pairs, send = again, pr.sendWithRetries
+	}
+	return nil
+}
+
+func record(m *api.Matrix, p endpoints, cell api.Cell, count *int) {
+	*count++
+	if m.Cells != nil {
+		m.Cells[p.from][p.to] = cell
+	}
+}
+
+// shouldReach reports whether the reference delivers packets from one node to another. For a
+// host, a route is not enough: it leads to the host's subnet, and stays when the host's link fails.
+func (pr prober) shouldReach(ref *reference.Reference, pair endpoints) bool {
+	from, to := pair.from, pair.to
+	if _, ok := ref.For(pair.addr).Cost(from, to); !ok || !pr.plan.Nodes[from].Host && !pr.plan.Nodes[to].Host {
+		return ok
+	}
+	paths := ref.Walker(ref.Table).Paths(from, pair.addr)
+	return slices.ContainsFunc(paths, func(p reference.Path) bool { return p.Outcome == reference.Delivered })
+}
+
+// ValidateTrace returns an error if the trace cannot be made in the topology.
+func ValidateTrace(t api.Trace, topo *topology.Topology) error {
+	if t.Flow < 0 || t.Flow > maxFlow {
+		return exit.Errorf(exit.BadInput, "--flow %d is out of range: use 0 to %d", t.Flow, maxFlow)
+	}
+	if t.AllPaths && t.Flow != 0 {
+		return exit.Errorf(exit.BadInput, "--all-paths tries many flows; leave out --flow")
+	}
+	_, err := familyOfEnds(topo, t.From, t.To, t.IPv6)
+	return err
+}
+
+// Trace implements Lab.
+func (pr prober) Trace(ctx context.Context, trace api.Trace) (api.TraceResult, error) {
+	if err := ValidateTrace(trace, pr.plan.Topology); err != nil {
+		return api.TraceResult{}, err
+	}
+	from, addr := pr.sourceAndTarget(trace.From, trace.To, trace.IPv6)
+	result := api.TraceResult{From: pr.name(from), To: pr.plan.AddrName(addr), Address: addr}
+	probe := backend.Probe{From: from, To: addr, UDP: true, Flow: trace.Flow}
+	if !trace.AllPaths {
+		traces, err := pr.traceFlows(ctx, probe, 1)
+		if err == nil {
+			result.FlowTrace = traces[0]
+		}
+		return result, err
+	}
+	paths, err := pr.traceAll(ctx, probe)
+	if err == nil {
+		failed := slices.IndexFunc(paths, func(p api.TracedPath) bool { return p.Outcome != api.Reached })
+		result.FlowTrace, result.Paths = paths[max(failed, 0)].FlowTrace, paths
+	}
+	return result, err
+}
+
+// traceFlows traces several flows together. Their numbers begin with that of the first probe.
+func (pr prober) traceFlows(ctx context.Context, first backend.Probe, flows int) ([]api.FlowTrace, error) {
+	traces := make([]api.FlowTrace, flows)
+	var probes []backend.Probe
+	for i := range traces {
+		traces[i] = api.FlowTrace{Path: []string{pr.name(first.From)}, Outcome: api.Lost}
+		probes = append(probes, first)
+		probes[i].Flow, probes[i].TTL = first.Flow+i, 1
+	}
+	for len(probes) > 0 {
+		answers, err := pr.sendWithRetries(ctx, probes...)
+		if err != nil {
+			return nil, err
+		}
+		var next []backend.Probe
+		for i, probe := range probes {
+			if addHop(&traces[probe.Flow-first.Flow], pr.reply(probe, answers[i])) && probe.TTL < maxTTL {
+				probe.TTL++
+				next = append(next, probe)
+			}
+		}
+		probes = next
+	}
+	return traces, nil
+}
+
+// addHop records the answer for the next TTL, and reports whether the trace should continue.
+func addHop(trace *api.FlowTrace, hop api.Reply) (more bool) {
+	silent := 0
+	for silent < len(trace.Hops) && trace.Hops[len(trace.Hops)-1-silent].Outcome == api.Lost {
+		silent++
+	}
+	if hop.Outcome == api.Expired {
+		hop.Repeats = 1 + slices.IndexFunc(trace.Hops, func(earlier api.Reply) bool { return earlier.Node == hop.Node })
+	}
+	if trace.Hops = append(trace.Hops, hop); hop.Outcome == api.Lost {
+		return silent+1 < maxSilentHops
+	}
+	if trace.Path = append(trace.Path, slices.Repeat([]string{"*"}, silent)...); hop.Node != trace.Path[len(trace.Path)-1] {
+		trace.Path = append(trace.Path, hop.Node)
+	}
+	switch {
+	case hop.Outcome != api.Expired:
+		trace.Outcome = hop.Outcome
+	case hop.Repeats > 0:
+		trace.Outcome = api.Looped
+	}
+	return trace.Outcome == api.Lost
+}
+
+// traceAll tries new flows until a whole round of them finds no new path, and every
+// path has been taken by at least two flows.
+func (pr prober) traceAll(ctx context.Context, probe backend.Probe) (paths []api.TracedPath, err error) {
+	for more := true; more && probe.Flow <= maxFlow; probe.Flow += flowsPerRound {
+		traces, err := pr.traceFlows(ctx, probe, min(flowsPerRound, maxFlow+1-probe.Flow))
+		if err != nil {
+			return nil, err
+		}
+		known := len(paths)
+		for i, trace := range traces {
+			at := slices.IndexFunc(paths, func(p api.TracedPath) bool { return sameHops(p.FlowTrace, trace) })
+			if at < 0 {
+				at, paths = len(paths), append(paths, api.TracedPath{FlowTrace: trace, Flow: probe.Flow + i})
+			}
+			paths[at].Flows++
+		}
+		more = len(paths) > known || slices.ContainsFunc(paths, func(p api.TracedPath) bool { return p.Flows == 1 })
+		// The kernel limits its rate of "net unreachable" messages, so if no flow arrives, more would get no answer.
+		more = more && slices.ContainsFunc(traces, func(w api.FlowTrace) bool { return w.Outcome == api.Reached })
+	}
+	return withoutRateLimited(paths), nil
+}
+
+// sameHops compares the addresses that answered, so it tells parallel links apart.
+func sameHops(one, other api.FlowTrace) bool {
+	return slices.EqualFunc(one.Hops, other.Hops, func(a, b api.Reply) bool { return a.Address == b.Address })
+}
+
+// withoutRateLimited sorts the paths, and drops each one that got no answer where another
+// got an ICMP error. Both are the same path, but the kernel did not send the second error.
+func withoutRateLimited(paths []api.TracedPath) []api.TracedPath {
+	kept := slices.DeleteFunc(slices.Clone(paths), func(silent api.TracedPath) bool {
+		return silent.Outcome == api.Lost && slices.ContainsFunc(paths, func(p api.TracedPath) bool {
+			return p.Outcome == api.Unreachable && slices.Equal(p.Path[:min(len(p.Path), len(silent.Path))], silent.Path) && len(p.Path) <= len(silent.Path)+1
+		})
+	})
+	slices.SortStableFunc(kept, func(a, b api.TracedPath) int { return slices.Compare(a.Path, b.Path) })
+	return kept
 }

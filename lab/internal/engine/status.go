@@ -1,119 +1,107 @@
 package engine
 
 import (
+	"bytes"
 	"context"
-	"net/netip"
+	"encoding/json"
 	"slices"
-	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 )
 
-// Status is the state of every node and link.
-type Status struct {
-	Name    string            `json:"name"`
-	Routing protocols.Routing `json:"routing"`
-	// About says in words how the lab routes.
-	About      string            `json:"about"`
-	Uptime     time.Duration     `json:"uptime_ns"`
-	Converged  bool              `json:"converged"`
-	Controller *ControllerStatus `json:"controller,omitempty"`
-	Nodes      []NodeStatus      `json:"nodes"`
-	Links      []LinkStatus      `json:"links"`
+// DescribeTopology converts a topology to the API's type. It goes through JSON, and
+// returns an error if the topology has a field that api.Topology lacks.
+func DescribeTopology(t *topology.Topology) (described api.Topology, err error) {
+	data, err := json.Marshal(t)
+	if err != nil {
+		return described, err
+	}
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	err = decoder.Decode(&described)
+	return described, err
 }
 
-// NodeStatus is the state of one node. A host has no Run.
-type NodeStatus struct {
-	Name     string     `json:"name"`
-	Host     bool       `json:"host,omitempty"`
-	Address  netip.Addr `json:"address"`
-	Address6 netip.Addr `json:"address6,omitzero"`
-	Run      plan.Run   `json:"state,omitempty"`
-	// AS and Routing are set in a lab with autonomous systems.
-	AS      topology.ASN      `json:"as,omitempty"`
-	Routing protocols.Routing `json:"routing,omitempty"`
-	Lying   bool              `json:"lying,omitempty"`
-	PID     int               `json:"pid,omitempty"`
-	// Daemon and PIDs are set where other software runs than the lab's own.
-	Daemon protocols.DaemonKind `json:"daemon,omitempty"`
-	PIDs   []int                `json:"pids,omitempty"`
-}
-
-// LinkStatus is the state of one link.
-type LinkStatus struct {
-	Name    string       `json:"name"`
-	Subnet  netip.Prefix `json:"subnet"`
-	Subnet6 netip.Prefix `json:"subnet6,omitzero"`
-	// Tunnel names what carries a tunnel: sit, tun or simulator.
-	Tunnel string `json:"tunnel,omitempty"`
-	topology.Shape
-	// ShapedBy names what applies the shape on namespaces: netem, nftables, relay or tbf.
-	ShapedBy []string `json:"shaped_by,omitempty"`
-	// Changed means that the link is not as the file has it.
-	Changed bool        `json:"changed"`
-	Ends    []EndStatus `json:"ends"`
-}
-
-// EndStatus is the state of one end of a link.
-type EndStatus struct {
-	Node      string       `json:"node"`
-	Interface string       `json:"interface"`
-	Address   netip.Addr   `json:"address"`
-	Address6  netip.Addr   `json:"address6,omitzero"`
-	Carrier   plan.Carrier `json:"state"`
-	Cost      int          `json:"cost"`
+// statusReporter describes the state of every node and link.
+type statusReporter struct {
+	namer
+	net      backend.Network
+	verifier *verifier
 }
 
 // Status implements Lab.
-func (c *Controller) Status(context.Context) (Status, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	converged, activity, err := c.atRest()
+func (r statusReporter) Status(context.Context) (api.Status, error) {
+	converged, o, err := r.verifier.converged()
 	if err != nil {
-		return Status{}, err
+		return api.Status{}, err
 	}
-	converged = converged && !slices.ContainsFunc(activity, hasFailed) && !hasFailed(c.central)
-	t := c.plan.Topology
-	return Status{
-		Name: t.Name, Routing: t.Routing, About: t.DescribeRouting(), Uptime: c.net.Now(), Converged: converged,
-		Controller: c.controllerStatus(), Nodes: c.nodeStatuses(activity), Links: c.linkStatuses(),
+	t := r.plan.Topology
+	return api.Status{
+		Name: t.Name, Routing: string(t.Routing), About: t.DescribeRouting(), Uptime: r.net.Now(), Converged: converged && !o.crashed(),
+		Controller: r.controllerStatus(o), Nodes: r.nodeStatuses(o), Links: r.linkStatuses(o.Conditions),
 	}, nil
 }
 
-func (c *Controller) nodeStatuses(activity []backend.Activity) (all []NodeStatus) {
-	t := c.plan.Topology
-	for i, node := range c.plan.Nodes {
-		s := NodeStatus{Name: node.Name, Host: node.Host, Lying: c.conditions.Nodes[i].Lying, Address: node.Addr, Address6: node.Addr6}
-		if s.AS = t.Nodes[i].AS; s.AS != 0 && !node.Host {
-			s.Routing = c.plan.RoutingOf(i)
+// controllerStatus returns nil in a lab without an SDN controller.
+func (r statusReporter) controllerStatus(o Observation) *api.ControllerStatus {
+	if !r.plan.Topology.HasController() {
+		return nil
+	}
+	status := &api.ControllerStatus{Run: api.Run(o.controller.Run), PID: o.controller.PID, Command: r.plan.Topology.Controller.Command, Steered: []api.SteeredPath{}}
+	for _, path := range o.Conditions.Controller.Steered {
+		status.Steered = append(status.Steered, api.SteeredPath{Path: r.names(path), Broken: !o.reference.Steers(path)})
+	}
+	return status
+}
+
+func (r statusReporter) nodeStatuses(o Observation) (all []api.NodeStatus) {
+	t := r.plan.Topology
+	for i, node := range r.plan.Nodes {
+		s := api.NodeStatus{Name: node.Name, Host: node.Host, Lying: o.Conditions.Nodes[i].Lying, Address: node.Addr, Address6: node.Addr6}
+		if s.AS = api.ASN(t.Nodes[i].AS); s.AS != 0 && !node.Host {
+			s.Routing = string(r.plan.RoutingOf(i))
 		}
 		if !node.Host {
-			s.Run, s.PID = activity[i].Run, activity[i].PID
+			s.Run, s.PID = api.Run(o.Activity[i].Run), o.Activity[i].PID
 		}
-		if daemon := activity[i].Daemon; daemon != nil {
-			s.Daemon, s.PIDs = t.Nodes[i].Daemon.Kind, daemon.PIDs
+		if daemon := o.Activity[i].Daemon; daemon != nil {
+			s.Daemon, s.PIDs = string(t.Nodes[i].Daemon.Kind), daemon.PIDs
 		}
 		all = append(all, s)
 	}
 	return all
 }
 
-func (c *Controller) linkStatuses() []LinkStatus {
-	all, initial := []LinkStatus{}, c.plan.Initial()
-	for i, link := range c.plan.Links {
-		s := LinkStatus{Name: link.Name, Subnet: link.Subnet, Changed: !slices.Equal(c.conditions.Ends[i], initial.Ends[i])}
-		s.Subnet6, s.Tunnel = link.Subnet6, c.tunnelledBy(i)
-		s.Shape, s.ShapedBy = c.conditions.ShapeOf(i), c.shapedBy(c.conditions.ShapeOf(i))
+func (r statusReporter) linkStatuses(conditions plan.Conditions) []api.LinkStatus {
+	all, initial := []api.LinkStatus{}, r.plan.Initial()
+	for i, link := range r.plan.Links {
+		s := api.LinkStatus{Name: link.Name, Subnet: link.Subnet, Changed: !slices.Equal(conditions.Ends[i], initial.Ends[i])}
+		s.Subnet6, s.Tunnel = link.Subnet6, r.tunnelledBy(i)
+		s.LinkParameters = api.LinkParameters(conditions.ShapeOf(i))
+		if shaper, ok := r.net.(backend.Shaper); ok {
+			s.ShapedBy = shaper.ShapedBy(conditions.ShapeOf(i))
+		}
 		for _, port := range link.Ports {
-			end := c.conditions.Of(port)
-			s.Ends = append(s.Ends, EndStatus{
-				Node: c.name(port.Node), Interface: port.Name, Address: port.Addr.Addr(), Address6: port.Addr6.Addr(), Carrier: end.Carrier, Cost: end.Cost,
+			end := conditions.Of(port)
+			s.Ends = append(s.Ends, api.EndStatus{
+				Node: r.name(port.Node), Interface: port.Name, Address: port.Addr.Addr(), Address6: port.Addr6.Addr(), Carrier: api.Carrier(end.Carrier), Cost: end.Cost,
 			})
 		}
 		all = append(all, s)
 	}
 	return all
+}
+
+// tunnelledBy says how the network implements a tunnel. It returns "" for any other link.
+func (r statusReporter) tunnelledBy(link int) string {
+	if !r.plan.Topology.Links[link].Tunnel {
+		return ""
+	}
+	if tunneller, ok := r.net.(backend.Tunneller); ok {
+		return tunneller.TunnelsBy()
+	}
+	return "simulator"
 }

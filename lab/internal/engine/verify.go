@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"context"
+	"errors"
 	"runtime"
 	"slices"
 	"sync"
@@ -9,108 +11,43 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
+	"routelab/lab/internal/reference"
+	"routelab/lab/internal/topology"
 )
 
-// verified remembers which tables were found right under the present
-// conditions. A large lab has millions of routes, so each look must read as
-// few of them as it can.
-type verified struct {
-	nodes []stamp
-	// read is when the stamps were last all wiped, or all made.
-	read time.Duration
-	// suspect is the node whose table was last found wrong.
-	suspect int
-}
+// tableReader reads the forwarding tables that the nodes really have. Nothing else
+// in this package reads them from the network.
+type tableReader struct{ net backend.Network }
 
-// stamp says that a table was right when its router was at this revision.
-type stamp struct {
-	right    bool
-	revision uint64
-}
+// read returns one node's table.
+func (r tableReader) read(node int) ([]backend.Entry, error) { return r.net.Table(node, nil) }
 
-// trustFor is how long stamps hold: `ip route` can change a table behind its
-// router's back. The time grows as the work of reading every table does.
-func (c *Controller) trustFor() time.Duration {
-	nodes := len(c.plan.Nodes)
-	return 250*time.Millisecond + time.Duration(nodes*nodes)*20*time.Microsecond
-}
-
-// distrust wipes the stamps, so that every table is read again.
-func (c *Controller) distrust() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	clear(c.verified.nodes)
-}
-
-// atRest reports whether every table is right, with no router busy before or
-// after the reading and none having changed its table meanwhile. It returns
-// the activity that it last saw. The caller holds mu.
-func (c *Controller) atRest() (bool, []backend.Activity, error) {
-	before, err := c.observe()
-	busy := slices.ContainsFunc(before, isBusy) || c.central.Busy
-	if err != nil || busy && !c.readsAhead() || c.net.Now() < c.unmeasuredUntil {
-		return false, before, err
-	}
-	if right, err := c.verifyAny(before, busy); !right || busy {
-		return false, before, err
-	}
-	after, err := c.observe()
-	return err == nil && slices.Equal(before, after) && !c.central.Busy, after, err
-}
-
-func isBusy(a backend.Activity) bool { return a.Busy }
-
-// readsAhead reports whether to read the tables that are done while other routers
-// are at work. In the start of a large lab they queue for one lock in the kernel,
-// which leaves a CPU free. A repair has no such slack, and must not be slowed.
-// Nor have other daemons, whose tables are also wrong many times before they are right.
-func (c *Controller) readsAhead() bool {
-	return c.since == SinceStart && len(c.plan.Nodes) > 100 && c.plan.Topology.Foreign() == nil
-}
-
-// verify reads the tables of idle routers that have no good stamp, until one is wrong.
-func (c *Controller) verify(activity []backend.Activity) (right bool, err error) {
-	v := &c.verified
-	if c.net.Now()-v.read > c.trustFor() || !slices.ContainsFunc(v.nodes, func(s stamp) bool { return s.right }) {
-		clear(v.nodes)
-		v.read = c.net.Now()
-	}
-	var stale []int
-	for node, a := range activity {
-		if !a.Busy && v.nodes[node] != (stamp{right: true, revision: a.Revision}) {
-			stale = append(stale, node)
+// onDemand returns a function that reads any node's table. A table is valid only until
+// the next call. The function stores its first error in err, and reads nothing after it.
+func (r tableReader) onDemand(err *error) func(node int) []backend.Entry {
+	var buf []backend.Entry
+	return func(node int) []backend.Entry {
+		if *err == nil {
+			buf, *err = r.net.Table(node, buf[:0])
 		}
+		return buf
 	}
-	// The table that was wrong last time most likely still is: try it alone first.
-	batches := [][]int{stale}
-	if i := slices.Index(stale, v.suspect); i >= 0 {
-		stale[0], stale[i] = stale[i], stale[0]
-		batches = [][]int{stale[:1], stale[1:]}
-	}
-	for _, batch := range batches {
-		err := c.readTables(batch, func(node int, table []backend.Entry) bool {
-			v.nodes[node] = stamp{right: len(c.reference.Compare(node, table)) == 0, revision: activity[node].Revision}
-			return v.nodes[node].right
-		})
-		if err != nil {
-			return false, err
-		}
-		if i := slices.IndexFunc(batch, func(node int) bool { return !v.nodes[node].right }); i >= 0 {
-			v.suspect = batch[i]
-			return false, nil
-		}
-	}
-	if len(stale) == len(activity) {
-		v.read = c.net.Now()
-	}
-	return true, nil
+}
+
+// walk calls use with a walker that follows packets through the tables.
+func (r tableReader) walk(ref *reference.Reference, use func(*reference.Walker)) (err error) {
+	use(ref.Walker(r.onDemand(&err)))
+	return err
 }
 
 var tableBuffers = sync.Pool{New: func() any { return new([]backend.Entry) }}
 
-// readTables passes the nodes' tables to visit, several at once, until it returns false.
-func (c *Controller) readTables(nodes []int, visit func(node int, table []backend.Entry) (more bool)) error {
+// readEach passes the nodes' tables to visit, several in parallel, until visit returns false.
+func (r tableReader) readEach(nodes []int, visit func(node int, table []backend.Entry) (more bool)) error {
 	var workers errgroup.Group
 	var next atomic.Int64
 	end := int64(len(nodes))
@@ -119,7 +56,7 @@ func (c *Controller) readTables(nodes []int, visit func(node int, table []backen
 			buf := tableBuffers.Get().(*[]backend.Entry)
 			defer tableBuffers.Put(buf)
 			for i := next.Add(1) - 1; i < end; i = next.Add(1) - 1 {
-				if *buf, err = c.net.Table(nodes[i], (*buf)[:0]); err != nil || !visit(nodes[i], *buf) {
+				if *buf, err = r.net.Table(nodes[i], (*buf)[:0]); err != nil || !visit(nodes[i], *buf) {
 					next.Store(end)
 				}
 			}
@@ -127,4 +64,278 @@ func (c *Controller) readTables(nodes []int, visit func(node int, table []backen
 		})
 	}
 	return workers.Wait()
+}
+
+// verifier decides whether the tables are correct, by comparing them with the reference.
+type verifier struct {
+	namer
+	net     backend.Network
+	tracker *tracker
+	tables  tableReader
+
+	// mu guards the cache. It is not the tracker's lock, so a change need not wait
+	// while tables are being read.
+	mu    sync.Mutex
+	cache tableCache
+}
+
+// tableCache remembers which tables were correct. A large lab has millions of routes,
+// so a wait must read as few of them as it can.
+type tableCache struct {
+	// reference is what the tables were compared with.
+	reference *reference.Reference
+	// entries is indexed by node.
+	entries []cacheEntry
+	// validFrom is when the entries were last all cleared, or all renewed.
+	validFrom time.Duration
+	// lastWrong is the node whose table was most recently found to be wrong.
+	lastWrong int
+}
+
+// cacheEntry says whether a table was correct when its router was at this revision.
+type cacheEntry struct {
+	correct  bool
+	revision uint64
+}
+
+// prepare clears the entries if they are too old, or were made for another reference.
+//
+// Entries expire because "ip route" can change a table without changing the router's
+// revision. Their lifetime grows with the work of reading every table.
+func (c *tableCache) prepare(ref *reference.Reference, nodes int, now time.Duration) {
+	if c.reference != ref {
+		*c = tableCache{reference: ref, entries: make([]cacheEntry, nodes)}
+	}
+	lifetime := 250*time.Millisecond + time.Duration(nodes*nodes)*20*time.Microsecond
+	if now-c.validFrom > lifetime || !slices.ContainsFunc(c.entries, func(e cacheEntry) bool { return e.correct }) {
+		clear(c.entries)
+		c.validFrom = now
+	}
+}
+
+// invalidate clears the cache, so that every table is read again.
+func (v *verifier) invalidate() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	clear(v.cache.entries)
+}
+
+// converged reports whether every table is correct, and the network was quiet from before
+// the first table was read until after the last. It also returns its latest observation.
+func (v *verifier) converged() (bool, Observation, error) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	before, err := v.tracker.Observe()
+	if err != nil || before.Now < before.loadMeasuredAt {
+		return false, before, err
+	}
+	if before.Busy() || before.controller.Busy {
+		if v.readsAhead(before) {
+			_, err = v.idleTablesCorrect(before.reference, before.Activity)
+		}
+		return false, before, err
+	}
+	ref, correct, err := v.correctForAnyOutcome(before)
+	if !correct {
+		return false, before, err
+	}
+	after, err := v.tracker.Observe()
+	quiet := slices.Equal(before.Activity, after.Activity) && !after.controller.Busy
+	return err == nil && quiet && after.reference == ref, after, err
+}
+
+// readsAhead reports whether to fill the cache while some routers are still busy.
+//
+// That saves time when a large lab starts: its routers queue for one lock in the kernel,
+// which leaves a CPU free. During a repair no CPU is free, so it would slow the routers.
+// With other daemons it is wasted, as their tables are wrong many times before they are correct.
+func (v *verifier) readsAhead(o Observation) bool {
+	return o.lastChange.kind == api.SinceStart && len(v.plan.Nodes) > 100 && v.plan.Topology.Foreign() == nil
+}
+
+// correctForAnyOutcome reports whether the tables are correct, and returns the reference
+// that it used. A BGP policy can have several stable outcomes, and each of them is correct.
+// The caller holds mu.
+func (v *verifier) correctForAnyOutcome(o Observation) (ref *reference.Reference, correct bool, err error) {
+	correct, err = v.idleTablesCorrect(o.reference, o.Activity)
+	if err != nil || correct && o.reference.Unstable() == nil {
+		return o.reference, correct, err
+	}
+	if ref, err = v.nearestOutcome(o.reference); err != nil || ref == o.reference {
+		return ref, false, err
+	}
+	correct, err = v.idleTablesCorrect(ref, o.Activity)
+	return ref, correct && ref.Unstable() == nil, err
+}
+
+// nearestOutcome returns the reference for the stable outcome that is most like the
+// tables, and makes it the tracker's reference.
+func (v *verifier) nearestOutcome(ref *reference.Reference) (_ *reference.Reference, err error) {
+	if !ref.Ambiguous() {
+		return ref, nil
+	}
+	nearest := ref.Nearest(v.tables.onDemand(&err))
+	if err != nil {
+		return ref, err
+	}
+	v.tracker.replaceReference(ref, nearest)
+	return nearest, nil
+}
+
+// idleTablesCorrect reports whether the tables of all nodes that are not busy are correct.
+// It reads only those that the cache lacks, and stops at the first wrong one. The caller holds mu.
+func (v *verifier) idleTablesCorrect(ref *reference.Reference, activity []backend.Activity) (bool, error) {
+	cache := &v.cache
+	cache.prepare(ref, len(activity), v.net.Now())
+	var stale []int
+	for node, a := range activity {
+		if !a.Busy && cache.entries[node] != (cacheEntry{correct: true, revision: a.Revision}) {
+			stale = append(stale, node)
+		}
+	}
+	// The table that was wrong last time is probably still wrong, so read it first and alone.
+	batches := [][]int{stale}
+	if i := slices.Index(stale, cache.lastWrong); i >= 0 {
+		stale[0], stale[i] = stale[i], stale[0]
+		batches = [][]int{stale[:1], stale[1:]}
+	}
+	for _, batch := range batches {
+		err := v.tables.readEach(batch, func(node int, table []backend.Entry) bool {
+			cache.entries[node] = cacheEntry{correct: len(ref.Compare(node, table)) == 0, revision: activity[node].Revision}
+			return cache.entries[node].correct
+		})
+		if err != nil {
+			return false, err
+		}
+		if i := slices.IndexFunc(batch, func(node int) bool { return !cache.entries[node].correct }); i >= 0 {
+			cache.lastWrong = batch[i]
+			return false, nil
+		}
+	}
+	if len(stale) == len(activity) {
+		cache.validFrom = v.net.Now()
+	}
+	return true, nil
+}
+
+// Check implements Lab. It reads every table, and does not use the cache.
+func (v *verifier) Check(ctx context.Context) (api.Check, error) {
+	o, err := v.tracker.Observe()
+	if err != nil {
+		return api.Check{}, err
+	}
+	conditions := o.Conditions
+	ref, err := v.nearestOutcome(o.reference)
+	if err != nil {
+		return api.Check{}, err
+	}
+	findings, err := v.compareAll(ctx, ref)
+	if err != nil {
+		return api.Check{}, err
+	}
+	check := api.Check{Liars: v.liars(conditions), NoController: o.noController(), Wrong: []api.WrongRoute{}, Troubles: []api.Trouble{}}
+	routerChecked := false
+	for node, found := range findings {
+		if conditions.Nodes[node].Run == plan.Killed {
+			check.Skipped = append(check.Skipped, v.name(node))
+			continue
+		}
+		routerChecked = routerChecked || !v.plan.Nodes[node].Host
+		v.addFinding(&check, ref, node, found)
+	}
+	check.Unchecked = check.Skipped != nil && !routerChecked
+	if check.WrongCount > 0 {
+		v.invalidate()
+	}
+	for _, prefix := range ref.Unstable() {
+		check.Unstable = append(check.Unstable, v.plan.PrefixName(prefix))
+	}
+	// Correct tables in a network without faults have no loop and no black hole, unless a BGP policy makes one.
+	if check.WrongCount > 0 || v.plan.Topology.HasSystems() || !sameConditions(conditions, v.plan.Initial()) {
+		err = v.tables.walk(ref, func(w *reference.Walker) { v.listTroubles(w, &check) })
+	}
+	err = errors.Join(err, v.listCrashes(&check, o))
+	// With correct tables, any remaining trouble is one that no protocol can repair, such as a
+	// cut cable to a host. It fails the check only for static routes, which are never repaired.
+	check.Correct = check.WrongCount == 0 && check.Exited == nil && check.Unstable == nil && !check.Unchecked &&
+		(check.TroubleCount == 0 || v.plan.Topology.Routing.Protocol().Algorithm != protocols.Precomputed)
+	return check, err
+}
+
+// finding is the result of comparing one table with the reference.
+type finding struct {
+	routes, wrong int
+	mismatches    []reference.Mismatch
+}
+
+func (v *verifier) compareAll(ctx context.Context, ref *reference.Reference) ([]finding, error) {
+	nodes := make([]int, len(v.plan.Nodes))
+	for node := range nodes {
+		nodes[node] = node
+	}
+	findings := make([]finding, len(nodes))
+	// Limit the memory that is needed when every table of a large network is wrong.
+	keep := min(api.MaxListed, 100*api.MaxListed/len(nodes))
+	err := v.tables.readEach(nodes, func(node int, table []backend.Entry) bool {
+		mismatches := ref.Compare(node, table)
+		findings[node] = finding{len(table), len(mismatches), slices.Clone(mismatches[:min(len(mismatches), keep)])}
+		return ctx.Err() == nil
+	})
+	if err == nil {
+		err = ctx.Err()
+	}
+	return findings, err
+}
+
+func (v *verifier) addFinding(check *api.Check, ref *reference.Reference, node int, found finding) {
+	check.Tables++
+	check.Routes += found.routes
+	check.WrongCount += found.wrong
+	check.WrongTables += min(found.wrong, 1)
+	for _, m := range found.mismatches[:min(len(found.mismatches), api.MaxListed-len(check.Wrong))] {
+		check.Wrong = append(check.Wrong, api.WrongRoute{
+			Node: v.name(node), Kind: string(m.Kind), To: v.plan.PrefixName(m.Prefix), Prefix: m.Prefix,
+			Got: v.nextHops(m.Got), Want: v.nextHops(m.Want), Text: ref.Describe(m),
+		})
+	}
+}
+
+func (v *verifier) listTroubles(walker *reference.Walker, check *api.Check) {
+	troubles := walker.Troubles()
+	check.TroubleCount = len(troubles)
+	for _, t := range troubles[:min(len(troubles), api.MaxListed)] {
+		check.Troubles = append(check.Troubles, api.Trouble{
+			Kind: string(t.Outcome), To: v.plan.AddrName(t.To), Nodes: v.names(t.Nodes), Text: walker.Describe(t),
+		})
+	}
+}
+
+// crashLogLines is how many of its last log lines are shown for a daemon that has crashed.
+const crashLogLines = 10
+
+// listCrashes adds the routers and the controller that have crashed. The reference treats
+// a crashed router as killed, so the tables alone would not show that something went wrong.
+func (v *verifier) listCrashes(check *api.Check, o Observation) error {
+	add := func(name, failure string, log []backend.LogLine) {
+		exited := api.Exited{Node: name, Text: name + ": " + failure, Log: []string{}}
+		for _, line := range log[max(len(log)-crashLogLines, 0):] {
+			exited.Log = append(exited.Log, line.Text)
+		}
+		check.Exited = append(check.Exited, exited)
+	}
+	// Ask again, because a router may have crashed while the tables were read.
+	activity, err := v.net.Activity()
+	for node, a := range activity {
+		if err == nil && a.Failure != "" {
+			var log []backend.LogLine
+			log, err = v.net.Log(node)
+			add(v.name(node), a.Failure, log)
+		}
+	}
+	if o.controller.Failure == "" {
+		return err
+	}
+	log, logErr := v.net.Log(allNodes)
+	add(topology.Station, o.controller.Failure, slices.DeleteFunc(log, func(line backend.LogLine) bool { return line.Node != backend.ControllerNode }))
+	return errors.Join(err, logErr)
 }

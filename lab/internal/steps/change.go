@@ -3,9 +3,11 @@ package steps
 import (
 	"context"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/text"
@@ -14,34 +16,34 @@ import (
 
 var linkVerb = Verb{
 	Name: "link", Short: "Fail, restore or change a link",
-	Long: "A link is named by two nodes on it. On a LAN, a fault or a cost is that of the first node's end.",
+	Long: "A link is named by two nodes on it. On a LAN, a fault or a cost applies only to the first node's end.",
 	Family: []Verb{
-		linkChange("down", engine.LinkDown, "Pull the cable: both ends see it at once"),
-		linkChange("up", engine.LinkUp, "Restore a link that is down or cut"),
-		linkChange("cut", engine.LinkCut, "Drop every packet but keep the carrier"),
-		linkChange("set", engine.LinkSet, "Change a link's cost, delay, jitter, loss, rate or MTU"),
+		linkChange("down", api.LinkDown, "Pull the cable: both ends see it at once"),
+		linkChange("up", api.LinkUp, "Restore a link that is down or cut"),
+		linkChange("cut", api.LinkCut, "Drop every packet but keep the carrier"),
+		linkChange("set", api.LinkSet, "Change a link's cost, delay, jitter, loss, rate or MTU"),
 	},
 }
 
 var nodeVerb = Verb{
 	Name: "node", Short: "Stop, kill or start a router, or make it lie",
 	Family: []Verb{
-		nodeChange("stop", engine.NodeStop, "Stop a router cleanly: it says goodbye and takes its routes out"),
-		nodeChange("kill", engine.NodeKill, "Crash a router: its routes stay in the kernel"),
-		nodeChange("start", engine.NodeStart, "Start a router that was stopped or killed"),
-		nodeChange("lie", engine.NodeLie, "Make a router announce the lowest costs that it can"),
-		nodeChange("honest", engine.NodeHonest, "Make a router tell the truth again"),
+		nodeChange("stop", api.NodeStop, "Stop a router cleanly: it tells its neighbours and removes its routes"),
+		nodeChange("kill", api.NodeKill, "Crash a router: its routes stay in the kernel"),
+		nodeChange("start", api.NodeStart, "Start a router that was stopped or killed"),
+		nodeChange("lie", api.NodeLie, "Make a router announce the lowest costs that it can"),
+		nodeChange("honest", api.NodeHonest, "Make a router tell the truth again"),
 	},
 }
 
-func linkChange(name string, action engine.Action, short string) Verb {
+func linkChange(name string, action api.Action, short string) Verb {
 	define := func(flags *pflag.FlagSet) Parser {
 		step := newChangeStep(flags, action)
 		flags.IntVar(&step.Change.Index, "index", 0, "change only the `N`th of parallel links (default all)")
 		var costs string
-		if action == engine.LinkSet {
+		if action == api.LinkSet {
 			flags.StringVar(&costs, "cost", "", "cost `N` in both directions, or N,M out of A and out of B")
-			shapeFlags(flags, &step.Change)
+			parameterFlags(flags, &step.Change)
 		}
 		return func(t *topology.Topology, args []string) (Step, error) {
 			for word := range strings.FieldsFuncSeq(costs, func(r rune) bool { return r == ',' }) {
@@ -55,71 +57,71 @@ func linkChange(name string, action engine.Action, short string) Verb {
 		}
 	}
 	verb := Verb{Name: name, Args: "A B", Short: short, Min: 2, Max: 2, Nodes: 2, Define: define}
-	if action == engine.LinkSet {
+	if action == api.LinkSet {
 		verb.Args += " --cost|--delay|--jitter|--loss|--rate|--mtu VALUE"
 	}
 	return verb
 }
 
-// shapeFlags declares a flag for each figure of a link's shape.
-func shapeFlags(flags *pflag.FlagSet, change *engine.Change) {
+// shapeFlags declares a flag for each link parameter.
+func parameterFlags(flags *pflag.FlagSet, change *api.Change) {
 	for key, usage := range map[string]string{
-		"delay":  "the `TIME` to cross, such as 20ms",
+		"delay":  "the `TIME` to cross the link, such as 20ms",
 		"jitter": "the `TIME` by which the delay varies either way",
 		"loss":   "the `SHARE` of packets lost in each direction, such as 1%",
 		"rate":   "the `SPEED` in each direction, such as 10mbit",
 		"mtu":    "the largest IP packet, in `BYTES`",
 	} {
 		flags.Func(key, usage+"; 0 or none removes it", func(text string) error {
-			if change.Shape == nil {
-				change.Shape = engine.Figures{}
+			if change.Parameters == nil {
+				change.Parameters = map[string]string{}
 			}
-			change.Shape[key] = text
+			change.Parameters[key] = text
 			return nil
 		})
 	}
 }
 
-func nodeChange(name string, action engine.Action, short string) Verb {
+func nodeChange(name string, action api.Action, short string) Verb {
 	define := func(flags *pflag.FlagSet) Parser { return newChangeStep(flags, action).parse }
 	return Verb{Name: name, Args: "NODE", Short: short, Min: 1, Max: 1, Nodes: 1, Define: define}
 }
 
-// ChangeStep makes a change and, unless told not to, waits for the network to settle.
+// ChangeStep makes a change and, unless told not to, waits for the network to converge.
 type ChangeStep struct {
-	Change engine.Change
+	Change api.Change
 	NoWait bool
-	Wait   engine.Wait
+	Wait   api.Wait
 }
 
-func newChangeStep(flags *pflag.FlagSet, action engine.Action) *ChangeStep {
-	step := &ChangeStep{Change: engine.Change{Action: action}}
-	flags.BoolVar(&step.NoWait, "no-wait", false, "return at once, without waiting for the network to settle")
+func newChangeStep(flags *pflag.FlagSet, action api.Action) *ChangeStep {
+	step := &ChangeStep{Change: api.Change{Action: action}}
+	flags.BoolVar(&step.NoWait, "no-wait", false, "return at once, without waiting for the network to converge")
 	TimeoutFlag(flags, &step.Wait.Timeout)
 	return step
 }
 
 func (s *ChangeStep) parse(t *topology.Topology, args []string) (Step, error) {
 	s.Change.Nodes = args
-	return *s, s.Change.Validate(t)
+	return *s, engine.ValidateChange(s.Change, t)
 }
 
 // Run implements Step.
 func (s ChangeStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
 	changed, err := lab.Change(ctx, s.Change)
 	if err != nil || s.NoWait {
-		return changeReport{Changed: changed}, err
+		return changeReport{ChangeResult: changed}, err
 	}
-	settling, err := lab.Wait(ctx, s.Wait)
-	return changeReport{Changed: changed, Settling: &settling}, err
+	waited, err := lab.Wait(ctx, s.Wait)
+	return changeReport{ChangeResult: changed, Wait: &waited}, err
 }
 
 type changeReport struct {
-	engine.Changed
-	Settling *engine.Settling `json:"settling,omitempty"`
+	api.ChangeResult
+	Wait *api.WaitResult `json:"settling,omitempty"`
 }
 
-func (r changeReport) OK() bool { return r.Settling == nil || r.Settling.Settled() }
+func (r changeReport) OK() bool { return r.Wait == nil || r.Wait.Stable() }
 
 func (r changeReport) Print(w *text.Writer) {
 	if r.Already {
@@ -130,7 +132,111 @@ func (r changeReport) Print(w *text.Writer) {
 	for _, note := range r.Notes {
 		w.Line("%s", w.Dim("Note: "+note))
 	}
-	if r.Settling != nil && (!r.Already || !r.OK()) {
-		WaitReport(*r.Settling).Print(w)
+	if r.Wait != nil && (!r.Already || !r.OK()) {
+		WaitReport(*r.Wait).Print(w)
 	}
+}
+
+var bgpVerb = Verb{
+	Name: "bgp", Short: "Announce or withdraw a prefix, or set a filter",
+	Family: []Verb{
+		announcement("announce", api.Announce, "Make a router originate a prefix, even one that belongs to another AS"),
+		announcement("withdraw", api.Withdraw, "Take back a prefix that a router was told to announce"),
+		filtering("import", api.SetImport, "Set the filter on the routes that a router takes from a neighbour"),
+		filtering("export", api.SetExport, "Set the filter on the routes that a router sends to a neighbour"),
+	},
+}
+
+func announcement(name string, action api.Action, short string) Verb {
+	define := func(flags *pflag.FlagSet) Parser {
+		step := newChangeStep(flags, action)
+		return func(t *topology.Topology, args []string) (Step, error) {
+			step.Change.Prefix = args[1]
+			return step.parse(t, args[:1])
+		}
+	}
+	return Verb{Name: name, Args: "NODE PREFIX", Short: short, Min: 2, Max: 2, Nodes: 1, Define: define}
+}
+
+func filtering(name string, action api.Action, short string) Verb {
+	define := func(flags *pflag.FlagSet) Parser {
+		step := newChangeStep(flags, action)
+		return func(t *topology.Topology, args []string) (Step, error) {
+			step.Change.Rules = splitRules(args[2:])
+			return step.parse(t, args[:2])
+		}
+	}
+	long := "A RULE is permit or deny, then a prefix or \"any\", and also matches longer prefixes unless \"exact\" follows.\n" +
+		"The first rule that matches decides, and a route that no rule matches is permitted.\n" +
+		"The rules replace the earlier filter, so \"permit any\" removes a filter."
+	return Verb{Name: name, Args: "NODE NEIGHBOR RULE...", Short: short, Long: long, Min: 3, Max: -1, Nodes: 2, Define: define}
+}
+
+// splitRules begins a rule at each permit or deny, however the words were quoted.
+func splitRules(args []string) (rules []string) {
+	for word := range strings.FieldsSeq(strings.ReplaceAll(strings.Join(args, " "), ",", " ")) {
+		if len(rules) == 0 || strings.EqualFold(word, "permit") || strings.EqualFold(word, "deny") {
+			rules = append(rules, word)
+		} else {
+			rules[len(rules)-1] += " " + word
+		}
+	}
+	return rules
+}
+
+var controllerVerb = Verb{
+	Name: "controller", Short: "Stop or start the controller of routing sdn, or have it steer packets",
+	Family: []Verb{
+		{Name: "stop", Short: "Stop the controller: routers keep forwarding, but no route is repaired", Define: controllerChange(api.ControllerStop)},
+		{Name: "start", Short: "Start the controller, which learns the network again", Define: controllerChange(api.ControllerStart)},
+		{
+			Name: "steer", Args: "A ... Z", Short: "Send the packets for Z along this path, whatever it costs",
+			Long: "It applies to all packets for Z that reach a router on the path, and replaces any other\n" +
+				"path to Z. While a link or router on the path is down, they take the least-cost paths.",
+			Min: 2, Max: -1, Nodes: -1, Define: controllerChange(api.Steer),
+		},
+		{Name: "unsteer", Args: "Z", Short: "Send the packets for Z along the least-cost paths again", Min: 1, Max: 1, Nodes: 1, Define: controllerChange(api.Unsteer)},
+	},
+}
+
+func controllerChange(action api.Action) func(*pflag.FlagSet) Parser {
+	return func(flags *pflag.FlagSet) Parser { return newChangeStep(flags, action).parse }
+}
+
+var trafficVerb = Verb{
+	Name: "traffic", Args: "A B RATE", Short: "Send a steady stream of UDP from A to B, in the background",
+	Long: "RATE is written like 500kbit or 2mbit. The rate 0 ends the stream. The command returns at once.",
+	Min:  3, Max: 3, Nodes: 2,
+	Define: func(flags *pflag.FlagSet) Parser {
+		var step trafficStep
+		flags.DurationVar(&step.For, "for", time.Minute, "stop after this `TIME`")
+		return func(t *topology.Topology, args []string) (_ Step, err error) {
+			if step.From, step.To = args[0], args[1]; args[2] != "0" {
+				if step.Rate, err = topology.ParseRate(args[2]); err != nil {
+					return nil, &exit.Error{Status: exit.BadInput, Err: err}
+				}
+			}
+			return step, engine.ValidateTraffic(step.Traffic, t)
+		}
+	},
+}
+
+type trafficStep struct{ api.Traffic }
+
+func (s trafficStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
+	traffic, err := lab.Traffic(ctx, s.Traffic)
+	return trafficReport{Traffic: traffic}, err
+}
+
+type trafficReport struct {
+	success
+	api.Traffic
+}
+
+func (r trafficReport) Print(w *text.Writer) {
+	if r.Rate == 0 {
+		w.Line("%s sends nothing to %s.", r.From, r.To)
+		return
+	}
+	w.Line("%s sends %s to %s for %s.", r.From, text.Rate(r.Rate), r.To, text.Duration(r.For))
 }

@@ -2,16 +2,22 @@ package steps
 
 import (
 	"context"
+	"errors"
+	"time"
 
+	"github.com/spf13/pflag"
+
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
 )
 
-// listed is the most wrong routes, and the most troubles, that are printed as text.
-const listed = 20
+// maxPrinted is the greatest number of wrong routes, troubles or failed pings that are printed as text.
+const maxPrinted = 20
 
 var checkVerb = Verb{
-	Name: "check", Short: "Compare every table with the right answer, now",
+	Name: "check", Short: "Compare every table with the reference, without waiting",
 	Long:   "Names each wrong route with what it should be, and follows the tables to find loops and black holes.",
 	Define: noFlags(always(checkStep{})),
 }
@@ -23,20 +29,20 @@ func (checkStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
 	return checkReport(check), err
 }
 
-type checkReport engine.Check
+type checkReport api.Check
 
-func (r checkReport) OK() bool { return r.Right }
+func (r checkReport) OK() bool { return r.Correct }
 
 func (r checkReport) Print(w *text.Writer) {
 	switch {
-	case r.Right:
+	case r.Correct:
 		w.Verdict(true, "All %s in %s match the reference.", text.Count(r.Routes, "route"), text.Count(r.Tables, "table"))
 	case len(r.Exited) > 0:
-		w.Verdict(false, "Found %s that ended unasked.", text.Count(len(r.Exited), "daemon"))
+		w.Verdict(false, "Found %s that exited unexpectedly.", text.Count(len(r.Exited), "daemon"))
 	case r.Unchecked:
 		w.Verdict(false, `No router is running, so there is nothing to check; "node start" starts one.`)
 	case len(r.Unstable) > 0:
-		w.Verdict(false, "The routers cannot come to rest.")
+		w.Verdict(false, "The routers cannot converge.")
 	case r.WrongCount == 0:
 		w.Verdict(false, "The static routes are as they were computed, but some now lead nowhere.")
 	default:
@@ -45,8 +51,8 @@ func (r checkReport) Print(w *text.Writer) {
 	if len(r.Skipped) > 0 {
 		w.Indented().Line("Skipped %s (%s): a router that was killed or has crashed does not keep its table up to date.", text.Count(len(r.Skipped), "table"), text.List(r.Skipped))
 	}
-	if r.Right && r.TroubleCount > 0 {
-		w.Line("Yet some packets are lost, where the routers cannot help it:")
+	if r.Correct && r.TroubleCount > 0 {
+		w.Line("But some packets are lost, for reasons that the routers cannot repair:")
 	}
 	r.printDetails(w.Indented())
 }
@@ -58,28 +64,28 @@ func (r checkReport) printDetails(w *text.Writer) {
 	if len(r.Unstable) > 0 {
 		w.Line("The policy has no stable outcome for %s: look at its local preferences, MEDs and reflectors.", text.List(r.Unstable))
 	}
-	if r.Unattended {
+	if r.NoController {
 		w.Line(`The controller is not running, so nothing is repaired; "controller start" starts it.`)
 	}
 	printExited(w, r.Exited)
-	for _, wrong := range r.Wrong[:min(len(r.Wrong), listed)] {
+	for _, wrong := range r.Wrong[:min(len(r.Wrong), maxPrinted)] {
 		w.Line("%s", wrong.Text)
 	}
-	printRest(w, r.WrongCount, "wrong route")
-	for _, trouble := range r.Troubles[:min(len(r.Troubles), listed)] {
+	printRemainder(w, r.WrongCount, "wrong route")
+	for _, trouble := range r.Troubles[:min(len(r.Troubles), maxPrinted)] {
 		w.Line("%s", w.Bad(trouble.Text))
 	}
-	printRest(w, r.TroubleCount, "such place")
+	printRemainder(w, r.TroubleCount, "such place")
 }
 
-func printRest(w *text.Writer, count int, noun string) {
-	if count > listed {
-		w.Line("%s", w.Dim("… and "+text.Count(count-listed, "more "+noun)+"; --json lists up to "+text.Number(engine.MaxListed)))
+func printRemainder(w *text.Writer, count int, noun string) {
+	if count > maxPrinted {
+		w.Line("%s", w.Dim("… and "+text.Count(count-maxPrinted, "more "+noun)+"; --json lists up to "+text.Number(api.MaxListed)))
 	}
 }
 
-// printExited names the daemons that have failed, each with its last words.
-func printExited(w *text.Writer, exited []engine.Exited) {
+// printExited names the daemons that have crashed, each with the last lines of its log.
+func printExited(w *text.Writer, exited []api.Exited) {
 	const shown = 3
 	for _, daemon := range exited[:min(len(exited), shown)] {
 		w.Line("%s", w.Bad(daemon.Text))
@@ -89,5 +95,97 @@ func printExited(w *text.Writer, exited []engine.Exited) {
 	}
 	if len(exited) > shown {
 		w.Line("%s", w.Dim("… and "+text.Count(len(exited)-shown, "more daemon")+"; --json lists all"))
+	}
+}
+
+var waitVerb = Verb{
+	Name: "wait", Short: "Wait until the network has converged: every table is correct, and none is changing",
+	Define: func(flags *pflag.FlagSet) Parser {
+		step := waitStep{Fresh: true, Strict: true}
+		TimeoutFlag(flags, &step.Timeout)
+		return func(*topology.Topology, []string) (Step, error) { return step, nil }
+	},
+}
+
+// TimeoutFlag declares --timeout, the limit on waiting for the network to converge.
+func TimeoutFlag(flags *pflag.FlagSet, timeout *time.Duration) {
+	flags.Var((*timeoutValue)(timeout), "timeout", "give up waiting after this `time` (default 30s, more in a large lab or with BIRD or FRR)")
+}
+
+// timeoutValue is a duration that must be positive when it is given.
+type timeoutValue time.Duration
+
+func (v *timeoutValue) Type() string { return "duration" }
+
+func (v *timeoutValue) String() string {
+	if *v == 0 {
+		return ""
+	}
+	return time.Duration(*v).String()
+}
+
+func (v *timeoutValue) Set(word string) error {
+	d, err := time.ParseDuration(word)
+	if err == nil && d <= 0 {
+		err = errors.New("not positive")
+	}
+	*v = timeoutValue(d)
+	return err
+}
+
+type waitStep api.Wait
+
+func (s waitStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
+	waited, err := lab.Wait(ctx, api.Wait(s))
+	return WaitReport(waited), err
+}
+
+// WaitReport tells how long the network took to converge, or why it has not.
+type WaitReport api.WaitResult
+
+// OK implements Report.
+func (r WaitReport) OK() bool { return r.Converged }
+
+// Print implements Report.
+func (r WaitReport) Print(w *text.Writer) {
+	took := w.Bold(text.Duration(r.Took))
+	switch {
+	case r.QuietWithoutController:
+		w.Line("Quiet but wrong, with no controller: %s in %s; \"lab check\" lists them.", text.Count(r.Check.WrongCount, "wrong route"), text.Count(r.Check.WrongTables, "table"))
+	case r.QuietWithLiar:
+		w.Line("Quiet but wrong after %s, with %s lying: %s in %s; \"lab check\" lists them.",
+			took, text.List(r.Liars), text.Count(r.Check.WrongCount, "wrong route"), text.Count(r.Check.WrongTables, "table"))
+	case !r.Converged:
+		r.printFailure(w)
+	case r.Since == api.SinceStart && r.Updated == 0:
+		w.Verdict(true, "Ready.")
+	case r.Since == api.SinceStart:
+		w.Verdict(true, "Converged %s after the start.", took)
+	case r.Updated == 0:
+		w.Verdict(true, "Converged: no router changed its routes.")
+	default:
+		w.Verdict(true, "Converged in %s: %s changed routes.", took, text.Count(r.Updated, "router"))
+	}
+}
+
+func (r WaitReport) printFailure(w *text.Writer) {
+	if r.Check != nil && len(r.Check.Exited) > 0 {
+		if r.NoController {
+			w.Verdict(false, `The controller exited unexpectedly; "controller start" starts it again.`)
+		} else {
+			w.Verdict(false, `A daemon exited unexpectedly; "node start" starts it again.`)
+		}
+		printExited(w.Indented(), r.Check.Exited)
+		return
+	}
+	w.Verdict(false, "Not converged after %s; --timeout allows longer.", r.Timeout)
+	w = w.Indented()
+	if len(r.Changing) > 0 {
+		w.Line("Still changing: %s.", text.List(r.Changing))
+	} else if len(r.Liars) > 0 {
+		w.Line("Nothing is changing: the routers believe a lie.")
+	}
+	if r.Check != nil {
+		checkReport(*r.Check).printDetails(w)
 	}
 }

@@ -10,14 +10,14 @@ import (
 	"routelab/lab/internal/text"
 )
 
-// Grade is a scenario's outcome, for the tools that read JUnit's XML.
+// Grade is the outcome of a file's steps, for tools that read JUnit XML.
 type Grade struct {
-	// Name is that of the lab.
+	// Name is the lab's name.
 	Name       string
 	Lines      []Line
 	Transcript Transcript
 	Took       time.Duration
-	// Err is what cut the scenario short, if not a step that failed.
+	// Err is the error that ended the run early. It is nil if a step only failed.
 	Err error
 }
 
@@ -80,7 +80,7 @@ func (g Grade) WriteJUnit(w io.Writer) error {
 	return err
 }
 
-// reports returns the report of the start, if it came to one, and those of the steps that ran.
+// reports returns the report of the start, if there is one, and the reports of the steps that ran.
 func (g Grade) reports() []Report {
 	var reports []Report
 	switch t := g.Transcript; {
@@ -95,7 +95,7 @@ func (g Grade) reports() []Report {
 	return reports
 }
 
-// failureOf puts the whole report on one line too, as many tools show the message alone.
+// failureOf also puts the first lines of the report into the message, because many tools show only that.
 func failureOf(report Report) *junitNote {
 	const shown = 4
 	whole := printed(report)

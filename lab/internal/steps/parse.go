@@ -14,7 +14,7 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// Line is one step of a scenario, with the words that it was parsed from.
+// Line is one step of a file, with the words that it was parsed from.
 type Line struct {
 	topology.Step
 	Parsed Step
@@ -69,7 +69,7 @@ func ParseStep(t *topology.Topology, line string) (Step, error) {
 	return parse(t, flags.Args())
 }
 
-// FlagError turns pflag's complaint into bad input, with the likely fix.
+// FlagError turns an error of pflag into bad input, and adds the likely fix.
 func FlagError(flags *pflag.FlagSet, err error) error {
 	if bad, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
 		wanted := map[string]string{

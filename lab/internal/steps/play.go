@@ -3,27 +3,30 @@ package steps
 import (
 	"context"
 	"fmt"
+	"strings"
+	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/text"
 )
 
-// Player plays a scenario on a lab that has just been started.
+// Player runs the steps of a file on a lab that has just been started.
 type Player struct {
 	Lab engine.Lab
-	// Out is told of each step as it happens.
+	// Out receives the output of each step as it runs.
 	Out *text.Writer
-	// Progress, if set, is called before each piece of work, and its result after.
+	// Progress, if set, is called before each piece of work. The function that it returns is called afterwards.
 	Progress func(doing string) (done func())
 }
 
-// Transcript is what happened in a scenario.
+// Transcript is what happened when the steps were run.
 type Transcript struct {
 	OK bool `json:"ok"`
 	// Start and Check describe the network before the first step. Check is nil
 	// when it never converged.
-	Start engine.Settling `json:"start"`
-	Check *engine.Check   `json:"check,omitempty"`
+	Start api.WaitResult `json:"start"`
+	Check *api.Check     `json:"check,omitempty"`
 	// Steps ends with the first step that failed.
 	Steps []Played `json:"steps"`
 }
@@ -37,7 +40,7 @@ type Played struct {
 }
 
 // Play waits for the lab to converge, checks it, and runs the steps until one fails.
-func (p Player) Play(ctx context.Context, start engine.Wait, lines []Line) (Transcript, error) {
+func (p Player) Play(ctx context.Context, start api.Wait, lines []Line) (Transcript, error) {
 	transcript := Transcript{Steps: []Played{}}
 	if ok, err := p.begin(ctx, start, &transcript); !ok {
 		return transcript, err
@@ -70,8 +73,8 @@ func (p Player) Play(ctx context.Context, start engine.Wait, lines []Line) (Tran
 	return transcript, nil
 }
 
-// begin reports whether the lab came up right.
-func (p Player) begin(ctx context.Context, start engine.Wait, transcript *Transcript) (ok bool, err error) {
+// begin reports whether the lab converged and passed its check.
+func (p Player) begin(ctx context.Context, start api.Wait, transcript *Transcript) (ok bool, err error) {
 	done := p.progress("waiting for the routers to converge")
 	transcript.Start, err = p.Lab.Wait(ctx, start)
 	done()
@@ -89,7 +92,7 @@ func (p Player) begin(ctx context.Context, start engine.Wait, transcript *Transc
 	}
 	transcript.Check = &check
 	checkReport(check).Print(p.Out.Indented())
-	return check.Right, nil
+	return check.Correct, nil
 }
 
 func (p Player) progress(doing string) (done func()) {
@@ -97,4 +100,49 @@ func (p Player) progress(doing string) (done func()) {
 		return func() {}
 	}
 	return p.Progress(doing)
+}
+
+// Linger returns a step that lets time pass through advance, and then checks the tables.
+func Linger(d time.Duration, advance func(context.Context, time.Duration) error) Line {
+	line := Line{Parsed: delayedCheck{d, advance}, Caption: text.Duration(d) + " later:"}
+	line.Text = "check"
+	return line
+}
+
+type delayedCheck struct {
+	time    time.Duration
+	advance func(context.Context, time.Duration) error
+}
+
+func (l delayedCheck) Run(ctx context.Context, lab engine.Lab) (Report, error) {
+	if err := l.advance(ctx, l.time); err != nil {
+		return nil, err
+	}
+	return checkStep{}.Run(ctx, lab)
+}
+
+// Episode is the changes that are made at one moment, and the wait that follows them.
+type Episode struct {
+	Name    string
+	Changes []api.Change
+	Wait    api.Wait
+}
+
+// Episodes returns the start and then the changes among the steps. A change with
+// --no-wait is in the same episode as the change right after it.
+func Episodes(lines []Line) []Episode {
+	all, open := []Episode{{Name: "start-up"}}, false
+	for _, line := range lines {
+		step, isChange := line.Parsed.(ChangeStep)
+		if isChange {
+			if !open {
+				all = append(all, Episode{})
+			}
+			last := &all[len(all)-1]
+			last.Name = strings.TrimPrefix(last.Name+"; "+line.Text, "; ")
+			last.Changes, last.Wait = append(last.Changes, step.Change), step.Wait
+		}
+		open = isChange && step.NoWait
+	}
+	return all
 }

@@ -3,38 +3,118 @@ package steps
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/pflag"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 )
 
-var showVerb = Verb{
-	Name: "show", Short: "Show what a router holds",
-	Family: []Verb{
-		showTopic(engine.Neighbors, "The routers that it hears, and the state of each"),
-		showTopic(engine.Database, "Its link-state database, under ospf"),
-		showTopic(engine.Vectors, "Its own distance vector and its neighbours', under dv and rip"),
-		showTopic(engine.Paths, "Its BGP sessions, and every path that it has heard"),
-		showTopic(engine.Flows, "Its OpenFlow table, under sdn"),
-		showTopic(engine.Counters, "The packets that it has sent, received and dropped"),
+var routesVerb = Verb{
+	Name: "routes", Args: "NODE", Short: "Show a node's forwarding table",
+	Long: "The routes are the kernel's; the costs are those that the router computed.",
+	Min:  1, Max: 1, Nodes: 1,
+	Define: func(flags *pflag.FlagSet) Parser {
+		var asked bool
+		ipv6Flag(flags, &asked)
+		nodes := flags.Bool("nodes", false, "leave out the subnets of links, as a textbook's table does")
+		return func(t *topology.Topology, args []string) (Step, error) {
+			ipv6, err := shownFamily(t, args[0], asked)
+			return routesStep{node: args[0], nodesOnly: *nodes, ipv6: ipv6}, err
+		}
 	},
 }
 
-func showTopic(topic engine.Topic, short string) Verb {
+type routesStep struct {
+	node            string
+	nodesOnly, ipv6 bool
+}
+
+func (s routesStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
+	routes, err := lab.Routes(ctx, s.node)
+	routes.Routes = slices.DeleteFunc(routes.Routes, func(route api.Route) bool {
+		return route.Prefix.Addr().Is6() != s.ipv6 || s.nodesOnly && route.Kind == api.ToLink
+	})
+	return routesReport{Routes: routes}, err
+}
+
+type routesReport struct {
+	success
+	api.Routes
+}
+
+func (r routesReport) Print(w *text.Writer) {
+	if len(r.Routes.Routes) == 0 {
+		w.Line("%s has no routes.", r.Node)
+		return
+	}
+	table := text.NewTable("to", "prefix", "cost", "next hop", "address", "interface", "source", "path").AlignRight(2)
+	for _, route := range r.Routes.Routes {
+		name, prefix, cost, source := w.Bold(route.To), route.Prefix.String(), "", w.Dim(route.Source)
+		path := describePath(route.Path)
+		if len(route.ASPath) > 0 {
+			path = describeASPath(route.ASPath)
+		}
+		if route.Cost != nil {
+			cost = strconv.Itoa(*route.Cost)
+		}
+		if len(route.NextHops) == 0 {
+			table.Row(name, prefix, cost, w.Bad("discard"), "", "", source, path)
+		}
+		for _, hop := range route.NextHops {
+			if hop.Via.IsValid() {
+				table.Row(name, prefix, cost, w.Bold(hop.Node), hop.Via.String(), hop.Interface, source, path)
+			} else {
+				table.Row(name, prefix, cost, "direct", "", hop.Interface, source, path)
+			}
+			name, prefix, cost, source, path = "", "", "", "", ""
+		}
+	}
+	w.Table(table)
+}
+
+// describePath gives the kind of an OSPF route, with its area or its type 2 cost.
+func describePath(path *api.OSPFPath) string {
+	switch {
+	case path == nil:
+		return ""
+	case path.Area.IsValid():
+		return path.Type + " " + areaName(path.Area)
+	case path.Type == "external-2":
+		return fmt.Sprintf("%s (%d)", path.Type, path.ExternalCost)
+	}
+	return path.Type
+}
+
+var showVerb = Verb{
+	Name: "show", Short: "Show a part of a router's state",
+	Family: []Verb{
+		showTopic(api.TopicNeighbors, "The routers that it hears, and the state of each"),
+		showTopic(api.TopicDatabase, "Its link-state database, under ospf"),
+		showTopic(api.TopicVectors, "Its own distance vector and its neighbours', under dv and rip"),
+		showTopic(api.TopicBGP, "Its BGP sessions, and every path that it has heard"),
+		showTopic(api.TopicFlows, "Its OpenFlow table, under sdn"),
+		showTopic(api.TopicCounters, "The packets that it has sent, received and dropped"),
+	},
+}
+
+func showTopic(topic api.Topic, short string) Verb {
 	define := func(flags *pflag.FlagSet) Parser {
 		var asked bool
-		if topic != engine.Counters {
+		if topic != api.TopicCounters {
 			ipv6Flag(flags, &asked)
 		}
 		return func(t *topology.Topology, args []string) (Step, error) {
 			ipv6, err := shownFamily(t, args[0], asked)
-			return showStep{node: args[0], topic: topic, ipv6: ipv6}, cmp.Or(topic.Validate(t, args[0]), err)
+			return showStep{node: args[0], topic: topic, ipv6: ipv6}, cmp.Or(engine.ValidateTopic(topic, t, args[0]), err)
 		}
 	}
 	return Verb{Name: string(topic), Args: "NODE", Short: short, Min: 1, Max: 1, Nodes: 1, Define: define}
@@ -42,7 +122,7 @@ func showTopic(topic engine.Topic, short string) Verb {
 
 type showStep struct {
 	node  string
-	topic engine.Topic
+	topic api.Topic
 	ipv6  bool
 }
 
@@ -54,7 +134,7 @@ func (s showStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
 
 type showReport struct {
 	success
-	engine.Inspection
+	api.Inspection
 }
 
 func (r showReport) Print(w *text.Writer) {
@@ -118,4 +198,241 @@ func (r showReport) printVectors(w *text.Writer) {
 		table.Row(row...)
 	}
 	w.Table(table)
+}
+
+// printDatabase names the area above the first of its LSAs, unless there is only the backbone.
+func (r showReport) printDatabase(w *text.Writer) {
+	table := text.NewTable("area", "type", "of", "from", "sequence", "age", "links (cost)", "prefixes (cost)", "notes").AlignRight(5)
+	several := slices.ContainsFunc(r.Database, func(lsa api.LSA) bool { return !lsa.Area.IsUnspecified() })
+	for i, lsa := range r.Database {
+		var links, prefixes []string
+		for _, link := range lsa.Links {
+			if entry := fmt.Sprintf("%s (%d)", link.Name, link.Cost); link.Kind == "prefix" {
+				prefixes = append(prefixes, entry)
+			} else {
+				links = append(links, entry)
+			}
+		}
+		area, origin := "", lsa.Origin
+		if several && (i == 0 || lsa.Area != r.Database[i-1].Area) {
+			area = areaName(lsa.Area)
+		}
+		if lsa.Type == "router" {
+			origin = ""
+		}
+		table.Row(w.Bold(area), lsa.Type, w.Bold(lsa.Name), origin, fmt.Sprintf("%#08x", lsa.Sequence), strconv.Itoa(lsa.Age),
+			strings.Join(links, " "), w.Dim(strings.Join(prefixes, " ")), lsaNotes(lsa))
+	}
+	w.Table(table)
+}
+
+// areaName writes an area as a file does. External LSAs have no area: they reach all areas except stub areas.
+func areaName(area netip.Addr) string {
+	if !area.IsValid() {
+		return "all"
+	}
+	return topology.AreaOf(area).String()
+}
+
+func lsaNotes(lsa api.LSA) string {
+	const maxAge = 3600
+	var notes []string
+	note := func(applies bool, words string) {
+		if applies {
+			notes = append(notes, words)
+		}
+	}
+	note(lsa.Border, "border")
+	note(lsa.Boundary, "boundary")
+	note(lsa.ExternalType != 0, fmt.Sprint("type ", lsa.ExternalType))
+	note(lsa.Via != "", "via "+lsa.Via)
+	note(lsa.Age == maxAge, "flushed")
+	return strings.Join(notes, ", ")
+}
+
+func (r showReport) printBGP(w *text.Writer) {
+	w.Line("%s is in %v.", w.Bold(r.Node), r.BGP.AS)
+	sessions := text.NewTable("neighbor", "address", "AS", "role", "state", "received", "sent", "problem").AlignRight(2, 5, 6)
+	for _, s := range r.BGP.Sessions {
+		sessions.Row(w.Bold(s.Node), s.Addr.String(), number(s.AS), s.Role, s.State, strconv.Itoa(s.Received), strconv.Itoa(s.Sent), w.Bad(s.Reason))
+	}
+	paths := text.NewTable("to", "prefix", "from", "next hop", "AS path", "local pref", "MED", "IGP cost", "choice").AlignRight(5, 6, 7)
+	for _, known := range r.BGP.Prefixes {
+		name, prefix := w.Bold(known.To), known.Prefix.String()
+		if known.To == prefix {
+			name = ""
+		}
+		for _, p := range known.Paths {
+			choice := w.Dim("lost: " + p.RemovedBy)
+			if p.Best {
+				choice = w.Good("best")
+			}
+			if p.Neighbor == "" {
+				paths.Row(name, prefix, "itself", "", "", "", "", "", choice)
+			} else {
+				paths.Row(name, prefix, p.Neighbor, p.Via, p.ASPathText(), number(p.LocalPref), number(p.MED), number(p.IGPCost), choice)
+			}
+			name, prefix = "", ""
+		}
+	}
+	if len(r.BGP.Sessions) > 0 {
+		w.Blank()
+		w.Table(sessions)
+	}
+	if len(r.BGP.Prefixes) > 0 {
+		w.Blank()
+		w.Table(paths)
+	}
+}
+
+func number[N ~uint32](n N) string { return strconv.FormatUint(uint64(n), 10) }
+
+// asCell returns "" for no AS. A column that is all empty is not printed.
+func asCell(n api.ASN) string {
+	if n == 0 {
+		return ""
+	}
+	return number(n)
+}
+
+// describeASPath gives the path of a route from BGP.
+func describeASPath(path []uint32) string {
+	words := []string{"AS"}
+	for _, n := range path {
+		words = append(words, number(n))
+	}
+	return strings.Join(words, " ")
+}
+
+func (r showReport) printFlows(w *text.Writer) {
+	state := "connected to the controller"
+	if !r.OpenFlow.Connected {
+		state = w.Bad("without a controller")
+	}
+	w.Line("%s is datapath %s, %s.", w.Bold(r.Node), r.OpenFlow.Datapath, state)
+	if len(r.OpenFlow.Flows) == 0 {
+		w.Line("It has no flows.")
+		return
+	}
+	w.Blank()
+	table := text.NewTable("to", "match", "priority", "cost", "action", "next hops", "notes").AlignRight(2, 3)
+	for _, flow := range r.OpenFlow.Flows {
+		match, cost, action := "", "", flow.Action
+		if flow.Prefix.IsValid() {
+			match = flow.Prefix.String()
+		}
+		if flow.Cost > 0 {
+			cost = strconv.Itoa(int(flow.Cost))
+		}
+		if action == "group" {
+			action += " " + strconv.Itoa(int(flow.Group))
+		}
+		var hops []string
+		for _, hop := range flow.NextHops {
+			hops = append(hops, hop.Node+" on "+hop.Interface)
+		}
+		table.Row(w.Bold(flow.To), match, strconv.Itoa(int(flow.Priority)), cost, action, strings.Join(hops, ", "), flowNotes(flow))
+	}
+	w.Table(table)
+}
+
+func flowNotes(flow api.Flow) string {
+	var notes []string
+	switch flow.Origin {
+	case "steered":
+		notes = append(notes, "steered")
+	case "other":
+		notes = append(notes, "not from the lab's controller")
+	}
+	switch {
+	case flow.Used:
+	case len(flow.NextHops) == 0 && (flow.Action == "output" || flow.Action == "group"):
+		notes = append(notes, "leads nowhere")
+	default:
+		notes = append(notes, "outranked")
+	}
+	return strings.Join(notes, ", ")
+}
+
+var logVerb = Verb{
+	Name: "log", Args: "[NODE]", Short: "Show the log of one router, or of all",
+	Max: 1, Nodes: 1,
+	Define: noFlags(func(t *topology.Topology, args []string) (Step, error) {
+		if len(args) == 0 {
+			return logStep(""), nil
+		}
+		_, err := engine.LookupRouter(t, args[0])
+		return logStep(args[0]), err
+	}),
+}
+
+type logStep string
+
+func (s logStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
+	log, err := lab.Log(ctx, string(s))
+	return logReport{Log: log}, err
+}
+
+type logReport struct {
+	success
+	api.Log
+}
+
+func (r logReport) Print(w *text.Writer) {
+	if len(r.Lines) == 0 {
+		w.Line("Nothing has been logged.")
+	}
+	table := text.NewTable().AlignRight(0)
+	for _, line := range r.Lines {
+		table.Row(w.Dim(strconv.FormatFloat(line.At.Seconds(), 'f', 4, 64)), w.Bold(line.Node), line.Text)
+	}
+	w.Table(table)
+}
+
+func ipv6Flag(flags *pflag.FlagSet, ipv6 *bool) {
+	flags.BoolVarP(ipv6, "ipv6", "6", false, "use IPv6 (default IPv4, unless a node lacks that)")
+}
+
+// shownFamily reports whether to show a node's IPv6 state instead of its IPv4 state.
+func shownFamily(t *topology.Topology, name string, asked bool) (ipv6 bool, err error) {
+	node, err := engine.Lookup(t, name)
+	if err != nil {
+		return false, err
+	}
+	if asked {
+		return true, engine.RequireIPv6(t, node)
+	}
+	return !t.Speaks(node, topology.IPv4), nil
+}
+
+// secondAddress writes an IPv6 address or prefix. It returns "" if there is none, or if it is the same as first.
+func secondAddress[T interface {
+	netip.Addr | netip.Prefix
+	fmt.Stringer
+}](first, ipv6 T) string {
+	if ipv6 == first || ipv6 == *new(T) {
+		return ""
+	}
+	return ipv6.String()
+}
+
+// keepFamily removes from an inspection all that belongs to the other version of IP.
+func keepFamily(in *api.Inspection, ipv6 bool) {
+	in.Neighbors = slices.DeleteFunc(in.Neighbors, func(n api.Neighbor) bool { return n.Addr.Is6() != ipv6 })
+	in.Database = slices.DeleteFunc(in.Database, func(lsa api.LSA) bool { return lsa.IPv6 != ipv6 })
+	in.Vectors = slices.DeleteFunc(in.Vectors, func(v api.Vector) bool { return v.IPv6 != ipv6 })
+	// A destination's name can appear twice, once for each version of IP.
+	seen := map[string]bool{}
+	in.Destinations = slices.DeleteFunc(in.Destinations, func(name string) bool {
+		again := seen[name]
+		seen[name] = true
+		return again || !slices.ContainsFunc(in.Vectors, func(v api.Vector) bool {
+			_, known := v.Distances[name]
+			return known
+		})
+	})
+	if bgp := in.BGP; bgp != nil {
+		bgp.Sessions = slices.DeleteFunc(bgp.Sessions, func(s api.BGPSession) bool { return s.Addr.Is6() != ipv6 })
+		bgp.Prefixes = slices.DeleteFunc(bgp.Prefixes, func(p api.BGPPrefix) bool { return p.Prefix.Addr().Is6() != ipv6 })
+	}
 }

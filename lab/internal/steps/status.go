@@ -8,14 +8,15 @@ import (
 	"strconv"
 	"strings"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/engine"
-	"routelab/lab/internal/plan"
 	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
 )
 
-// longestStatus is the most nodes, and the most links, that a status lists in
-// full. Beyond that it lists those that are not as the file has them.
-const longestStatus = 50
+// maxStatusRows is the greatest number of nodes, or of links, that a status lists in
+// full. With more, it lists only those that differ from the file.
+const maxStatusRows = 50
 
 var statusVerb = Verb{
 	Name: "status", Short: "Show the nodes, the links, their faults, and whether the lab has converged",
@@ -31,7 +32,7 @@ func (statusStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
 
 type statusReport struct {
 	success
-	engine.Status
+	api.Status
 }
 
 func (r statusReport) Print(w *text.Writer) {
@@ -54,11 +55,11 @@ func (r statusReport) printNodes(w *text.Writer) {
 	for _, node := range r.Nodes {
 		state, pid := string(node.Run), ""
 		switch {
-		case !node.Host && node.Run != plan.Running:
+		case !node.Host && node.Run != api.Running:
 			state = w.Bad(state)
 		case node.Lying:
 			state = w.Bad("lying")
-		case len(r.Nodes) > longestStatus:
+		case len(r.Nodes) > maxStatusRows:
 			hidden++
 			continue
 		case node.Host:
@@ -67,35 +68,35 @@ func (r statusReport) printNodes(w *text.Writer) {
 		if node.PID != 0 {
 			pid = strconv.Itoa(node.PID)
 		}
-		table.Row(w.Bold(node.Name), asCell(node.AS), string(node.Routing), node.Address.String(), beside(node.Address, node.Address6), state, pid, string(node.Daemon))
+		table.Row(w.Bold(node.Name), asCell(node.AS), node.Routing, node.Address.String(), secondAddress(node.Address, node.Address6), state, pid, node.Daemon)
 	}
 	printAbridged(w, table, hidden, len(r.Nodes), "node")
 }
 
 func (r statusReport) printLinks(w *text.Writer) {
-	table, hidden := text.NewTable("link", "subnet", "IPv6", "cost", "state", "shape", "by"), 0
+	table, hidden := text.NewTable("link", "subnet", "IPv6", "cost", "state", "parameters", "by"), 0
 	for _, link := range r.Links {
-		if len(r.Links) > longestStatus && !link.Changed {
+		if len(r.Links) > maxStatusRows && !link.Changed {
 			hidden++
 			continue
 		}
 		var costs, faults []string
 		for _, end := range link.Ends {
 			costs = append(costs, strconv.Itoa(end.Cost))
-			if end.Carrier != plan.Up {
+			if end.Carrier != api.Up {
 				faults = append(faults, fmt.Sprintf("%s at %s", end.Carrier, end.Node))
 			}
 		}
 		if len(slices.Compact(slices.Clone(costs))) == 1 {
 			costs = costs[:1]
 		}
-		state := string(plan.Up)
+		state := string(api.Up)
 		if len(faults) > 0 && len(link.Ends) == 2 {
 			state = w.Bad(string(link.Ends[0].Carrier))
 		} else if len(faults) > 0 {
 			state = w.Bad(strings.Join(faults, ", "))
 		}
-		table.Row(w.Bold(link.Name), link.Subnet.String(), beside(link.Subnet, link.Subnet6), strings.Join(costs, ","), state, fmt.Sprint(link.Shape), w.Dim(cmp.Or(link.Tunnel, strings.Join(link.ShapedBy, ", "))))
+		table.Row(w.Bold(link.Name), link.Subnet.String(), secondAddress(link.Subnet, link.Subnet6), strings.Join(costs, ","), state, topology.Shape(link.LinkParameters).String(), w.Dim(cmp.Or(link.Tunnel, strings.Join(link.ShapedBy, ", "))))
 	}
 	printAbridged(w, table, hidden, len(r.Links), "link")
 	r.printShaping(w)
@@ -128,6 +129,29 @@ func (r statusReport) printTunnels(w *text.Writer) {
 		if words, ok := map[string]string{"sit": "the kernel's sit", "tun": "a TUN device and a raw socket, as this kernel has no sit"}[link.Tunnel]; ok {
 			w.Line("Tunnels are carried by %s.", words)
 			return
+		}
+	}
+}
+
+func printController(w *text.Writer, c *api.ControllerStatus) {
+	if c == nil {
+		return
+	}
+	state := string(c.Run)
+	if c.Run != api.Running {
+		state = w.Bad(state)
+	} else if c.PID != 0 {
+		state += " as process " + strconv.Itoa(c.PID)
+	}
+	if c.Command != "" {
+		state += ": " + c.Command
+	}
+	w.Line("The controller is %s", state)
+	for _, steered := range c.Steered {
+		if steered.Broken {
+			w.Indented().Line("Steered: %s %s", text.Path(steered.Path), w.Bad("(broken, so not in use)"))
+		} else {
+			w.Indented().Line("Steered: %s", text.Path(steered.Path))
 		}
 	}
 }

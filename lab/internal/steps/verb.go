@@ -1,13 +1,20 @@
-// Package scenario holds the verbs that work both as commands and as the steps
-// of a topology file, and the loop that plays steps on a lab.
+// Package steps holds the verbs, such as "link down" and "ping". Each verb works
+// both as a command and as a step in a topology file.
 //
-// A verb has two stages. Parsing checks its words against the topology and
-// gives a Step, so that a mistake is found before anything is built. Running
-// the Step on any control.Lab gives a Report, which is printed as text or JSON.
+// A verb has two stages. Parsing checks its words against the topology and gives a
+// Step, so that a mistake is found before anything is built. Running the Step on an
+// engine.Lab gives a Report, which is printed as text or as JSON.
 //
-// verb.go lists the verbs, and each has its flags, step and report in a file of
-// its own or of its family. parse.go reads a file's steps, play.go runs them, and
-// junit.go writes their outcome for graders.
+//	verb.go    the table of verbs
+//	status.go  status
+//	show.go    routes, show and log
+//	probe.go   ping and trace
+//	change.go  link, node, bgp, controller and traffic
+//	check.go   check and wait
+//	expect.go  expect
+//	parse.go   parses the steps of a file
+//	play.go    runs them
+//	junit.go   writes their results as JUnit XML, for grading
 package steps
 
 import (
@@ -43,7 +50,7 @@ type Verb struct {
 	Name, Args string
 	// Short is one line of help. Long is more, and may be empty.
 	Short, Long string
-	// Min and Max bound the number of arguments. A Max of -1 is no bound.
+	// Min and Max limit the number of arguments. A Max of -1 means no limit.
 	Min, Max int
 	// Nodes is how many of the first arguments name nodes, or -1 for all.
 	Nodes int
@@ -57,17 +64,17 @@ type Verb struct {
 // Verbs returns the table of all verbs.
 func Verbs() []Verb { return append(Observations(), Experiments()...) }
 
-// Observations returns the verbs that look at a lab.
+// Observations returns the verbs that only read from a lab.
 func Observations() []Verb {
 	return []Verb{statusVerb, routesVerb, showVerb, logVerb, pingVerb, traceVerb}
 }
 
-// Experiments returns the verbs that change a lab or judge it.
+// Experiments returns the verbs that change a lab or check it.
 func Experiments() []Verb {
 	return []Verb{linkVerb, nodeVerb, controllerVerb, bgpVerb, trafficVerb, checkVerb, waitVerb, expectVerb}
 }
 
-// CheckArgs reports a wrong number of arguments. The verb is known to the user as path.
+// CheckArgs returns an error if the number of arguments is wrong. path is the verb's full name, such as "link down".
 func (v Verb) CheckArgs(path string, args []string) error {
 	usage := strings.TrimSpace(path + " " + v.Args)
 	switch {
@@ -87,7 +94,7 @@ func names(verbs []Verb) []string {
 	return all
 }
 
-// noFlags is the Define of a verb that has none.
+// noFlags is the Define of a verb that has no flags.
 func noFlags(parse Parser) func(*pflag.FlagSet) Parser {
 	return func(*pflag.FlagSet) Parser { return parse }
 }
@@ -97,7 +104,7 @@ func always(step Step) Parser {
 	return func(*topology.Topology, []string) (Step, error) { return step, nil }
 }
 
-// success is embedded in the reports that only show something.
+// success is embedded in the reports that only show something, and so cannot fail.
 type success struct{}
 
 func (success) OK() bool { return true }

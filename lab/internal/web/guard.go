@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 )
 
-// Guard serves the page and the lab to those who know its token, and to no other site.
+// Guard serves the page and the lab only to clients that know its token. It refuses requests from other sites.
 //
 // The token is the first part of every path. A cookie would also be sent to
 // whatever else listens on the same host.
@@ -23,7 +23,7 @@ type Guard struct {
 	host string
 }
 
-// NewGuard draws a token for a server that listens on host.
+// NewGuard makes a random token for a server that listens on host.
 func NewGuard(lab http.Handler, host string) *Guard {
 	return &Guard{next: handler(lab), token: rand.Text(), ticket: rand.Text(), host: host}
 }
@@ -60,7 +60,7 @@ func (g *Guard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func same(a, b string) bool { return subtle.ConstantTimeCompare([]byte(a), []byte(b)) == 1 }
 
 // answersTo refuses any name that another site could point at this machine (DNS
-// rebinding). The port is not judged, as it may have been forwarded.
+// rebinding). The port is not checked, because it may have been forwarded.
 func (g *Guard) answersTo(hostPort string) bool {
 	host := (&url.URL{Host: hostPort}).Hostname()
 	if addr, err := netip.ParseAddr(host); err == nil {

@@ -1,24 +1,29 @@
 // Package web serves the page that shows a lab, and writes it as one file
-// that replays a simulation. The page's own guide is at the top of page/main.js.
+// that replays a simulation. The top of page/main.js explains the page.
+//
+// server.go serves the page, guard.go decides who may see it, and replay.go writes the file.
 package web
 
 import (
 	"embed"
 	"io/fs"
 	"net/http"
+	"os"
+	"os/exec"
 	"path"
+	"runtime"
 	"strings"
 )
 
 //go:embed page/*.html page/*.css page/*.js
 var files embed.FS
 
-// policy lets the page load and ask nothing but its own server.
+// policy is the Content Security Policy. It lets the page contact only its own server.
 const policy = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
 // handler serves the page, and those routes of the lab's API that it uses. The lab
-// may run as root, so a route that the API gains is not offered until it is listed here.
+// may run as root, so a route that the API gains is not served until it is listed here.
 func handler(lab http.Handler) http.Handler {
 	mux := http.NewServeMux()
 	for route := range strings.FieldsSeq("map events view paths explain/dijkstra explain/dv status check routes show/{topic}") {
@@ -37,4 +42,26 @@ func handler(lab http.Handler) http.Handler {
 		static.ServeHTTP(w, r)
 	})
 	return mux
+}
+
+// Open shows an address in the user's browser, if there is a desktop to show it on.
+// A browser is never started as root.
+func Open(url string) {
+	var words []string
+	switch user := os.Getenv("SUDO_USER"); {
+	case runtime.GOOS == "windows":
+		words = []string{"rundll32", "url.dll,FileProtocolHandler"}
+	case runtime.GOOS == "darwin":
+		words = []string{"open"}
+	case os.Getenv("DISPLAY") == "" && os.Getenv("WAYLAND_DISPLAY") == "":
+		return
+	case os.Geteuid() != 0:
+		words = []string{"xdg-open"}
+	case user != "" && user != "root":
+		session := "/run/user/" + os.Getenv("SUDO_UID")
+		words = []string{"sudo", "-n", "-H", "-u", user, "env", "XDG_RUNTIME_DIR=" + session, "DBUS_SESSION_BUS_ADDRESS=unix:path=" + session + "/bus", "xdg-open"}
+	default:
+		return
+	}
+	go func() { _ = exec.Command(words[0], append(words[1:], url)...).Run() }() // the address has been printed too
 }

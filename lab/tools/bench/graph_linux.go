@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend/linux"
-	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
@@ -24,7 +24,7 @@ type contender struct {
 	settings
 	name, lab string
 
-	status     engine.Status
+	status     api.Status
 	supervisor int
 }
 
@@ -128,7 +128,7 @@ func (c *contender) idleCPU(ctx context.Context, pids []int) (*float64, error) {
 // fail sets one end of a link down and times the repair. It does not tell the lab at first, so that
 // the lab's checks take no CPU from the daemons. When the routes are quiet it runs "lab link down",
 // which waits until every table is correct. The repair ends at the last route change.
-func (c *contender) fail(ctx context.Context, link engine.LinkStatus, namespaces []string, daemons []int) (repair, error) {
+func (c *contender) fail(ctx context.Context, link api.LinkStatus, namespaces []string, daemons []int) (repair, error) {
 	const quietPeriod = 500 * time.Millisecond
 	if err := pause(ctx, c.rest); err != nil {
 		return repair{}, err
@@ -153,15 +153,15 @@ func (c *contender) fail(ctx context.Context, link engine.LinkStatus, namespaces
 
 // spread picks count links, spaced evenly through the file. It skips LANs and parallel links. Every
 // contender gets the same links, and a failed link stays down.
-func spread(links []engine.LinkStatus, count int) (picked []engine.LinkStatus) {
+func spread(links []api.LinkStatus, count int) (picked []api.LinkStatus) {
 	between := map[[2]string]int{}
-	pair := func(link engine.LinkStatus) [2]string {
+	pair := func(link api.LinkStatus) [2]string {
 		return [2]string{min(link.Ends[0].Node, link.Ends[1].Node), max(link.Ends[0].Node, link.Ends[1].Node)}
 	}
 	for _, link := range links {
 		between[pair(link)]++
 	}
-	links = slices.DeleteFunc(slices.Clone(links), func(link engine.LinkStatus) bool {
+	links = slices.DeleteFunc(slices.Clone(links), func(link api.LinkStatus) bool {
 		return len(link.Ends) > 2 || between[pair(link)] > 1
 	})
 	count = min(count, len(links))

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
@@ -23,9 +24,9 @@ import (
 type Options struct {
 	Seed  uint64
 	Steps int
-	Wait  engine.Wait
+	Wait  api.Wait
 	// Each, if set, is called after every step that passes.
-	Each func(number int, step string, waited engine.Settling)
+	Each func(number int, step string, waited api.WaitResult)
 }
 
 // Result is the outcome of a run.
@@ -36,8 +37,8 @@ type Result struct {
 	Passed  int           `json:"passed"`
 	Slowest time.Duration `json:"slowest_ns"`
 	// Failed is the step after which the lab did not converge, and Settling says what was wrong.
-	Failed   string           `json:"failed,omitempty"`
-	Settling *engine.Settling `json:"settling,omitempty"`
+	Failed   string          `json:"failed,omitempty"`
+	Settling *api.WaitResult `json:"settling,omitempty"`
 	// Replay is the topology with the steps that led to the failure.
 	Replay *topology.Topology `json:"-"`
 }
@@ -151,12 +152,12 @@ type generator struct {
 	maxCost int
 }
 
-func newGenerator(t *topology.Topology, status engine.Status, seed uint64) *generator {
+func newGenerator(t *topology.Topology, status api.Status, seed uint64) *generator {
 	g := &generator{random: rand.New(rand.NewPCG(seed, 0)), maxCost: 5}
 	add := func(parts *[]*part, step, inFile, atStart string) {
 		*parts = append(*parts, &part{step, inFile, atStart, atStart})
 	}
-	verbs := map[plan.Run]string{plan.Running: "start", plan.Stopped: "stop", plan.Killed: "kill"}
+	verbs := map[api.Run]string{api.Running: "start", api.Stopped: "stop", api.Killed: "kill"}
 	for i, node := range t.Nodes {
 		if !node.Host {
 			add(&g.routers, "node %s "+node.Name, "start", verbs[status.Nodes[i].Run])

@@ -10,6 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
@@ -32,7 +33,7 @@ func (f forgetful) Table(node int, buf []backend.Entry) ([]backend.Entry, error)
 	return table, err
 }
 
-func simulate(t *topology.Topology, faulty bool) *engine.Controller {
+func simulate(t *topology.Topology, faulty bool) *engine.Engine {
 	p := testenv.Must(plan.New(t))
 	if faulty {
 		return engine.New(p, forgetful{sim.New(p, sim.Options{})})
@@ -46,29 +47,29 @@ func TestALabIsPutBackAsItWasFound(t *testing.T) {
 		topo := testenv.Must(file.Load(example, file.Overrides{}))
 		lab := simulate(topo, false)
 		ends := topo.Links[0].Ends
-		testenv.Must(lab.Change(ctx, engine.Change{Action: engine.LinkDown, Nodes: []string{topo.Nodes[ends[0].Node].Name, topo.Nodes[ends[1].Node].Name}}))
+		testenv.Must(lab.Change(ctx, api.Change{Action: api.LinkDown, Nodes: []string{topo.Nodes[ends[0].Node].Name, topo.Nodes[ends[1].Node].Name}}))
 		before, kinds := testenv.Must(lab.Status(ctx)), map[string]bool{}
-		result := testenv.Must(Run(ctx, lab, Options{Seed: 3, Steps: 400, Each: func(_ int, step string, _ engine.Settling) {
+		result := testenv.Must(Run(ctx, lab, Options{Seed: 3, Steps: 400, Each: func(_ int, step string, _ api.WaitResult) {
 			kinds[strings.Fields(step)[1]] = true
 		}}))
 		if !result.OK || result.Passed != 400 || len(kinds) != 7 {
 			t.Errorf("%s: got %+v after steps of the kinds %v", example, result, kinds)
 		}
 		after := testenv.Must(lab.Status(ctx))
-		same := cmp.Comparer(func(a, b engine.EndStatus) bool { return a.Carrier == b.Carrier && a.Cost == b.Cost })
+		same := cmp.Comparer(func(a, b api.EndStatus) bool { return a.Carrier == b.Carrier && a.Cost == b.Cost })
 		for i := range before.Links {
 			if diff := cmp.Diff(before.Links[i].Ends, after.Links[i].Ends, same); diff != "" {
 				t.Errorf("%s: %s", example, diff)
 			}
 		}
-		if !slices.EqualFunc(before.Nodes, after.Nodes, func(a, b engine.NodeStatus) bool { return a.Run == b.Run }) {
+		if !slices.EqualFunc(before.Nodes, after.Nodes, func(a, b api.NodeStatus) bool { return a.Run == b.Run }) {
 			t.Errorf("%s: the routers are %+v", example, after.Nodes)
 		}
 	}
 }
 
 func TestAFailureIsReplayedFromItsFile(t *testing.T) {
-	ctx, wait := context.Background(), engine.Wait{Timeout: 10 * time.Second}
+	ctx, wait := context.Background(), api.Wait{Timeout: 10 * time.Second}
 	result := testenv.Must(Run(ctx, simulate(testenv.Must(file.Load("dijkstra", file.Overrides{})), true), Options{Seed: 2, Steps: 100, Wait: wait}))
 	if result.OK || !strings.HasPrefix(result.Failed, "node stop") || result.Settling.Check.WrongCount != 1 {
 		t.Fatalf("got %+v", result)

@@ -14,7 +14,7 @@ import (
 	"slices"
 	"time"
 
-	"routelab/lab/internal/engine"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/protocols"
@@ -70,7 +70,7 @@ type Event struct {
 	Name    string   `json:"event"`
 	Results []Result `json:"results"`
 
-	changes []engine.Change
+	changes []api.Change
 	timeout time.Duration
 }
 

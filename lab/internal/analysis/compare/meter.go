@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/plan"
@@ -24,7 +25,7 @@ const pauseBeforeChange = 1500 * time.Millisecond
 // meter is a simulated network that counts what its routers send.
 type meter struct {
 	*sim.Network
-	lab     *engine.Controller
+	lab     *engine.Engine
 	options Options
 	// unlimited is the same network under a protocol with no limit on distance. It shows which routes
 	// could exist.
@@ -90,7 +91,7 @@ func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
 	}
 	start, changedNetwork := m.Now(), len(event.changes) == 0
 	for _, change := range event.changes {
-		if change.Action.Central() && !m.plan.Topology.HasController() {
+		if change.Action.NeedsController() && !m.plan.Topology.HasController() {
 			continue
 		}
 		changed, err := m.lab.Change(ctx, change)
@@ -99,15 +100,15 @@ func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
 		}
 		changedNetwork = changedNetwork || !changed.Already
 	}
-	waited, err := m.lab.Wait(ctx, engine.Wait{Timeout: cmp.Or(event.timeout, m.options.Timeout)})
+	waited, err := m.lab.Wait(ctx, api.Wait{Timeout: cmp.Or(event.timeout, m.options.Timeout)})
 	if err != nil {
 		return Result{}, err
 	}
-	result := Result{Routing: m.plan.Topology.Routing, Converged: waited.Settled(), Changing: waited.Changing, Missing: m.missing()}
+	result := Result{Routing: m.plan.Topology.Routing, Converged: waited.Stable(), Changing: waited.Changing, Missing: m.missing()}
 	if changedNetwork { // otherwise the wait reports the time of an earlier event
 		result.Took, result.Updated = waited.Took, waited.Updated
 	}
-	if !waited.Settled() {
+	if !waited.Stable() {
 		result.Took = waited.Timeout
 	}
 	for _, b := range m.sent {

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
@@ -20,16 +21,16 @@ import (
 
 // Decision is one router's choice among its BGP paths to one destination.
 type Decision struct {
-	Node string       `json:"node"`
-	AS   topology.ASN `json:"as"`
+	Node string  `json:"node"`
+	AS   api.ASN `json:"as"`
 	// To is the destination as the user wrote it. Prefix is the longest BGP prefix that covers it.
 	To     string       `json:"to"`
 	Prefix netip.Prefix `json:"prefix,omitzero"`
 	// Candidates are in the order in which they were removed, with the best, if any, last.
-	Candidates []engine.BGPPath `json:"candidates"`
+	Candidates []api.BGPPath `json:"candidates"`
 	// Route is the forwarding table's route to the destination. It may come from another protocol than
 	// BGP.
-	Route *engine.Route `json:"route,omitempty"`
+	Route *api.Route `json:"route,omitempty"`
 }
 
 // SimulateDecision lets the network converge, and asks one router how it chose its path.
@@ -42,7 +43,7 @@ func SimulateDecision(ctx context.Context, t *topology.Topology, node, to string
 	for i := range variant.Nodes {
 		variant.Nodes[i].Daemon = topology.Daemon{}
 	}
-	if err := engine.Paths.Validate(&variant, node); err != nil {
+	if err := engine.ValidateTopic(api.TopicBGP, &variant, node); err != nil {
 		return Decision{}, err
 	}
 	p, err := plan.New(&variant)
@@ -50,7 +51,7 @@ func SimulateDecision(ctx context.Context, t *topology.Topology, node, to string
 		return Decision{}, err
 	}
 	lab := engine.New(p, sim.New(p, sim.Options{}))
-	waited, err := lab.Wait(ctx, engine.Wait{})
+	waited, err := lab.Wait(ctx, api.Wait{})
 	if err != nil {
 		return Decision{}, err
 	}
@@ -62,7 +63,7 @@ func SimulateDecision(ctx context.Context, t *topology.Topology, node, to string
 
 // AskDecision asks a running router how it chose. to is a node, an address, a prefix or an AS.
 func AskDecision(ctx context.Context, lab engine.Lab, node, to string) (Decision, error) {
-	state, err := lab.Inspect(ctx, node, engine.Paths)
+	state, err := lab.Inspect(ctx, node, api.TopicBGP)
 	if err != nil {
 		return Decision{}, err
 	}
@@ -74,7 +75,7 @@ func AskDecision(ctx context.Context, lab engine.Lab, node, to string) (Decision
 		return Decision{}, err
 	}
 	covers := func(p netip.Prefix) bool { return p.Bits() <= target.Bits() && p.Overlaps(target) }
-	d := Decision{Node: state.Node, AS: state.BGP.AS, To: to, Candidates: []engine.BGPPath{}}
+	d := Decision{Node: state.Node, AS: state.BGP.AS, To: to, Candidates: []api.BGPPath{}}
 	// Choose the longest prefix even if all its paths were rejected, because the user then wants to know
 	// why.
 	for _, prefix := range state.BGP.Prefixes {
@@ -82,7 +83,7 @@ func AskDecision(ctx context.Context, lab engine.Lab, node, to string) (Decision
 			d.Prefix, d.Candidates = prefix.Prefix, prefix.Paths
 		}
 	}
-	slices.SortStableFunc(d.Candidates, func(a, b engine.BGPPath) int { return rank(a.RemovedBy) - rank(b.RemovedBy) })
+	slices.SortStableFunc(d.Candidates, func(a, b api.BGPPath) int { return rank(a.RemovedBy) - rank(b.RemovedBy) })
 	table, err := lab.Routes(ctx, node)
 	for _, route := range table.Routes {
 		if covers(route.Prefix) && (d.Route == nil || route.Prefix.Bits() > d.Route.Prefix.Bits()) {
@@ -94,9 +95,9 @@ func AskDecision(ctx context.Context, lab engine.Lab, node, to string) (Decision
 
 // rank returns a rule's position in the decision process. The best path was removed by no rule, so it
 // ranks last.
-func rank(name router.BGPRule) int {
+func rank(name string) int {
 	rules := decisionRules()
-	if at := slices.IndexFunc(rules, func(r decisionRule) bool { return r.name == name }); at >= 0 {
+	if at := slices.IndexFunc(rules, func(r decisionRule) bool { return string(r.name) == name }); at >= 0 {
 		return at
 	}
 	return len(rules)
@@ -134,11 +135,11 @@ type decisionRule struct {
 	name  router.BGPRule
 	title string
 	// value returns the attribute that the rule compares. It is nil if there is no value to show.
-	value func(engine.BGPPath) any
+	value func(api.BGPPath) any
 }
 
 func decisionRules() []decisionRule {
-	type path = engine.BGPPath
+	type path = api.BGPPath
 	return []decisionRule{
 		{router.RuleLoop, "No loop", nil},
 		{router.RuleFilter, "Passes the import filter", nil},
@@ -149,7 +150,7 @@ func decisionRules() []decisionRule {
 		{router.RuleOrigin, "Best origin", func(p path) any { return p.Origin }},
 		{router.RuleMED, "Lowest MED from the same AS", func(p path) any { return p.MED }},
 		{router.RuleExternal, "eBGP over iBGP", nil},
-		{router.RuleInnerCost, "Nearest exit (hot potato)", func(p path) any { return p.InnerCost }},
+		{router.RuleInnerCost, "Nearest exit (hot potato)", func(p path) any { return p.IGPCost }},
 		{router.RuleRouterID, "Lowest router ID", func(p path) any { return p.RouterID }},
 		{router.RuleClusterList, "Shortest cluster list", func(p path) any { return len(p.ClusterList) }},
 		{router.RuleAddress, "Lowest neighbour address", func(p path) any { return p.From }},
@@ -181,7 +182,7 @@ func (d Decision) candidateTable() table {
 		if p.Best {
 			removedBy = strong("(best)")
 		}
-		row := []string{strconv.Itoa(i + 1), p.Neighbor, by, p.Via, p.Way(), fmt.Sprint(p.LocalPref), fmt.Sprint(p.MED), fmt.Sprint(p.InnerCost), removedBy}
+		row := []string{strconv.Itoa(i + 1), p.Neighbor, by, p.Via, p.ASPathText(), fmt.Sprint(p.LocalPref), fmt.Sprint(p.MED), fmt.Sprint(p.IGPCost), removedBy}
 		if p.Neighbor == "" {
 			row = []string{row[0], "itself", "", "", "", "", "", "", removedBy}
 		}
@@ -202,13 +203,13 @@ func (d Decision) ruleTable() table {
 			if rule.value != nil {
 				label += fmt.Sprintf(" (%v)", rule.value(p))
 			}
-			if p.RemovedBy == rule.name {
+			if p.RemovedBy == string(rule.name) {
 				removed = append(removed, label)
 			} else {
 				left = append(left, label)
 			}
 		}
-		if first += len(removed); len(removed) > 0 || at > rank(router.RuleOwn) && len(left) > 1 {
+		if first += len(removed); len(removed) > 0 || at > rank(string(router.RuleOwn)) && len(left) > 1 {
 			t.rows = append(t.rows, []string{rule.title, text.List(removed), text.List(left)})
 		}
 	}
@@ -227,7 +228,7 @@ func (d Decision) outcome() string {
 	if len(hops) == 0 {
 		action = "discards the packets"
 	}
-	best := slices.IndexFunc(d.Candidates, func(p engine.BGPPath) bool { return p.Best })
+	best := slices.IndexFunc(d.Candidates, func(p api.BGPPath) bool { return p.Best })
 	switch {
 	case d.Route.Prefix != d.Prefix || d.Route.Source != "bgp" || best < 0:
 		return fmt.Sprintf("%s %s, by its %s route to %s.", d.Node, action, d.Route.Source, d.Route.Prefix)

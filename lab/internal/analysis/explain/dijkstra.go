@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
@@ -17,51 +18,8 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// Dijkstra is one router's run of Dijkstra's algorithm on one area.
-type Dijkstra struct {
-	Root       string       `json:"root"`
-	Area       netip.Addr   `json:"area"`
-	OtherAreas []netip.Addr `json:"other_areas,omitempty"`
-	AS         topology.ASN `json:"as,omitempty"`
-	// Nodes are the routers and LANs that the root reaches, and Unreached the other routers of its AS.
-	Nodes     []string `json:"nodes"`
-	Unreached []string `json:"unreached,omitempty"`
-	Steps     []Step   `json:"steps"`
-	// Tree is in the order in which the nodes joined N'. Forwarding is in the order of Nodes.
-	Tree       []Branch `json:"tree"`
-	Forwarding []Route  `json:"forwarding"`
-}
-
-// Step is one row of the book's table.
-type Step struct {
-	// Settled is the node that joins N' in this step. Tied are the other nodes that had the same cost.
-	Settled string   `json:"settled"`
-	Tied    []string `json:"tied,omitempty"`
-	// Estimates leaves out the nodes in N', and those whose cost is still infinite.
-	Estimates map[string]Estimate `json:"estimates"`
-}
-
-// Estimate holds D(v), the least cost to v found so far, and p(v), the node before v on that path.
-type Estimate struct {
-	Cost     int    `json:"cost"`
-	Previous string `json:"previous"`
-	// Equal are other predecessors that give the same cost.
-	Equal []string `json:"equal,omitempty"`
-}
-
-// Branch is a node's place in the least-cost tree.
-type Branch struct {
-	Node string `json:"node"`
-	LAN  bool   `json:"lan,omitempty"`
-	Estimate
-}
-
-// Route is one row of the forwarding table.
-type Route struct {
-	To       string           `json:"to"`
-	Cost     int              `json:"cost"`
-	NextHops []engine.NextHop `json:"next_hops"`
-}
+// Dijkstra is one router's run of Dijkstra's algorithm, which can be written as a Document.
+type Dijkstra api.Dijkstra
 
 // SimulateDijkstra lets the network converge under OSPF, and asks one router how it found its routes.
 func SimulateDijkstra(ctx context.Context, t *topology.Topology, node string, area netip.Addr) (Dijkstra, error) {
@@ -73,7 +31,7 @@ func SimulateDijkstra(ctx context.Context, t *topology.Topology, node string, ar
 		return Dijkstra{}, err
 	}
 	lab := engine.New(p, sim.New(p, sim.Options{Rounds: true}))
-	waited, err := lab.Wait(ctx, engine.Wait{})
+	waited, err := lab.Wait(ctx, api.Wait{})
 	if err != nil {
 		return Dijkstra{}, err
 	}
@@ -93,17 +51,17 @@ func AskDijkstra(ctx context.Context, lab engine.Lab, node string, area netip.Ad
 	if err != nil {
 		return Dijkstra{}, err
 	}
-	state, err := lab.Inspect(ctx, node, engine.Searches)
+	state, err := lab.Inspect(ctx, node, api.TopicDijkstra)
 	if err != nil {
 		return Dijkstra{}, err
 	}
-	d := Dijkstra{Root: state.Node, Nodes: []string{}, Tree: []Branch{}, Forwarding: []Route{}}
+	d := Dijkstra{Root: state.Node, Nodes: []string{}, Tree: []api.Branch{}, Forwarding: []api.DijkstraRoute{}}
 	if root, found := t.Find(state.Node); found {
-		d.AS = t.Nodes[root].AS
+		d.AS = api.ASN(t.Nodes[root].AS)
 	}
 	inOtherAS := func(name string) bool {
 		node, _ := t.Find(name)
-		return t.Nodes[node].AS != d.AS
+		return api.ASN(t.Nodes[node].AS) != d.AS
 	}
 	var others []string
 	for _, search := range state.Searches {
@@ -125,15 +83,15 @@ func AskDijkstra(ctx context.Context, lab engine.Lab, node string, area netip.Ad
 }
 
 // follow replays the router's steps, keeping the whole row after each.
-func (d *Dijkstra) follow(steps []engine.SearchStep) {
-	row := map[string]Estimate{}
+func (d *Dijkstra) follow(steps []api.SearchStep) {
+	row := map[string]api.Estimate{}
 	for i, s := range steps {
-		step := Step{Settled: s.Node}
+		step := api.DijkstraStep{Settled: s.Node}
 		if i > 0 {
-			d.Tree = append(d.Tree, Branch{Node: s.Node, LAN: s.LAN, Estimate: row[s.Node]})
+			d.Tree = append(d.Tree, api.Branch{Node: s.Node, LAN: s.LAN, Estimate: row[s.Node]})
 		}
 		if i > 0 && !s.LAN {
-			d.Forwarding = append(d.Forwarding, Route{To: s.Node, Cost: s.Cost, NextHops: s.NextHops})
+			d.Forwarding = append(d.Forwarding, api.DijkstraRoute{To: s.Node, Cost: s.Cost, NextHops: s.NextHops})
 		}
 		delete(row, s.Node)
 		for _, name := range slices.Sorted(maps.Keys(row)) {
@@ -142,7 +100,7 @@ func (d *Dijkstra) follow(steps []engine.SearchStep) {
 			}
 		}
 		for name, cost := range s.Improved {
-			row[name] = Estimate{Cost: cost, Previous: s.Node}
+			row[name] = api.Estimate{Cost: cost, Previous: s.Node}
 		}
 		for name := range s.Equalled {
 			e := row[name]
@@ -157,7 +115,7 @@ func (d *Dijkstra) follow(steps []engine.SearchStep) {
 // arrange puts the nodes in the file's order, followed by those that the file does not name.
 func (d *Dijkstra) arrange(routers []string) {
 	for _, name := range routers {
-		if slices.ContainsFunc(d.Tree, func(b Branch) bool { return b.Node == name }) {
+		if slices.ContainsFunc(d.Tree, func(b api.Branch) bool { return b.Node == name }) {
 			d.Nodes = append(d.Nodes, name)
 		} else if name != d.Root {
 			d.Unreached = append(d.Unreached, name)
@@ -168,7 +126,7 @@ func (d *Dijkstra) arrange(routers []string) {
 			d.Nodes = append(d.Nodes, branch.Node)
 		}
 	}
-	slices.SortFunc(d.Forwarding, func(a, b Route) int { return slices.Index(d.Nodes, a.To) - slices.Index(d.Nodes, b.To) })
+	slices.SortFunc(d.Forwarding, func(a, b api.DijkstraRoute) int { return slices.Index(d.Nodes, a.To) - slices.Index(d.Nodes, b.To) })
 }
 
 // Document lays out the step table, the tree and the forwarding table.
@@ -233,7 +191,7 @@ func (d Dijkstra) remarks() (lines []string) {
 		slices.Sort(tied)
 		lines = append(lines, fmt.Sprintf("After step %d, %s tie at %d. The choice is free; %s is taken, as %s.", i-1, text.List(tied), branch.Cost, step.Settled, why))
 	}
-	if slices.ContainsFunc(d.Tree, func(b Branch) bool { return b.LAN }) {
+	if slices.ContainsFunc(d.Tree, func(b api.Branch) bool { return b.LAN }) {
 		lines = append(lines, "A name in brackets is a LAN. It counts as a node, which costs nothing to leave.")
 	}
 	if len(d.Unreached) > 0 {
@@ -250,7 +208,7 @@ func (d Dijkstra) remarks() (lines []string) {
 
 // branches draws the part of the tree below a node.
 func (d Dijkstra) branches(parent, indent string) (lines []string) {
-	children := slices.DeleteFunc(slices.Clone(d.Tree), func(b Branch) bool { return b.Previous != parent })
+	children := slices.DeleteFunc(slices.Clone(d.Tree), func(b api.Branch) bool { return b.Previous != parent })
 	for i, child := range children {
 		twig, stem := "├─ ", "│  "
 		if i == len(children)-1 {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
@@ -25,62 +26,12 @@ import (
 // maxEquations limits the memory used when routers count to a large infinity.
 const maxEquations = 200_000
 
-// Vectors is the history of the distance vectors, round by round.
-type Vectors struct {
-	// Node is the one router that is shown, or "" for all.
-	Node     string   `json:"node,omitempty"`
-	Routers  []string `json:"routers"`
-	Horizon  string   `json:"horizon"`
-	Infinity int      `json:"infinity"`
-	// Systems is the number of ASes. Vectors do not cross the border of an AS.
-	Systems int     `json:"ases,omitempty"`
-	Events  []Event `json:"events"`
-}
-
-// Event is the start of the network or a change to it, and what followed.
-type Event struct {
-	Name string `json:"event"`
-	// Rounds leaves out those in which nothing that is shown changed.
-	Rounds []Round `json:"rounds"`
-	// Last is the last round in which any router's vector changed.
-	Last int `json:"last_round"`
-	// Settled is false if the wait timed out. Changing then names the routers that were still changing.
-	Settled  bool          `json:"settled"`
-	Timeout  time.Duration `json:"timeout_ns,omitempty"`
-	Changing []string      `json:"changing,omitempty"`
-	// Final holds Node's equations after the network has converged.
-	Final []Equation `json:"final,omitempty"`
-}
-
-// Round holds the vectors that changed in one exchange. In round 0 the routers
-// know only their own links, or that one of them has just changed.
-type Round struct {
-	T int `json:"t"`
-	// Vectors[x][y] is Dx(y). Infinite distances are left out.
-	Vectors map[string]map[string]int `json:"vectors"`
-	Changes []Equation                `json:"changes"`
-}
-
-// Equation is Dx(y) = min over neighbours v of c(x,v) + Dv(y). A nil distance is infinite.
-type Equation struct {
-	Node     string `json:"node"`
-	To       string `json:"to"`
-	Terms    []Term `json:"terms"`
-	Distance *int   `json:"distance"`
-	// Via are the neighbours that give the minimum.
-	Via []string `json:"via"`
-}
-
-// Term is c(x,v) + Dv(y), with Dv(y) as v last announced it.
-type Term struct {
-	Neighbor string `json:"neighbor"`
-	Cost     int    `json:"cost"`
-	Distance *int   `json:"distance"`
-}
+// Vectors is the history of the distance vectors, which can be written as a Document.
+type Vectors api.VectorHistory
 
 // OK reports whether the network converged after every event.
 func (v Vectors) OK() bool {
-	return !slices.ContainsFunc(v.Events, func(e Event) bool { return !e.Settled })
+	return !slices.ContainsFunc(v.Events, func(e api.VectorEvent) bool { return !e.Stable })
 }
 
 // SimulateVectors runs the network under dv, from its start through the
@@ -110,7 +61,7 @@ func SimulateVectors(ctx context.Context, t *topology.Topology, node string) (Ve
 		if err := r.play(ctx, lab, episode); err != nil {
 			return Vectors{}, cmp.Or(context.Cause(ctx), err)
 		}
-		if result.Events = append(result.Events, r.event); !r.event.Settled {
+		if result.Events = append(result.Events, r.event); !r.event.Stable {
 			break
 		}
 	}
@@ -125,7 +76,7 @@ type recorder struct {
 	only    int
 	vectors map[int]map[string]int
 
-	event Event
+	event api.VectorEvent
 	// zero is the time of the event's round 0.
 	zero      time.Duration
 	starting  bool
@@ -134,7 +85,7 @@ type recorder struct {
 }
 
 func (r *recorder) play(ctx context.Context, lab engine.Lab, episode steps.Episode) error {
-	r.event, r.starting = Event{Name: strings.ReplaceAll(episode.Name, " --no-wait", ""), Rounds: []Round{}}, len(episode.Changes) == 0
+	r.event, r.starting = api.VectorEvent{Name: strings.ReplaceAll(episode.Name, " --no-wait", ""), Rounds: []api.VectorRound{}}, len(episode.Changes) == 0
 	if r.zero = (r.net.Now() + sim.Round - 1).Truncate(sim.Round); r.starting {
 		r.zero += sim.Round // real routers spend a round on finding their neighbours
 	}
@@ -149,8 +100,8 @@ func (r *recorder) play(ctx context.Context, lab engine.Lab, episode steps.Episo
 		}
 	}
 	waited, err := lab.Wait(ctx, episode.Wait)
-	r.event.Settled, r.event.Timeout, r.event.Changing = waited.Settled(), waited.Timeout, waited.Changing
-	if r.only >= 0 && r.event.Settled {
+	r.event.Stable, r.event.Timeout, r.event.Changing = waited.Stable(), waited.Timeout, waited.Changing
+	if r.only >= 0 && r.event.Stable {
 		r.event.Final = r.finalEquations(r.only)
 	}
 	return err
@@ -169,7 +120,7 @@ func (r *recorder) record(node int, e router.Equation) {
 		return
 	}
 	if n := len(r.event.Rounds); n == 0 || r.event.Rounds[n-1].T != t {
-		r.event.Rounds = append(r.event.Rounds, Round{T: t, Vectors: map[string]map[string]int{}, Changes: []Equation{}})
+		r.event.Rounds = append(r.event.Rounds, api.VectorRound{T: t, Vectors: map[string]map[string]int{}, Changes: []api.Equation{}})
 	}
 	round, equation := &r.event.Rounds[len(r.event.Rounds)-1], r.name(node, e)
 	if round.Vectors[equation.Node] == nil { // earlier rounds keep the old vector
@@ -194,7 +145,7 @@ func (r *recorder) routerAt(prefix netip.Prefix) (node int, ok bool) {
 
 // name replaces the addresses in an equation by names, and sorts the neighbours in the order of the
 // file's links.
-func (r *recorder) name(node int, e router.Equation) Equation {
+func (r *recorder) name(node int, e router.Equation) api.Equation {
 	finite := func(metric uint32) *int {
 		if int(metric) >= r.plan.Infinity {
 			return nil
@@ -206,9 +157,9 @@ func (r *recorder) name(node int, e router.Equation) Equation {
 	}
 	slices.SortFunc(e.Terms, func(a, b router.Term) int { return a.Neighbor.Compare(b.Neighbor) })
 	slices.SortStableFunc(e.Terms, func(a, b router.Term) int { return link(a) - link(b) })
-	named := Equation{Node: r.plan.Nodes[node].Name, To: r.plan.AddrName(e.Prefix.Addr()), Distance: finite(e.Metric), Terms: []Term{}, Via: []string{}}
+	named := api.Equation{Node: r.plan.Nodes[node].Name, To: r.plan.AddrName(e.Prefix.Addr()), Distance: finite(e.Metric), Terms: []api.Term{}, Via: []string{}}
 	for _, term := range e.Terms {
-		named.Terms = append(named.Terms, Term{Neighbor: r.plan.AddrName(term.Neighbor), Cost: int(term.Cost), Distance: finite(term.Distance)})
+		named.Terms = append(named.Terms, api.Term{Neighbor: r.plan.AddrName(term.Neighbor), Cost: int(term.Cost), Distance: finite(term.Distance)})
 	}
 	for _, hop := range e.NextHops {
 		if via := r.plan.AddrName(hop.Via); !slices.Contains(named.Via, via) {
@@ -219,7 +170,7 @@ func (r *recorder) name(node int, e router.Equation) Equation {
 }
 
 // finalEquations returns the equation for each of a router's routes, from the vectors that it holds.
-func (r *recorder) finalEquations(node int) (equations []Equation) {
+func (r *recorder) finalEquations(node int) (equations []api.Equation) {
 	state, err := r.net.Inspect(node)
 	if err != nil {
 		return nil // it is not running
@@ -241,8 +192,8 @@ func (r *recorder) finalEquations(node int) (equations []Equation) {
 	return equations
 }
 
-// line writes the equation as in "Dx(z) = min(2+1, 7+0) = 3 via y".
-func (e Equation) line() string {
+// equationLine writes the equation as in "Dx(z) = min(2+1, 7+0) = 3 via y".
+func equationLine(e api.Equation) string {
 	var sums []string
 	for _, term := range e.Terms {
 		sums = append(sums, strconv.Itoa(term.Cost)+"+"+distance(term.Distance))
@@ -293,19 +244,19 @@ func (v Vectors) Document() Document {
 		doc.add(paragraph(v.outcome(event)))
 		var final []string
 		for _, equation := range event.Final {
-			final = append(final, equation.line())
+			final = append(final, equationLine(equation))
 		}
 		doc.list(final)
 	}
 	return doc
 }
 
-func (v Vectors) outcome(event Event) string {
+func (v Vectors) outcome(event api.VectorEvent) string {
 	outcome := fmt.Sprintf("Nothing changes at t=%d or later.", event.Last+1)
 	switch {
-	case !event.Settled && len(event.Changing) > 0:
+	case !event.Stable && len(event.Changing) > 0:
 		return fmt.Sprintf("Not settled after %s. Still changing: %s.", event.Timeout, text.List(event.Changing))
-	case !event.Settled:
+	case !event.Stable:
 		return fmt.Sprintf("Not settled after %s.", event.Timeout)
 	case len(event.Rounds) == 0 && v.Node != "":
 		outcome = v.Node + "'s vector does not change."
@@ -318,7 +269,7 @@ func (v Vectors) outcome(event Event) string {
 	return outcome
 }
 
-func (v Vectors) roundTable(event Event) table {
+func (v Vectors) roundTable(event api.VectorEvent) table {
 	t := table{header: slices.Concat([]string{"t", "to"}, v.Routers, []string{"Bellman-Ford"}), right: []int{0}}
 	for i := range v.Routers {
 		t.right = append(t.right, 2+i)
@@ -336,7 +287,7 @@ func (v Vectors) roundTable(event Event) table {
 }
 
 // vectorRows gives a vector one row, and a further one for each equation after the first.
-func (v Vectors) vectorRows(round Round, node string) [][]string {
+func (v Vectors) vectorRows(round api.VectorRound, node string) [][]string {
 	row := []string{"", "D" + subscript(node)}
 	var lines []string
 	for _, to := range v.Routers {
@@ -346,7 +297,7 @@ func (v Vectors) vectorRows(round Round, node string) [][]string {
 		}
 		for _, equation := range round.Changes {
 			if equation.Node == node && equation.To == to {
-				cell, lines = strong(cell), append(lines, equation.line())
+				cell, lines = strong(cell), append(lines, equationLine(equation))
 			}
 		}
 		row = append(row, cell)

@@ -6,15 +6,18 @@ import (
 	"sync"
 	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/plan"
 )
 
 const (
-	// tick is the time between the frames of a small lab. A large one takes three.
+	// tick is the time between the frames of a small lab. For a large lab it is three times as long.
 	tick = 100 * time.Millisecond
-	// longestHush is how long a large lab's frames are held back while its routers
-	// are at work: a browser that paints on the same machine would slow them.
-	longestHush = 1500 * time.Millisecond
+	// maxHoldBack is how long the frames of a large lab may be delayed while its routers
+	// are busy. A browser that draws them on the same machine would slow the routers.
+	maxHoldBack = 1500 * time.Millisecond
+	// backlog is how many frames may queue for a slow viewer before it misses some.
+	backlog = 32
 )
 
 // Sniffer holds the routing packets that a lab's nodes have sent since it was last drained.
@@ -23,64 +26,108 @@ type Sniffer interface {
 	Close()
 }
 
-// Live makes the frames of a lab in the kernel. It costs nothing while nobody watches.
+// Live makes the frames of a lab on Linux. It does no work while nobody is watching.
 type Live struct {
 	Scene
 	// Sniff begins to collect packets.
 	Sniff func() (Sniffer, error)
 
-	mu       sync.Mutex
-	audience *audience
-	stop     context.CancelFunc
+	mu          sync.Mutex
+	broadcaster *broadcaster
+	stop        context.CancelFunc
 }
 
 // Frames returns the frames to come, until leave is called.
-func (l *Live) Frames() (frames <-chan Frame, leave func(), err error) {
+func (l *Live) Frames() (frames <-chan api.Frame, leave func(), err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.audience == nil {
+	if l.broadcaster == nil {
 		sniffer, err := l.Sniff()
 		if err != nil {
 			return nil, nil, err
 		}
 		var ctx context.Context
 		ctx, l.stop = context.WithCancel(context.Background())
-		l.audience = &audience{}
-		go l.film(ctx, sniffer, l.audience)
+		l.broadcaster = &broadcaster{}
+		go l.run(ctx, sniffer, l.broadcaster)
 	}
-	viewer := l.audience.join()
+	viewer := l.broadcaster.join()
 	return viewer, func() {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		if l.audience.leave(viewer) {
+		if l.broadcaster.leave(viewer) {
 			l.stop()
-			l.audience = nil
+			l.broadcaster = nil
 		}
 	}, nil
 }
 
-func (l *Live) film(ctx context.Context, sniffer Sniffer, viewers *audience) {
+func (l *Live) run(ctx context.Context, sniffer Sniffer, viewers *broadcaster) {
 	defer sniffer.Close()
-	c, pause := newCamera(l.Scene), tick
-	if c.judge.sparing {
+	c, pause := newFrameMaker(l.Scene), tick
+	if c.verdicts.large {
 		pause *= 3
 	}
 	for ctx.Err() == nil {
-		pulse, err := l.Lab.Pulse()
-		hushed := c.judge.sparing && pulse.Busy() && pulse.Now < c.last.Now+longestHush
-		if err == nil && !hushed {
+		o, err := l.Lab.Observe()
+		heldBack := c.verdicts.large && o.Busy() && o.Now < c.last.Now+maxHoldBack
+		if err == nil && !heldBack {
 			sniffer.Drain(func(at time.Duration, from *plan.Port, frame []byte) {
-				c.packets.offer(at, from, func() []byte { return bytes.Clone(frame) })
+				c.packets.add(at, from, func() []byte { return bytes.Clone(frame) })
 			})
-			frame, err := c.shoot(ctx, pulse)
+			frame, err := c.next(ctx, o)
 			if err != nil {
-				frame.Verdict = Verdict{State: Wrong, Summary: err.Error()}
+				frame.Verdict = api.Verdict{State: api.Wrong, Summary: err.Error()}
 			}
-			viewers.show(frame)
+			viewers.send(frame)
 		}
 		select {
 		case <-time.After(pause):
 		case <-ctx.Done():
 		}
+	}
+}
+
+// broadcaster sends frames to all viewers, and never waits for a slow one.
+type broadcaster struct {
+	mu      sync.Mutex
+	viewers map[chan api.Frame]bool
+	last    *api.Frame
+}
+
+// join returns a viewer's frames, beginning with the latest.
+func (a *broadcaster) join() chan api.Frame {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	frames := make(chan api.Frame, backlog)
+	if a.last != nil {
+		frames <- *a.last
+	}
+	if a.viewers == nil {
+		a.viewers = map[chan api.Frame]bool{}
+	}
+	a.viewers[frames] = true
+	return frames
+}
+
+func (a *broadcaster) leave(frames chan api.Frame) (empty bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	delete(a.viewers, frames)
+	return len(a.viewers) == 0
+}
+
+func (a *broadcaster) send(f api.Frame) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.last = &f
+	for frames := range a.viewers {
+		if len(frames) == backlog {
+			select {
+			case <-frames: // drop the oldest frame, so that the viewer always gets the newest
+			default:
+			}
+		}
+		frames <- f
 	}
 }

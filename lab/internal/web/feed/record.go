@@ -6,12 +6,13 @@ import (
 	"encoding/json"
 	"slices"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/text"
 )
 
-// The bounds of a recording, which holds every table as it was in every frame.
+// The limits on a recording, which holds every table as it was in every frame.
 const (
 	maxRecordedNodes = 64
 	maxFrames        = 3000
@@ -20,9 +21,9 @@ const (
 
 // Recording is a whole simulation, for a page with no lab behind it.
 type Recording struct {
-	Map    Map     `json:"map"`
-	Frames []Frame `json:"frames"`
-	// Answers is by the route and the values of its parameters, with spaces between.
+	Map    api.LabMap  `json:"map"`
+	Frames []api.Frame `json:"frames"`
+	// Answers is indexed by the API route and the values of its parameters, joined with spaces.
 	Answers map[string][]Answer `json:"answers"`
 	// Cut means that the run went on for longer than a recording may.
 	Cut bool `json:"cut"`
@@ -31,7 +32,7 @@ type Recording struct {
 	activity []backend.Activity
 }
 
-// Answer is what a route of the API gave from one frame on.
+// Answer is what a route of the API returned, from one frame until the next Answer.
 type Answer struct {
 	Frame int             `json:"frame"`
 	Body  json.RawMessage `json:"body,omitempty"`
@@ -53,8 +54,8 @@ func Record(ctx context.Context, play Play) (*Recording, error) {
 	vectors, err := s.Vectors(ctx)
 	r.keep("explain/dv", vectors, err)
 	frame, err := s.Show(ctx)
-	for ; err == nil; frame, err = s.Step(ctx, Stride{}) {
-		r.add(ctx, s.Scene, frame, s.camera.last.Activity)
+	for ; err == nil; frame, err = s.Step(ctx, api.Advance{}) {
+		r.add(ctx, s.Scene, frame, s.frameMaker.last.Activity)
 		if r.Cut = len(r.Frames) == maxFrames || r.size > maxAnswerBytes; r.Cut || frame.Script.Over {
 			return r, ctx.Err()
 		}
@@ -65,14 +66,14 @@ func Record(ctx context.Context, play Play) (*Recording, error) {
 	return nil, err
 }
 
-// add keeps a frame, and asks again whatever may have changed with it.
-func (r *Recording) add(ctx context.Context, s Scene, frame Frame, activity []backend.Activity) {
+// add records a frame, and every answer that may have changed with it.
+func (r *Recording) add(ctx context.Context, s Scene, frame api.Frame, activity []backend.Activity) {
 	first := len(r.Frames) == 0
 	changed := first || frame.Revision != r.Frames[len(r.Frames)-1].Revision
-	settled := first || frame.Verdict.State != Converging && (changed || r.Frames[len(r.Frames)-1].Verdict.State == Converging)
+	quiet := first || frame.Verdict.State != api.Converging && (changed || r.Frames[len(r.Frames)-1].Verdict.State == api.Converging)
 	for i, node := range r.Map.Nodes {
-		spoke := slices.ContainsFunc(frame.Packets, func(p Packet) bool { return !p.Routine && slices.Contains(r.Map.Links[p.Link].Nodes, i) })
-		if settled || spoke || activity[i] != r.activity[i] {
+		sawUpdate := slices.ContainsFunc(frame.Packets, func(p api.Packet) bool { return !p.Routine && slices.Contains(r.Map.Links[p.Link].Nodes, i) })
+		if quiet || sawUpdate || activity[i] != r.activity[i] {
 			for _, topic := range node.Topics {
 				view, err := s.View(ctx, node.Name, topic)
 				r.keep("view "+node.Name+" "+topic, view, err)
@@ -82,7 +83,7 @@ func (r *Recording) add(ctx context.Context, s Scene, frame Frame, activity []ba
 			paths, err := s.Lab.Paths(node.Name, "")
 			r.keep("paths "+node.Name, paths, err)
 		}
-		if first || settled && r.Map.Routing.Protocol().IsLinkState() {
+		if first || quiet && r.Map.LinkState {
 			dijkstra, err := s.Dijkstra(ctx, node.Name)
 			r.keep("explain/dijkstra "+node.Name, dijkstra, err)
 		}
@@ -90,7 +91,7 @@ func (r *Recording) add(ctx context.Context, s Scene, frame Frame, activity []ba
 	r.Frames, r.activity = append(r.Frames, frame), activity
 }
 
-// keep notes an answer for the frame that is about to be added, unless it is the same as before.
+// keep records an answer for the next frame, unless it is the same as the previous answer.
 func (r *Recording) keep(question string, result any, err error) {
 	answer := Answer{Frame: len(r.Frames)}
 	if err == nil {

@@ -1,41 +1,108 @@
-// Package scene is what the web page shows of a lab: its map, a stream of
+// Package feed produces what the web page shows of a lab: its map, a stream of
 // frames, and answers about single routers.
 //
-// A frame is whole in itself, so a viewer that misses one loses only some
-// packets. Frames come from a lab in the kernel (live.go) or from a simulation
-// that moves when it is told to (simulation.go). A recording (record.go) keeps a
-// simulation's frames with the answers that the page could ask for.
+// Each frame holds the whole state, so a viewer that misses one loses only some packets.
+//
+//	scene.go       the map, and the answers about routers
+//	frames.go      makes a frame, with its verdict and its sample of packets
+//	live.go        sends the frames of a lab on Linux to its viewers
+//	simulation.go  a simulation that moves one frame at a time
+//	record.go      records a simulation's frames and answers, for a replay
 package feed
 
 import (
 	"context"
+	"maps"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"routelab/lab/internal/analysis/explain"
+	"routelab/lab/internal/api"
+	"routelab/lab/internal/draw"
+	"routelab/lab/internal/draw/layout"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
 )
 
 // Scene answers the page's questions about one lab.
 type Scene struct {
 	Plan *plan.Plan
-	Lab  *engine.Controller
+	Lab  *engine.Engine
 	// Simulated means that the lab's clock moves only when it is told to.
 	Simulated bool
 }
 
-// View is a topic of one node, as the command that shows it would print it.
-type View struct {
-	Command string     `json:"command"`
-	Sheet   text.Sheet `json:"sheet"`
+// Map lays the lab out for drawing.
+func (s Scene) Map() api.LabMap {
+	t := s.Plan.Topology
+	places, areas := layout.Of(t), areaNames(t)
+	captions, inside := draw.Captions(t)
+	m := api.LabMap{
+		Name: t.Name, Source: t.Source, Routing: string(t.Routing), LinkState: t.Routing.Protocol().IsLinkState(),
+		Simulated: s.Simulated, Inside: inside, Links: []api.MapLink{}, Follow: followed(t),
+	}
+	for i, node := range s.Plan.Nodes {
+		m.Nodes = append(m.Nodes, api.MapNode{
+			Name: node.Name, Caption: captions[i], Host: node.Host, AS: uint32(t.Nodes[i].AS), Address: node.Addr.String(), Point: api.Point(places.Nodes[i]), Topics: s.topicsOf(i),
+		})
+	}
+	for i, link := range t.Links {
+		l := api.MapLink{Name: s.Plan.Links[i].Name, Subnet: s.Plan.Links[i].Subnet.String(), Area: areas[link.Ends[0].Area], Tunnel: link.Tunnel}
+		for _, end := range link.Ends {
+			l.Nodes, l.Costs = append(l.Nodes, end.Node), append(l.Costs, end.Cost)
+		}
+		if link.LAN() {
+			l.Hub = new(api.Point(places.LANs[i]))
+		}
+		m.Links = append(m.Links, l)
+	}
+	for _, id := range slices.Sorted(maps.Keys(areas)) {
+		m.Areas = append(m.Areas, areas[id])
+	}
+	return m
 }
 
-// topicWords gives the words of the command behind each topic. They are taken
-// from the table of verbs, so whatever "lab show" learns, the page offers.
+func areaNames(t *topology.Topology) map[topology.AreaID]string {
+	names := map[topology.AreaID]string{}
+	for _, link := range t.Links {
+		id := link.Ends[0].Area
+		if names[id] = "area " + id.String(); id == topology.Backbone {
+			names[id] += " (backbone)"
+		} else if t.Area(id).Stub {
+			names[id] += " (stub)"
+		}
+	}
+	if len(names) == 1 && names[topology.Backbone] != "" {
+		return nil
+	}
+	return names
+}
+
+// followed returns the source and destination of the file's last expectation.
+func followed(t *topology.Topology) []string {
+	for _, step := range slices.Backward(t.Steps) {
+		words := strings.Fields(step.Text)
+		if len(words) < 4 || words[0] != "expect" {
+			continue
+		}
+		if words[1] == "path" {
+			words[3] = words[len(words)-1]
+		}
+		from, isNode := t.Find(words[2])
+		if to, ok := t.Find(words[3]); ok && isNode {
+			return []string{t.Nodes[from].Name, t.Nodes[to].Name}
+		}
+	}
+	return nil
+}
+
+// topicWords gives the words of the command for each topic. They come from the table
+// of verbs, so a new topic of "lab show" appears on the page too.
 func topicWords() (topics []string, words map[string]string) {
 	topics, words = []string{"routes"}, map[string]string{"routes": "routes --nodes", "table": "routes", "log": "log"}
 	for _, verb := range steps.Observations() {
@@ -60,37 +127,68 @@ func (s Scene) topicsOf(node int) []string {
 	})
 }
 
-// View shows one topic of a node.
-func (s Scene) View(ctx context.Context, name, topic string) (View, error) {
+func (s Scene) View(ctx context.Context, name, topic string) (api.View, error) {
 	node, err := engine.Lookup(s.Plan.Topology, name)
 	if err != nil {
-		return View{}, err
+		return api.View{}, err
 	}
 	topics, words := topicWords()
 	if words[topic] == "" {
-		return View{}, exit.Errorf(exit.BadInput, "%q is no topic; %s", topic, text.Hint(topic, topics))
+		return api.View{}, exit.Errorf(exit.BadInput, "%q is no topic; %s", topic, text.Hint(topic, topics))
 	}
 	step, err := s.parseTopic(words[topic], node)
 	if err != nil {
-		return View{}, err
+		return api.View{}, err
 	}
 	report, err := step.Run(ctx, s.Lab)
 	if err != nil {
-		return View{}, err
+		return api.View{}, err
 	}
-	return View{Command: "lab " + words[topic] + " " + s.Plan.Nodes[node].Name, Sheet: text.SheetOf(report.Print)}, nil
+	return api.View{Command: "lab " + words[topic] + " " + s.Plan.Nodes[node].Name, Sheet: sheetOf(report.Print)}, nil
 }
 
-// Dijkstra has a router go through the algorithm on the database that it
-// holds. For one that holds none, the topology is simulated under ospf.
-func (s Scene) Dijkstra(ctx context.Context, name string) (explain.Dijkstra, error) {
+// sheetOf collects a command's output as lines and tables.
+func sheetOf(print func(*text.Writer)) []api.Block {
+	sheet := []api.Block{}
+	for _, block := range text.SheetOf(print) {
+		sheet = append(sheet, api.Block(block))
+	}
+	return sheet
+}
+
+// Dijkstra asks a router to run the algorithm on its link-state database. If the lab
+// cannot read such a database from the router, the topology is simulated with OSPF.
+func (s Scene) Dijkstra(ctx context.Context, name string) (api.Dijkstra, error) {
 	t := s.Plan.Topology
 	node, err := engine.LookupRouter(t, name)
 	if err != nil {
-		return explain.Dijkstra{}, err
+		return api.Dijkstra{}, err
 	}
+	var run explain.Dijkstra
 	if t.Routing.Protocol().IsLinkState() && (s.Simulated || t.Nodes[node].Daemon.Builtin()) {
-		return explain.AskDijkstra(ctx, s.Lab, name, netip.Addr{})
+		run, err = explain.AskDijkstra(ctx, s.Lab, name, netip.Addr{})
+	} else {
+		run, err = explain.SimulateDijkstra(ctx, t, name, netip.Addr{})
 	}
-	return explain.SimulateDijkstra(ctx, t, name, netip.Addr{})
+	return api.Dijkstra(run), err
+}
+
+// Vectors simulates the lab's file with distance-vector routing, whatever the lab itself runs.
+func (s Scene) Vectors(ctx context.Context) (api.VectorsView, error) {
+	t := s.Plan.Topology
+	history, err := explain.SimulateVectors(ctx, t, "")
+	if err != nil {
+		return api.VectorsView{}, err
+	}
+	lines, err := steps.Parse(t)
+	result, conditions := api.VectorsView{VectorHistory: api.VectorHistory(history)}, s.Plan.Initial()
+	for _, episode := range steps.Episodes(lines) {
+		for _, change := range episode.Changes {
+			if err := engine.ApplyChange(change, t, &conditions); err != nil {
+				return api.VectorsView{}, err
+			}
+		}
+		result.Faults = append(result.Faults, faultsOf(conditions, s.Plan.Initial()))
+	}
+	return result, err
 }

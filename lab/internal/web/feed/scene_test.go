@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/steps"
@@ -32,14 +33,14 @@ func playOf(t *testing.T, name string) Play {
 func TestExamplesPassFrameByFrame(t *testing.T) {
 	for _, example := range topofiles.List() {
 		s, err := Simulate(t.Context(), playOf(t, example.Name))
-		var frame Frame
+		var frame api.Frame
 		for err == nil && !s.script.over {
-			frame, err = s.Step(t.Context(), Stride{})
+			frame, err = s.Step(t.Context(), api.Advance{})
 		}
 		if err != nil {
 			t.Fatalf("%s: %v", example.Name, err)
 		}
-		if at := slices.IndexFunc(frame.Script.Steps, func(step ScriptStep) bool { return !step.OK }); at >= 0 {
+		if at := slices.IndexFunc(frame.Script.Steps, func(step api.ScriptStep) bool { return !step.OK }); at >= 0 {
 			t.Errorf("%s: %+v", example.Name, frame.Script.Steps[at])
 		}
 		s.Close()
@@ -49,7 +50,7 @@ func TestExamplesPassFrameByFrame(t *testing.T) {
 func TestTopicsAreThoseOfTheRouting(t *testing.T) {
 	for example, c := range map[string]struct{ has, lacks string }{"dijkstra": {"lsdb", "vectors"}, "dv-triangle": {"vectors", "bgp"}, "hot-potato": {"bgp", "vectors"}} {
 		if topics := (Scene{Plan: playOf(t, example).Plan}).topicsOf(0); !slices.Contains(topics, c.has) || slices.Contains(topics, c.lacks) {
-			t.Errorf("%s offers %v, want %s and not %s", example, topics, c.has, c.lacks)
+			t.Errorf("%s has %v, want %s and not %s", example, topics, c.has, c.lacks)
 		}
 	}
 }
@@ -63,13 +64,13 @@ func TestViewRunsNoOtherStep(t *testing.T) {
 	}
 }
 
-func TestSlowViewerHoldsNobodyUp(t *testing.T) {
-	var a audience
+func TestSlowViewerBlocksNobody(t *testing.T) {
+	var a broadcaster
 	slow := a.join()
 	for revision := range 10 * backlog {
-		a.show(Frame{Revision: revision})
+		a.send(api.Frame{Revision: revision})
 	}
-	var last Frame
+	var last api.Frame
 	for len(slow) > 0 {
 		last = <-slow
 	}
@@ -82,7 +83,7 @@ func TestPacketsAreSampled(t *testing.T) {
 	p := playOf(t, "dijkstra").Plan
 	var s sample
 	for i := range 100 * maxPackets {
-		s.offer(time.Duration(i), p.Links[0].Ports[0], func() []byte { return nil })
+		s.add(time.Duration(i), p.Links[0].Ports[0], func() []byte { return nil })
 	}
 	packets, sent := s.take(p)
 	if middle := packets[len(packets)/2].Time; len(packets) != maxPackets || sent != 100*maxPackets || middle < 40*maxPackets || middle > 60*maxPackets {
@@ -94,8 +95,8 @@ func TestMessagesInTCPAreShown(t *testing.T) {
 	s, err := Simulate(t.Context(), playOf(t, "hot-potato"))
 	seen := map[string]bool{}
 	for err == nil && s.script.finished == 0 {
-		var frame Frame
-		frame, err = s.Step(t.Context(), Stride{})
+		var frame api.Frame
+		frame, err = s.Step(t.Context(), api.Advance{})
 		for _, packet := range frame.Packets {
 			seen[packet.Type] = true
 		}

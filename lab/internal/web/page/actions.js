@@ -14,9 +14,9 @@ function action(app, label, change) {
 /** @param {App} app @param {MapNode} node @param {string | undefined} state */
 export function nodeActions(app, node, state) {
   if (!app.source.tell || node.host) return [];
-  const offers = state === "stopped" || state === "killed" ? [["Start", "start"]] :
+  const choices = state === "stopped" || state === "killed" ? [["Start", "start"]] :
     [["Stop", "stop"], ["Crash", "kill"], state === "lying" ? ["Be honest", "honest"] : ["Lie", "lie"]];
-  return offers.map(([label, verb]) => action(app, label, { action: `node_${verb}`, nodes: [node.name] }));
+  return choices.map(([label, verb]) => action(app, label, { action: `node_${verb}`, nodes: [node.name] }));
 }
 
 /** @param {App} app @param {number} link @param {number} end is the member of a LAN that is meant */
@@ -26,9 +26,9 @@ export function linkActions(app, link, end) {
   const two = hub ? [members[end], members[(end + 1) % members.length]] : members;
   const parallel = links.flatMap((l, i) => (two.every((node) => l.nodes.includes(node)) ? i : []));
   const subject = { nodes: two.map((node) => all[node].name), index: parallel.length > 1 ? parallel.indexOf(link) + 1 : undefined };
-  const offers = ends[end].state === "up" ? [["Fail", "down"], ["Cut", "cut"]] : [["Restore", "up"]];
+  const choices = ends[end].state === "up" ? [["Fail", "down"], ["Cut", "cut"]] : [["Restore", "up"]];
   return [
-    ...offers.map(([label, verb]) => action(app, label, { action: `link_${verb}`, ...subject })),
+    ...choices.map(([label, verb]) => action(app, label, { action: `link_${verb}`, ...subject })),
     costForm(app, subject, [...new Set(hub ? [ends[end].cost] : ends.map((e) => e.cost))]),
     hint("A failed link loses its carrier, which routers see at once. A cut one only falls silent."),
   ];

@@ -4,11 +4,12 @@ import { byId, fill, messageOf, set, tabs, write } from "./dom.js";
 import { Graph } from "./graph.js";
 import { MapView } from "./map.js";
 import { Flights } from "./packets.js";
-import { LARGE } from "./types.js";
+import { LARGE } from "./shared.js";
 import { Viewport } from "./viewport.js";
 
 /** @import { Vertex } from "./graph.js" */
-/** @import { Change, Frame, Marks, Packet, Panel, Point, Source } from "./types.js" */
+/** @import { Marks, Panel, Source } from "./shared.js" */
+/** @import { Change, Frame, Packet, Point } from "./types.js" */
 
 export class App {
   /** @type {Frame | undefined} */
@@ -43,13 +44,13 @@ export class App {
     return this.map.simulated || this.map.nodes.length <= LARGE || this.frame?.verdict.state !== "converging";
   }
 
-  /** Differs whenever the answer about a table may. */
+  /** Changes whenever a table may have changed. */
   get epoch() {
     return `${this.frame?.revision} ${this.frame?.verdict.summary}`;
   }
 
   /** @param {Panel[]} panels */
-  offer(panels) {
+  addPanels(panels) {
     this.#panels = panels;
     this.#tabs = tabs(panels.map((panel) => panel.title), (title) => this.open(title));
     fill(byId("tabs"), this.#tabs.element);
@@ -79,7 +80,7 @@ export class App {
 
   /** @param {Vertex} vertex */
   pick(vertex) {
-    if (!vertex.node) this.choose({ link: vertex.strokes[0].link });
+    if (!vertex.node) this.choose({ link: vertex.edges[0].link });
     else if (this.panel?.pick) this.panel.pick(vertex.node);
     else this.choose({ vertex });
   }
@@ -103,10 +104,10 @@ export class App {
   /** @param {Element} target @param {Point} [at] */
   #click(target, at) {
     const packet = this.flights.canvas.hidden ? undefined : this.flights.packetAt(at);
-    const [vertex, stroke] = ["data-vertex", "data-stroke"].map((name) => target.closest(`[${name}]`)?.getAttribute(name));
+    const [vertex, edge] = ["data-vertex", "data-edge"].map((name) => target.closest(`[${name}]`)?.getAttribute(name));
     if (vertex) this.pick(this.graph.vertices[Number(vertex)]);
     else if (packet) this.onPacket?.(packet);
-    else if (stroke) this.choose({ link: this.graph.strokes[Number(stroke)].link, end: this.graph.strokes[Number(stroke)].ends[0] });
+    else if (edge) this.choose({ link: this.graph.edges[Number(edge)].link, end: this.graph.edges[Number(edge)].ends[0] });
     else if (this.panel?.title === "Inspect") this.choose({});
   }
 

@@ -4,7 +4,8 @@ import { chooser, fill, hint, html, messageOf, oneAtATime } from "./dom.js";
 import { Stepper } from "./stepper.js";
 
 /** @import { App } from "./app.js" */
-/** @import { Dijkstra, MapNode, Marks } from "./types.js" */
+/** @import { Marks } from "./shared.js" */
+/** @import { Dijkstra, MapNode } from "./types.js" */
 
 /** With more columns than this, only the nodes next to N' are listed. */
 const MOST_COLUMNS = 9;
@@ -35,7 +36,7 @@ export class DijkstraPanel {
   }
 
   refresh = oneAtATime(async () => {
-    const node = this.root.select.value, { app } = this, asked = `${node} ${app.map.routing === "ospf" && app.epoch}`;
+    const node = this.root.select.value, { app } = this, asked = `${node} ${app.map.link_state && app.epoch}`;
     if (!node || asked === this.#asked || !app.mayAsk) return;
     this.#asked = asked;
     try {
@@ -53,7 +54,7 @@ export class DijkstraPanel {
   #render() {
     const run = this.#run, { at } = this.stepper;
     if (!run) return;
-    const tree = run.tree.slice(0, at), estimates = Object.entries(run.steps[at].estimates), simulated = this.app.map.routing !== "ospf";
+    const tree = run.tree.slice(0, at), estimates = Object.entries(run.steps[at].estimates), simulated = !this.app.map.link_state;
     const known = [...tree.map((branch) => /** @type {const} */ ([branch.node, branch])), ...estimates];
     this.marks = {
       edges: known.map(([to, { previous }], i) => ({ from: previous, to, kind: i < at ? "path" : "maybe" })),

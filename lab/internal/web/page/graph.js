@@ -1,11 +1,11 @@
 // The lab as points and lines. A LAN is a point too, with a line to each member.
 
-/** @import { End, Frame, LabMap, MapNode, Point } from "./types.js" */
+/** @import { EndState, Frame, LabMap, MapNode, Point } from "./types.js" */
 
-/** @typedef {Point & {name: string, index: number, node?: MapNode, strokes: Stroke[]}} Vertex */
+/** @typedef {Point & {name: string, index: number, node?: MapNode, edges: Edge[]}} Vertex */
 
 /**
- * @typedef {object} Stroke
+ * @typedef {object} Edge
  * @property {number} link
  * @property {Vertex} a
  * @property {Vertex} b is the hub on a LAN
@@ -21,29 +21,29 @@ export class Graph {
   constructor(map) {
     this.map = map;
     /** @type {Vertex[]} */
-    this.vertices = map.nodes.map((node, index) => ({ name: node.name, x: node.x, y: node.y, index, node, strokes: [] }));
-    /** @type {Stroke[][]} */
+    this.vertices = map.nodes.map((node, index) => ({ name: node.name, x: node.x, y: node.y, index, node, edges: [] }));
+    /** @type {Edge[][]} */
     this.byLink = map.links.map(({ name, nodes, hub }, link) => {
       const members = nodes.map((node) => this.vertices[node]);
       if (!hub) return [{ link, a: members[0], b: members[1], ends: [0, 1], bow: 0 }];
-      const b = { name: `[${name}]`, ...hub, index: this.vertices.length, strokes: [] };
+      const b = { name: `[${name}]`, ...hub, index: this.vertices.length, edges: [] };
       this.vertices.push(b);
       return members.map((a, end) => ({ link, a, b, ends: [end], bow: 0 }));
     });
-    this.strokes = this.byLink.flat();
+    this.edges = this.byLink.flat();
     this.byName = new Map(this.vertices.map((v) => [v.name, v]));
-    for (const stroke of this.strokes) {
-      stroke.a.strokes.push(stroke);
-      stroke.b.strokes.push(stroke);
+    for (const edge of this.edges) {
+      edge.a.edges.push(edge);
+      edge.b.edges.push(edge);
     }
-    for (const stroke of this.strokes) {
-      const parallel = stroke.a.strokes.filter((s) => other(s, stroke.a) === stroke.b);
-      const aside = (parallel.indexOf(stroke) - (parallel.length - 1) / 2) * Math.min(22, 110 / parallel.length);
-      stroke.bow = stroke.a.index < stroke.b.index ? aside : -aside;
+    for (const edge of this.edges) {
+      const parallel = edge.a.edges.filter((s) => other(s, edge.a) === edge.b);
+      const aside = (parallel.indexOf(edge) - (parallel.length - 1) / 2) * Math.min(22, 110 / parallel.length);
+      edge.bow = edge.a.index < edge.b.index ? aside : -aside;
     }
   }
 
-  /** @param {number} link @param {Pick<Frame, "links"> | undefined} frame @returns {End[]} */
+  /** @param {number} link @param {Pick<Frame, "links"> | undefined} frame @returns {EndState[]} */
   ends(link, frame) {
     return frame?.links[link] ?? this.map.links[link].costs.map((cost) => ({ state: "up", cost }));
   }
@@ -51,21 +51,21 @@ export class Graph {
   /**
    * The lines from one vertex to a neighbour: the cheapest link between them that works, or the way across their LAN.
    * @param {string} from @param {string} to @param {Pick<Frame, "links"> | undefined} frame
-   * @returns {{stroke: Stroke, forward: boolean}[]}
+   * @returns {{edge: Edge, forward: boolean}[]}
    */
   between(from, to, frame) {
     const a = this.byName.get(from), b = this.byName.get(to);
     if (!a || !b) return [];
-    /** @param {Stroke} s */
+    /** @param {Edge} s */
     const cost = (s) => {
       const end = this.ends(s.link, frame)[s.ends[s.a === a ? 0 : s.ends.length - 1]];
       return end.state === "up" ? end.cost : Number.MAX_SAFE_INTEGER;
     };
-    const way = a.strokes.filter((s) => other(s, a) === b || !s.b.node && s.a === a && b.strokes.some((t) => t.b === s.b));
+    const way = a.edges.filter((s) => other(s, a) === b || !s.b.node && s.a === a && b.edges.some((t) => t.b === s.b));
     const [first] = way.toSorted((s, t) => cost(s) - cost(t));
     if (!first) return [];
-    const second = other(first, a) === b ? [] : b.strokes.filter((t) => t.b === first.b);
-    return [{ stroke: first, forward: first.a === a }, ...second.map((stroke) => ({ stroke, forward: false }))];
+    const second = other(first, a) === b ? [] : b.edges.filter((t) => t.b === first.b);
+    return [{ edge: first, forward: first.a === a }, ...second.map((edge) => ({ edge, forward: false }))];
   }
 
   /** Finds a node by its name or caption, or else by a part of either. @param {string} text */
@@ -77,34 +77,34 @@ export class Graph {
   }
 }
 
-/** @param {Stroke} stroke @param {Vertex} vertex */
-export const other = (stroke, vertex) => (stroke.a === vertex ? stroke.b : stroke.a);
+/** @param {Edge} edge @param {Vertex} vertex */
+export const other = (edge, vertex) => (edge.a === vertex ? edge.b : edge.a);
 
-/** @param {Stroke} stroke */
+/** @param {Edge} edge */
 export const lengthOf = ({ a, b }) => Math.max(1, Math.hypot(b.x - a.x, b.y - a.y));
 
-/** The point so far along a line, from 0 to 1, at a scale. @param {Stroke} stroke @param {number} share @param {number} scale */
-export function along(stroke, share, scale) {
-  const { a, b } = stroke, aside = (stroke.bow * 4 * share * (1 - share)) / lengthOf(stroke);
+/** The point so far along a line, from 0 to 1, at a scale. @param {Edge} edge @param {number} share @param {number} scale */
+export function along(edge, share, scale) {
+  const { a, b } = edge, aside = (edge.bow * 4 * share * (1 - share)) / lengthOf(edge);
   return { x: (a.x + (b.x - a.x) * share - (b.y - a.y) * aside) * scale, y: (a.y + (b.y - a.y) * share + (b.x - a.x) * aside) * scale };
 }
 
 /** @param {Point} p */
 export const pair = (p) => `${p.x.toFixed(1)} ${p.y.toFixed(1)}`;
 
-/** @param {Stroke} stroke @param {number} scale */
-export function pathOf(stroke, scale) {
-  const from = pair(along(stroke, 0, scale)), to = pair(along(stroke, 1, scale));
-  return stroke.bow ? `M${from}Q${pair(along({ ...stroke, bow: 2 * stroke.bow }, 0.5, scale))} ${to}` : `M${from}L${to}`;
+/** @param {Edge} edge @param {number} scale */
+export function pathOf(edge, scale) {
+  const from = pair(along(edge, 0, scale)), to = pair(along(edge, 1, scale));
+  return edge.bow ? `M${from}Q${pair(along({ ...edge, bow: 2 * edge.bow }, 0.5, scale))} ${to}` : `M${from}L${to}`;
 }
 
-/** Where straight lines cross: a cost written there would belong to either. @param {Stroke[]} strokes @param {number} scale */
-export function crossings(strokes, scale) {
-  return strokes.flatMap((s, i) => strokes.slice(0, i).flatMap((t) => {
+/** Where straight lines cross: a cost written there would belong to either. @param {Edge[]} edges @param {number} scale */
+export function crossings(edges, scale) {
+  return edges.flatMap((s, i) => edges.slice(0, i).flatMap((t) => {
     const onS = side(t, s.a) / (side(t, s.a) - side(t, s.b)), onT = side(s, t.a) / (side(s, t.a) - side(s, t.b));
     return onS > 0 && onS < 1 && onT > 0 && onT < 1 ? along(s, onS, scale) : [];
   }));
 }
 
-/** How far a point is to one side of a line, times the line's length. @param {Stroke} stroke @param {Point} p */
+/** How far a point is to one side of a line, times the line's length. @param {Edge} edge @param {Point} p */
 const side = ({ a, b }, p) => (b.x - a.x) * (p.y - a.y) - (b.y - a.y) * (p.x - a.x);

@@ -8,7 +8,8 @@ import { Topics } from "./topics.js";
 
 /** @import { App } from "./app.js" */
 /** @import { Vertex } from "./graph.js" */
-/** @import { Marks, Paths } from "./types.js" */
+/** @import { Marks } from "./shared.js" */
+/** @import { Forwarding } from "./types.js" */
 
 export class Inspector {
   title = "Inspect";
@@ -51,7 +52,7 @@ export class Inspector {
     const facts = [node.host ? "host" : "router", node.caption !== node.name && node.name, node.as && `AS ${node.as}`, node.address];
     return [
       heading(node.caption, facts.filter(Boolean).join(" · "), state),
-      html("div", { class: "row" }, html("span", { class: "dim" }, "Links to"), ...vertex.strokes.map((s) =>
+      html("div", { class: "row" }, html("span", { class: "dim" }, "Links to"), ...vertex.edges.map((s) =>
         button(other(s, vertex).node?.caption ?? "LAN", () => app.choose({ link: s.link, end: s.ends[0] }), { class: "small" }))),
       ...nodeActions(app, node, state),
     ];
@@ -77,7 +78,7 @@ export class Inspector {
     if (treeOf === this.#treeOf || !this.app.mayAsk) return;
     this.#treeOf = treeOf;
     try {
-      /** @type {Paths} */
+      /** @type {Forwarding} */
       const { destinations } = await this.app.source.ask("paths", { from: vertex.name });
       const costed = destinations.filter((d) => d.cost !== undefined || d.ways.every((way) => way.nodes.length === 1));
       this.marks = {
@@ -98,7 +99,7 @@ const heading = (name, facts, fault) =>
 
 /** @param {App} app */
 function welcome(app) {
-  const offers = [
+  const choices = [
     ["A router", "shows its tables, and its least-cost tree on the map."],
     ["A link", app.source.tell ? "can be failed, cut or given another cost." : "shows its state and its costs."],
     ["A packet", "shows what it carries."],
@@ -106,7 +107,7 @@ function welcome(app) {
   const keys = [["/", "find a node"], ["Tab, Enter", "choose on the map"], ["+ − 0", "zoom"], ...(app.map.simulated ? [["Space", "play or pause"], [".", "one step"]] : [])];
   return [
     html("h2", {}, "Click anything on the map"),
-    ...offers.map(([what, does]) => html("p", {}, html("strong", {}, what), ` ${does}`)),
+    ...choices.map(([what, does]) => html("p", {}, html("strong", {}, what), ` ${does}`)),
     hint("Drag a node to move it, drag the ground to pan, and scroll to zoom."),
     html("dl", { class: "keys" }, ...keys.flatMap(([key, does]) => [html("dt", {}, html("kbd", {}, key)), html("dd", {}, does)])),
   ];

@@ -16,7 +16,7 @@ import { Transport } from "./transport.js";
 import { VectorsPanel } from "./vectors.js";
 import { WirePanel } from "./wire.js";
 
-/** @import { Source } from "./types.js" */
+/** @import { Source } from "./shared.js" */
 
 /** How long a real packet is shown crossing a link, in ms. */
 const CROSSING = 900;
@@ -28,7 +28,7 @@ function start(source) {
   const transport = app.map.simulated ? new Transport(app, refresh) : undefined;
   setUpHeader(app);
   listenToKeys(app, transport);
-  app.offer([new Inspector(app), path, wire, new DijkstraPanel(app), new VectorsPanel(app), ...(transport ? [transport] : [])]);
+  app.addPanels([new Inspector(app), path, wire, new DijkstraPanel(app), new VectorsPanel(app), ...(transport ? [transport] : [])]);
   app.open(transport && app.map.follow ? "Path" : "Inspect");
   if (!transport) app.say("", "Whatever you do here is shown as the command that does the same.");
   source.watch((frame) => {

@@ -4,23 +4,24 @@ import { byId, fill, rem, set, svg } from "./dom.js";
 import { GAP, along, crossings, lengthOf, pair, pathOf } from "./graph.js";
 import { Labels, beside } from "./labels.js";
 import { Regions } from "./regions.js";
-import { LARGE } from "./types.js";
+import { LARGE } from "./shared.js";
 
-/** @import { Graph, Stroke, Vertex } from "./graph.js" */
-/** @import { Frame, Marks } from "./types.js" */
+/** @import { Edge, Graph, Vertex } from "./graph.js" */
+/** @import { Marks } from "./shared.js" */
+/** @import { Frame } from "./types.js" */
 /** @import { Viewport } from "./viewport.js" */
 
 /** @typedef {{faults?: Pick<Frame, "nodes" | "links">, marks?: Marks, vertex?: Vertex, link?: number}} Shown */
 
-/** More badges than this would bury a crowded map, and wait for a closer zoom. */
+/** With more badges than this, a crowded map shows them only when zoomed in. */
 const FEW_BADGES = 16;
 
 export class MapView {
   /** @type {Shown} */
   #shown = {};
   #signature = "";
-  /** @type {Set<Stroke>} */
-  #markedStrokes = new Set();
+  /** @type {Set<Edge>} */
+  #markedEdges = new Set();
   /** The radius of a node on the screen, and whether its name fits inside. */
   radius = 0;
   #inside = false;
@@ -35,7 +36,7 @@ export class MapView {
     this.regions = new Regions(graph);
     // In a large lab, the search box and a node's list of links do what tabbing does here.
     const focus = { role: "button", tabindex: graph.vertices.length > LARGE ? -1 : 0 };
-    this.lines = graph.strokes.map((s, i) => svg("g", { ...focus, "data-stroke": i, "data-link": graph.map.links[s.link].name },
+    this.lines = graph.edges.map((s, i) => svg("g", { ...focus, "data-edge": i, "data-link": graph.map.links[s.link].name },
       svg("path", { class: "grip" }), svg("path", { class: "wire" })));
     this.dots = graph.vertices.map((v) => svg("g", { ...focus, "data-vertex": v.index, "data-node": v.name },
       svg("title", {}, v.node && v.node.caption !== v.name ? `${v.name}: ${v.node.caption}` : v.name), svg("rect"), svg("text")));
@@ -51,9 +52,9 @@ export class MapView {
       this.#inside = this.graph.map.inside && GAP * scale > 2.6 * unit;
       this.radius = this.#inside ? Math.min(1.7 * unit, 0.34 * GAP * scale) : Math.max(3, Math.min(0.16 * GAP * scale, 0.65 * unit));
       this.world.style.setProperty("--line", `${Math.max(1, Math.min(this.radius / 4.5, unit / 5.5)).toFixed(1)}px`);
-      this.graph.strokes.forEach((s, i) => [...this.lines[i].children].forEach((path) => set(path, { d: pathOf(s, scale) })));
+      this.graph.edges.forEach((s, i) => [...this.lines[i].children].forEach((path) => set(path, { d: pathOf(s, scale) })));
       this.graph.vertices.forEach((v) => this.#placeDot(v));
-      fill(this.ground, ...this.regions.shapes(scale, this.#reach));
+      fill(this.ground, ...this.regions.outlines(scale, this.#reach));
       this.#mark();
     } else this.#label();
   }
@@ -78,7 +79,7 @@ export class MapView {
     const signature = JSON.stringify([faults?.nodes, faults?.links, marks?.edges, [...(marks?.nodes ?? [])], [...(marks?.badges ?? [])], vertex?.index, link]);
     if (signature === this.#signature) return;
     [this.#shown, this.#signature] = [shown, signature];
-    this.graph.strokes.forEach((s, i) => {
+    this.graph.edges.forEach((s, i) => {
       const { state } = this.graph.ends(s.link, faults)[s.ends[0]];
       set(this.lines[i], { class: `link ${state}${s.link === link ? " chosen" : ""}`, "aria-label": `link ${s.a.name} to ${s.b.name}, ${state}` });
     });
@@ -91,55 +92,55 @@ export class MapView {
 
   #mark() {
     const { marks, faults } = this.#shown, { scale } = this.viewport;
-    const edges = (marks?.edges ?? []).flatMap((edge) => this.graph.between(edge.from, edge.to, faults).map((line) => ({ ...line, ...edge })));
-    fill(this.marked, ...edges.map(({ stroke, forward, kind, from, to }) =>
-      svg("g", { class: kind, "data-from": from, "data-to": to }, svg("path", { d: pathOf(stroke, scale) }), this.#arrow(stroke, forward))));
-    this.#markedStrokes = new Set(edges.filter(({ kind }) => kind !== "maybe").map(({ stroke }) => stroke));
+    const marked = (marks?.edges ?? []).flatMap((mark) => this.graph.between(mark.from, mark.to, faults).map((line) => ({ ...line, ...mark })));
+    fill(this.marked, ...marked.map(({ edge, forward, kind, from, to }) =>
+      svg("g", { class: kind, "data-from": from, "data-to": to }, svg("path", { d: pathOf(edge, scale) }), this.#arrow(edge, forward))));
+    this.#markedEdges = new Set(marked.filter(({ kind }) => kind !== "maybe").map(({ edge }) => edge));
     this.#label();
   }
 
-  /** @param {Stroke} stroke @param {boolean} forward */
-  #arrow(stroke, forward) {
-    const { scale } = this.viewport, length = lengthOf(stroke) * scale, size = Math.min(0.95 * rem(), length / 4, 1.6 * this.radius);
-    const [tip, tail] = [this.radius + 1, this.radius + 1 + size].map((back) => along(stroke, forward ? 1 - back / length : back / length, scale));
+  /** @param {Edge} edge @param {boolean} forward */
+  #arrow(edge, forward) {
+    const { scale } = this.viewport, length = lengthOf(edge) * scale, size = Math.min(0.95 * rem(), length / 4, 1.6 * this.radius);
+    const [tip, tail] = [this.radius + 1, this.radius + 1 + size].map((back) => along(edge, forward ? 1 - back / length : back / length, scale));
     const wing = { x: (tip.y - tail.y) * 0.55, y: (tail.x - tip.x) * 0.55 };
     return svg("polygon", { points: [tip, { x: tail.x + wing.x, y: tail.y + wing.y }, { x: tail.x - wing.x, y: tail.y - wing.y }].map(pair).join(" ") });
   }
 
   /** What matters most chooses its place first. */
   #label() {
-    const marked = this.#markedStrokes;
+    const marked = this.#markedEdges;
     const { marks, faults, vertex } = this.#shown, { scale, origin, size } = this.viewport, r = this.radius, labels = new Labels();
     const font = rem() * Math.max(0.8, Math.min(0.55 + 0.35 * scale, 1.2)), roomy = GAP * scale > 1.5 * rem() && (this.graph.vertices.length <= LARGE || scale > 0.6);
     /** @param {Vertex} v */
     const visible = (v) => Math.abs(origin.x + v.x * scale - size.x / 2) < size.x / 2 + 50 && Math.abs(origin.y + v.y * scale - size.y / 2) < size.y / 2 + 50;
-    const vertices = this.graph.vertices.filter(visible), strokes = this.graph.strokes.filter((s) => visible(s.a) || visible(s.b));
+    const vertices = this.graph.vertices.filter(visible), edges = this.graph.edges.filter((s) => visible(s.a) || visible(s.b));
     /** @param {Vertex} v @param {string | undefined} text @param {string} kind @param {boolean} insist */
     const put = (v, text, kind, insist) => text && labels.put(text, beside(v, scale, r + 4), { kind, font, boxed: kind !== "name", insist });
     /** @param {Vertex} v */
     const notable = (v) => v === vertex || ["root", "bad", "newest"].includes(marks?.nodes.get(v.name) ?? "");
-    /** @param {Stroke} s */
+    /** @param {Edge} s */
     const pressing = (s) => faults?.links[s.link] !== undefined || this.#inside;
 
     for (const v of vertices) labels.take({ x: v.x * scale, y: v.y * scale }, { x: 1.7 * r, y: 1.7 * r });
-    if (strokes.length <= LARGE) for (const at of crossings(strokes, scale)) labels.take(at, { x: font / 2, y: font / 2 });
-    for (const s of strokes.filter(pressing)) this.#labelLink(labels, s, marked.has(s), font);
+    if (edges.length <= LARGE) for (const at of crossings(edges, scale)) labels.take(at, { x: font / 2, y: font / 2 });
+    for (const s of edges.filter(pressing)) this.#labelLink(labels, s, marked.has(s), font);
     for (const v of vertices) put(v, faults?.nodes[v.index], "tag bad", true);
     for (const v of vertices.filter((w) => !this.#inside && (roomy || notable(w)))) put(v, v.node?.caption, "name", notable(v));
     this.regions.name(labels, scale, this.#reach, font);
     const badged = vertices.filter((w) => this.#inside || GAP * scale > 4.5 * rem() || (marks?.badges.size ?? 0) <= FEW_BADGES || notable(w));
     for (const v of badged) put(v, marks?.badges.get(v.name), marks?.nodes.get(v.name) === "bad" ? "tag bad" : "tag", this.#inside || notable(v));
-    for (const s of strokes.filter((t) => roomy && !pressing(t))) this.#labelLink(labels, s, marked.has(s), 0.88 * font);
+    for (const s of edges.filter((t) => roomy && !pressing(t))) this.#labelLink(labels, s, marked.has(s), 0.88 * font);
     fill(this.text, ...labels.elements);
   }
 
-  /** Writes a fault or a cost in the middle, or two costs each by the end that pays it. @param {Labels} labels @param {Stroke} s @param {boolean} marked @param {number} font */
+  /** Writes a fault or a cost in the middle, or two costs each by the end that pays it. @param {Labels} labels @param {Edge} s @param {boolean} marked @param {number} font */
   #labelLink(labels, s, marked, font) {
     const { faults } = this.#shown, { scale } = this.viewport, all = this.graph.ends(s.link, faults), ends = s.ends.map((end) => all[end]);
     const changed = faults?.links[s.link] !== undefined, length = lengthOf(s) * scale;
     /** @param {string} text @param {string} kind @param {number[]} shares */
     const put = (text, kind, shares) => labels.put(text, () => shares.map((share) => along(s, share, scale)),
-      { kind, font, boxed: true, insist: changed || this.#inside, stroke: this.graph.strokes.indexOf(s) });
+      { kind, font, boxed: true, insist: changed || this.#inside, edge: this.graph.edges.indexOf(s) });
     const kind = `cost${marked ? " path" : ""}${changed ? " changed" : ""}`, middle = [0.5, 0.4, 0.6, 0.32, 0.68];
     if (ends[0].state !== "up") return put(`${ends[0].state === "cut" ? "✂" : "✕"} ${ends[0].state}`, "tag bad", middle);
     if (!changed && (length < 2 * this.radius + 3 * font || this.#plain)) return undefined;
@@ -151,6 +152,6 @@ export class MapView {
 
   /** Among many links that all cost 1, the costs would say nothing. */
   get #plain() {
-    return this.graph.strokes.length > 30 && this.graph.map.links.every((link) => link.costs.every((cost) => cost === 1));
+    return this.graph.edges.length > 30 && this.graph.map.links.every((link) => link.costs.every((cost) => cost === 1));
   }
 }

@@ -1,16 +1,16 @@
 // Packets on their way, drawn on a canvas above the map.
 //
 // A real packet crosses a link in microseconds, so it is shown slowed down. To
-// keep cause before effect, it leaves only when the news has reached its sender.
+// keep cause before effect, it leaves only when the packet that caused it has arrived.
 
 import { byId, html, rem } from "./dom.js";
 import { along, lengthOf } from "./graph.js";
 
-/** @import { Graph, Stroke } from "./graph.js" */
+/** @import { Edge, Graph } from "./graph.js" */
 /** @import { MapView } from "./map.js" */
 /** @import { Packet, Point } from "./types.js" */
 
-/** @typedef {{packet: Packet, legs: {stroke: Stroke, forward: boolean}[], start: number, time: number, limit: number, at?: Point}} Flight */
+/** @typedef {{packet: Packet, legs: {edge: Edge, forward: boolean}[], start: number, time: number, limit: number, at?: Point}} Flight */
 
 const COLOURS = ["#0b7a5c", "#7a4fc9", "#b3407f", "#1769aa", "#8a6100", "#00778a"], ROUTINE = "#667484";
 const MOST_FLIGHTS = 900, LONGEST_WAVE = 3500;
@@ -84,10 +84,10 @@ export class Flights {
 
   /** The way to each node that gets a packet. @param {Packet} packet */
   #routes(packet) {
-    const strokes = this.graph.byLink[packet.link], own = strokes.find((s) => s.a.index === packet.node);
-    if (strokes.length === 1) return [{ legs: [{ stroke: strokes[0], forward: Boolean(own) }], to: (own ? own.b : strokes[0].a).index }];
-    const others = strokes.filter((s) => s !== own && !s.a.node?.host), named = others.filter((s) => s.a.name === packet.receiver);
-    return (named.length > 0 ? named : others).map((s) => ({ legs: [{ stroke: own ?? s, forward: true }, { stroke: s, forward: false }], to: s.a.index }));
+    const edges = this.graph.byLink[packet.link], own = edges.find((s) => s.a.index === packet.node);
+    if (edges.length === 1) return [{ legs: [{ edge: edges[0], forward: Boolean(own) }], to: (own ? own.b : edges[0].a).index }];
+    const others = edges.filter((s) => s !== own && !s.a.node?.host), named = others.filter((s) => s.a.name === packet.receiver);
+    return (named.length > 0 ? named : others).map((s) => ({ legs: [{ edge: own ?? s, forward: true }, { edge: s, forward: false }], to: s.a.index }));
   }
 
   get #size() {
@@ -135,9 +135,9 @@ export class Flights {
   /** Packets keep to the right of their line, so that they pass each other and the costs. @param {Flight} flight */
   #position({ legs, start, time, limit }) {
     const { scale, origin } = this.view.viewport, progress = Math.min((this.#now - start) / time, limit, 0.999) * legs.length;
-    const { stroke, forward } = legs[Math.floor(progress)], length = lengthOf(stroke);
+    const { edge, forward } = legs[Math.floor(progress)], length = lengthOf(edge);
     const rim = Math.min(0.3, this.view.radius / (length * scale)), share = rim + (progress % 1) * (1 - 2 * rim);
-    const p = along(stroke, forward ? share : 1 - share, scale), aside = ((forward ? 1.35 : -1.35) * this.#size) / length;
-    return { x: origin.x + p.x - (stroke.b.y - stroke.a.y) * aside, y: origin.y + p.y + (stroke.b.x - stroke.a.x) * aside };
+    const p = along(edge, forward ? share : 1 - share, scale), aside = ((forward ? 1.35 : -1.35) * this.#size) / length;
+    return { x: origin.x + p.x - (edge.b.y - edge.a.y) * aside, y: origin.y + p.y + (edge.b.x - edge.a.x) * aside };
   }
 }

@@ -5,7 +5,8 @@ import { button, chooser, fill, hint, html, messageOf, oneAtATime, set } from ".
 import { renderSheet } from "./sheet.js";
 
 /** @import { App } from "./app.js" */
-/** @import { Destination, MapNode, Marks, Paths, Reply, Way } from "./types.js" */
+/** @import { Marks } from "./shared.js" */
+/** @import { Destination, Forwarding, MapNode, Path, Reply } from "./types.js" */
 
 const MOST_SAMPLES = 400;
 
@@ -67,7 +68,7 @@ export class PathPanel {
     this.#asked = asked;
     set(this.#ways, { "aria-busy": "true" });
     try {
-      /** @type {Paths} */
+      /** @type {Forwarding} */
       const { destinations } = await app.source.ask("paths", { from, to });
       const destination = destinations.find((d) => d.to === to) ?? { to, cost: 0, ways: [{ nodes: [from], outcome: "delivered" }] };
       if (asked === this.#asked) this.#show(from, destination, time);
@@ -111,13 +112,13 @@ export class PathPanel {
   }
 }
 
-/** @param {Way} way @param {string} to */
+/** @param {Path} way @param {string} to */
 function describe({ nodes, outcome, reason }, to) {
   const fate = outcome === "loop" ? `↻ Packets for ${to} go round in a loop.` : `✕ ${nodes.at(-1)} ${reason}.`;
   return html("div", { class: outcome === "delivered" ? "way" : "way bad" }, html("strong", {}, nodes.join(" → ")), outcome !== "delivered" && html("div", {}, fate));
 }
 
-/** Each hop of some ways, once. A hop is bad if any way through it fails. @param {Way[]} ways */
+/** Each hop of some ways, once. A hop is bad if any way through it fails. @param {Path[]} ways */
 export function edgesOf(ways) {
   /** @type {Map<string, Marks["edges"][number]>} */
   const edges = new Map();

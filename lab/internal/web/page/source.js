@@ -1,6 +1,7 @@
 // Where the page gets its facts: from the lab's API, or from a recording inside the page.
 
-/** @import { Frame, LabMap, Source } from "./types.js" */
+/** @import { Source } from "./shared.js" */
+/** @import { Frame, LabMap } from "./types.js" */
 
 /** @returns {Promise<Source>} */
 export function openSource() {
@@ -51,7 +52,7 @@ async function replay(packed) {
   };
   return {
     map,
-    reel: { length: frames.length, at: () => at, seek },
+    timeline: { length: frames.length, at: () => at, seek },
     watch(show) {
       viewer = show;
       seek(0);

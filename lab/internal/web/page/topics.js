@@ -1,15 +1,15 @@
-// A node's tables, one tab for each topic that the lab offers.
+// A node's tables, one tab for each topic that the lab has for it.
 
 import { fill, hint, html, messageOf, tabs } from "./dom.js";
 import { gists, lostRows, renderSheet } from "./sheet.js";
-import { LARGE } from "./types.js";
+import { LARGE } from "./shared.js";
 
 /** @import { App } from "./app.js" */
 /** @import { Block, MapNode, View } from "./types.js" */
 
 /** How often a table that has not changed is read again, for its ages and counters, in ns. */
 const STALE = 1e9;
-/** Topics that are not changed but only grow. */
+/** Topics whose rows are only added, never changed. */
 const UNMARKED = new Set(["counters", "log"]);
 
 export class Topics {
@@ -31,7 +31,7 @@ export class Topics {
   /** @param {MapNode} node */
   async show(node) {
     if (!node.topics.includes(this.#topic)) this.#topic = node.topics[0];
-    this.#offer(node.topics);
+    this.#showTabs(node.topics);
     const topic = this.#topic, { app } = this, asked = { what: `${node.name} ${topic}`, epoch: app.epoch, time: app.frame?.time_ns ?? 0 };
     const aged = app.map.simulated ? asked.time !== this.#asked.time : app.map.nodes.length <= LARGE && asked.time > this.#asked.time + STALE;
     if (asked.what === this.#asked.what && !(app.mayAsk && (aged || asked.epoch !== this.#asked.epoch))) return;
@@ -49,7 +49,7 @@ export class Topics {
   }
 
   /** @param {string[]} names */
-  #offer(names) {
+  #showTabs(names) {
     if (this.#tabs?.names !== names.join()) {
       const { element, select } = tabs(names, (topic) => {
         this.#topic = topic;

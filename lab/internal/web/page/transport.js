@@ -16,7 +16,7 @@ export class Transport {
   title = "Steps";
   element = html("section", { id: "steps" });
   playing = false;
-  /** Tells the loop of one press of Play from that of the next. */
+  /** Numbers the presses of Play, so that the loop of an earlier press can stop. */
   #presses = 0;
   #clock = html("output", { id: "clock", "aria-label": "Simulated time", "aria-live": "off" });
   #listed = "";
@@ -25,11 +25,11 @@ export class Transport {
   constructor(app, caughtUp) {
     this.app = app;
     this.caughtUp = caughtUp;
-    const { reel } = app.source;
+    const { timeline } = app.source;
     this.play = button("▶ Play", () => this.toggle(), { id: "play", class: "primary" });
     this.speed = html("select", { id: "speed", "aria-label": "Speed" }, ...[0.25, 0.5, 1, 2, 4, 8, 32].map((n) => html("option", { value: n, selected: n === 1 }, `${n}×`)));
     /** @type {HTMLInputElement | undefined} */
-    this.slider = reel && html("input", { type: "range", max: reel.length - 1, "aria-label": "Time", input: () => reel.seek(this.slider?.valueAsNumber ?? 0) });
+    this.slider = timeline && html("input", { type: "range", max: timeline.length - 1, "aria-label": "Time", input: () => timeline.seek(this.slider?.valueAsNumber ?? 0) });
     fill(set(byId("transport"), { hidden: false }), this.play,
       button("Step", () => this.step("frame"), { id: "step", title: "To the next thing that happens ( . )" }),
       button("Skip", () => this.step("step"), { id: "skip", title: "To the end of this step of the file, or else until the network converges" }),
@@ -73,7 +73,7 @@ export class Transport {
   /** @param {Frame} frame */
   note({ time_ns: time, script }) {
     write(this.#clock, seconds(time));
-    if (this.slider) this.slider.valueAsNumber = this.app.source.reel?.at() ?? 0;
+    if (this.slider) this.slider.valueAsNumber = this.app.source.timeline?.at() ?? 0;
     const listed = `${script?.finished} ${script?.over}`;
     if (!script || listed === this.#listed) return;
     this.#listed = listed;

@@ -1,15 +1,16 @@
-// Distance vector in lock step, round by round, from the start through the file's changes.
+// Distance vector, round by round, from the start through the file's changes.
 
 import { chart } from "./chart.js";
 import { chooser, fill, hint, html, messageOf } from "./dom.js";
 import { Stepper } from "./stepper.js";
 
 /** @import { App } from "./app.js" */
-/** @import { Equation, MapNode, Marks, Vectors } from "./types.js" */
+/** @import { Marks } from "./shared.js" */
+/** @import { Equation, MapNode, VectorsView } from "./types.js" */
 
 /**
  * Moment is all vectors after one round. Like equations, they are by router and then by destination.
- * @typedef {{event: Vectors["events"][number], faults: Marks["faults"], t: number, vectors: Map<string, Map<string, number>>, changes: Equation[]}} Moment
+ * @typedef {{event: VectorsView["events"][number], faults: Marks["faults"], t: number, vectors: Map<string, Map<string, number>>, changes: Equation[]}} Moment
  */
 
 /** With more routers than this, only the column of the chosen destination is shown. */
@@ -110,7 +111,7 @@ export class VectorsPanel {
   }
 }
 
-/** @param {Vectors} history */
+/** @param {VectorsView} history */
 function momentsOf(history) {
   /** @type {Moment["vectors"]} */
   let vectors = new Map();

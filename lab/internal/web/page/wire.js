@@ -2,7 +2,7 @@
 
 import { button, count, fill, hint, html, seconds, write } from "./dom.js";
 import { chip } from "./packets.js";
-import { LARGE } from "./types.js";
+import { LARGE } from "./shared.js";
 
 /** @import { App } from "./app.js" */
 /** @import { Frame, Packet } from "./types.js" */
@@ -48,7 +48,7 @@ export class WirePanel {
     return wanted;
   }
 
-  /** The list stands still under the pointer and the keyboard, or nothing in it could be hit. */
+  /** The list stands still under the pointer and the keyboard, because a moving row could not be clicked. */
   refresh() {
     if (this.#listed || this.#list.hasChildNodes() && this.#list.matches(":hover, :has(:focus-visible)")) return;
     this.#listed = true;

@@ -1,0 +1,356 @@
+// Package api defines the JSON of routelab: every request and result of the
+// HTTP routes under /v1/, which the matching commands also print with --json.
+//
+// Other programs depend on this JSON, so a released field keeps its name and its
+// meaning. The package imports no other package of the project, so that a change
+// to an internal type cannot change the JSON. Nodes are named as in the topology
+// file, and a field whose JSON name ends in _ns is a time in nanoseconds.
+//
+// Three words describe a network, and they differ:
+//
+//   - quiet: no router is changing its table;
+//   - correct: every table equals the reference;
+//   - converged: both quiet and correct.
+//
+// The files are:
+//
+//	api.go       errors, status, changes, checks, waits and expectations
+//	probes.go    ping, traceroute, traffic, captures and paths through the tables
+//	router.go    the routes, protocol state and log of one router
+//	topology.go  the network as its file describes it
+//	explain.go   Dijkstra's algorithm and distance vector, step by step
+//	page.go      the map and the frames of the web page
+//
+// Package server serves these types, and package client asks for them. After a
+// change here, run "go generate ./lab/internal/api" to update the web page's types.
+package api
+
+//go:generate go run routelab/lab/tools/pagetypes . ../web/page/types.js
+
+import (
+	"net/netip"
+	"strconv"
+	"time"
+)
+
+// Error is the body of every answer that is not a success.
+type Error struct {
+	Message string `json:"error"`
+	// ExitStatus is the status with which the matching command exits.
+	ExitStatus int `json:"exit_status"`
+}
+
+// ASN is the number of an autonomous system.
+type ASN uint32
+
+func (n ASN) String() string { return "AS " + strconv.FormatUint(uint64(n), 10) }
+
+// Run says whether a router or the SDN controller is running.
+type Run string
+
+// The values of Run.
+const (
+	Running Run = "running"
+	Stopped Run = "stopped" // it shut down cleanly, and removed its routes
+	Killed  Run = "killed"  // it ended without warning, and left its routes behind
+)
+
+// Carrier is the state of one end of a link.
+type Carrier string
+
+// The values of Carrier.
+const (
+	Up   Carrier = "up"
+	Down Carrier = "down"
+	Cut  Carrier = "cut" // the interface is up, but every packet is dropped
+)
+
+// Status is the state of every node and link.
+type Status struct {
+	Name    string `json:"name"`
+	Routing string `json:"routing"`
+	// About describes the lab's routing in words.
+	About      string            `json:"about"`
+	Uptime     time.Duration     `json:"uptime_ns"`
+	Converged  bool              `json:"converged"`
+	Controller *ControllerStatus `json:"controller,omitempty"`
+	Nodes      []NodeStatus      `json:"nodes"`
+	Links      []LinkStatus      `json:"links"`
+}
+
+// ControllerStatus is the state of the SDN controller.
+type ControllerStatus struct {
+	Run Run `json:"state"`
+	PID int `json:"pid,omitempty"`
+	// Command is empty for the built-in controller.
+	Command string        `json:"command,omitempty"`
+	Steered []SteeredPath `json:"steered"`
+}
+
+// SteeredPath is a path that the user chose with "controller steer".
+type SteeredPath struct {
+	Path []string `json:"path"`
+	// Broken means that a link or a router on the path does not work.
+	Broken bool `json:"broken"`
+}
+
+// NodeStatus is the state of one node.
+type NodeStatus struct {
+	Name     string     `json:"name"`
+	Host     bool       `json:"host,omitempty"`
+	Address  netip.Addr `json:"address"`
+	Address6 netip.Addr `json:"address6,omitzero"`
+	// Run is empty for a host.
+	Run Run `json:"state,omitempty"`
+	// AS and Routing are set in a lab with autonomous systems.
+	AS      ASN    `json:"as,omitempty"`
+	Routing string `json:"routing,omitempty"`
+	Lying   bool   `json:"lying,omitempty"`
+	PID     int    `json:"pid,omitempty"`
+	// Daemon and PIDs are set when the node runs other software than the built-in router.
+	Daemon string `json:"daemon,omitempty"`
+	PIDs   []int  `json:"pids,omitempty"`
+}
+
+// LinkStatus is the state of one link.
+type LinkStatus struct {
+	Name    string       `json:"name"`
+	Subnet  netip.Prefix `json:"subnet"`
+	Subnet6 netip.Prefix `json:"subnet6,omitzero"`
+	// Tunnel says how a tunnel is implemented: sit, tun or simulator.
+	Tunnel string `json:"tunnel,omitempty"`
+	LinkParameters
+	// ShapedBy says what applies the link parameters on Linux: netem, nftables, relay or tbf.
+	ShapedBy []string `json:"shaped_by,omitempty"`
+	// Changed means that the link differs from its description in the file.
+	Changed bool        `json:"changed"`
+	Ends    []EndStatus `json:"ends"`
+}
+
+// EndStatus is the state of one end of a link.
+type EndStatus struct {
+	Node      string     `json:"node"`
+	Interface string     `json:"interface"`
+	Address   netip.Addr `json:"address"`
+	Address6  netip.Addr `json:"address6,omitzero"`
+	Carrier   Carrier    `json:"state"`
+	Cost      int        `json:"cost"`
+}
+
+// Action names a kind of Change.
+type Action string
+
+// The actions on links, on routers, on a router's BGP, and on the SDN controller.
+const (
+	LinkDown Action = "link_down"
+	LinkUp   Action = "link_up"
+	LinkCut  Action = "link_cut"
+	LinkSet  Action = "link_set"
+
+	NodeStop   Action = "node_stop"
+	NodeStart  Action = "node_start"
+	NodeKill   Action = "node_kill"
+	NodeLie    Action = "node_lie"
+	NodeHonest Action = "node_honest"
+
+	Announce  Action = "bgp_announce"
+	Withdraw  Action = "bgp_withdraw"
+	SetImport Action = "bgp_import"
+	SetExport Action = "bgp_export"
+
+	ControllerStop  Action = "controller_stop"
+	ControllerStart Action = "controller_start"
+	Steer           Action = "steer"
+	Unsteer         Action = "unsteer"
+)
+
+// NeedsController reports whether the action applies only to a lab with an SDN controller.
+func (a Action) NeedsController() bool {
+	return a == ControllerStop || a == ControllerStart || a == Steer || a == Unsteer
+}
+
+// Change is a fault, a repair or a new setting.
+type Change struct {
+	Action Action `json:"action"`
+	// Nodes is the router, or the two ends of the link. On a LAN, only the first
+	// node's end changes.
+	Nodes []string `json:"nodes"`
+	// Index picks one of several parallel links, counting from 1. With 0, all of them change.
+	Index int `json:"index,omitempty"`
+	// Cost is one cost for both directions, or the cost out of each end.
+	Cost []int `json:"cost,omitempty"`
+	// Prefix is the prefix to announce or withdraw.
+	Prefix string `json:"prefix,omitempty"`
+	// Rules are the rules of a BGP filter.
+	Rules []string `json:"rules,omitempty"`
+	// Parameters holds new link parameters, written as in a topology file, such as
+	// "delay": "5ms". The value "none" or "0" removes a parameter.
+	Parameters map[string]string `json:"shape,omitempty"`
+}
+
+// ChangeResult says what a Change did.
+type ChangeResult struct {
+	Change
+	Summary string `json:"summary"`
+	// Already means that the network was in this state before, so nothing changed.
+	Already bool `json:"already"`
+	// Notes warn when the routers will not react as the user might expect.
+	Notes []string `json:"notes,omitempty"`
+}
+
+// MaxListed is the greatest length of a list of wrong routes, troubles or failed
+// pings. The count beside each list includes the items that were left out.
+const MaxListed = 1000
+
+// Check is the comparison of every table with the reference.
+type Check struct {
+	// Correct means that no route is wrong and that no daemon has crashed. Under static
+	// routing it also means that no route leads into a loop or a black hole.
+	Correct bool `json:"ok"`
+	// Liars names the routers that lie. The reference ignores their lies.
+	Liars []string `json:"liars,omitempty"`
+	// Unstable names the prefixes for which the BGP policy has no stable outcome.
+	Unstable []string `json:"unstable,omitempty"`
+	// NoController means that the SDN controller is not running.
+	NoController bool `json:"no_controller,omitempty"`
+	// Tables and Routes count what was compared.
+	Tables int `json:"tables"`
+	Routes int `json:"routes"`
+	// Skipped names the routers whose tables were not compared. They were killed or
+	// have crashed, so nothing keeps their tables up to date.
+	Skipped []string `json:"skipped,omitempty"`
+	// Unchecked means that the table of every router was skipped, so the check proves nothing.
+	Unchecked bool `json:"nothing_checked,omitempty"`
+
+	WrongTables  int          `json:"wrong_tables"`
+	WrongCount   int          `json:"wrong_count"`
+	Wrong        []WrongRoute `json:"wrong"`
+	TroubleCount int          `json:"trouble_count"`
+	Troubles     []Trouble    `json:"troubles"`
+	Exited       []Exited     `json:"exited,omitempty"`
+}
+
+// WrongRoute is a route that is missing, is extra, or has the wrong next hops.
+type WrongRoute struct {
+	Node   string       `json:"node"`
+	Kind   string       `json:"kind"`
+	To     string       `json:"to"`
+	Prefix netip.Prefix `json:"prefix"`
+	Got    []NextHop    `json:"got"`
+	Want   []NextHop    `json:"want"`
+	Text   string       `json:"text"`
+}
+
+// Trouble is a loop or a black hole.
+type Trouble struct {
+	// Kind is "loop", or the reason why the packets are dropped, such as "no_route".
+	Kind string `json:"kind"`
+	To   string `json:"to"`
+	// Nodes is the loop, or the one node that drops the packets.
+	Nodes []string `json:"nodes"`
+	Text  string   `json:"text"`
+}
+
+// Exited is a router or a controller that exited although nobody stopped it.
+type Exited struct {
+	Node string `json:"node"`
+	Text string `json:"text"`
+	// Log holds the last lines of its log.
+	Log []string `json:"log"`
+}
+
+// Wait asks the lab to wait for the network to converge.
+type Wait struct {
+	// Timeout is 0 for a default that grows with the size of the lab.
+	Timeout time.Duration `json:"timeout_ns,omitempty"`
+	// Fresh reads every table again, even one that was correct a moment ago.
+	Fresh bool `json:"fresh,omitempty"`
+	// Strict waits for correct tables even while a router lies or the SDN controller
+	// is not running. Without it, such a wait ends when the network is quiet.
+	Strict bool `json:"strict,omitempty"`
+}
+
+// Since names the event from which a time is counted.
+type Since string
+
+// The values of Since.
+const (
+	SinceStart  Since = "start"
+	SinceChange Since = "change"
+)
+
+// WaitResult says how a wait ended: the network converged, it became quiet with wrong
+// tables for a known reason, the time ran out, or a daemon crashed (see Check.Exited).
+type WaitResult struct {
+	Converged bool `json:"converged"`
+	// Liars names the routers that lie.
+	Liars []string `json:"liars,omitempty"`
+	// QuietWithLiar means that the network is quiet but wrong, while a router lies.
+	QuietWithLiar bool `json:"misled,omitempty"`
+	// NoController means that the SDN controller is not running.
+	NoController bool `json:"no_controller,omitempty"`
+	// QuietWithoutController means that the network is quiet but wrong, while the controller is not running.
+	QuietWithoutController bool `json:"stranded,omitempty"`
+	// Took is the time from the start of the lab or from its latest change, as Since
+	// says, to the last change of any route. It does not include the time spent checking.
+	Took  time.Duration `json:"took_ns"`
+	Since Since         `json:"since"`
+	// Updated is the number of routers that changed a route in that time.
+	Updated int `json:"routers_updated"`
+
+	// Timeout is the limit that ran out, and Changing names the routers that were not quiet then.
+	Timeout  time.Duration `json:"timeout_ns,omitempty"`
+	Changing []string      `json:"changing,omitempty"`
+	// Check says what is wrong, if the network has not converged.
+	Check *Check `json:"check,omitempty"`
+}
+
+// Stable reports whether there is nothing more to wait for: the network has
+// converged, or it is quiet and its tables are wrong for a known reason.
+func (r WaitResult) Stable() bool { return r.Converged || r.QuietWithLiar || r.QuietWithoutController }
+
+// Claim names a kind of Expectation.
+type Claim string
+
+// The claims.
+const (
+	ExpectPath        Claim = "path"
+	ExpectCost        Claim = "cost"
+	ExpectReachable   Claim = "reachable"
+	ExpectUnreachable Claim = "unreachable"
+	ExpectBlackHole   Claim = "black-hole"
+	ExpectICMP        Claim = "icmp"
+)
+
+// Expectation is a claim about the network, to be tested once the network is stable.
+type Expectation struct {
+	Claim Claim `json:"claim"`
+	// Nodes is the whole path for the claim "path". For the others it is the source and
+	// the destination, and for "black-hole" also the node that drops the packets.
+	Nodes  []string       `json:"nodes"`
+	Cost   int            `json:"cost,omitempty"`
+	Answer ExpectedAnswer `json:"answer,omitzero"`
+	// IPv6 chooses IPv6 when the nodes have IPv4 too.
+	IPv6 bool `json:"ipv6,omitempty"`
+	// Timeout limits the wait that comes before the test.
+	Timeout time.Duration `json:"timeout_ns,omitempty"`
+}
+
+// ExpectedAnswer is the ICMP message that should come back for a packet.
+type ExpectedAnswer struct {
+	PacketOptions
+	// Kind names the message in the same way for both families, such as "time-exceeded".
+	Kind string `json:"kind"`
+	// From is the node that should answer, and MTU is the MTU that it should report. Both are optional.
+	From string `json:"from,omitempty"`
+	MTU  int    `json:"mtu,omitempty"`
+}
+
+// ExpectResult says whether an Expectation holds, and what was found.
+type ExpectResult struct {
+	Expectation
+	Holds   bool   `json:"holds"`
+	Summary string `json:"summary"`
+	// Wait is set when the network did not become stable, so that the claim was not tested.
+	Wait *WaitResult `json:"settling,omitempty"`
+}

@@ -1,0 +1,154 @@
+package api
+
+import "time"
+
+// LabMap is what the web page draws of a lab. It does not change while the lab runs.
+type LabMap struct {
+	Name    string `json:"name"`
+	Source  string `json:"source"`
+	Routing string `json:"routing"`
+	// LinkState means that Routing is a link-state protocol, so the routers run Dijkstra's algorithm.
+	LinkState bool `json:"link_state"`
+	Simulated bool `json:"simulated"`
+	// Inside means that every caption is short enough to be written inside its node.
+	Inside bool      `json:"inside"`
+	Nodes  []MapNode `json:"nodes"`
+	Links  []MapLink `json:"links"`
+	// Areas names the OSPF areas, unless there is only the backbone.
+	Areas []string `json:"areas,omitempty"`
+	// Follow is the source and the destination of the file's last expectation, if it has one.
+	Follow []string `json:"follow,omitempty"`
+}
+
+// Point is a position in pixels. Y grows downward.
+type Point struct {
+	X float64 `json:"x"`
+	Y float64 `json:"y"`
+}
+
+// MapNode is a router or a host, at the position that "lab draw" gives it.
+type MapNode struct {
+	Name    string `json:"name"`
+	Caption string `json:"caption"`
+	Host    bool   `json:"host,omitempty"`
+	Address string `json:"address"`
+	AS      uint32 `json:"as,omitempty"`
+	Point
+	// Topics names the views that this node has.
+	Topics []string `json:"topics"`
+}
+
+// MapLink is a link as the file describes it.
+type MapLink struct {
+	Name   string `json:"name"`
+	Subnet string `json:"subnet"`
+	// For each end, Nodes holds an index into the map's nodes, and Costs holds the cost out of that end.
+	Nodes  []int  `json:"nodes"`
+	Costs  []int  `json:"costs"`
+	Area   string `json:"area,omitempty"`
+	Tunnel bool   `json:"tunnel,omitempty"`
+	// Hub is the position of a LAN.
+	Hub *Point `json:"hub,omitempty"`
+}
+
+// View is one topic of a node, as Command would print it.
+type View struct {
+	Command string  `json:"command"`
+	Sheet   []Block `json:"sheet"`
+}
+
+// Block is a line or a table of a command's output. Its text includes a terminal's colour codes.
+type Block struct {
+	Line   string   `json:"line,omitempty"`
+	Header []string `json:"header,omitempty"`
+	// Right lists the columns that are aligned to the right.
+	Right []int      `json:"right,omitempty"`
+	Rows  [][]string `json:"rows,omitempty"`
+}
+
+// Frame is the state of a lab at one moment, with the packets sent since the previous frame.
+type Frame struct {
+	Time time.Duration `json:"time_ns"`
+	// Revision differs from that of the previous frame when a table or a fault has changed.
+	Revision int     `json:"revision"`
+	Verdict  Verdict `json:"verdict"`
+	Faults
+	// Sent counts the packets. If it is more than the length of Packets, those are a sample.
+	Packets []Packet `json:"packets"`
+	Sent    int      `json:"sent"`
+	// Script is set in a simulation.
+	Script *Script `json:"script,omitempty"`
+}
+
+// State says in one word whether a network has converged.
+type State string
+
+// The states.
+const (
+	Converged  State = "converged"
+	Converging State = "converging" // not quiet
+	Wrong      State = "wrong"      // quiet, but not correct
+)
+
+// Verdict says whether the network has converged and, if it has not, what is wrong.
+type Verdict struct {
+	State    State    `json:"state"`
+	Summary  string   `json:"summary"`
+	Problems []string `json:"problems,omitempty"`
+}
+
+// Faults holds the nodes and links that differ from the file, by their index in the map.
+type Faults struct {
+	Nodes map[int]string     `json:"nodes"`
+	Links map[int][]EndState `json:"links"`
+}
+
+// EndState is the state of one end of a link.
+type EndState struct {
+	Carrier Carrier `json:"state"`
+	Cost    int     `json:"cost"`
+}
+
+// Packet is a routing packet that a node sent on a link. Both are given by their index in the map.
+type Packet struct {
+	Time time.Duration `json:"time_ns"`
+	Node int           `json:"node"`
+	Link int           `json:"link"`
+	// Routine marks a packet that only shows that its sender is alive, such as a Hello.
+	Routine bool `json:"routine,omitempty"`
+	// Sender and Receiver are the packet's source and destination, which need not be on the link.
+	Sender   string `json:"sender"`
+	Receiver string `json:"receiver"`
+	// Type names the kind of message, such as "OSPF Hello".
+	Type    string   `json:"type"`
+	Summary string   `json:"summary"`
+	Details []string `json:"details,omitempty"`
+}
+
+// Script says how far a simulation has come in its file's steps.
+type Script struct {
+	// Steps begins with the start-up, which has no text.
+	Steps []ScriptStep `json:"steps"`
+	// Finished counts the steps that have run. Over means that no more will run.
+	Finished int  `json:"finished"`
+	Over     bool `json:"over"`
+}
+
+// ScriptStep is one step, with its output once it has run.
+type ScriptStep struct {
+	Text  string  `json:"text"`
+	OK    bool    `json:"ok"`
+	Sheet []Block `json:"sheet,omitempty"`
+}
+
+// Advance says how far a simulation should move.
+type Advance struct {
+	// To is "frame" (the default), "step" for the end of the file's present step, or "start".
+	To string `json:"to,omitempty"`
+}
+
+// VectorsView is a VectorHistory with the faults that the map shows during each of its events.
+type VectorsView struct {
+	VectorHistory
+	Faults []Faults `json:"faults"`
+}

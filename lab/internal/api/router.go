@@ -1,0 +1,263 @@
+package api
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+)
+
+// Routes is a node's forwarding table.
+type Routes struct {
+	Node   string  `json:"node"`
+	Routes []Route `json:"routes"`
+}
+
+// RouteKind says what a route leads to.
+type RouteKind string
+
+// The kinds of route.
+const (
+	ToNode   RouteKind = "node" // a router's own address, or a subnet with a host on it
+	ToLink   RouteKind = "link" // a subnet between routers
+	ToSystem RouteKind = "as"   // the prefix of an autonomous system
+	ToOther  RouteKind = "other"
+)
+
+// Route is one entry of a forwarding table.
+type Route struct {
+	To     string       `json:"to"`
+	Kind   RouteKind    `json:"kind"`
+	Prefix netip.Prefix `json:"prefix"`
+	// Source is "connected", "static", "manual", the name of a protocol or a daemon, or a protocol number.
+	Source string `json:"source"`
+	// Cost is nil if the node's router did not compute the route.
+	Cost     *int      `json:"cost,omitempty"`
+	NextHops []NextHop `json:"next_hops"`
+	// Path is set for an OSPF route, in a lab with areas or external routes.
+	Path *OSPFPath `json:"path,omitempty"`
+	// ASPath is set for a route that BGP learnt from another AS.
+	ASPath []uint32 `json:"as_path,omitempty"`
+}
+
+// NextHop is one next hop of a route. For a connected route, only Interface is set.
+type NextHop struct {
+	Node      string     `json:"node,omitempty"`
+	Via       netip.Addr `json:"via,omitzero"`
+	Interface string     `json:"interface"`
+}
+
+// OSPFPath is the path type of an OSPF route (RFC 2328, section 11).
+type OSPFPath struct {
+	Type string     `json:"type"`
+	Area netip.Addr `json:"area,omitzero"`
+	// ExternalCost is the type 2 cost of an external route.
+	ExternalCost uint32 `json:"external_cost,omitempty"`
+}
+
+// Log is what routers have logged, oldest first.
+type Log struct {
+	Lines []LogLine `json:"lines"`
+}
+
+// LogLine is one line of a log, with names in place of the lab's addresses.
+type LogLine struct {
+	At   time.Duration `json:"at_ns"`
+	Node string        `json:"node"`
+	Text string        `json:"text"`
+}
+
+// Topic names a part of a router's state.
+type Topic string
+
+// The topics.
+const (
+	TopicNeighbors Topic = "neighbors"
+	TopicDatabase  Topic = "lsdb"
+	TopicVectors   Topic = "vectors"
+	TopicCounters  Topic = "counters"
+	TopicDijkstra  Topic = "dijkstra"
+	TopicBGP       Topic = "bgp"
+	TopicFlows     Topic = "flows"
+)
+
+// Inspection is one topic of a router's state, with names beside the addresses.
+type Inspection struct {
+	Node  string `json:"node"`
+	Topic Topic  `json:"topic"`
+	// Note says where to look instead, when the lab cannot read this topic from the node's daemon.
+	Note      string     `json:"note,omitempty"`
+	Neighbors []Neighbor `json:"neighbors,omitzero"`
+	Database  []LSA      `json:"lsdb,omitzero"`
+	Vectors   []Vector   `json:"vectors,omitzero"`
+	Searches  []Search   `json:"dijkstra,omitzero"`
+	OpenFlow  *FlowTable `json:"openflow,omitempty"`
+	BGP       *BGP       `json:"bgp,omitempty"`
+	// Destinations lists, in order, every destination that is in one of the Vectors.
+	Destinations []string          `json:"destinations,omitzero"`
+	Counters     map[string]uint64 `json:"counters,omitzero"`
+}
+
+// Neighbor is a neighbour of a router in its IGP.
+type Neighbor struct {
+	Node      string     `json:"node"`
+	IPv6      bool       `json:"ipv6,omitempty"`
+	Protocol  string     `json:"protocol"`
+	Interface string     `json:"interface"`
+	Addr      netip.Addr `json:"address"`
+	ID        netip.Addr `json:"id,omitzero"`
+	State     string     `json:"state"`
+	// Role is the neighbour's role on an OSPF LAN, such as "DR".
+	Role string `json:"role,omitempty"`
+	// Reason says what is wrong with the neighbour, if anything is.
+	Reason string `json:"reason,omitempty"`
+	// Expires is the time until the neighbour is dropped, unless it is heard again.
+	Expires time.Duration `json:"expires_ns"`
+}
+
+// LSA is an entry of the link-state database.
+type LSA struct {
+	// Name names what the LSA describes, and Origin the router that originated it.
+	Name   string `json:"name"`
+	Origin string `json:"origin"`
+	// Via names the forwarding address of an external route.
+	Via       string     `json:"via,omitempty"`
+	IPv6      bool       `json:"ipv6,omitempty"`
+	Interface string     `json:"interface,omitempty"`
+	Area      netip.Addr `json:"area,omitzero"`
+	Type      string     `json:"type"`
+	ID        netip.Addr `json:"id"`
+	Router    netip.Addr `json:"router"`
+	Sequence  uint32     `json:"sequence"`
+	Age       int        `json:"age"`
+	Checksum  uint16     `json:"checksum"`
+	// Border marks an area border router, and Boundary an AS boundary router.
+	Border       bool       `json:"border,omitempty"`
+	Boundary     bool       `json:"boundary,omitempty"`
+	ExternalType int        `json:"external_type,omitempty"`
+	Forward      netip.Addr `json:"forward,omitzero"`
+	Links        []LSALink  `json:"links"`
+}
+
+// LSALink is a router, a network or a prefix that an LSA lists.
+type LSALink struct {
+	Name   string       `json:"name"`
+	Kind   string       `json:"kind"`
+	To     netip.Addr   `json:"to,omitzero"`
+	Prefix netip.Prefix `json:"prefix,omitzero"`
+	Cost   uint32       `json:"cost"`
+}
+
+// Search is a router's run of Dijkstra's algorithm on one area.
+type Search struct {
+	Area  netip.Addr   `json:"area"`
+	Steps []SearchStep `json:"steps"`
+}
+
+// SearchStep is the step that adds one router or LAN to the least-cost tree.
+type SearchStep struct {
+	Node     string    `json:"node"`
+	LAN      bool      `json:"lan,omitempty"`
+	Cost     int       `json:"cost"`
+	NextHops []NextHop `json:"next_hops"`
+	// Improved gives the new cost of each node for which the path through Node is better
+	// than any known before. Equalled does the same for paths that are equally good.
+	Improved map[string]int `json:"improved"`
+	Equalled map[string]int `json:"equalled"`
+}
+
+// Vector is a distance vector. The router's own vector has no Interface.
+type Vector struct {
+	Node      string `json:"node"`
+	Interface string `json:"interface,omitempty"`
+	LinkCost  int    `json:"link_cost,omitempty"`
+	IPv6      bool   `json:"ipv6,omitempty"`
+	// Distances leaves out the destinations at an infinite distance.
+	Distances map[string]int `json:"distances"`
+}
+
+// FlowTable is the state of a router's OpenFlow agent.
+type FlowTable struct {
+	Datapath string `json:"datapath"`
+	// Connected means that the agent is connected to a controller.
+	Connected bool   `json:"connected"`
+	Flows     []Flow `json:"flows"`
+}
+
+// Flow is an entry of a flow table.
+type Flow struct {
+	To       string       `json:"to"`
+	Priority uint16       `json:"priority"`
+	Prefix   netip.Prefix `json:"prefix,omitzero"`
+	Origin   string       `json:"origin"`
+	Cost     uint32       `json:"cost,omitempty"`
+	Action   string       `json:"action"`
+	Group    uint32       `json:"group,omitempty"`
+	// Used means that packets follow this flow.
+	Used     bool      `json:"used"`
+	NextHops []NextHop `json:"next_hops"`
+}
+
+// BGP is a router's BGP sessions and paths.
+type BGP struct {
+	AS       ASN          `json:"as"`
+	Sessions []BGPSession `json:"sessions"`
+	Prefixes []BGPPrefix  `json:"prefixes"`
+}
+
+// BGPSession is a session with one neighbour.
+type BGPSession struct {
+	Node string `json:"node"`
+	// Role is what the neighbour is to the router: "customer", "peer", "provider" or
+	// "external" in another AS, and "client", "reflector" or "internal" in the same AS.
+	Role   string     `json:"role"`
+	Addr   netip.Addr `json:"address"`
+	AS     uint32     `json:"as"`
+	ID     netip.Addr `json:"id,omitzero"`
+	State  string     `json:"state"`
+	Client bool       `json:"client,omitempty"`
+	// Reason says why the session is down, if it is.
+	Reason string `json:"reason,omitempty"`
+	// Received and Sent count prefixes.
+	Received int `json:"received"`
+	Sent     int `json:"sent"`
+}
+
+// BGPPrefix holds all the paths to one prefix. The best path, if there is one, comes first.
+type BGPPrefix struct {
+	To     string       `json:"to"`
+	Prefix netip.Prefix `json:"prefix"`
+	Paths  []BGPPath    `json:"paths"`
+}
+
+// BGPPath is one path to a prefix, with its attributes.
+type BGPPath struct {
+	// Neighbor, Via and Router are the names of From, NextHop and RouterID. They are
+	// empty for a prefix that the router originates itself.
+	Neighbor    string     `json:"neighbor,omitempty"`
+	Via         string     `json:"via,omitempty"`
+	Router      string     `json:"router,omitempty"`
+	From        netip.Addr `json:"from,omitzero"`
+	External    bool       `json:"external"`
+	NextHop     netip.Addr `json:"next_hop,omitzero"`
+	ASPath      []uint32   `json:"as_path"`
+	LocalPref   uint32     `json:"local_pref"`
+	Origin      string     `json:"origin"`
+	MED         uint32     `json:"med"`
+	Communities []string   `json:"communities,omitempty"`
+	// IGPCost is the cost of the IGP route to the next hop.
+	IGPCost     uint32       `json:"inner_cost"`
+	RouterID    netip.Addr   `json:"router_id"`
+	ClusterList []netip.Addr `json:"cluster_list,omitempty"`
+	Best        bool         `json:"best"`
+	// RemovedBy names the rule of the decision process that removed the path.
+	RemovedBy string `json:"removed_by,omitempty"`
+}
+
+// ASPathText writes the AS path as routers show it, with the nearest AS first.
+func (p BGPPath) ASPathText() string {
+	if len(p.ASPath) == 0 {
+		return "(empty)"
+	}
+	return strings.Trim(fmt.Sprint(p.ASPath), "[]")
+}

@@ -1,0 +1,185 @@
+package api
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Topology is a network as its file describes it, with the defaults filled in.
+// docs/reference/topology.md explains the keys. A field named Line is a line of the file.
+type Topology struct {
+	Name       string      `json:"name"`
+	Routing    string      `json:"routing"`
+	IP         string      `json:"ip,omitempty"`
+	Costs      string      `json:"costs"`
+	Load       LoadOptions `json:"load"`
+	DV         DVOptions   `json:"dv"`
+	Timers     Timers      `json:"timers,omitzero"`
+	Auth       Auth        `json:"auth,omitzero"`
+	Controller Daemon      `json:"controller,omitzero"`
+	Areas      []Area      `json:"areas,omitempty"`
+	Systems    []System    `json:"as,omitempty"`
+	Manage     Manage      `json:"manage,omitzero"`
+	Nodes      []Node      `json:"nodes"`
+	Links      []Link      `json:"links"`
+	Steps      []Step      `json:"steps,omitempty"`
+	Source     string      `json:"source"`
+	Notes      []string    `json:"notes,omitempty"`
+}
+
+// LoadOptions says how routers turn the traffic that they measure into costs.
+type LoadOptions struct {
+	Interval  time.Duration `json:"interval_ns"`
+	Unit      int64         `json:"unit_bps"`
+	Smoothing float64       `json:"smoothing,omitempty"`
+	Jitter    bool          `json:"jitter,omitempty"`
+}
+
+// DVOptions holds the settings of distance-vector routing.
+type DVOptions struct {
+	Horizon  string        `json:"horizon"`
+	Infinity int           `json:"infinity,omitempty"`
+	Pace     time.Duration `json:"pace_ns,omitempty"`
+}
+
+// Timers holds the timers of OSPF and RIP.
+type Timers struct {
+	Preset     string        `json:"preset,omitempty"`
+	Hello      time.Duration `json:"hello_ns,omitempty"`
+	Dead       time.Duration `json:"dead_ns,omitempty"`
+	Wait       time.Duration `json:"wait_ns,omitempty"`
+	Retransmit time.Duration `json:"retransmit_ns,omitempty"`
+	Update     time.Duration `json:"update_ns,omitempty"`
+	Timeout    time.Duration `json:"timeout_ns,omitempty"`
+	Garbage    time.Duration `json:"garbage_ns,omitempty"`
+}
+
+// Auth says how routing packets are authenticated.
+type Auth struct {
+	Type string `json:"type"`
+	Key  string `json:"key,omitempty"`
+	ID   int    `json:"id,omitempty"`
+	Line int    `json:"line,omitempty"`
+}
+
+// Daemon is the software that a router or the SDN controller runs.
+type Daemon struct {
+	Kind       string `json:"kind"`
+	Command    string `json:"command,omitempty"`
+	Dir        string `json:"dir,omitempty"`
+	Hangup     bool   `json:"sighup,omitempty"`
+	SinglePath bool   `json:"single_path,omitempty"`
+}
+
+// Area holds the settings of an OSPF area.
+type Area struct {
+	ID     uint32         `json:"id"`
+	Stub   bool           `json:"stub,omitempty"`
+	Ranges []netip.Prefix `json:"ranges,omitempty"`
+	Line   int            `json:"line,omitempty"`
+}
+
+// System holds the settings of an autonomous system.
+type System struct {
+	Number     ASN      `json:"number"`
+	Routing    string   `json:"routing,omitempty"`
+	Providers  []ASN    `json:"providers,omitempty"`
+	Peers      []ASN    `json:"peers,omitempty"`
+	Reflectors []string `json:"reflectors,omitempty"`
+	Line       int      `json:"line,omitempty"`
+}
+
+// Manage says which management protocols the routers serve.
+type Manage struct {
+	SNMP      bool   `json:"snmp,omitempty"`
+	NETCONF   bool   `json:"netconf,omitempty"`
+	Community string `json:"community,omitempty"`
+}
+
+// Node is a router or a host.
+type Node struct {
+	Name      string         `json:"name"`
+	Host      bool           `json:"host,omitempty"`
+	IP        string         `json:"ip,omitempty"`
+	Label     string         `json:"label,omitempty"`
+	Place     *Place         `json:"place,omitempty"`
+	Daemon    Daemon         `json:"daemon,omitzero"`
+	Priority  *int           `json:"priority,omitempty"`
+	Timers    Timers         `json:"timers,omitzero"`
+	Auth      Auth           `json:"auth,omitzero"`
+	Externals []External     `json:"external,omitempty"`
+	AS        ASN            `json:"as,omitempty"`
+	Announces []netip.Prefix `json:"announce,omitempty"`
+	Policies  []Policy       `json:"neighbors,omitempty"`
+}
+
+// Place is the position of a node, in a drawing or on the Earth.
+type Place struct {
+	X     float64 `json:"x"`
+	Y     float64 `json:"y"`
+	Earth bool    `json:"earth,omitempty"`
+}
+
+// External is an external route that a router announces into OSPF.
+type External struct {
+	Prefix netip.Prefix `json:"prefix"`
+	Type   int          `json:"type"`
+	Cost   int          `json:"cost"`
+	Via    string       `json:"via,omitempty"`
+	Line   int          `json:"line,omitempty"`
+}
+
+// Policy is a router's BGP policy for one neighbour.
+type Policy struct {
+	Neighbor  string `json:"neighbor"`
+	LocalPref uint32 `json:"local_pref,omitempty"`
+	Prepend   int    `json:"prepend,omitempty"`
+	MED       uint32 `json:"med,omitempty"`
+	Import    []Rule `json:"import,omitempty"`
+	Export    []Rule `json:"export,omitempty"`
+	Line      int    `json:"line,omitempty"`
+}
+
+// Rule is one rule of a BGP filter. Without a prefix, it matches every route.
+type Rule struct {
+	Deny   bool         `json:"deny,omitempty"`
+	Prefix netip.Prefix `json:"prefix,omitzero"`
+	Exact  bool         `json:"exact,omitempty"`
+}
+
+// Link is a point-to-point link or a LAN.
+type Link struct {
+	Ends   []End        `json:"ends"`
+	Tunnel bool         `json:"tunnel,omitempty"`
+	Subnet netip.Prefix `json:"subnet,omitzero"`
+	LinkParameters
+	Distance *float64 `json:"distance_km,omitempty"`
+	Timers   Timers   `json:"timers,omitzero"`
+	Auth     Auth     `json:"auth,omitzero"`
+	Line     int      `json:"line,omitempty"`
+}
+
+// LinkParameters are the delay, jitter, loss, rate and MTU of a link.
+type LinkParameters struct {
+	Delay  time.Duration `json:"delay_ns,omitempty"`
+	Jitter time.Duration `json:"jitter_ns,omitempty"`
+	Loss   float64       `json:"loss,omitempty"`
+	Rate   int64         `json:"rate_bps,omitempty"`
+	MTU    int           `json:"mtu,omitempty"`
+}
+
+// End is one end of a link.
+type End struct {
+	// Node is an index into the topology's nodes.
+	Node int `json:"node"`
+	// Cost is the cost that the routers use, and Given is the cost that the file gives.
+	Cost  int    `json:"cost"`
+	Given int    `json:"given_cost"`
+	Area  uint32 `json:"area,omitempty"`
+}
+
+// Step is one of the file's steps.
+type Step struct {
+	Text string `json:"text"`
+	Line int    `json:"line,omitempty"`
+}

@@ -1,0 +1,110 @@
+// Package engine answers what can be asked of a running lab: it applies faults,
+// compares the tables with the reference, waits, sends probes and tests expectations.
+//
+// Lab is the interface, and its requests and results are the types of package api.
+// Engine implements it on a backend.Network. It takes the time only from that
+// network, never from the wall clock, so a simulation with the same seed always
+// gives the same results.
+//
+// A network is quiet when no router is changing its table, correct when every
+// table equals the reference, and converged when it is both.
+//
+// An Engine is made of parts. Each uses only those above it:
+//
+//	names.go       namer         turns indexes and addresses into names
+//	conditions.go  tracker       holds the faults, and the reference that follows from them
+//	change.go      changer       applies changes; edits.go has each kind of change
+//	verify.go      verifier      reads tables and compares them with the reference
+//	wait.go        waiter        decides when a wait ends
+//	inspect.go     inspector     reads one router's routes, protocol state and log
+//	probe.go       prober        sends pings and traceroutes
+//	traffic.go     trafficSender sends streams of packets
+//	paths.go       pathFinder    follows the tables, and watches how paths change
+//	expect.go      expecter      tests expectations
+//
+// status.go describes the whole lab, and lookup.go resolves the names in a request.
+// The functions named Validate check a request against a topology, with no lab running.
+package engine
+
+import (
+	"context"
+
+	"routelab/lab/internal/api"
+	"routelab/lab/internal/backend"
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
+)
+
+// Lab is a running lab, in this process or behind a socket. A check that fails is
+// a result, not an error. An error means that the question could not be answered.
+type Lab interface {
+	// Topology returns the network as its file describes it.
+	Topology(context.Context) (*topology.Topology, error)
+	// Status reports the faults, and whether the network has converged.
+	Status(context.Context) (api.Status, error)
+	// Change applies a fault or a repair. It does not wait for the routers to react.
+	Change(context.Context, api.Change) (api.ChangeResult, error)
+	// Check compares every table with the reference, without waiting.
+	Check(context.Context) (api.Check, error)
+	// Wait returns when the network has converged. api.WaitResult lists the other endings.
+	Wait(context.Context, api.Wait) (api.WaitResult, error)
+	// Expect waits as Wait does, and then tests a claim.
+	Expect(context.Context, api.Expectation) (api.ExpectResult, error)
+	// Routes returns a node's forwarding table.
+	Routes(ctx context.Context, node string) (api.Routes, error)
+	// Inspect returns one part of a router's state.
+	Inspect(ctx context.Context, node string, topic api.Topic) (api.Inspection, error)
+	// Log returns the log of one router, or of all routers if node is "".
+	Log(ctx context.Context, node string) (api.Log, error)
+	// Ping sends echo requests.
+	Ping(context.Context, api.Ping) (api.PingResult, error)
+	// PingAll pings every node from every other.
+	PingAll(context.Context, api.PingAll) (api.Matrix, error)
+	// Trace finds the path of real packets, as traceroute does.
+	Trace(context.Context, api.Trace) (api.TraceResult, error)
+	// Traffic starts or ends a stream of packets. It does not wait for the routers to react.
+	Traffic(context.Context, api.Traffic) (api.Traffic, error)
+	// Watch lets time pass, and records each change of the path between two nodes.
+	Watch(context.Context, api.Watch) (api.WatchResult, error)
+}
+
+// Engine is the Lab of one running network. It is safe for concurrent use, and
+// holds no lock while it waits for time to pass or for the answer to a probe.
+//
+// Its methods are those that its parts export. It has no logic of its own.
+type Engine struct {
+	*tracker
+	changer
+	*verifier
+	waiter
+	inspector
+	prober
+	*trafficSender
+	pathFinder
+	expecter
+	statusReporter
+}
+
+var _ Lab = (*Engine)(nil)
+
+// New returns the engine of a network that has just been built from the plan.
+func New(p *plan.Plan, net backend.Network) *Engine {
+	names, tables, tracker := namer{p}, tableReader{net}, newTracker(p, net)
+	verifier := &verifier{namer: names, net: net, tracker: tracker, tables: tables}
+	waiter := waiter{names, net, tracker, verifier}
+	inspector := inspector{names, net, tracker, tables}
+	prober := prober{names, net, tracker}
+	paths := pathFinder{names, net, tracker, tables, inspector, waiter}
+	return &Engine{
+		tracker:        tracker,
+		changer:        changer{names, tracker},
+		verifier:       verifier,
+		waiter:         waiter,
+		inspector:      inspector,
+		prober:         prober,
+		trafficSender:  &trafficSender{namer: names, net: net, tracker: tracker},
+		pathFinder:     paths,
+		expecter:       expecter{names, net, tracker, waiter, inspector, prober, paths},
+		statusReporter: statusReporter{names, net, verifier},
+	}
+}
