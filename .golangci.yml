@@ -27,7 +27,6 @@ linters:
           files: ["**/router/internal/proto/**", "!$test"]
           deny:
             - pkg: routelab/router/internal/kernel
-            - pkg: net$
             - pkg: os$
             - pkg: syscall
             - pkg: golang.org/x/sys

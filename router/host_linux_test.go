@@ -38,7 +38,7 @@ type sandbox struct {
 const sandboxRoutes = 3000 // several batches
 
 func newSandbox(t *testing.T) *sandbox {
-	if os.Geteuid() != 0 && os.Getenv("CI") == "" {
+	if testing.Short() || os.Geteuid() != 0 && os.Getenv("CI") == "" {
 		t.Skip("making a network namespace takes root")
 	}
 	runtime.LockOSThread()

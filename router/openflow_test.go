@@ -79,7 +79,7 @@ func TestAnAgentRefusesBadMessagesAndKeepsItsRoutes(t *testing.T) {
 		"no such port":  {addFlow("10.9.0.0/16", wire.Action{Port: 2}), wire.BadOutPort, false},
 		"no such group": {addFlow("10.9.0.0/16", wire.Action{Grouped: true}), wire.BadOutGroup, false},
 		"multicast":     {addFlow("224.0.0.0/4", wire.Action{Port: 1}), wire.BadValue, false},
-		"not LLDP":      {wire.Append(nil, wire.PacketOut, 7, wire.Departure{Action: wire.Action{Port: 1}, Frame: make([]byte, 60)}), wire.BadPacket, false},
+		"not LLDP":      {wire.Append(nil, wire.PacketOut, 7, wire.PacketOutBody{Action: wire.Action{Port: 1}, Frame: make([]byte, 60)}), wire.BadPacket, false},
 	} {
 		s := newOpenFlowPeer(false)
 		s.exchange(addFlow("10.9.0.0/16", wire.Action{Port: 1}))
@@ -116,10 +116,10 @@ func FuzzOpenFlow(f *testing.F) {
 		wire.Append(nil, wire.MultipartRequest, 1, wire.Part{Topic: wire.AboutPorts}),
 		wire.Append(nil, wire.MultipartRequest, 6, wire.Part{Topic: wire.AboutFlows, Data: wire.Everything(wire.AllTables).AppendTo(nil)}))
 	f.Add(requests)
-	f.Add(wire.Append(newOpenFlowPeer(false).exchange(requests), wire.PacketIn, 1, wire.Arrival{Port: 1, Frame: lldp.Frame{Port: 1}.Bytes()}))
+	f.Add(wire.Append(newOpenFlowPeer(false).exchange(requests), wire.PacketIn, 1, wire.PacketInBody{Port: 1, Frame: lldp.Frame{Port: 1}.Bytes()}))
 	f.Add(introduction())
 	f.Fuzz(func(t *testing.T, data []byte) {
-		_, _, _ = router.DescribeOpenFlow(data, plainNames{})
+		_, _, _ = router.FindWire(router.OverTCP, router.Dual, router.OpenFlowPort).DescribeStream(data, plainNames{})
 		for _, s := range []*openFlowPeer{newOpenFlowPeer(false), newOpenFlowPeer(true)} {
 			s.Receive(0, router.Packet{Wire: router.WireLLDP, Link: 2, Data: data})
 			for said := s.exchange(data); len(said) > 0; {

@@ -159,11 +159,6 @@ const (
 // StandardBGP returns the timers of RFC 4271.
 func StandardBGP() BGPConfig { return bgp.Standard() }
 
-// DescribeBGP is the DescribeStream of BGP's transport.
-func DescribeBGP(data []byte, names Namer) (d Description, rest []byte, err error) {
-	return bgp.Transport.DescribeStream(data, names)
-}
-
 // The types of OpenFlow.
 type (
 	AgentConfig      = agent.Config
@@ -176,8 +171,3 @@ type (
 
 // OpenFlowPort is the TCP port of OpenFlow.
 const OpenFlowPort = openflowwire.TCPPort
-
-// DescribeOpenFlow is the DescribeStream of OpenFlow's transport.
-func DescribeOpenFlow(data []byte, names Namer) (d Description, rest []byte, err error) {
-	return openflow.Transport.DescribeStream(data, names)
-}

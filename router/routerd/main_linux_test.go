@@ -28,7 +28,7 @@ type machine struct {
 }
 
 func newMachine(t *testing.T, name, config string) *machine {
-	if os.Geteuid() != 0 && os.Getenv("CI") == "" {
+	if testing.Short() || os.Geteuid() != 0 && os.Getenv("CI") == "" {
 		t.Skip("making a network namespace takes root")
 	}
 	dir := t.TempDir()

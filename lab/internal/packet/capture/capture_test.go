@@ -159,8 +159,8 @@ func FuzzDescribe(f *testing.F) {
 	for _, packet := range []router.Packet{
 		{Wire: router.WireOSPF, Src: from, Dst: to, Data: append([]byte{2, 1, 0, 44}, make([]byte, 40)...)},
 		{Wire: router.WireOSPF6, Src: from6, Dst: to6, Data: append([]byte{3, 1, 0, 36}, make([]byte, 32)...)},
-		{Wire: router.WireRIP, Src: from, Dst: to, Port: ripPort, Data: []byte{1, 2, 23: 16}},
-		{Wire: router.WireRIP6, Src: from6, Dst: to6, Port: ripngPort, Data: []byte{1, 1, 23: 16}},
+		{Wire: router.WireRIP, Src: from, Dst: to, Port: 520, Data: []byte{1, 2, 23: 16}},
+		{Wire: router.WireRIP6, Src: from6, Dst: to6, Port: 521, Data: []byte{1, 1, 23: 16}},
 		{Wire: router.WireTCP, Src: from, Dst: to, Data: segment(router.BGPPort, strings.Repeat("\xff", 16)+"\x00\x13\x04\xff")},
 		{Wire: router.WireTCP, Src: from, Dst: to, Data: segment(router.OpenFlowPort, "\x04\x00\x00\x08\x00\x00\x00\x01\x04")},
 	} {

@@ -37,8 +37,6 @@ type Line struct {
 	segment *layers.TCP
 }
 
-const ripPort = 520
-
 var groups = map[netip.Addr]string{
 	netip.MustParseAddr("224.0.0.5"):       "all-ospf",
 	netip.MustParseAddr("224.0.0.6"):       "all-dr",
@@ -113,9 +111,9 @@ func ipName(ip []byte, p *plan.Plan) string {
 }
 
 // routing describes a routing protocol's message with that protocol's own decoder.
-func (l Line) routing(protocol string, wire router.Wire, data []byte, p *plan.Plan) Line {
+func (l Line) routing(wire router.Wire, data []byte, p *plan.Plan) Line {
 	d, err := router.Describe(wire, data, p)
-	return l.withDescription(protocol, d, err)
+	return l.withDescription(wire.Name, d, err)
 }
 
 // withDescription fills in the line from the result of a protocol's own decoder.
@@ -130,5 +128,5 @@ func (l Line) withDescription(protocol string, d router.Description, err error) 
 func describeLLDP(ethernet *layers.Ethernet, frame []byte, p *plan.Plan) Line {
 	line := macLine(ethernet, p, "LLDP")
 	line.Receiver = "all-lldp"
-	return line.routing("LLDP", router.WireLLDP, frame, p)
+	return line.routing(router.WireLLDP, frame, p)
 }

@@ -17,7 +17,7 @@ const precedenceControl = 0xc0
 
 // Frame wraps a simulated router's packet in the headers that the kernel would give it.
 func Frame(p *plan.Plan, from *plan.Port, packet router.Packet) ([]byte, error) {
-	if packet.Wire == router.WireLLDP {
+	if packet.Wire.Carrier == router.OverEthernet {
 		return packet.Data, nil
 	}
 	ethernet := &layers.Ethernet{SrcMAC: from.MAC[:], DstMAC: receiverMAC(p, from, packet), EthernetType: layers.EthernetTypeIPv4}
@@ -59,16 +59,7 @@ type header interface {
 }
 
 func ipHeader(packet router.Packet) header {
-	protocol, ttl := layers.IPProtocolOSPF, uint8(1)
-	switch packet.Wire {
-	case router.WireRIP:
-		protocol = layers.IPProtocolUDP
-	case router.WireRIP6:
-		protocol, ttl = layers.IPProtocolUDP, 255
-	case router.WireTCP:
-		protocol, ttl = layers.IPProtocolTCP, 255
-	default:
-	}
+	protocol, ttl := layers.IPProtocol(packet.Wire.IPProtocol()), packet.Wire.HopLimit
 	if packet.Dst.Is6() {
 		return &layers.IPv6{Version: 6, TrafficClass: precedenceControl, HopLimit: ttl, NextHeader: protocol, SrcIP: packet.Src.AsSlice(), DstIP: packet.Dst.AsSlice()}
 	}
@@ -77,18 +68,15 @@ func ipHeader(packet router.Packet) header {
 
 // transport returns what follows the IP header.
 func transport(ip header, packet router.Packet) ([]gopacket.SerializableLayer, error) {
-	switch packet.Wire {
-	case router.WireRIP, router.WireRIP6:
-		udp := &layers.UDP{SrcPort: ripPort, DstPort: layers.UDPPort(packet.Port)}
-		if packet.Wire == router.WireRIP6 {
-			udp.SrcPort = ripngPort
-		}
+	switch wire := packet.Wire; {
+	case wire.Carrier == router.OverUDP:
+		udp := &layers.UDP{SrcPort: layers.UDPPort(wire.Number), DstPort: layers.UDPPort(packet.Port)}
 		return []gopacket.SerializableLayer{udp, gopacket.Payload(packet.Data)}, udp.SetNetworkLayerForChecksum(ip)
-	case router.WireTCP:
+	case wire.Carrier == router.OverTCP:
 		tcp := &layers.TCP{}
 		err := errors.Join(tcp.DecodeFromBytes(packet.Data, gopacket.NilDecodeFeedback), tcp.SetNetworkLayerForChecksum(ip))
 		return []gopacket.SerializableLayer{tcp, gopacket.Payload(tcp.Payload)}, err
-	case router.WireOSPF6:
+	case wire == router.WireOSPF6: // the only protocol that leaves its checksum to the kernel
 		return []gopacket.SerializableLayer{gopacket.Payload(withChecksum(packet))}, nil
 	default:
 		return []gopacket.SerializableLayer{gopacket.Payload(packet.Data)}, nil

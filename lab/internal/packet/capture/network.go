@@ -38,12 +38,12 @@ func describeIPv4(ethernet *layers.Ethernet, p *plan.Plan) Line {
 		return macLine(ethernet, p, "IPv4").malformed(ethernet.Payload)
 	}
 	line := Line{Sender: ipName(ip.SrcIP, p), Receiver: ipName(ip.DstIP, p)}
-	switch {
+	switch wire := router.FindWire(router.OverIP, router.IPv4, uint16(ip.Protocol)); {
 	case ip.FragOffset != 0 || ip.Flags&layers.IPv4MoreFragments != 0:
 		line.Type = "IPv4 Fragment"
 		line.Summary = fmt.Sprintf("bytes %d to %d of packet %d", int(ip.FragOffset)*8, int(ip.FragOffset)*8+len(ip.Payload)-1, ip.Id)
-	case ip.Protocol == layers.IPProtocolOSPF:
-		return line.routing("OSPF", router.WireOSPF, ip.Payload, p)
+	case wire != nil:
+		return line.routing(wire, ip.Payload, p)
 	case ip.Protocol == layers.IPProtocolICMPv4:
 		return line.icmp(&ip, p)
 	case ip.Protocol == layers.IPProtocolUDP:
@@ -57,8 +57,6 @@ func describeIPv4(ethernet *layers.Ethernet, p *plan.Plan) Line {
 	}
 	return line
 }
-
-const ripngPort = 521
 
 // groupName6 names a well-known link-local multicast group, or returns "".
 func groupName6(addr netip.Addr) string {
@@ -87,9 +85,9 @@ func (l Line) ipv6(data []byte, p *plan.Plan) Line {
 	if ip.HopByHop != nil {
 		next = ip.HopByHop.NextHeader
 	}
-	switch body := ip.Payload; {
-	case next == layers.IPProtocolOSPF:
-		return l.routing("OSPFv3", router.WireOSPF6, body, p)
+	switch body, wire := ip.Payload, router.FindWire(router.OverIP, router.IPv6, uint16(next)); {
+	case wire != nil:
+		return l.routing(wire, body, p)
 	case next == layers.IPProtocolICMPv6:
 		return l.icmp6(body, ip.HopLimit, p)
 	case next == layers.IPProtocolUDP:

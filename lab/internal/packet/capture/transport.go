@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,6 +13,11 @@ import (
 	"routelab/router"
 )
 
+// wireOfPorts returns the routing protocol that uses either of two ports, or nil.
+func wireOfPorts(carrier router.Carrier, from, to uint16) router.Wire {
+	return cmp.Or(router.FindWire(carrier, router.Dual, to), router.FindWire(carrier, router.Dual, from))
+}
+
 func (l Line) udp(data []byte, ttl uint8, p *plan.Plan) Line {
 	l.Type = "UDP"
 	var udp layers.UDP
@@ -21,11 +27,8 @@ func (l Line) udp(data []byte, ttl uint8, p *plan.Plan) Line {
 	if isSNMP(&udp) {
 		return l.snmp(udp.Payload)
 	}
-	if udp.SrcPort == ripngPort || udp.DstPort == ripngPort {
-		return l.routing("RIPng", router.WireRIP6, udp.Payload, p)
-	}
-	if udp.SrcPort == ripPort || udp.DstPort == ripPort {
-		return l.routing("RIP", router.WireRIP, udp.Payload, p)
+	if wire := wireOfPorts(router.OverUDP, uint16(udp.SrcPort), uint16(udp.DstPort)); wire != nil {
+		return l.routing(wire, udp.Payload, p)
 	}
 	l.Summary = fmt.Sprintf("port %d to %d, %d bytes, ttl %d", udp.SrcPort, udp.DstPort, len(udp.Payload), ttl)
 	return l
@@ -94,10 +97,8 @@ func (d *Describer) Describe(frame []byte) []Line {
 	if s == nil || len(s.Payload) == 0 {
 		return []Line{line}
 	}
-	protocol, describe := "BGP", router.DescribeBGP
-	if s.SrcPort == router.OpenFlowPort || s.DstPort == router.OpenFlowPort {
-		protocol, describe = "OpenFlow", router.DescribeOpenFlow
-	} else if s.SrcPort != router.BGPPort && s.DstPort != router.BGPPort {
+	wire := wireOfPorts(router.OverTCP, uint16(s.SrcPort), uint16(s.DstPort))
+	if wire == nil {
 		return []Line{line}
 	}
 	key, data := flow{line.Sender, line.Receiver, uint16(s.SrcPort), uint16(s.DstPort)}, s.Payload
@@ -105,29 +106,26 @@ func (d *Describer) Describe(frame []byte) []Line {
 		data = slices.Concat(before.data, data)
 	}
 	delete(d.flows, key)
-	lines, rest := line.messages(protocol, describe, data, d.plan)
+	lines, rest := line.messages(wire, data, d.plan)
 	if len(rest) > 0 {
 		d.flows[key] = partialMessage{slices.Clone(rest), s.Seq + uint32(len(s.Payload))}
 	}
 	if len(lines) == 0 {
-		line.Type, line.Summary = protocol, fmt.Sprintf("%d bytes of a message that continues in the next packet", len(s.Payload))
+		line.Type, line.Summary = wire.Name, fmt.Sprintf("%d bytes of a message that continues in the next packet", len(s.Payload))
 		return []Line{line}
 	}
 	return lines
 }
 
-// streamReader describes the first message of a stream, and returns the bytes after it.
-type streamReader func([]byte, router.Namer) (router.Description, []byte, error)
-
 // messages describes the complete messages at the start of data, and returns the bytes
 // after them.
-func (l Line) messages(protocol string, describe streamReader, data []byte, p *plan.Plan) (lines []Line, rest []byte) {
+func (l Line) messages(wire router.Wire, data []byte, p *plan.Plan) (lines []Line, rest []byte) {
 	for len(data) > 0 {
-		d, rest, err := describe(data, p)
+		d, rest, err := wire.DescribeStream(data, p)
 		if len(rest) == len(data) {
 			break
 		}
-		lines, data = append(lines, l.withDescription(protocol, d, err)), rest
+		lines, data = append(lines, l.withDescription(wire.Name, d, err)), rest
 	}
 	return lines, data
 }

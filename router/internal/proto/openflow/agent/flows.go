@@ -222,7 +222,7 @@ func (a *Instance) sortedGroups() (groups []group) {
 	return groups
 }
 
-func (a *Instance) groupUse(now core.Time, id uint32) (uses []wire.GroupUse) {
+func (a *Instance) groupUse(now core.Time, id uint32) (uses []wire.GroupStats) {
 	flows := map[uint32]int{}
 	for _, f := range a.flows.list(now) {
 		if f.Action.Grouped {
@@ -231,7 +231,7 @@ func (a *Instance) groupUse(now core.Time, id uint32) (uses []wire.GroupUse) {
 	}
 	for _, g := range a.sortedGroups() {
 		if id == g.ID || id == wire.AllGroups {
-			uses = append(uses, wire.GroupUse{Group: g.Group, Flows: flows[g.ID], Age: now - g.since})
+			uses = append(uses, wire.GroupStats{Group: g.Group, Flows: flows[g.ID], Age: now - g.since})
 		}
 	}
 	return uses

@@ -105,7 +105,7 @@ func (a *Instance) send(p *port, frame []byte) {
 }
 
 func (a *Instance) packetOut(body []byte) error {
-	d, err := wire.ParseDeparture(body)
+	d, err := wire.ParsePacketOut(body)
 	switch p := a.numbered(d.Action.Port); {
 	case err != nil:
 		return err
@@ -132,7 +132,7 @@ func (a *Instance) Receive(now core.Time, packet core.Packet) {
 	if frame, err := lldp.Parse(packet.Data); err == nil && frame.Addr.IsValid() {
 		a.updateNeighbor(now, p, frame)
 	} else if len(flows) > 0 && flows[0].action.Port == wire.PortController {
-		a.notify(wire.PacketIn, wire.Arrival{Port: p.Number, Cookie: flows[0].cookie, Frame: packet.Data})
+		a.notify(wire.PacketIn, wire.PacketInBody{Port: p.Number, Cookie: flows[0].cookie, Frame: packet.Data})
 	}
 }
 

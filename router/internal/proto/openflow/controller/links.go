@@ -61,12 +61,12 @@ func (c *Instance) setPort(now core.Time, d *datapath, described wire.Port) {
 func (c *Instance) probe(p *port) {
 	if p.Up && p.Number != wire.PortLocal {
 		frame := lldp.Frame{From: p.MAC, TTL: c.config.Timers.Dead, Datapath: p.owner.id, Port: p.Number}
-		p.owner.Send(wire.PacketOut, wire.Departure{Action: wire.Action{Port: p.Number}, Frame: frame.Bytes()})
+		p.owner.Send(wire.PacketOut, wire.PacketOutBody{Action: wire.Action{Port: p.Number}, Frame: frame.Bytes()})
 	}
 }
 
 func (c *Instance) receiveProbe(now core.Time, d *datapath, body []byte) error {
-	arrival, err := wire.ParseArrival(body)
+	arrival, err := wire.ParsePacketIn(body)
 	if err != nil {
 		return err
 	}

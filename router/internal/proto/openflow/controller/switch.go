@@ -60,7 +60,7 @@ var (
 // name is the switch's ID as the address that our agents make it from.
 func (d *datapath) name() netip.Addr { return core.Addr4(uint32(d.id)) }
 
-func (d *datapath) ask(topic wire.Topic, body []byte) uint32 {
+func (d *datapath) ask(topic wire.MultipartType, body []byte) uint32 {
 	return d.Send(wire.MultipartRequest, wire.Part{Topic: topic, Data: body})
 }
 

@@ -40,10 +40,10 @@ func describe(m Message, names core.Namer, frame func([]byte) string) (summary s
 		id, err := ParseDatapath(body)
 		return fmt.Sprintf("datapath %016x", id), nil, err
 	case PacketIn:
-		a, err := ParseArrival(body)
+		a, err := ParsePacketIn(body)
 		return fmt.Sprintf("from port %d: %s", a.Port, frame(a.Frame)), nil, err
 	case PacketOut:
-		d, err := ParseDeparture(body)
+		d, err := ParsePacketOut(body)
 		return fmt.Sprintf("%v: %s", d.Action, frame(d.Frame)), nil, err
 	case PortStatus:
 		p, err := ParsePortChange(body)
@@ -69,7 +69,7 @@ func describe(m Message, names core.Namer, frame func([]byte) string) (summary s
 
 func describePart(m Message, names core.Namer) (summary string, details []string, err error) {
 	part, err := ParsePart(m.Body())
-	summary, known := map[Topic]string{
+	summary, known := map[MultipartType]string{
 		AboutSwitch: "description", AboutFlows: "flows", AboutGroupUse: "group statistics", AboutGroups: "groups", AboutTables: "tables", AboutPorts: "ports",
 	}[part.Topic]
 	switch {

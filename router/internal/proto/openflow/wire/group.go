@@ -111,15 +111,15 @@ func ParseGroups(list []byte) (groups []Group, err error) {
 	return groups, nil
 }
 
-// GroupUse is a group's statistics.
-type GroupUse struct {
+// GroupStats is a group's statistics.
+type GroupStats struct {
 	Group
 	Flows int
 	Age   time.Duration
 }
 
 // AppendTo encodes the statistics as an item of a list.
-func (u GroupUse) AppendTo(b []byte) []byte {
+func (u GroupStats) AppendTo(b []byte) []byte {
 	start := len(b)
 	b = appendAge(appendNoCounts(pad(be.AppendUint32(be.AppendUint32(pad(b, 4), u.ID), uint32(u.Flows)), 4)), u.Age)
 	for range u.Buckets {

@@ -146,22 +146,22 @@ func Agrees(hello Message) bool {
 	return hello.Version() >= Version
 }
 
-// Topic is the type of a multipart message (7.3.5).
-type Topic uint16
+// MultipartType is the type of a multipart message (7.3.5).
+type MultipartType uint16
 
 // The multipart types that an agent answers.
 const (
-	AboutSwitch   Topic = 0
-	AboutFlows    Topic = 1
-	AboutGroupUse Topic = 6
-	AboutGroups   Topic = 7
-	AboutTables   Topic = 12
-	AboutPorts    Topic = 13
+	AboutSwitch   MultipartType = 0
+	AboutFlows    MultipartType = 1
+	AboutGroupUse MultipartType = 6
+	AboutGroups   MultipartType = 7
+	AboutTables   MultipartType = 12
+	AboutPorts    MultipartType = 13
 )
 
 // Part is the body of a MultipartRequest or a MultipartReply.
 type Part struct {
-	Topic Topic
+	Topic MultipartType
 	// More means that another part follows.
 	More bool
 	Data []byte
@@ -181,11 +181,11 @@ func ParsePart(b []byte) (Part, error) {
 	if len(b) < 8 {
 		return Part{}, BadLength
 	}
-	return Part{Topic(be.Uint16(b)), be.Uint16(b[2:])&1 != 0, b[8:]}, nil
+	return Part{MultipartType(be.Uint16(b)), be.Uint16(b[2:])&1 != 0, b[8:]}, nil
 }
 
 // Split divides the items of a reply among as many parts as they need.
-func Split[T Body](topic Topic, items []T) []Part {
+func Split[T Body](topic MultipartType, items []T) []Part {
 	const maxData = MaxLen - HeaderLen - 8
 	var parts []Part
 	var data []byte

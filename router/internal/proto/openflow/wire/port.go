@@ -73,37 +73,37 @@ func ParseDatapath(b []byte) (Datapath, error) {
 	return Datapath(be.Uint64(b)), nil
 }
 
-// Arrival is the body of a PacketIn: a frame, and the port on which it arrived.
-type Arrival struct {
+// PacketInBody is the body of a PacketIn: a frame, and the port on which it arrived.
+type PacketInBody struct {
 	Port   uint32
 	Cookie uint64
 	Frame  []byte
 }
 
 // AppendTo implements Body.
-func (a Arrival) AppendTo(b []byte) []byte {
+func (a PacketInBody) AppendTo(b []byte) []byte {
 	const byAction = 1
 	b = append(be.AppendUint16(be.AppendUint32(b, noBuffer), uint16(len(a.Frame))), byAction, RouteTable)
 	return append(pad(Match{InPort: a.Port}.appendTo(be.AppendUint64(b, a.Cookie)), 2), a.Frame...)
 }
 
-// ParseArrival reads the body of a PacketIn.
-func ParseArrival(b []byte) (Arrival, error) {
+// ParsePacketIn reads the body of a PacketIn.
+func ParsePacketIn(b []byte) (PacketInBody, error) {
 	if len(b) < 24 {
-		return Arrival{}, BadLength
+		return PacketInBody{}, BadLength
 	}
 	match, rest, err := cutMatch(b[16:])
-	return Arrival{match.InPort, be.Uint64(b[8:]), rest[min(2, len(rest)):]}, err
+	return PacketInBody{match.InPort, be.Uint64(b[8:]), rest[min(2, len(rest)):]}, err
 }
 
-// Departure is the body of a PacketOut: a frame, and what to do with it.
-type Departure struct {
+// PacketOutBody is the body of a PacketOut: a frame, and what to do with it.
+type PacketOutBody struct {
 	Action Action
 	Frame  []byte
 }
 
 // AppendTo implements Body.
-func (d Departure) AppendTo(b []byte) []byte {
+func (d PacketOutBody) AppendTo(b []byte) []byte {
 	b = pad(be.AppendUint32(be.AppendUint32(b, noBuffer), PortController), 8)
 	start := len(b)
 	b = d.Action.appendTo(b)
@@ -111,8 +111,8 @@ func (d Departure) AppendTo(b []byte) []byte {
 	return append(b, d.Frame...)
 }
 
-// ParseDeparture reads the body of a PacketOut.
-func ParseDeparture(b []byte) (d Departure, err error) {
+// ParsePacketOut reads the body of a PacketOut.
+func ParsePacketOut(b []byte) (d PacketOutBody, err error) {
 	if len(b) < 16 || len(b) < 16+int(be.Uint16(b[8:])) {
 		return d, BadLength
 	} else if be.Uint32(b) != noBuffer {

@@ -49,7 +49,7 @@ func roundTrip[T any](t *testing.T, kind Type, body Body, parse func([]byte) (T,
 }
 
 // listRoundTrip sends items in a multipart reply, and returns how many parts that took.
-func listRoundTrip[T Body](t *testing.T, topic Topic, items []T, parse func([]byte) ([]T, error)) int {
+func listRoundTrip[T Body](t *testing.T, topic MultipartType, items []T, parse func([]byte) ([]T, error)) int {
 	t.Helper()
 	var all []T
 	parts := Split(topic, items)
@@ -116,11 +116,11 @@ func TestPortsAndPacketsRoundTrip(t *testing.T) {
 		roundTrip(t, PortStatus, PortChange(p), ParsePortChange, p)
 	}
 	for _, frame := range [][]byte{{}, []byte("frame")} {
-		in := Arrival{Port: 3, Cookie: 77, Frame: frame}
-		roundTrip(t, PacketIn, in, ParseArrival, in)
+		in := PacketInBody{Port: 3, Cookie: 77, Frame: frame}
+		roundTrip(t, PacketIn, in, ParsePacketIn, in)
 		for _, action := range actions {
-			out := Departure{action, frame}
-			roundTrip(t, PacketOut, out, ParseDeparture, out)
+			out := PacketOutBody{action, frame}
+			roundTrip(t, PacketOut, out, ParsePacketOut, out)
 		}
 	}
 }
@@ -195,7 +195,7 @@ func TestBodiesWithoutAParser(t *testing.T) {
 			"000000c000000005 0010 02 01", age, "0000 0000", notCounted, // cookie, priority, reason, table, age, timeouts, counters
 			"0001 0016 80000a02 0800 80001908 0a010000 ffff0000 0000", // match
 		}},
-		{MultipartReply, GroupUse{Group{9, outputs[:1]}, 2, removed.Age}, []string{
+		{MultipartReply, GroupStats{Group{9, outputs[:1]}, 2, removed.Age}, []string{
 			"0038 0000 00000009 00000002 00000000", notCounted, age, notCounted, // length, ID, flows, counters, age, one bucket
 		}},
 		{MultipartReply, Switch("u"), []string{
@@ -263,7 +263,7 @@ func (plainNames) PrefixName(p netip.Prefix) string { return p.String() }
 func FuzzBodies(f *testing.F) {
 	for _, body := range []Body{
 		Greeting(), Datapath(1), PortChange(port), port, flow, group, flow.Change(AddFlow), flow.Change(DeleteStrict),
-		GroupChange{AddGroup, group}, Everything(AllTables), Arrival{1, 2, []byte("frame")}, Departure{outputs[1], []byte("frame")},
+		GroupChange{AddGroup, group}, Everything(AllTables), PacketInBody{1, 2, []byte("frame")}, PacketOutBody{outputs[1], []byte("frame")},
 		Split(AboutFlows, []Flow{flow})[0], Split(AboutPorts, []Port{port})[0],
 	} {
 		f.Add(body.AppendTo(nil))
@@ -271,8 +271,8 @@ func FuzzBodies(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		data = slices.Clip(data[:min(len(data), MaxLen-HeaderLen)])
 		reparse(t, data, ParseDatapath, Datapath.AppendTo)
-		reparse(t, data, ParseArrival, Arrival.AppendTo)
-		reparse(t, data, ParseDeparture, Departure.AppendTo)
+		reparse(t, data, ParsePacketIn, PacketInBody.AppendTo)
+		reparse(t, data, ParsePacketOut, PacketOutBody.AppendTo)
 		reparse(t, data, ParseFlowChange, FlowChange.AppendTo)
 		reparse(t, data, ParseGroupChange, GroupChange.AppendTo)
 		reparse(t, data, ParsePart, Part.AppendTo)
