@@ -20,7 +20,8 @@ const (
 	Command DaemonKind = "command"
 )
 
-// Daemon describes one kind of routing software.
+// Daemon describes one kind of routing software. The code that runs it is in a package below
+// backend/linux/daemon, and is listed in the table drivers of package linux.
 type Daemon struct {
 	Kind DaemonKind
 	// Name selects it in a file or a flag. A command has none: the file gives its command line.
@@ -30,10 +31,10 @@ type Daemon struct {
 	// Routings are the protocols that it can run, or nil for all.
 	Routings []Routing
 
-	// Package is the Debian package that holds it, and Program one on the PATH that shows it is installed.
+	// Package is its Debian package. It counts as installed if Program is found.
 	Package, Program string
-	// Client is its own command line, for what it does not tell the lab. It tells
-	// the lab its neighbours and costs only if it has one.
+	// Client is its own command-line tool, such as birdc. The lab points users to it for
+	// details that it cannot show itself.
 	Client string
 	// Source is the protocol number that it gives all its routes in the kernel, if it has one of its own.
 	Source router.Source
