@@ -9,7 +9,7 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// IP says which versions of IP a node speaks.
+// IP says which versions of IP a node uses.
 type IP string
 
 // The choices of IP.
@@ -22,17 +22,17 @@ const (
 // IPs lists the values of IP.
 var IPs = []string{string(IPv4), string(IPv6), string(Dual)}
 
-// MinMTU6 is the least that a link must carry for IPv6 (RFC 8200, 5).
+// MinMTU6 is the smallest MTU that IPv6 allows (RFC 8200, section 5).
 const MinMTU6 = 1280
 
-// TunnelMTU is what is left of an Ethernet's MTU inside an IPv4 header.
+// TunnelMTU is a tunnel's default MTU: that of Ethernet, minus the outer IPv4 header.
 const TunnelMTU = DefaultMTU - 20
 
-// IPOf returns what a node speaks: its own choice, or else the topology's.
+// IPOf returns a node's IP versions: its own setting, or else the topology's.
 func (t *Topology) IPOf(node int) IP { return cmp.Or(t.Nodes[node].IP, t.IP, IPv4) }
 
-// Speaks reports whether a node has an address of IPv4, or of IPv6. A host has one
-// only on a link where another node speaks the same.
+// Speaks reports whether a node has an address of one IP version. A host has one only if another
+// node on one of its links uses that version too.
 func (t *Topology) Speaks(node int, version IP) bool {
 	has := func(node int) bool { return t.IPOf(node) == version || t.IPOf(node) == Dual }
 	return has(node) && (!t.Nodes[node].Host || slices.ContainsFunc(t.Links, func(link Link) bool {
@@ -40,7 +40,7 @@ func (t *Topology) Speaks(node int, version IP) bool {
 	}))
 }
 
-// HasIPv6 reports whether any node is to speak it.
+// HasIPv6 reports whether any node is set to use IPv6.
 func (t *Topology) HasIPv6() bool {
 	return slices.ContainsFunc(t.Nodes, func(n Node) bool { return cmp.Or(n.IP, t.IP, IPv4) != IPv4 })
 }
@@ -59,6 +59,7 @@ var unroutable = []netip.Prefix{
 	netip.MustParsePrefix("224.0.0.0/3"),
 }
 
+// ParseSubnet reads an IPv4 prefix that is routable and has no host bits set.
 func ParseSubnet(text string) (netip.Prefix, error) {
 	subnet, err := netip.ParsePrefix(text)
 	if err != nil || !subnet.Addr().Is4() {
@@ -73,8 +74,8 @@ func ParseSubnet(text string) (netip.Prefix, error) {
 	return subnet, nil
 }
 
-// LongestPrefix returns the length of the smallest subnet for a link with so
-// many ends. Only a /31 does without network and broadcast addresses (RFC 3021).
+// LongestPrefix returns the prefix length of the smallest subnet that has room for this many ends.
+// Only a /31 needs no network and broadcast addresses (RFC 3021).
 func LongestPrefix(ends int) int {
 	if ends <= 2 {
 		return 31

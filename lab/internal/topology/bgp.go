@@ -24,9 +24,9 @@ func (n ASN) String() string { return "AS " + strconv.FormatUint(uint64(n), 10) 
 // System holds the settings of an autonomous system.
 type System struct {
 	Number ASN `json:"number"`
-	// Routing is empty where it is that of the topology.
+	// Routing is the IGP of this AS. If it is empty, the topology's routing is used.
 	Routing protocols.Routing `json:"routing,omitempty"`
-	// Providers and Peers are as the file lists them: a peering may stand at either end.
+	// Providers and Peers are as the file lists them. Either of two peers may list the other.
 	Providers []ASN `json:"providers,omitempty"`
 	Peers     []ASN `json:"peers,omitempty"`
 	// Reflectors names the route reflectors. With none, iBGP is a full mesh.
@@ -37,10 +37,10 @@ type System struct {
 // IGPs names the protocols that can run inside an AS.
 func IGPs() []string { return protocols.Names((*protocols.Protocol).IsIGP) }
 
-// Relation is what a neighbouring AS is to one's own.
+// Relation is the business relationship of a neighbouring AS, seen from the local AS.
 type Relation string
 
-// The relations. Unrelated is that of all neighbours in a topology that gives none.
+// The relations. In a topology that gives no relation, all neighbours are Unrelated.
 const (
 	Unrelated Relation = ""
 	Customer  Relation = "customer"
@@ -48,14 +48,14 @@ const (
 	Provider  Relation = "provider"
 )
 
-// Speaker is what a router says in BGP beyond what follows from its AS.
+// Speaker holds the BGP settings of one router.
 type Speaker struct {
-	// Announces are the prefixes that it originates besides that of its AS.
+	// Announces lists the prefixes that the router originates, besides that of its AS.
 	Announces []netip.Prefix `json:"announce,omitempty"`
 	Policies  []Policy       `json:"neighbors,omitempty"`
 }
 
-// HasSystems reports whether the routers are grouped into ASes. Either all are, or none.
+// HasSystems reports whether the routers are grouped into ASes. If one router is in an AS, all are.
 func (t *Topology) HasSystems() bool { return len(t.Systems) > 0 }
 
 // System returns the settings of an AS, or nil if no router is in it.
@@ -102,8 +102,8 @@ func (t *Topology) DescribeRouting() string {
 	return "routing " + text.List(used) + " in " + text.Number(len(t.Systems)) + " ASes joined by BGP"
 }
 
-// SetRouting makes every router run one kind of routing. It leaves alone the
-// topology of which t may be a shallow copy.
+// SetRouting makes every router run the same kind of routing. It copies Systems first, so it is
+// safe to call on a shallow copy of a topology.
 func (t *Topology) SetRouting(routing protocols.Routing) {
 	t.Routing, t.Systems = routing, slices.Clone(t.Systems)
 	for i := range t.Systems {
@@ -124,8 +124,8 @@ func (t *Topology) Border(link *Link) bool {
 	return false
 }
 
-// crossings yields each ordered pair of routers of different ASes that share a link.
-func (t *Topology) crossings(yield func(from, to int) bool) {
+// borderPairs yields each ordered pair of routers of different ASes that share a link.
+func (t *Topology) borderPairs(yield func(from, to int) bool) {
 	for i := range t.Links {
 		if link := &t.Links[i]; t.Border(link) {
 			for _, from := range link.Ends {
@@ -139,10 +139,11 @@ func (t *Topology) crossings(yield func(from, to int) bool) {
 	}
 }
 
-// Relations says what the second AS of a pair is to the first.
+// Relations gives the relation of the second AS of a pair, seen from the first. For example, {1,
+// 2}: Provider means that AS 2 is a provider of AS 1.
 type Relations map[[2]ASN]Relation
 
-// Relations returns those that the topology gives, as seen from both ends.
+// Relations returns the relations that the topology gives, each in both directions.
 func (t *Topology) Relations() Relations {
 	relations := Relations{}
 	for _, s := range t.Systems {
@@ -156,8 +157,8 @@ func (t *Topology) Relations() Relations {
 	return relations
 }
 
-// Of returns what a neighbour is to an AS. Once any relation is given, nobody
-// carries traffic for nothing, so neighbours without one are peers.
+// Of returns the relation of a neighbour, seen from the AS own. If the topology gives any relation,
+// neighbours without one count as peers, so that no AS gives free transit.
 func (r Relations) Of(own, neighbor ASN) Relation {
 	if len(r) == 0 {
 		return Unrelated
@@ -165,7 +166,7 @@ func (r Relations) Of(own, neighbor ASN) Relation {
 	return cmp.Or(r[[2]ASN{own, neighbor}], Peer)
 }
 
-// asTrans stands in for a long AS number toward old routers (RFC 6793), so no AS may have it.
+// asTrans is reserved: it replaces a 4-byte AS number in messages to old routers (RFC 6793).
 const asTrans = 23456
 
 // ParseASN reads "7" or "AS7".
@@ -180,24 +181,25 @@ func ParseASN(text string) (ASN, error) {
 	return ASN(n), nil
 }
 
-// Policy is how a router treats one neighbour in another AS.
+// Policy is a router's BGP policy toward one neighbour in another AS.
 type Policy struct {
 	Neighbor string `json:"neighbor"`
-	// LocalPref ranks the neighbour's routes. With 0 the relation does.
+	// LocalPref is the local preference of the neighbour's routes. With 0, it follows from the
+	// relation.
 	LocalPref uint32 `json:"local_pref,omitempty"`
-	// Prepend is how many more times than once the own AS is put on the paths sent to it.
+	// Prepend is the number of extra copies of the local AS in the paths sent to the neighbour.
 	Prepend int `json:"prepend,omitempty"`
-	// MED goes with the routes sent to it.
+	// MED is the multi-exit discriminator of the routes sent to the neighbour.
 	MED    uint32 `json:"med,omitempty"`
 	Import Filter `json:"import,omitempty"`
 	Export Filter `json:"export,omitempty"`
 	Line   int    `json:"line,omitempty"`
 }
 
-// MaxPrepend is far more than it takes to lose against any path of a lab.
+// MaxPrepend bounds Prepend. It is enough to make a path longer than any other in a usual lab.
 const MaxPrepend = 16
 
-// Policy returns that toward a neighbour, which is zero if none is given.
+// Policy returns the policy toward a neighbour, or the zero Policy if none is given.
 func (s *Speaker) Policy(neighbor string) Policy {
 	if at := slices.IndexFunc(s.Policies, func(p Policy) bool { return strings.EqualFold(p.Neighbor, neighbor) }); at >= 0 {
 		return s.Policies[at]
@@ -212,9 +214,9 @@ type Filter []Rule
 // Rule permits or denies a prefix and those within it.
 type Rule struct {
 	Deny bool `json:"deny,omitempty"`
-	// Prefix is invalid in a rule for any prefix of any family.
+	// Prefix is the zero Prefix in a rule for "any", which matches both IP versions.
 	Prefix netip.Prefix `json:"prefix,omitzero"`
-	// Exact leaves out the prefixes within it.
+	// Exact matches only the prefix itself, and not the more specific prefixes within it.
 	Exact bool `json:"exact,omitempty"`
 }
 
@@ -257,12 +259,12 @@ func ParseRoute(text string) (netip.Prefix, error) {
 	return ParseSubnet(text)
 }
 
-// CheckNeighbor reports why a router can have no policy toward another node, if it cannot.
+// CheckNeighbor returns an error unless two nodes are eBGP neighbours, which a policy requires.
 func (t *Topology) CheckNeighbor(node, neighbor int) error {
 	a, b := &t.Nodes[node], &t.Nodes[neighbor]
 	switch {
 	case b.Host || a.AS == b.AS:
-		return values.Errorf("%s is no router of another AS than %s's; policy applies between ASes", b.Name, a.Name)
+		return values.Errorf("%s is not a router in an AS other than %s's; policy applies between ASes", b.Name, a.Name)
 	case len(t.Between(node, neighbor)) == 0:
 		return values.Errorf("no link joins %s and %s, so they are not neighbours; add the link \"%[1]s %[2]s\", or name another router", a.Name, b.Name)
 	}

@@ -13,7 +13,7 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// finishSystems lists every AS in order, checks them, and gives the hosts theirs.
+// finishSystems completes and sorts the list of ASes, puts each host in an AS, and checks the ASes.
 func (b *Builder) finishSystems() error {
 	members := map[ASN][]int{}
 	for i, node := range b.Topology.Nodes {
@@ -34,8 +34,8 @@ func (b *Builder) finishSystems() error {
 		}
 	}
 	slices.SortFunc(b.Topology.Systems, func(x, y System) int { return cmp.Compare(x.Number, y.Number) })
-	b.placeHosts()
-	return cmp.Or(b.checkWhole(members), b.checkRelations(), b.checkReflectors(), b.checkPolicies())
+	b.assignHostsToSystems()
+	return cmp.Or(b.checkConnected(members), b.checkRelations(), b.checkReflectors(), b.checkPolicies())
 }
 
 // lineOf returns the line on which a node is declared, or 0 if only links name it.
@@ -46,7 +46,8 @@ func (b *Builder) lineOf(node int) int {
 	return 0
 }
 
-// checkMembers requires an AS of every router, once anything speaks of ASes.
+// checkMembers checks that every listed AS has a router, and that every router is in an AS if the
+// topology uses BGP at all. members[0] holds the routers that are in no AS.
 func (b *Builder) checkMembers(members map[ASN][]int) error {
 	for _, s := range b.Topology.Systems {
 		if len(members[s.Number]) == 0 {
@@ -61,8 +62,8 @@ func (b *Builder) checkMembers(members map[ASN][]int) error {
 	return nil
 }
 
-// placeHosts puts each host in the AS of its gateway: the first router on the first of its links that has one.
-func (b *Builder) placeHosts() {
+// assignHostsToSystems puts each host in the AS of its gateway: the first router on the first of its links that has one.
+func (b *Builder) assignHostsToSystems() {
 	for _, link := range b.Topology.Links {
 		at := slices.IndexFunc(link.Ends, func(end End) bool { return !b.Topology.Nodes[end.Node].Host })
 		for _, end := range link.Ends {
@@ -73,8 +74,8 @@ func (b *Builder) placeHosts() {
 	}
 }
 
-// checkWhole requires the inner links of each AS to join all its routers.
-func (b *Builder) checkWhole(members map[ASN][]int) error {
+// checkConnected checks that the links inside each AS connect all its routers.
+func (b *Builder) checkConnected(members map[ASN][]int) error {
 	g := simple.NewUndirectedGraph()
 	for i := range b.Topology.Nodes {
 		g.AddNode(simple.Node(i))
@@ -107,7 +108,7 @@ func (b *Builder) checkReflectors() error {
 				return values.At(s.Line, err)
 			}
 			if n := &b.Topology.Nodes[node]; n.Host || n.AS != s.Number {
-				return values.ErrorAt(s.Line, "reflector %s is no router of %v; name one that is", n.Name, s.Number)
+				return values.ErrorAt(s.Line, "reflector %s is not a router of %v; name one that is", n.Name, s.Number)
 			}
 		}
 	}
@@ -129,7 +130,8 @@ func (b *Builder) checkPolicies() error {
 	return nil
 }
 
-// checkIGPs waits for the flags, which may change the routing.
+// checkIGPs checks that every AS runs an IGP. It is part of Resolve, because a flag can change the
+// routing.
 func (t *Topology) checkIGPs() error {
 	for _, s := range t.Systems {
 		if routing := cmp.Or(s.Routing, t.Routing); !routing.Protocol().IsIGP() {
@@ -139,11 +141,12 @@ func (t *Topology) checkIGPs() error {
 	return nil
 }
 
-// checkRelations requires a link for each relation, one relation for a pair, and no cycle of providers.
+// checkRelations checks that related ASes share a link, that each pair has only one relation, and
+// that providers form no cycle.
 func (b *Builder) checkRelations() error {
 	relations, linked := b.Topology.Relations(), map[[2]ASN]bool{}
 	var unrelated []string
-	for from, to := range b.Topology.crossings {
+	for from, to := range b.Topology.borderPairs {
 		pair := [2]ASN{b.Topology.Nodes[from].AS, b.Topology.Nodes[to].AS}
 		if !linked[pair] && pair[0] < pair[1] && len(relations) > 0 && relations[pair] == Unrelated {
 			unrelated = append(unrelated, fmt.Sprintf("%v and %v", pair[0], pair[1]))
@@ -175,29 +178,30 @@ func (b *Builder) checkRelation(s System, number ASN, linked map[[2]ASN]bool) er
 	return nil
 }
 
-// checkCycles climbs from each AS through its providers, and must never meet its own trail.
+// checkCycles does a depth-first search from each AS through its providers. It has found a cycle
+// when it reaches an AS that is on the current path.
 func (b *Builder) checkCycles() error {
-	var trail []ASN
-	onTrail, done := map[ASN]bool{}, map[ASN]bool{}
-	var climb func(ASN) error
-	climb = func(number ASN) error {
-		if onTrail[number] {
-			return b.cycleError(append(trail[slices.Index(trail, number):], number))
+	var path []ASN
+	onPath, done := map[ASN]bool{}, map[ASN]bool{}
+	var visit func(ASN) error
+	visit = func(number ASN) error {
+		if onPath[number] {
+			return b.cycleError(append(path[slices.Index(path, number):], number))
 		}
 		if done[number] {
 			return nil
 		}
-		trail, onTrail[number] = append(trail, number), true
+		path, onPath[number] = append(path, number), true
 		for _, provider := range b.Topology.System(number).Providers {
-			if err := climb(provider); err != nil {
+			if err := visit(provider); err != nil {
 				return err
 			}
 		}
-		trail, onTrail[number], done[number] = trail[:len(trail)-1], false, true
+		path, onPath[number], done[number] = path[:len(path)-1], false, true
 		return nil
 	}
 	for _, s := range b.Topology.Systems {
-		if err := climb(s.Number); err != nil {
+		if err := visit(s.Number); err != nil {
 			return err
 		}
 	}
@@ -213,5 +217,5 @@ func (b *Builder) cycleError(cycle []ASN) error {
 	if len(names) > shown {
 		names = slices.Concat(names[:shown-2], []string{"…"}, names[len(names)-2:])
 	}
-	return values.ErrorAt(b.Topology.System(cycle[0]).Line, "a cycle of providers, in which each buys from the next: %s; remove one relation, or make two of them peers", strings.Join(names, " → "))
+	return values.ErrorAt(b.Topology.System(cycle[0]).Line, "a cycle of providers, in which each is a customer of the next: %s; remove one relation, or make two of them peers", strings.Join(names, " → "))
 }

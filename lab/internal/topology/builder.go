@@ -18,7 +18,7 @@ const (
 	MaxLinks   = 50_000
 	// MaxEnds is the most nodes on one LAN: a Linux bridge has 1,023 ports.
 	MaxEnds = 1_000
-	// maxPorts bounds the ends of all links together.
+	// maxPorts bounds the total number of link ends.
 	maxPorts = 200_000
 )
 
@@ -65,7 +65,8 @@ func NewBuilder(source, name string) *Builder {
 	}
 }
 
-// Declare names a router or a host. It must come before the node's links.
+// Declare announces a router or a host. Call it before adding the node's links. A name that is
+// never declared is a router.
 func (b *Builder) Declare(node Node, line int) error {
 	if err := CheckNodeName(node.Name); err != nil {
 		return values.At(line, err)
@@ -100,7 +101,7 @@ func (b *Builder) Declared(name string) *Node {
 	return &declared.Node
 }
 
-// node returns the index of a node, which it adds if need be.
+// node returns the index of a node, and adds the node if it is new.
 func (b *Builder) node(name string, line int) (int, error) {
 	if err := CheckNodeName(name); err != nil {
 		return 0, values.At(line, err)
@@ -127,6 +128,7 @@ func (b *Builder) node(name string, line int) (int, error) {
 	return len(b.Topology.Nodes) - 1, nil
 }
 
+// AddLink adds a link, and any of its nodes that are new.
 func (b *Builder) AddLink(spec LinkSpec) error {
 	if err := b.checkSize(spec); err != nil {
 		return err
@@ -176,7 +178,7 @@ func (b *Builder) checkSize(spec LinkSpec) error {
 	return nil
 }
 
-// Finish applies the rules that concern the whole network.
+// Finish adds the tunnels and runs the checks that concern the whole network.
 func (b *Builder) Finish() error {
 	for _, name := range b.hostNames {
 		key := strings.ToLower(name)
@@ -196,26 +198,27 @@ func (b *Builder) Finish() error {
 	if err := b.finishSystems(); err != nil {
 		return err
 	}
-	b.noteLoneNodes()
+	b.noteIsolatedNodes()
 	return nil
 }
 
-// noteLoneNodes points out nodes that can reach no router, which is often a typing slip.
-func (b *Builder) noteLoneNodes() {
-	served := make([]bool, len(b.Topology.Nodes))
+// noteIsolatedNodes warns about nodes that have no link to a router. The cause is often a misspelt
+// name.
+func (b *Builder) noteIsolatedNodes() {
+	attached := make([]bool, len(b.Topology.Nodes))
 	for _, link := range b.Topology.Links {
 		hasRouter := false
 		for _, end := range link.Ends {
 			hasRouter = hasRouter || !b.Topology.Nodes[end.Node].Host
 		}
 		for _, end := range link.Ends {
-			served[end.Node] = served[end.Node] || hasRouter
+			attached[end.Node] = attached[end.Node] || hasRouter
 		}
 	}
 	var routers, hosts []string
 	for i, node := range b.Topology.Nodes {
 		switch {
-		case served[i]:
+		case attached[i]:
 		case node.Host:
 			hosts = append(hosts, node.Name)
 		case len(b.Topology.Nodes) > 1:
@@ -226,6 +229,7 @@ func (b *Builder) noteLoneNodes() {
 	b.NoteAbout(hosts, "no default route for %s: a host needs a link with a router on it")
 }
 
+// NoteAbout adds a note about some names, if there are any. The first few replace the %s in format.
 func (b *Builder) NoteAbout(names []string, format string) {
 	const shown = 5
 	if len(names) == 0 {
@@ -273,6 +277,7 @@ func (b *Builder) checkTunnel(spec LinkSpec) error {
 	return spec.CheckTunnel()
 }
 
+// checkOverlap checks that the subnets which the author chose do not overlap.
 func (b *Builder) checkOverlap() error {
 	var chosen []Link
 	for _, link := range b.Topology.Links {
@@ -280,7 +285,8 @@ func (b *Builder) checkOverlap() error {
 			chosen = append(chosen, link)
 		}
 	}
-	// Prefixes nest, so if any two overlap, two neighbours in this order do.
+	// If two prefixes overlap, one contains the other. So it is enough to compare neighbours in
+	// sorted order.
 	slices.SortStableFunc(chosen, func(x, y Link) int { return x.Subnet.Addr().Compare(y.Subnet.Addr()) })
 	for i := 1; i < len(chosen); i++ {
 		first, second := chosen[i-1], chosen[i]

@@ -28,7 +28,7 @@ const (
 // CostSources lists the values of Costs.
 var CostSources = []string{string(CostsGiven), string(CostsHops), string(CostsDelay), string(CostsRate), string(CostsDistance), string(CostsLoad)}
 
-// referenceRate is the speed that costs 1, unless some link is faster.
+// referenceRate is the rate that costs 1, in bits per second, unless some link is faster.
 const referenceRate = 1e9
 
 // LoadOptions say how routers turn the traffic that they send into costs.
@@ -37,7 +37,7 @@ type LoadOptions struct {
 	Interval time.Duration `json:"interval_ns"`
 	// Unit is the traffic, in bits per second, that adds 1 to a link's cost.
 	Unit int64 `json:"unit_bps"`
-	// Smoothing is the weight of the past in the average, from 0 to below 1.
+	// Smoothing is the weight of earlier measurements in the moving average, from 0 to below 1.
 	Smoothing float64 `json:"smoothing,omitempty"`
 	// Jitter keeps the routers from all measuring at the same moment.
 	Jitter bool `json:"jitter,omitempty"`
@@ -65,7 +65,7 @@ func (t *Topology) deriveCosts() error {
 	return nil
 }
 
-// fastestRate returns the speed that costs 1.
+// fastestRate returns the rate that costs 1.
 func (t *Topology) fastestRate() float64 {
 	reference := float64(referenceRate)
 	for _, link := range t.Links {
@@ -74,10 +74,11 @@ func (t *Topology) fastestRate() float64 {
 	return reference
 }
 
-// CostWith returns what a link would cost with another shape, where costs come from delays or rates.
-func (t *Topology) CostWith(link int, shape Shape) (int, error) {
+// CostWith returns what a link would cost with other link parameters. It is for topologies whose
+// costs come from delays or rates.
+func (t *Topology) CostWith(link int, parameters Shape) (int, error) {
 	changed := t.Links[link]
-	changed.Shape = shape
+	changed.Shape = parameters
 	cost, err := t.deriveCost(&changed, t.fastestRate())
 	if err != nil {
 		return 0, values.Errorf("costs come from each link's %[1]s, and this %[1]s gives none from 1 to %[2]d; choose another, or give --cost too", t.Costs, MaxCost)
@@ -100,9 +101,9 @@ func (t *Topology) deriveCost(link *Link, reference float64) (int, error) {
 		cost = float64(link.Delay) / float64(time.Millisecond)
 	case t.Costs == CostsRate && link.Rate > 0:
 		cost = reference / float64(link.Rate)
-	case link.Tunnel: // it has no figures of its own
+	case link.Tunnel: // a tunnel has no delay or rate of its own
 		cost = float64(link.Ends[0].Given)
-	case t.Costs != CostsHops && routers > 1: // no router has a choice to make about a link to hosts alone
+	case t.Costs != CostsHops && routers > 1: // the cost of a link with one router affects no choice of path
 		example := map[Costs]string{CostsDelay: values.Delays.Example, CostsRate: values.Rates.Example}[t.Costs]
 		return 0, t.ErrorAt(link.Line, "costs come from each link's %s, and link %s has none; add one as in {ends: [u, v], %[1]s: %[3]s}, or use --costs given", t.Costs, name, example)
 	}
@@ -123,7 +124,8 @@ func ParseCosts(text string) (Costs, error) {
 	return Costs(word), err
 }
 
-// length returns a link's own distance, or else the greatest between its ends.
+// length returns the distance given for a link, or else the greatest distance between two of its
+// ends.
 func (t *Topology) length(link *Link) (length float64, known bool) {
 	if link.Distance != nil {
 		return *link.Distance, true
@@ -140,8 +142,8 @@ func (t *Topology) length(link *Link) (length float64, known bool) {
 	return length, true
 }
 
-// deriveDistances makes each link cost its length. Few real maps place every
-// node, so a link of unknown length gets the median and a note.
+// deriveDistances sets each link's cost to its length. Few real maps give a place for every node,
+// so a link of unknown length gets the median length, and a note says so.
 func (t *Topology) deriveDistances() error {
 	lengths, unknown := make([]float64, len(t.Links)), []int(nil)
 	var known []float64
@@ -175,8 +177,8 @@ func (t *Topology) deriveDistances() error {
 	return nil
 }
 
-// distanceFactor returns the power of ten by which the sorted lengths fit the
-// range of costs, and by which short ones are not all rounded to the same.
+// distanceFactor returns the power of ten by which to multiply the sorted lengths. The longest must
+// fit in MaxCost, and short ones should not all be rounded to the same cost.
 func distanceFactor(lengths []float64) float64 {
 	longest, power := lengths[len(lengths)-1], 0
 	rounded := func(length float64) bool {

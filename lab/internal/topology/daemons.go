@@ -11,7 +11,7 @@ import (
 // BuiltinName is what files and flags call the lab's own router and controller.
 const BuiltinName = "builtin"
 
-// Daemon is the software that a router runs. The other fields go with the kind Command.
+// Daemon is the software that a router runs. The fields after Kind apply only to the kind Command.
 type Daemon struct {
 	Kind protocols.DaemonKind `json:"kind"`
 	// Command is run by the shell, in the directory Dir.
@@ -19,11 +19,12 @@ type Daemon struct {
 	Dir     string `json:"dir,omitempty"`
 	// Hangup asks for SIGHUP when a cost has changed.
 	Hangup bool `json:"sighup,omitempty"`
-	// SinglePath lets a route have any one of the next hops of least cost.
+	// SinglePath allows a route to have just one of several least-cost next hops.
 	SinglePath bool `json:"single_path,omitempty"`
 }
 
-// Builtin reports whether this is the lab's own router, or on a host nothing.
+// Builtin reports whether this is the built-in router. It is also true for a host, which runs
+// nothing.
 func (d Daemon) Builtin() bool { return d.Kind == protocols.Builtin }
 
 // DaemonOf describes the software that a node runs.
@@ -44,7 +45,7 @@ func (t *Topology) RunsSlowDaemon() bool {
 	return slices.ContainsFunc(t.Daemons(), func(d *protocols.Daemon) bool { return d.Slow })
 }
 
-// Foreign returns the first router that runs other software than the lab's own, or nil.
+// Foreign returns the first router that does not run the built-in router, or nil.
 func (t *Topology) Foreign() *Node {
 	if i := slices.IndexFunc(t.Nodes, func(n Node) bool { return !n.Daemon.Builtin() }); i >= 0 {
 		return &t.Nodes[i]
@@ -52,6 +53,7 @@ func (t *Topology) Foreign() *Node {
 	return nil
 }
 
+// ParseDaemon reads the name of a daemon, such as "bird".
 func ParseDaemon(text string) (Daemon, error) {
 	name, err := values.Choose("daemon", text, protocols.DaemonNames())
 	if err != nil {
@@ -63,7 +65,8 @@ func ParseDaemon(text string) (Daemon, error) {
 	return Daemon{Kind: protocols.DaemonKind(name)}, nil
 }
 
-// checkDaemons refuses what only the lab's own router can do.
+// checkDaemons refuses the features that only the built-in router has, if a router runs another
+// daemon.
 func (t *Topology) checkDaemons(simulated bool) error {
 	if node := t.Foreign(); simulated && node != nil {
 		return values.Errorf(`%s runs another daemon, and only the lab's own router can be simulated; use "lab run", or --daemon builtin`, node.Name)

@@ -11,32 +11,34 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// The bounds of a link's MTU. Every IPv4 node must take a packet of MinMTU.
+// The bounds of a link's MTU. Every IPv4 node must accept a packet of MinMTU bytes (RFC 791).
 const (
 	MinMTU     = 576
 	DefaultMTU = 1500
 	MaxMTU     = 65535
 )
 
-// ethernetHeader counts toward a link's rate, and not toward its MTU.
+// ethernetHeader is the size of the Ethernet header. It counts toward a link's rate, but not toward
+// its MTU.
 const ethernetHeader = 14
 
-// Shape is what a link does to packets, in each direction. A figure is 0 if not given.
+// Shape holds the link parameters: delay, jitter, loss, rate and MTU. They apply in each direction.
+// A parameter is 0 if it is not given.
 type Shape struct {
-	// Delay is the time that a packet takes to cross, give or take up to Jitter.
+	// Delay is the one-way delay. Each packet's delay differs from it by at most Jitter.
 	Delay  time.Duration `json:"delay_ns,omitempty"`
 	Jitter time.Duration `json:"jitter_ns,omitempty"`
-	// Loss is the share of packets that never cross.
+	// Loss is the fraction of packets that are lost, from 0 to 1.
 	Loss float64 `json:"loss,omitempty"`
-	// Rate is the speed in bits per second.
+	// Rate is the transmission rate in bits per second.
 	Rate int64 `json:"rate_bps,omitempty"`
 	MTU  int   `json:"mtu,omitempty"`
 }
 
-// ShapeKeys names the figures of a Shape, as files and flags do.
+// ShapeKeys lists the names of the link parameters in files and flags.
 var ShapeKeys = []string{"delay", "jitter", "loss", "rate", "mtu"}
 
-// Set reads one of the figures that ShapeKeys names.
+// Set reads the link parameter that key names. key is one of ShapeKeys.
 func (s *Shape) Set(key, text string) (err error) {
 	switch key {
 	case "delay":
@@ -53,7 +55,7 @@ func (s *Shape) Set(key, text string) (err error) {
 	return err
 }
 
-// Remove takes away one of the figures, and with the delay its jitter.
+// Remove clears one link parameter. Clearing the delay also clears the jitter.
 func (s *Shape) Remove(key string) {
 	switch key {
 	case "delay":
@@ -69,6 +71,7 @@ func (s *Shape) Remove(key string) {
 	}
 }
 
+// ParseMTU reads an MTU in bytes.
 func ParseMTU(text string) (int, error) {
 	mtu, err := strconv.Atoi(strings.TrimSpace(text))
 	if err != nil || mtu < MinMTU || mtu > MaxMTU {
@@ -77,7 +80,7 @@ func ParseMTU(text string) (int, error) {
 	return mtu, nil
 }
 
-// Check reports figures that do not go together.
+// Check returns an error if the link parameters contradict each other.
 func (s Shape) Check() error {
 	if s.Jitter > s.Delay {
 		return values.Errorf("a jitter of %v needs a delay of at least as much, as no packet can arrive before it leaves; raise the delay, or lower the jitter", s.Jitter)
@@ -85,10 +88,10 @@ func (s Shape) Check() error {
 	return nil
 }
 
-// Largest returns the size of the largest IP packet that crosses in one piece.
+// Largest returns the link's MTU: the size of the largest IP packet that needs no fragmentation.
 func (s Shape) Largest() int { return cmp.Or(s.MTU, DefaultMTU) }
 
-// Sending returns the time that an IP packet of some size takes to be put on the link.
+// Sending returns the transmission delay of an IP packet of this size.
 func (s Shape) Sending(size int) time.Duration {
 	if s.Rate == 0 {
 		return 0
@@ -96,7 +99,8 @@ func (s Shape) Sending(size int) time.Duration {
 	return time.Duration(int64(size+ethernetHeader) * 8 * int64(time.Second) / s.Rate)
 }
 
-// Slowest returns the longest that a packet takes to cross when none is ahead of it.
+// Slowest returns the longest time that a packet takes to cross the link if it does not wait in a
+// queue.
 func (s Shape) Slowest() time.Duration { return s.Delay + s.Jitter + s.Sending(s.Largest()) }
 
 // Lossy reports whether the link loses some packets, but not all.
@@ -107,16 +111,16 @@ func ParseDelay(text string) (time.Duration, error) {
 	return values.Delays.ParseDuration("delay", text)
 }
 
-// ParseLoss reads a percentage such as "0.5%", and returns a share from 0 to 1.
+// ParseLoss reads a percentage such as "0.5%", and returns a fraction from 0 to 1.
 func ParseLoss(text string) (float64, error) {
 	percent, err := values.Losses.Parse("loss", text)
 	return percent / 100, err
 }
 
-// ParseRate reads a speed such as "10mbit" or "10 Mbps", and returns bits per second.
+// ParseRate reads a rate such as "10mbit" or "10 Mbps", and returns bits per second.
 func ParseRate(text string) (int64, error) { return values.ParseRate("rate", text) }
 
-// CheckTunnel reports figures that a tunnel cannot have.
+// CheckTunnel returns an error for link parameters that a tunnel cannot have.
 func (s Shape) CheckTunnel() error {
 	switch {
 	case s != Shape{MTU: s.MTU}:
@@ -127,7 +131,7 @@ func (s Shape) CheckTunnel() error {
 	return nil
 }
 
-// String lists the figures that are given, such as "delay 20ms ± 2ms, loss 1%".
+// String lists the link parameters that are set, such as "delay 20ms ± 2ms, loss 1%".
 func (s Shape) String() string {
 	var parts []string
 	if s.Jitter > 0 {

@@ -6,11 +6,11 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// Station is the name of the node from which routers are managed. It is not
-// among a topology's Nodes, as it has no part in routing.
+// Station is the name of the management host, from which the routers are managed. It is not in
+// Topology.Nodes, because it takes no part in routing.
 const Station = "mgmt"
 
-// DefaultCommunity is the SNMP community of a file that sets none.
+// DefaultCommunity is the SNMP community string if the file sets none.
 const DefaultCommunity = "public"
 
 // Services are the values of the key manage and of the flag --manage.
@@ -38,7 +38,7 @@ func (m Manage) Services() (names []string) {
 // Managed reports whether the lab has a management network.
 func (t *Topology) Managed() bool { return t.Manage.SNMP || t.Manage.NETCONF || t.HasController() }
 
-// IsStation reports whether a name is that of this lab's management station.
+// IsStation reports whether a name refers to this lab's management host.
 func (t *Topology) IsStation(name string) bool {
 	return t.Managed() && strings.EqualFold(name, Station)
 }

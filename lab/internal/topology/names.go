@@ -9,16 +9,17 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// Names become namespaces, paths, interfaces and host names, so they keep to
-// characters that mean nothing to a shell, a file system or a markup language.
+// Names are used for namespaces, paths, interfaces and host names. So they may hold only characters
+// that have no special meaning to a shell, a file system or a markup language.
 const (
 	maxLabName  = 40 // leaves room in the path of a unix socket
-	MaxNodeName = 63 // as a label in DNS
+	MaxNodeName = 63 // the limit of a DNS label
 )
 
-// CheckName reports why name cannot be that of a lab, or nil if it can.
+// CheckName returns an error if name is not a valid name for a lab.
 func CheckName(name string) error { return checkName("lab", name, maxLabName) }
 
+// CheckNodeName returns an error if name is not a valid name for a node.
 func CheckNodeName(name string) error {
 	if _, err := netip.ParseAddr(name); err == nil {
 		return values.Errorf("%s is an address, not a node name; to choose a link's addresses, give it a subnet", values.Quote(name))
@@ -55,7 +56,7 @@ func SafeName(text string, longest int) string {
 	return name[:min(len(name), longest)]
 }
 
-// labNameFrom makes a lab's default name out of that of its file or generator.
+// labNameFrom makes a lab's default name from the name of its file or generator.
 func labNameFrom(text string) string {
 	if name := SafeName(text, maxLabName); name != "" {
 		return name
@@ -72,7 +73,7 @@ func (t *Topology) Lookup(name string) (int, error) {
 		return 0, values.Errorf("no node %s in %s; a lab has it when started with --manage snmp,netconf", Station, t.Name)
 	}
 	if t.IsStation(name) {
-		return 0, values.Errorf("%s is on the management network alone, and has no part in routing; exec, shell and capture take it", Station)
+		return 0, values.Errorf("%s is only on the management network, and takes no part in routing; exec, shell and capture take it", Station)
 	}
 	names := make([]string, len(t.Nodes))
 	for i, node := range t.Nodes {
@@ -81,10 +82,10 @@ func (t *Topology) Lookup(name string) (int, error) {
 	return 0, values.Errorf("no node %s in %s; %s", values.Quote(name), t.Name, text.Hint(name, names))
 }
 
-// maxLabel is in characters.
+// maxLabel is the greatest length of a label, in characters.
 const maxLabel = 200
 
-// CleanLabel makes a label one short line, which cannot steer a terminal.
+// CleanLabel makes a label one short line, without control characters that a terminal would obey.
 func CleanLabel(label string) string {
 	words := strings.FieldsFunc(label, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) })
 	letters := []rune(strings.Join(words, " "))

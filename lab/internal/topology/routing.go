@@ -16,7 +16,7 @@ import (
 // AreaID numbers an OSPF area.
 type AreaID uint32
 
-// Backbone is the area that joins the others, and that of a link which names none.
+// Backbone is the area that connects all others. A link that sets no area is in it.
 const Backbone AreaID = 0
 
 // AreaOf returns the area whose ID is written like an IPv4 address.
@@ -40,7 +40,7 @@ type Area struct {
 	ID AreaID `json:"id"`
 	// Stub keeps external routes out, and gives the area a default route instead.
 	Stub bool `json:"stub,omitempty"`
-	// Ranges each stand, in other areas, for all of this area's prefixes within them.
+	// Ranges are summaries. Other areas see each range in place of this area's prefixes within it.
 	Ranges []netip.Prefix `json:"ranges,omitempty"`
 	Line   int            `json:"line,omitempty"`
 }
@@ -54,22 +54,22 @@ type External struct {
 	// Type is 1 or 2.
 	Type int `json:"type"`
 	Cost int `json:"cost"`
-	// Via names the host, on a link of the router's, that the route leads to.
-	// With none, the router discards the packets.
+	// Via names the next hop, which is a host on one of the router's links. If it is empty, the
+	// router discards the packets.
 	Via  string `json:"via,omitempty"`
 	Line int    `json:"line,omitempty"`
 }
 
-// The Type and Cost of an External that gives none.
+// The default Type and Cost of an External.
 const (
 	DefaultExternalType = 2
 	DefaultExternalCost = 20
 )
 
-// Timers are the timers that a file sets, for the whole lab, a link or a
-// router. Whatever is zero is left as the wider setting has it.
+// Timers are the protocol timers of the whole lab, of a link or of a router. A timer that is zero
+// is inherited: a router's from its link, and a link's from the lab.
 type Timers struct {
-	// Preset is "fast" or "standard", and is given instead of the others.
+	// Preset is "fast" or "standard". It is given instead of the single timers.
 	Preset string `json:"preset,omitempty"`
 
 	Hello      time.Duration `json:"hello_ns,omitempty"`
@@ -88,8 +88,8 @@ const (
 	StandardTimers = "standard"
 )
 
-// Auth is the authentication of the whole lab, a link or a router. The zero
-// Auth leaves it as the wider setting has it.
+// Auth is the authentication of the whole lab, of a link or of a router. The zero Auth is
+// inherited, in the same way as Timers.
 type Auth struct {
 	// Type is "none", "password", "md5" or "hmac-sha-256".
 	Type string `json:"type"`
@@ -108,6 +108,7 @@ func (t *Topology) Area(id AreaID) Area {
 	return Area{ID: id}
 }
 
+// ParseArea reads an area ID, such as "1" or "0.0.0.1".
 func ParseArea(text string) (AreaID, error) {
 	if addr, err := netip.ParseAddr(text); err == nil && addr.Is4() {
 		return AreaOf(addr), nil
@@ -119,8 +120,8 @@ func ParseArea(text string) (AreaID, error) {
 	return AreaID(id), nil
 }
 
-// Complete checks the key, and drops or fills in what the type calls for. Keys
-// keep to what can stand in any daemon's configuration.
+// Complete checks the key, and sets or clears the key and its ID as the type requires. A key may
+// hold only characters that every daemon's configuration file accepts.
 func (a *Auth) Complete() error {
 	longest := map[string]int{"password": 16, "md5": 16, "hmac-sha-256": 32}[a.Type]
 	switch {
@@ -152,7 +153,7 @@ func ParseRouting(text string) (protocols.Routing, error) {
 // HasController reports whether a controller fills the routers' tables, as under routing sdn.
 func (t *Topology) HasController() bool { return t.Routing.Protocol().HasController() }
 
-// Suits reports whether the lab's own routers could run this protocol on the topology.
+// Suits reports whether the built-in routers could run this protocol on the topology.
 func (t *Topology) Suits(p *protocols.Protocol) bool {
 	return (p.IsIGP() || !t.HasSystems()) && (p.IPv6 || !t.HasIPv6())
 }

@@ -1,12 +1,20 @@
-// Package topology is the model of a network as its author describes it, with
-// the readers and generators that produce one. It holds no addresses beyond
-// those that the author chose: package plan derives the rest.
+// Package topology is the model of a network as its author describes it, and the checks that every
+// network must pass. It holds only the addresses that the author chose: package plan derives the
+// rest. It knows no file format.
 //
-// load.go finds what an argument names. The yaml files read the lab's own format,
-// the import files adopt a graph from package graphfile, and generate.go makes one
-// from a name such as ring:6. All go through builder.go, which holds the rules
-// that every topology obeys. values.go and units.go parse single values, and the
-// other files are the parts of the model, each with its checks.
+// The files are:
+//   - topology.go: Topology, Node and Link
+//   - builder.go: Builder, through which every reader and generator makes a Topology
+//   - names.go, addresses.go, costs.go, link_parameters.go: the parts of nodes and links
+//   - routing.go: the choice of routing, OSPF areas, timers and authentication
+//   - bgp.go and bgp_checks.go: autonomous systems, their relations and BGP policy
+//   - daemons.go and management.go: the routers' software and the management network
+//
+// The packages below it are:
+//   - file: loads a topology, and reads and writes the lab's own format
+//   - formats: the formats of other programs
+//   - generate: networks such as ring:8
+//   - values: single values, such as "5ms", and the errors about them
 package topology
 
 import (
@@ -29,19 +37,20 @@ const MaxCost = 65535
 // Nodes and links are known everywhere by their index in these slices.
 type Topology struct {
 	Name string `json:"name"`
-	// Routing is that of every AS that names none: ask RoutingOf for a router's.
+	// Routing is the default for ASes that set none. RoutingOf gives the routing of one router.
 	Routing protocols.Routing `json:"routing"`
-	// IP is that of every node that names none, and empty for IPv4: ask IPOf for a node's.
+	// IP is the default for nodes that set none, and empty means IPv4. IPOf gives the versions of
+	// one node.
 	IP     IP          `json:"ip,omitempty"`
 	Costs  Costs       `json:"costs"`
 	Load   LoadOptions `json:"load"`
 	DV     DVOptions   `json:"dv"`
 	Timers Timers      `json:"timers,omitzero"`
 	Auth   Auth        `json:"auth,omitzero"`
-	// Controller is zero for the lab's own. It counts only under routing sdn.
+	// Controller is zero for the built-in controller. It is used only with routing sdn.
 	Controller Daemon `json:"controller,omitzero"`
 	Areas      []Area `json:"areas,omitempty"`
-	// Systems has every AS, in rising order.
+	// Systems lists every AS, sorted by number.
 	Systems []System `json:"as,omitempty"`
 	Manage  Manage   `json:"manage,omitzero"`
 	Nodes   []Node   `json:"nodes"`
@@ -50,7 +59,7 @@ type Topology struct {
 
 	// Source is the file, example or generator, as messages name it.
 	Source string `json:"source"`
-	// Notes are things that the author should hear of but that are no errors.
+	// Notes are warnings for the author. They are not errors.
 	Notes []string `json:"notes,omitempty"`
 }
 
@@ -58,9 +67,9 @@ type Topology struct {
 type DVOptions struct {
 	// Horizon is "poison", "split" or "none".
 	Horizon string `json:"horizon"`
-	// Infinity is 0 where the plan is to choose it.
+	// Infinity is the cost that means unreachable. With 0, package plan chooses it.
 	Infinity int `json:"infinity,omitempty"`
-	// Pace is the least time between two updates from one router, or 0.
+	// Pace is the minimum time between two updates from one router, or 0.
 	Pace time.Duration `json:"pace_ns,omitempty"`
 }
 
@@ -69,19 +78,19 @@ type Node struct {
 	Name string `json:"name"`
 	Host bool   `json:"host,omitempty"`
 	IP   IP     `json:"ip,omitempty"`
-	// Label is what a person calls the node, where that is not its name.
+	// Label is the text that drawings show for the node, if it differs from the name.
 	Label string `json:"label,omitempty"`
 	// Place is nil if not given. All places of a topology are of one kind.
 	Place *Place `json:"place,omitempty"`
-	// Daemon is zero for the lab's own router.
+	// Daemon is zero for the built-in router.
 	Daemon Daemon `json:"daemon,omitzero"`
-	// Priority ranks a router in the elections of its LANs. It is nil if not given.
+	// Priority is used in the election of an OSPF designated router. It is nil if not given.
 	Priority *int `json:"priority,omitempty"`
-	// Timers and Auth win over those of the router's links.
+	// Timers and Auth override those of the router's links.
 	Timers    Timers     `json:"timers,omitzero"`
 	Auth      Auth       `json:"auth,omitzero"`
 	Externals []External `json:"external,omitempty"`
-	// AS is a router's own, and on a host that of its gateway.
+	// AS is the router's autonomous system. A host is in the AS of its gateway.
 	AS ASN `json:"as,omitempty"`
 	Speaker
 }
@@ -89,28 +98,29 @@ type Node struct {
 // Link joins two nodes point to point, or three or more as a LAN.
 type Link struct {
 	Ends []End `json:"ends"`
-	// Tunnel marks a link that is no cable: it carries IPv6 inside IPv4, over the other links.
+	// Tunnel marks a virtual link, which carries IPv6 inside IPv4 over the other links.
 	Tunnel bool `json:"tunnel,omitempty"`
-	// Subnet is invalid where the plan is to choose it.
+	// Subnet is the zero Prefix if package plan is to choose it.
 	Subnet netip.Prefix `json:"subnet,omitzero"`
 	Shape
 	// Distance is the link's length in kilometres, or nil.
 	Distance *float64 `json:"distance_km,omitempty"`
-	// Timers and Auth win over those of the topology.
+	// Timers and Auth override those of the topology.
 	Timers Timers `json:"timers,omitzero"`
 	Auth   Auth   `json:"auth,omitzero"`
-	// Line is where the link stands in its file, or 0.
+	// Line is the link's line in its file, or 0.
 	Line int `json:"line,omitempty"`
 }
 
 // End is one node's attachment to a link.
 type End struct {
 	Node int `json:"node"`
-	// Cost is that of sending a packet out of this end.
+	// Cost is the cost of sending a packet from this end.
 	Cost int `json:"cost"`
-	// Given is the cost in the file, or 1. Cost differs from it where Topology.Costs derives one.
+	// Given is the cost in the file, or 1. Cost differs from it if Topology.Costs derives the costs
+	// from something else.
 	Given int `json:"given_cost"`
-	// Area is the same at all ends, unless the link is meant not to work.
+	// Area is the same at all ends, unless the author wants to show an area mismatch.
 	Area AreaID `json:"area,omitempty"`
 }
 
@@ -154,16 +164,16 @@ func (t *Topology) Between(a, b int) []int {
 	return links
 }
 
-// Place is where a node is: in degrees east and north on the Earth, or else in a
-// picture, with Y growing downward.
+// Place is a node's position. On the Earth, X and Y are degrees east and north. In a drawing, Y
+// grows downward.
 type Place struct {
 	X     float64 `json:"x"`
 	Y     float64 `json:"y"`
 	Earth bool    `json:"earth,omitempty"`
 }
 
-// Distance is the length of the straight way to q: in kilometres on the Earth,
-// and in the picture's own unit otherwise.
+// Distance returns the shortest distance to q: in kilometres on the Earth (by the haversine
+// formula), and otherwise in the drawing's own unit.
 func (p Place) Distance(q Place) float64 {
 	if !p.Earth {
 		return math.Hypot(p.X-q.X, p.Y-q.Y)
@@ -174,7 +184,7 @@ func (p Place) Distance(q Place) float64 {
 	return 2 * earthRadius * math.Asin(math.Sqrt(min(1, haversine)))
 }
 
-// MaxCoordinate keeps the arithmetic of a drawing finite.
+// MaxCoordinate bounds X and Y, so that calculations with them cannot overflow.
 const MaxCoordinate = 1e12
 
 // ErrorAt reports an error in the form that compilers use, "file:line: text". Line 0 means the whole file.

@@ -17,7 +17,7 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// sameNetwork has one network in every format, by the file's name.
+// sameNetwork holds the same network in every format, by file name.
 var sameNetwork = map[string]string{
 	"t.yaml":  "# Köln\nlinks:\n  - Koln b 2\n  - {ends: [b, c], cost: 3}\n",
 	"t.json":  "{\n\t\"routers\": {\"Koln\": {\"label\": \"Köln \\ud83d\\ude00\"}, \"b\": null},\n\t\"links\": [\"Koln b 2\", {\"ends\": [\"b\", \"c\"], \"cost\": 3.0}]\n}\n",
@@ -222,7 +222,7 @@ func FuzzImport(f *testing.F) {
 	})
 }
 
-// BenchmarkRead shows that time and memory grow in line with the file.
+// BenchmarkRead shows that time and memory grow in proportion to the file's size.
 func BenchmarkRead(b *testing.B) {
 	for _, links := range []int{500, 5_000, 50_000} {
 		var text []byte

@@ -21,6 +21,7 @@ import (
 //  2. Add an entry to the table of the map that holds the key.
 //  3. Use the key in testdata/everything.yaml, and describe it in the manual.
 //     Tests fail until both are done.
+//  4. Run "go test -update" here, and check the change in testdata/everything.golden.
 
 // formatVersion is the newest version of the file format that the lab can read.
 const formatVersion = 1

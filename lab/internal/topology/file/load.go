@@ -1,3 +1,14 @@
+// Package file loads a topology from a file, an example or a generator, and reads and writes the
+// lab's own format, which is YAML or JSON.
+//
+// The files are:
+//   - load.go: finds what an argument names, and chooses its reader
+//   - overrides.go: the flags that override a file
+//   - keys.go, keys_links.go, keys_routing.go: the table of keys; keys.go says how to add one
+//   - binding.go: how an entry of the table is read and written
+//   - yaml.go and mistakes.go: YAML syntax, and advice for common mistakes
+//   - write.go: the output formats
+//   - schema.go: the JSON Schema
 package file
 
 import (
@@ -34,15 +45,16 @@ func Load(arg string, o Overrides) (*topology.Topology, error) {
 	return t, nil
 }
 
-// Exists reports whether arg names a file, an example or a generator with its size, however faulty.
+// Exists reports whether arg names a file, an example or a generator with a size. It does not check
+// that the topology is valid.
 func Exists(arg string) bool {
 	info, statErr := os.Stat(arg)
 	_, exampleErr := topofiles.Read(arg)
 	return statErr == nil && !info.IsDir() || exampleErr == nil || strings.Contains(arg, ":")
 }
 
-// Parse reads a topology from the contents of a file. Messages name the file as
-// source, which also gives the default name of the lab.
+// Parse reads a topology from the contents of a file. source is the file's name, which appears in
+// messages and gives the lab its default name.
 func Parse(source string, data []byte) (*topology.Topology, error) {
 	t, err := read(source, data, "")
 	if err != nil {
@@ -121,11 +133,11 @@ func readFile(path string) ([]byte, error) {
 	return data, err
 }
 
-// notFound looks among the neighbouring files and the examples for what arg meant.
+// notFound returns an error that suggests a file or an example with a similar name.
 func notFound(arg string) error {
 	dir, base := filepath.Split(arg)
 	var files, examples []string
-	entries, _ := os.ReadDir(filepath.Clean(dir)) // with no directory there is just no hint
+	entries, _ := os.ReadDir(filepath.Clean(dir)) // if the directory cannot be read, there is just no suggestion
 	for _, entry := range entries {
 		if !entry.IsDir() {
 			files = append(files, entry.Name())

@@ -12,7 +12,8 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// This file names the fix for the slips of people who are new to YAML, or to this format.
+// This file recognises the common mistakes of people who are new to YAML or to this format, so that
+// the error can say how to fix them.
 
 var (
 	syntaxMessage = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
@@ -43,21 +44,22 @@ func syntaxError(err error, data []byte) error {
 	case tab != nil:
 		line, fix = 1+bytes.Count(data[:tab[0]], []byte("\n")), "indent with spaces, not tabs"
 	default:
-		if at, advice := findSlip(string(data), line); at > 0 {
+		if at, advice := findMistake(string(data), line); at > 0 {
 			line, fix = at, advice
 		}
 	}
 	return values.ErrorAt(line, "not valid YAML: %s; %s", cause, fix)
 }
 
-// hasTitle reports whether the first line is plain words, which no topology starts with.
+// hasTitle reports whether the first line is plain words. No valid topology starts that way.
 func hasTitle(data []byte) bool {
 	first, _, _ := bytes.Cut(bytes.TrimSpace(data), []byte("\n"))
 	return len(first) > 0 && !bytes.ContainsAny(first[:1], "#-[{%") && !bytes.Contains(first, []byte(":"))
 }
 
-// findSlip looks at the lines up to the parser's complaint, which often comes after its cause.
-func findSlip(file string, upTo int) (line int, fix string) {
+// findMistake looks for a known mistake up to the line of the parser's error. The parser often reports
+// an error some lines after its cause.
+func findMistake(file string, upTo int) (line int, fix string) {
 	var first, previous string
 	for text := range strings.Lines(file) {
 		if line++; line > upTo {
@@ -90,7 +92,7 @@ func isShortItem(line string) bool {
 	return strings.HasPrefix(strings.TrimSpace(line), "- ") && !strings.Contains(line, ":")
 }
 
-// chooseKey is choose for the key of a map.
+// chooseKey is values.Choose for the key of a map, with advice for common mistakes.
 func chooseKey(text string, keys []string) (string, error) {
 	key, err := values.Choose("key", text, keys)
 	if err == nil {
@@ -132,8 +134,8 @@ func otherWordsFor(key string) []string {
 	return nil
 }
 
-// checkDashed refuses "u-v 2", as books print a link, which would otherwise
-// quietly join a router called u-v to one called 2.
+// checkDashed refuses "u-v 2", which is how textbooks print a link. It would otherwise silently
+// join a router called u-v to a router called 2.
 func checkDashed(builder *topology.Builder, first, second string) error {
 	a, b, dashed := strings.Cut(first, "-")
 	declared := builder.Declared(first) != nil

@@ -8,14 +8,14 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// Overrides are the flags that win over a file. An empty one leaves it alone.
+// Overrides are the flags that override a file's settings. An empty field changes nothing.
 type Overrides struct {
 	Name, Routing, Costs  string
 	IP                    string
 	Daemon, DaemonCommand string
 	// Manage is a list with commas, such as "snmp,netconf".
 	Manage string
-	// Simulated refuses the daemons that are real processes.
+	// Simulated refuses programs that can only run as real processes.
 	Simulated bool
 }
 

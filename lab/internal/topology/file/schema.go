@@ -6,8 +6,8 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// Schema returns the JSON Schema of the lab's own format. It has keys and values
-// in lower case, though the reader takes any.
+// Schema returns the JSON Schema of the lab's own format. It has keys and words in lower case,
+// although the reader accepts any letter case.
 func Schema() []byte {
 	d := &document{topology: &topology.Topology{}}
 	schema := slices.Concat(
@@ -21,7 +21,8 @@ func words(texts []string) list { return listOf(texts, func(text string) any { r
 
 func typed(types ...string) object { return object{{"type", words(types)}} }
 
-// either flattens, so that an editor shows one list of choices.
+// either allows any one of the schemas. It flattens nested choices, so that an editor shows a
+// single list.
 func either(schemas ...object) object {
 	var choices list
 	for _, schema := range schemas {
@@ -52,7 +53,8 @@ func numberSchema(lowest, highest float64) object {
 	return object{{"type", "number"}, {"minimum", lowest}, {"maximum", highest}}
 }
 
-// anyText also allows what other YAML readers make of text such as 7 or no.
+// anyText also allows numbers and booleans, because other YAML readers turn text such as 7 or no
+// into them.
 func anyText() object { return typed("string", "number", "boolean") }
 
 func nameSchema() object {
@@ -61,7 +63,7 @@ func nameSchema() object {
 
 func booleanSchema() object { return either(typed("boolean"), oneOf("yes", "no", "on", "off")) }
 
-// quantitySchema is a number with its unit, which 0 can do without.
+// quantitySchema allows a number with a unit, or 0 without one.
 func quantitySchema() object {
 	return either(matching(`^[0-9]*[.,]?[0-9]+ *[^0-9 .,]+$`), object{{"const", 0}})
 }

@@ -62,8 +62,8 @@ func TestSchemaJudgesAsTheReaderDoes(t *testing.T) {
 	}
 }
 
-// eachMap visits the maps that a schema describes, each with a document that has
-// %s in the map's place.
+// eachMap visits every map that a schema describes. It passes the map's keys, and a document that
+// has %s where the map belongs.
 func eachMap(schema map[string]any, document string, visit func(document string, keys []string)) {
 	inner := func(schema any, around string) {
 		if schema, ok := schema.(map[string]any); ok {
@@ -84,7 +84,7 @@ func eachMap(schema map[string]any, document string, visit func(document string,
 	inner(schema["additionalProperties"], "{1: %s}")
 }
 
-// With TestOwnFormatsKeepEverything, this shows that every key is written rightly.
+// Together with TestOwnFormatsKeepEverything, this shows that every key is written correctly.
 func TestEveryKeyIsInTheTestData(t *testing.T) {
 	var data []byte
 	for _, path := range glob(t, "testdata/*.yaml") {

@@ -16,12 +16,12 @@ import (
 type Format struct {
 	Name       string
 	Extensions []string
-	// Whole is true if the format holds all of a topology, and not just its graph.
+	// Whole is true if the format holds every setting of a topology, and not just its graph.
 	Whole bool
 	Write func(*topology.Topology) []byte
 }
 
-// Formats lists them all.
+// Formats lists the formats that can be written.
 func Formats() []Format {
 	return []Format{
 		{"yaml", []string{".yaml", ".yml"}, true, YAML},
@@ -40,13 +40,14 @@ func YAML(t *topology.Topology) []byte {
 	return []byte(b.String())
 }
 
-// JSON writes the long form, for programs: every router is named, and every
-// link has its ends and the cost that each really has.
+// JSON writes the long form, which is easier for programs to read. It names every router, and gives
+// every link its ends and the cost that each end uses.
 func JSON(t *topology.Topology) []byte {
 	return []byte(jsonBlock((&document{topology: t, longForm: true}).topologyKeys().write(), "", 2) + "\n")
 }
 
-// Beyond returns the keys that a topology uses and that only a Whole format holds.
+// Beyond returns the keys that a topology uses and that would be lost in a format that is not
+// Whole.
 func Beyond(t *topology.Topology) (keys []string) {
 	add := func(o object, held ...string) {
 		for _, m := range o {
@@ -72,7 +73,8 @@ func Beyond(t *topology.Topology) (keys []string) {
 	return keys
 }
 
-// A value is a string, a number, a bool, a list or an object.
+// The rest of this file prints values. A value is a string, a number, a bool, a list or an object.
+// The YAML and JSON libraries cannot choose, value by value, between one line and several.
 type (
 	list []any
 	// object is a map that keeps its order.
@@ -90,13 +92,14 @@ func listOf[T any](items []T, value func(T) any) (result list) {
 	return result
 }
 
-// jsonString also escapes < and &, so that no name is ever markup.
+// jsonString quotes text. It also escapes < and &, so that no name can be taken for markup.
 func jsonString(text string) string {
 	quoted, _ := json.Marshal(text) // a string cannot fail
 	return string(quoted)
 }
 
-// yamlString quotes whatever some YAML reader would not take for this text.
+// yamlString quotes text if some YAML reader might otherwise take it for something else, such as a
+// number.
 func yamlString(text string) string {
 	odd := func(r rune) bool {
 		return (r < '0' || r > '9') && (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && !strings.ContainsRune(" _-./%", r)
@@ -140,7 +143,7 @@ func items(value any, quote func(string) string, inner func(any) string) (texts 
 	return texts
 }
 
-// jsonBlock gives each item a line, down to the given depth.
+// jsonBlock writes each item on its own line, down to the given depth.
 func jsonBlock(value any, indent string, depth int) string {
 	if short := inline(value, jsonString); depth == 0 || depth > 2 && len(short) < 60 || len(short) == 2 || !strings.ContainsAny(short[:1], "[{") {
 		return short
@@ -153,7 +156,7 @@ func jsonBlock(value any, indent string, depth int) string {
 	return open + "\n  " + indent + strings.Join(lines, ",\n  "+indent) + "\n" + indent + closing
 }
 
-// yamlBlock writes what follows the colon of a key at the top.
+// yamlBlock writes the value of a top-level key, starting just after the colon.
 func yamlBlock(value any) string {
 	lines := items(value, yamlString, func(v any) string { return inline(v, yamlString) })
 	short := inline(value, yamlString)

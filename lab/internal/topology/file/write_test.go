@@ -1,6 +1,8 @@
 package file
 
 import (
+	"encoding/json"
+	"flag"
 	"fmt"
 	"net/netip"
 	"os"
@@ -130,5 +132,32 @@ func TestBeyond(t *testing.T) {
 	topo := parse(t, "t.yaml", []byte("routing: dv\nrouters: {a: {label: A, priority: 3}}\nlinks: [{ends: [a, b], area: 1, delay: 1ms}]"))
 	if diff := cmp.Diff([]string{"routing", "priority", "area"}, Beyond(topo)); diff != "" {
 		t.Error(diff)
+	}
+}
+
+var update = flag.Bool("update", false, "rewrite the golden files in testdata")
+
+// A key that is bound to the wrong field would still pass a round trip, because reading and
+// writing share the binding. The golden files show which field each value goes to.
+func TestKeysFillTheRightFields(t *testing.T) {
+	for _, path := range glob(t, "testdata/*.yaml") {
+		topo := parse(t, filepath.Base(path), contents(t, path))
+		topo.Controller.Dir = "" // it depends on where the test runs
+		for i := range topo.Nodes {
+			topo.Nodes[i].Daemon.Dir = ""
+		}
+		got, err := json.MarshalIndent(topo, "", "  ")
+		if err != nil {
+			t.Fatal(err)
+		}
+		golden := strings.TrimSuffix(path, ".yaml") + ".golden"
+		if *update {
+			if err := os.WriteFile(golden, append(got, '\n'), 0o644); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if diff := cmp.Diff(string(contents(t, golden)), string(got)+"\n"); diff != "" {
+			t.Errorf("%s gives another model; if that is intended, run the test with -update:\n%s", path, diff)
+		}
 	}
 }

@@ -16,7 +16,8 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// parseYAML parses the file. It returns nil for one that holds nothing.
+// parseYAML returns the syntax tree of a file, or nil if the file is empty. The reader works on the
+// tree, so that it knows each value's line, and so that names such as no and 010 stay text.
 func parseYAML(data []byte) (*yaml.Node, error) {
 	if err := formats.CheckYAML(string(data)); err != nil {
 		return nil, err
@@ -66,14 +67,14 @@ func pairs(n *yaml.Node) iter.Seq2[*yaml.Node, *yaml.Node] {
 	}
 }
 
-// absent reports whether a key has no value. JSON writes null for that, which
-// anywhere else is a name like any other.
+// absent reports whether a key has no value. JSON writes null for that. In any other place, null is
+// an ordinary name.
 func absent(n *yaml.Node) bool {
 	return empty(n) || n.Kind == yaml.ScalarNode && n.Style == 0 && n.Value == "null"
 }
 
-// jsonAsYAML mends the one way in which JSON is not YAML: it may escape a
-// character as two halves, as Python does with an emoji.
+// jsonAsYAML replaces the one piece of JSON that the YAML parser rejects: a character escaped as a
+// UTF-16 surrogate pair, which is how Python writes an emoji.
 func jsonAsYAML(data []byte) []byte {
 	if !bytes.Contains(data, []byte(`\u`)) || !json.Valid(data) {
 		return data
@@ -87,8 +88,8 @@ func jsonAsYAML(data []byte) []byte {
 	})
 }
 
-// joinDecimals returns a map with the decimal commas of these keys put back.
-// Between braces YAML reads "loss: 0,5%" as a loss of 0 and a key "5%".
+// joinDecimals returns a copy of a map in which decimal commas are restored. Between braces, YAML
+// reads "loss: 0,5%" as a loss of 0 and a key "5%".
 func joinDecimals(n *yaml.Node, isDecimal func(key string) bool) *yaml.Node {
 	if n.Kind != yaml.MappingNode || n.Style != yaml.FlowStyle {
 		return n

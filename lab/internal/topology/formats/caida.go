@@ -6,12 +6,12 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// Relation is the attribute that says what an edge's source is to its target, in
-// a graph whose nodes are autonomous systems: "provider" or "peer".
+// Relation is an edge attribute in a graph of autonomous systems. It says whether the edge's source
+// is a "provider" or a "peer" of its target.
 const Relation = "relation"
 
-// isRelationships reports whether the first line that holds anything is one of CAIDA's AS
-// relationships. A table with bars has costs in its third column, and no cost is 0 or -1.
+// isRelationships reports whether the first line with data is one of CAIDA's AS relationships. A
+// table that uses "|" looks similar, but has costs in its third column, and no cost is 0 or -1.
 func isRelationships(text string) bool {
 	for line := range strings.Lines(text) {
 		if fields := relationshipFields(line); fields != nil {
@@ -36,10 +36,10 @@ func readRelationships(text string) (*Graph, error) {
 		case fields == nil:
 			continue
 		case len(fields) < 3 || len(fields) > 4 || !isDigits(fields[0]) || !isDigits(fields[1]) || relationOf(fields[2]) == "":
-			return nil, values.ErrorAt(number, "%s is no AS relationship; write provider|customer|-1 or peer|peer|0, or start the line with #", quote(strings.TrimSpace(line)))
+			return nil, values.ErrorAt(number, "%s is not an AS relationship; write provider|customer|-1 or peer|peer|0, or start the line with #", quote(strings.TrimSpace(line)))
 		}
 		edge := Edge{Attrs: Attrs{Relation: relationOf(fields[2])}, Line: number}
-		if err := g.join(strings.TrimLeft(fields[0], "0"), strings.TrimLeft(fields[1], "0"), edge, g.mention); err != nil {
+		if err := g.join(strings.TrimLeft(fields[0], "0"), strings.TrimLeft(fields[1], "0"), edge, g.findOrAdd); err != nil {
 			return nil, err
 		}
 	}

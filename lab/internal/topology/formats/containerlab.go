@@ -8,8 +8,8 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// readContainerlab reads the nodes and links of a *.clab.yml. Images and
-// configurations mean nothing here.
+// readContainerlab reads the nodes and links of a *.clab.yml file. It ignores images and
+// configurations.
 func readContainerlab(text string) (*Graph, error) {
 	if err := CheckYAML(text); err != nil {
 		return nil, err
@@ -32,35 +32,36 @@ func readContainerlab(text string) (*Graph, error) {
 			return nil, err
 		}
 	}
-	var outward []int
+	var external []int
 	for _, link := range topology.child("links").children {
-		ends := g.labEnds(link)
+		ends := g.endsInsideLab(link)
 		if len(ends) > 2 || len(link.child("endpoints").children) < 2 && link.child("endpoint").line == 0 {
 			return nil, values.ErrorAt(link.line, `a link needs two endpoints, as in endpoints: ["a:eth1", "b:eth1"]`)
 		}
 		if len(ends) < 2 {
-			outward = append(outward, link.line)
+			external = append(external, link.line)
 			continue
 		}
 		attrs := link.attrs()
 		attrs.inherit(link.child("vars").attrs())
 		attrs.inherit(link.child("labels").attrs())
-		if err := g.join(ends[0], ends[1], Edge{Attrs: attrs, Line: link.line}, g.declared); err != nil {
+		if err := g.join(ends[0], ends[1], Edge{Attrs: attrs, Line: link.line}, g.findDeclared); err != nil {
 			return nil, err
 		}
 	}
-	if len(outward) > 0 {
-		g.note("dropped the links that lead out of the lab: %d, the first on line %d", len(outward), outward[0])
+	if len(external) > 0 {
+		g.note("dropped the links that lead out of the lab: %d, the first on line %d", len(external), external[0])
 	}
 	return g, nil
 }
 
-// labEnds returns the nodes of a link, less the names for the world outside.
-func (g *Graph) labEnds(link element) (ends []string) {
+// endsInsideLab returns the nodes of a link. It leaves out the special names that refer to things outside
+// the lab.
+func (g *Graph) endsInsideLab(link element) (ends []string) {
 	for _, end := range link.child("endpoints").children {
 		name, _, _ := strings.Cut(firstID(end.child("node"), end), ":")
 		name = strings.TrimSpace(name)
-		if _, isNode := g.find(name); isNode || !among("host mgmt-net macvlan", strings.ToLower(name)) {
+		if _, isNode := g.find(name); isNode || !inWordList("host mgmt-net macvlan", strings.ToLower(name)) {
 			ends = append(ends, name)
 		}
 	}

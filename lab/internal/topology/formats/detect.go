@@ -11,7 +11,7 @@ import (
 // Reader reads one format. Its errors are of type *values.LineError.
 type Reader func(text string) (*Graph, error)
 
-// format is told by its signature, or failing that by its extensions.
+// format is recognised by its signature, a pattern in the text, or else by the file's extension.
 type format struct {
 	signature  *regexp.Regexp
 	extensions []string
@@ -31,21 +31,21 @@ var formats = sync.OnceValue(func() []format {
 	}
 })
 
-// Detect returns the reader for a file, or nil if it is in the lab's own format.
-// Content counts for more than the name, which is often .txt or none.
+// Detect returns the reader for a file, or nil if the file is in the lab's own format. The content
+// matters more than the extension, which is often .txt or missing.
 func Detect(name, text string) Reader {
 	if isRelationships(text) {
 		return readRelationships
 	}
 	extension := strings.ToLower(filepath.Ext(name))
-	lines, dashed, marked := survey(text)
-	if dashed > 0 && dashed == lines || plainlyOwn(text) {
+	lines, dashed, marked := scanLines(text)
+	if dashed > 0 && dashed == lines || looksLikeOwnFormat(text) {
 		return nil
 	}
 	if !marked && dashed == 0 && lines > 1 {
 		return readTable
 	}
-	// Files say early what they are, and a pattern is slow over many megabytes.
+	// A signature comes early in a file, and searching many megabytes would be slow.
 	start := text[:min(len(text), 256<<10)]
 	for _, f := range formats() {
 		if f.signature.MatchString(start) {
@@ -63,9 +63,10 @@ func Detect(name, text string) Reader {
 	return readTable
 }
 
-// survey counts the lines that hold something and those that start like an item
-// of a YAML list, and looks for the marks without which text can only be a table.
-func survey(text string) (lines, dashed int, marked bool) {
+// scanLines counts the lines that are not blank or comments, and those that start like an item of a
+// YAML list. marked is true if the text has a colon or an opening bracket. Without one, it can only
+// be a table.
+func scanLines(text string) (lines, dashed int, marked bool) {
 	for line := range strings.Lines(text) {
 		line = strings.TrimSpace(line)
 		if strings.Trim(line, "-") == "" || isComment(line) {
@@ -79,7 +80,7 @@ func survey(text string) (lines, dashed int, marked bool) {
 	return lines, dashed, marked
 }
 
-// plainlyOwn spares the usual file the cost of compiling the signatures.
-func plainlyOwn(text string) bool {
+// looksLikeOwnFormat quickly recognises a usual topology file, which saves compiling the signatures.
+func looksLikeOwnFormat(text string) bool {
 	return strings.Contains("\n"+text, "\nlinks:") && !strings.Contains(text, "\ntopology:")
 }

@@ -8,13 +8,13 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// dotParser reads the language of Graphviz. gonum's parser would neither bound
-// the nesting nor tell the line of an edge.
+// dotParser reads the DOT language of Graphviz. gonum's parser is not used, because it does not
+// limit nesting or report the line of an edge.
 type dotParser struct {
 	dotLexer
 	g      *Graph
 	strict bool
-	// joined has the edge between two nodes of a strict graph, which has only one.
+	// joined holds the edge between each pair of nodes. A strict graph has at most one.
 	joined map[[2]int]int
 }
 
@@ -74,7 +74,7 @@ func (p *dotParser) id() string {
 func (p *dotParser) block(scope dotScope) (nodes []int) {
 	opened := p.token.line
 	scope = dotScope{maps.Clone(scope.node), maps.Clone(scope.edge), scope.depth + 1}
-	if err := p.spend(scope.depth, opened); err != nil {
+	if err := p.count(scope.depth, opened); err != nil {
 		p.fail(err)
 	}
 	if !p.accept("{") {
@@ -194,7 +194,7 @@ func (p *dotParser) joinAll(sources, targets []int, edge Edge, scope dotScope) {
 	for _, edge.From = range sources {
 		for _, edge.To = range targets {
 			p.values += len(given)
-			if err := p.spend(0, edge.Line); err != nil {
+			if err := p.count(0, edge.Line); err != nil {
 				p.fail(err)
 				return
 			}
@@ -216,10 +216,12 @@ func (p *dotParser) joinAll(sources, targets []int, edge Edge, scope dotScope) {
 	}
 }
 
-// dotToken is a mark such as "{" or "--", or else an id. Both are "" at the end.
+// dotToken is either punctuation, such as "{" or "--", or an id. At the end of the file, both are
+// "".
 type dotToken struct {
 	mark, id string
-	// isID tells the empty string from the end, and quoted an id from a keyword.
+	// isID distinguishes an empty id from the end of the file. quoted distinguishes an id from a
+	// keyword.
 	isID, quoted bool
 	line         int
 }
@@ -233,9 +235,9 @@ func (t dotToken) String() string {
 	return quote(t.mark + t.id)
 }
 
-// dotLexer cuts DOT into tokens. After an error it yields only the end.
+// dotLexer splits DOT into tokens. After an error, it behaves as if the file had ended.
 type dotLexer struct {
-	budget
+	valueCounter
 	rest  string
 	line  int
 	token dotToken
@@ -273,7 +275,7 @@ func (l *dotLexer) next() dotToken {
 	default:
 		l.token.mark = l.take(1)
 	}
-	if err := l.spend(0, l.line); err != nil {
+	if err := l.count(0, l.line); err != nil {
 		l.fail(err)
 	}
 	return current
@@ -297,8 +299,8 @@ func (l *dotLexer) skipBlanks() {
 	}
 }
 
-// wordLength measures a name or a number. A dash inside one is allowed, as in
-// core-1, though Graphviz would want quotes.
+// wordLength returns the length of the name or number at the start of text. It allows a dash
+// inside, as in core-1, although Graphviz requires quotes for that.
 func wordLength(text string) int {
 	for i, r := range text {
 		dash := r == '-' && !strings.HasPrefix(text[i:], "--") && !strings.HasPrefix(text[i:], "->")
@@ -335,7 +337,7 @@ func (l *dotLexer) quoted() string {
 	return ""
 }
 
-// markup returns the text of an HTML label, less its tags.
+// markup returns the text of an HTML label, without its tags.
 func (l *dotLexer) markup() string {
 	var text []byte
 	depth := 0

@@ -19,7 +19,7 @@ type record struct {
 
 func readEdgeList(rows []row) (*Graph, error) {
 	g := newGraph()
-	g.Listed = true
+	g.EdgeList = true
 	h, records := g.skipHeading(cutRecords(rows))
 	for _, r := range records {
 		if err := g.addRecord(h, r); err != nil {
@@ -74,7 +74,7 @@ func (g *Graph) skipHeading(records []record) (header, []record) {
 			uses[strings.ToLower(word)]++
 		}
 	}
-	// A line whose names come up again is a link, however it looks.
+	// A line whose names appear again on other lines is a link, even if it looks like a title.
 	linked := func(r record) bool {
 		return len(r.words) >= 2 && (uses[strings.ToLower(r.words[0])] > 1 || uses[strings.ToLower(r.words[1])] > 1)
 	}
@@ -83,7 +83,7 @@ func (g *Graph) skipHeading(records []record) (header, []record) {
 		if !ok || slices.ContainsFunc(records[:i], func(r record) bool { return linked(r) && len(r.words) > 2 && isNumber(r.words[2]) }) {
 			continue
 		}
-		if i+1 < len(records) && h.adoptCost(records[i+1].words) {
+		if i+1 < len(records) && h.useThirdAsCost(records[i+1].words) {
 			g.note("the column %s is taken for the cost", quote(records[i].words[2]))
 		}
 		return h, records[i+1:]
@@ -123,12 +123,12 @@ func (g *Graph) addRecord(h header, r record) error {
 		return values.ErrorAt(r.line, "%s has %d values, and a link is two names and an optional cost; put names with spaces in quotes, and name further columns in a header", quote(r.text), len(words))
 	}
 	if len(words) <= max(h.from, h.to) || words[h.from] == "" || words[h.to] == "" {
-		return values.ErrorAt(r.line, "%s is no link; write two names and an optional cost, as in \"u v 2\", or start the line with #", quote(r.text))
+		return values.ErrorAt(r.line, "%s is not a link; write two names and an optional cost, as in \"u v 2\", or start the line with #", quote(r.text))
 	}
 	if a, b, dashed := strings.Cut(words[0], "-"); dashed && len(words) == 2 && isNumber(words[1]) && a != "" {
 		return values.ErrorAt(r.line, "did you mean %s? If %s is one node, add the link's cost", quote(a+" "+b+" "+words[1]), quote(words[0]))
 	}
-	if key, _ := parseHeading(words[h.to]); len(g.Edges) == 0 && len(words) == 2 && isFigure(key) {
+	if key, _ := parseHeading(words[h.to]); len(g.Edges) == 0 && len(words) == 2 && isLinkAttribute(key) {
 		return values.ErrorAt(r.line, "the header %s has one column of nodes; a link needs two, as in source,target,cost", quote(r.text))
 	}
 	edge := Edge{Attrs: r.attrs, Line: r.line}
@@ -143,7 +143,7 @@ func (g *Graph) addRecord(h header, r record) error {
 			edge.Attrs.set(h.keys[i], word)
 		}
 	}
-	return g.join(words[h.from], words[h.to], edge, g.mention)
+	return g.join(words[h.from], words[h.to], edge, g.findOrAdd)
 }
 
 // header says what the columns of an edge list hold.
@@ -164,7 +164,7 @@ const (
 	unitHeadings = "km m mi ms us s bps kbps mbps gbps kbit mbit gbit kbit/s mbit/s gbit/s"
 )
 
-func among(words, word string) bool { return slices.Contains(strings.Fields(words), word) }
+func inWordList(words, word string) bool { return slices.Contains(strings.Fields(words), word) }
 
 // parseHeader reports whether a row is made of headings.
 func parseHeader(words []string) (header, bool) {
@@ -175,11 +175,11 @@ func parseHeader(words []string) (header, bool) {
 		switch {
 		case isNumber(word):
 			return h, false
-		case among(fromHeadings, key) && h.from < 0:
+		case inWordList(fromHeadings, key) && h.from < 0:
 			h.from, key = i, ""
-		case among(toHeadings, key) && h.to < 0:
+		case inWordList(toHeadings, key) && h.to < 0:
 			h.to, key = i, ""
-		case isFigure(key):
+		case isLinkAttribute(key):
 			known = true
 		case key != "":
 			others = append(others, i)
@@ -189,7 +189,7 @@ func parseHeader(words []string) (header, bool) {
 	if h.from >= 0 && h.to >= 0 {
 		return h, true
 	}
-	// In "u v cost" or "node node weight" the ends are told by their place.
+	// In "u v cost" or "node node weight", the position of the columns shows which are the ends.
 	ends := slices.Sorted(slices.Values(append(others, h.from, h.to)))
 	if ends = slices.DeleteFunc(ends, func(i int) bool { return i < 0 }); !known || len(ends) < 2 {
 		return h, false
@@ -199,18 +199,18 @@ func parseHeader(words []string) (header, bool) {
 	return h, true
 }
 
-func isFigure(key string) bool {
+func isLinkAttribute(key string) bool {
 	return key == "loss" || slices.Contains(slices.Concat(CostKeys, DistanceKeys, RateKeys, DelayKeys), key)
 }
 
 // parseHeading reads "Link cost", "Delay (ms)" or "delay_ms".
 func parseHeading(heading string) (key, unit string) {
 	words := strings.FieldsFunc(strings.ToLower(heading), func(r rune) bool { return strings.ContainsRune(" _-()[]:", r) })
-	if last := len(words) - 1; last > 0 && among(unitHeadings+" %", words[last]) {
+	if last := len(words) - 1; last > 0 && inWordList(unitHeadings+" %", words[last]) {
 		words, unit = words[:last], words[last]
 	}
 	key = strings.Join(words, "")
-	if bare := strings.TrimSuffix(strings.TrimPrefix(strings.TrimPrefix(key, "link"), "ospf"), "s"); isFigure(bare) {
+	if bare := strings.TrimSuffix(strings.TrimPrefix(strings.TrimPrefix(key, "link"), "ospf"), "s"); isLinkAttribute(bare) {
 		key = bare
 	}
 	if slices.Contains(CostKeys, key) {
@@ -219,10 +219,10 @@ func parseHeading(heading string) (key, unit string) {
 	return key, unit
 }
 
-// adoptCost takes a lone further column of numbers for the cost, whatever its
-// heading, as it would be without a header. It reports whether it did.
-func (h header) adoptCost(first []string) bool {
-	if len(h.keys) != 3 || len(first) != 3 || h.from == 2 || h.to == 2 || isFigure(h.keys[2]) || !isNumber(first[2]) {
+// useThirdAsCost uses the third of three columns as the cost if it holds numbers, whatever its heading
+// is. It reports whether it did.
+func (h header) useThirdAsCost(first []string) bool {
+	if len(h.keys) != 3 || len(first) != 3 || h.from == 2 || h.to == 2 || isLinkAttribute(h.keys[2]) || !isNumber(first[2]) {
 		return false
 	}
 	h.keys[2], h.units[2] = "cost", ""

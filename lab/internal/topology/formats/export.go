@@ -10,8 +10,8 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// graphItem is a node or an edge of the plain graph that stands for a topology. There
-// a LAN is a node with an edge from each of its members.
+// graphItem is a node or an edge of the plain graph that represents a topology. In that graph, a
+// LAN is a node with an edge from each of its members.
 type graphItem struct {
 	id, target string
 	attrs      []attribute
@@ -45,7 +45,8 @@ func (p *graphItem) set(key string, value any) {
 func plainGraph(t *topology.Topology) (nodes, edges []graphItem) {
 	for _, node := range t.Nodes {
 		p := graphItem{id: node.Name, place: node.Place}
-		// A reader would name the node after its label, and take a number for a mere id.
+		// Without attrName, Import would name the node after its label, or put an "n" before a
+		// number.
 		if p.set("label", node.Label); node.Label != "" || strings.Trim(node.Name, "0123456789") == "" {
 			p.set(attrName, node.Name)
 		}
@@ -113,7 +114,7 @@ func DOT(t *topology.Topology) []byte {
 	return []byte(b.String() + "}\n")
 }
 
-// dotString uses entities, which Graphviz reads in any label.
+// dotString quotes text. It writes &, < and > as entities, which Graphviz understands in any label.
 func dotString(text string) string {
 	if strings.ContainsAny(text, `\"&<>`) {
 		text = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "&", "&amp;", "<", "&lt;", ">", "&gt;").Replace(text)

@@ -26,7 +26,7 @@ func readGML(text string) (*Graph, error) {
 	case file.child("node").line > 0 || file.child("edge").line > 0:
 		return nil, values.ErrorAt(cmp.Or(file.child("node").line, file.child("edge").line), `this stands outside the graph; look for a "]" too many above`)
 	}
-	g, directed := newGraph(), truth(graphs[0].child("directed").id())
+	g, directed := newGraph(), isTrue(graphs[0].child("directed").id())
 	for node := range graphs[0].all("node") {
 		attrs := node.attrs()
 		if attrs["isgroup"] == "1" { // a frame that yEd draws around other nodes
@@ -42,7 +42,7 @@ func readGML(text string) (*Graph, error) {
 	}
 	for edge := range graphs[0].all("edge") {
 		attrs := edge.attrs()
-		if err := g.join(attrs["source"], attrs["target"], Edge{Directed: directed, Attrs: attrs, Line: edge.line}, g.declared); err != nil {
+		if err := g.join(attrs["source"], attrs["target"], Edge{Directed: directed, Attrs: attrs, Line: edge.line}, g.findDeclared); err != nil {
 			return nil, err
 		}
 	}
@@ -54,12 +54,12 @@ func errSecondGraph(line int) error {
 }
 
 type gmlParser struct {
-	budget
+	valueCounter
 	rest string
 	line int
 }
 
-// list reads up to the bracket that closes the one on line opened.
+// list reads keys and values up to the closing bracket. opened is the line of the opening bracket.
 func (p *gmlParser) list(depth, opened int) (element, error) {
 	var list element
 	for {
@@ -86,7 +86,7 @@ func (p *gmlParser) list(depth, opened int) (element, error) {
 
 func (p *gmlParser) value(key string, depth int) (e element, err error) {
 	line := p.line
-	if err := p.spend(depth, line); err != nil {
+	if err := p.count(depth, line); err != nil {
 		return e, err
 	}
 	value, err := p.token()
@@ -143,8 +143,8 @@ func lengthBefore(text, characters string) int {
 	return len(text)
 }
 
-// unescape replaces entities such as &amp; and &#237;. It insists on the
-// semicolon, where HTML would find a sign in "Bits&notes".
+// unescape replaces entities such as &amp; and &#237;. It leaves text without a semicolon alone,
+// because HTML's rules would find the entity &not in "Bits&notes".
 func unescape(text string) string {
 	if !strings.Contains(text, ";") {
 		return text

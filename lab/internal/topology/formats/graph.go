@@ -1,8 +1,18 @@
-// Package graphfile reads the graph formats of other programs. Each reader gives
-// a Graph, which holds what the file says and no more: package topology then
-// chooses names and costs, in the same way for all formats.
+// Package formats reads the graph formats of other programs, and writes DOT and GraphML.
 //
-// To add a format, write a function like readGML and list it in formats.
+// Reading has two steps. A Reader turns the text into a Graph, which holds what the file says and
+// no more. Import then chooses names and costs, in the same way for all formats.
+//
+// The files are:
+//   - detect.go: the table of formats, and how a file's format is recognised
+//   - graph.go: Graph, its attributes and its coordinates
+//   - import.go: from a Graph to a topology
+//   - caida.go, containerlab.go, dot.go, gml.go, graphml.go, nodelink.go: one reader each
+//   - table.go, edgelist.go, matrix.go: the readers of tables
+//   - tree.go: the tree of values that GML, JSON and YAML share, and the limits on its size
+//   - export.go: DOT and GraphML output
+//
+// To add a format, write a function like readGML and list it in detect.go.
 package formats
 
 import (
@@ -15,14 +25,14 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// Limits that end the reading of a file long before time or memory runs out.
+// These limits stop the reading of a file long before time or memory runs out.
 const (
 	// MaxDepth bounds the nesting of brackets, elements and subgraphs.
 	MaxDepth = 100
 	// MaxValues bounds the keys, numbers and strings in a file.
 	MaxValues = 2_000_000
-	// maxNodes and maxEdges leave room for the largest topology: it has a node
-	// for each LAN here, and may give each link in both directions.
+	// maxNodes and maxEdges leave room for the largest topology. In a Graph, each LAN is an extra
+	// node, and each link may appear in both directions.
 	maxNodes = 70_000
 	maxEdges = 200_000
 )
@@ -31,13 +41,14 @@ const (
 type Graph struct {
 	Nodes []Node
 	Edges []Edge
-	// Listed marks a bare list of edges, which does not say if they have a direction.
-	Listed bool
-	// NamedByID marks a format whose authors choose the ids, so that a label is a caption.
+	// EdgeList marks a plain edge list, which does not say whether its edges are directed.
+	EdgeList bool
+	// NamedByID marks a format in which people choose the ids. The id is then the node's name, and
+	// the label is only a caption.
 	NamedByID bool
 	// Systems marks a graph whose ids are AS numbers, and whose edges have a Relation.
 	Systems bool
-	// Notes tell of what the reader left out or had to assume.
+	// Notes say what the reader left out or had to assume.
 	Notes []string
 
 	byID, byFoldedID map[string]int
@@ -58,7 +69,7 @@ type Edge struct {
 	Line     int
 }
 
-// quote makes a user's text short and harmless enough for a message.
+// quote is like values.Quote with a lower limit, because it often quotes a whole line.
 func quote(text string) string {
 	const longest = 60
 	if len(text) > longest {
@@ -95,16 +106,16 @@ func (g *Graph) find(id string) (int, bool) {
 	return node, ok
 }
 
-// mention returns a node, and adds it if need be.
-func (g *Graph) mention(id string, line int) (int, error) {
+// findOrAdd returns the node with this id, and adds it if it is new.
+func (g *Graph) findOrAdd(id string, line int) (int, error) {
 	if node, ok := g.find(id); ok {
 		return node, nil
 	}
 	return g.declare(Node{ID: id, Line: line})
 }
 
-// declared returns a node, which must exist.
-func (g *Graph) declared(id string, line int) (int, error) {
+// findDeclared returns the node with this id, or an error if there is none.
+func (g *Graph) findDeclared(id string, line int) (int, error) {
 	node, ok := g.find(id)
 	switch {
 	case ok:
@@ -115,7 +126,7 @@ func (g *Graph) declared(id string, line int) (int, error) {
 	return 0, values.ErrorAt(line, "this edge ends at %s, and no node has that id; add the node, or correct the edge", quote(id))
 }
 
-// join adds an edge between two ids, which resolve is mention or declared for.
+// join adds an edge between two ids. resolve turns an id into a node: pass g.findOrAdd or g.findDeclared.
 func (g *Graph) join(from, to string, edge Edge, resolve func(string, int) (int, error)) (err error) {
 	if edge.From, err = resolve(from, edge.Line); err != nil {
 		return err
@@ -142,7 +153,7 @@ func errTooManyEdges(line int) error {
 // spaces, dashes and underscores; those of nested values are joined by dots.
 type Attrs map[string]string
 
-// The names under which files give the same thing, the best first.
+// The different names that files use for the same attribute, in order of preference.
 var (
 	CostKeys     = []string{"cost", "weight", "metric"}
 	DistanceKeys = []string{"distance", "dist", "length", "km"}
@@ -150,6 +161,7 @@ var (
 	DelayKeys    = []string{"delay", "latency"}
 )
 
+// foldKey normalises a key: it returns it in lower case, without spaces, dashes and underscores.
 func foldKey(key string) string {
 	return strings.Map(func(r rune) rune {
 		if r == ' ' || r == '_' || r == '-' {
@@ -159,7 +171,7 @@ func foldKey(key string) string {
 	}, strings.ToLower(key))
 }
 
-// set keeps a value unless it is blank.
+// set stores a value unless it is blank.
 func (a Attrs) set(key, value string) {
 	if value = strings.TrimSpace(value); value != "" {
 		a[foldKey(key)] = value
@@ -184,12 +196,12 @@ func isNumber(text string) bool {
 	return ok
 }
 
-// truth reads the ways in which formats write "yes".
-func truth(text string) bool {
+// isTrue reports whether text is one of the ways in which formats write "yes".
+func isTrue(text string) bool {
 	return text == "1" || strings.EqualFold(text, "true") || strings.EqualFold(text, "directed")
 }
 
-// maxDefaults bounds the attributes that a file hands down to every node or edge.
+// maxDefaults bounds the number of default attributes, which are copied to every node or edge.
 const maxDefaults = 32
 
 // inherit adds the defaults that a does not have.
@@ -201,15 +213,15 @@ func (a Attrs) inherit(defaults Attrs) {
 	}
 }
 
-// costFromLabel takes the number that a drawing shows on an edge for its cost,
-// unless it has one.
+// costFromLabel uses an edge's label as its cost, if the label is a number and the edge has no
+// cost.
 func (a Attrs) costFromLabel() {
 	if label := a.First("label", "xlabel"); isNumber(label) && a.First(CostKeys...) == "" {
 		a["cost"] = label
 	}
 }
 
-// middle returns the middle of a box from its edge and size.
+// middle returns the coordinate of a box's centre, given its start and its size.
 func middle(edge, size string) string {
 	start, ok := values.ParseNumber(edge)
 	if !ok {
@@ -243,7 +255,8 @@ func (g *Graph) coordinates(xKeys, yKeys []string) (places []*topology.Place, fo
 	return places, found
 }
 
-// onEarth is false for the made-up networks that call their x and y lon and lat.
+// onEarth reports whether all places are valid degrees. Some synthetic networks use the names lon
+// and lat for x and y.
 func onEarth(places []*topology.Place) bool {
 	for _, p := range places {
 		if p != nil && (math.Abs(p.X) > 360 || math.Abs(p.Y) > 90) {
@@ -253,7 +266,8 @@ func onEarth(places []*topology.Place) bool {
 	return true
 }
 
-// orient takes places whose Y grows upward, as in Graphviz and NetworkX.
+// orient converts places whose Y grows upward, as in Graphviz and NetworkX. It marks them as being
+// on the Earth, or else flips them.
 func orient(places []*topology.Place, earth bool) []*topology.Place {
 	for _, p := range places {
 		if p != nil && earth {
@@ -265,8 +279,8 @@ func orient(places []*topology.Place, earth bool) []*topology.Place {
 	return places
 }
 
-// lengthsFitEarth reports whether most edges are as long as they would be if the
-// places were degrees. Nothing else in a file tells what a "pos" is.
+// lengthsFitEarth reports whether most edges have the length that they would have if the places
+// were degrees. Nothing else in a file says what unit "pos" has.
 func (g *Graph) lengthsFitEarth(places []*topology.Place) bool {
 	fits := 0
 	for _, edge := range g.Edges {

@@ -10,7 +10,8 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// xmlElement is an element with its name and those of its attributes folded.
+// xmlElement is an XML element. Its name and the names of its attributes have passed through
+// foldKey.
 type xmlElement struct {
 	name, text string
 	attrs      Attrs
@@ -31,12 +32,12 @@ func (e *xmlElement) find(name string) *xmlElement {
 	return nil
 }
 
-// parseXML is lenient, because real files hold a bare & or an entity of HTML.
+// parseXML is lenient, because real files contain an unescaped & or HTML entities.
 func parseXML(text string) (*xmlElement, error) {
 	decoder := xml.NewDecoder(strings.NewReader(text))
 	decoder.Strict, decoder.Entity = false, xml.HTMLEntity
 	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil } // already decoded
-	var spent budget
+	var counter valueCounter
 	open, texts := []*xmlElement{{}}, [][]byte{nil}
 	for {
 		line, _ := decoder.InputPos()
@@ -51,8 +52,8 @@ func parseXML(text string) (*xmlElement, error) {
 		last := len(open) - 1
 		switch token := token.(type) {
 		case xml.StartElement:
-			spent.values += len(token.Attr)
-			if err := spent.spend(len(open), line); err != nil {
+			counter.values += len(token.Attr)
+			if err := counter.count(len(open), line); err != nil {
 				return nil, err
 			}
 			e := &xmlElement{name: foldKey(token.Name.Local), attrs: Attrs{}, line: line}
@@ -74,9 +75,9 @@ type graphML struct {
 	*Graph
 	// keys has the name of each attribute by its id in lower case.
 	keys map[string]string
-	// defaults are by "node" and "edge".
+	// defaults holds the default attributes under "node" and "edge".
 	defaults map[string]Attrs
-	// edges wait until all nodes are known.
+	// edges are kept here until all nodes are known.
 	edges []*xmlElement
 }
 
@@ -107,8 +108,8 @@ func readGraphML(text string) (*Graph, error) {
 		}
 	}
 	for _, e := range r.edges {
-		edge := Edge{Directed: truth(e.attrs["directed"]), Attrs: r.data(e), Line: e.line}
-		if err := r.join(e.attrs["source"], e.attrs["target"], edge, r.declared); err != nil {
+		edge := Edge{Directed: isTrue(e.attrs["directed"]), Attrs: r.data(e), Line: e.line}
+		if err := r.join(e.attrs["source"], e.attrs["target"], edge, r.findDeclared); err != nil {
 			return nil, err
 		}
 	}
@@ -152,7 +153,8 @@ func (r *graphML) graph(graph *xmlElement) error {
 	return nil
 }
 
-// data gathers the attributes of a node or an edge, with what yEd shows of it.
+// data collects the attributes of a node or an edge, including the label and position that yEd
+// stores.
 func (r *graphML) data(e *xmlElement) Attrs {
 	attrs := e.attrs
 	attrs.inherit(r.defaults[e.name])

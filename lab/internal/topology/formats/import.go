@@ -19,11 +19,11 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// The attributes with which `lab convert` says what a plain graph cannot.
+// "lab convert" uses these attributes for what a plain graph cannot express.
 const (
-	// attrName is a node's name, where its label differs.
+	// attrName is a node's name, if it differs from the label.
 	attrName = "lab_name"
-	// attrKind is "host", or "lan" for a node that stands for a LAN.
+	// attrKind is "host", or "lan" for a node that represents a LAN.
 	attrKind = "lab_kind"
 	// attrReverseCost is an edge's cost from its target to its source.
 	attrReverseCost = "reverse_cost"
@@ -31,15 +31,14 @@ const (
 
 func attr(attrs Attrs, name string) string { return attrs[strings.ReplaceAll(name, "_", "")] }
 
-// importer turns a graph from another program into a topology. It is the one
-// step that all foreign formats share.
+// importer turns a Graph into a topology. All formats of other programs share this step.
 type importer struct {
 	*topology.Builder
 	g     *Graph
 	names []string
 }
 
-// Import reads a foreign file. costs is the source of costs that a flag asks for, if any.
+// Import reads another program's file into a builder. costs is the value of --costs, if given.
 func Import(b *topology.Builder, read Reader, text string, costs topology.Costs) error {
 	g, err := read(text)
 	if err != nil {
@@ -75,18 +74,19 @@ func (im importer) note(format string, args ...any) {
 	im.Topology.Notes = append(im.Topology.Notes, fmt.Sprintf(format, args...))
 }
 
-func (im importer) is(kind string, node int) bool {
+func (im importer) hasKind(kind string, node int) bool {
 	return strings.EqualFold(attr(im.g.Nodes[node].Attrs, attrKind), kind)
 }
 
 func (im importer) declareNodes() error {
 	places := im.g.Places()
 	for i, from := range im.g.Nodes {
-		if im.is("lan", i) {
+		if im.hasKind("lan", i) {
 			continue
 		}
-		node := topology.Node{Name: im.names[i], Host: im.is("host", i), Place: places[i]}
-		// An id is a label too, if it had to be changed for more than an "n" before a number.
+		node := topology.Node{Name: im.names[i], Host: im.hasKind("host", i), Place: places[i]}
+		// Keep the original text as the label, unless the name is the same or only adds an "n"
+		// before a number.
 		if label := topology.CleanLabel(labelOf(from)); label != node.Name && "n"+label != node.Name {
 			node.Label = label
 		}
@@ -97,15 +97,15 @@ func (im importer) declareNodes() error {
 	return nil
 }
 
-// links makes a link of each edge, of each pair of opposite edges, and of the
-// edges around each node that stands for a LAN.
+// links makes one link from each edge, from each pair of opposite edges, and from all the edges at
+// a node that represents a LAN.
 func (im importer) links(costs [][2]int) []topology.LinkSpec {
 	var specs []topology.LinkSpec
 	var loops []string
 	lans, opposite := map[int]int{}, im.opposites()
 	for i, edge := range im.g.Edges {
 		from, to, cost := edge.From, edge.To, costs[i]
-		if im.is("lan", from) {
+		if im.hasKind("lan", from) {
 			from, to = to, from
 		}
 		back, paired := opposite[i]
@@ -115,7 +115,7 @@ func (im importer) links(costs [][2]int) []topology.LinkSpec {
 		case paired && back < i:
 		case begun:
 			specs[lan].Names, specs[lan].Costs = append(specs[lan].Names, im.names[from]), append(specs[lan].Costs, cost[0])
-		case im.is("lan", to):
+		case im.hasKind("lan", to):
 			lans[to] = len(specs)
 			specs = append(specs, im.spec(edge, []string{im.names[from]}, cost[:1]))
 		default:
@@ -129,12 +129,12 @@ func (im importer) links(costs [][2]int) []topology.LinkSpec {
 	return specs
 }
 
-// opposites pairs the edges that are the two directions of one link. In a bare
-// list they are that only if every edge has an opposite; else they are parallel.
+// opposites pairs the edges that are the two directions of one link. In a plain edge list, they are
+// paired only if every edge has an opposite. Otherwise they are parallel links.
 func (im importer) opposites() map[int]int {
 	opposite, waiting, single := map[int]int{}, map[[2]int][]int{}, 0
 	for i, edge := range im.g.Edges {
-		if edge.From == edge.To || !edge.Directed && !im.g.Listed {
+		if edge.From == edge.To || !edge.Directed && !im.g.EdgeList {
 			continue
 		}
 		way, back := [2]int{edge.From, edge.To}, [2]int{edge.To, edge.From}
@@ -158,7 +158,7 @@ func (im importer) opposites() map[int]int {
 			unpaired = append(unpaired, name)
 		}
 	}
-	if im.g.Listed {
+	if im.g.EdgeList {
 		im.NoteAbout(paired, "only some links are listed in both directions, so each line is a link of its own, and these are parallel: %s")
 		return nil
 	}
@@ -166,15 +166,17 @@ func (im importer) opposites() map[int]int {
 	return opposite
 }
 
-// nameNodes gives each node a valid name of its own. The first with a label gets
-// it plain and later ones a number, which never takes another node's plain name.
+// nameNodes gives each node a valid and unique name. If several nodes want the same name, the first
+// gets it and the others get a suffix such as "-2". A name with a suffix never equals the name that
+// another node wants.
 func (im importer) nameNodes() []string {
 	labelled := slices.ContainsFunc(im.g.Nodes, func(n Node) bool { return n.Label() != "" })
 	names, owner := make([]string, len(im.g.Nodes)), map[string]int{}
 	for i, node := range im.g.Nodes {
 		names[i] = im.wantedName(node, i, labelled)
 		key := strings.ToLower(names[i])
-		// A node that is called so in the file goes before one whose name was tidied.
+		// A node that has exactly this name in the file takes precedence over one whose name had to
+		// be changed.
 		if first, taken := owner[key]; !taken || names[i] == labelOf(node) && names[first] != labelOf(im.g.Nodes[first]) {
 			owner[key] = i
 		}
@@ -225,8 +227,8 @@ func (im importer) wantedName(node Node, index int, labelled bool) string {
 	return id
 }
 
-// unaccented spells the Latin letters that Unicode does not split into a plain
-// one and an accent, and drops the marks that do not part words.
+// unaccented replaces the Latin letters that Unicode does not split into a base letter and an
+// accent. It also removes punctuation that does not separate words.
 var unaccented = sync.OnceValue(func() *strings.Replacer {
 	return strings.NewReplacer(append(strings.Fields(
 		"ß ss æ ae Æ Ae œ oe Œ Oe ø o Ø O ł l Ł L đ d Đ D ð d Ð D þ th Þ Th ı i ħ h Ħ H ə e Ə E"),
@@ -259,28 +261,28 @@ func (im importer) edgeCosts(source topology.Costs) ([][2]int, error) {
 	if err == nil {
 		err = im.scale(given, costs)
 	}
-	if err != nil && source != "" && source != topology.CostsGiven { // they were not asked for
+	if err != nil && source != "" && source != topology.CostsGiven { // --costs says to ignore the file's costs
 		return slices.Repeat([][2]int{{1, 1}}, len(costs)), nil
 	}
-	im.noteCostless()
+	im.noteMissingCosts()
 	return costs, err
 }
 
-// noteCostless tells of edges that lack the cost which others have. Only in a
-// bare list is that a usual way to write 1.
-func (im importer) noteCostless() {
-	var costless []string
+// noteMissingCosts warns if some edges have a cost and others do not. It is silent for a plain edge
+// list, where leaving out the cost is a usual way to write 1.
+func (im importer) noteMissingCosts() {
+	var missing []string
 	for _, edge := range im.g.Edges {
 		if edge.Attrs.First(CostKeys...) == "" {
-			costless = append(costless, im.names[edge.From]+" "+im.names[edge.To])
+			missing = append(missing, im.names[edge.From]+" "+im.names[edge.To])
 		}
 	}
-	if len(costless) < len(im.g.Edges) && !im.g.Listed {
-		im.NoteAbout(costless, "no cost is given, so it is taken as 1, for %s")
+	if len(missing) < len(im.g.Edges) && !im.g.EdgeList {
+		im.NoteAbout(missing, "no cost is given, so it is taken as 1, for %s")
 	}
 }
 
-// givenCosts returns two figures for each edge: forward and back.
+// givenCosts returns two costs for each edge: forward and back.
 func (im importer) givenCosts() ([]float64, error) {
 	var texts []string
 	for _, edge := range im.g.Edges {
@@ -307,15 +309,16 @@ func (im importer) givenCosts() ([]float64, error) {
 	return costs, nil
 }
 
-// mayBeThousands reports whether a number such as 1,500 could be a whole one.
+// mayBeThousands reports whether the mark in a number such as 1,500 could be a thousands separator.
 func mayBeThousands(text, mark string) bool {
 	whole, rest, found := strings.Cut(text, mark)
 	_, err := strconv.Atoi(whole + rest)
 	return found && err == nil && len(rest) == 3 && len(whole) >= 1 && len(whole) <= 3 && whole[0] != '0'
 }
 
-// scale multiplies all costs by the least power of ten that makes them whole,
-// which keeps every least-cost path, or else by the greatest that fits.
+// scale multiplies all costs by the smallest power of ten that makes them whole numbers, which
+// changes no least-cost path. If the costs would then exceed MaxCost, it uses the largest power
+// that fits, and rounds.
 func (im importer) scale(given []float64, costs [][2]int) error {
 	whole := func(factor float64) bool {
 		return !slices.ContainsFunc(given, func(cost float64) bool {
@@ -348,8 +351,8 @@ func (im importer) scale(given []float64, costs [][2]int) error {
 	return nil
 }
 
-// spec gives a link the figures of its edge. One that cannot be read is left
-// out, because other programs use these names for other things too.
+// spec makes a link with the link parameters of an edge. It ignores an attribute that it cannot
+// read, because other programs also use these names for other things.
 func (im importer) spec(edge Edge, ends []string, costs []int) topology.LinkSpec {
 	spec, attrs := topology.LinkSpec{Names: ends, Costs: costs, Link: topology.Link{Line: edge.Line}}, edge.Attrs
 	if km, ok := values.Distances.ParseLoosely(attrs.First(DistanceKeys...), "km"); ok {
@@ -366,7 +369,7 @@ func (im importer) spec(edge Edge, ends []string, costs []int) topology.LinkSpec
 		spec.Loss = percent / 100
 	}
 	rate, unit := attrs.First(RateKeys...), "mbit"
-	if n, _ := values.ParseNumber(rate); n >= 1e6 || attrs["linkspeedraw"] != "" { // no link has a million megabits
+	if n, _ := values.ParseNumber(rate); n >= 1e6 || attrs["linkspeedraw"] != "" { // such a large number cannot be in megabits
 		unit = "bit"
 	}
 	if bits, ok := values.Rates.ParseLoosely(cmp.Or(rate, attrs["linklabel"]), unit); ok && (rate != "" || strings.ContainsAny(attrs["linklabel"], "bB")) {
@@ -375,8 +378,8 @@ func (im importer) spec(edge Edge, ends []string, costs []int) topology.LinkSpec
 	return spec
 }
 
-// fillRates gives the links without a speed the lowest in the file: where maps
-// name speeds, they name those of the fast links.
+// fillRates gives each link without a rate the lowest rate in the file. Maps that give only some
+// rates usually give those of the fast links.
 func (im importer) fillRates(specs []topology.LinkSpec) {
 	known := slices.DeleteFunc(slices.Clone(specs), func(spec topology.LinkSpec) bool { return spec.Rate == 0 })
 	if len(known) == 0 || len(known) == len(specs) {
@@ -389,7 +392,8 @@ func (im importer) fillRates(specs []topology.LinkSpec) {
 	im.note("no speed for %s of %d; each gets the lowest in the file, %s", text.Count(len(specs)-len(known), "link"), len(specs), text.Rate(lowest))
 }
 
-// noteSlowLinks warns those who wanted only a map's graph of speeds that they would feel.
+// noteSlowLinks warns about rates so low that they would surprise a user who wanted only the map's
+// graph.
 func (im importer) noteSlowLinks(specs []topology.LinkSpec) {
 	const slow = 1_000_000
 	var rates []int64
@@ -403,7 +407,7 @@ func (im importer) noteSlowLinks(specs []topology.LinkSpec) {
 	}
 }
 
-// importSystems makes each node of a graph an AS with one router, as7 for AS 7.
+// importSystems turns each node into an AS with one router. The router of AS 7 is called as7.
 func (im importer) importSystems() error {
 	for _, node := range im.g.Nodes {
 		number, err := topology.ParseASN(cmp.Or(node.ID, "0"))

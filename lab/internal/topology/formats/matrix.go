@@ -19,7 +19,7 @@ type matrix struct {
 
 // noLink reports whether a cell says that there is no link.
 func noLink(text string) bool {
-	return strings.Trim(text, "-–—−.") == "" || among("∞ +∞ inf +inf inf. infinity infty \\infty $\\infty$ oo x none n/a na nan null", strings.ToLower(text))
+	return strings.Trim(text, "-–—−.") == "" || inWordList("∞ +∞ inf +inf inf. infinity infty \\infty $\\infty$ oo x none n/a na nan null", strings.ToLower(text))
 }
 
 func isZero(text string) bool {
@@ -93,9 +93,9 @@ func (m matrix) graph() (*Graph, error) {
 	g := newGraph()
 	for _, name := range m.names {
 		if _, repeated := g.find(name.text); repeated || name.text == "" {
-			return nil, values.ErrorAt(m.top.line, "each column of a cost matrix needs a name of its own, and %s is none", quote(name.text))
+			return nil, values.ErrorAt(m.top.line, "each column of a cost matrix needs a name of its own, and %s is empty or repeated", quote(name.text))
 		}
-		if _, err := g.mention(name.text, m.top.line); err != nil {
+		if _, err := g.findOrAdd(name.text, m.top.line); err != nil {
 			return nil, err
 		}
 	}
@@ -144,8 +144,8 @@ func (m matrix) addRow(g *Graph, from int, costs []cell, line int) error {
 	return nil
 }
 
-// columnAbove returns the one column whose name stands over a cell, or -1. It is
-// the only way to tell which cells are empty where spaces part them.
+// columnAbove returns the one column whose name is directly above a cell, or -1. If spaces separate
+// the cells, that is the only way to tell which cells are empty.
 func (m matrix) columnAbove(c cell) int {
 	first, _ := slices.BinarySearchFunc(m.names, c.start+1, func(name cell, end int) int { return name.end - end })
 	over := func(i int) bool { return i < len(m.names) && m.names[i].start < c.end }

@@ -32,13 +32,13 @@ func readNodeLink(text string) (*Graph, error) {
 			return nil, err
 		}
 	}
-	resolve := g.declared
+	resolve := g.findDeclared
 	if len(nodes) == 0 {
-		resolve = g.mentionEnd
+		resolve = g.findOrAddEnd
 	} else if endsArePositions(g, edges) {
 		resolve = func(id string, _ int) (int, error) { return strconv.Atoi(id) }
 	}
-	directed := truth(file.child("directed").id())
+	directed := isTrue(file.child("directed").id())
 	for _, edge := range edges {
 		from, to := jsonEnds(edge)
 		if err := g.join(from, to, Edge{Directed: directed, Attrs: edge.attrs(), Line: edge.line}, resolve); err != nil {
@@ -48,11 +48,11 @@ func readNodeLink(text string) (*Graph, error) {
 	return g, nil
 }
 
-func (g *Graph) mentionEnd(id string, line int) (int, error) {
+func (g *Graph) findOrAddEnd(id string, line int) (int, error) {
 	if id == "" {
-		return g.declared(id, line)
+		return g.findDeclared(id, line)
 	}
-	return g.mention(id, line)
+	return g.findOrAdd(id, line)
 }
 
 func firstID(elements ...element) string {
@@ -68,8 +68,8 @@ func jsonEnds(edge element) (from, to string) {
 	return firstID(edge.child("source"), edge.child("from")), firstID(edge.child("target"), edge.child("to"))
 }
 
-// endsArePositions recognises the files of D3 and NetworkX 1, whose edges count
-// nodes from 0 while the nodes have names.
+// endsArePositions recognises the files of D3 and NetworkX 1. Their nodes have names, but their
+// edges refer to nodes by index, starting at 0.
 func endsArePositions(g *Graph, edges []element) bool {
 	isPosition := func(id string) bool {
 		position, err := strconv.Atoi(id)
@@ -83,7 +83,7 @@ func endsArePositions(g *Graph, edges []element) bool {
 }
 
 type jsonParser struct {
-	budget
+	valueCounter
 	*json.Decoder
 	lines lineCounter
 }
@@ -117,7 +117,7 @@ func (p *jsonParser) value(depth int) (element, error) {
 	token, err := p.Token()
 	e := element{line: p.line()}
 	if err == nil {
-		err = p.spend(depth, e.line)
+		err = p.count(depth, e.line)
 	}
 	if err != nil {
 		return e, err

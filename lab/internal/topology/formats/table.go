@@ -8,15 +8,15 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// A table is an edge list or a cost matrix, typed or saved from a spreadsheet.
+// A table is an edge list or a cost matrix, typed by hand or saved from a spreadsheet.
 
 // delimiters are in order of preference. A space stands for any run of blanks.
 const delimiters = "\t;|, "
 
-// maxTitle is the most lines that may stand above a table.
+// maxTitle is the greatest number of lines above a table.
 const maxTitle = 10
 
-// row is a line of a table that holds something.
+// row is a line of a table that is not blank or a comment.
 type row struct {
 	text string
 	line int
@@ -37,8 +37,8 @@ func readTable(text string) (*Graph, error) {
 			}
 		case failedFormula(bare) != "":
 			return nil, errFailedFormula(number, bare)
-		case strings.Trim(bare, delimiters+`"-=+:`) == "": // blank, or a rule
-		case isComment(bare), strings.HasPrefix(strings.ToLower(bare), "sep="): // the latter is Excel's
+		case strings.Trim(bare, delimiters+`"-=+:`) == "": // blank, or a horizontal line
+		case isComment(bare), strings.HasPrefix(strings.ToLower(bare), "sep="): // Excel writes a "sep=" line
 		case len(rows) > maxEdges:
 			return nil, errTooManyEdges(number)
 		default:
@@ -61,7 +61,8 @@ func isComment(line string) bool {
 	return strings.HasPrefix(line, "#") || strings.HasPrefix(line, "%") || strings.HasPrefix(line, "//") || strings.HasPrefix(line, "```")
 }
 
-// failedFormula returns the spreadsheet's error with which a line starts, if any. It would pass for a comment.
+// failedFormula returns the spreadsheet error at the start of a line, if any. It looks like a
+// comment.
 func failedFormula(line string) string {
 	for _, failure := range []string{"#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"} {
 		if strings.HasPrefix(line, failure) {
@@ -72,7 +73,7 @@ func failedFormula(line string) string {
 }
 
 func errFailedFormula(number int, line string) error {
-	return values.ErrorAt(number, "%s is a formula that failed in the spreadsheet; mend that cell, or delete the row", failedFormula(line))
+	return values.ErrorAt(number, "%s is a formula that failed in the spreadsheet; correct that cell, or delete the row", failedFormula(line))
 }
 
 // cell is a value in a row, which takes up the columns from start to before end.
@@ -81,8 +82,8 @@ type cell struct {
 	start, end int
 }
 
-// split cuts a row into trimmed cells, less a comment and the empty ones at its
-// end. Quotes are as in CSV, which encoding/csv cannot combine with runs of blanks.
+// split cuts a row into trimmed cells, without any comment or empty cells at the end. Quotes work
+// as in CSV. encoding/csv is not used, because it cannot treat a run of blanks as one delimiter.
 func (r row) split(delimiter rune) []cell {
 	const mostCells = 5_000 // a matrix any wider would be larger than a file may be
 	var cells []cell
@@ -121,7 +122,7 @@ func (r row) split(delimiter rune) []cell {
 	return cells
 }
 
-// words is the text of a row's cells, less any arrow between the first two.
+// words returns the text of a row's cells, without any arrow between the first two.
 func (r row) words(delimiter rune) []string {
 	var words []string
 	for _, c := range r.split(delimiter) {
@@ -133,15 +134,15 @@ func (r row) words(delimiter rune) []string {
 	return words
 }
 
-// chooseDelimiter returns the one that makes the rows look most like links. So
-// the comma in "a b 1,5" is a decimal one, and the space in "New York,Boston" is none.
+// chooseDelimiter returns the delimiter that makes the rows look most like links. So the comma in
+// "a b 1,5" is a decimal comma, and the space in "New York,Boston" is part of a name.
 func chooseDelimiter(rows []row) rune {
 	const sample = 200
 	best, most := ' ', 0
 	for _, delimiter := range delimiters {
 		score := 0
 		for _, r := range rows[:min(len(rows), sample)] {
-			score += likeness(r.words(delimiter), delimiter)
+			score += linkScore(r.words(delimiter), delimiter)
 		}
 		if score > most {
 			best, most = delimiter, score
@@ -150,8 +151,8 @@ func chooseDelimiter(rows []row) rune {
 	return best
 }
 
-// likeness is 2 for two names and a number, 1 for two names, and else 0.
-func likeness(words []string, delimiter rune) int {
+// linkScore is 2 for two names and a number, 1 for two names, and else 0.
+func linkScore(words []string, delimiter rune) int {
 	for len(words) > 0 && words[0] == "" {
 		words = words[1:]
 	}

@@ -11,10 +11,9 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// element is a value in GML, JSON or YAML, with the key that it stands under. Items of
-// a list have no key.
+// element is a value in GML, JSON or YAML, together with its key. The items of a list have no key.
 type element struct {
-	// key is folded, and spelling is as in the file.
+	// key has passed through foldKey, and spelling is the key as the file has it.
 	key, spelling, text string
 	children            []element
 	line                int
@@ -62,7 +61,7 @@ func (e element) attrs() Attrs {
 	return attrs
 }
 
-// id is an element's text. NetworkX also has ids such as [0, 1].
+// id returns an element's text. For a list, such as the NetworkX id [0, 1], it joins the items.
 func (e element) id() string {
 	parts := []string{e.text}
 	for _, child := range e.children {
@@ -71,10 +70,10 @@ func (e element) id() string {
 	return strings.TrimSpace(strings.Join(parts, " "))
 }
 
-// budget counts the values of a file against the limits.
-type budget struct{ values int }
+// valueCounter counts the values in a file, and checks their number and nesting against the limits.
+type valueCounter struct{ values int }
 
-func (b *budget) spend(depth, line int) error {
+func (b *valueCounter) count(depth, line int) error {
 	if depth > MaxDepth {
 		return values.ErrorAt(line, "nested too deeply: the limit is %d levels", MaxDepth)
 	}
@@ -84,7 +83,7 @@ func (b *budget) spend(depth, line int) error {
 	return nil
 }
 
-// lineCounter turns offsets into line numbers. The offsets must not fall.
+// lineCounter turns offsets into line numbers. The offsets must not decrease.
 type lineCounter struct {
 	text           string
 	offset, breaks int
@@ -97,28 +96,28 @@ func (c *lineCounter) at(offset int) int {
 	return c.breaks + 1
 }
 
-// CheckYAML refuses text that would be past MaxValues before the parser, which
-// has no such limit, spends a gigabyte on it.
+// CheckYAML refuses text that has more than MaxValues values. The YAML parser has no such limit,
+// and could use a gigabyte of memory.
 func CheckYAML(text string) error {
 	values := 0
 	for _, mark := range []string{",", ":", "- ", "-\n", "? ", "[", "{"} {
 		values += strings.Count(text, mark)
 	}
-	return (&budget{values}).spend(0, 0)
+	return (&valueCounter{values}).count(0, 0)
 }
 
-// CheckAliases refuses a document that is past the limits once its aliases are followed.
+// CheckAliases refuses a document that would exceed the limits if its aliases were expanded.
 func CheckAliases(root *yaml.Node) error {
-	var spent budget
+	var counter valueCounter
 	var walk func(n *yaml.Node, depth int) error
 	walk = func(n *yaml.Node, depth int) error {
-		if err := spent.spend(depth, n.Line); err != nil {
+		if err := counter.count(depth, n.Line); err != nil {
 			return err
 		}
 		if n.Kind == yaml.AliasNode {
 			return walk(n.Alias, depth+1)
 		}
-		spent.values += len(n.Value) / 64 // long text counts as many values
+		counter.values += len(n.Value) / 64 // long text counts as many values
 		for _, item := range n.Content {
 			if err := walk(item, depth+1); err != nil {
 				return err

@@ -1,3 +1,8 @@
+// Package generate builds the networks that have names such as ring:8 or grid:3x3.
+//
+// generate.go has the table of generators, reads their sizes, and makes series of growing sizes.
+// graphs.go has one function for each generator. To add a generator, write its function and list it
+// in the table.
 package generate
 
 import (
@@ -13,30 +18,30 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// generator makes a family of graphs from the numbers after its colon.
+// generator builds one family of networks from the numbers after the colon in its name.
 type generator struct {
 	kind string
-	// form and example show how it is written.
+	// form and example show how to write the numbers.
 	form, example string
-	// separator stands between two numbers. optional lets the second be left out.
+	// separator goes between two numbers. If optional is true, the second number may be left out.
 	separator string
 	optional  bool
-	// least is the smallest first number.
-	least int
-	// sweep is the first and the last size of a Series that names none.
+	// minSize is the smallest value of the first number.
+	minSize int
+	// sweep holds the smallest and the largest size that Series uses by default.
 	sweep [2]int
 	build func(g *graph, n, m int) error
 }
 
 var generators = []generator{
-	{kind: "line", form: "N", example: "4", least: 1, sweep: [2]int{4, 48}, build: line},
-	{kind: "ring", form: "N", example: "8", least: 3, sweep: [2]int{4, 48}, build: ring},
-	{kind: "star", form: "N", example: "5", least: 2, sweep: [2]int{4, 48}, build: star},
-	{kind: "mesh", form: "N", example: "4", least: 2, sweep: [2]int{3, 16}, build: mesh},
-	{kind: "grid", form: "WxH", example: "3x3", separator: "x", least: 1, sweep: [2]int{2, 7}, build: grid},
-	{kind: "fattree", form: "K", example: "4", least: 2, sweep: [2]int{2, 6}, build: fatTree},
-	{kind: "random", form: "N[,SEED]", example: "20,7", separator: ",", optional: true, least: 2, sweep: [2]int{4, 48}, build: random},
-	{kind: "internet", form: "N[,SEED]", example: "30,7", separator: ",", optional: true, least: 2, sweep: [2]int{4, 48}, build: internet},
+	{kind: "line", form: "N", example: "4", minSize: 1, sweep: [2]int{4, 48}, build: line},
+	{kind: "ring", form: "N", example: "8", minSize: 3, sweep: [2]int{4, 48}, build: ring},
+	{kind: "star", form: "N", example: "5", minSize: 2, sweep: [2]int{4, 48}, build: star},
+	{kind: "mesh", form: "N", example: "4", minSize: 2, sweep: [2]int{3, 16}, build: mesh},
+	{kind: "grid", form: "WxH", example: "3x3", separator: "x", minSize: 1, sweep: [2]int{2, 7}, build: grid},
+	{kind: "fattree", form: "K", example: "4", minSize: 2, sweep: [2]int{2, 6}, build: fatTree},
+	{kind: "random", form: "N[,SEED]", example: "20,7", separator: ",", optional: true, minSize: 2, sweep: [2]int{4, 48}, build: random},
+	{kind: "internet", form: "N[,SEED]", example: "30,7", separator: ",", optional: true, minSize: 2, sweep: [2]int{4, 48}, build: internet},
 }
 
 func findGenerator(kind string) (generator, bool) {
@@ -48,6 +53,7 @@ func findGenerator(kind string) (generator, bool) {
 	return generator{}, false
 }
 
+// Hint suggests a generator for a name that is unknown.
 func Hint(kind string) string {
 	var kinds []string
 	for _, g := range generators {
@@ -90,7 +96,7 @@ func (gen generator) fill(g *graph, size string) error {
 	return g.Finish()
 }
 
-// numbers reads the size. The second number is 1 where there is none.
+// numbers reads the text after the colon. The second number is 1 if it is not given.
 func (gen generator) numbers(size string) (n, m int, err error) {
 	first, second := size, "1"
 	if gen.separator != "" {
@@ -105,21 +111,22 @@ func (gen generator) numbers(size string) (n, m int, err error) {
 		return 0, 0, errTooLarge
 	case errN != nil || errM != nil:
 		return 0, 0, values.Errorf("write %s:%s, as in %s:%s", gen.kind, gen.form, gen.kind, gen.example)
-	case n < gen.least:
-		return 0, 0, values.Errorf("the size must be at least %d, as in %s:%s", gen.least, gen.kind, gen.example)
+	case n < gen.minSize:
+		return 0, 0, values.Errorf("the size must be at least %d, as in %s:%s", gen.minSize, gen.kind, gen.example)
 	}
 	return n, m, nil
 }
 
 var errTooLarge = errors.New("too large: the limits are " + strconv.Itoa(topology.MaxRouters) + " routers and " + strconv.Itoa(topology.MaxLinks) + " links")
 
-// graph is a builder that keeps its first error, so that a shape reads as plain loops.
+// graph is a Builder that remembers its first error, so that the generators need not check each
+// call.
 type graph struct {
 	*topology.Builder
 	err error
 }
 
-// add declares count routers, prefix1 upward, and returns their names.
+// add declares count routers, such as r1, r2 and r3 for the prefix "r", and returns their names.
 func (g *graph) add(prefix string, count int) []string {
 	names := make([]string, count)
 	for i := range names {
@@ -137,13 +144,13 @@ func (g *graph) join(a, b string, cost int) {
 	}
 }
 
-// Series returns the names of one generator's networks at growing sizes. The
-// size in arg, if any, is the largest. Sizes, if given, replace the usual ones.
+// Series returns the names of one generator's networks at growing sizes, such as ring:4, ring:6 and
+// ring:8. A size in arg is the largest. If sizes is not empty, it replaces the default sizes.
 func Series(arg string, sizes []int) ([]string, error) {
 	kind, size, hasSize := strings.Cut(arg, ":")
 	gen, ok := findGenerator(kind)
 	if !ok {
-		return nil, values.Errorf("a sweep needs a generator, and %s is none; %s", values.Quote(kind), Hint(kind))
+		return nil, values.Errorf("a sweep needs a generator, and %s is not one; %s", values.Quote(kind), Hint(kind))
 	}
 	top, second := gen.sweep[1], 1
 	if gen.kind == "grid" {
@@ -156,7 +163,7 @@ func Series(arg string, sizes []int) ([]string, error) {
 		}
 	}
 	if len(sizes) == 0 {
-		sizes = gen.ladder(top)
+		sizes = gen.defaultSizes(top)
 	}
 	var names []string
 	for _, n := range slices.Compact(slices.Sorted(slices.Values(sizes))) {
@@ -175,8 +182,9 @@ func Series(arg string, sizes []int) ([]string, error) {
 	return names, nil
 }
 
-// ladder returns those of 2, 3, 4, 6, 8, 12 and so on that suit the generator, and then top.
-func (gen generator) ladder(top int) []int {
+// defaultSizes returns the sizes from 2, 3, 4, 6, 8, 12 and so on that the generator accepts, ending with
+// top.
+func (gen generator) defaultSizes(top int) []int {
 	var sizes []int
 	for power := 2; power < top; power *= 2 {
 		for _, n := range []int{power, power + power/2} {

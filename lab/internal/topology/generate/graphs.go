@@ -9,8 +9,8 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// The generators' shapes. Each may count on n <= topology.MaxRouters, and checks any
-// size that grows faster than n before it builds.
+// The generators. Each may assume that n <= MaxRouters. If its network grows faster than n, it must
+// check the size before it builds.
 
 func line(g *graph, n, _ int) error {
 	return grid(g, n, 1)
@@ -77,7 +77,7 @@ func fatTree(g *graph, k, _ int) error {
 		return errTooLarge
 	}
 	core, aggregation, edge := g.add("c", half*half), g.add("a", k*half), g.add("e", k*half)
-	g.layer(core, aggregation, edge)
+	g.placeInRows(core, aggregation, edge)
 	for i, a := range aggregation {
 		pod, place := i/half, i%half
 		for j := range half {
@@ -88,8 +88,8 @@ func fatTree(g *graph, k, _ int) error {
 	return nil
 }
 
-// layer places all routers in rows, as books draw a data centre.
-func (g *graph) layer(rows ...[]string) {
+// placeInRows places the routers in rows, as textbooks draw a data centre.
+func (g *graph) placeInRows(rows ...[]string) {
 	const rowHeight = 0.22 // of the width
 	for y, row := range rows {
 		for x := 0; x < len(row) && g.err == nil; x++ {
@@ -98,35 +98,35 @@ func (g *graph) layer(rows ...[]string) {
 	}
 }
 
-// random is a random tree, so that it is connected, with further links up to
-// three a router on average. Costs run from 1 to 10.
+// random builds a random tree, so that the network is connected. It then adds random links until a
+// router has three on average. Costs are from 1 to 10.
 func random(g *graph, n, seed int) error {
-	// PCG's own output is fixed for good, so a seed always gives the same graph.
+	// The output of PCG is the same in every Go version, so a seed always gives the same network.
 	source := rand.NewPCG(uint64(seed), uint64(n))
-	below := func(limit int) int { return int(source.Uint64() % uint64(limit)) }
+	randomBelow := func(limit int) int { return int(source.Uint64() % uint64(limit)) }
 
 	r := g.add("r", n)
 	joined := map[[2]int]bool{}
 	join := func(a, b int) {
 		if pair := [2]int{min(a, b), max(a, b)}; a != b && !joined[pair] {
 			joined[pair] = true
-			g.join(r[pair[0]], r[pair[1]], 1+below(10))
+			g.join(r[pair[0]], r[pair[1]], 1+randomBelow(10))
 		}
 	}
 	for i := 1; i < n; i++ {
-		join(below(i), i)
+		join(randomBelow(i), i)
 	}
 	for len(joined) < min(3*n/2, n*(n-1)/2) {
-		join(below(n), below(n))
+		join(randomBelow(n), randomBelow(n))
 	}
 	return nil
 }
 
-// internet has n routers in three tiers of ASes. Those of the first all peer with
-// each other and buy from nobody. Those of the second buy from the first, or from
-// each other, and some peer. The rest are stubs, with one or two providers.
+// internet has n routers in three tiers of ASes. Tier-1 ASes all peer with each other and have no
+// providers. Tier-2 ASes are customers of tier-1 or other tier-2 ASes, and some of them peer. The
+// rest are stub ASes with one or two providers.
 func internet(g *graph, n, seed int) error {
-	w := &world{graph: g, source: rand.NewPCG(uint64(seed), uint64(n)), related: map[[2]int]bool{}}
+	w := &internetBuilder{graph: g, source: rand.NewPCG(uint64(seed), uint64(n)), related: map[[2]int]bool{}}
 	top := min(n, 2+n/50, 8)
 	for range top {
 		as := w.addSystem(min(4, 1+n/12))
@@ -135,20 +135,20 @@ func internet(g *graph, n, seed int) error {
 		}
 	}
 	for w.routers < n*2/5 {
-		as := w.addSystem(1 + w.below(3))
-		w.buy(as, 0, top+(as-top)/4)
-		if as > top && w.below(2) == 0 {
-			w.relate(as, top+w.below(as-top), &g.Topology.Systems[as].Peers)
+		as := w.addSystem(1 + w.randomBelow(3))
+		w.addProviders(as, 0, top+(as-top)/4)
+		if as > top && w.randomBelow(2) == 0 {
+			w.relate(as, top+w.randomBelow(as-top), &g.Topology.Systems[as].Peers)
 		}
 	}
 	for transit := len(w.members); w.routers < n && g.err == nil; {
-		w.buy(w.addSystem(min(n-w.routers, 1+w.below(5)/4)), min(top, transit-top), transit)
+		w.addProviders(w.addSystem(min(n-w.routers, 1+w.randomBelow(5)/4)), min(top, transit-top), transit)
 	}
 	return nil
 }
 
-// world is an internet in the making. Its ASes are known by their index.
-type world struct {
+// internetBuilder holds the state of the internet generator. It refers to ASes by their index.
+type internetBuilder struct {
 	*graph
 	source  *rand.PCG
 	members [][]string
@@ -156,10 +156,10 @@ type world struct {
 	related map[[2]int]bool
 }
 
-func (w *world) below(limit int) int { return int(w.source.Uint64() % uint64(limit)) }
+func (w *internetBuilder) randomBelow(limit int) int { return int(w.source.Uint64() % uint64(limit)) }
 
 // addSystem adds an AS whose routers, 7a, 7b and so on, form a ring.
-func (w *world) addSystem(size int) (as int) {
+func (w *internetBuilder) addSystem(size int) (as int) {
 	as = len(w.members)
 	names := make([]string, size)
 	for i := range names {
@@ -168,27 +168,28 @@ func (w *world) addSystem(size int) (as int) {
 			w.err = w.Declare(topology.Node{Name: names[i], AS: topology.ASN(as + 1)}, 0)
 		}
 		if i > 0 {
-			w.join(names[i-1], names[i], 1+w.below(10))
+			w.join(names[i-1], names[i], 1+w.randomBelow(10))
 		}
 	}
 	if size > 2 {
-		w.join(names[size-1], names[0], 1+w.below(10))
+		w.join(names[size-1], names[0], 1+w.randomBelow(10))
 	}
 	w.members, w.routers = append(w.members, names), w.routers+size
 	w.Topology.Systems = append(w.Topology.Systems, topology.System{Number: topology.ASN(as + 1)})
 	return as
 }
 
-// buy gives an AS one or two providers from first up to, but not including, end.
-func (w *world) buy(as, first, end int) {
-	for range 1 + w.below(2) {
-		w.relate(as, first+w.below(end-first), &w.Topology.Systems[as].Providers)
+// addProviders gives an AS one or two providers, whose indexes are at least first and less than end.
+func (w *internetBuilder) addProviders(as, first, end int) {
+	for range 1 + w.randomBelow(2) {
+		w.relate(as, first+w.randomBelow(end-first), &w.Topology.Systems[as].Providers)
 	}
 }
 
-// relate puts an earlier AS on one of a later one's lists and links the two, unless
-// they are related already. Large ASes meet in two places, which gives hot potato a choice.
-func (w *world) relate(as, other int, list *[]topology.ASN) {
+// relate adds the earlier AS other to a list of the later AS as (its providers or its peers), and
+// links the two. It does nothing if they are already related. Two large ASes get a second link, so
+// that hot-potato routing has a choice.
+func (w *internetBuilder) relate(as, other int, list *[]topology.ASN) {
 	if w.related[[2]int{as, other}] {
 		return
 	}
@@ -196,7 +197,7 @@ func (w *world) relate(as, other int, list *[]topology.ASN) {
 	*list = append(*list, topology.ASN(other+1))
 	slices.Sort(*list)
 	own, theirs := w.members[as], w.members[other]
-	a, b := w.below(len(own)), w.below(len(theirs))
+	a, b := w.randomBelow(len(own)), w.randomBelow(len(theirs))
 	w.join(theirs[b], own[a], 1)
 	if len(own) > 2 && len(theirs) > 2 {
 		w.join(theirs[(b+1)%len(theirs)], own[(a+1)%len(own)], 1)

@@ -8,16 +8,17 @@ import (
 	"time"
 )
 
-// Quantity is a kind of text that is written as a number and a unit.
+// Quantity is a kind of value that is written as a number and a unit, such as a delay.
 type Quantity struct {
-	// units gives the factor of each unit, by its lower-case name.
+	// units gives each unit's size in the base unit, by its lower-case name.
 	units map[string]float64
-	// Example is a whole text, and usualUnit is the unit to suggest for a bare number.
+	// Example is a valid value, and usualUnit is the unit to suggest for a number that has none.
 	Example, usualUnit string
 	lowest, highest    float64
 	bounds             string
 }
 
+// The quantities. The base units are nanoseconds, percent, kilometres and bits per second.
 var (
 	timeUnits = map[string]float64{"us": 1e3, "µs": 1e3, "μs": 1e3, "ms": 1e6, "msec": 1e6, "s": 1e9, "sec": 1e9, "min": 60e9}
 
@@ -28,9 +29,10 @@ var (
 	Rates     = Quantity{rateUnits(), "10mbit", "mbit", 1, 1e15, "1bit to 1000tbit"}
 
 	numberAndUnit = regexp.MustCompile(`^(\d+(?:[.,]\d+)?|\.\d+)[\s\p{Zs}]*(\D*)$`)
-	// thousands is a comma that some read as a decimal point and others do not.
+	// thousands matches a number such as 1,500, whose comma could be a decimal comma or a thousands
+	// separator.
 	thousands = regexp.MustCompile(`^[1-9]\d{0,2},\d{3}$`)
-	// bytesPerSecond is told from bits by its capital B alone.
+	// bytesPerSecond matches a unit such as MB/s. Only the capital B distinguishes it from bits.
 	bytesPerSecond = regexp.MustCompile(`B(ps|/s)$`)
 )
 
@@ -44,6 +46,8 @@ func rateUnits() map[string]float64 {
 	return units
 }
 
+// Parse reads a number with its unit, and returns it in the base unit. what names it in error
+// messages.
 func (q Quantity) Parse(what, text string) (float64, error) {
 	parts := numberAndUnit.FindStringSubmatch(strings.TrimSpace(text))
 	if parts == nil {
@@ -71,6 +75,7 @@ func ParseDecimal(text string) (float64, error) {
 	return strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
 }
 
+// ParseDuration is Parse for Delays and Intervals.
 func (q Quantity) ParseDuration(what, text string) (time.Duration, error) {
 	nanoseconds, err := q.Parse(what, text)
 	return time.Duration(math.Round(nanoseconds)), err
@@ -82,7 +87,8 @@ func ParseRate(what, text string) (int64, error) {
 	return int64(math.Round(bits)), err
 }
 
-// ParseLoosely reads a text whose unit may be left out, or cut short as in 10G.
+// ParseLoosely reads a value from another program's file. Its unit may be shortened, as in 10G, or
+// missing. A number without a unit is taken to be in the given unit.
 func (q Quantity) ParseLoosely(text, unit string) (float64, bool) {
 	if text == "" {
 		return 0, false
@@ -97,8 +103,7 @@ func (q Quantity) ParseLoosely(text, unit string) (float64, bool) {
 	return value, err == nil
 }
 
-// The Format functions write a quantity exactly, in a form that Parse reads. They return "" for one that is not set.
-
+// FormatDuration writes a time exactly, in a form that Parse reads. It returns "" for 0.
 func FormatDuration(d time.Duration) string {
 	switch {
 	case d == 0:
@@ -109,6 +114,7 @@ func FormatDuration(d time.Duration) string {
 	return FormatDecimal(float64(d)/float64(time.Millisecond)) + "ms"
 }
 
+// FormatRate writes a rate exactly, such as "1500kbit". It returns "" for 0.
 func FormatRate(bps int64) string {
 	if bps == 0 {
 		return ""
@@ -120,15 +126,18 @@ func FormatRate(bps int64) string {
 	return strconv.FormatInt(bps, 10) + prefixes[0] + "bit"
 }
 
-func FormatPercent(share float64) string {
-	if share == 0 {
+// FormatPercent writes a fraction as a percentage. It returns "" for 0.
+func FormatPercent(fraction float64) string {
+	if fraction == 0 {
 		return ""
 	}
-	// Twelve digits hide the error of multiplying, which would make 7% 7.000000000000001%.
-	n, _ := strconv.ParseFloat(strconv.FormatFloat(100*share, 'g', 12, 64), 64)
+	// Rounding to twelve digits removes the floating-point error that would turn 7% into
+	// 7.000000000000001%.
+	n, _ := strconv.ParseFloat(strconv.FormatFloat(100*fraction, 'g', 12, 64), 64)
 	return FormatDecimal(n) + "%"
 }
 
+// FormatDistance writes a distance in kilometres. It returns "" for nil.
 func FormatDistance(km *float64) string {
 	if km == nil {
 		return ""

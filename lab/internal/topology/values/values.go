@@ -41,7 +41,7 @@ func At(line int, err error) error {
 	return &LineError{line, err.Error()}
 }
 
-// Quote makes a user's text short and harmless enough for a message.
+// Quote shortens and escapes a user's text, so that it is safe to show in a message.
 func Quote(text string) string {
 	const longest = 100
 	if len(text) > longest {
@@ -50,7 +50,7 @@ func Quote(text string) string {
 	return strconv.Quote(text)
 }
 
-// Choose returns the one of the lower-case choices that word spells in any case.
+// Choose returns the choice that equals word, ignoring letter case. The choices are in lower case.
 func Choose(what, word string, choices []string) (string, error) {
 	if word := strings.ToLower(strings.TrimSpace(word)); slices.Contains(choices, word) {
 		return word, nil
@@ -58,16 +58,17 @@ func Choose(what, word string, choices []string) (string, error) {
 	return "", Errorf("unknown %s %s; %s", what, Quote(word), text.Hint(word, choices))
 }
 
-func ParseInt(what, text string, least, most int) (int, error) {
-	n, err := strconv.Atoi(strings.TrimSuffix(strings.TrimSuffix(text, ".0"), ",0")) // as programs write whole numbers
-	if err != nil || n < least || n > most {
-		return 0, Errorf("bad %s %s; use a whole number from %d to %d", what, Quote(text), least, most)
+// ParseInt reads a whole number within bounds. what names it in error messages.
+func ParseInt(what, text string, lowest, highest int) (int, error) {
+	n, err := strconv.Atoi(strings.TrimSuffix(strings.TrimSuffix(text, ".0"), ",0")) // some programs write 3 as 3.0
+	if err != nil || n < lowest || n > highest {
+		return 0, Errorf("bad %s %s; use a whole number from %d to %d", what, Quote(text), lowest, highest)
 	}
 	return n, nil
 }
 
-// ParseNumber reads a finite number with a decimal point or a decimal comma. Where it
-// has both, or several of one, the thousands are marked.
+// ParseNumber reads a finite number with a decimal point or a decimal comma. It also accepts
+// thousands separators where they are not ambiguous, as in 1,234.5 or 1,234,567.
 func ParseNumber(text string) (float64, bool) {
 	point, comma := strings.LastIndexByte(text, '.'), strings.LastIndexByte(text, ',')
 	switch {
@@ -82,7 +83,7 @@ func ParseNumber(text string) (float64, bool) {
 	return n, err == nil && !math.IsInf(n, 0) && !math.IsNaN(n) && !strings.ContainsAny(text, "xX_")
 }
 
-// ungroup takes out the marks between thousands. It returns "" if they are something else.
+// ungroup removes thousands separators. It returns "" unless three digits follow each one.
 func ungroup(text, mark string) string {
 	groups := strings.Split(text, mark)
 	for _, group := range groups[1:] {

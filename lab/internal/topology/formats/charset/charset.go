@@ -1,5 +1,5 @@
-// Package charset turns the bytes of a file into text, however an editor or a
-// spreadsheet saved them. Every reader of topologies starts from its result.
+// Package charset turns the bytes of a file into text, whichever encoding an editor or a
+// spreadsheet used. Every reader of topologies starts from its result.
 package charset
 
 import (
@@ -19,12 +19,12 @@ import (
 // Decode returns data as UTF-8 with plain line ends and spaces. The note, if
 // any, says that the encoding had to be guessed.
 func Decode(data []byte) (text, note string, err error) {
-	if err := refusePacked(data); err != nil {
+	if err := refuseNonText(data); err != nil {
 		return "", "", err
 	}
-	from := wide(data)
+	from := wideEncoding(data)
 	if from == nil && !utf8.Valid(data) {
-		from = declared(data)
+		from = declaredEncoding(data)
 	}
 	if from != nil {
 		if data, err = from.NewDecoder().Bytes(data); err != nil {
@@ -32,7 +32,7 @@ func Decode(data []byte) (text, note string, err error) {
 		}
 	}
 	if text = string(data); !utf8.ValidString(text) {
-		text, note = legacy(text)
+		text, note = decodeLegacy(text)
 	}
 	text = strings.TrimRight(text, "\x1a\x00") // DOS marks the end of a file
 	if strings.ContainsRune(text, 0) {
@@ -42,8 +42,8 @@ func Decode(data []byte) (text, note string, err error) {
 	return plain.Replace(text), note, nil
 }
 
-// refusePacked names the kinds of file that people take for text.
-func refusePacked(data []byte) error {
+// refuseNonText gives a clear error for the kinds of file that people mistake for plain text.
+func refuseNonText(data []byte) error {
 	switch start := string(data[:min(len(data), 5)]); {
 	case strings.HasPrefix(start, "PK\x03\x04"), strings.HasPrefix(start, "\xd0\xcf\x11\xe0"):
 		return errors.New("this is a spreadsheet, a document or a zip archive; save it as CSV or plain text, or unpack it")
@@ -55,9 +55,9 @@ func refusePacked(data []byte) error {
 	return nil
 }
 
-// wide recognises UTF-16 and UTF-32: by a byte-order mark, or by the zero bytes
-// that they put into the first characters, which are ASCII in any topology.
-func wide(data []byte) encoding.Encoding {
+// wideEncoding recognises UTF-16 and UTF-32 by a byte-order mark, or by the zero bytes in the first
+// characters, which are ASCII in any topology.
+func wideEncoding(data []byte) encoding.Encoding {
 	if len(data) < 4 {
 		return nil
 	}
@@ -74,15 +74,15 @@ func wide(data []byte) encoding.Encoding {
 	return nil
 }
 
-// declared returns the code page that an XML declaration names, if it is known.
-func declared(data []byte) encoding.Encoding {
+// declaredEncoding returns the code page that an XML declaration names, if it is known.
+func declaredEncoding(data []byte) encoding.Encoding {
 	found := regexp.MustCompile(`(?i)<\?xml[^>]*encoding\s*=\s*["']([\w-]+)`).FindSubmatch(data[:min(len(data), 200)])
 	if found == nil {
 		return nil
 	}
 	squeeze := strings.NewReplacer("-", "", " ", "")
 	name := squeeze.Replace(string(found[1]))
-	if strings.EqualFold(name, "iso88591") { // files that say so are mostly in its superset
+	if strings.EqualFold(name, "iso88591") { // most such files really use Windows-1252, a superset
 		return charmap.Windows1252
 	}
 	for _, page := range charmap.All {
@@ -93,9 +93,9 @@ func declared(data []byte) encoding.Encoding {
 	return nil
 }
 
-// legacy reads what is not UTF-8 as Windows-1252. It goes by character, because
-// a file may have been edited with two programs.
-func legacy(text string) (decoded, note string) {
+// decodeLegacy reads the bytes that are not valid UTF-8 as Windows-1252. It decides for each character,
+// because a file may have been edited with two programs.
+func decodeLegacy(text string) (decoded, note string) {
 	var b strings.Builder
 	for i, r := range text {
 		if r == utf8.RuneError && !strings.HasPrefix(text[i:], string(r)) {
