@@ -175,7 +175,7 @@ func (d Decision) Document() Document {
 func (d Decision) candidateTable() table {
 	t := table{header: []string{"Path", "From", "By", "Next hop", "AS path", "Local pref", "MED", "IGP cost", "Removed by"}, right: []int{0, 5, 6, 7}}
 	for i, p := range d.Candidates {
-		by, removedBy := "iBGP", string(p.RemovedBy)
+		by, removedBy := "iBGP", p.RemovedBy
 		if p.External {
 			by = "eBGP"
 		}

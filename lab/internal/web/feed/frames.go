@@ -129,9 +129,9 @@ func (j *verdictTracker) update(ctx context.Context, o engine.Observation, chang
 func describeConvergence(s api.WaitResult) string {
 	switch {
 	case s.Updated == 0:
-		return "Every table is right."
+		return "Every table is correct."
 	case s.Since == api.SinceStart:
-		return fmt.Sprintf("Every table was right %s after the start.", text.Duration(s.Took))
+		return fmt.Sprintf("Every table was correct %s after the start.", text.Duration(s.Took))
 	}
 	return fmt.Sprintf("%s changed routes in %s.", text.Count(s.Updated, "router"), text.Duration(s.Took))
 }
@@ -147,7 +147,7 @@ func verdictOf(check api.Check, busy bool) api.Verdict {
 	v := api.Verdict{State: api.Wrong, Summary: fmt.Sprintf("%s in %s.", text.Count(check.WrongCount, "wrong route"), text.Count(check.WrongTables, "table"))}
 	switch {
 	case check.Correct:
-		return api.Verdict{State: api.Converging, Summary: "The next hops are right; the routers are still at work."}
+		return api.Verdict{State: api.Converging, Summary: "The next hops are correct, but the routers are still busy."}
 	case len(check.Exited) > 0:
 		v.Summary = text.Count(len(check.Exited), "daemon") + " exited unexpectedly."
 	case check.Unchecked:
