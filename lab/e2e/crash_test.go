@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -52,7 +53,7 @@ func TestACrashFailsCheckAndEveryWait(t *testing.T) {
 			t.Parallel()
 			l := up(t, "ring:3", tc.flags...)
 			endFromOutside(l, decode[processes](l, "status").Nodes[0].PID, tc.signal)
-			for _, command := range []string{"check", "wait", "expect reachable r2 r3", "link set r2 r3 --cost 2", "chaos --steps 1"} {
+			for _, command := range []string{"check", "wait", "expect reachable r2 r3", "link set r2 r3 --cost 2", "chaos --steps 1 -o " + filepath.Join(t.TempDir(), "replay.yaml")} {
 				mustContain(t, l.exits(1, strings.Fields(command)...), "r1: process", tc.want)
 			}
 			for _, node := range []string{"r1", "r2", "r3"} {
