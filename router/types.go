@@ -150,7 +150,7 @@ const (
 	RuleOrigin       = bgp.RuleOrigin
 	RuleMED          = bgp.RuleMED
 	RuleExternal     = bgp.RuleExternal
-	RuleInnerCost    = bgp.RuleIGPCost
+	RuleIGPCost      = bgp.RuleIGPCost
 	RuleRouterID     = bgp.RuleRouterID
 	RuleClusterList  = bgp.RuleClusterList
 	RuleAddress      = bgp.RuleAddress

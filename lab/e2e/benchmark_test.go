@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"routelab/lab/internal/engine"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/testenv"
 )
 
@@ -66,7 +66,7 @@ func BenchmarkShapedLink(b *testing.B) {
 	} {
 		b.Run(strings.ReplaceAll(c.flags, "--", ""), func(b *testing.B) {
 			l := up(b, "line:2")
-			nodes := decode[engine.Status](l, "status").Nodes
+			nodes := decode[api.Status](l, "status").Nodes
 			l.ok(append([]string{"link", "set", nodes[0].Name, nodes[1].Name}, strings.Fields(c.flags)...)...)
 			for b.Loop() {
 				got := c.measure(l)
@@ -82,7 +82,7 @@ func BenchmarkShapedLink(b *testing.B) {
 // across runs a program in the first node with the second's address as its last
 // argument, and returns the number that a pattern finds in its output.
 func (l testLab) across(pattern string, program ...string) float64 {
-	nodes := decode[engine.Status](l, "status").Nodes
+	nodes := decode[api.Status](l, "status").Nodes
 	out := l.ok(append(append([]string{"exec", nodes[0].Name, "--"}, program...), nodes[1].Address.String())...)
 	found := regexp.MustCompile(pattern).FindStringSubmatch(out)
 	if found == nil {
@@ -104,7 +104,7 @@ func loss(l testLab) float64 {
 }
 
 func throughput(l testLab) float64 {
-	target := decode[engine.Status](l, "status").Nodes[1].Name
+	target := decode[api.Status](l, "status").Nodes[1].Name
 	server := l.command("exec", target, "--", "timeout", "30", "iperf3", "--server", "--one-off", "--forceflush")
 	defer startServer(l.t, server)()
 	return l.across(`([\d.]+) Mbits/sec +receiver`, "iperf3", "--format", "m", "--time", "6", "--client")
@@ -128,11 +128,11 @@ func startServer(t testing.TB, server *exec.Cmd) (wait func()) {
 // BenchmarkWatchedRepair fails and restores links of a large lab, by turns with the page open and closed.
 func BenchmarkWatchedRepair(b *testing.B) {
 	l := up(b, testenv.Data(b, "bench/gabriel500.edges"))
-	browser, links := startBrowser(b), decode[engine.Status](l, "status").Links
+	browser, links := startBrowser(b), decode[api.Status](l, "status").Links
 	repair := func(round int, pause func()) (took time.Duration) {
 		ends := links[(100+round*211)%len(links)].Ends
 		for _, verb := range []string{"down", "up"} {
-			took += decode[struct{ Settling engine.Settling }](l, "link", verb, ends[0].Node, ends[1].Node).Settling.Took
+			took += decode[struct{ Wait api.WaitResult }](l, "link", verb, ends[0].Node, ends[1].Node).Wait.Took
 			pause()
 		}
 		return took

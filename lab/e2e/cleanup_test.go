@@ -21,7 +21,7 @@ import (
 	"time"
 
 	"routelab/lab/internal/analysis/chaos"
-	"routelab/lab/internal/engine"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/testenv"
 )
@@ -46,7 +46,7 @@ func (l testLab) processes() (pids []int) {
 			pids = append(pids, lab.PID)
 		}
 	}
-	for _, node := range decode[engine.Status](l, "status").Nodes {
+	for _, node := range decode[api.Status](l, "status").Nodes {
 		pids = append(pids, node.PID)
 	}
 	if len(pids) < 2 || slices.Min(pids) <= 0 {

@@ -16,14 +16,14 @@ import (
 	"syscall"
 	"testing"
 
-	"routelab/lab/internal/engine"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/testenv"
 )
 
 // processesInNodes returns the processes in a lab's nodes.
 func (l testLab) processesInNodes() (pids []int) {
-	for _, node := range decode[engine.Status](l, "status").Nodes {
+	for _, node := range decode[api.Status](l, "status").Nodes {
 		out, err := exec.Command("ip", "netns", "pids", l.name+"-"+node.Name).Output()
 		if err != nil {
 			l.t.Fatal(err)

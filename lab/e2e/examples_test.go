@@ -87,7 +87,7 @@ func TestExamplesPassTheirStepsOnNamespacesAndInTheSimulator(t *testing.T) {
 		l := newLab(t)
 		args := []string{e.withSteps(t, steps), "--name", l.name, "--routing", string(e.Routing)}
 		kernel := decode[transcript](l, append([]string{"run"}, args...)...)
-		if e.Foreign() != nil {
+		if e.FirstOtherDaemon() != nil {
 			return // other daemons cannot be simulated
 		}
 		simulated := decode[transcript](l, append([]string{"sim"}, args...)...)

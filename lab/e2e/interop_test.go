@@ -13,7 +13,7 @@ import (
 	"sync"
 	"testing"
 
-	"routelab/lab/internal/engine"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/testenv"
 )
 
@@ -99,8 +99,8 @@ func eachAsDR(t *testing.T, c daemonPair) {
 		l.ok("node", "stop", turn.leaves)
 		l.ok("node", "start", turn.leaves)
 		for _, observer := range []string{"c", "d"} {
-			neighbors := decode[engine.Inspection](l, "show", "neighbors", observer).Neighbors
-			at := slices.IndexFunc(neighbors, func(n engine.Neighbor) bool { return n.Role == "DR" })
+			neighbors := decode[api.Inspection](l, "show", "neighbors", observer).Neighbors
+			at := slices.IndexFunc(neighbors, func(n api.Neighbor) bool { return n.Role == "DR" })
 			if at < 0 || neighbors[at].Node != turn.leads || neighbors[at].State != "Full" {
 				t.Errorf("%s should be adjacent to the DR %s, but has %+v", observer, turn.leads, neighbors)
 			}

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"routelab/lab/internal/engine"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/testenv"
 )
 
@@ -34,7 +34,7 @@ func TestTsharkDecodesAStartUp(t *testing.T) {
 	underEach(t, func(t *testing.T, routing string) {
 		// With one neighbour, the router that starts must learn all it knows over this link.
 		l := up(t, "line:3", "--routing", routing)
-		nodes := decode[engine.Status](l, "status").Nodes
+		nodes := decode[api.Status](l, "status").Nodes
 		l.ok("node", "stop", nodes[0].Name)
 		file := filepath.Join(t.TempDir(), "start.pcap")
 		capture := l.startCapture(nodes[0].Name, nodes[1].Name, "-w", file, "--duration", "3s")

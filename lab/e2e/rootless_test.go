@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"testing"
 
-	"routelab/lab/internal/engine"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/testenv"
 )
@@ -116,7 +116,7 @@ steps: [link set b c --delay 5ms --loss 0 --mtu 1400, ping a d -c 1 --size 1500]
 	}
 	var transcript struct {
 		Steps []struct {
-			Result struct{ Replies []engine.Reply }
+			Result struct{ Replies []api.Reply }
 		}
 	}
 	if err != nil || json.Unmarshal(out, &transcript) != nil || transcript.Steps[1].Result.Replies[0].RTT.Milliseconds() < 30 {

@@ -9,14 +9,14 @@ import (
 	"testing"
 	"time"
 
-	"routelab/lab/internal/engine"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/testenv"
 )
 
 func TestStarOf40(t *testing.T) {
 	underEach(t, func(t *testing.T, routing string) {
 		l := up(t, "star:40", "--routing", routing)
-		if m := decode[engine.Matrix](l, "ping", "--all"); len(m.Nodes) < 40 || m.Answered != m.Pairs {
+		if m := decode[api.Matrix](l, "ping", "--all"); len(m.Nodes) < 40 || m.Answered != m.Pairs {
 			t.Errorf("%d of %d pairs among %d nodes answered", m.Answered, m.Pairs, len(m.Nodes))
 		}
 	}, "ospf", "dv")
@@ -35,9 +35,9 @@ func TestTwoLabsAreIndependent(t *testing.T) {
 func TestCutLinkIsRoutedAround(t *testing.T) {
 	underEach(t, func(t *testing.T, routing string) {
 		l := up(t, "dijkstra", "--routing", routing)
-		result := decode[struct{ Settling engine.Settling }](l, "link", "cut", "u", "x", "--timeout", "5s")
-		if result.Settling.Took < time.Second {
-			t.Errorf("repaired in %s, before a timeout could have shown the cut", result.Settling.Took)
+		result := decode[struct{ Wait api.WaitResult }](l, "link", "cut", "u", "x", "--timeout", "5s")
+		if result.Wait.Took < time.Second {
+			t.Errorf("repaired in %s, before a timeout could have shown the cut", result.Wait.Took)
 		}
 		l.ok("expect", "path", "u", "v", "x", "y", "z")
 		l.ok("expect", "reachable", "u", "z")
@@ -49,14 +49,14 @@ func TestCutLinkIsRoutedAround(t *testing.T) {
 func TestRouterKilledFromOutsideRejoins(t *testing.T) {
 	underEach(t, func(t *testing.T, routing string) {
 		l := up(t, "dijkstra", "--routing", routing)
-		x := decode[engine.Status](l, "status").Nodes[3]
+		x := decode[api.Status](l, "status").Nodes[3]
 		if x.Name != "x" || x.PID <= 0 {
 			t.Fatalf("got %+v, want router x with its process", x)
 		}
 		if err := syscall.Kill(x.PID, syscall.SIGKILL); err != nil {
 			t.Fatal(err)
 		}
-		testenv.Eventually(t, "x shows as killed", func() bool { return decode[engine.Status](l, "status").Nodes[3].Run == "killed" })
+		testenv.Eventually(t, "x shows as killed", func() bool { return decode[api.Status](l, "status").Nodes[3].Run == "killed" })
 		l.ok("expect", "cost", "u", "z", "8")
 		l.ok("node", "start", "x")
 		l.ok("expect", "path", "u", "x", "y", "z")

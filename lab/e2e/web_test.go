@@ -21,7 +21,7 @@ import (
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
-	"routelab/lab/internal/engine"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/testenv"
 )
 
@@ -67,7 +67,7 @@ func failLinkOnPage(t *testing.T, browser context.Context) {
 	p.shows("#command", "lab link down u x")
 	p.marks("path u>v, path v>x, path x>y, path y>z")
 	p.shows("#labels", "down")
-	z := decode[engine.Status](l, "status").Nodes[5].Address.String()
+	z := decode[api.Status](l, "status").Nodes[5].Address.String()
 	if route := l.ok("exec", "u", "--", "ip", "route", "show", z); !strings.Contains(route, "dev to-v") {
 		t.Errorf("the kernel's route from u to z is %q, want it by to-v", route)
 	}

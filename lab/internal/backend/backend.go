@@ -189,7 +189,7 @@ type Central interface {
 // Shaper is a Network that has several ways to delay, lose and slow packets.
 type Shaper interface {
 	// ShapedBy names those that it uses for a link with these parameters.
-	ShapedBy(topology.Shape) []string
+	ShapedBy(topology.LinkParameters) []string
 }
 
 // Tunneller is a Network that has a choice of ways to make a tunnel.

@@ -125,7 +125,7 @@ func (r chaosResult) print(w *text.Writer) {
 		return
 	}
 	w.Verdict(false, "After %s, the lab did not converge after this one: %s", text.Count(r.Passed, "good step"), w.Bold(r.Failed))
-	steps.WaitReport(*r.Settling).Print(w.Indented())
+	steps.WaitReport(*r.Wait).Print(w.Indented())
 	if r.File != "" {
 		w.Line("To replay it: %s", w.Accent("lab run "+r.File))
 	}

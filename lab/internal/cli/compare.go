@@ -12,8 +12,8 @@ import (
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
-	"routelab/lab/internal/topology"
 	"routelab/lab/internal/topology/file"
+	"routelab/lab/internal/topology/generate"
 )
 
 // compareOptions holds the flags of lab compare.
@@ -85,7 +85,7 @@ func (c compareOptions) runSweep(cmd *cobra.Command, arg string, overrides file.
 	if c.plot != "" && !strings.EqualFold(filepath.Ext(c.plot), ".svg") {
 		return exit.Errorf(exit.BadInput, "the plot is an SVG image; give -o a name that ends in .svg, not %q", c.plot)
 	}
-	names, err := topology.Series(arg, c.sizes)
+	names, err := generate.Series(arg, c.sizes)
 	if err != nil {
 		return err
 	}

@@ -51,7 +51,7 @@ func runIn(cmd *cobra.Command, name string, argv []string) error {
 	if err != nil {
 		return err
 	}
-	if !lab.topology.IsStation(name) {
+	if !lab.topology.IsManagementHost(name) {
 		if _, err := engine.Lookup(lab.topology, name); err != nil {
 			return err
 		}

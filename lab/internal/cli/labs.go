@@ -73,8 +73,8 @@ func remove(cmd *cobra.Command, handle *supervisor.Handle) error {
 
 type upResult struct {
 	summary
-	Manage   []string        `json:"manage,omitempty"`
-	Settling *api.WaitResult `json:"settling,omitempty"`
+	Manage []string        `json:"manage,omitempty"`
+	Wait   *api.WaitResult `json:"settling,omitempty"`
 }
 
 func upCommand() *cobra.Command {
@@ -107,7 +107,7 @@ func upCommand() *cobra.Command {
 			if done(); err != nil {
 				return err
 			}
-			result.Settling = &waited
+			result.Wait = &waited
 		}
 		if result.up() {
 			if err := handle.Detach(); err != nil {
@@ -119,7 +119,7 @@ func upCommand() *cobra.Command {
 	return cmd
 }
 
-func (r upResult) up() bool { return r.Settling == nil || r.Settling.Converged }
+func (r upResult) up() bool { return r.Wait == nil || r.Wait.Converged }
 
 func (r upResult) print(w *text.Writer) {
 	if r.up() {
@@ -131,8 +131,8 @@ func (r upResult) print(w *text.Writer) {
 	if r.up() && slices.Contains(r.Manage, "netconf") {
 		w.Line("NETCONF answers in the node mgmt, on port 830; $LAB_SSH_KEY there names the lab's key.")
 	}
-	if r.Settling != nil {
-		steps.WaitReport(*r.Settling).Print(w)
+	if r.Wait != nil {
+		steps.WaitReport(*r.Wait).Print(w)
 	}
 	if !r.up() {
 		w.Line("Lab %s is removed. With --no-wait it stays, for a closer look.", r.Name)

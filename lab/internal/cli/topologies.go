@@ -192,7 +192,7 @@ func convertCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if lost := file.Beyond(b.Topology); !format.Whole && len(lost) > 0 {
+		if lost := file.KeysBeyondGraph(b.Topology); !format.Lossless && len(lost) > 0 {
 			note(cmd, "note: %s holds only the graph, so this is left out: %s", format.Name, strings.Join(lost, ", "))
 		}
 		return writeOutput(cmd, format.Write(b.Topology), *output, args[0])

@@ -62,7 +62,7 @@ func (ch changer) Change(_ context.Context, change api.Change) (api.ChangeResult
 func (ch changer) checkFamilies(next plan.Conditions) error {
 	for l, link := range ch.plan.Links {
 		for _, port := range link.Ports {
-			if err := ch.plan.CheckShape(port, next.ShapeOf(l)); err != nil {
+			if err := ch.plan.CheckParameters(port, next.ParametersOf(l)); err != nil {
 				return err
 			}
 		}
@@ -85,7 +85,7 @@ func (ch changer) checkWithdrawal(change api.Change, next plan.Conditions) error
 // checkParameters refuses link parameters that conflict with each other.
 func checkParameters(c plan.Conditions) error {
 	for link := range c.Ends {
-		if err := c.ShapeOf(link).Check(); err != nil {
+		if err := c.ParametersOf(link).Check(); err != nil {
 			return &exit.Error{Status: exit.BadInput, Err: err}
 		}
 	}

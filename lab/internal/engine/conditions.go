@@ -149,7 +149,7 @@ func (t *tracker) trafficChanged(at time.Duration) {
 // The caller of each method below holds mu.
 
 func (t *tracker) setConditions(conditions plan.Conditions) {
-	t.latest.Conditions, t.latest.reference = conditions, reference.New(t.plan, conditions.AsFelt())
+	t.latest.Conditions, t.latest.reference = conditions, reference.New(t.plan, conditions.AsRoutersSeeThem())
 }
 
 func (t *tracker) recordChange(conditions plan.Conditions, at time.Duration) {

@@ -127,7 +127,7 @@ func (s linkSet) carrierEdit(carrier plan.Carrier) edit {
 // setEdit changes the link parameters, the costs, or both.
 func (s linkSet) setEdit(parameters map[string]string, costs []int) (edit, error) {
 	if len(parameters) == 0 && len(costs) == 0 {
-		return nil, exit.Errorf(exit.BadInput, "say what to change: give --cost N, or any of --%s", strings.Join(topology.ShapeKeys, ", --"))
+		return nil, exit.Errorf(exit.BadInput, "say what to change: give --cost N, or any of --%s", strings.Join(topology.LinkParameterKeys, ", --"))
 	}
 	var edits []edit
 	if len(parameters) > 0 {
@@ -186,7 +186,7 @@ func (s linkSet) costEdit(costs []int) (edit, error) {
 // parametersEdit changes the link parameters at every end, also on a LAN. If deriveCost
 // is true and the lab computes costs from a parameter that changes, the costs change too.
 func (s linkSet) parametersEdit(parameters map[string]string, deriveCost bool) (edit, error) {
-	given, err := withParameters(parameters, topology.Shape{})
+	given, err := withParameters(parameters, topology.LinkParameters{})
 	if err != nil {
 		return nil, err
 	}
@@ -198,9 +198,9 @@ func (s linkSet) parametersEdit(parameters map[string]string, deriveCost bool) (
 	}
 	return func(c *plan.Conditions) string {
 		for _, link := range s.indexes {
-			updated, _ := withParameters(parameters, c.ShapeOf(link))
+			updated, _ := withParameters(parameters, c.ParametersOf(link))
 			for i := range c.Ends[link] {
-				if c.Ends[link][i].Shape = updated; cost > 0 {
+				if c.Ends[link][i].Parameters = updated; cost > 0 {
 					c.Ends[link][i].Cost = cost
 				}
 			}
@@ -210,10 +210,10 @@ func (s linkSet) parametersEdit(parameters map[string]string, deriveCost bool) (
 }
 
 // withParameters returns the link parameters after some changes, written as in api.Change.
-func withParameters(changes map[string]string, parameters topology.Shape) (topology.Shape, error) {
+func withParameters(changes map[string]string, parameters topology.LinkParameters) (topology.LinkParameters, error) {
 	for _, key := range slices.Sorted(maps.Keys(changes)) { // this order sets the delay before the jitter, which needs it
-		if !slices.Contains(topology.ShapeKeys, key) {
-			return parameters, exit.Errorf(exit.BadInput, "a link has no %q; %s", key, text.Hint(key, topology.ShapeKeys))
+		if !slices.Contains(topology.LinkParameterKeys, key) {
+			return parameters, exit.Errorf(exit.BadInput, "a link has no %q; %s", key, text.Hint(key, topology.LinkParameterKeys))
 		} else if word := strings.TrimSpace(changes[key]); word == "0" || strings.EqualFold(word, "none") {
 			parameters.Remove(key)
 		} else if err := parameters.Set(key, word); err != nil {
@@ -224,12 +224,12 @@ func withParameters(changes map[string]string, parameters topology.Shape) (topol
 }
 
 func (s linkSet) describeParameters(c plan.Conditions, cost int) string {
-	subject, first := s.subject(), c.ShapeOf(s.indexes[0])
+	subject, first := s.subject(), c.ParametersOf(s.indexes[0])
 	if a, b := s.names(); s.onLAN() {
 		subject = "The LAN of " + a + " and " + b
 	}
 	words := " has " + cmp.Or(first.String(), "no delay, loss or limit")
-	if slices.ContainsFunc(s.indexes, func(link int) bool { return c.ShapeOf(link) != first }) {
+	if slices.ContainsFunc(s.indexes, func(link int) bool { return c.ParametersOf(link) != first }) {
 		words = " has the new link parameters"
 	}
 	if cost > 0 {

@@ -188,7 +188,7 @@ func (ex expecter) expectCost(ctx context.Context, pair endpoints, e api.Expecta
 // slow or lose packets, or if a daemon does not tell the lab when it is busy. Such a daemon
 // may also have no route for a moment, while it replaces the old one.
 func (ex expecter) awaitCost(ctx context.Context, pair endpoints, timeout time.Duration) (cost int, found bool, err error) {
-	if ex.plan.Topology.Foreign() == nil && ex.waiter.linkMargin() == 0 {
+	if ex.plan.Topology.FirstOtherDaemon() == nil && ex.waiter.linkMargin() == 0 {
 		return ex.inspector.computedCost(pair)
 	}
 	const pause = 50 * time.Millisecond

@@ -236,7 +236,7 @@ func (in inspector) Log(_ context.Context, name string) (log api.Log, err error)
 		if line.Node >= 0 {
 			log.Lines[i].Node = in.name(line.Node)
 		} else if line.Node == backend.ControllerNode {
-			log.Lines[i].Node = topology.Station
+			log.Lines[i].Node = topology.ManagementHost
 		}
 	}
 	return log, err

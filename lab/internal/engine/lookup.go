@@ -99,7 +99,7 @@ func (s linkSet) onLAN() bool { return s.topology.Links[s.indexes[0]].LAN() }
 // CapturePort returns the port on which a capture listens.
 func CapturePort(c api.Capture, p *plan.Plan) (*plan.Port, error) {
 	switch t := p.Topology; {
-	case t.IsStation(c.Nodes[0]) || t.IsStation(c.Nodes[1]):
+	case t.IsManagementHost(c.Nodes[0]) || t.IsManagementHost(c.Nodes[1]):
 		return managementPort(c, p)
 	case c.Nodes[1] == "":
 		return nil, exit.Errorf(exit.BadInput, "name both ends of the link, as in \"lab capture %s B\"", c.Nodes[0])
@@ -118,15 +118,15 @@ func CapturePort(c api.Capture, p *plan.Plan) (*plan.Port, error) {
 
 // managementPort is CapturePort when one of the nodes is the management host.
 func managementPort(c api.Capture, p *plan.Plan) (*plan.Port, error) {
-	end, name := plan.StationEnd, c.Nodes[1]
-	if !p.Topology.IsStation(c.Nodes[0]) {
+	end, name := plan.ManagementHostEnd, c.Nodes[1]
+	if !p.Topology.IsManagementHost(c.Nodes[0]) {
 		end, name = plan.AgentEnd, c.Nodes[0]
 	}
 	if c.Index < 0 || c.Index > 1 {
-		return nil, exit.Errorf(exit.BadInput, "--index %d is out of range: %s has one link to each router", c.Index, topology.Station)
+		return nil, exit.Errorf(exit.BadInput, "--index %d is out of range: %s has one link to each router", c.Index, topology.ManagementHost)
 	}
 	if name == "" {
-		return plan.AllStationPorts(), nil
+		return plan.AllManagementPorts(), nil
 	}
 	node, err := Lookup(p.Topology, name)
 	if err != nil {

@@ -306,7 +306,7 @@ func (nm namer) nameBGP(node int, state *router.BGPState) *api.BGP {
 func (nm namer) nameBGPPath(p router.BGPPath) api.BGPPath {
 	named := api.BGPPath{
 		From: p.From, External: p.External, NextHop: p.NextHop, ASPath: p.ASPath, LocalPref: p.LocalPref, Origin: p.Origin, MED: p.MED,
-		IGPCost: p.InnerCost, RouterID: p.RouterID, ClusterList: p.ClusterList, Best: p.Best, RemovedBy: string(p.RemovedBy),
+		IGPCost: p.IGPCost, RouterID: p.RouterID, ClusterList: p.ClusterList, Best: p.Best, RemovedBy: string(p.RemovedBy),
 	}
 	for _, community := range p.Communities {
 		named.Communities = append(named.Communities, community.String())

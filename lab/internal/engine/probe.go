@@ -74,7 +74,7 @@ func (pr prober) sendWithRetries(ctx context.Context, probes ...backend.Probe) (
 }
 
 func (pr prober) lossy() bool {
-	return slices.ContainsFunc(pr.tracker.conditions().Ends, func(ends []plan.EndCondition) bool { return ends[0].Shape.Lossy() })
+	return slices.ContainsFunc(pr.tracker.conditions().Ends, func(ends []plan.EndCondition) bool { return ends[0].Parameters.Lossy() })
 }
 
 // probeTimeout is one second, plus the time for a round trip over the slowest links
@@ -90,8 +90,8 @@ func (pr prober) probeTimeout(probes []backend.Probe) time.Duration {
 	}
 	var crossings []time.Duration
 	for _, ends := range pr.tracker.conditions().Ends {
-		if link := ends[0].Shape; link.Slowest() > 0 {
-			crossings = append(crossings, link.Delay+link.Jitter+min(link.Sending(2*size), time.Hour)*time.Duration(len(probes)))
+		if link := ends[0].Parameters; link.MaxDelay() > 0 {
+			crossings = append(crossings, link.Delay+link.Jitter+min(link.TransmissionDelay(2*size), time.Hour)*time.Duration(len(probes)))
 		}
 	}
 	slices.Sort(crossings)

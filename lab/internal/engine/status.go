@@ -80,9 +80,9 @@ func (r statusReporter) linkStatuses(conditions plan.Conditions) []api.LinkStatu
 	for i, link := range r.plan.Links {
 		s := api.LinkStatus{Name: link.Name, Subnet: link.Subnet, Changed: !slices.Equal(conditions.Ends[i], initial.Ends[i])}
 		s.Subnet6, s.Tunnel = link.Subnet6, r.tunnelledBy(i)
-		s.LinkParameters = api.LinkParameters(conditions.ShapeOf(i))
+		s.LinkParameters = api.LinkParameters(conditions.ParametersOf(i))
 		if shaper, ok := r.net.(backend.Shaper); ok {
-			s.ShapedBy = shaper.ShapedBy(conditions.ShapeOf(i))
+			s.ShapedBy = shaper.ShapedBy(conditions.ParametersOf(i))
 		}
 		for _, port := range link.Ports {
 			end := conditions.Of(port)

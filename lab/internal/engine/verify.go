@@ -150,7 +150,7 @@ func (v *verifier) converged() (bool, Observation, error) {
 // which leaves a CPU free. During a repair no CPU is free, so it would slow the routers.
 // With other daemons it is wasted, as their tables are wrong many times before they are correct.
 func (v *verifier) readsAhead(o Observation) bool {
-	return o.lastChange.kind == api.SinceStart && len(v.plan.Nodes) > 100 && v.plan.Topology.Foreign() == nil
+	return o.lastChange.kind == api.SinceStart && len(v.plan.Nodes) > 100 && v.plan.Topology.FirstOtherDaemon() == nil
 }
 
 // correctForAnyOutcome reports whether the tables are correct, and returns the reference
@@ -336,6 +336,6 @@ func (v *verifier) listCrashes(check *api.Check, o Observation) error {
 		return err
 	}
 	log, logErr := v.net.Log(allNodes)
-	add(topology.Station, o.controller.Failure, slices.DeleteFunc(log, func(line backend.LogLine) bool { return line.Node != backend.ControllerNode }))
+	add(topology.ManagementHost, o.controller.Failure, slices.DeleteFunc(log, func(line backend.LogLine) bool { return line.Node != backend.ControllerNode }))
 	return errors.Join(err, logErr)
 }

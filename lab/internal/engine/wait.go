@@ -141,8 +141,8 @@ func (w waiter) quietPeriod(conditions plan.Conditions) time.Duration {
 	needsTimeout := t.Uses((*protocols.Protocol).IsDistanceVector) && t.DV.Horizon == "split" ||
 		slices.ContainsFunc(conditions.Nodes, func(n plan.NodeCondition) bool { return n.Run == plan.Killed })
 	for i := range t.Links {
-		parameters := conditions.ShapeOf(i)
-		delay = max(delay, parameters.Slowest())
+		parameters := conditions.ParametersOf(i)
+		delay = max(delay, parameters.MaxDelay())
 		needsTimeout = needsTimeout || parameters.Loss > 0 || slices.ContainsFunc(conditions.Ends[i], func(e plan.EndCondition) bool { return e.Carrier == plan.Cut })
 	}
 	if !needsTimeout {

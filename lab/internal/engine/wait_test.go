@@ -124,8 +124,8 @@ func TestWaitEndsAtOnceAfterACrash(t *testing.T) {
 		node  int
 		crash func(*scripted)
 	}{
-		"b":              {1, func(n *scripted) { n.activity[1] = crash }},
-		topology.Station: {backend.ControllerNode, func(n *scripted) { n.controller = crash }},
+		"b":                     {1, func(n *scripted) { n.activity[1] = crash }},
+		topology.ManagementHost: {backend.ControllerNode, func(n *scripted) { n.controller = crash }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			e, n := newScripted(t, sdnTriangle(t))

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/crypto/ssh"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/backend/linux"
 	"routelab/lab/internal/engine"
@@ -22,7 +23,7 @@ import (
 
 // Start starts the agents that the topology asks for, which run until the
 // context ends. The files that their clients need go into dir.
-func Start(ctx context.Context, p *plan.Plan, kernel *linux.Network, lab *engine.Controller, dir string) (err error) {
+func Start(ctx context.Context, p *plan.Plan, kernel *linux.Network, lab *engine.Engine, dir string) (err error) {
 	wanted := p.Topology.Manage
 	var sshConfig *ssh.ServerConfig
 	if wanted.NETCONF {
@@ -59,7 +60,7 @@ func (d device) startSNMP(ctx context.Context, community string) error {
 	go agent.Serve(conn)
 	return d.kernel.WatchLinks(ctx, d.node, func(state backend.LinkState) {
 		if d.Running() {
-			_, _ = conn.WriteToUDPAddrPort(agent.Trap(state), netip.AddrPortFrom(plan.StationAddr(), snmp.TrapPort)) // the management host may not be listening
+			_, _ = conn.WriteToUDPAddrPort(agent.Trap(state), netip.AddrPortFrom(plan.ManagementHostAddr(), snmp.TrapPort)) // the management host may not be listening
 		}
 	})
 }
@@ -83,7 +84,7 @@ func (d device) startNETCONF(ctx context.Context, sshConfig *ssh.ServerConfig) e
 type device struct {
 	plan   *plan.Plan
 	kernel *linux.Network
-	lab    *engine.Controller
+	lab    *engine.Engine
 	node   int
 }
 
@@ -94,7 +95,7 @@ func (d device) Settings() engine.Settings { return d.lab.Settings(d.node) }
 
 func (d device) Interfaces() ([]backend.Interface, error) { return d.kernel.Interfaces(d.node) }
 func (d device) Table() ([]backend.Entry, error)          { return d.kernel.Table(d.node, nil) }
-func (d device) Routes() (engine.Routes, error)           { return d.lab.Routes(context.Background(), d.Name()) }
+func (d device) Routes() (api.Routes, error)              { return d.lab.Routes(context.Background(), d.Name()) }
 
 func (d device) Description() string {
 	t := d.plan.Topology

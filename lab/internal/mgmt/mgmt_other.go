@@ -11,4 +11,4 @@ import (
 )
 
 // Start does nothing on systems where a lab cannot be built.
-func Start(context.Context, *plan.Plan, *linux.Network, *engine.Controller, string) error { return nil }
+func Start(context.Context, *plan.Plan, *linux.Network, *engine.Engine, string) error { return nil }

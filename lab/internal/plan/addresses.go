@@ -145,6 +145,15 @@ func macFor(addr netip.Addr) [6]byte {
 	return [6]byte{0x02, 0x00, ip[0], ip[1], ip[2], ip[3]}
 }
 
+// MulticastMAC returns the MAC address of a multicast group (RFC 1112, 6.4 and RFC 2464, 7).
+func MulticastMAC(group netip.Addr) []byte {
+	ip := group.AsSlice()
+	if group.Is4() {
+		return []byte{0x01, 0x00, 0x5e, ip[1] & 0x7f, ip[2], ip[3]}
+	}
+	return append([]byte{0x33, 0x33}, ip[12:]...)
+}
+
 // addressLink numbers a link's ends in order.
 func (p addressing) addressLink(l int, subnet netip.Prefix) {
 	p.Links[l].Subnet, p.subnets[subnet] = subnet, l

@@ -60,8 +60,8 @@ type EndCondition struct {
 	Cost    int     `json:"cost"`
 	// Load is what the router adds to Cost for the traffic that it measures.
 	Load int `json:"load,omitempty"`
-	// Shape is the same at all ends of a link. Each end applies it to what it sends.
-	Shape topology.Shape `json:"shape,omitzero"`
+	// Parameters is the same at all ends of a link. Each end applies it to what it sends.
+	Parameters topology.LinkParameters `json:"shape,omitzero"`
 }
 
 // Initial returns the conditions of the network as the file describes it.
@@ -73,7 +73,7 @@ func (p *Plan) Initial() Conditions {
 	}
 	for i, link := range p.Topology.Links {
 		for _, end := range link.Ends {
-			c.Ends[i] = append(c.Ends[i], EndCondition{Carrier: Up, Cost: end.Cost, Shape: link.Shape})
+			c.Ends[i] = append(c.Ends[i], EndCondition{Carrier: Up, Cost: end.Cost, Parameters: link.LinkParameters})
 		}
 	}
 	return c
@@ -91,12 +91,12 @@ func (c Conditions) Clone() Conditions {
 // Of returns the state of a port's link end.
 func (c Conditions) Of(port *Port) EndCondition { return c.Ends[port.Link][port.End] }
 
-// ShapeOf returns a link's present delay, loss, rate and MTU.
-func (c Conditions) ShapeOf(link int) topology.Shape { return c.Ends[link][0].Shape }
+// ParametersOf returns a link's present delay, loss, rate and MTU.
+func (c Conditions) ParametersOf(link int) topology.LinkParameters { return c.Ends[link][0].Parameters }
 
-// AsFelt returns the conditions as routers experience them: a link that loses every packet is cut.
-func (c Conditions) AsFelt() Conditions {
-	dead := func(end EndCondition) bool { return end.Carrier == Up && end.Shape.Loss == 1 }
+// AsRoutersSeeThem returns the conditions as routers experience them: a link that loses every packet is cut.
+func (c Conditions) AsRoutersSeeThem() Conditions {
+	dead := func(end EndCondition) bool { return end.Carrier == Up && end.Parameters.Loss == 1 }
 	if !slices.ContainsFunc(c.Ends, func(ends []EndCondition) bool { return slices.ContainsFunc(ends, dead) }) {
 		return c
 	}

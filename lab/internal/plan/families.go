@@ -91,7 +91,7 @@ func (p *Plan) checkFamilies(port *Port) error {
 	case port.IP == 0 && !link.Tunnel:
 		return p.errorAt(link.Line, "%s speaks only IPv%s, and no other node on this link does; give one of them ip: dual", node.Name, p.Topology.IPOf(port.Node))
 	}
-	if err := p.CheckShape(port, link.Shape); err != nil {
+	if err := p.CheckParameters(port, link.LinkParameters); err != nil {
 		return p.errorAt(link.Line, "%v", err)
 	}
 	return nil
@@ -373,16 +373,16 @@ func (p *Plan) Tunnel(port *Port) bool {
 // Far returns the other end of a tunnel, or of any link that has two.
 func (p *Plan) Far(port *Port) *Port { return p.Links[port.Link].Ports[1-port.End] }
 
-// CheckShape refuses link parameters that do not suit IPv6 or a tunnel, if the port has either.
-func (p *Plan) CheckShape(port *Port, shape topology.Shape) error {
-	if port.IP.Has(router.IPv6) && shape.Largest() < topology.MinMTU6 {
+// CheckParameters refuses link parameters that do not suit IPv6 or a tunnel, if the port has either.
+func (p *Plan) CheckParameters(port *Port, params topology.LinkParameters) error {
+	if port.IP.Has(router.IPv6) && params.EffectiveMTU() < topology.MinMTU6 {
 		return exit.Errorf(exit.BadInput, "an mtu of %d is too small for IPv6, which %s speaks on this link; use %d or more",
-			shape.MTU, p.Nodes[port.Node].Name, topology.MinMTU6)
+			params.MTU, p.Nodes[port.Node].Name, topology.MinMTU6)
 	}
 	if !p.Tunnel(port) {
 		return nil
 	}
-	if err := shape.CheckTunnel(); err != nil {
+	if err := params.CheckTunnel(); err != nil {
 		return &exit.Error{Status: exit.BadInput, Err: err}
 	}
 	return nil

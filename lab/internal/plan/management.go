@@ -12,9 +12,9 @@ import (
 
 // The Link of every management port, and their Ends. The Node of both ends is the router.
 const (
-	ManagementLink = -1
-	StationEnd     = 0
-	AgentEnd       = 1
+	ManagementLink    = -1
+	ManagementHostEnd = 0
+	AgentEnd          = 1
 )
 
 const (
@@ -24,8 +24,8 @@ const (
 	agentsPerBlock = 254
 )
 
-// StationAddr returns the address of the management host.
-func StationAddr() netip.Addr { return netip.AddrFrom4([4]byte{100, 64, 255, 254}) }
+// ManagementHostAddr returns the address of the management host.
+func ManagementHostAddr() netip.Addr { return netip.AddrFrom4([4]byte{100, 64, 255, 254}) }
 
 // ManagementAddr returns the address at which a router's agents answer.
 func ManagementAddr(node int) netip.Addr {
@@ -37,8 +37,8 @@ func (p *Plan) ManagementName(addr netip.Addr) (string, bool) {
 	if !p.Topology.Managed() || !addr.Is4() {
 		return "", false
 	}
-	if addr == StationAddr() {
-		return topology.Station, true
+	if addr == ManagementHostAddr() {
+		return topology.ManagementHost, true
 	}
 	node := int(addr.As4()[2])*agentsPerBlock + int(addr.As4()[3]) - 1
 	if node < 0 || node >= len(p.Nodes) || p.Nodes[node].Host || ManagementAddr(node) != addr {
@@ -55,8 +55,8 @@ func (p *Plan) ManagementLinks() (links [][2]*Port) {
 	var hostEnds []*Port
 	for node, n := range p.Nodes {
 		if !n.Host {
-			hostEnd := managementPort(node, StationEnd, n.Name, StationAddr())
-			links = append(links, [2]*Port{hostEnd, managementPort(node, AgentEnd, topology.Station, ManagementAddr(node))})
+			hostEnd := managementPort(node, ManagementHostEnd, n.Name, ManagementHostAddr())
+			links = append(links, [2]*Port{hostEnd, managementPort(node, AgentEnd, topology.ManagementHost, ManagementAddr(node))})
 			hostEnds = append(hostEnds, hostEnd)
 		}
 	}
@@ -71,15 +71,15 @@ func managementPort(node, end int, peer string, addr netip.Addr) *Port {
 	}
 }
 
-// AllStationPorts stands for every interface of the management host at once, as index 0 does to the kernel.
-func AllStationPorts() *Port {
-	return &Port{Link: ManagementLink, End: StationEnd, Name: "every interface"}
+// AllManagementPorts stands for every interface of the management host at once, as index 0 does to the kernel.
+func AllManagementPorts() *Port {
+	return &Port{Link: ManagementLink, End: ManagementHostEnd, Name: "every interface"}
 }
 
 // OwnerOf names the node that has a port, be it routed or for management.
 func (p *Plan) OwnerOf(port *Port) string {
-	if port.Link == ManagementLink && port.End == StationEnd {
-		return topology.Station
+	if port.Link == ManagementLink && port.End == ManagementHostEnd {
+		return topology.ManagementHost
 	}
 	return p.Nodes[port.Node].Name
 }
@@ -88,7 +88,7 @@ func (p *Plan) OwnerOf(port *Port) string {
 // ManagementLinks, it does not shorten their names to the kernel's limit.
 func (p *Plan) ManagementLinkOf(node int) [2]*Port {
 	return [2]*Port{
-		managementPort(node, StationEnd, p.Nodes[node].Name, StationAddr()),
-		managementPort(node, AgentEnd, topology.Station, ManagementAddr(node)),
+		managementPort(node, ManagementHostEnd, p.Nodes[node].Name, ManagementHostAddr()),
+		managementPort(node, AgentEnd, topology.ManagementHost, ManagementAddr(node)),
 	}
 }

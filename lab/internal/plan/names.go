@@ -141,14 +141,14 @@ func (p *Plan) writeHosts(b *strings.Builder) {
 	}
 }
 
-// StationHosts returns the /etc/hosts of the management host, where a router's name
+// ManagementHostsFile returns the /etc/hosts of the management host, where a router's name
 // resolves to its management address.
-func (p *Plan) StationHosts() string {
+func (p *Plan) ManagementHostsFile() string {
 	var b strings.Builder
 	if _, taken := p.Topology.Find("localhost"); !taken {
 		b.WriteString("127.0.0.1\tlocalhost\n")
 	}
-	fmt.Fprintf(&b, "%s\t%s\n", StationAddr(), topology.Station)
+	fmt.Fprintf(&b, "%s\t%s\n", ManagementHostAddr(), topology.ManagementHost)
 	for node, n := range p.Nodes {
 		if !n.Host {
 			fmt.Fprintf(&b, "%s\t%s %[2]s.node\n", ManagementAddr(node), n.Name)

@@ -94,9 +94,9 @@ func (t Timers) ospfOn(port *Port) router.OSPFTimers {
 
 // OSPFOver returns OSPF's timers for a port whose link has the given delay, loss
 // and rate. They are zero where the router's own timers will do.
-func (t Timers) OSPFOver(port *Port, link topology.Shape) router.OSPFTimers {
+func (t Timers) OSPFOver(port *Port, link topology.LinkParameters) router.OSPFTimers {
 	// A round trip of less than a millisecond changes nothing.
-	roundTrip := (2 * link.Slowest()).Truncate(time.Millisecond)
+	roundTrip := (2 * link.MaxDelay()).Truncate(time.Millisecond)
 	if roundTrip == 0 && !link.Lossy() {
 		if t.plan.Topology.Links[port.Link].Timers == (topology.Timers{}) {
 			return router.OSPFTimers{}
@@ -127,9 +127,9 @@ func (t Timers) fileSets(link int, has func(topology.Timers) bool) bool {
 
 // stretchedTimeout returns how long to wait for a packet that is sent periodically
 // over a link, before giving the neighbour up. It is never less than usual.
-func stretchedTimeout(usual, period time.Duration, link topology.Shape) time.Duration {
+func stretchedTimeout(usual, period time.Duration, link topology.LinkParameters) time.Duration {
 	const longest = math.MaxUint16 * time.Second // what other daemons accept
-	return min(max(usual, time.Duration(toleratedLosses(link.Loss))*period)+(2*link.Slowest()).Truncate(time.Second), max(usual, longest))
+	return min(max(usual, time.Duration(toleratedLosses(link.Loss))*period)+(2*link.MaxDelay()).Truncate(time.Second), max(usual, longest))
 }
 
 // toleratedLosses returns how many periodic packets in a row must be lost before a
@@ -161,7 +161,7 @@ func (t Timers) RIP(node int, c Conditions) router.RIPConfig {
 	usual := rip.Timeout
 	for _, port := range p.Nodes[node].Ports {
 		if p.OtherRouter(port) != nil {
-			rip.Timeout = max(rip.Timeout, stretchedTimeout(usual, rip.Update, c.Of(port).Shape))
+			rip.Timeout = max(rip.Timeout, stretchedTimeout(usual, rip.Update, c.Of(port).Parameters))
 		}
 	}
 	return rip
@@ -195,10 +195,10 @@ func (t Timers) BGPSessions(node int, c Conditions) func(Session) (hold, retry t
 	return func(s Session) (hold, retry time.Duration) {
 		path := insideAS
 		if s.External() {
-			path = c.Of(s.Own).Shape
+			path = c.Of(s.Own).Parameters
 		}
 		// Each attempt to connect replaces the one before, so it needs time for its answer.
-		hold, retry = stretchedTimeout(own.Hold, time.Second, path), own.Retry+(4*path.Slowest()).Truncate(time.Second)
+		hold, retry = stretchedTimeout(own.Hold, time.Second, path), own.Retry+(4*path.MaxDelay()).Truncate(time.Second)
 		if own.Hold == router.StandardBGP().Hold || hold == own.Hold && retry == own.Retry {
 			return 0, 0
 		}
@@ -207,14 +207,14 @@ func (t Timers) BGPSessions(node int, c Conditions) func(Session) (hold, retry t
 }
 
 // worstPathIn returns a delay and a loss that stand for the worst path through an AS. An iBGP session may have to take it.
-func (t Timers) worstPathIn(s *System, c Conditions) (worst topology.Shape) {
+func (t Timers) worstPathIn(s *System, c Conditions) (worst topology.LinkParameters) {
 	for _, link := range s.links {
-		shape := c.ShapeOf(link)
-		if shape == (topology.Shape{}) || t.plan.Links[link].Border {
+		params := c.ParametersOf(link)
+		if params == (topology.LinkParameters{}) || t.plan.Links[link].Border {
 			continue
 		}
-		if worst.Delay += shape.Slowest(); shape.Lossy() {
-			worst.Loss = max(worst.Loss, shape.Loss)
+		if worst.Delay += params.MaxDelay(); params.Lossy() {
+			worst.Loss = max(worst.Loss, params.Loss)
 		}
 	}
 	return worst
@@ -235,7 +235,7 @@ func (t Timers) DetectionTime(c Conditions) (longest time.Duration) {
 		case protocol.IsLinkState():
 			longest = max(longest, t.OSPF(node).Dead)
 			for _, port := range p.Nodes[node].Ports {
-				longest = max(longest, t.OSPFOver(port, c.Of(port).Shape).Dead)
+				longest = max(longest, t.OSPFOver(port, c.Of(port).Parameters).Dead)
 			}
 		case protocol.IsDistanceVector():
 			longest = max(longest, t.RIP(node, c).Timeout)
@@ -286,8 +286,8 @@ func (t Timers) LinkMargin(c Conditions) time.Duration {
 	}
 	var worst, across time.Duration
 	for link := range c.Ends {
-		if shape := c.ShapeOf(link); shape != (topology.Shape{}) {
-			worst, across = max(worst, 2*stretchedTimeout(0, period, shape)+exchanges*shape.Slowest()), across+shape.Slowest()
+		if params := c.ParametersOf(link); params != (topology.LinkParameters{}) {
+			worst, across = max(worst, 2*stretchedTimeout(0, period, params)+exchanges*params.MaxDelay()), across+params.MaxDelay()
 		}
 	}
 	return worst + across

@@ -66,10 +66,8 @@ type Protocol struct {
 	// MaxPassword is the longest plain password that its packets can carry, or 0 if it sets no limit of its own.
 	MaxPassword int
 
-	// Groups are the multicast groups that a router sends to on every link, and
-	// LANGroups those that it also sends to on a LAN. A group is given by its last
-	// byte, so 5 means 224.0.0.5 and ff02::5.
-	Groups, LANGroups []byte
+	// Wires are the kinds of packet that routers exchange on their links.
+	Wires []router.Wire
 	// Lie says what a router claims after "node lie". It is empty if routers announce nothing.
 	Lie string
 }
@@ -81,23 +79,24 @@ var all = []*Protocol{
 	{
 		Name: OSPF, Summary: "link state", Algorithm: LinkState, Source: router.SourceOSPF, IPv6: true,
 		Areas: true, ElectsDR: true, MaxPassword: 8,
-		Groups: []byte{5}, LANGroups: []byte{6},
-		Lie: "it announces each of its own links at cost 1; link state gives it no say in the others",
+		Wires: []router.Wire{router.WireOSPF, router.WireOSPF6},
+		Lie:   "it announces each of its own links at cost 1; link state gives it no say in the others",
 	},
 	{
 		Name: RIP, Summary: "hop count", Algorithm: DistanceVector, Source: router.SourceRIP, IPv6: true,
 		// A router announces its own prefixes with metric 1, each hop adds one, and 16 means unreachable.
 		MaxHops: 14,
-		Groups:  []byte{9}, Lie: vectorLie,
+		Wires:   []router.Wire{router.WireRIP, router.WireRIP6}, Lie: vectorLie,
 	},
 	{
 		Name: DV, Summary: "distance vector", Algorithm: DistanceVector, Source: router.SourceRIP, IPv6: true,
-		Groups: []byte{9}, Lie: vectorLie,
+		Wires: []router.Wire{router.WireRIP, router.WireRIP6}, Lie: vectorLie,
 	},
 	{Name: Static, Summary: "fixed routes", Algorithm: Precomputed, Source: router.SourceStatic, IPv6: true},
 	{
 		Name: SDN, Summary: "controller", Algorithm: Centralized, Source: router.SourceSDN,
-		Lie: "it tells the controller that each of its own links costs 1",
+		Wires: []router.Wire{router.WireLLDP},
+		Lie:   "it tells the controller that each of its own links costs 1",
 	},
 	{Name: None, Summary: "no routes", Algorithm: NoRoutes, Source: router.SourceStatic, IPv6: true},
 }

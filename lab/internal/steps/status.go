@@ -96,7 +96,7 @@ func (r statusReport) printLinks(w *text.Writer) {
 		} else if len(faults) > 0 {
 			state = w.Bad(strings.Join(faults, ", "))
 		}
-		table.Row(w.Bold(link.Name), link.Subnet.String(), secondAddress(link.Subnet, link.Subnet6), strings.Join(costs, ","), state, topology.Shape(link.LinkParameters).String(), w.Dim(cmp.Or(link.Tunnel, strings.Join(link.ShapedBy, ", "))))
+		table.Row(w.Bold(link.Name), link.Subnet.String(), secondAddress(link.Subnet, link.Subnet6), strings.Join(costs, ","), state, topology.LinkParameters(link.LinkParameters).String(), w.Dim(cmp.Or(link.Tunnel, strings.Join(link.ShapedBy, ", "))))
 	}
 	printAbridged(w, table, hidden, len(r.Links), "link")
 	r.printShaping(w)

@@ -114,7 +114,7 @@ func Command(name, node string, argv []string) (*exec.Cmd, error) {
 // lab with NETCONF, they include the path of the lab's SSH key.
 func environment(dir statedir.Dir, lab, node string) []string {
 	env := append(os.Environ(), "LAB="+lab, "LAB_NODE="+node)
-	if _, err := os.Stat(dir.File(statedir.SSHKey)); err == nil && node == topology.Station {
+	if _, err := os.Stat(dir.File(statedir.SSHKey)); err == nil && node == topology.ManagementHost {
 		env = append(env, "LAB_SSH_KEY="+dir.File(statedir.SSHKey), "LAB_SSH_CONFIG="+dir.File(statedir.SSHConfig))
 	}
 	return env
@@ -185,7 +185,7 @@ func enterNode(args []string) error {
 // setUpNodeView gives the calling thread the node's host name and the node's versions of some files.
 func setUpNodeView(dir statedir.Dir, node string) error {
 	// This must succeed before anything is mounted, or the mounts would cover the host's files.
-	if err := namespace.Withdraw(); err != nil {
+	if err := namespace.UnshareMounts(); err != nil {
 		return err
 	}
 	// An ordinary user may not mount /sys where parts of it are hidden, as in a container.
@@ -209,7 +209,7 @@ func writeEtc(dir statedir.Dir, p *plan.Plan) error {
 		"nsswitch.conf": hostsFromFiles(string(nsswitch)),
 	}
 	if p.Topology.Managed() {
-		content[nodeFile("hosts", topology.Station)] = p.StationHosts()
+		content[nodeFile("hosts", topology.ManagementHost)] = p.ManagementHostsFile()
 	}
 	for name := range content {
 		// Whatever the umask, tcpdump must be able to read them after it has given up root.

@@ -240,11 +240,11 @@ func removeClaimed(claim *statedir.Claim) error {
 func releaseNodes(dir statedir.Dir) error {
 	hosts, _ := fs.Glob(os.DirFS(dir.Path), "hosts*")
 	for _, name := range hosts {
-		if err := namespace.EvictViewers(dir.File(name), "/etc/hosts"); err != nil {
+		if err := namespace.EvictByMount(dir.File(name), "/etc/hosts"); err != nil {
 			return err
 		}
 	}
 	return mountDirOf(dir).Clear()
 }
 
-func mountDirOf(dir statedir.Dir) namespace.Shelf { return namespace.Shelf(dir.File("netns")) }
+func mountDirOf(dir statedir.Dir) namespace.MountDir { return namespace.MountDir(dir.File("netns")) }

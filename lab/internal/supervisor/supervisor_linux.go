@@ -132,10 +132,10 @@ func (l *lab) build(ctx context.Context, req buildRequest, serve Serve) error {
 		return err
 	}
 	options := linux.Options{Pack: req.Options.Pack, Dir: req.Dir.Path}
-	options.Shelf = mountDirOf(req.Dir)
-	create := options.Shelf.Create
+	options.MountDir = mountDirOf(req.Dir)
+	create := options.MountDir.Create
 	if req.Rootless {
-		create = options.Shelf.CreateLight
+		create = options.MountDir.CreateUnprivileged
 	}
 	if err := create(); err != nil {
 		return err
@@ -187,7 +187,7 @@ func stateOf(p *plan.Plan) statedir.State {
 		}
 	}
 	if p.Topology.Managed() {
-		state.Nodes = append(state.Nodes, topology.Station)
+		state.Nodes = append(state.Nodes, topology.ManagementHost)
 	}
 	return state
 }

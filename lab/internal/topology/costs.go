@@ -76,9 +76,9 @@ func (t *Topology) fastestRate() float64 {
 
 // CostWith returns what a link would cost with other link parameters. It is for topologies whose
 // costs come from delays or rates.
-func (t *Topology) CostWith(link int, parameters Shape) (int, error) {
+func (t *Topology) CostWith(link int, parameters LinkParameters) (int, error) {
 	changed := t.Links[link]
-	changed.Shape = parameters
+	changed.LinkParameters = parameters
 	cost, err := t.deriveCost(&changed, t.fastestRate())
 	if err != nil {
 		return 0, values.Errorf("costs come from each link's %[1]s, and this %[1]s gives none from 1 to %[2]d; choose another, or give --cost too", t.Costs, MaxCost)

@@ -45,8 +45,8 @@ func (t *Topology) RunsSlowDaemon() bool {
 	return slices.ContainsFunc(t.Daemons(), func(d *protocols.Daemon) bool { return d.Slow })
 }
 
-// Foreign returns the first router that does not run the built-in router, or nil.
-func (t *Topology) Foreign() *Node {
+// FirstOtherDaemon returns the first router that does not run the built-in router, or nil.
+func (t *Topology) FirstOtherDaemon() *Node {
 	if i := slices.IndexFunc(t.Nodes, func(n Node) bool { return !n.Daemon.Builtin() }); i >= 0 {
 		return &t.Nodes[i]
 	}
@@ -68,7 +68,7 @@ func ParseDaemon(text string) (Daemon, error) {
 // checkDaemons refuses the features that only the built-in router has, if a router runs another
 // daemon.
 func (t *Topology) checkDaemons(simulated bool) error {
-	if node := t.Foreign(); simulated && node != nil {
+	if node := t.FirstOtherDaemon(); simulated && node != nil {
 		return values.Errorf(`%s runs another daemon, and only the lab's own router can be simulated; use "lab run", or --daemon builtin`, node.Name)
 	}
 	for i, node := range t.Nodes {

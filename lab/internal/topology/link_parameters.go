@@ -22,9 +22,9 @@ const (
 // its MTU.
 const ethernetHeader = 14
 
-// Shape holds the link parameters: delay, jitter, loss, rate and MTU. They apply in each direction.
+// LinkParameters holds the link parameters: delay, jitter, loss, rate and MTU. They apply in each direction.
 // A parameter is 0 if it is not given.
-type Shape struct {
+type LinkParameters struct {
 	// Delay is the one-way delay. Each packet's delay differs from it by at most Jitter.
 	Delay  time.Duration `json:"delay_ns,omitempty"`
 	Jitter time.Duration `json:"jitter_ns,omitempty"`
@@ -35,11 +35,11 @@ type Shape struct {
 	MTU  int   `json:"mtu,omitempty"`
 }
 
-// ShapeKeys lists the names of the link parameters in files and flags.
-var ShapeKeys = []string{"delay", "jitter", "loss", "rate", "mtu"}
+// LinkParameterKeys lists the names of the link parameters in files and flags.
+var LinkParameterKeys = []string{"delay", "jitter", "loss", "rate", "mtu"}
 
 // Set reads the link parameter that key names. key is one of ShapeKeys.
-func (s *Shape) Set(key, text string) (err error) {
+func (s *LinkParameters) Set(key, text string) (err error) {
 	switch key {
 	case "delay":
 		s.Delay, err = ParseDelay(text)
@@ -56,7 +56,7 @@ func (s *Shape) Set(key, text string) (err error) {
 }
 
 // Remove clears one link parameter. Clearing the delay also clears the jitter.
-func (s *Shape) Remove(key string) {
+func (s *LinkParameters) Remove(key string) {
 	switch key {
 	case "delay":
 		s.Delay, s.Jitter = 0, 0
@@ -81,30 +81,32 @@ func ParseMTU(text string) (int, error) {
 }
 
 // Check returns an error if the link parameters contradict each other.
-func (s Shape) Check() error {
+func (s LinkParameters) Check() error {
 	if s.Jitter > s.Delay {
 		return values.Errorf("a jitter of %v needs a delay of at least as much, as no packet can arrive before it leaves; raise the delay, or lower the jitter", s.Jitter)
 	}
 	return nil
 }
 
-// Largest returns the link's MTU: the size of the largest IP packet that needs no fragmentation.
-func (s Shape) Largest() int { return cmp.Or(s.MTU, DefaultMTU) }
+// EffectiveMTU returns the link's MTU: the size of the largest IP packet that needs no fragmentation.
+func (s LinkParameters) EffectiveMTU() int { return cmp.Or(s.MTU, DefaultMTU) }
 
-// Sending returns the transmission delay of an IP packet of this size.
-func (s Shape) Sending(size int) time.Duration {
+// TransmissionDelay returns the transmission delay of an IP packet of this size.
+func (s LinkParameters) TransmissionDelay(size int) time.Duration {
 	if s.Rate == 0 {
 		return 0
 	}
 	return time.Duration(int64(size+ethernetHeader) * 8 * int64(time.Second) / s.Rate)
 }
 
-// Slowest returns the longest time that a packet takes to cross the link if it does not wait in a
+// MaxDelay returns the longest time that a packet takes to cross the link if it does not wait in a
 // queue.
-func (s Shape) Slowest() time.Duration { return s.Delay + s.Jitter + s.Sending(s.Largest()) }
+func (s LinkParameters) MaxDelay() time.Duration {
+	return s.Delay + s.Jitter + s.TransmissionDelay(s.EffectiveMTU())
+}
 
 // Lossy reports whether the link loses some packets, but not all.
-func (s Shape) Lossy() bool { return s.Loss > 0 && s.Loss < 1 }
+func (s LinkParameters) Lossy() bool { return s.Loss > 0 && s.Loss < 1 }
 
 // ParseDelay reads a time such as "5 ms".
 func ParseDelay(text string) (time.Duration, error) {
@@ -121,9 +123,9 @@ func ParseLoss(text string) (float64, error) {
 func ParseRate(text string) (int64, error) { return values.ParseRate("rate", text) }
 
 // CheckTunnel returns an error for link parameters that a tunnel cannot have.
-func (s Shape) CheckTunnel() error {
+func (s LinkParameters) CheckTunnel() error {
 	switch {
-	case s != Shape{MTU: s.MTU}:
+	case s != LinkParameters{MTU: s.MTU}:
 		return values.Errorf("a tunnel has the delay, loss and rate of the links that it crosses; set them there")
 	case s.MTU > MaxMTU-20:
 		return values.Errorf("a tunnel's packets must fit inside IPv4's; use an mtu of at most %d", MaxMTU-20)
@@ -132,7 +134,7 @@ func (s Shape) CheckTunnel() error {
 }
 
 // String lists the link parameters that are set, such as "delay 20ms ± 2ms, loss 1%".
-func (s Shape) String() string {
+func (s LinkParameters) String() string {
 	var parts []string
 	if s.Jitter > 0 {
 		parts = append(parts, fmt.Sprintf("delay %v ± %v", s.Delay, s.Jitter))

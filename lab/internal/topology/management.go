@@ -6,9 +6,9 @@ import (
 	"routelab/lab/internal/topology/values"
 )
 
-// Station is the name of the management host, from which the routers are managed. It is not in
+// ManagementHost is the name of the management host, from which the routers are managed. It is not in
 // Topology.Nodes, because it takes no part in routing.
-const Station = "mgmt"
+const ManagementHost = "mgmt"
 
 // DefaultCommunity is the SNMP community string if the file sets none.
 const DefaultCommunity = "public"
@@ -38,9 +38,9 @@ func (m Manage) Services() (names []string) {
 // Managed reports whether the lab has a management network.
 func (t *Topology) Managed() bool { return t.Manage.SNMP || t.Manage.NETCONF || t.HasController() }
 
-// IsStation reports whether a name refers to this lab's management host.
-func (t *Topology) IsStation(name string) bool {
-	return t.Managed() && strings.EqualFold(name, Station)
+// IsManagementHost reports whether a name refers to this lab's management host.
+func (t *Topology) IsManagementHost(name string) bool {
+	return t.Managed() && strings.EqualFold(name, ManagementHost)
 }
 
 // Enable turns on the protocols in a text such as "snmp,netconf".
@@ -57,8 +57,8 @@ func (m *Manage) Enable(text string) error {
 
 // checkManagementName refuses a node that has the name of the management host.
 func (t *Topology) checkManagementName() error {
-	if node, taken := t.Find(Station); taken && t.Managed() {
-		return t.ErrorAt(0, "the management network has a node %s of its own; give the file's node %s another name", Station, values.Quote(t.Nodes[node].Name))
+	if node, taken := t.Find(ManagementHost); taken && t.Managed() {
+		return t.ErrorAt(0, "the management network has a node %s of its own; give the file's node %s another name", ManagementHost, values.Quote(t.Nodes[node].Name))
 	}
 	return nil
 }

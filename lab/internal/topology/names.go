@@ -69,11 +69,11 @@ func (t *Topology) Lookup(name string) (int, error) {
 	if node, ok := t.Find(name); ok {
 		return node, nil
 	}
-	if !t.Managed() && strings.EqualFold(name, Station) {
-		return 0, values.Errorf("no node %s in %s; a lab has it when started with --manage snmp,netconf", Station, t.Name)
+	if !t.Managed() && strings.EqualFold(name, ManagementHost) {
+		return 0, values.Errorf("no node %s in %s; a lab has it when started with --manage snmp,netconf", ManagementHost, t.Name)
 	}
-	if t.IsStation(name) {
-		return 0, values.Errorf("%s is only on the management network, and takes no part in routing; exec, shell and capture take it", Station)
+	if t.IsManagementHost(name) {
+		return 0, values.Errorf("%s is only on the management network, and takes no part in routing; exec, shell and capture take it", ManagementHost)
 	}
 	names := make([]string, len(t.Nodes))
 	for i, node := range t.Nodes {

@@ -153,8 +153,8 @@ func ParseRouting(text string) (protocols.Routing, error) {
 // HasController reports whether a controller fills the routers' tables, as under routing sdn.
 func (t *Topology) HasController() bool { return t.Routing.Protocol().HasController() }
 
-// Suits reports whether the built-in routers could run this protocol on the topology.
-func (t *Topology) Suits(p *protocols.Protocol) bool {
+// Supports reports whether the built-in routers could run this protocol on the topology.
+func (t *Topology) Supports(p *protocols.Protocol) bool {
 	return (p.IsIGP() || !t.HasSystems()) && (p.IPv6 || !t.HasIPv6())
 }
 

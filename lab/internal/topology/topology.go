@@ -102,7 +102,7 @@ type Link struct {
 	Tunnel bool `json:"tunnel,omitempty"`
 	// Subnet is the zero Prefix if package plan is to choose it.
 	Subnet netip.Prefix `json:"subnet,omitzero"`
-	Shape
+	LinkParameters
 	// Distance is the link's length in kilometres, or nil.
 	Distance *float64 `json:"distance_km,omitempty"`
 	// Timers and Auth override those of the topology.

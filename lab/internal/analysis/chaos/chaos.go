@@ -36,9 +36,9 @@ type Result struct {
 	// Passed counts the steps after which the lab converged. Slowest is the longest time that this took.
 	Passed  int           `json:"passed"`
 	Slowest time.Duration `json:"slowest_ns"`
-	// Failed is the step after which the lab did not converge, and Settling says what was wrong.
-	Failed   string          `json:"failed,omitempty"`
-	Settling *api.WaitResult `json:"settling,omitempty"`
+	// Failed is the step after which the lab did not converge, and Wait says what was wrong.
+	Failed string          `json:"failed,omitempty"`
+	Wait   *api.WaitResult `json:"settling,omitempty"`
 	// Replay is the topology with the steps that led to the failure.
 	Replay *topology.Topology `json:"-"`
 }
@@ -70,11 +70,11 @@ func Run(ctx context.Context, lab engine.Lab, options Options) (Result, error) {
 			return result, err
 		}
 		if result.Passed++; r.Each != nil {
-			r.Each(result.Passed, step, *result.Settling)
+			r.Each(result.Passed, step, *result.Wait)
 		}
 	}
 	if result.OK, err = r.applyAndCheck(ctx, "repairing everything", g.undo(), &result); result.OK {
-		result.Settling = nil
+		result.Wait = nil
 	}
 	return result, err
 }
@@ -108,7 +108,7 @@ func (r *run) applyAndCheck(ctx context.Context, name string, lines []string, re
 		r.history = append(r.history, text)
 	}
 	waited, err := r.lab.Wait(ctx, r.Wait)
-	if result.Settling = &waited; err != nil {
+	if result.Wait = &waited; err != nil {
 		return false, err
 	}
 	if !waited.Converged {

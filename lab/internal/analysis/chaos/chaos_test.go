@@ -71,7 +71,7 @@ func TestALabIsPutBackAsItWasFound(t *testing.T) {
 func TestAFailureIsReplayedFromItsFile(t *testing.T) {
 	ctx, wait := context.Background(), api.Wait{Timeout: 10 * time.Second}
 	result := testenv.Must(Run(ctx, simulate(testenv.Must(file.Load("dijkstra", file.Overrides{})), true), Options{Seed: 2, Steps: 100, Wait: wait}))
-	if result.OK || !strings.HasPrefix(result.Failed, "node stop") || result.Settling.Check.WrongCount != 1 {
+	if result.OK || !strings.HasPrefix(result.Failed, "node stop") || result.Wait.Check.WrongCount != 1 {
 		t.Fatalf("got %+v", result)
 	}
 	saved := testenv.Must(file.Parse("saved.yaml", file.YAML(result.Replay)))

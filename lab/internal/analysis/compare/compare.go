@@ -127,7 +127,7 @@ func Run(ctx context.Context, t *topology.Topology, options Options) (Comparison
 	}
 	for _, protocol := range repairingProtocols() {
 		routing := protocol.Name
-		if !t.Suits(protocol) {
+		if !t.Supports(protocol) {
 			c.Notes = append(c.Notes, fmt.Sprintf("%s is left out, as it carries only IPv4 and has no autonomous systems", routing))
 			continue
 		}
@@ -176,7 +176,7 @@ type Sweep []Comparison
 // sweepEvents names the events of a sweep, whatever the first link is called.
 var sweepEvents = []string{"Start-up", "One link fails"}
 
-// RunSweep compares the protocols on each of the networks that topology.Series names.
+// RunSweep compares the protocols on each of the networks that generate.Series names.
 func RunSweep(ctx context.Context, names []string, overrides file.Overrides, options Options) (Sweep, error) {
 	var networks []*topology.Topology
 	for _, name := range names {

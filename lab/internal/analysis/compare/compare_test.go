@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"routelab/lab/internal/backend/sim"
-	"routelab/lab/internal/topology"
 	"routelab/lab/internal/topology/file"
+	"routelab/lab/internal/topology/generate"
 )
 
 // The protocols' places among an event's results.
@@ -86,7 +86,7 @@ func TestChangesThatDoNotWaitAreOneEvent(t *testing.T) {
 }
 
 func TestSweep(t *testing.T) {
-	names, err := topology.Series("line:16", nil)
+	names, err := generate.Series("line:16", nil)
 	if want := []string{"line:4", "line:6", "line:8", "line:12", "line:16"}; err != nil || !slices.Equal(names, want) {
 		t.Fatal(names, err)
 	}

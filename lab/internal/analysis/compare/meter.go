@@ -66,10 +66,10 @@ func (m *meter) count(_ *plan.Port, packet router.Packet) {
 	if packet.Dst.Is6() {
 		last.bytes += ip6Header - ipHeader
 	}
-	if packet.Wire == router.WireLLDP {
+	if packet.Wire.Carrier == router.OverEthernet {
 		last.bytes = before + len(packet.Data) - ethernetHeader
 	}
-	if packet.Wire == router.WireRIP || packet.Wire == router.WireRIP6 {
+	if packet.Wire.Carrier == router.OverUDP {
 		last.bytes += udpHeader
 	}
 }

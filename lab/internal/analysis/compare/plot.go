@@ -73,7 +73,7 @@ func (s Sweep) Plot(o Options) []byte {
 	}
 	if c.crossed {
 		c.cross(ink, 900, 68)
-		c.text(916, 73, `font-size="15"`, ink, "routes out of reach, or did not settle")
+		c.text(916, 73, `font-size="15"`, ink, "routes out of reach, or did not converge")
 	}
 	c.text(24, plotHeight-34, `font-size="13"`, faint, aboutCounts)
 	c.text(24, plotHeight-15, `font-size="13"`, faint, "Both axes are logarithmic: a steeper line is a higher power of the size, and a value of 0 is not drawn ("+o.describe()+").")

@@ -91,9 +91,9 @@ func (r Result) remarks() string {
 	var remarks []string
 	switch {
 	case !r.Converged && len(r.Changing) > 0:
-		remarks = append(remarks, "did not settle: still changing at "+text.List(r.Changing))
+		remarks = append(remarks, "did not converge: still changing at "+text.List(r.Changing))
 	case !r.Converged:
-		remarks = append(remarks, "did not settle: tables are wrong")
+		remarks = append(remarks, "did not converge: tables are wrong")
 	case r.Missing > 0:
 		remarks = append(remarks, text.Count(r.Missing, "route")+" out of reach")
 	case r.Updated == 0:

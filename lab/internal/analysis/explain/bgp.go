@@ -150,7 +150,7 @@ func decisionRules() []decisionRule {
 		{router.RuleOrigin, "Best origin", func(p path) any { return p.Origin }},
 		{router.RuleMED, "Lowest MED from the same AS", func(p path) any { return p.MED }},
 		{router.RuleExternal, "eBGP over iBGP", nil},
-		{router.RuleInnerCost, "Nearest exit (hot potato)", func(p path) any { return p.IGPCost }},
+		{router.RuleIGPCost, "Nearest exit (hot potato)", func(p path) any { return p.IGPCost }},
 		{router.RuleRouterID, "Lowest router ID", func(p path) any { return p.RouterID }},
 		{router.RuleClusterList, "Shortest cluster list", func(p path) any { return len(p.ClusterList) }},
 		{router.RuleAddress, "Lowest neighbour address", func(p path) any { return p.From }},

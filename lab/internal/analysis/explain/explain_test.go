@@ -81,7 +81,7 @@ func vectors(t *testing.T, example, node string) explain.Vectors {
 	t.Helper()
 	v, err := explain.SimulateVectors(t.Context(), load(t, example), node)
 	if testenv.NoError(t, err); !v.OK() {
-		t.Fatalf("%s did not settle", example)
+		t.Fatalf("%s did not converge", example)
 	}
 	return v
 }

@@ -255,16 +255,16 @@ func (v Vectors) outcome(event api.VectorEvent) string {
 	outcome := fmt.Sprintf("Nothing changes at t=%d or later.", event.Last+1)
 	switch {
 	case !event.Stable && len(event.Changing) > 0:
-		return fmt.Sprintf("Not settled after %s. Still changing: %s.", event.Timeout, text.List(event.Changing))
+		return fmt.Sprintf("Not converged after %s. Still changing: %s.", event.Timeout, text.List(event.Changing))
 	case !event.Stable:
-		return fmt.Sprintf("Not settled after %s.", event.Timeout)
+		return fmt.Sprintf("Not converged after %s.", event.Timeout)
 	case len(event.Rounds) == 0 && v.Node != "":
 		outcome = v.Node + "'s vector does not change."
 	case len(event.Rounds) == 0:
 		outcome = "No vector changes."
 	}
 	if len(event.Final) > 0 {
-		outcome += " At rest:"
+		outcome += " The result:"
 	}
 	return outcome
 }

@@ -57,7 +57,7 @@ func (l *linkControl) setFault(port *plan.Port, fault plan.Carrier, on bool) err
 			if on {
 				return setDropping(port.Index, true)
 			}
-			return l.setQueue(port, l.applied.Of(port).Shape)
+			return l.setQueue(port, l.applied.Of(port).Parameters)
 		})
 		if err == nil && lan {
 			err = l.wiring.switches.Do(func() error { return setDropping(switchPortBase+port.Index, on) })
@@ -69,7 +69,7 @@ func (l *linkControl) setFault(port *plan.Port, fault plan.Carrier, on bool) err
 			if on {
 				return netlink.LinkSetDown(device(port.Index))
 			}
-			if err := l.wiring.bringUpPort(port, l.applied.Of(port).Shape); err != nil {
+			if err := l.wiring.bringUpPort(port, l.applied.Of(port).Parameters); err != nil {
 				return err
 			}
 			return syncCarrier(port.Index)
@@ -91,34 +91,34 @@ func syncCarrier(index int) error {
 // the rate limit. The qdisc netem provides loss and delay. On a kernel without netem, an nftables
 // filter and a relay provide them. The qdisc tbf always limits the rate.
 
-func delaysOrLoses(params topology.Shape) bool { return params.Delay > 0 || params.Loss > 0 }
+func delaysOrLoses(params topology.LinkParameters) bool { return params.Delay > 0 || params.Loss > 0 }
 
 // setInitialParams gives the new links their delay, loss and rate. They already have their MTUs.
 func (l *linkControl) setInitialParams(ctx context.Context) error {
 	var ports []*plan.Port
 	for i, link := range l.plan.Topology.Links {
-		if delaysOrLoses(link.Shape) || link.Rate > 0 {
+		if delaysOrLoses(link.LinkParameters) || link.Rate > 0 {
 			ports = append(ports, l.plan.Links[i].Ports...)
 		}
 	}
 	return inParallel(ctx, len(ports), func(i int) error {
 		end := &l.applied.Ends[ports[i].Link][ports[i].End]
-		want := end.Shape
-		end.Shape = topology.Shape{MTU: want.MTU}
+		want := end.Parameters
+		end.Parameters = topology.LinkParameters{MTU: want.MTU}
 		return l.setParams(ports[i], want)
 	})
 }
 
 // setParams changes the parameters of one end of a link.
-func (l *linkControl) setParams(port *plan.Port, want topology.Shape) error {
+func (l *linkControl) setParams(port *plan.Port, want topology.LinkParameters) error {
 	end := &l.applied.Ends[port.Link][port.End]
-	have := end.Shape
+	have := end.Parameters
 	if have == want {
 		return nil
 	}
 	err := l.wiring.nodes[port.Node].Do(func() error { return l.setPortParams(port, have, want, end.Carrier == plan.Cut) })
 	if err == nil && have.MTU != want.MTU && l.plan.Topology.Links[port.Link].LAN() {
-		err = l.wiring.switches.Do(func() error { return netlink.LinkSetMTU(device(switchPortBase+port.Index), want.Largest()) })
+		err = l.wiring.switches.Do(func() error { return netlink.LinkSetMTU(device(switchPortBase+port.Index), want.EffectiveMTU()) })
 	}
 	if err == nil && l.noNetem.Load() && (delaysOrLoses(have) || delaysOrLoses(want)) {
 		err = l.emulateNetem(port, want, delaysOrLoses(have))
@@ -128,14 +128,14 @@ func (l *linkControl) setParams(port *plan.Port, want topology.Shape) error {
 	} else if err != nil {
 		return fmt.Errorf("setting the link parameters of %s: %w", l.wiring.describe(port), err)
 	}
-	end.Shape = want
+	end.Parameters = want
 	return nil
 }
 
 // setPortParams does the part of setParams that runs inside the port's namespace.
-func (l *linkControl) setPortParams(port *plan.Port, have, want topology.Shape, cut bool) (err error) {
+func (l *linkControl) setPortParams(port *plan.Port, have, want topology.LinkParameters, cut bool) (err error) {
 	if have.MTU != want.MTU {
-		err = netlink.LinkSetMTU(device(port.Index), want.Largest())
+		err = netlink.LinkSetMTU(device(port.Index), want.EffectiveMTU())
 	}
 	if segments := 1; (have.Loss > 0) != (want.Loss > 0) { // otherwise one loss would drop many TCP segments at once
 		if want.Loss == 0 {
@@ -157,12 +157,12 @@ func (l *linkControl) setPortParams(port *plan.Port, have, want topology.Shape, 
 
 // needsStaticARP reports whether a link needs permanent neighbour entries. On a slow or lossy link,
 // ARP would add its own delays and losses, or would time out.
-func needsStaticARP(params topology.Shape) bool {
-	return delaysOrLoses(params) || params.Slowest() > 250*time.Millisecond
+func needsStaticARP(params topology.LinkParameters) bool {
+	return delaysOrLoses(params) || params.MaxDelay() > 250*time.Millisecond
 }
 
 // setQueue gives a port that is not cut its qdiscs. It runs inside the port's namespace.
-func (l *linkControl) setQueue(port *plan.Port, params topology.Shape) error {
+func (l *linkControl) setQueue(port *plan.Port, params topology.LinkParameters) error {
 	if delaysOrLoses(params) && !l.noNetem.Load() {
 		err := setNetem(port.Index, params)
 		if err == nil && params.Rate > 0 {
@@ -180,11 +180,11 @@ func (l *linkControl) setQueue(port *plan.Port, params topology.Shape) error {
 
 // detectNetem finds out whether the kernel has netem. It tries it on the loopback, because the qdisc
 // of a cut port is in use for dropping packets.
-func (l *linkControl) detectNetem(params topology.Shape) error {
+func (l *linkControl) detectNetem(params topology.LinkParameters) error {
 	if !delaysOrLoses(params) || l.noNetem.Load() {
 		return nil
 	}
-	if err := setNetem(plan.LoopbackIndex, topology.Shape{}); !errors.Is(err, unix.ENOENT) {
+	if err := setNetem(plan.LoopbackIndex, topology.LinkParameters{}); !errors.Is(err, unix.ENOENT) {
 		return errors.Join(err, clearQdisc(plan.LoopbackIndex))
 	}
 	l.noNetem.Store(true)
@@ -192,7 +192,7 @@ func (l *linkControl) detectNetem(params topology.Shape) error {
 }
 
 // mechanisms names what gives a link these parameters on this kernel.
-func (l *linkControl) mechanisms(params topology.Shape) (names []string) {
+func (l *linkControl) mechanisms(params topology.LinkParameters) (names []string) {
 	use := func(name string, needed bool) {
 		if needed {
 			names = append(names, name)
@@ -210,7 +210,7 @@ func (l *linkControl) mechanisms(params topology.Shape) (names []string) {
 // time to cross its links.
 func (l *linkControl) markBusyWhileInTransit(all []backend.Activity, now time.Duration) {
 	for link := range l.plan.Links {
-		if params := l.applied.ShapeOf(link); params.Delay > 0 {
+		if params := l.applied.ParametersOf(link); params.Delay > 0 {
 			for _, port := range l.plan.Links[link].Ports {
 				a := &all[port.Node]
 				a.Busy = a.Busy || a.Changed > 0 && now < a.Changed+params.Delay+params.Jitter
@@ -236,7 +236,7 @@ const (
 )
 
 // setNetem makes an interface delay and lose packets. The error is ENOENT if the kernel has no netem.
-func setNetem(index int, params topology.Shape) error {
+func setNetem(index int, params topology.LinkParameters) error {
 	const latency64, jitter64 = 10, 11
 	options := nl.NewRtAttr(nl.TCA_OPTIONS, (&nl.TcNetemQopt{Limit: netemLimit, Loss: uint32(params.Loss * math.MaxUint32)}).Serialize())
 	options.AddRtAttr(latency64, nl.Uint64Attr(uint64(params.Delay)))
@@ -250,9 +250,9 @@ func setNetem(index int, params topology.Shape) error {
 }
 
 // setRate limits an interface's rate with a token bucket filter (tbf).
-func setRate(index int, parent uint32, params topology.Shape) error {
+func setRate(index int, parent uint32, params topology.LinkParameters) error {
 	const ethernetHeader, maxBytes = 14, 16 << 20
-	perSecond, frame := max(params.Rate/8, 1), float64(params.Largest()+ethernetHeader)
+	perSecond, frame := max(params.Rate/8, 1), float64(params.EffectiveMTU()+ethernetHeader)
 	bytesIn := func(d time.Duration, minFrames float64) uint32 {
 		return uint32(min(max(float64(perSecond)*d.Seconds(), minFrames*frame), maxBytes))
 	}

@@ -30,17 +30,17 @@ func onEachKindOfLink(t *testing.T, figures string, test func(*testing.T, *bench
 			t.Run(name+"/"+means, func(t *testing.T) {
 				t.Parallel()
 				b := start(t, fromYAML("{routing: none, hosts: [a, b], links: [{ends: "+ends+", "+figures+"}, r s]}"), options)
-				t.Log("shaped by", b.ShapedBy(b.c.ShapeOf(0)))
+				t.Log("shaped by", b.ShapedBy(b.c.ParametersOf(0)))
 				test(t, b)
 			})
 		}
 	}
 }
 
-func (b *bench) changeParams(shape topology.Shape) {
+func (b *bench) changeParams(params topology.LinkParameters) {
 	b.t.Helper()
 	for end := range b.c.Ends[0] {
-		b.c.Ends[0][end].Shape = shape
+		b.c.Ends[0][end].Parameters = params
 	}
 	b.apply()
 }
@@ -90,13 +90,13 @@ func TestLinkParamsSurviveFaultsAndCanChange(t *testing.T) {
 			b.set(0, plan.Up, 0, 1)
 			b.expectDelay(15 * time.Millisecond)
 		}
-		b.changeParams(topology.Shape{Delay: time.Minute})
-		b.changeParams(topology.Shape{MTU: 9000})
+		b.changeParams(topology.LinkParameters{Delay: time.Minute})
+		b.changeParams(topology.LinkParameters{MTU: 9000})
 		if b.links.relayOf(b.plan.Links[0].Ports[0]) != nil || len(b.echoes(1, 9000, longWait)) != 1 || b.echoes(1, 9001, longWait) != nil {
 			t.Error("the link is not one of MTU 9000 with no delay")
 		}
 		b.set(0, plan.Cut, 0, 1)
-		if b.changeParams(topology.Shape{Delay: 25 * time.Millisecond}); b.echoes(1, 0, 100*time.Millisecond) != nil {
+		if b.changeParams(topology.LinkParameters{Delay: 25 * time.Millisecond}); b.echoes(1, 0, 100*time.Millisecond) != nil {
 			t.Error("a new shape mended the cut")
 		}
 		b.set(0, plan.Up, 0, 1)
@@ -125,7 +125,7 @@ func TestLossDropsItsFractionSilently(t *testing.T) {
 		if arrived < 1380 || arrived > 1620 { // six standard deviations
 			t.Errorf("%d of %d packets arrived, want about 1500", arrived, rounds*each)
 		}
-		b.changeParams(topology.Shape{})
+		b.changeParams(topology.LinkParameters{})
 		if got := len(b.echoes(50, 0, longWait)); got != 50 {
 			t.Errorf("%d of 50 pings were answered once the loss was removed", got)
 		}

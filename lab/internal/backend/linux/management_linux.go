@@ -26,7 +26,7 @@ type management struct {
 	agents []*namespace.Namespace
 }
 
-func (w *wiring) buildManagement(ctx context.Context, shelf namespace.Shelf) (err error) {
+func (w *wiring) buildManagement(ctx context.Context, mountDir namespace.MountDir) (err error) {
 	if !w.plan.Topology.Managed() {
 		return nil
 	}
@@ -39,17 +39,17 @@ func (w *wiring) buildManagement(ctx context.Context, shelf namespace.Shelf) (er
 		if err := netlink.LinkSetUp(device(plan.LoopbackIndex)); err != nil {
 			return err
 		}
-		return addAddress(plan.LoopbackIndex, netip.PrefixFrom(plan.StationAddr(), 32))
+		return addAddress(plan.LoopbackIndex, netip.PrefixFrom(plan.ManagementHostAddr(), 32))
 	})
 	if err != nil {
-		return fmt.Errorf("node %s: %w", topology.Station, err)
+		return fmt.Errorf("node %s: %w", topology.ManagementHost, err)
 	}
-	if err := w.publish(shelf, m.host, topology.Station); err != nil {
+	if err := w.publish(mountDir, m.host, topology.ManagementHost); err != nil {
 		return err
 	}
 	return inParallel(ctx, len(links), func(i int) error {
-		if err := m.connect(links[i][plan.StationEnd], links[i][plan.AgentEnd]); err != nil {
-			return fmt.Errorf("creating %s: %w", w.describe(links[i][plan.StationEnd]), err)
+		if err := m.connect(links[i][plan.ManagementHostEnd], links[i][plan.AgentEnd]); err != nil {
+			return fmt.Errorf("creating %s: %w", w.describe(links[i][plan.ManagementHostEnd]), err)
 		}
 		return nil
 	})
@@ -96,7 +96,7 @@ func (w *wiring) namespaceOf(port *plan.Port) *namespace.Namespace {
 	switch {
 	case port.Link != plan.ManagementLink:
 		return w.nodes[port.Node]
-	case port.End == plan.StationEnd:
+	case port.End == plan.ManagementHostEnd:
 		return w.management.host
 	}
 	return w.management.agents[port.Node]

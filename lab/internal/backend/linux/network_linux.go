@@ -25,9 +25,9 @@ import (
 type Options struct {
 	// Pack runs many routers in each process, even in a small lab.
 	Pack bool
-	// Shelf is the directory in which the namespaces are mounted by name. It may be "". The caller
+	// MountDir is the directory in which the namespaces are mounted by name. It may be "". The caller
 	// creates it, and clears it afterwards.
-	Shelf namespace.Shelf
+	MountDir namespace.MountDir
 	// Dir is where other daemons keep their files. The caller removes it.
 	Dir string
 	// NoNetem sets link parameters in the way that is used on a kernel without netem.
@@ -69,7 +69,7 @@ func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error)
 }
 
 func (n *Network) start(ctx context.Context, options Options) (err error) {
-	if err := n.wiring.build(ctx, options.Shelf); err != nil {
+	if err := n.wiring.build(ctx, options.MountDir); err != nil {
 		return err
 	}
 	if err := n.links.setInitialParams(ctx); err != nil {
@@ -109,10 +109,10 @@ func (n *Network) Apply(c plan.Conditions) error {
 				}
 				n.outsideChanges[port.Node]++
 			}
-			if want, have := c.Of(port), n.links.applied.Of(port); want.Cost != have.Cost || want.Shape != have.Shape {
+			if want, have := c.Of(port), n.links.applied.Of(port); want.Cost != have.Cost || want.Parameters != have.Parameters {
 				reconfigured = append(reconfigured, port.Node)
 			}
-			if err := n.links.setParams(port, c.Of(port).Shape); err != nil {
+			if err := n.links.setParams(port, c.Of(port).Parameters); err != nil {
 				return err
 			}
 		}
@@ -258,8 +258,8 @@ func (n *Network) checkNode(node int) error {
 	return nil
 }
 
-// Station returns the namespace of the node mgmt, or nil in a lab that is not managed.
-func (n *Network) Station() *namespace.Namespace { return n.wiring.management.host }
+// ManagementHost returns the namespace of the node mgmt, or nil in a lab that is not managed.
+func (n *Network) ManagementHost() *namespace.Namespace { return n.wiring.management.host }
 
 // ManagementOf returns the namespace in which a router of a managed lab has its management port.
 func (n *Network) ManagementOf(node int) *namespace.Namespace {
@@ -280,4 +280,6 @@ func (n *Network) TunnelsBy() string {
 var _ backend.Shaper = (*Network)(nil)
 
 // ShapedBy names the kernel features that give a link these parameters. It implements backend.Shaper.
-func (n *Network) ShapedBy(params topology.Shape) []string { return n.links.mechanisms(params) }
+func (n *Network) ShapedBy(params topology.LinkParameters) []string {
+	return n.links.mechanisms(params)
+}

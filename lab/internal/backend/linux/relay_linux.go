@@ -25,7 +25,7 @@ const divertBase, relayBase = 1 << 26, 1 << 27
 
 // emulateNetem sets a port's filter. It adds a relay if the port has a delay, and removes the relay
 // otherwise.
-func (l *linkControl) emulateNetem(port *plan.Port, params topology.Shape, replace bool) (err error) {
+func (l *linkControl) emulateNetem(port *plan.Port, params topology.LinkParameters, replace bool) (err error) {
 	r, divert := l.relayOf(port), 0
 	if params.Delay > 0 {
 		if r == nil {

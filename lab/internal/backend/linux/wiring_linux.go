@@ -58,8 +58,8 @@ const (
 )
 
 // build creates the namespaces, then the links, and then brings the interfaces up.
-func (w *wiring) build(ctx context.Context, shelf namespace.Shelf) error {
-	if err := inParallel(ctx, len(w.nodes), func(node int) error { return w.addNode(node, shelf) }); err != nil {
+func (w *wiring) build(ctx context.Context, mountDir namespace.MountDir) error {
+	if err := inParallel(ctx, len(w.nodes), func(node int) error { return w.addNode(node, mountDir) }); err != nil {
 		return err
 	}
 	if err := inParallel(ctx, len(w.plan.Links), w.addLink); err != nil {
@@ -68,7 +68,7 @@ func (w *wiring) build(ctx context.Context, shelf namespace.Shelf) error {
 	if err := inParallel(ctx, len(w.nodes), w.bringUpNode); err != nil {
 		return err
 	}
-	return w.buildManagement(ctx, shelf)
+	return w.buildManagement(ctx, mountDir)
 }
 
 // switchNamespace returns the namespace of the switches. It creates it on the first call.
@@ -95,22 +95,22 @@ func inParallel(ctx context.Context, count int, f func(int) error) error {
 	return ctx.Err()
 }
 
-func (w *wiring) addNode(node int, shelf namespace.Shelf) (err error) {
+func (w *wiring) addNode(node int, mountDir namespace.MountDir) (err error) {
 	self := &w.plan.Nodes[node]
 	if w.nodes[node], err = namespace.New(func() error { return setSysctls(sysctlsFor(self, node)) }); err != nil {
 		return fmt.Errorf("node %s: %w", self.Name, err)
 	}
-	return w.publish(shelf, w.nodes[node], self.Name)
+	return w.publish(mountDir, w.nodes[node], self.Name)
 }
 
 // publish mounts a node's namespace in the mount directory, if there is one, so that `ip netns` and
 // `lab exec` can find it.
-func (w *wiring) publish(shelf namespace.Shelf, ns *namespace.Namespace, node string) error {
-	if shelf == "" {
+func (w *wiring) publish(mountDir namespace.MountDir, ns *namespace.Namespace, node string) error {
+	if mountDir == "" {
 		return nil
 	}
 	name := NamespaceName(w.plan.Topology.Name, node)
-	err := shelf.Put(ns, name)
+	err := mountDir.Put(ns, name)
 	if errors.Is(err, fs.ErrExist) {
 		return exit.Errorf(exit.BadInput,
 			"a network namespace named %s exists and is not this lab's: choose another name with --name", name)
@@ -183,7 +183,7 @@ func (w *wiring) bringUpNode(node int) error {
 				err = w.addressPort(port)
 			}
 			if err == nil {
-				err = w.bringUpPort(port, w.initial.Of(port).Shape)
+				err = w.bringUpPort(port, w.initial.Of(port).Parameters)
 			}
 			if err != nil {
 				return fmt.Errorf("setting up %s: %w", w.describe(port), err)
@@ -195,7 +195,7 @@ func (w *wiring) bringUpNode(node int) error {
 
 // bringUpPort brings an interface up. It also adds the addresses, neighbour entries and routes that
 // the kernel removes whenever the interface goes down. It runs inside the port's namespace.
-func (w *wiring) bringUpPort(port *plan.Port, params topology.Shape) error {
+func (w *wiring) bringUpPort(port *plan.Port, params topology.LinkParameters) error {
 	if err := netlink.LinkSetUp(device(port.Index)); err != nil {
 		return err
 	}
@@ -250,14 +250,18 @@ func (w *wiring) addressPort(port *plan.Port) error {
 // neighbours with permanent entries. A small lab uses ARP, so that students can watch it.
 const maxDynamicEntries = 600
 
-// routingGroups returns the last byte of each multicast group that a router sends to on a port. Each
+// routingGroups returns the multicast groups of one family that a router sends to on a port. Each
 // group needs a neighbour entry too.
-func routingGroups(p *plan.Plan, port *plan.Port) []byte {
-	protocol := p.ProtocolOf(port.Node)
-	if p.Topology.Links[port.Link].LAN() {
-		return slices.Concat(protocol.Groups, protocol.LANGroups)
+func routingGroups(p *plan.Plan, port *plan.Port, family router.Family) (groups []netip.Addr) {
+	for _, wire := range p.ProtocolOf(port.Node).Wires {
+		if wire.IP != family {
+			continue
+		}
+		if groups = append(groups, wire.Groups...); p.Topology.Links[port.Link].LAN() {
+			groups = append(groups, wire.LANGroups...)
+		}
 	}
-	return protocol.Groups
+	return groups
 }
 
 func needsPinning(p *plan.Plan) bool {
@@ -289,8 +293,8 @@ func (w *wiring) pinNeighbors(port *plan.Port) error {
 	if w.plan.Nodes[port.Node].Host {
 		return nil
 	}
-	for _, group := range routingGroups(w.plan, port) {
-		if err := pin(port, net.IP{224, 0, 0, group}, net.HardwareAddr{0x01, 0x00, 0x5e, 0, 0, group}); err != nil {
+	for _, group := range routingGroups(w.plan, port, router.IPv4) {
+		if err := pin(port, group.AsSlice(), plan.MulticastMAC(group)); err != nil {
 			return err
 		}
 	}
@@ -299,7 +303,7 @@ func (w *wiring) pinNeighbors(port *plan.Port) error {
 
 // pinNeighbors6 is pinNeighbors for IPv6, whose table has the same limit.
 func (w *wiring) pinNeighbors6(port *plan.Port) error {
-	const allMLDRouters = 0x16
+	allMLDRouters := netip.MustParseAddr("ff02::16")
 	for _, peer := range w.plan.Links[port.Link].Ports {
 		if peer == port || !peer.IP.Has(router.IPv6) {
 			continue
@@ -310,12 +314,12 @@ func (w *wiring) pinNeighbors6(port *plan.Port) error {
 			}
 		}
 	}
-	groups := []byte{allMLDRouters}
+	groups := []netip.Addr{allMLDRouters}
 	if !w.plan.Nodes[port.Node].Host {
-		groups = append(groups, routingGroups(w.plan, port)...)
+		groups = append(groups, routingGroups(w.plan, port, router.IPv6)...)
 	}
 	for _, group := range groups {
-		if err := pin(port, net.IP{0xff, 0x02, 15: group}, net.HardwareAddr{0x33, 0x33, 0, 0, 0, group}); err != nil {
+		if err := pin(port, group.AsSlice(), plan.MulticastMAC(group)); err != nil {
 			return err
 		}
 	}

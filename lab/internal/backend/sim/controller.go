@@ -24,7 +24,7 @@ func newController(s *Network) *controller {
 		return nil
 	}
 	c := &controller{
-		node: &node{Node: &plan.Node{Name: topology.Station}, sim: s, index: backend.ControllerNode, wakeAt: router.Never},
+		node: &node{Node: &plan.Node{Name: topology.ManagementHost}, sim: s, index: backend.ControllerNode, wakeAt: router.Never},
 		log:  backend.NewJournal(1), links: map[[4]byte][2]*plan.Port{},
 	}
 	for _, link := range s.plan.ManagementLinks() {
@@ -58,7 +58,7 @@ func (c *controller) follow() {
 func (c *controller) carry(from *socket, g segment) (to *node, took time.Duration) {
 	link, end, to := c.links[from.local.Addr().As4()], plan.AgentEnd, c.node
 	if from.node == c.node {
-		link, end = c.links[from.remote.Addr().As4()], plan.StationEnd
+		link, end = c.links[from.remote.Addr().As4()], plan.ManagementHostEnd
 		to = c.sim.nodes[link[end].Node]
 	}
 	if sent := c.sim.options.Sent; sent != nil {

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend/sim"
-	"routelab/lab/internal/engine"
 )
 
 // As under the other protocols, but the controller too stops and starts, and is told to steer.
@@ -20,7 +20,7 @@ func TestRandomHistoriesUnderAController(t *testing.T) {
 			for range h.IntN(10) {
 				h.apply(h.centralChange())
 			}
-			h.apply(engine.Change{Action: engine.ControllerStart})
+			h.apply(api.Change{Action: api.ControllerStart})
 			h.net.InjectFaults(sim.FaultInjection{})
 			h.pass(5 * time.Second)
 			h.settle()
@@ -30,16 +30,16 @@ func TestRandomHistoriesUnderAController(t *testing.T) {
 	}
 }
 
-func (h *history) centralChange() engine.Change {
+func (h *history) centralChange() api.Change {
 	switch h.IntN(6) {
 	case 0:
-		return engine.Change{Action: engine.ControllerStop}
+		return api.Change{Action: api.ControllerStop}
 	case 1:
-		return engine.Change{Action: engine.ControllerStart}
+		return api.Change{Action: api.ControllerStart}
 	case 2, 3:
 		return h.fault()
 	}
-	steer := engine.Change{Action: engine.Steer}
+	steer := api.Change{Action: api.Steer}
 	for node := h.IntN(len(h.plan.Nodes)); len(steer.Nodes) < 2 || h.IntN(4) > 0; {
 		if name := h.plan.Nodes[node].Name; !slices.Contains(steer.Nodes, name) {
 			steer.Nodes = append(steer.Nodes, name)

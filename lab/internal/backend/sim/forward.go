@@ -156,7 +156,7 @@ func (s *Network) travel(p datagram, cross crossing) journey {
 // forward sends a packet to its next hop, if it fits the link and somebody there has the address.
 func (s *Network) forward(j *journey, p *datagram, hop router.NextHop, cross crossing) {
 	out := s.plan.PortAt(hop.Link)
-	if mtu := s.shape(out.Link).Largest(); p.size > mtu && (p.dontFragment || p.to.Is6() && j.entered != nil) {
+	if mtu := s.parameters(out.Link).EffectiveMTU(); p.size > mtu && (p.dontFragment || p.to.Is6() && j.entered != nil) {
 		j.icmpError, j.mtu = icmp.TooBig, mtu
 		return
 	}
@@ -177,16 +177,16 @@ func (s *Network) forward(j *journey, p *datagram, hop router.NextHop, cross cro
 
 // cross is the crossing of a probe, which is lost with any of its fragments.
 func (s *Network) cross(from *plan.Port, size int) (time.Duration, bool) {
-	shape := s.shape(from.Link)
-	for left := size; left > 0; left -= shape.Largest() {
-		if s.chance(shape.Loss) {
+	params := s.parameters(from.Link)
+	for left := size; left > 0; left -= params.EffectiveMTU() {
+		if s.chance(params.Loss) {
 			return 0, false
 		}
 	}
 	if s.options.Rounds {
 		return Round, true
 	}
-	return shape.Sending(size) + s.delay(shape), true
+	return params.TransmissionDelay(size) + s.delay(params), true
 }
 
 // Probe implements backend.Network. Each probe crosses the tables as they are

@@ -69,32 +69,34 @@ type backlog struct{ sent, arrived time.Duration }
 // waits for the packets ahead of it to leave, and never overtakes them.
 func (n *node) schedule(from *plan.Port, size int) time.Duration {
 	const ipHeader = 20
-	s, shape := n.sim, n.sim.shape(from.Link)
+	s, params := n.sim, n.sim.parameters(from.Link)
 	if s.options.Rounds {
 		return s.now + Round
 	}
-	if shape.Rate == 0 && shape.Delay == 0 {
+	if params.Rate == 0 && params.Delay == 0 {
 		return s.now + defaultDelay
 	}
 	if n.backlogs == nil {
 		n.backlogs = map[int]backlog{}
 	}
 	b := n.backlogs[from.Index]
-	b.sent = max(b.sent, s.now) + shape.Sending(ipHeader+size)
-	b.arrived = max(b.arrived, b.sent+s.delay(shape))
+	b.sent = max(b.sent, s.now) + params.TransmissionDelay(ipHeader+size)
+	b.arrived = max(b.arrived, b.sent+s.delay(params))
 	n.backlogs[from.Index] = b
 	return b.arrived
 }
 
 // delay draws the time that one packet takes to cross a link.
-func (s *Network) delay(shape topology.Shape) time.Duration {
-	if shape.Jitter == 0 {
-		return cmp.Or(shape.Delay, defaultDelay)
+func (s *Network) delay(params topology.LinkParameters) time.Duration {
+	if params.Jitter == 0 {
+		return cmp.Or(params.Delay, defaultDelay)
 	}
-	return shape.Delay - shape.Jitter + time.Duration(s.random.Int64N(int64(2*shape.Jitter)+1))
+	return params.Delay - params.Jitter + time.Duration(s.random.Int64N(int64(2*params.Jitter)+1))
 }
 
-func (s *Network) shape(link int) topology.Shape { return s.conditions.ShapeOf(link) }
+func (s *Network) parameters(link int) topology.LinkParameters {
+	return s.conditions.ParametersOf(link)
+}
 
 func (s *Network) chance(p float64) bool { return p > 0 && s.random.Float64() < p }
 
@@ -116,7 +118,7 @@ func (n *node) launch(from *plan.Port, size int) (arrival time.Duration, ok bool
 		took, ok := s.throughTunnel(from, innerHeader+size, s.cross)
 		return s.now + took, ok
 	}
-	if s.chance(s.shape(from.Link).Loss) {
+	if s.chance(s.parameters(from.Link).Loss) {
 		return 0, false
 	}
 	return n.schedule(from, size), true

@@ -76,7 +76,7 @@ func (n *node) start() {
 func (n *node) link(port *plan.Port) router.Link {
 	return router.Link{
 		Name: port.Name, Index: port.Index, MAC: port.MAC, Addr: port.AddrIn(router.IPv4), Addr6: port.Addr6, LinkLocal: port.LinkLocal,
-		MTU: n.sim.shape(port.Link).Largest(), Up: n.sim.conditions.Of(port).Carrier != plan.Down,
+		MTU: n.sim.parameters(port.Link).EffectiveMTU(), Up: n.sim.conditions.Of(port).Carrier != plan.Down,
 	}
 }
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"routelab/lab/internal/engine"
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
 	"routelab/lab/internal/testenv"
@@ -45,7 +45,7 @@ func TestRandomHierarchiesSettleValleyFree(t *testing.T) {
 func (h *history) disturb() {
 	change := h.fault()
 	if h.IntN(8) == 0 {
-		change = engine.Change{Action: engine.Announce, Nodes: change.Nodes[:1], Prefix: []string{"192.0.2.0/24", "192.0.2.0/25"}[h.IntN(2)]}
+		change = api.Change{Action: api.Announce, Nodes: change.Nodes[:1], Prefix: []string{"192.0.2.0/24", "192.0.2.0/25"}[h.IntN(2)]}
 		h.apply(change)
 		return
 	}

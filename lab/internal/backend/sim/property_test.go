@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/plan"
@@ -69,7 +70,7 @@ type history struct {
 	story strings.Builder
 	plan  *plan.Plan
 	net   *sim.Network
-	lab   *engine.Controller
+	lab   *engine.Engine
 }
 
 func newHistory(t *testing.T, routing string, seed uint64) *history {
@@ -114,39 +115,39 @@ func (h *history) writeFile(routing string) {
 	}
 }
 
-func (h *history) fault() engine.Change {
+func (h *history) fault() api.Change {
 	link := h.plan.Links[h.IntN(len(h.plan.Links))]
 	order := h.Perm(len(link.Ports))
 	a, b := link.Ports[order[0]], link.Ports[order[1]]
-	actions := []engine.Action{
-		engine.LinkDown, engine.LinkCut, engine.LinkUp, engine.LinkUp, engine.LinkSet,
-		engine.NodeStop, engine.NodeKill, engine.NodeStart, engine.NodeStart,
+	actions := []api.Action{
+		api.LinkDown, api.LinkCut, api.LinkUp, api.LinkUp, api.LinkSet,
+		api.NodeStop, api.NodeKill, api.NodeStart, api.NodeStart,
 	}
 	if h.plan.Nodes[a.Node].Host {
 		a, b = b, a
 	}
-	change := engine.Change{Action: actions[h.IntN(len(actions))], Nodes: []string{h.plan.Nodes[a.Node].Name}}
+	change := api.Change{Action: actions[h.IntN(len(actions))], Nodes: []string{h.plan.Nodes[a.Node].Name}}
 	if strings.HasPrefix(string(change.Action), "link") {
 		change.Nodes = append(change.Nodes, h.plan.Nodes[b.Node].Name)
 		change.Index = 1 + slices.Index(h.plan.Topology.Between(a.Node, b.Node), a.Link)
 	}
-	if change.Action == engine.LinkSet {
+	if change.Action == api.LinkSet {
 		change.Cost = []int{1 + h.IntN(6)}
 	}
 	return change
 }
 
 // undo repairs a fault, so that quick flaps and restarts are common.
-func undo(change engine.Change) engine.Change {
+func undo(change api.Change) api.Change {
 	if change.Cost = nil; len(change.Nodes) == 1 {
-		change.Action = engine.NodeStart
+		change.Action = api.NodeStart
 	} else {
-		change.Action = engine.LinkUp
+		change.Action = api.LinkUp
 	}
 	return change
 }
 
-func (h *history) apply(change engine.Change) {
+func (h *history) apply(change api.Change) {
 	fmt.Fprintf(&h.story, "%v: %+v\n", h.net.Now(), change)
 	_, err := h.lab.Change(h.t.Context(), change)
 	testenv.NoError(h.t, err)
@@ -179,7 +180,7 @@ func (h *history) play() {
 }
 
 func (h *history) settle() {
-	settling, err := h.lab.Wait(h.t.Context(), engine.Wait{Timeout: 2 * time.Minute})
+	settling, err := h.lab.Wait(h.t.Context(), api.Wait{Timeout: 2 * time.Minute})
 	testenv.NoError(h.t, err)
 	if !settling.Converged {
 		h.t.Errorf("at %v: changing %v: %+v", h.net.Now(), settling.Changing, settling.Check)

@@ -47,9 +47,9 @@ func (s *Network) account() {
 				return 0, false
 			}
 			crossed[from.Index] = true
-			shape := s.shape(from.Link)
-			if bytes *= 1 - shape.Loss; shape.Rate > 0 {
-				bytes = min(bytes, float64(shape.Rate)/8*seconds)
+			params := s.parameters(from.Link)
+			if bytes *= 1 - params.Loss; params.Rate > 0 {
+				bytes = min(bytes, float64(params.Rate)/8*seconds)
 			}
 			t.sent[from.Index] += bytes
 			return 0, true

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/plan"
@@ -147,7 +148,7 @@ func addState(entry *element, link backend.Interface) {
 	entry.add(leaf("in-octets", link.In.Bytes), leaf("out-octets", link.Out.Bytes))
 }
 
-func routesTree(routes []engine.Route) *element {
+func routesTree(routes []api.Route) *element {
 	tree := branch("routes").in(moduleNamespace)
 	for _, route := range routes {
 		entry := branch("route", leaf("prefix", route.Prefix), leaf("source", route.Source))

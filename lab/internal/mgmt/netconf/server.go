@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/crypto/ssh"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/engine"
 )
@@ -39,7 +40,7 @@ type Router interface {
 	// none.
 	Configure(change func(*engine.Settings) error) error
 	Interfaces() ([]backend.Interface, error)
-	Routes() (engine.Routes, error)
+	Routes() (api.Routes, error)
 }
 
 // Server holds the sessions of one router.

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/plan"
@@ -28,7 +29,7 @@ func (f *fake) Settings() engine.Settings { return f.settings }
 func (*fake) Interfaces() ([]backend.Interface, error) {
 	return []backend.Interface{{Name: "to-v"}}, nil
 }
-func (*fake) Routes() (engine.Routes, error) { return engine.Routes{}, nil }
+func (*fake) Routes() (api.Routes, error) { return api.Routes{}, nil }
 
 func (f *fake) Configure(change func(*engine.Settings) error) error {
 	next := engine.Settings{Interfaces: slices.Clone(f.settings.Interfaces), Static: f.settings.Static}

@@ -39,11 +39,8 @@ func Frame(p *plan.Plan, from *plan.Port, packet router.Packet) ([]byte, error) 
 }
 
 func receiverMAC(p *plan.Plan, from *plan.Port, packet router.Packet) net.HardwareAddr {
-	switch dst := packet.Dst.AsSlice(); {
-	case packet.Dst.IsMulticast() && packet.Dst.Is4():
-		return net.HardwareAddr{1, 0, 0x5e, dst[1] & 0x7f, dst[2], dst[3]}
-	case packet.Dst.IsMulticast() && !p.Tunnel(from):
-		return append(net.HardwareAddr{0x33, 0x33}, dst[12:]...)
+	if packet.Dst.IsMulticast() && !p.Tunnel(from) {
+		return plan.MulticastMAC(packet.Dst)
 	}
 	ports := portsOnLink(p, from)
 	at := slices.IndexFunc(ports, func(port *plan.Port) bool { return port.Has(packet.Dst) })

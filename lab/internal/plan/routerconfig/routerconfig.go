@@ -49,7 +49,7 @@ func (b *builder) addInterfaces() {
 			LAN:      p.Topology.Links[port.Link].LAN(),
 			Priority: p.Priority(b.node),
 			Area:     uint32(p.AreaOf(port)),
-			Timers:   p.Timers().OSPFOver(port, end.Shape),
+			Timers:   p.Timers().OSPFOver(port, end.Parameters),
 			Auth:     p.AuthOf(port),
 		}
 		if port.IP != n.IP {
@@ -82,5 +82,5 @@ func Controller(p *plan.Plan, c plan.Conditions) router.Config {
 		}
 		config.Steered = append(config.Steered, steered)
 	}
-	return router.Config{Name: topology.Station, Controller: config}
+	return router.Config{Name: topology.ManagementHost, Controller: config}
 }

@@ -88,7 +88,7 @@ func (b *builder) addLeastCostRoutes() {
 func (b *builder) addAgent() {
 	b.config.Agent = &router.AgentConfig{
 		Addr:       plan.ManagementAddr(b.node),
-		Controller: netip.AddrPortFrom(plan.StationAddr(), router.OpenFlowPort),
+		Controller: netip.AddrPortFrom(plan.ManagementHostAddr(), router.OpenFlowPort),
 		Timers:     b.plan.Timers().OpenFlow(),
 	}
 }

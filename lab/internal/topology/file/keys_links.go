@@ -68,7 +68,7 @@ func cost(field *int) binding {
 	return parsed(field, integerSchema(1, topology.MaxCost), topology.ParseCost, asInteger)
 }
 
-// linkParameter reads a value with Shape.Set, which the flags of "lab link set" use too.
+// linkParameter reads a value with LinkParameters.Set, which the flags of "lab link set" use too.
 func linkParameter(l *topology.LinkSpec, write func() any) binding {
 	return binding{schema: quantitySchema(), read: readText(l.Set), write: write, decimal: true}
 }
@@ -201,7 +201,7 @@ func (d *document) readShortLink(text string, spec *topology.LinkSpec) error {
 		return values.Errorf("%v, or for a LAN write {ends: [a, b, c]}", err)
 	}
 	for _, key := range []string{"delay", "rate", "loss"} {
-		if err != nil && new(topology.Shape).Set(key, words[2]) == nil && strings.Trim(words[2], "0123456789.,") != "" {
+		if err != nil && new(topology.LinkParameters).Set(key, words[2]) == nil && strings.Trim(words[2], "0123456789.,") != "" {
 			return values.Errorf("%v, or write {ends: [%s, %s], %s: %s}", err, words[0], words[1], key, words[2])
 		}
 	}

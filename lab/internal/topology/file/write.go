@@ -16,9 +16,9 @@ import (
 type Format struct {
 	Name       string
 	Extensions []string
-	// Whole is true if the format holds every setting of a topology, and not just its graph.
-	Whole bool
-	Write func(*topology.Topology) []byte
+	// Lossless is true if the format holds every setting of a topology, and not just its graph.
+	Lossless bool
+	Write    func(*topology.Topology) []byte
 }
 
 // Formats lists the formats that can be written.
@@ -46,9 +46,9 @@ func JSON(t *topology.Topology) []byte {
 	return []byte(jsonBlock((&document{topology: t, longForm: true}).topologyKeys().write(), "", 2) + "\n")
 }
 
-// Beyond returns the keys that a topology uses and that would be lost in a format that is not
+// KeysBeyondGraph returns the keys that a topology uses and that would be lost in a format that is not
 // Whole.
-func Beyond(t *topology.Topology) (keys []string) {
+func KeysBeyondGraph(t *topology.Topology) (keys []string) {
 	add := func(o object, held ...string) {
 		for _, m := range o {
 			if !slices.Contains(held, m.key) && !slices.Contains(keys, m.key) {

@@ -130,7 +130,7 @@ func TestEveryFormatKeepsTheGraph(t *testing.T) {
 
 func TestBeyond(t *testing.T) {
 	topo := parse(t, "t.yaml", []byte("routing: dv\nrouters: {a: {label: A, priority: 3}}\nlinks: [{ends: [a, b], area: 1, delay: 1ms}]"))
-	if diff := cmp.Diff([]string{"routing", "priority", "area"}, Beyond(topo)); diff != "" {
+	if diff := cmp.Diff([]string{"routing", "priority", "area"}, KeysBeyondGraph(topo)); diff != "" {
 		t.Error(diff)
 	}
 }

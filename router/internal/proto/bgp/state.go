@@ -53,8 +53,8 @@ type PathState struct {
 	Origin      string           `json:"origin"`
 	MED         uint32           `json:"med"`
 	Communities []wire.Community `json:"communities,omitempty"`
-	// InnerCost is the cost of the IGP route to NextHop.
-	InnerCost uint32 `json:"inner_cost"`
+	// IGPCost is the cost of the IGP route to NextHop.
+	IGPCost uint32 `json:"inner_cost"`
 	// RouterID is the neighbour's, or the originator's if the path was reflected.
 	RouterID    netip.Addr   `json:"router_id"`
 	ClusterList []netip.Addr `json:"cluster_list,omitempty"`
@@ -138,7 +138,7 @@ func (p *path) report(removedBy Rule) PathState {
 		Best: removedBy == "", RemovedBy: removedBy,
 	}
 	if !p.own() {
-		row.InnerCost = p.hop.Cost
+		row.IGPCost = p.hop.Cost
 	}
 	return row
 }

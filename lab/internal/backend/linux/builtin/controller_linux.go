@@ -35,7 +35,7 @@ func (c *Controller) Apply(conditions plan.Conditions) (err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.checkProcess()
-	want, self := conditions.Controller, routerSpec{Name: topology.Station, Config: routerconfig.Controller(c.plan, conditions), Namespace: c.namespace}
+	want, self := conditions.Controller, routerSpec{Name: topology.ManagementHost, Config: routerconfig.Controller(c.plan, conditions), Namespace: c.namespace}
 	switch {
 	case want.Equal(c.current):
 	case want.Run != plan.Running:

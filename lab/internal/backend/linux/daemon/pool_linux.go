@@ -302,7 +302,7 @@ type Controller struct{ instance }
 
 // NewController returns a controller that will run in the management host's namespace. It does not start it.
 func NewController(software Software, labDir string, ns *namespace.Namespace, log func(text string)) *Controller {
-	return &Controller{instance{software: software, dir: NodeDir(labDir, topology.Station), ns: ns, log: log, run: plan.Stopped}}
+	return &Controller{instance{software: software, dir: NodeDir(labDir, topology.ManagementHost), ns: ns, log: log, run: plan.Stopped}}
 }
 
 // Apply starts or ends the command, as the conditions say.

@@ -55,7 +55,7 @@ func runInSandbox(encoded string, argv []string) error {
 	var sandbox Sandbox
 	err := json.Unmarshal([]byte(encoded), &sandbox)
 	// If someone types this command by hand, its mounts must not cover the host's files.
-	if err != nil || sandbox.OwnProcesses && os.Getpid() != 1 || (len(sandbox.Mounts) > 0 || !sandbox.OwnProcesses) && !namespace.Own("mnt") {
+	if err != nil || sandbox.OwnProcesses && os.Getpid() != 1 || (len(sandbox.Mounts) > 0 || !sandbox.OwnProcesses) && !namespace.DiffersFromParent("mnt") {
 		return fmt.Errorf("%s is for lab's own use", hiddenArg)
 	}
 	if err := MountAll(sandbox.Mounts); err != nil {

@@ -14,7 +14,7 @@ import (
 // namesDir is where `ip netns` looks for namespaces.
 const namesDir = "/run/netns"
 
-// Shelf is a lab's mount directory. The lab's namespaces are bind-mounted in it, so that
+// MountDir is a lab's mount directory. The lab's namespaces are bind-mounted in it, so that
 // they outlive the process that made them. That needs root; without root, use
 // CreateLight.
 //
@@ -22,11 +22,11 @@ const namesDir = "/run/netns"
 // atomic and fails if the name is taken, and the link's target shows which lab owns it.
 // So Clear removes exactly this lab's names, even if the lab was killed while it was
 // being built.
-type Shelf string
+type MountDir string
 
 // Create makes the directory and mounts a tmpfs on it, so that one unmount frees all of
 // the namespaces.
-func (s Shelf) Create() error {
+func (s MountDir) Create() error {
 	if err := errors.Join(os.Mkdir(string(s), 0o700), os.MkdirAll(namesDir, 0o755)); err != nil {
 		return err
 	}
@@ -34,24 +34,24 @@ func (s Shelf) Create() error {
 		unix.Mount("routelab", string(s), "tmpfs", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "mode=0700"))
 }
 
-// CreateLight makes the directory without root. It then holds only symbolic links to
+// CreateUnprivileged makes the directory without root. It then holds only symbolic links to
 // this process's descriptors, which work while the process runs. No names appear in
 // /run/netns.
-func (s Shelf) CreateLight() error { return os.Mkdir(string(s), 0o700) }
+func (s MountDir) CreateUnprivileged() error { return os.Mkdir(string(s), 0o700) }
 
 // mounted reports whether Create made the directory, rather than CreateLight.
-func (s Shelf) mounted() bool {
+func (s MountDir) mounted() bool {
 	own, _ := identify(string(s))
 	parent, _ := identify(filepath.Dir(string(s)))
 	return own.device != parent.device
 }
 
 // Path returns where the namespace with this name is mounted.
-func (s Shelf) Path(name string) string { return filepath.Join(string(s), name) }
+func (s MountDir) Path(name string) string { return filepath.Join(string(s), name) }
 
 // Put mounts a namespace and adds its name to /run/netns. The error is fs.ErrExist if
 // the name is taken.
-func (s Shelf) Put(ns *Namespace, name string) error {
+func (s MountDir) Put(ns *Namespace, name string) error {
 	if strings.ContainsRune(name, '/') {
 		return fmt.Errorf("%q cannot be the name of a namespace", name)
 	}
@@ -69,7 +69,7 @@ func (s Shelf) Put(ns *Namespace, name string) error {
 
 // Clear ends the processes in the directory's namespaces, removes their names and
 // removes the directory. It also works if the directory is incomplete or missing.
-func (s Shelf) Clear() error {
+func (s MountDir) Clear() error {
 	entries, err := os.ReadDir(string(s))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -96,18 +96,18 @@ func (s Shelf) Clear() error {
 	return os.Remove(string(s))
 }
 
-// Own reports whether this process is in a different namespace from its parent. kind is
+// DiffersFromParent reports whether this process is in a different namespace from its parent. kind is
 // a name in /proc/PID/ns, such as "mnt". Callers check it so that they never mount
 // anything over the host's files.
-func Own(kind string) bool {
+func DiffersFromParent(kind string) bool {
 	ours, err1 := os.Readlink("/proc/self/ns/" + kind)
 	parents, err2 := os.Readlink(fmt.Sprintf("/proc/%d/ns/%s", os.Getppid(), kind))
 	return err1 == nil && err2 == nil && ours != parents
 }
 
-// Withdraw gives the calling thread its own mounts and host name. The goroutine must be
+// UnshareMounts gives the calling thread its own mounts and host name. The goroutine must be
 // locked to its thread.
-func Withdraw() error {
+func UnshareMounts() error {
 	if err := unix.Unshare(unix.CLONE_NEWNS | unix.CLONE_NEWUTS); err != nil {
 		return os.NewSyscallError("creating a mount namespace", err)
 	}

@@ -29,10 +29,10 @@ func identify(path string) (id identity, ok bool) {
 // when none is left. The caller must keep the namespaces open or mounted.
 func Evict(paths []string) error { return evict("ns/net", paths) }
 
-// EvictViewers ends every other process that has file mounted at place. This finds a
+// EvictByMount ends every other process that has file mounted at place. This finds a
 // node's processes even when its namespace is no longer open or mounted. The namespace's
 // inode number is no guide then, because the kernel may have reused it.
-func EvictViewers(file, place string) error { return evict("root"+place, []string{file}) }
+func EvictByMount(file, place string) error { return evict("root"+place, []string{file}) }
 
 // evict ends the processes whose entry under /proc/PID is one of the paths.
 func evict(entry string, paths []string) error {

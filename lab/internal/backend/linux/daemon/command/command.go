@@ -122,5 +122,5 @@ type controller struct{ command }
 func (controller) Files(router.Config) map[string]string { return nil }
 
 func (c controller) Programs(router.Config) ([]daemon.Program, error) {
-	return inShell("the controller", c.spec, "LAB_NODE="+topology.Station), nil
+	return inShell("the controller", c.spec, "LAB_NODE="+topology.ManagementHost), nil
 }

@@ -1,5 +1,0 @@
-package generate
-
-import "routelab/lab/internal/topology"
-
-func init() { topology.Series = Series }
