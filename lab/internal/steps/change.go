@@ -29,7 +29,7 @@ var nodeVerb = Verb{
 	Name: "node", Short: "Stop, kill or start a router, or make it lie",
 	Family: []Verb{
 		nodeChange("stop", api.NodeStop, "Stop a router cleanly: it tells its neighbours and removes its routes"),
-		nodeChange("kill", api.NodeKill, "Crash a router: its routes stay in the kernel"),
+		nodeChange("kill", api.NodeKill, "Kill a router without warning: its routes stay in the kernel"),
 		nodeChange("start", api.NodeStart, "Start a router that was stopped or killed"),
 		nodeChange("lie", api.NodeLie, "Make a router announce the lowest costs that it can"),
 		nodeChange("honest", api.NodeHonest, "Make a router tell the truth again"),

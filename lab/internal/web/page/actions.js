@@ -15,7 +15,7 @@ function action(app, label, change) {
 export function nodeActions(app, node, state) {
   if (!app.source.tell || node.host) return [];
   const choices = state === "stopped" || state === "killed" ? [["Start", "start"]] :
-    [["Stop", "stop"], ["Crash", "kill"], state === "lying" ? ["Be honest", "honest"] : ["Lie", "lie"]];
+    [["Stop", "stop"], ["Kill", "kill"], state === "lying" ? ["Be honest", "honest"] : ["Lie", "lie"]];
   return choices.map(([label, verb]) => action(app, label, { action: `node_${verb}`, nodes: [node.name] }));
 }
 
