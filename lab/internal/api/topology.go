@@ -8,23 +8,27 @@ import (
 // Topology is a network as its file describes it, with the defaults filled in.
 // docs/reference/topology.md explains the keys. A field named Line is a line of the file.
 type Topology struct {
-	Name       string      `json:"name"`
-	Routing    string      `json:"routing"`
-	IP         string      `json:"ip,omitempty"`
-	Costs      string      `json:"costs"`
-	Load       LoadOptions `json:"load"`
-	DV         DVOptions   `json:"dv"`
-	Timers     Timers      `json:"timers,omitzero"`
-	Auth       Auth        `json:"auth,omitzero"`
-	Controller Daemon      `json:"controller,omitzero"`
-	Areas      []Area      `json:"areas,omitempty"`
-	Systems    []System    `json:"as,omitempty"`
-	Manage     Manage      `json:"manage,omitzero"`
-	Nodes      []Node      `json:"nodes"`
-	Links      []Link      `json:"links"`
-	Steps      []Step      `json:"steps,omitempty"`
-	Source     string      `json:"source"`
-	Notes      []string    `json:"notes,omitempty"`
+	Name            string      `json:"name"`
+	Routing         string      `json:"routing"`
+	IP              string      `json:"ip,omitempty"`
+	Costs           string      `json:"costs"`
+	Load            LoadOptions `json:"load"`
+	DV              DVOptions   `json:"dv"`
+	Timers          Timers      `json:"timers,omitzero"`
+	Auth            Auth        `json:"auth,omitzero"`
+	Controller      Daemon      `json:"controller,omitzero"`
+	Areas           []Area      `json:"areas,omitempty"`
+	Systems         []System    `json:"as,omitempty"`
+	Manage          Manage      `json:"manage,omitzero"`
+	Judge           string      `json:"judge,omitempty"`
+	ManualAddresses bool        `json:"manual_addresses,omitempty"`
+	Configs         string      `json:"configs,omitempty"`
+	Shared          string      `json:"shared,omitempty"`
+	Nodes           []Node      `json:"nodes"`
+	Links           []Link      `json:"links"`
+	Steps           []Step      `json:"steps,omitempty"`
+	Source          string      `json:"source"`
+	Notes           []string    `json:"notes,omitempty"`
 }
 
 // LoadOptions says how routers turn the traffic that they measure into costs.
@@ -111,6 +115,11 @@ type Node struct {
 	AS        ASN            `json:"as,omitempty"`
 	Announces []netip.Prefix `json:"announce,omitempty"`
 	Policies  []Policy       `json:"neighbors,omitempty"`
+	Manual    bool           `json:"manual,omitempty"`
+	Run       []string       `json:"run,omitempty"`
+	Resolver  string         `json:"resolver,omitempty"`
+	DHCP      bool           `json:"dhcp,omitempty"`
+	Setup     Setup          `json:"setup,omitzero"`
 }
 
 // Place is the position of a node, in a drawing or on the Earth.
@@ -157,6 +166,7 @@ type Link struct {
 	Timers   Timers   `json:"timers,omitzero"`
 	Auth     Auth     `json:"auth,omitzero"`
 	Line     int      `json:"line,omitempty"`
+	Hub      bool     `json:"hub,omitempty"`
 }
 
 // LinkParameters are the delay, jitter, loss, rate and MTU of a link.
@@ -173,13 +183,33 @@ type End struct {
 	// Node is an index into the topology's nodes.
 	Node int `json:"node"`
 	// Cost is the cost that the routers use, and Given is the cost that the file gives.
-	Cost  int    `json:"cost"`
-	Given int    `json:"given_cost"`
-	Area  uint32 `json:"area,omitempty"`
+	Cost     int          `json:"cost"`
+	Given    int          `json:"given_cost"`
+	Area     uint32       `json:"area,omitempty"`
+	Name     string       `json:"name,omitempty"`
+	Address  netip.Prefix `json:"address,omitzero"`
+	Address6 netip.Prefix `json:"address6,omitzero"`
+	MAC      string       `json:"mac,omitempty"`
 }
 
 // Step is one of the file's steps.
 type Step struct {
 	Text string `json:"text"`
 	Line int    `json:"line,omitempty"`
+}
+
+// Setup holds the files and scripts that a node is given when it starts.
+type Setup struct {
+	Files        []File   `json:"files,omitempty"`
+	DaemonConfig string   `json:"daemon_config,omitempty"`
+	Sysctls      []string `json:"sysctls,omitempty"`
+	Env          []string `json:"env,omitempty"`
+	Scripts      []string `json:"scripts,omitempty"`
+	Commands     []string `json:"commands,omitempty"`
+}
+
+// File is a path on the host, and the path of its copy in a node.
+type File struct {
+	From string `json:"from"`
+	To   string `json:"to"`
 }

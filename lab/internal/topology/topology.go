@@ -8,6 +8,7 @@
 //   - names.go, addresses.go, costs.go, link_parameters.go: the parts of nodes and links
 //   - routing.go: the choice of routing, OSPF areas, timers and authentication
 //   - bgp.go and bgp_checks.go: autonomous systems, their relations and BGP policy
+//   - handson.go: manual routers, judges, and the files and programs of nodes
 //   - daemons.go and management.go: the routers' software and the management network
 //
 // The packages below it are:
@@ -53,9 +54,17 @@ type Topology struct {
 	// Systems lists every AS, sorted by number.
 	Systems []System `json:"as,omitempty"`
 	Manage  Manage   `json:"manage,omitzero"`
-	Nodes   []Node   `json:"nodes"`
-	Links   []Link   `json:"links"`
-	Steps   []Step   `json:"steps,omitempty"`
+	// Judge is empty if the file sets none. JudgeInForce gives the default too.
+	Judge Judge `json:"judge,omitempty"`
+	// ManualAddresses leaves all addresses to the user.
+	ManualAddresses bool `json:"manual_addresses,omitempty"`
+	// Configs is the absolute path of the folder that holds a folder of files for each node.
+	Configs string `json:"configs,omitempty"`
+	// Shared is the absolute path of the one folder of the host's that nodes may write to, as /shared.
+	Shared string `json:"shared,omitempty"`
+	Nodes  []Node `json:"nodes"`
+	Links  []Link `json:"links"`
+	Steps  []Step `json:"steps,omitempty"`
 
 	// Source is the file, example or generator, as messages name it.
 	Source string `json:"source"`
@@ -93,6 +102,15 @@ type Node struct {
 	// AS is the router's autonomous system. A host is in the AS of its gateway.
 	AS ASN `json:"as,omitempty"`
 	Speaker
+	// Manual means that the user configures this router. Its other settings then state the goal.
+	Manual bool `json:"manual,omitempty"`
+	// Run holds shell commands that start with the lab and end with it.
+	Run []string `json:"run,omitempty"`
+	// Resolver is the name or address of the node's DNS server.
+	Resolver string `json:"resolver,omitempty"`
+	// DHCP means that a host asks for its IPv4 address.
+	DHCP  bool  `json:"dhcp,omitempty"`
+	Setup Setup `json:"setup,omitzero"`
 }
 
 // Link joins two nodes point to point, or three or more as a LAN.
@@ -100,6 +118,8 @@ type Link struct {
 	Ends []End `json:"ends"`
 	// Tunnel marks a virtual link, which carries IPv6 inside IPv4 over the other links.
 	Tunnel bool `json:"tunnel,omitempty"`
+	// Hub marks a LAN that repeats every frame to every end. It may have any number of ends.
+	Hub bool `json:"hub,omitempty"`
 	// Subnet is the zero Prefix if package plan is to choose it.
 	Subnet netip.Prefix `json:"subnet,omitzero"`
 	LinkParameters
@@ -122,6 +142,11 @@ type End struct {
 	Given int `json:"given_cost"`
 	// Area is the same at all ends, unless the author wants to show an area mismatch.
 	Area AreaID `json:"area,omitempty"`
+	// Name, Address, Address6 and MAC are those of the interface. Package plan chooses any that is zero.
+	Name     string       `json:"name,omitempty"`
+	Address  netip.Prefix `json:"address,omitzero"`
+	Address6 netip.Prefix `json:"address6,omitzero"`
+	MAC      string       `json:"mac,omitempty"`
 }
 
 // Step is one line of a scenario, not yet parsed.

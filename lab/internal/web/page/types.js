@@ -28,7 +28,7 @@
  * @typedef {{root: string, area: string, other_areas?: string[], as?: ASN, nodes: string[], unreached?: string[], steps: DijkstraStep[], tree: Branch[], forwarding: DijkstraRoute[]}} Dijkstra
  * @typedef {{to: string, cost: number, next_hops: NextHop[]}} DijkstraRoute
  * @typedef {{settled: string, tied?: string[], estimates: Record<string, Estimate>}} DijkstraStep
- * @typedef {{node: number, cost: number, given_cost: number, area?: number}} End
+ * @typedef {{node: number, cost: number, given_cost: number, area?: number, name?: string, address?: string, address6?: string, mac?: string}} End
  * @typedef {{state: Carrier, cost: number}} EndState
  * @typedef {{node: string, interface: string, address: string, address6?: string, state: Carrier, cost: number}} EndStatus
  * @typedef {{node: string, to: string, terms: Term[], distance: number | null, via: string[]}} Equation
@@ -41,6 +41,7 @@
  * @typedef {{prefix: string, type: number, cost: number, via?: string, line?: number}} External
  * @typedef {{from: string, to: string, outcome: Outcome}} FailedPair
  * @typedef {{nodes: Record<number, string>, links: Record<number, EndState[]>}} Faults
+ * @typedef {{from: string, to: string}} File
  * @typedef {{to: string, priority: number, prefix?: string, origin: string, cost?: number, action: string, group?: number, used: boolean, next_hops: NextHop[]}} Flow
  * @typedef {{datapath: string, connected: boolean, flows: Flow[]}} FlowTable
  * @typedef {{hops: Reply[], path: string[], outcome: Outcome}} FlowTrace
@@ -50,7 +51,7 @@
  * @typedef {{name: string, origin: string, via?: string, ipv6?: boolean, interface?: string, area?: string, type: string, id: string, router: string, sequence: number, age: number, checksum: number, border?: boolean, boundary?: boolean, external_type?: number, forward?: string, links: LSALink[]}} LSA
  * @typedef {{name: string, kind: string, to?: string, prefix?: string, cost: number}} LSALink
  * @typedef {{name: string, source: string, routing: string, link_state: boolean, simulated: boolean, inside: boolean, nodes: MapNode[], links: MapLink[], areas?: string[], follow?: string[]}} LabMap
- * @typedef {LinkParameters & {ends: End[], tunnel?: boolean, subnet?: string, distance_km?: number, timers?: Timers, auth?: Auth, line?: number}} Link
+ * @typedef {LinkParameters & {ends: End[], tunnel?: boolean, subnet?: string, distance_km?: number, timers?: Timers, auth?: Auth, line?: number, hub?: boolean}} Link
  * @typedef {{delay_ns?: number, jitter_ns?: number, loss?: number, rate_bps?: number, mtu?: number}} LinkParameters
  * @typedef {LinkParameters & {name: string, subnet: string, subnet6?: string, tunnel?: string, shaped_by?: string[], changed: boolean, ends: EndStatus[]}} LinkStatus
  * @typedef {{interval_ns: number, unit_bps: number, smoothing?: number, jitter?: boolean}} LoadOptions
@@ -62,7 +63,7 @@
  * @typedef {{nodes: string[], cells?: Cell[][], pairs: number, answered: number, no_path: number, failed: number, failures: FailedPair[]}} Matrix
  * @typedef {{node: string, ipv6?: boolean, protocol: string, interface: string, address: string, id?: string, state: string, role?: string, reason?: string, expires_ns: number}} Neighbor
  * @typedef {{node?: string, via?: string, interface: string}} NextHop
- * @typedef {{name: string, host?: boolean, ip?: string, label?: string, place?: Place, daemon?: Daemon, priority?: number, timers?: Timers, auth?: Auth, external?: External[], as?: ASN, announce?: string[], neighbors?: Policy[]}} Node
+ * @typedef {{name: string, host?: boolean, ip?: string, label?: string, place?: Place, daemon?: Daemon, priority?: number, timers?: Timers, auth?: Auth, external?: External[], as?: ASN, announce?: string[], neighbors?: Policy[], manual?: boolean, run?: string[], resolver?: string, dhcp?: boolean, setup?: Setup}} Node
  * @typedef {{name: string, host?: boolean, address: string, address6?: string, state?: Run, as?: ASN, routing?: string, lying?: boolean, pid?: number, daemon?: string, pids?: number[]}} NodeStatus
  * @typedef {{type: string, area?: string, external_cost?: number}} OSPFPath
  * @typedef {string} Outcome
@@ -86,6 +87,7 @@
  * @typedef {{text: string, ok: boolean, sheet?: Block[]}} ScriptStep
  * @typedef {{area: string, steps: SearchStep[]}} Search
  * @typedef {{node: string, lan?: boolean, cost: number, next_hops: NextHop[], improved: Record<string, number>, equalled: Record<string, number>}} SearchStep
+ * @typedef {{files?: File[], daemon_config?: string, sysctls?: string[], env?: string[], scripts?: string[], commands?: string[]}} Setup
  * @typedef {string} Since
  * @typedef {string} State
  * @typedef {{name: string, routing: string, about: string, uptime_ns: number, converged: boolean, controller?: ControllerStatus, nodes: NodeStatus[], links: LinkStatus[]}} Status
@@ -95,7 +97,7 @@
  * @typedef {{neighbor: string, cost: number, distance: number | null}} Term
  * @typedef {{preset?: string, hello_ns?: number, dead_ns?: number, wait_ns?: number, retransmit_ns?: number, update_ns?: number, timeout_ns?: number, garbage_ns?: number}} Timers
  * @typedef {string} Topic
- * @typedef {{name: string, routing: string, ip?: string, costs: string, load: LoadOptions, dv: DVOptions, timers?: Timers, auth?: Auth, controller?: Daemon, areas?: Area[], as?: System[], manage?: Manage, nodes: Node[], links: Link[], steps?: Step[], source: string, notes?: string[]}} Topology
+ * @typedef {{name: string, routing: string, ip?: string, costs: string, load: LoadOptions, dv: DVOptions, timers?: Timers, auth?: Auth, controller?: Daemon, areas?: Area[], as?: System[], manage?: Manage, judge?: string, manual_addresses?: boolean, configs?: string, shared?: string, nodes: Node[], links: Link[], steps?: Step[], source: string, notes?: string[]}} Topology
  * @typedef {{from: string, to: string, flow?: number, all_paths?: boolean, ipv6?: boolean}} Trace
  * @typedef {FlowTrace & {from: string, to: string, address: string, paths?: TracedPath[]}} TraceResult
  * @typedef {FlowTrace & {flow: number, flows: number}} TracedPath

@@ -1,0 +1,56 @@
+package topology
+
+import "slices"
+
+// Judge says what "check", "wait" and "chaos" require of a network.
+type Judge string
+
+// The judges.
+const (
+	// JudgeTables requires every table to equal the reference.
+	JudgeTables Judge = "tables"
+	// JudgePaths requires packets to every node to follow a path that the reference allows.
+	JudgePaths Judge = "paths"
+	// JudgeDelivery requires packets to arrive wherever the reference has a route, and nowhere that its policy forbids.
+	JudgeDelivery Judge = "delivery"
+	// JudgeNone requires only that the network is quiet.
+	JudgeNone Judge = "none"
+)
+
+// JudgeInForce returns the file's judge, or else the default. Work done by people can be
+// right in many ways, so it is judged by what happens to packets.
+func (t *Topology) JudgeInForce() Judge {
+	switch {
+	case t.Judge != "":
+		return t.Judge
+	case t.HasManual():
+		return JudgeDelivery
+	}
+	return JudgeTables
+}
+
+// HasManual reports whether any routing or addressing is left to the user.
+func (t *Topology) HasManual() bool {
+	return t.ManualAddresses || slices.ContainsFunc(t.Nodes, func(n Node) bool { return n.Manual })
+}
+
+// Setup is what a node is given when it starts. It comes from the folder of
+// configurations, or from another program's lab. Paths on the host are absolute.
+type Setup struct {
+	// Files are laid over the node's view of the file system, in this order.
+	Files []File `json:"files,omitempty"`
+	// DaemonConfig is the path of the user's own frr.conf or bird.conf.
+	DaemonConfig string `json:"daemon_config,omitempty"`
+	// Sysctls and Env hold entries of the form NAME=VALUE.
+	Sysctls []string `json:"sysctls,omitempty"`
+	Env     []string `json:"env,omitempty"`
+	// Scripts are the paths of shell scripts. They run in order, and then the shell commands in Commands do.
+	Scripts  []string `json:"scripts,omitempty"`
+	Commands []string `json:"commands,omitempty"`
+}
+
+// File is a file or a tree on the host, and the absolute path of its copy in a node.
+type File struct {
+	From string `json:"from"`
+	To   string `json:"to"`
+}
