@@ -261,7 +261,7 @@ type Exited struct {
 
 // Wait asks the lab to wait for the network to converge.
 type Wait struct {
-	// Timeout is 0 for a default that grows with the size of the lab.
+	// Timeout is 0 for a default that grows with the size of the lab and with its timers.
 	Timeout time.Duration `json:"timeout_ns,omitempty"`
 	// Fresh reads every table again, even one that was correct a moment ago.
 	Fresh bool `json:"fresh,omitempty"`
@@ -301,8 +301,25 @@ type WaitResult struct {
 	// Timeout is the limit that ran out, and Changing names the routers that were not quiet then.
 	Timeout  time.Duration `json:"timeout_ns,omitempty"`
 	Changing []string      `json:"changing,omitempty"`
+	// Counting is set if the routers were seen to count to infinity when a timeout ran out.
+	// The network may have converged since, because a simulation extends its default timeout.
+	Counting *Counting `json:"counting,omitempty"`
 	// Check says what is wrong, if the network has not converged.
 	Check *Check `json:"check,omitempty"`
+}
+
+// Counting is a router whose distance to a prefix keeps rising.
+type Counting struct {
+	Node   string       `json:"node"`
+	To     string       `json:"to"`
+	Prefix netip.Prefix `json:"prefix"`
+	// First and Last are distances that the lab has read from the router.
+	First int `json:"first"`
+	Last  int `json:"last"`
+	// Limit is where the count ends: at the cost of the best real path, or at infinity if there is none.
+	Limit int `json:"limit"`
+	// Remaining is how long the rest of the count takes, if it goes on at the same speed.
+	Remaining time.Duration `json:"remaining_ns"`
 }
 
 // Stable reports whether there is nothing more to wait for: the network has

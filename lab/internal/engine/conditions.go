@@ -134,6 +134,9 @@ func (t *tracker) replaceReference(old, next *reference.Reference) {
 	}
 }
 
+// measuredIntervals is how many intervals it can take, with jitter, until a measurement of the load covers only a new rate.
+const measuredIntervals = 3
+
 // trafficChanged notes that a stream began or ended, which is a change if costs follow the load.
 func (t *tracker) trafficChanged(at time.Duration) {
 	if t.plan.Topology.Costs != topology.CostsLoad {
@@ -141,8 +144,7 @@ func (t *tracker) trafficChanged(at time.Duration) {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	// With jitter, it can take three intervals until a measurement covers only the new rate.
-	t.latest.loadMeasuredAt = at + 3*t.plan.Topology.Load.Interval
+	t.latest.loadMeasuredAt = at + measuredIntervals*t.plan.Topology.Load.Interval
 	t.latest.lastChange = event{api.SinceChange, at}
 }
 

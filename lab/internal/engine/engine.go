@@ -15,7 +15,7 @@
 //	conditions.go  tracker       holds the faults, and the reference that follows from them
 //	change.go      changer       applies changes; edits.go has each kind of change
 //	verify.go      verifier      reads tables and compares them with the reference
-//	wait.go        waiter        decides when a wait ends
+//	wait.go        waiter        decides when a wait ends; counting.go detects a count to infinity
 //	inspect.go     inspector     reads one router's routes, protocol state and log
 //	probe.go       prober        sends pings and traceroutes
 //	traffic.go     trafficSender sends streams of packets

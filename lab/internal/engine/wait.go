@@ -10,6 +10,7 @@ import (
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/protocols"
+	"routelab/lab/internal/topology"
 )
 
 // minQuietPeriod is the shortest time for which no router may be busy or change a route,
@@ -36,17 +37,49 @@ func (w waiter) Wait(ctx context.Context, wait api.Wait) (api.WaitResult, error)
 	if wait.Timeout < 0 {
 		return api.WaitResult{}, exit.Errorf(exit.BadInput, "the timeout must be positive, not %s", wait.Timeout)
 	}
-	if wait.Timeout == 0 {
-		wait.Timeout = w.defaultTimeout()
-	}
 	if wait.Fresh {
 		w.verifier.invalidate()
 	}
+	if wait.Timeout > 0 {
+		return w.waitUpTo(ctx, wait)
+	}
+	wait.Timeout = w.defaultTimeout()
+	result, err := w.waitUpTo(ctx, wait)
+	if _, realTime := w.net.(backend.Processes); realTime {
+		return result, err
+	}
+	return w.waitForCount(ctx, wait, result, err)
+}
+
+// waitForCount goes on with a wait whose default timeout ran out while the routers were counting to
+// infinity. It is for simulations, where waiting is cheap. On a real network the user decides.
+func (w waiter) waitForCount(ctx context.Context, wait api.Wait, result api.WaitResult, err error) (api.WaitResult, error) {
+	const mostExtensions, longestCount = 4, 6 * time.Hour
+	usual, total := wait.Timeout, wait.Timeout
+	for range mostExtensions {
+		count := result.Counting
+		if err != nil || result.Timeout == 0 || count == nil || count.Remaining > longestCount {
+			break
+		}
+		wait.Timeout = (usual + count.Remaining).Round(time.Second)
+		total += wait.Timeout
+		if result, err = w.waitUpTo(ctx, wait); result.Timeout > 0 {
+			result.Timeout = total
+		} else if result.Converged {
+			count.Remaining, result.Counting = 0, count
+		}
+	}
+	return result, err
+}
+
+// waitUpTo is Wait with a timeout that is known.
+func (w waiter) waitUpTo(ctx context.Context, wait api.Wait) (api.WaitResult, error) {
 	start, pause := w.net.Now(), time.Millisecond+time.Duration(len(w.plan.Nodes))*20*time.Microsecond
 	// A packet in flight makes no router busy, so the network must be seen converged twice,
 	// with a pause between. lastConverged is the activity at the first of these, or nil.
 	var lastConverged []backend.Activity
 	quiet := quietTimer{since: start}
+	counts := newCountWatcher(w.namer, w.net, start+wait.Timeout, wait.Timeout)
 	for {
 		result, o, err := w.sample()
 		waited := w.net.Now() - start
@@ -69,8 +102,10 @@ func (w waiter) Wait(ctx context.Context, wait api.Wait) (api.WaitResult, error)
 			return result, nil
 		case waited >= wait.Timeout && (!result.Converged || lastConverged != nil):
 			result.Timeout, result.Changing = wait.Timeout, w.changingSince(w.net.Now()-wait.Timeout/4, o)
+			result.Counting = counts.longestCount(o)
 			return w.withCheck(ctx, result)
 		}
+		counts.sample(o)
 		limit := pause
 		if lastConverged = o.Activity; !result.Converged {
 			lastConverged = nil
@@ -151,15 +186,21 @@ func (w waiter) quietPeriod(conditions plan.Conditions) time.Duration {
 	return minQuietPeriod + 2*delay + w.plan.Timers().DetectionTime(conditions)
 }
 
-// defaultTimeout grows with the size of the lab and with its timers. It grows faster
-// with daemons such as BIRD and FRR, because they take longer.
+// defaultTimeout grows with the size of the lab and with the timers of its protocols. It grows
+// faster with daemons such as BIRD and FRR, because they take longer.
 func (w waiter) defaultTimeout() time.Duration {
-	nodes := len(w.plan.Nodes)
+	t, timers, nodes := w.plan.Topology, w.plan.Timers(), len(w.plan.Nodes)
 	base := 30*time.Second + time.Duration(nodes/10)*time.Second
-	if w.plan.Topology.RunsSlowDaemon() {
+	if t.RunsSlowDaemon() {
 		base = time.Minute + time.Duration(nodes/2)*time.Second
 	}
-	return base + w.plan.Timers().RepairTime() + w.linkMargin()
+	if t.Costs == topology.CostsLoad {
+		base += measuredIntervals * t.Load.Interval
+	}
+	// One timer may start only when another has expired. For example, a BGP session
+	// begins to lose its packets when the IGP drops the route to the peer.
+	twoTimers := 2 * timers.DetectionTime(w.tracker.conditions())
+	return max(base+timers.RepairTime()+w.linkMargin(), twoTimers+base/2).Round(time.Second)
 }
 
 // linkMargin is the extra time that convergence may take because links are slow or lose packets.

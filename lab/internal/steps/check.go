@@ -109,7 +109,7 @@ var waitVerb = Verb{
 
 // TimeoutFlag declares --timeout, the limit on waiting for the network to converge.
 func TimeoutFlag(flags *pflag.FlagSet, timeout *time.Duration) {
-	flags.Var((*timeoutValue)(timeout), "timeout", "give up waiting after this `time` (default 30s, more in a large lab or with BIRD or FRR)")
+	flags.Var((*timeoutValue)(timeout), "timeout", "give up waiting after this `time` (default 30s, more with slow timers or links, in a large lab, or with BIRD or FRR)")
 }
 
 // timeoutValue is a duration that must be positive when it is given.
@@ -166,6 +166,9 @@ func (r WaitReport) Print(w *text.Writer) {
 	default:
 		w.Verdict(true, "Converged in %s: %s changed routes.", took, text.Count(r.Updated, "router"))
 	}
+	if c := r.Counting; c != nil && r.Converged {
+		w.Indented().Line("It took so long because the routers counted to infinity: %s's distance to %s rose in small steps towards %s.", c.Node, c.To, text.Number(c.Limit))
+	}
 }
 
 func (r WaitReport) printFailure(w *text.Writer) {
@@ -178,8 +181,12 @@ func (r WaitReport) printFailure(w *text.Writer) {
 		printExited(w.Indented(), r.Check.Exited)
 		return
 	}
-	w.Verdict(false, "Not converged after %s; --timeout allows longer.", r.Timeout)
+	w.Verdict(false, "Not converged after %s; --timeout allows longer.", text.Limit(r.Timeout))
 	w = w.Indented()
+	if c := r.Counting; c != nil {
+		w.Line("The routers are counting to infinity: %s's distance to %s has risen from %s to %s.", c.Node, c.To, text.Number(c.First), text.Number(c.Last))
+		w.Line("The count ends at %s. At this speed, that takes about %s more.", text.Number(c.Limit), text.Duration(c.Remaining))
+	}
 	if len(r.Changing) > 0 {
 		w.Line("Still changing: %s.", text.List(r.Changing))
 	} else if len(r.Liars) > 0 {

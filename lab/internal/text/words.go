@@ -23,6 +23,17 @@ func Duration(d time.Duration) string {
 	return d.Round(time.Second).String()
 }
 
+// Limit writes a timeout or a timer as a user would type it, such as "30s" or "1m30s".
+// It keeps at most three decimal places.
+func Limit(d time.Duration) string {
+	for _, unit := range []time.Duration{time.Second, time.Millisecond} {
+		if d >= unit {
+			return d.Round(unit / 1000).String()
+		}
+	}
+	return d.String()
+}
+
 // Count writes "1 router" or "1,560 routers".
 func Count(n int, noun string) string {
 	if n != 1 {

@@ -22,6 +22,7 @@
  * @typedef {{ok: boolean, liars?: string[], unstable?: string[], no_controller?: boolean, tables: number, routes: number, skipped?: string[], nothing_checked?: boolean, wrong_tables: number, wrong_count: number, wrong: WrongRoute[], trouble_count: number, troubles: Trouble[], exited?: Exited[]}} Check
  * @typedef {string} Claim
  * @typedef {{state: Run, pid?: number, command?: string, steered: SteeredPath[]}} ControllerStatus
+ * @typedef {{node: string, to: string, prefix: string, first: number, last: number, limit: number, remaining_ns: number}} Counting
  * @typedef {{horizon: string, infinity?: number, pace_ns?: number}} DVOptions
  * @typedef {{kind: string, command?: string, dir?: string, sighup?: boolean, single_path?: boolean}} Daemon
  * @typedef {{to: string, cost?: number, ways: Path[]}} Destination
@@ -112,7 +113,7 @@
  * @typedef {{state: State, summary: string, problems?: string[]}} Verdict
  * @typedef {{command: string, sheet: Block[]}} View
  * @typedef {{timeout_ns?: number, fresh?: boolean, strict?: boolean}} Wait
- * @typedef {{converged: boolean, liars?: string[], misled?: boolean, no_controller?: boolean, stranded?: boolean, took_ns: number, since: Since, routers_updated: number, timeout_ns?: number, changing?: string[], check?: Check}} WaitResult
+ * @typedef {{converged: boolean, liars?: string[], misled?: boolean, no_controller?: boolean, stranded?: boolean, took_ns: number, since: Since, routers_updated: number, timeout_ns?: number, changing?: string[], counting?: Counting, check?: Check}} WaitResult
  * @typedef {{from: string, to: string, for_ns: number, until?: Until, ipv6?: boolean}} Watch
  * @typedef {Watch & {spells: Period[], converged?: boolean}} WatchResult
  * @typedef {{node: string, kind: string, to: string, prefix: string, got: NextHop[], want: NextHop[], text: string}} WrongRoute
