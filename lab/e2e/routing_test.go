@@ -35,9 +35,9 @@ func TestTwoLabsAreIndependent(t *testing.T) {
 func TestCutLinkIsRoutedAround(t *testing.T) {
 	underEach(t, func(t *testing.T, routing string) {
 		l := up(t, "dijkstra", "--routing", routing)
-		result := decode[struct{ Wait api.WaitResult }](l, "link", "cut", "u", "x", "--timeout", "5s")
-		if result.Wait.Took < time.Second {
-			t.Errorf("repaired in %s, before a timeout could have shown the cut", result.Wait.Took)
+		result := decode[struct{ Settling api.WaitResult }](l, "link", "cut", "u", "x", "--timeout", "5s")
+		if result.Settling.Took < time.Second {
+			t.Errorf("repaired in %s, before a timeout could have shown the cut", result.Settling.Took)
 		}
 		l.ok("expect", "path", "u", "v", "x", "y", "z")
 		l.ok("expect", "reachable", "u", "z")
