@@ -95,6 +95,34 @@ func TestAnAgentRefusesBadMessagesAndKeepsItsRoutes(t *testing.T) {
 	}
 }
 
+func TestAnLLDPFlowMatchesItsDestinationOnly(t *testing.T) {
+	s, nearestBridge := newOpenFlowPeer(false), wire.MAC{0x01, 0x80, 0xc2, 0, 0, 0x0e}
+	flow := wire.Flow{Match: wire.Match{EtherType: wire.EtherLLDP, EtherDst: nearestBridge}, Action: wire.Action{Port: wire.PortController}}
+	s.HandleStream(0, router.StreamEvent{Kind: router.StreamConnected, Stream: 99})
+	s.HandleStream(0, router.StreamEvent{Kind: router.StreamData, Stream: 99, Data: wire.Append(nil, wire.Hello, 1, nil)})
+	s.Tick(0)
+	if answer := s.exchange(wire.Append(nil, wire.FlowMod, 7, flow.Change(wire.AddFlow))); len(answer) > 0 {
+		t.Fatalf("the flow was answered with % x", answer)
+	}
+	probe := lldp.Frame{Port: 1}.Bytes()
+	for _, last := range []byte{0x00, 0x0e} {
+		s.said, probe[5] = nil, last
+		s.Receive(time.Second, router.Packet{Wire: router.WireLLDP, Link: 2, Data: probe})
+		if s.Tick(time.Second); bytes.Contains(s.said, probe) != (last == 0x0e) {
+			t.Errorf("for a frame to % x, the controller got % x", probe[:6], s.said)
+		}
+	}
+	for fault, match := range map[wire.Fault]wire.Match{
+		wire.BadValue: {EtherType: wire.EtherLLDP, EtherDst: wire.MAC{2}},
+		wire.BadField: {EtherType: wire.EtherIPv4, EtherDst: nearestBridge},
+	} {
+		message := wire.Append(nil, wire.FlowMod, 7, wire.Flow{Match: match}.Change(wire.AddFlow))
+		if got, want := s.exchange(message), wire.Append(nil, wire.Error, 7, fault.About(message)); !bytes.Equal(got, want) {
+			t.Errorf("%+v: the answer is % x, want % x", match, got, want)
+		}
+	}
+}
+
 func TestAnAgentBoundsItsConnections(t *testing.T) {
 	s := newOpenFlowPeer(false)
 	for stream := router.Stream(2); stream <= 17; stream++ {

@@ -3,16 +3,27 @@
 It reads each switch's networks and costs from table 1, finds the links with
 LLDP, and installs least-cost flows, with a select group for equal costs. It
 leaves out LANs, and starts each switch from an empty table.
+
+Start it with "python3 least_cost.py". It needs no osken-manager, which os-ken 4
+does not have.
 """
 
 import heapq
 import ipaddress
+import logging
+import os
 import time
+
+# With eventlet, only one thread runs at a time, so the code below needs no locks.
+# This choice must be made before the rest of os-ken is imported.
+os.environ["OSKEN_HUB_TYPE"] = "eventlet"
+from os_ken.lib import hub
+
+hub.patch()
 
 from os_ken.base import app_manager
 from os_ken.controller import ofp_event
 from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
-from os_ken.lib import hub
 from os_ken.lib.packet import ethernet, lldp, packet
 from os_ken.ofproto import ofproto_v1_3 as of
 from os_ken.ofproto import ofproto_v1_3_parser as parser
@@ -141,3 +152,9 @@ def distances_to(owners, links):
                 if other == nearest:
                     heapq.heappush(queue, (so_far + cost, dpid))
     return distance
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.INFO)
+    # ofp_handler is the part of os-ken that accepts the switches' connections.
+    app_manager.AppManager.run_apps(["os_ken.controller.ofp_handler", __name__])

@@ -4,7 +4,7 @@
 #          |     |
 #          d --- c --- h2
 routing: sdn
-controller: {command: osken-manager least_cost.py}
+controller: {command: /usr/bin/python3 least_cost.py}
 hosts: [h1, h2]
 links: [h1 a, a b, b c, a d, d c, c h2]
 steps:

@@ -4,13 +4,21 @@ import (
 	"iter"
 	"math/bits"
 	"net/netip"
+	"slices"
 )
 
 // Index numbers keys in the order in which they are first seen, so that tables
-// can be slices instead of maps. Numbers are never reused.
+// can be slices instead of maps. A key keeps its number until Compact runs.
+//
+// Routers share indexes, so the numbers depend on what the other routers have seen. Nothing
+// in a packet may follow from them, not even the order of its entries. See Sort.
 type Index[K comparable, N ~int32] struct {
 	numbers map[K]N
 	keys    []K
+	// sorted holds the numbers in the order of their keys, and wanted is scratch space.
+	// Only Sort uses them.
+	sorted []N
+	wanted Set[N]
 }
 
 // Number returns the key's number, giving it one if it has none.
@@ -39,6 +47,32 @@ func (x *Index[K, N]) Key(n N) K { return x.keys[n] }
 
 // Len returns how many keys have numbers.
 func (x *Index[K, N]) Len() int { return len(x.keys) }
+
+// Sort puts distinct numbers in the order of their keys. Every call on an index must pass
+// the same comparison.
+func (x *Index[K, N]) Sort(numbers []N, compare func(a, b K) int) {
+	byKey := func(a, b N) int { return compare(x.keys[a], x.keys[b]) }
+	if len(numbers) <= len(x.keys)/32+1 {
+		slices.SortFunc(numbers, byKey)
+		return
+	}
+	// It is faster to pick many numbers out of a list that is sorted once for all callers.
+	if len(x.sorted) < len(x.keys) {
+		for n := len(x.sorted); n < len(x.keys); n++ {
+			x.sorted = append(x.sorted, N(n))
+		}
+		slices.SortFunc(x.sorted, byKey)
+	}
+	for _, n := range numbers {
+		x.wanted.Add(n)
+	}
+	numbers = numbers[:0]
+	for _, n := range x.sorted {
+		if x.wanted.Remove(n) {
+			numbers = append(numbers, n)
+		}
+	}
+}
 
 // Dest is the number of a destination prefix.
 type Dest int32

@@ -3,6 +3,7 @@ package agent
 import (
 	"cmp"
 	"maps"
+	"net/netip"
 	"slices"
 
 	"routelab/router/internal/core"
@@ -23,19 +24,52 @@ type flowTable struct {
 	dests *core.Dests
 	// routed is indexed by destination.
 	routed [][]flow
-	lldp   []flow
-	count  int
+	// lldp is indexed like lldpAddresses.
+	lldp  [len(lldpAddresses)][]flow
+	count int
+}
+
+// lldpAddresses are the destinations that a flow for LLDP can match: any address, or one of
+// LLDP's three group addresses.
+var lldpAddresses = [...]wire.MAC{{}, {0x01, 0x80, 0xc2, 0, 0, 0x00}, {0x01, 0x80, 0xc2, 0, 0, 0x03}, {0x01, 0x80, 0xc2, 0, 0, 0x0e}}
+
+// lldpFlow returns the flow with the highest priority for LLDP frames to an address, or nil.
+func (t *flowTable) lldpFlow(to wire.MAC) (best *flow) {
+	for i, list := range t.lldp {
+		if (i == 0 || lldpAddresses[i] == to) && len(list) > 0 && (best == nil || list[0].priority >= best.priority) {
+			best = &list[0]
+		}
+	}
+	return best
+}
+
+// KeepDests implements core.DestHolder.
+func (a *Instance) KeepDests(s *core.Sweep[core.Dest]) {
+	core.KeepTable(s, &a.flows.routed, func(list []flow) bool { return len(list) > 0 })
 }
 
 func (f *flow) export(now core.Time, match wire.Match) wire.Flow {
 	return wire.Flow{Cookie: f.cookie, Priority: f.priority, Flags: f.flags, Match: match, Action: f.action, Age: now - f.since}
 }
 
-// all yields each match that has flows.
+// all yields each match that has flows, in order of prefix.
 func (t *flowTable) all(yield func(wire.Match, *[]flow) bool) {
-	more := yield(wire.Match{EtherType: wire.EtherLLDP}, &t.lldp)
-	for dest := 0; more && dest < len(t.routed); dest++ {
-		more = len(t.routed[dest]) == 0 || yield(wire.To(t.dests.Key(core.Dest(dest))), &t.routed[dest])
+	for i, to := range lldpAddresses {
+		if len(t.lldp[i]) > 0 && !yield(wire.Match{EtherType: wire.EtherLLDP, EtherDst: to}, &t.lldp[i]) {
+			return
+		}
+	}
+	var dests []core.Dest
+	for dest, list := range t.routed {
+		if len(list) > 0 {
+			dests = append(dests, core.Dest(dest))
+		}
+	}
+	t.dests.Sort(dests, netip.Prefix.Compare)
+	for _, dest := range dests {
+		if !yield(wire.To(t.dests.Key(dest)), &t.routed[dest]) {
+			return
+		}
 	}
 }
 
@@ -45,14 +79,13 @@ func (t *flowTable) list(now core.Time) (flows []wire.Flow) {
 			flows = append(flows, f.export(now, match))
 		}
 	}
-	slices.SortStableFunc(flows, func(a, b wire.Flow) int { return a.Match.Dst.Compare(b.Match.Dst) })
 	return flows
 }
 
 // find returns the flows of exactly this match, or nil.
 func (t *flowTable) find(match wire.Match) *[]flow {
-	if match.EtherType == wire.EtherLLDP {
-		return &t.lldp
+	if at := slices.Index(lldpAddresses[:], match.EtherDst); match.EtherType == wire.EtherLLDP && at >= 0 {
+		return &t.lldp[at]
 	} else if dest, ok := t.dests.Find(match.Dst); ok && int(dest) < len(t.routed) {
 		return &t.routed[dest]
 	}
@@ -60,7 +93,7 @@ func (t *flowTable) find(match wire.Match) *[]flow {
 }
 
 func (t *flowTable) add(match wire.Match, f flow) error {
-	// Prefixes keep their numbers for ever, so those that came and went count too.
+	// Prefixes that came and went count too, until their numbers are freed.
 	const maxPrefixes = 4 * maxFlows
 	list := t.find(match)
 	if list == nil {
@@ -128,6 +161,8 @@ func (a *Instance) checkFlow(c *wire.FlowChange) error {
 	switch match := c.Match; {
 	case match.InPort != 0:
 		return wire.BadField
+	case !slices.Contains(lldpAddresses[:], match.EtherDst):
+		return wire.BadValue
 	case match.EtherType == 0:
 		return wire.BadWildcards
 	case c.Command == wire.AddFlow && c.Flags&wire.CheckOverlap != 0 && a.flows.overlaps(match, c.Priority):

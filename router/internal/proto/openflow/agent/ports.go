@@ -125,14 +125,14 @@ func (a *Instance) packetOut(body []byte) error {
 // a host cannot pretend to be a switch.
 func (a *Instance) Receive(now core.Time, packet core.Packet) {
 	at := slices.IndexFunc(a.ports, func(p *port) bool { return p.Up && p.link == packet.Link && !p.Config.Passive })
-	if at < 0 || len(packet.Data) > maxFrame {
+	if at < 0 || len(packet.Data) < len(wire.MAC{}) || len(packet.Data) > maxFrame {
 		return
 	}
-	p, flows := a.ports[at], a.flows.lldp
+	p := a.ports[at]
 	if frame, err := lldp.Parse(packet.Data); err == nil && frame.Addr.IsValid() {
 		a.updateNeighbor(now, p, frame)
-	} else if len(flows) > 0 && flows[0].action.Port == wire.PortController {
-		a.notify(wire.PacketIn, wire.PacketInBody{Port: p.Number, Cookie: flows[0].cookie, Frame: packet.Data})
+	} else if f := a.flows.lldpFlow(wire.MAC(packet.Data)); f != nil && f.action.Port == wire.PortController {
+		a.notify(wire.PacketIn, wire.PacketInBody{Port: p.Number, Cookie: f.cookie, Frame: packet.Data})
 	}
 }
 

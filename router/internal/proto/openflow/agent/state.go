@@ -77,7 +77,7 @@ func (r *resolver) report(f wire.Flow) Flow {
 	}
 	dest, routed := r.table.Dests.Find(f.Match.Dst)
 	if !routed {
-		row.Used = f.Priority == r.flows.lldp[0].priority
+		row.Used = f.Priority == r.flows.lldpFlow(f.Match.EtherDst).priority
 		return row
 	}
 	winner, own := r.winner(dest), slices.ContainsFunc(r.ports, func(p *port) bool { return slices.Contains(p.networks, f.Match.Dst) })

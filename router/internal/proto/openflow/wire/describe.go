@@ -2,6 +2,7 @@ package wire
 
 import (
 	"fmt"
+	"net"
 	"strings"
 
 	"routelab/router/internal/core"
@@ -97,6 +98,9 @@ func (m Match) text(names core.Namer) string {
 	case EtherIPv4:
 		return "to " + names.PrefixName(m.Dst)
 	case EtherLLDP:
+		if m.EtherDst != (MAC{}) {
+			return "LLDP to " + net.HardwareAddr(m.EtherDst[:]).String()
+		}
 		return "LLDP"
 	case 0:
 		return "everything"

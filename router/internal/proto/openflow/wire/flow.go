@@ -205,6 +205,8 @@ const matchOXM = 1
 type Match struct {
 	InPort    uint32
 	EtherType uint16
+	// EtherDst may be set only when EtherType is EtherLLDP.
+	EtherDst MAC
 	// Dst is valid exactly when EtherType is EtherIPv4.
 	Dst netip.Prefix
 }
@@ -214,7 +216,7 @@ func To(prefix netip.Prefix) Match { return Match{EtherType: EtherIPv4, Dst: pre
 
 // Covers reports whether m matches every packet that the other does.
 func (m Match) Covers(other Match) bool {
-	return m.InPort == 0 && (m.EtherType == 0 || m.EtherType == other.EtherType) &&
+	return m.InPort == 0 && (m.EtherType == 0 || m.EtherType == other.EtherType) && (m.EtherDst == MAC{} || m.EtherDst == other.EtherDst) &&
 		(!m.Dst.IsValid() || m.Dst.Bits() <= other.Dst.Bits() && m.Dst.Contains(other.Dst.Addr()))
 }
 
@@ -223,6 +225,9 @@ func (m Match) appendTo(b []byte) []byte {
 	b = append(b, 0, matchOXM, 0, 0)
 	if m.InPort != 0 {
 		b = be.AppendUint32(be.AppendUint32(b, fieldInPort), m.InPort)
+	}
+	if m.EtherDst != (MAC{}) {
+		b = append(be.AppendUint32(b, fieldEtherDst), m.EtherDst[:]...)
 	}
 	if m.EtherType != 0 {
 		b = be.AppendUint16(be.AppendUint32(b, fieldEtherType), m.EtherType)
@@ -251,7 +256,9 @@ func cutMatch(data []byte) (m Match, rest []byte, err error) {
 			return m, nil, err
 		}
 	}
-	if m.Dst.IsValid() && m.EtherType != EtherIPv4 {
+	if m.EtherDst != (MAC{}) && m.EtherType != EtherLLDP {
+		return m, nil, BadField
+	} else if m.Dst.IsValid() && m.EtherType != EtherIPv4 {
 		return m, nil, BadPrerequisite
 	} else if m.EtherType == EtherIPv4 && !m.Dst.IsValid() {
 		m.Dst = core.IPv4.Default()
@@ -272,6 +279,11 @@ func (m *Match) set(field uint32, value []byte) error {
 			return BadValue
 		}
 		return rejectDuplicate(old.EtherType != 0)
+	case fieldEtherDst:
+		if m.EtherDst = MAC(value); m.EtherDst == (MAC{}) {
+			return BadValue
+		}
+		return rejectDuplicate(old.EtherDst != MAC{})
 	case fieldDst:
 		m.Dst = netip.PrefixFrom(core.Addr4(be.Uint32(value)), 32)
 	case fieldDstMasked:
@@ -283,7 +295,7 @@ func (m *Match) set(field uint32, value []byte) error {
 			return BadWildcards
 		}
 	default:
-		if field>>9 == fieldDst>>9 || field>>9 == fieldEtherType>>9 {
+		if field>>9 == fieldDst>>9 || field>>9 == fieldEtherType>>9 || field>>9 == fieldEtherDst>>9 {
 			return BadMask
 		}
 		return BadField
