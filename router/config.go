@@ -32,7 +32,12 @@ type Config struct {
 	// Load is nil unless costs are to follow the traffic.
 	Load *LoadConfig
 	// Lie makes the router announce lower costs than it has, to show what harm that does.
-	Lie bool
+	Lie    bool
+	Limits Limits
+	// RestoreRoutes makes a Host put back the kernel routes that another program deletes or
+	// changes. A lab leaves it off, so that a student can break a route and find the fault.
+	// It is read only when the router starts.
+	RestoreRoutes bool
 }
 
 // StaticRoute is a route set by hand. A next hop is used while its interface is up.

@@ -2,6 +2,7 @@ package router_test
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -22,6 +23,8 @@ type world struct {
 	transit []delivery
 	// drop, if set, sees every packet and may lose it.
 	drop func(from *node, p router.Packet) bool
+	// afterTurn, if set, is called whenever all routers have run.
+	afterTurn func()
 }
 
 type delivery struct {
@@ -37,6 +40,8 @@ type node struct {
 	ports  []router.Link
 	table  map[netip.Prefix]router.Route
 	writes int
+	// pool, if set, takes the place of the world's.
+	pool *router.Pool
 }
 
 func quickOSPF() router.Config {
@@ -115,7 +120,7 @@ func (n *node) loopback() netip.Prefix { return netip.PrefixFrom(n.config.ID, 32
 
 func (n *node) start() {
 	clear(n.table)
-	n.Router = router.New(n.world.now, n.config, router.Options{Driver: n, Pool: n.world.pool, Seed: uint64(n.number) + uint64(n.world.now)})
+	n.Router = router.New(n.world.now, n.config, router.Options{Driver: n, Pool: cmp.Or(n.pool, n.world.pool), Seed: uint64(n.number) + uint64(n.world.now)})
 	for _, port := range n.ports {
 		n.SetLink(n.world.now, port)
 	}
@@ -159,6 +164,9 @@ func (w *world) run(d time.Duration) {
 				n.Compute(w.now)
 			}
 			next = min(next, n.Deadline())
+		}
+		if w.afterTurn != nil {
+			w.afterTurn()
 		}
 		if len(w.transit) > 0 || next <= w.now {
 			next = w.now + time.Millisecond

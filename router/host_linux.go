@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -30,9 +31,10 @@ type Host struct {
 	// longest first.
 	stale []*hosted
 	// streamed counts the bytes received over TCP since the last computation.
-	streamed int
-	holding  bool
-	done     bool
+	streamed  int
+	compactAt Time
+	holding   bool
+	done      bool
 }
 
 // HostedActivity tells whether a router's table may have changed since it was last read.
@@ -185,6 +187,8 @@ const (
 	// A large BGP table therefore reaches the kernel while it arrives, and its sender
 	// cannot run ahead of us.
 	streamedEnough = 128 << 10
+	// compactEvery is the least time between two searches for memory to free.
+	compactEvery = 5 * time.Second
 )
 
 // now is the time on the routers' clock, which all processes on the machine share.
@@ -208,7 +212,22 @@ func (h *Host) loop() {
 		if !busy || h.streamed > streamedEnough*len(h.routers) || len(h.stale) > 0 && h.now() > h.stale[0].staleSince+computeOverdue {
 			h.compute()
 		}
+		if now >= h.compactAt {
+			h.compact()
+		}
 	}
+}
+
+// compact frees what has expired. It has no timer, because things expire only when a router runs.
+func (h *Host) compact() {
+	routers := make([]*Router, len(h.routers))
+	for i, r := range h.routers {
+		routers[i] = r.Router
+	}
+	if h.pool.Compact(routers) {
+		go debug.FreeOSMemory()
+	}
+	h.compactAt = h.now() + compactEvery
 }
 
 func (h *Host) timeout() time.Duration {

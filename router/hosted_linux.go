@@ -10,9 +10,13 @@ import (
 	"routelab/router/internal/kernel"
 )
 
-// rewriteDelay is the wait before all routes are installed again, after the kernel has
-// refused one.
-const rewriteDelay = time.Second
+const (
+	// rewriteDelay is the wait before all routes are installed again, after the kernel has
+	// refused one. It is also the least time between two restorations of deleted routes.
+	rewriteDelay = time.Second
+	// restoreDelay lets another program finish deleting routes before they are restored.
+	restoreDelay = 100 * time.Millisecond
+)
 
 // hosted is a router with its sockets. It is that router's Driver.
 type hosted struct {
@@ -21,11 +25,13 @@ type hosted struct {
 	namespace string
 	followed  *kernel.Links
 	routes    *kernel.Routes
-	sockets   map[Wire]*kernel.Socket
-	streams   hostedStreams
+	// changes is nil unless the router restores its routes.
+	changes *kernel.RouteChanges
+	sockets map[Wire]*kernel.Socket
+	streams hostedStreams
 
-	begun, queued                   bool
-	deadline, staleSince, rewriteAt Time
+	begun, queued                              bool
+	deadline, staleSince, rewriteAt, rewritten Time
 	// flushed is when the router last changed its routes, and written is when the kernel
 	// had received that change.
 	written time.Time
@@ -47,6 +53,11 @@ func (h *Host) open(config Config, namespace string, log *slog.Logger) (*hosted,
 	}
 	if err == nil {
 		err = h.follow(r)
+	}
+	if err == nil && config.RestoreRoutes {
+		if r.changes, err = kernel.WatchRoutes(namespace, r.routes); err == nil {
+			err = h.poller.Watch(r.changes.FD, r.restoreRoutes)
+		}
 	}
 	if err != nil {
 		r.close()
@@ -112,7 +123,7 @@ func (r *hosted) receive() {
 	}
 	now := r.host.now()
 	if now >= r.rewriteAt {
-		r.rewriteAt = Never
+		r.rewriteAt, r.rewritten = Never, now
 		r.Rewrite()
 	}
 	r.Tick(now)
@@ -132,6 +143,25 @@ func (r *hosted) flushRoutes() {
 		r.env.Log.Warn("the kernel refused a route; trying again", "reason", err)
 		r.rewriteAt = min(r.rewriteAt, r.host.now()+rewriteDelay)
 	}
+}
+
+// restoreRoutes plans to install the routes again if another program has changed one of them.
+func (r *hosted) restoreRoutes() {
+	var changed netip.Prefix
+	complete := r.changes.Read(func(prefix netip.Prefix) {
+		if r.table.Installed(prefix) {
+			changed = prefix
+		}
+	})
+	if complete && !changed.IsValid() || r.rewriteAt != Never {
+		return
+	}
+	if changed.IsValid() {
+		r.env.Log.Warn("another program has deleted or changed a route; restoring it", "prefix", changed)
+	}
+	r.env.Counters["route_restorations"]++
+	r.rewriteAt = max(r.host.now()+restoreDelay, r.rewritten+rewriteDelay)
+	r.wake()
 }
 
 // finish ends each turn of the router in the loop. It writes the queued routes and notes
@@ -164,6 +194,10 @@ func (r *hosted) close() {
 	r.streams.CloseAll()
 	if r.followed != nil {
 		h.events.Forget(r.followed)
+	}
+	if r.changes != nil {
+		h.poller.Forget(r.changes.FD)
+		r.changes.Close()
 	}
 	if r.routes != nil {
 		r.routes.Close()

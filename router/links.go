@@ -35,6 +35,7 @@ func (r *Router) SetLink(now Time, link Link) {
 // Gaining an address cannot. Every IPv6 link gains one shortly after it comes up, when
 // duplicate address detection ends.
 func mayLoseRoutes(old, link Link) bool {
+	old.Peer, old.Peer6 = cmp.Or(old.Peer, link.Peer), cmp.Or(old.Peer6, link.Peer6)
 	old.Addr, old.Addr6, old.LinkLocal = cmp.Or(old.Addr, link.Addr), cmp.Or(old.Addr6, link.Addr6), cmp.Or(old.LinkLocal, link.LinkLocal)
 	return old != link
 }
@@ -69,8 +70,8 @@ func (r *Router) sync(now Time) {
 	for _, index := range slices.Sorted(maps.Keys(r.links)) {
 		if link := r.links[index]; link.Usable() {
 			usable[link.Name] = link
-			for _, addr := range append([]netip.Prefix{link.Addr, link.Addr6}, r.aliases[index]...) {
-				if addr.IsValid() && r.config.Families().Has(core.FamilyOf(addr.Addr())) {
+			for _, addr := range append(link.Prefixes(), r.aliases[index]...) {
+				if r.config.Families().Has(core.FamilyOf(addr.Addr())) {
 					connected[r.table.Dests.Number(addr.Masked())] = rib.Candidate{Hops: rib.Local}
 				}
 			}
@@ -113,11 +114,12 @@ func (r *Router) interfaces(families Family, usable map[string]Link) (list []cor
 // appendInterface adds an interface, and a passive one for each of its aliases.
 func (r *Router) appendInterface(list []core.Interface, family Family, link Link, config InterfaceConfig) []core.Interface {
 	config.Passive = config.Passive || link.Loopback || family == IPv6 && !link.LinkLocal.IsValid()
+	config.LAN = config.LAN && !link.Peer.IsValid()
 	config.Cost = r.loaded(link.Index, config.Cost)
 	list = append(list, core.Interface{Link: link, Config: config})
 	for _, alias := range r.aliases[link.Index] {
 		if core.FamilyOf(alias.Addr()) == family {
-			link.Addr, config.Passive = alias, true
+			link.Addr, link.Peer, config.Passive = alias, netip.Prefix{}, true
 			list = append(list, core.Interface{Link: link, Config: config})
 		}
 	}
@@ -146,9 +148,10 @@ func (r *Router) linkTo(addr netip.Addr) (best int, found bool) {
 			if own.Addr() == addr {
 				return 0, false
 			}
-			if link.Up && !link.Loopback && core.HostIn(own, addr) && (!found || index < best) {
-				best, found = index, true
-			}
+		}
+		onLink := slices.ContainsFunc(append(link.Prefixes(), r.aliases[index]...), func(p netip.Prefix) bool { return core.HostIn(p, addr) })
+		if link.Up && !link.Loopback && onLink && (!found || index < best) {
+			best, found = index, true
 		}
 	}
 	return best, found
@@ -180,7 +183,7 @@ func (r *Router) staticRoutes(usable map[string]Link) map[core.Dest]rib.Candidat
 // whose subnet contains it. A link-local address could be on any link, so such a next hop
 // must name its link.
 func linkToward(hop StaticHop, usable map[string]Link) (best Link, found bool) {
-	onLink := func(link Link) bool { return link.Addr.Contains(hop.Via) || link.Addr6.Contains(hop.Via) }
+	onLink := func(link Link) bool { return link.In(core.FamilyOf(hop.Via)).Subnet().Contains(hop.Via) }
 	if hop.Interface != "" {
 		link, ok := usable[hop.Interface]
 		return link, ok && (onLink(link) || core.IsLinkLocal6(hop.Via) && link.LinkLocal.IsValid())

@@ -187,7 +187,7 @@ func (r *Router) Configure(now Time, config Config) {
 	if !reflect.DeepEqual(r.config.Load, config.Load) {
 		r.resetMeter(now, config.Load)
 	}
-	r.config, r.unsynced = config, true
+	r.config, r.env.Limits, r.unsynced = config, config.Limits.WithDefaults(), true
 	// Protocols that serve the whole router come last, because they may read the routes of the others.
 	for _, family := range [...]Family{IPv4, IPv6, 0} {
 		for _, p := range protocols {

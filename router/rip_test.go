@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -233,5 +234,37 @@ func TestRIPngRefusesMulticastThatWasForwarded(t *testing.T) {
 		})
 		w.run(10 * time.Millisecond)
 		w.expect("a", "2001:db8::/48", c.want)
+	}
+}
+
+// z reaches x at cost 2 both directly and through y.
+func TestEveryNextHopIsPoisoned(t *testing.T) {
+	for _, pace := range []time.Duration{0, 50 * time.Millisecond} {
+		config := quickDV(router.HorizonPoison)
+		config.RIP.Pace = pace
+		w := newWorld(t, config, "x z 2", "x y 1", "y z 1").boot()
+		w.expect("z", "x", "2 via x y")
+		w.afterTurn = func() {
+			x := w.node("x").loopback()
+			if y, z := w.node("y").route(x), w.node("z").route(x); strings.HasSuffix(y, "z") && strings.HasSuffix(z, "y") {
+				t.Fatalf("with a pace of %v, y has %q and z has %q, which is a loop", pace, y, z)
+			}
+		}
+		w.node("y").config.Interfaces[1].Cost = 60
+		w.node("y").reconfigure()
+		w.run(time.Second)
+		w.expect("y", "x", "3 via z")
+	}
+}
+
+// When a-x fails, a loses x, because b and c both route through a. Then they both turn to y.
+func TestARegainedRouteGetsAllItsNextHops(t *testing.T) {
+	for _, pace := range []time.Duration{0, 20 * time.Millisecond} {
+		config := quickDV(router.HorizonPoison)
+		config.RIP.Pace, config.RIP.Update, config.RIP.Timeout = pace, time.Hour, 2*time.Hour
+		w := newWorld(t, config, "a x 1", "a b 1", "a c 1", "b y 5", "c y 5", "y x 1").boot()
+		w.setLink(0, false)
+		w.run(time.Second)
+		w.expect("a", "x", "7 via b c")
 	}
 }

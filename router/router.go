@@ -24,6 +24,7 @@ import (
 	"slices"
 
 	"routelab/router/internal/core"
+	"routelab/router/internal/proto"
 	"routelab/router/internal/rib"
 )
 
@@ -62,6 +63,34 @@ func (p *Pool) of(protocol *protocol, family Family) *any {
 		p.shared[key] = new(any)
 	}
 	return p.shared[key]
+}
+
+// Compact frees the memory of the prefixes and LSAs that have expired, and reports whether
+// there was enough of it to free. It must be given every router that will use the pool again.
+func (p *Pool) Compact(routers []*Router) (freed bool) {
+	var holders []core.DestHolder
+	users, complete := map[poolKey][]core.Protocol{}, true
+	for _, r := range routers {
+		holders = append(holders, r.table)
+		for _, i := range r.instances {
+			key := poolKey{i.of, i.family}
+			users[key] = append(users[key], i.Protocol)
+			if holder, ok := i.Protocol.(core.DestHolder); ok {
+				holders = append(holders, holder)
+			} else if i.routes != nil {
+				complete = false // it uses numbers that it cannot change
+			}
+		}
+	}
+	for key, shared := range p.shared {
+		if compacter, ok := (*shared).(proto.Compacter); ok && compacter.Compact(users[key]) {
+			freed = true
+		}
+		if holder, ok := (*shared).(core.DestHolder); ok {
+			holders = append(holders, holder)
+		}
+	}
+	return complete && core.Compact(&p.dests, holders, core.DestHolder.KeepDests) || freed
 }
 
 // Options are what a driver gives a router besides its configuration.

@@ -20,6 +20,7 @@ import (
 // The types that all protocols share.
 type (
 	InterfaceConfig = core.InterfaceConfig
+	Limits          = core.Limits
 	Auth            = core.Auth
 	AuthType        = core.AuthType
 	Time            = core.Time

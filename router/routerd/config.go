@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"net/netip"
 	"slices"
 	"strings"
@@ -31,8 +32,8 @@ func load(path string) (router.Config, error) {
 
 func configFrom(data []byte) (router.Config, error) {
 	f, err := parse(data)
-	config := router.Config{Name: routerName, ID: f.ID.Addr, IP: router.Family(f.IP)}
-	for _, add := range []func(*router.Config) error{f.addProtocols, f.addInterfaces, f.addStatic, f.addBGP} {
+	config := router.Config{Name: routerName, ID: f.ID.Addr, IP: router.Family(f.IP), RestoreRoutes: true}
+	for _, add := range []func(*router.Config) error{f.addProtocols, f.addInterfaces, f.addStatic, f.addBGP, f.addLimits} {
 		if err == nil {
 			err = add(&config)
 		}
@@ -91,7 +92,7 @@ func (f file) addInterfaces(config *router.Config) error {
 
 func (f file) iface(name string, ospf *router.OSPFConfig) (c router.InterfaceConfig, err error) {
 	given := cmp.Or(f.Interfaces[name], &ifaceFile{})
-	c = router.InterfaceConfig{Name: name, IP: router.Family(given.IP), Passive: given.Passive, Area: uint32(given.Area)}
+	c = router.InterfaceConfig{Name: name, IP: router.Family(given.IP), Passive: given.Passive, Area: f.areaOf(name)}
 	switch strings.ToLower(given.Network) {
 	case "", "broadcast":
 		c.LAN = true
@@ -113,6 +114,43 @@ func (f file) iface(name string, ospf *router.OSPFConfig) (c router.InterfaceCon
 		c.Timers, err = given.Timers.withDefaults(ospf.TimersOf(c))
 	}
 	return c, cmp.Or(badPriority, badCost, err)
+}
+
+// areaOf returns an interface's OSPF area. The default is the backbone, except that lo joins
+// the lowest area of the other interfaces. In the backbone, lo alone would make the router an
+// area border router.
+func (f file) areaOf(name string) uint32 {
+	if given := f.Interfaces[name]; given != nil && given.Area != nil {
+		return uint32(*given.Area)
+	}
+	if name != "lo" || len(f.Interfaces) == 1 {
+		return 0
+	}
+	lowest := uint32(math.MaxUint32)
+	for other := range f.Interfaces {
+		if other != name {
+			lowest = min(lowest, f.areaOf(other))
+		}
+	}
+	return lowest
+}
+
+// lacksBackbone reports whether the router is an area border router that can have no
+// neighbour in the backbone. Such a router learns no inter-area routes.
+func lacksBackbone(config router.Config) bool {
+	areas := map[uint32]bool{}
+	for _, ifc := range config.Interfaces {
+		areas[ifc.Area] = areas[ifc.Area] || !ifc.Passive && ifc.Name != "lo"
+	}
+	return config.OSPF != nil && len(areas) > 1 && !areas[0]
+}
+
+func (f file) addLimits(config *router.Config) error {
+	const most = 1_000_000_000
+	rip, badRIP := f.Limits.RIPPrefixes.within("the limit rip_prefixes", 0, 1, most)
+	lsas, badLSAs := f.Limits.LSAs.within("the limit lsas", 0, 1, most)
+	config.Limits = router.Limits{RIPPrefixes: int(rip), LSAs: int(lsas)}
+	return cmp.Or(badRIP, badLSAs)
 }
 
 func (a *authEntry) auth(underOSPF bool) (router.Auth, error) {

@@ -62,6 +62,7 @@ var badFiles = map[string]string{
 	"id: 1.1.1.1\ninterfaces: [a]":   "line 2: expected keys and values",
 	"interfaces:\n  a:\n    cots: 1": `line 3: unknown key "cots"; choose from cost,`,
 	head + "---\n" + head:            "second YAML document",
+	head + "limits: {lsas: 0}":       "the limit lsas 0 is out of range",
 	head + "ip: 5":                   "line 3: expected 4, 6 or dual",
 	head + "static: [{prefix: '::/0', discard: true}]":            "set ip: dual",
 	head + "ip: dual\nstatic: [{prefix: '::/0', via: 192.0.2.1}]": "the same family",

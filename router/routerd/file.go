@@ -34,11 +34,17 @@ type file struct {
 	External   []externalFile        `yaml:"external"`
 	Static     []staticFile          `yaml:"static"`
 	BGP        *bgpFile              `yaml:"bgp"`
+	Limits     limitsFile            `yaml:"limits"`
+}
+
+type limitsFile struct {
+	RIPPrefixes *number `yaml:"rip_prefixes"`
+	LSAs        *number `yaml:"lsas"`
 }
 
 type ifaceFile struct {
 	Cost     *number    `yaml:"cost"`
-	Area     area       `yaml:"area"`
+	Area     *area      `yaml:"area"`
 	Network  string     `yaml:"network"`
 	IP       families   `yaml:"ip"`
 	Passive  bool       `yaml:"passive"`

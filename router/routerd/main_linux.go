@@ -109,6 +109,7 @@ func serve(path string, config router.Config, log *slog.Logger) error {
 	go serveState(listener, host)
 	log.Info("started", "config", path, "id", config.ID)
 	warnUnlessForwarding(config, log)
+	warnUnlessBackbone(config, log)
 
 	for <-signals == unix.SIGHUP {
 		next, err := load(path)
@@ -119,6 +120,7 @@ func serve(path string, config router.Config, log *slog.Logger) error {
 			log.Error("reload failed; the old configuration stays", "reason", err)
 		} else {
 			log.Info("reloaded", "config", path)
+			warnUnlessBackbone(next, log)
 		}
 	}
 	defer log.Info("stopped")
@@ -131,6 +133,13 @@ func warnUnlessForwarding(config router.Config, log *slog.Logger) {
 		if config.Families().Has(family) && string(value) == "0\n" {
 			log.Warn("the kernel forwards no packets", "fix", "sysctl "+key+"=1")
 		}
+	}
+}
+
+func warnUnlessBackbone(config router.Config, log *slog.Logger) {
+	if lacksBackbone(config) {
+		log.Warn("the router is in several areas but has no link to the backbone, so it learns no routes to other areas",
+			"fix", "put all interfaces in one area, or one that is not passive in area 0")
 	}
 }
 

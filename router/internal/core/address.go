@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -41,12 +42,26 @@ func (f Family) Default() netip.Prefix {
 // and nothing of the other's.
 func (l Link) In(family Family) Link {
 	if family == IPv6 {
-		l.Addr = l.Addr6
+		l.Addr, l.Peer = l.Addr6, l.Peer6
 	} else {
 		l.LinkLocal = netip.Addr{}
 	}
-	l.Addr6 = netip.Prefix{}
+	l.Addr6, l.Peer6 = netip.Prefix{}, netip.Prefix{}
 	return l
+}
+
+// Subnet is the prefix that holds the addresses of the link's other machines. Call In first.
+func (l Link) Subnet() netip.Prefix { return cmp.Or(l.Peer, l.Addr).Masked() }
+
+// Prefixes returns the prefixes that are connected through the link: its subnet, or its
+// own address and its peer.
+func (l Link) Prefixes() (prefixes []netip.Prefix) {
+	for _, prefix := range [...]netip.Prefix{l.Addr, l.Peer, l.Addr6, l.Peer6} {
+		if prefix.IsValid() {
+			prefixes = append(prefixes, prefix.Masked())
+		}
+	}
+	return prefixes
 }
 
 // Source is the source address of routing packets that are sent on the interface.
@@ -62,8 +77,8 @@ func (i *Interface) CheckSender(addr netip.Addr) error {
 	switch ipv6 := i.LinkLocal.IsValid(); {
 	case ipv6 && !IsLinkLocal6(addr):
 		return errors.New("its source address is not link-local")
-	case !ipv6 && !i.Addr.Contains(addr):
-		return fmt.Errorf("its address is outside our subnet %v", i.Addr.Masked())
+	case !ipv6 && !i.Subnet().Contains(addr):
+		return fmt.Errorf("its address is outside our subnet %v", i.Subnet())
 	}
 	return nil
 }

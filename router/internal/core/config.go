@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"time"
 )
 
@@ -37,4 +38,17 @@ type InterfaceTimers struct {
 	Wait time.Duration
 	// Retransmit is how long an unanswered packet waits to be sent again.
 	Retransmit time.Duration
+}
+
+// Limits bound how much a router's neighbours can make it store. A zero field means the default.
+type Limits struct {
+	// RIPPrefixes is the most prefixes to hold from one neighbour.
+	RIPPrefixes int
+	// LSAs is the most LSAs to accept into one of OSPF's databases.
+	LSAs int
+}
+
+// WithDefaults fills in the limits that are zero. The defaults are far above the needs of any lab.
+func (l Limits) WithDefaults() Limits {
+	return Limits{RIPPrefixes: cmp.Or(l.RIPPrefixes, 250_000), LSAs: cmp.Or(l.LSAs, 500_000)}
 }

@@ -8,11 +8,12 @@
 //	core.go       links, packets and routes
 //	protocol.go   the Protocol interface, its environment, and TCP streams
 //	transport.go  how a kind of packet travels
-//	config.go     the settings of an interface
+//	config.go     the settings of an interface, and the limits
 //	state.go      neighbours and packet descriptions, for people to read
 //	address.go    IP families and address checks
 //	auth.go       passwords and digests
 //	index.go      numbered keys and bit sets, which make large tables fast
+//	compact.go    freeing the numbers that are not in use
 package core
 
 import (
@@ -38,8 +39,11 @@ type Link struct {
 	// zone. OSPFv3 and RIPng send from LinkLocal, and work without an Addr6.
 	Addr6     netip.Prefix
 	LinkLocal netip.Addr
-	MAC       [6]byte
-	MTU       int
+	// Peer and Peer6 are the other end of a link that has no shared subnet, as after
+	// "ip address add A peer B". Addr or Addr6 is then a single address.
+	Peer, Peer6 netip.Prefix
+	MAC         [6]byte
+	MTU         int
 	// Up means enabled and with a carrier.
 	Up       bool
 	Loopback bool

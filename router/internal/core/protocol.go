@@ -53,9 +53,10 @@ type Env struct {
 	Rand     *rand.Rand
 	Counters map[string]uint64
 	// Epoch is the time from 1970 to the moment when the clock read 0.
-	Epoch Time
+	Epoch  Time
+	Limits Limits
 
-	nextDropLog Time
+	nextDropLog, nextLimitLog Time
 }
 
 // Reasons for dropping a packet, which are also the names of their counters.
@@ -72,6 +73,16 @@ func (e *Env) Drop(now Time, counter string, from netip.Addr, reason error) {
 	if now >= e.nextDropLog {
 		e.nextDropLog = now + time.Second
 		e.Log.Warn("packet dropped", "from", from, "reason", reason)
+	}
+}
+
+// OverLimit counts a prefix or an LSA that one of the Limits keeps out, and logs at most one
+// in ten seconds. key is the limit's name in routerd's file.
+func (e *Env) OverLimit(now Time, from netip.Addr, key string, limit int, effect string) {
+	e.Counters["dropped_over_limit"]++
+	if now >= e.nextLimitLog {
+		e.nextLimitLog = now + 10*time.Second
+		e.Log.Error("limit reached: "+effect, "from", from, "limit", limit, "fix", "make the neighbour announce less, or raise limits."+key)
 	}
 }
 

@@ -158,8 +158,12 @@ type Links struct {
 
 type link struct {
 	core.Link
-	addrs []netip.Prefix
+	addrs []address
 }
+
+// address is one address of an interface. peer is invalid unless the other end of the link
+// is outside the address's own subnet.
+type address struct{ own, peer netip.Prefix }
 
 // LinkListener is told of changes to interfaces.
 type LinkListener interface {
@@ -246,16 +250,16 @@ func (k *link) update(body []byte) {
 func (k *link) notify(to LinkListener) {
 	link := k.Link
 	var aliases []netip.Prefix
-	for _, prefix := range k.addrs {
-		switch addr := prefix.Addr(); {
+	for _, a := range k.addrs {
+		switch addr := a.own.Addr(); {
 		case core.IsLinkLocal6(addr):
 			link.LinkLocal = cmp.Or(link.LinkLocal, addr)
 		case addr.Is4() && !link.Addr.IsValid():
-			link.Addr = prefix
+			link.Addr, link.Peer = a.own, a.peer
 		case addr.Is6() && !link.Addr6.IsValid():
-			link.Addr6 = prefix
+			link.Addr6, link.Peer6 = a.own, a.peer
 		default:
-			aliases = append(aliases, prefix)
+			aliases = append(aliases, a.own)
 		}
 	}
 	to.LinkChanged(link, aliases)
@@ -265,29 +269,37 @@ func (k *link) notify(to LinkListener) {
 // address detection, because nothing can be sent from it. The kernel reports it again when
 // the detection ends.
 func (k *link) updateAddr(body []byte, present bool) {
-	prefix := parseAddr(body)
-	if !prefix.IsValid() || prefix.Addr().IsLoopback() {
+	a := parseAddr(body)
+	if !a.own.IsValid() || a.own.Addr().IsLoopback() {
 		return
 	}
 	present = present && body[2]&(unix.IFA_F_TENTATIVE|unix.IFA_F_DADFAILED) == 0
-	switch at := slices.Index(k.addrs, prefix); {
+	switch at := slices.Index(k.addrs, a); {
 	case present && at < 0:
-		k.addrs = append(k.addrs, prefix)
+		k.addrs = append(k.addrs, a)
 	case !present && at >= 0:
 		k.addrs = slices.Delete(k.addrs, at, at+1)
 	}
 }
 
-// parseAddr reads an interface's own address. In IPv6 the kernel sends IFA_LOCAL only if
-// IFA_ADDRESS holds the address of the link's other end.
-func parseAddr(body []byte) netip.Prefix {
-	var addr netip.Addr
+// parseAddr reads an address of an interface. IFA_ADDRESS holds the link's other end if it
+// has been given, and the prefix length then belongs to that end. In IPv6 the kernel sends
+// IFA_LOCAL only in that case.
+func parseAddr(body []byte) address {
+	var local, remote netip.Addr
 	for kind, value := range attributes(body[unix.SizeofIfAddrmsg:]) {
-		if kind == unix.IFA_LOCAL || kind == unix.IFA_ADDRESS && !addr.IsValid() {
-			addr, _ = netip.AddrFromSlice(value)
+		switch kind {
+		case unix.IFA_LOCAL:
+			local, _ = netip.AddrFromSlice(value)
+		case unix.IFA_ADDRESS:
+			remote, _ = netip.AddrFromSlice(value)
 		}
 	}
-	return netip.PrefixFrom(addr, int(body[1]))
+	local, bits := cmp.Or(local, remote), int(body[1])
+	if peer := netip.PrefixFrom(remote, bits); peer.IsValid() && !peer.Contains(local) {
+		return address{netip.PrefixFrom(local, local.BitLen()), peer}
+	}
+	return address{own: netip.PrefixFrom(local, bits)}
 }
 
 // Transmitted returns how many bytes an interface in the namespace has sent.

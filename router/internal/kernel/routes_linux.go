@@ -1,8 +1,10 @@
 package kernel
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 
@@ -188,3 +190,64 @@ func (r *Routes) fail(err error) {
 
 // Close leaves the routes where they are.
 func (r *Routes) Close() { _ = unix.Close(r.fd) }
+
+// RouteChanges is a subscription to the changes that other programs make to a namespace's routes.
+type RouteChanges struct {
+	FD      int
+	buffers *Buffers
+	// own is the netlink address of the socket that writes our routes.
+	own uint32
+	// filtered means that the kernel does not send us our own changes.
+	filtered bool
+}
+
+// senderOffset is where an event names the socket that caused it. The kernel itself is 0.
+const senderOffset = 12
+
+// WatchRoutes subscribes in the namespace at the given path. own is our socket in that namespace.
+func WatchRoutes(namespace string, own *Routes) (*RouteChanges, error) {
+	name, err := unix.Getsockname(own.fd)
+	if err != nil {
+		return nil, err
+	}
+	c := &RouteChanges{buffers: own.buffers, own: name.(*unix.SockaddrNetlink).Pid}
+	err = InNamespace(namespace, func() (err error) {
+		c.FD, err = openNetlink(unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	// Our own changes would overrun the subscription, so a filter drops them. It reads numbers
+	// as big-endian. It fails if net.core.optmem_max is very low.
+	ours := binary.BigEndian.Uint32(native.AppendUint32(nil, c.own))
+	filter := []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: senderOffset},
+		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: ours, Jt: 1},
+		{Code: unix.BPF_RET | unix.BPF_K, K: math.MaxUint32},
+		{Code: unix.BPF_RET | unix.BPF_K, K: 0},
+	}
+	c.filtered = unix.SetsockoptSockFprog(c.FD, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}) == nil
+	_ = setReceiveBuffer(c.FD, eventBuffer) // a smaller one only overruns sooner
+	return c, nil
+}
+
+// Read passes on the prefix of each changed route that has our metric. It skips the kernel's
+// own changes, which the link events explain. It reports false if another program's events were lost.
+func (c *RouteChanges) Read(changed func(netip.Prefix)) (complete bool) {
+	for complete = true; ; {
+		data, err := receive(c.FD, c.buffers.netlink[:], unix.MSG_DONTWAIT)
+		if complete = complete && err == nil; data == nil && !errors.Is(err, unix.ENOBUFS) {
+			return complete || !c.filtered
+		}
+		for m := range messages(data) {
+			sender := native.Uint32(data[senderOffset:])
+			if route, ours := parseRoute(m.body); ours && sender != 0 && sender != c.own {
+				changed(route.Prefix)
+			}
+		}
+	}
+}
+
+// Close ends the subscription.
+func (c *RouteChanges) Close() { _ = unix.Close(c.FD) }

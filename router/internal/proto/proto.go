@@ -81,3 +81,9 @@ func Shared[T any](ctx Context, create func() *T) *T {
 	}
 	return shared
 }
+
+// Compacter is shared memory that can free what its instances have stopped using.
+type Compacter interface {
+	// Compact is given all the instances that share the memory. It reports whether it freed any.
+	Compact(users []core.Protocol) bool
+}

@@ -179,6 +179,12 @@ func (t *Table) MarkForReinstall(link int) {
 	}
 }
 
+// Installed reports whether the forwarder has been given a route to a prefix.
+func (t *Table) Installed(prefix netip.Prefix) bool {
+	dest, known := t.Dests.Find(prefix)
+	return known && int(dest) < len(t.installed) && t.installed[dest].hops != NoHops
+}
+
 // Routes returns the chosen routes in order of prefix.
 func (t *Table) Routes() []core.Route {
 	var routes []core.Route
@@ -256,4 +262,13 @@ func (t *Table) byAddressBackwards(yield func(core.Dest) bool) {
 			return
 		}
 	}
+}
+
+// KeepDests implements core.DestHolder.
+func (t *Table) KeepDests(s *core.Sweep[core.Dest]) {
+	for _, source := range t.sources {
+		core.KeepTable(s, &source.candidates, func(c Candidate) bool { return c.Hops != NoHops })
+	}
+	core.KeepTable(s, &t.installed, func(i installed) bool { return i.hops != NoHops })
+	core.KeepSets(s.Keep, &t.changed)
 }

@@ -2,6 +2,7 @@ package ospf
 
 import (
 	"bytes"
+	"net/netip"
 	"time"
 
 	"routelab/router/internal/core"
@@ -15,6 +16,8 @@ type database struct {
 	iface   *iface // nil unless they are one link's
 	slots   *slotIndex
 	entries []entry
+	// size is the number of LSAs in entries.
+	size int
 	// own are the LSAs that claim to come from this router.
 	own core.Set[slot]
 	// flushed are the LSAs at MaxAge. They are not used for routing, and are kept only
@@ -27,6 +30,10 @@ type database struct {
 	prefixes core.Set[slot]
 	// nextExpiry is no later than the moment when the next LSA reaches MaxAge.
 	nextExpiry core.Time
+	// ids are the Link State IDs that the router has given its prefixes in OSPFv3, and
+	// lastID is the highest so far.
+	ids    map[netip.Prefix]wire.ID
+	lastID wire.ID
 }
 
 // entry is an LSA in a database. The zero entry is an LSA that is not there.
@@ -62,7 +69,9 @@ func (e entry) header(now core.Time) wire.LSAHeader {
 func (o *Instance) install(db *database, l *lsa, age uint16, flooded bool) {
 	old, e := db.get(l.slot), entry{lsa: l, installed: o.now, ageThen: age, flooded: flooded}
 	db.entries = core.Grow(db.entries, db.slots.Len())
-	db.entries[l.slot.place()] = e
+	if db.entries[l.slot.place()] = e; old.lsa == nil {
+		db.size++
+	}
 
 	if e.live() {
 		db.flushed.Remove(l.slot)
@@ -201,7 +210,10 @@ func (o *Instance) age(db *database) {
 			o.reoriginate(atOnce)
 		}
 		db.entries[s.place()] = entry{}
+		db.size--
 		db.flushed.Remove(s)
+		db.summaryAndExternal.Remove(s)
+		db.prefixes.Remove(s)
 	}
 }
 

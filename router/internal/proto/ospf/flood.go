@@ -28,6 +28,11 @@ func (n *neighbor) receiveUpdate(body []byte) error {
 	for _, raw := range raws {
 		h := o.format.ReadLSAHeader(raw)
 		db := n.iface.databaseOf(h.Type)
+		if !o.hasRoom(db, h.Key) {
+			n.overLimit(db)
+			n.discard(h, &r)
+			continue
+		}
 		l, err := o.pool.decode(raw, db)
 		if err != nil {
 			n.refuseLSA(h, err, &r)
@@ -51,9 +56,13 @@ func (n *neighbor) receiveUpdate(body []byte) error {
 func (n *neighbor) refuseLSA(h wire.LSAHeader, why error, r *reply) {
 	o := n.iface.ospf
 	o.env.Drop(o.now, core.Malformed, n.ip, why)
-	if errors.Is(why, wire.ErrDamaged) {
-		return
+	if !errors.Is(why, wire.ErrDamaged) {
+		n.discard(h, r)
 	}
+}
+
+// discard acknowledges an LSA that we do not store, and stops asking for it.
+func (n *neighbor) discard(h wire.LSAHeader, r *reply) {
 	r.acks = h.Append(r.acks)
 	if n.isRequested(h.Key) {
 		n.removeRequest(h.Key)
@@ -177,7 +186,7 @@ func (ifc *iface) sendFloods() {
 func (ifc *iface) sendUpdates(to netip.Addr, slots *core.Set[slot]) {
 	const transmitDelay = 1 // an LSA ages by one second at each hop, so that none circulates for ever
 	var packet []byte
-	for s := range slots.All() {
+	for _, s := range ifc.ospf.pool.inOrder(slots) {
 		e := ifc.entry(s)
 		if e.lsa == nil {
 			continue

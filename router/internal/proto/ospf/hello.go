@@ -1,6 +1,7 @@
 package ospf
 
 import (
+	"cmp"
 	"math"
 	"net/netip"
 	"slices"
@@ -35,11 +36,19 @@ func (ifc *iface) sendHello() {
 	h := ifc.hello()
 	h.DR, h.BDR = ifc.dr, ifc.bdr
 	for _, n := range ifc.neighbors {
-		h.Neighbors = append(h.Neighbors, n.id)
+		h.Neighbors = appendNew(h.Neighbors, n.id)
 	}
 	ifc.multicastHello(h)
 	now, interval := ifc.ospf.now, ifc.timers.Hello
 	ifc.helloAt = now - now%interval + interval
+}
+
+// appendNew adds a router to a list once, even if it is our neighbour at several addresses.
+func appendNew(routers []wire.ID, id wire.ID) []wire.ID {
+	if slices.Contains(routers, id) {
+		return routers
+	}
+	return append(routers, id)
 }
 
 // helloNow sends the next Hello without waiting for the timer. Waiting would add a second
@@ -80,6 +89,9 @@ func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
 	if err := ifc.checkHello(h); err != nil {
 		return err
 	}
+	if n := ifc.otherInterfaceOf(p.Router, src, h.InterfaceID); n != nil {
+		return mismatchf("the same router is already our neighbour on this link, at %v", n.ip)
+	}
 	n := ifc.findOrAddNeighbor(src, p.Router, h.InterfaceID)
 	n.deadAt = ifc.ospf.now + ifc.timers.Dead
 	if n.state < exStart || n.state == full { // in the states between, the reason may be about its Database Descriptions
@@ -110,13 +122,29 @@ func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
 	return nil
 }
 
-// findOrAddNeighbor returns the neighbour that sent a Hello, and creates it if it is new.
+// otherInterfaceOf returns the neighbour that is another interface of the same router on an
+// OSPFv3 LAN, or nil. OSPFv3 knows neighbours only by router ID, so it can use just one of them.
+func (ifc *iface) otherInterfaceOf(id wire.ID, addr netip.Addr, interfaceID wire.ID) *neighbor {
+	if ifc.Config.LAN && ifc.ospf.isV3() {
+		for _, n := range ifc.neighbors {
+			if n.id == id && n.ip != addr && n.interfaceID != interfaceID && n.state >= twoWay {
+				return n
+			}
+		}
+	}
+	return nil
+}
+
+// findOrAddNeighbor returns the neighbour that sent a Hello, and creates it if it is new. On an
+// OSPFv2 LAN a neighbour is identified by its address, so a router with two interfaces there
+// is two neighbours. Elsewhere it is identified by its router ID (10.5).
 func (ifc *iface) findOrAddNeighbor(addr netip.Addr, id, interfaceID wire.ID) *neighbor {
 	if n := ifc.neighborAt(addr); n != nil && n.id == id && n.interfaceID == interfaceID {
 		return n
 	}
+	byAddress := ifc.Config.LAN && !ifc.ospf.isV3()
 	ifc.neighbors = slices.DeleteFunc(ifc.neighbors, func(n *neighbor) bool {
-		if n.ip == addr || n.id == id {
+		if n.ip == addr || n.id == id && !byAddress {
 			n.setState(down, "its address or router ID changed")
 		}
 		return n.state == down
@@ -153,11 +181,17 @@ type candidate struct {
 func (c candidate) claimsDR() bool     { return c.dr == c.handle }
 func (c candidate) claimsBackup() bool { return c.bdr == c.handle }
 
+// outranks compares priorities and then router IDs. The handle decides between two interfaces
+// of one router.
+func (c candidate) outranks(other candidate) bool {
+	return cmp.Or(cmp.Compare(c.priority, other.priority), cmp.Compare(c.id, other.id), cmp.Compare(c.handle, other.handle)) > 0
+}
+
 // best returns the handle of the highest-ranking candidate that passes the test, or 0.
 func best(candidates []candidate, passes func(candidate) bool) wire.ID {
 	var winner candidate
 	for _, c := range candidates {
-		if c.priority > 0 && passes(c) && (c.priority > winner.priority || c.priority == winner.priority && c.id > winner.id) {
+		if c.priority > 0 && passes(c) && c.outranks(winner) {
 			winner = c
 		}
 	}

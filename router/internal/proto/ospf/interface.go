@@ -19,7 +19,8 @@ type iface struct {
 	area *area
 	// handle identifies the router in this link's Hellos, and interfaceID identifies the
 	// interface in LSAs. In OSPFv2 both are the interface's address. In OSPFv3 they are
-	// the router ID and the interface index.
+	// the router ID and the interface index. A link with a peer address also uses the index
+	// as its interfaceID, because several such links may have the same address (12.4.1.1).
 	handle, interfaceID wire.ID
 	// db holds the LSAs that stay on this link. It is nil in OSPFv2.
 	db     *database
@@ -53,10 +54,11 @@ func (o *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 			o.interfaces = append(o.interfaces, o.interfaceUp(w))
 			continue
 		}
-		if old[at].Config.Cost != w.Config.Cost || old[at].Addr != w.Addr {
+		renumbered := old[at].Addr != w.Addr || old[at].Peer != w.Peer
+		if old[at].Config.Cost != w.Config.Cost || renumbered {
 			o.reoriginate(atOnce)
 		}
-		o.stale = o.stale || old[at].Addr != w.Addr
+		o.stale = o.stale || renumbered
 		old[at].Interface, old[at].timers = w, o.config.TimersOf(w.Config)
 		o.interfaces, old[at] = append(o.interfaces, old[at]), nil
 	}
@@ -75,7 +77,7 @@ func (ifc *iface) canBecome(w core.Interface) bool {
 	}
 	w.Config.Cost, w.Config.Auth, w.MTU = ifc.Config.Cost, ifc.Config.Auth, ifc.MTU
 	if ifc.db != nil {
-		w.Addr = ifc.Addr // OSPFv3 does not send from this address
+		w.Addr, w.Peer = ifc.Addr, ifc.Peer // OSPFv3 does not send from this address
 	}
 	return w == ifc.Interface
 }
@@ -85,7 +87,7 @@ func (o *Instance) interfaceUp(settings core.Interface) *iface {
 		Interface: settings, ospf: o, area: o.area(wire.ID(settings.Config.Area)), handle: o.handleOf(settings.Source(), o.id),
 		timers: o.config.TimersOf(settings.Config), helloAt: core.Never, waitAt: core.Never, ackAt: core.Never,
 	}
-	if ifc.interfaceID = ifc.handle; o.isV3() {
+	if ifc.interfaceID = ifc.handle; o.isV3() || ifc.Peer.IsValid() {
 		ifc.interfaceID = wire.ID(ifc.Index)
 	}
 	if o.isV3() && !ifc.Config.Passive {
@@ -125,6 +127,7 @@ func (ifc *iface) runTimers() {
 		if now >= n.deadAt {
 			n.setState(down, "no Hello within the dead interval")
 		}
+		n.recoverFromOverflow()
 		return n.state == down
 	})
 	if now >= ifc.waitAt {

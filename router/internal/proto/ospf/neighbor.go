@@ -65,6 +65,10 @@ type adjacency struct {
 	requestOrder []wire.Key
 	asked        int
 	requestAt    core.Time
+	// newLSAs counts the requests for LSAs that we did not have, by flooding scope.
+	newLSAs [wire.ScopeAS + 1]int
+	// overflowed is a database that had no room for an LSA from this neighbour, or nil.
+	overflowed *database
 
 	// unacked is the retransmission list: the LSAs that were flooded to the neighbour and
 	// are not yet acknowledged. overdue are those that were already on it when the timer
@@ -250,19 +254,21 @@ func (n *neighbor) negotiate(d wire.Description) bool {
 	// its retransmission list.
 	answered := !n.master && n.opening == d.Sequence
 	n.opening = d.Sequence
+	var live core.Set[slot]
 	for db := range o.databases {
 		if !db.covers(n.iface) {
 			continue
 		}
 		for s, e := range db.all {
 			if e.live() {
-				n.summaryList = append(n.summaryList, s)
+				live.Add(s)
 			}
 			if answered || !e.live() {
 				n.expectAck(s)
 			}
 		}
 	}
+	n.summaryList = slices.Clone(o.pool.inOrder(&live))
 	return true
 }
 
@@ -284,7 +290,7 @@ func (n *neighbor) acceptDescription(d wire.Description) {
 			n.startExchange("it listed a " + h.Type.String() + " LSA, which does not belong here")
 			return
 		}
-		if _, ours := db.find(h.Key); ours.lsa == nil || h.Recency(ours.header(o.now)) > 0 {
+		if _, ours := db.find(h.Key); ours.lsa == nil && n.mayRequest(db, h) || ours.lsa != nil && h.Recency(ours.header(o.now)) > 0 {
 			n.addRequest(h)
 		}
 	}

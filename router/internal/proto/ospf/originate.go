@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"maps"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -205,12 +206,12 @@ func (ifc *iface) links() []wire.Link {
 	return append(links, ifc.subnet(cost)...)
 }
 
-// subnet is the link to the interface's own prefix, which in IPv6 it may lack.
-func (ifc *iface) subnet(cost uint16) []wire.Link {
-	if !ifc.Addr.IsValid() {
-		return nil
+// subnet returns the links to the interface's own prefixes. In IPv6 it may have none.
+func (ifc *iface) subnet(cost uint16) (links []wire.Link) {
+	for _, prefix := range ifc.Prefixes() {
+		links = append(links, wire.StubLink(prefix, cost))
 	}
-	return []wire.Link{wire.StubLink(ifc.Addr.Masked(), cost)}
+	return links
 }
 
 // transit reports whether the interface is on a LAN that leads to other routers.
@@ -232,7 +233,7 @@ func (ifc *iface) networkLSA() advertisement {
 	ad.Prefix, ad.Attached = ifc.Addr.Masked(), []wire.ID{ifc.ospf.id}
 	for _, n := range ifc.neighbors {
 		if n.state == full {
-			ad.Attached = append(ad.Attached, n.id)
+			ad.Attached = appendNew(ad.Attached, n.id)
 		}
 	}
 	return ad
@@ -262,7 +263,7 @@ func (o *Instance) summaryLSAs(a *area) []advertisement {
 		ad.Prefix, ad.ASBR, ad.Metric = s.prefix, s.router, s.cost
 		*list = append(*list, ad)
 	}
-	return append(o.chooseIDs(prefixes), routers...)
+	return append(o.chooseIDs(a.db, prefixes), routers...)
 }
 
 // externalLSAs puts the router's external routes into LSAs (12.4.4).
@@ -274,15 +275,15 @@ func (o *Instance) externalLSAs() []advertisement {
 		ad.Forward = e.Via
 		ads = append(ads, ad)
 	}
-	return o.chooseIDs(ads)
+	return o.chooseIDs(o.external, ads)
 }
 
 // chooseIDs gives each LSA the first address of its prefix as its ID. If two prefixes
 // start at the same address, the longer one takes its last free address instead (appendix
 // E). A /32 has only one address, so those are handled first.
-func (o *Instance) chooseIDs(ads []advertisement) []advertisement {
+func (o *Instance) chooseIDs(db *database, ads []advertisement) []advertisement {
 	if o.isV3() {
-		return o.numberIDs(ads)
+		return db.numberIDs(ads)
 	}
 	turn := func(ad advertisement) int { return (ad.Prefix.Bits() + 1) % 33 }
 	slices.SortStableFunc(ads, func(a, b advertisement) int { return cmp.Compare(turn(a), turn(b)) })
@@ -378,10 +379,20 @@ func (ifc *iface) interfaceIDOfDR() wire.ID {
 }
 
 // numberIDs is chooseIDs for OSPFv3. There an LSA's ID can be any number, but should stay
-// the same for a prefix.
-func (o *Instance) numberIDs(ads []advertisement) []advertisement {
+// the same for a prefix. The router numbers the prefixes in the order in which it first
+// announces them. It remembers the IDs of withdrawn prefixes until there are too many.
+func (db *database) numberIDs(ads []advertisement) []advertisement {
+	known := db.ids
+	if known == nil || len(known) > 2*len(ads)+1024 {
+		db.ids = map[netip.Prefix]wire.ID{}
+	}
 	for i := range ads {
-		ads[i].ID = wire.ID(o.pool.dests.Number(ads[i].Prefix)) + 1
+		ad := &ads[i]
+		if ad.ID = known[ad.Prefix]; ad.ID == 0 {
+			db.lastID++
+			ad.ID = db.lastID
+		}
+		db.ids[ad.Prefix] = ad.ID
 	}
 	return ads
 }

@@ -14,8 +14,9 @@
 // the same for routes from outside OSPF (routes.go).
 //
 // interface.go checks, sends and authenticates the packets on one interface. pool.go
-// decodes each LSA once for all routers in a process. config.go has the settings, state.go
-// has what the router reports, and wire/ has the packet formats.
+// decodes each LSA once for all routers in a process. memory.go limits the databases and
+// frees what has left them. config.go has the settings, state.go has what the router
+// reports, and wire/ has the packet formats.
 //
 // An Instance runs one version of OSPF, and the same code serves both.
 // docs/reference/protocols.md lists where it departs from the RFCs, and why.

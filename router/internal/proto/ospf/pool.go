@@ -2,6 +2,7 @@ package ospf
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 
 	"routelab/router/internal/core"
@@ -18,8 +19,8 @@ type vertexKey struct {
 	id, interfaceID wire.ID
 }
 
-// lsa is one version of an LSA, decoded. It never changes, so many routers can
-// hold the same one. Its age is kept by each database.
+// lsa is one version of an LSA, decoded. Its content never changes, so many routers
+// can hold the same one. Its age is kept by each database.
 type lsa struct {
 	wire.LSA
 	raw  []byte
@@ -67,6 +68,32 @@ type Pool struct {
 	split  [][]byte
 	tree   tree
 	paths  []path
+	order  []slot
+	places []int32
+}
+
+// inOrder lists slots in the order for sending, which must not depend on the pool's numbers.
+// One link's LSAs come first, as its interface has numbered them. The others are sorted by
+// key. The list is valid until the next call.
+func (p *Pool) inOrder(slots *core.Set[slot]) []slot {
+	p.order, p.places = p.order[:0], p.places[:0]
+	for s := range slots.All() {
+		if s.onLink() {
+			p.order = append(p.order, s)
+		} else {
+			p.places = append(p.places, s.place())
+		}
+	}
+	p.slots.Sort(p.places, func(a, b wire.Key) int {
+		if a.Type != b.Type {
+			return cmp.Compare(a.Type, b.Type)
+		}
+		return cmp.Compare(uint64(a.Router)<<32|uint64(a.ID), uint64(b.Router)<<32|uint64(b.ID))
+	})
+	for _, place := range p.places {
+		p.order = append(p.order, slot(place<<1))
+	}
+	return p.order
 }
 
 // decode checks and decodes an LSA for a database. If db is nil, it only checks the LSA.
@@ -147,7 +174,14 @@ func (p *Pool) vertexOf(key wire.Key) vertex {
 // join returns all that is known of a vertex, given one more LSA for it. An OSPFv3
 // router may spread its links over several, and the lowest ID has its flags (RFC 5340, 4.8.1).
 func join(known, more *lsa) *lsa {
-	if known == nil || more.kind != wire.RouterLSA {
+	switch {
+	case known == nil:
+		return more
+	case more.kind != wire.RouterLSA:
+		// Two routers claim one LAN. The choice must not depend on the order of the slots.
+		if known.Router > more.Router {
+			return known
+		}
 		return more
 	}
 	whole := *known

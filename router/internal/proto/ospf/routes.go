@@ -202,7 +202,7 @@ func (o *Instance) pathToAddress(addr netip.Addr) path {
 // interfaceToward returns the interface on whose link another machine has the address, or nil.
 func (o *Instance) interfaceToward(addr netip.Addr) *iface {
 	for _, ifc := range o.interfaces {
-		if core.HostIn(ifc.Addr, addr) && ifc.Addr.Addr() != addr {
+		if core.HostIn(ifc.Subnet(), addr) && ifc.Addr.Addr() != addr {
 			return ifc
 		}
 	}

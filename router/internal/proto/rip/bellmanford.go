@@ -1,6 +1,8 @@
 package rip
 
 import (
+	"time"
+
 	"routelab/router/internal/core"
 	"routelab/router/internal/rib"
 )
@@ -39,7 +41,7 @@ func (r *Instance) Compute(now core.Time) {
 	r.env.Counters["rip_computations"]++
 	r.vector = core.Grow(r.vector, r.table.Dests.Len())
 	for y := range r.outdated.All() {
-		old, d := r.vector[y], r.bellmanFord(y)
+		old, d := r.vector[y], r.firstHopOnly(y, r.bellmanFord(y))
 		if d == old || d.hops == rib.NoHops && old.hops == rib.NoHops {
 			continue
 		}
@@ -51,13 +53,47 @@ func (r *Instance) Compute(now core.Time) {
 		if d.metric != old.metric || old.hops == rib.NoHops || r.config.Horizon != HorizonNone {
 			r.changed.Add(y)
 		}
-		if d.hops == rib.NoHops {
-			r.lost[y] = now + r.config.Garbage
-		} else {
+		if d.hops != rib.NoHops {
 			delete(r.lost, y)
+		} else if len(r.lost) < r.env.Limits.RIPPrefixes { // beyond the limit, a loss is announced only once
+			r.lost[y] = loss{old.metric, now + r.config.Garbage}
 		}
 	}
 	r.outdated.Clear()
+}
+
+// firstHopOnly keeps one next hop for a lost destination that comes back at a higher distance,
+// which is how a count to infinity begins. The other next hops of equal cost are added just
+// after that distance has been announced.
+//
+// The textbook's router has one next hop, and its example of a loop among three routers
+// depends on that. There, two old routes arrive at the same moment. A router that took both
+// would poison both, and the count would end by that coincidence.
+func (r *Instance) firstHopOnly(y core.Dest, d distance) distance {
+	if !r.config.Textbook || r.config.Horizon == HorizonNone || d.hops <= rib.Discard {
+		return d
+	}
+	if before, lost := r.lost[y]; lost && d.metric > before.metric {
+		r.regained.Add(y)
+	}
+	if r.regained.Has(y) {
+		d.hops = r.table.Hops.Of(r.table.Hops.List(d.hops)[0])
+	}
+	return d
+}
+
+// firstHopFor is how long firstHopOnly still applies after the update has been sent.
+const firstHopFor = time.Millisecond
+
+// allowAllHops ends firstHopOnly for the destinations that have been announced.
+func (r *Instance) allowAllHops() {
+	r.allHopsAt = core.Never
+	for y := range r.regained.All() {
+		if !r.changed.Has(y) {
+			r.regained.Remove(y)
+			r.outdated.Add(y)
+		}
+	}
 }
 
 // candidate turns a distance into a route. RIP's metric counts the destination's own

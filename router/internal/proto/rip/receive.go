@@ -78,28 +78,55 @@ func (r *Instance) learn(n *neighbor, m wire.Message) {
 			r.env.Drop(r.now, core.Malformed, n.addr, err)
 			continue
 		}
-		var c vectorEntry
-		if e.Metric < r.config.Infinity && e.Via != n.iface.Source() {
-			c = vectorEntry{metric: e.Metric, hop: n.hop, expires: n.expires}
-			// The neighbour may name a better first hop on the same link (4.4).
-			if e.Via.IsValid() && (r.isNG() || core.HostIn(n.iface.Addr, e.Via)) {
-				c.hop = r.table.Hops.Of(core.NextHop{Link: n.iface.Index, Via: e.Via})
+		if e.Metric >= r.config.Infinity || e.Via == n.iface.Source() {
+			if dest, held := r.find(n, e.Prefix); held {
+				r.store(n, dest, vectorEntry{})
 			}
+			continue
 		}
-		dest := r.table.Dests.Number(e.Prefix)
-		n.vector = core.Grow(n.vector, r.table.Dests.Len())
-		if old := n.vector[dest]; old.metric != c.metric || old.hop != c.hop {
-			r.outdated.Add(dest)
+		dest, held := r.find(n, e.Prefix)
+		if limit := r.env.Limits.RIPPrefixes; !held && n.prefixes >= limit {
+			r.env.OverLimit(r.now, n.addr, "rip_prefixes", limit, "further prefixes from this RIP neighbour are ignored")
+			continue
+		} else if !held {
+			dest = r.table.Dests.Number(e.Prefix)
+			n.vector = core.Grow(n.vector, r.table.Dests.Len())
 		}
-		n.vector[dest] = c
+		c := vectorEntry{metric: e.Metric, hop: n.hop, expires: n.expires}
+		// The neighbour may name a better first hop on the same link (4.4).
+		if e.Via.IsValid() && (r.isNG() || core.HostIn(n.iface.Subnet(), e.Via)) {
+			c.hop = r.table.Hops.Of(core.NextHop{Link: n.iface.Index, Via: e.Via})
+		}
+		r.store(n, dest, c)
 	}
+}
+
+// find returns the number of a prefix, if a neighbour's vector holds a route to it.
+func (r *Instance) find(n *neighbor, prefix netip.Prefix) (dest core.Dest, held bool) {
+	dest, known := r.table.Dests.Find(prefix)
+	return dest, known && int(dest) < len(n.vector) && n.vector[dest].hop != rib.NoHops
+}
+
+// store changes one entry of a neighbour's vector.
+func (r *Instance) store(n *neighbor, dest core.Dest, c vectorEntry) {
+	old := n.vector[dest]
+	if old.metric != c.metric || old.hop != c.hop {
+		r.outdated.Add(dest)
+	}
+	if old.hop == rib.NoHops {
+		n.prefixes++
+	}
+	if c.hop == rib.NoHops {
+		n.prefixes--
+	}
+	n.vector[dest] = c
 }
 
 // answer replies to a request (3.9.1). A request for single routes comes from a diagnostic
 // tool, so it gets the true distances, without split horizon.
 func (r *Instance) answer(ifc *iface, m wire.Message, to netip.AddrPort) {
 	if m.AsksForWholeTable() {
-		r.sendVector(ifc, to, r.allDests)
+		r.sendVector(ifc, to, r.inOrder(r.allDests, &r.scratch.whole))
 		return
 	}
 	out := r.begin(ifc, wire.Response, to)
@@ -123,9 +150,10 @@ type neighbor struct {
 	iface *iface
 	addr  netip.Addr
 	hop   rib.Hops
-	// vector is Dv, by destination.
-	vector  []vectorEntry
-	expires core.Time
+	// vector is Dv, by destination, and prefixes is the number of routes in it.
+	vector   []vectorEntry
+	prefixes int
+	expires  core.Time
 	// sequence is that of its last authenticated response.
 	sequence uint64
 }
@@ -206,8 +234,7 @@ func (r *Instance) expire() {
 			switch {
 			case c.hop == rib.NoHops:
 			case r.now >= c.expires:
-				n.vector[dest] = vectorEntry{}
-				r.outdated.Add(core.Dest(dest))
+				r.store(n, core.Dest(dest), vectorEntry{})
 			default:
 				r.expireAt = min(r.expireAt, c.expires)
 			}

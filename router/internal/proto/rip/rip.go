@@ -72,20 +72,29 @@ type Instance struct {
 	// outdated are the distances that must be computed again, and changed are those that
 	// must be sent.
 	outdated, changed core.Set[core.Dest]
-	// lost are the destinations that are announced as unreachable, and until when.
-	lost map[core.Dest]core.Time
+	// lost are the destinations that are announced as unreachable.
+	lost map[core.Dest]loss
+	// regained are the destinations that firstHopOnly keeps to one next hop, until allHopsAt.
+	regained core.Set[core.Dest]
 
-	updateAt, expireAt core.Time
+	updateAt, expireAt, allHopsAt core.Time
 	// holdUntil is the earliest time for the next triggered update.
 	holdUntil core.Time
 	lying     bool
 	buffer    []byte
+	scratch   *scratch
 }
 
 // distance is one entry of the router's own vector. With no hops it is infinite.
 type distance struct {
 	metric uint32
 	hops   rib.Hops
+}
+
+// loss is the last distance to a lost destination, and the time until which it is announced.
+type loss struct {
+	metric uint32
+	until  core.Time
 }
 
 type iface struct {
@@ -102,7 +111,8 @@ type iface struct {
 func New(_ core.Time, ctx proto.Context, config Config) *Instance {
 	r := &Instance{
 		transport: Transport, given: config, config: config, env: ctx.Env, table: ctx.Routes,
-		lost: map[core.Dest]core.Time{}, updateAt: core.Never, expireAt: core.Never,
+		lost: map[core.Dest]loss{}, updateAt: core.Never, expireAt: core.Never, allHopsAt: core.Never,
+		scratch: proto.Shared(ctx, func() *scratch { return &scratch{} }),
 	}
 	if ctx.Family == core.IPv6 {
 		r.transport, r.config.Infinity = Transport6, min(config.Infinity, wire.MaxMetric6)
@@ -139,12 +149,11 @@ func (r *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 		}
 		ifc.Interface = w
 		r.interfaces = append(r.interfaces, ifc)
-		if !w.Addr.IsValid() {
-			continue
-		}
-		subnet := r.table.Dests.Number(w.Addr.Masked())
-		if known, ok := r.attached[subnet]; !ok || r.cost(ifc) < known {
-			r.attached[subnet] = r.cost(ifc)
+		for _, prefix := range w.Prefixes() {
+			subnet := r.table.Dests.Number(prefix)
+			if known, ok := r.attached[subnet]; !ok || r.cost(ifc) < known {
+				r.attached[subnet] = r.cost(ifc)
+			}
 		}
 	}
 	r.removeNeighbors("the interface went down", func(n *neighbor) bool { return !slices.Contains(r.interfaces, n.iface) })
@@ -159,7 +168,7 @@ func (r *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 // canBecome reports whether the interface can take on new settings and keep its neighbours.
 func (ifc *iface) canBecome(w core.Interface) bool {
 	if w.LinkLocal.IsValid() && !w.Config.Passive {
-		w.Addr = ifc.Addr // RIPng does not send from this address
+		w.Addr, w.Peer = ifc.Addr, ifc.Peer // RIPng does not send from this address
 	}
 	return ifc.Link == w.Link && ifc.Config.Passive == w.Config.Passive
 }
@@ -169,6 +178,9 @@ func (r *Instance) Tick(now core.Time) {
 	r.now = now
 	if now >= r.expireAt {
 		r.expire()
+	}
+	if now >= r.allHopsAt {
+		r.allowAllHops()
 	}
 	if r.inRounds() {
 		r.sendRound()
@@ -186,25 +198,43 @@ func (r *Instance) Tick(now core.Time) {
 // Deadline is when Tick must next be called.
 func (r *Instance) Deadline() core.Time {
 	if r.changed.Len() > 0 && !r.Stale() {
-		return min(r.updateAt, r.expireAt, r.holdUntil)
+		return min(r.updateAt, r.expireAt, r.allHopsAt, r.holdUntil)
 	}
-	return min(r.updateAt, r.expireAt)
+	return min(r.updateAt, r.expireAt, r.allHopsAt)
 }
 
 // Stale reports whether a vector or a link has changed since Compute last ran.
 func (r *Instance) Stale() bool { return r.outdated.Len() > 0 }
 
 // Busy reports whether there are distances to compute or to send.
-func (r *Instance) Busy() bool { return r.Stale() || r.changed.Len() > 0 }
+func (r *Instance) Busy() bool { return r.Stale() || r.changed.Len() > 0 || r.regained.Len() > 0 }
 
 // Stop tells the neighbours that nothing can be reached through this router.
 func (r *Instance) Stop(now core.Time) {
 	r.now = now
+	dests := r.inOrder(r.allDests, &r.scratch.whole)
 	for _, ifc := range r.interfaces {
 		out := r.begin(ifc, wire.Response, r.allRouters)
-		for dest := range r.allDests {
+		for _, dest := range dests {
 			out.add(r.table.Dests.Key(dest), r.config.Infinity)
 		}
 		out.flush()
+	}
+}
+
+// KeepDests implements core.DestHolder.
+func (r *Instance) KeepDests(s *core.Sweep[core.Dest]) {
+	core.KeepTable(s, &r.vector, func(d distance) bool { return d.hops != rib.NoHops })
+	core.KeepMap(s.Keep, &r.attached)
+	core.KeepMap(s.Keep, &r.lost)
+	core.KeepSets(s.Keep, &r.outdated, &r.changed, &r.regained)
+	for _, n := range r.neighbors {
+		core.KeepTable(s, &n.vector, func(e vectorEntry) bool { return e.hop != rib.NoHops })
+	}
+	for _, ifc := range r.interfaces {
+		core.KeepSets(s.Keep, &ifc.advertised)
+	}
+	if s.Renumbering() {
+		*r.scratch = scratch{}
 	}
 }

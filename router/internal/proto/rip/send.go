@@ -2,8 +2,8 @@ package rip
 
 import (
 	"iter"
-	"maps"
 	"net/netip"
+	"slices"
 
 	"routelab/router/internal/core"
 	"routelab/router/internal/proto/rip/wire"
@@ -19,7 +19,14 @@ func (r *Instance) sendUpdates() {
 		r.scheduleUpdate()
 	}
 	if periodic && !r.lying { // a lying router keeps announcing the destinations that it has lost
-		maps.DeleteFunc(r.lost, func(dest core.Dest, until core.Time) bool { return r.now >= until && !r.changed.Has(dest) })
+		r.collectGarbage()
+	}
+	var whole, changes []core.Dest
+	if periodic || slices.ContainsFunc(r.interfaces, func(ifc *iface) bool { return ifc.isNew }) {
+		whole = r.inOrder(r.allDests, &r.scratch.whole)
+	}
+	if triggered && !periodic {
+		changes = r.inOrder(r.changed.All(), &r.scratch.changes)
 	}
 	for _, ifc := range r.interfaces {
 		switch {
@@ -30,16 +37,31 @@ func (r *Instance) sendUpdates() {
 			out.flush()
 			fallthrough
 		case periodic:
-			r.sendVector(ifc, r.allRouters, r.allDests)
+			r.sendVector(ifc, r.allRouters, whole)
 		case triggered:
-			r.sendVector(ifc, r.allRouters, r.changed.All())
+			r.sendVector(ifc, r.allRouters, changes)
 		}
 	}
 	if r.changed.Len() > 0 && (periodic || triggered) {
 		r.changed.Clear()
+		if r.regained.Len() > 0 {
+			r.allHopsAt = min(r.allHopsAt, r.now+firstHopFor)
+		}
 		r.holdUntil = r.now + r.config.Pace
 		if r.inRounds() {
 			r.holdUntil = r.nextRound(r.now)
+		}
+	}
+}
+
+// collectGarbage forgets the lost destinations that have been announced for long enough (3.8).
+func (r *Instance) collectGarbage() {
+	for dest, loss := range r.lost {
+		if r.now >= loss.until && !r.changed.Has(dest) {
+			delete(r.lost, dest)
+			for _, ifc := range r.interfaces {
+				ifc.advertised.Remove(dest)
+			}
 		}
 	}
 }
@@ -48,15 +70,25 @@ func (r *Instance) sendUpdates() {
 // unreachable.
 func (r *Instance) allDests(yield func(core.Dest) bool) {
 	for i, d := range r.vector {
-		if dest := core.Dest(i); (d.hops != rib.NoHops || r.lost[dest] != 0) && !yield(dest) {
+		if dest := core.Dest(i); (d.hops != rib.NoHops || r.lost[dest].until != 0) && !yield(dest) {
 			return
 		}
 	}
 }
 
-func (r *Instance) sendVector(ifc *iface, to netip.AddrPort, dests iter.Seq[core.Dest]) {
+// scratch is space for lists of destinations, which the routers of one goroutine share.
+type scratch struct{ whole, changes []core.Dest }
+
+// inOrder lists destinations by prefix, which is their order in packets. The list is stored in space.
+func (r *Instance) inOrder(dests iter.Seq[core.Dest], space *[]core.Dest) []core.Dest {
+	*space = slices.AppendSeq((*space)[:0], dests)
+	r.table.Dests.Sort(*space, netip.Prefix.Compare)
+	return *space
+}
+
+func (r *Instance) sendVector(ifc *iface, to netip.AddrPort, dests []core.Dest) {
 	out := r.begin(ifc, wire.Response, to)
-	for dest := range dests {
+	for _, dest := range dests {
 		if metric, say := r.announced(ifc, dest); say {
 			out.add(r.table.Dests.Key(dest), metric)
 		}
@@ -67,13 +99,13 @@ func (r *Instance) sendVector(ifc *iface, to netip.AddrPort, dests iter.Seq[core
 // announced returns the distance to y that is sent on an interface, and whether any is
 // sent. This is where split horizon and poisoned reverse apply (3.4.3). If our route to y
 // goes through the neighbours on this interface, the true distance could make them route
-// back through us.
+// back through us. That holds for each of several next hops with equal cost.
 func (r *Instance) announced(ifc *iface, y core.Dest) (metric uint32, say bool) {
 	metric = r.metric(y)
 	switch {
 	case r.lying:
 		metric = r.lowestMetric()
-	case r.config.Horizon == HorizonNone || !r.routedOver(ifc, y):
+	case r.config.Horizon == HorizonNone || !r.table.Hops.Uses(r.vector[y].hops, ifc.Index):
 	case r.config.Horizon == HorizonPoison:
 		metric = r.config.Infinity
 	default:
@@ -86,15 +118,6 @@ func (r *Instance) announced(ifc *iface, y core.Dest) (metric uint32, say bool) 
 		ifc.advertised.Add(y)
 	}
 	return metric, true
-}
-
-// routedOver reports whether our route to y leaves by an interface. The textbook's router
-// has only one next hop, so if several are equal only the first counts.
-func (r *Instance) routedOver(ifc *iface, y core.Dest) bool {
-	if hops := r.table.Hops.List(r.vector[y].hops); r.config.Textbook && len(hops) > 1 {
-		return hops[0].Link == ifc.Index
-	}
-	return r.table.Hops.Uses(r.vector[y].hops, ifc.Index)
 }
 
 // inRounds reports whether updates are sent only at multiples of Pace. Routers that share
