@@ -132,7 +132,7 @@ func BenchmarkWatchedRepair(b *testing.B) {
 	repair := func(round int, pause func()) (took time.Duration) {
 		ends := links[(100+round*211)%len(links)].Ends
 		for _, verb := range []string{"down", "up"} {
-			took += decode[struct{ Wait api.WaitResult }](l, "link", verb, ends[0].Node, ends[1].Node).Wait.Took
+			took += decode[struct{ Settling api.WaitResult }](l, "link", verb, ends[0].Node, ends[1].Node).Settling.Took
 			pause()
 		}
 		return took
