@@ -16,6 +16,7 @@ import (
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 	"routelab/lab/internal/topology/file"
+	"routelab/lab/internal/topology/formats"
 	"routelab/router"
 	"routelab/topofiles"
 )
@@ -26,7 +27,8 @@ const aboutTopo = `TOPO is the network to use. It is one of:
   a generator  line:N, ring:N, star:N, mesh:N, grid:WxH, fattree:K, random:N[,SEED] or
                internet:N[,SEED]; for example, ring:5 is five routers in a ring
   a file       the lab's YAML or JSON, GML, GraphML, node-link JSON, DOT, an edge list,
-               a cost matrix, a containerlab topology or CAIDA's AS relationships`
+               a cost matrix, an adjacency list, a containerlab topology, CAIDA's AS
+               relationships, or a network from Rocketfuel, REPETITA or SNDlib`
 
 // loadedTopology is a topology that has been read and checked, with its plan and its parsed steps.
 type loadedTopology struct {
@@ -50,6 +52,10 @@ func topologyFlags(cmd *cobra.Command) *file.Overrides {
 	cmd.Flags().StringVar(&o.DaemonCommand, "daemon-command", "", "run your own routing program `COMMAND` in the routers that the file gives a command, or in all if it gives none")
 	cmd.Flags().StringVar(&o.Manage, "manage", "", "let the management host mgmt use these `PROTOCOLS` with the routers: snmp, netconf, \"snmp,netconf\" or none")
 	_ = cmd.RegisterFlagCompletionFunc("manage", cobra.FixedCompletions(topology.Services, cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().StringVar(&o.ReadAs, "read-as", "", "read the file as a table with this `LAYOUT`: "+text.Choices(formats.Layouts()))
+	_ = cmd.RegisterFlagCompletionFunc("read-as", cobra.FixedCompletions(formats.Layouts(), cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().StringVar(&o.NoLink, "no-link", "", "read this `COST` in a table as no link; with none, even 9999 in a matrix is a link")
+	_ = cmd.RegisterFlagCompletionFunc("no-link", cobra.FixedCompletions([]string{"none"}, cobra.ShellCompDirectiveNoFileComp))
 	cmd.ValidArgsFunction = completeExamples
 	return &o
 }

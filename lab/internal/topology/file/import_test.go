@@ -31,7 +31,12 @@ var sameNetwork = map[string]string{
 		"<edge source=\"n0\" target=\"b\"/>\n<edge source=\"b\" target=\"c\"><data key=\"d0\"> 3 </data></edge>\n</graph>\n</graphml>\n",
 	"nx.json": "{\"nodes\": [{\"id\": 0, \"name\": \"Köln\", \"load\": NaN}, {\"id\": \"b\"}, {\"id\": \"c\"}],\n" +
 		"\"edges\": [{\"source\": 0, \"target\": \"b\", \"weight\": 2}, {\"source\": \"b\", \"target\": \"c\", \"weight\": 3}]}\n",
-	"t.dot": "// ours\ngraph g {\n rankdir=LR; edge [label=2]\n 0 [label=\"Köln\"]\n 0 -- b:n\n subgraph s { b -- c [label=\"3\"] }\n}\n",
+	"t.dot":         "// ours\ngraph g {\n rankdir=LR; edge [label=2]\n 0 [label=\"Köln\"]\n 0 -- b:n\n subgraph s { b -- c [label=\"3\"] }\n}\n",
+	"adjacency.txt": "Köln: b 2\nb: Köln 2, c 3\nc: b 3\n",
+	"map.json":      "{\"Köln\": {\"b\": 2},\n\"b\": {\"c\": {\"weight\": 3}}}\n",
+	"counts.txt":    "3 2\nKöln b 2\nb c 3\n",
+	"t.graph":       "NODES 3\nlabel x y\n0_Köln 0 0\n1_b 0 0\n2_c 0 0\nEDGES 2\nlabel src dest weight bw delay\ne0 0 1 2 1000 5\ne1 1 2 3 1000 5\n",
+	"sndlib.txt":    "NODES (\n Köln\n b\n c\n)\nLINKS (\n L1 ( Köln b ) 0 0 2 0 ( )\n L2 ( b c ) 0 0 3 0 ( )\n)\n",
 	"t.clab.yml": "name: t\ntopology:\n  nodes:\n    Köln: {kind: linux}\n    b:\n    c:\n  links:\n    - {endpoints: [\"Köln:e1\", \"b:e1\"], vars: {cost: 2}}\n" +
 		"    - {endpoints: [{node: b}, {node: c}], labels: {cost: 3}}\n    - endpoints: [\"c:e2\", \"host:c\"]\n",
 }
@@ -83,12 +88,12 @@ func TestImports(t *testing.T) {
 		{"a,b,\"1,5\"\nb,c", "a:15 b:15, b:10 c:10", "scaled by 10"},
 		{"a b 0.001\nb c 999.5", "a:1 b:1, b:9995 c:9995", "rounded"},
 		{"Exercise 3\na b 2\nb c 3", "a:2 b:2, b:3 c:3", "taken for a title"},
-		{"My network\nu v cost\nu v 2", "u:2 v:2", ""},
+		{"My network\nu v cost\nu v 2", "u:2 v:2", `line 1, "My network", is taken for a title`},
 		{"von;nach;Kosten\na;b;2", "a:2 b:2", "taken for the cost"},
 		{"New York,\"Los\nAngeles\"\nNew York,10.0.0.1", "New-York:1 Los-Angeles:1, New-York:1 10-0-0-1:1", ""},
 		{"0 1 {'weight': 3}\n1 2 {}", "0:3 1:3, 1:1 2:1", ""},
 		{"1 2 3\n2 3 4\n3 1 5", "1:3 2:3, 2:4 3:4, 3:5 1:5", ""},
-		{"Table 1\n  u v w\nu 0 2 ∞\nv 7 0 3\nw - 3 0", "u:2 v:7, v:3 w:3", ""},
+		{"Table 1\n  u v w\nu 0 2 ∞\nv 7 0 3\nw - 3 0", "u:2 v:7, v:3 w:3", `line 1, "Table 1", is taken for a title`},
 		{"   u  v  w\nu     2\nv        3\nw", "u:2 v:2, v:3 w:3", ""},
 		{"| | 1 | 2 | 3 |\n|--|--|--|--|\n| 1 | 0 | 4 | |\n| 2 | 4 | 0 | 1 |\n| 3 | | 1 | 0 |", "1:4 2:4, 2:1 3:1", ""},
 		{"from/to;a;b\na;0;1,5\nb;2;0", "a:15 b:20", "scaled by 10"},
@@ -101,7 +106,8 @@ func TestImports(t *testing.T) {
 			t.Errorf("%q: %v", c.text, err)
 			continue
 		}
-		notes := strings.Join(topo.Notes, "\n")
+		// TestReadings checks the note that names the layout.
+		notes := strings.Join(slices.DeleteFunc(topo.Notes, func(note string) bool { return strings.HasPrefix(note, "the file is read as") }), "\n")
 		if got := linksOf(topo); got != c.links || !strings.Contains(notes, c.note) || c.note == "" && notes != "" {
 			t.Errorf("%q gives %s with notes %q, want %s with %q", c.text, got, notes, c.links, c.note)
 		}
@@ -210,6 +216,12 @@ func TestBadImports(t *testing.T) {
 func FuzzImport(f *testing.F) {
 	for _, text := range sameNetwork {
 		f.Add([]byte(text))
+	}
+	for _, c := range readings {
+		f.Add([]byte(c.text))
+	}
+	for _, c := range refusals {
+		f.Add([]byte(c.text))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		topo, err := Parse("t", data)

@@ -12,6 +12,7 @@
 package file
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -35,7 +36,11 @@ const maxFileSize = 16 << 20
 // Load returns the topology that arg names: a file, or else an embedded example
 // or a generator such as ring:8. Its errors have the status exit.BadInput.
 func Load(arg string, o Overrides) (*topology.Topology, error) {
-	t, err := open(arg, topology.Costs(strings.ToLower(o.Costs)))
+	var t *topology.Topology
+	options, err := o.importOptions()
+	if err == nil {
+		t, err = open(arg, options)
+	}
 	if err == nil {
 		err = o.apply(t)
 	}
@@ -56,25 +61,25 @@ func Exists(arg string) bool {
 // Parse reads a topology from the contents of a file. source is the file's name, which appears in
 // messages and gives the lab its default name.
 func Parse(source string, data []byte) (*topology.Topology, error) {
-	t, err := read(source, data, "")
+	t, err := read(source, data, formats.Options{})
 	if err != nil {
 		return nil, err
 	}
 	return t, Overrides{}.apply(t)
 }
 
-// read builds a topology from the contents of a file in any format. costs is the value of
-// --costs, if given. The caller must still call Resolve.
-func read(source string, data []byte, costs topology.Costs) (*topology.Topology, error) {
+// read builds a topology from the contents of a file in any format. The caller must
+// still call Resolve.
+func read(source string, data []byte, options formats.Options) (*topology.Topology, error) {
 	base := filepath.Base(source)
 	b := topology.NewBuilder(source, strings.TrimSuffix(strings.TrimSuffix(base, filepath.Ext(base)), ".clab"))
-	if err := build(b, base, data, costs); err != nil {
+	if err := build(b, base, data, options); err != nil {
 		return nil, b.Topology.Locate(err)
 	}
 	return b.Topology, nil
 }
 
-func build(b *topology.Builder, fileName string, data []byte, costs topology.Costs) error {
+func build(b *topology.Builder, fileName string, data []byte, options formats.Options) error {
 	text, note, err := charset.Decode(data)
 	if err != nil {
 		return err
@@ -82,31 +87,48 @@ func build(b *topology.Builder, fileName string, data []byte, costs topology.Cos
 	if note != "" {
 		b.Topology.Notes = append(b.Topology.Notes, note)
 	}
-	if reader := formats.Detect(fileName, text); reader != nil && strings.TrimSpace(text) != "" {
-		err = formats.Import(b, reader, text, costs)
-	} else {
+	if reader := formats.Detect(fileName, text, options.ReadAs); reader != nil && strings.TrimSpace(text) != "" {
+		err = formats.Import(b, reader, text, options)
+	} else if err = refuseImportFlags(options); err == nil {
 		err = readYAML(b, []byte(text))
 	}
-	if err != nil {
-		return err
+	if err == nil {
+		err = b.Finish()
 	}
-	return b.Finish()
+	if err != nil && options.ReadAs == "" {
+		return cmp.Or(formats.Unread(text), err)
+	}
+	return err
 }
 
-func open(arg string, costs topology.Costs) (*topology.Topology, error) {
+// refuseImportFlags is for a topology that is not another program's file.
+func refuseImportFlags(options formats.Options) error {
+	if options.ReadAs != "" || options.NoLink != "" {
+		return values.Errorf("--read-as and --no-link are only for tables and other programs' files; leave them out")
+	}
+	return nil
+}
+
+func open(arg string, options formats.Options) (*topology.Topology, error) {
 	info, statErr := os.Stat(arg)
 	if statErr == nil && !info.IsDir() {
 		data, err := readFile(arg)
 		if err != nil {
 			return nil, err
 		}
-		return read(arg, data, costs)
+		return read(arg, data, options)
 	}
 	if data, err := topofiles.Read(arg); err == nil {
-		return read(strings.ToLower(arg), data, costs)
+		if err := refuseImportFlags(options); err != nil {
+			return nil, err
+		}
+		return read(strings.ToLower(arg), data, options)
 	}
 	kind, _, hasSize := strings.Cut(arg, ":")
 	if generate.Exists(kind) {
+		if err := refuseImportFlags(options); err != nil {
+			return nil, err
+		}
 		return generate.Topology(arg)
 	}
 	switch {

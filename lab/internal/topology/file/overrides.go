@@ -2,9 +2,11 @@ package file
 
 import (
 	"path/filepath"
+	"strings"
 
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/formats"
 	"routelab/lab/internal/topology/values"
 )
 
@@ -15,8 +17,19 @@ type Overrides struct {
 	Daemon, DaemonCommand string
 	// Manage is a list with commas, such as "snmp,netconf".
 	Manage string
+	// ReadAs and NoLink say how to read another program's file; see formats.Options.
+	ReadAs, NoLink string
 	// Simulated refuses programs that can only run as real processes.
 	Simulated bool
+}
+
+// importOptions returns the flags that the readers of other formats need.
+func (o Overrides) importOptions() (options formats.Options, err error) {
+	options = formats.Options{Costs: topology.Costs(strings.ToLower(o.Costs)), NoLink: o.NoLink}
+	if o.ReadAs != "" {
+		options.ReadAs, err = values.Choose("layout", o.ReadAs, formats.Layouts())
+	}
+	return options, err
 }
 
 // apply changes a topology as the flags say, and then resolves it.

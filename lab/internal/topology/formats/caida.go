@@ -10,11 +10,11 @@ import (
 // is a "provider" or a "peer" of its target.
 const Relation = "relation"
 
-// isRelationships reports whether the first line with data is one of CAIDA's AS relationships. A
+// isRelationships reports whether the first line with data, other than siblings, is one of CAIDA's AS relationships. A
 // table that uses "|" looks similar, but has costs in its third column, and no cost is 0 or -1.
 func isRelationships(text string) bool {
 	for line := range strings.Lines(text) {
-		if fields := relationshipFields(line); fields != nil {
+		if fields := relationshipFields(line); fields != nil && !isSiblings(fields) {
 			return len(fields) >= 3 && isDigits(fields[0]) && isDigits(fields[1]) && relationOf(fields[2]) != ""
 		}
 	}
@@ -35,6 +35,8 @@ func readRelationships(text string) (*Graph, error) {
 			return nil, errFailedFormula(number, line)
 		case fields == nil:
 			continue
+		case isSiblings(fields):
+			return nil, values.ErrorAt(number, "code 2 in %s marks siblings, two ASes with one owner, and the lab has no such relation; make them peers with 0, or provider and customer with -1", quote(strings.TrimSpace(line)))
 		case len(fields) < 3 || len(fields) > 4 || !isDigits(fields[0]) || !isDigits(fields[1]) || relationOf(fields[2]) == "":
 			return nil, values.ErrorAt(number, "%s is not an AS relationship; write provider|customer|-1 or peer|peer|0, or start the line with #", quote(strings.TrimSpace(line)))
 		}
@@ -48,7 +50,7 @@ func readRelationships(text string) (*Graph, error) {
 
 // relationshipFields returns nil for an empty row or a comment.
 func relationshipFields(line string) []string {
-	if line, _, _ = strings.Cut(line, "#"); strings.Trim(strings.TrimSpace(line), "|") == "" {
+	if line, _, _ = strings.Cut(line, "#"); strings.Trim(strings.TrimSpace(line), "|") == "" || isComment(strings.TrimSpace(line)) {
 		return nil
 	}
 	fields := strings.SplitN(strings.TrimSuffix(strings.TrimSpace(line), "|"), "|", 5)
@@ -56,6 +58,11 @@ func relationshipFields(line string) []string {
 		fields[i] = strings.TrimSpace(fields[i])
 	}
 	return fields
+}
+
+// isSiblings reports whether a line has the code for siblings, which CAIDA's older files use.
+func isSiblings(fields []string) bool {
+	return len(fields) >= 3 && isDigits(fields[0]) && isDigits(fields[1]) && fields[2] == "2"
 }
 
 func relationOf(code string) string {

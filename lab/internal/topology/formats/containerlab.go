@@ -3,34 +3,38 @@ package formats
 import (
 	"strings"
 
-	"go.yaml.in/yaml/v3"
-
 	"routelab/lab/internal/topology/values"
 )
 
-// readContainerlab reads the nodes and links of a *.clab.yml file. It ignores images and
-// configurations.
+// readContainerlab reads the nodes and links of a *.clab.yml file. A bridge becomes a LAN. Images and
+// configurations are left out.
 func readContainerlab(text string) (*Graph, error) {
-	if err := CheckYAML(text); err != nil {
+	root, err := parseYAML(text)
+	if err != nil {
 		return nil, err
 	}
-	var document yaml.Node
-	if err := yaml.Unmarshal([]byte(text), &document); err != nil || len(document.Content) == 0 {
-		return nil, values.ErrorAt(0, "not valid YAML: %v; indent with spaces, and if this is a containerlab template, render it first", err)
-	}
-	if err := CheckAliases(document.Content[0]); err != nil {
-		return nil, err
-	}
-	g, topology := newGraph(), fromYAML(document.Content[0]).child("topology")
+	g, topology := newGraph(), fromYAML(root).child("topology")
+	var unread []string
 	g.NamedByID = true
 	for _, node := range topology.child("nodes").children {
 		attrs, labels := Attrs{}, node.child("labels").attrs()
 		for key, label := range map[string]string{"x": "graphposx", "y": "graphposy", "lat": "graphgeocoordinatelat", "lon": "graphgeocoordinatelng"} {
 			attrs.set(key, labels[label])
 		}
+		if inWordList("bridge ovs-bridge", strings.ToLower(nodeSetting(topology, node, "kind").text)) {
+			attrs.set(attrKind, "lan")
+		}
+		for _, key := range []string{"image", "startup-config", "config", "binds", "exec", "cmd", "entrypoint", "env", "sysctls"} {
+			if nodeSetting(topology, node, foldKey(key)).line > 0 {
+				unread = values.AppendNew(unread, key)
+			}
+		}
 		if _, err := g.declare(Node{ID: node.spelling, Attrs: attrs, Line: node.line}); err != nil {
 			return nil, err
 		}
+	}
+	if len(unread) > 0 {
+		g.note("only the graph is read, and the lab configures every node as a router; left out the nodes' images and configurations: %s", strings.Join(unread, ", "))
 	}
 	var external []int
 	for _, link := range topology.child("links").children {
@@ -53,6 +57,19 @@ func readContainerlab(text string) (*Graph, error) {
 		g.note("dropped the links that lead out of the lab: %d, the first on line %d", len(external), external[0])
 	}
 	return g, nil
+}
+
+// nodeSetting returns a setting of a node, or else that of its group, of its kind or of all nodes.
+func nodeSetting(topology, node element, key string) element {
+	defaults := topology.child("defaults")
+	group := topology.child("groups").child(foldKey(firstID(node.child("group"), defaults.child("group"))))
+	kind := topology.child("kinds").child(foldKey(firstID(node.child("kind"), group.child("kind"), defaults.child("kind"))))
+	for _, source := range []element{node, group, kind, defaults} {
+		if setting := source.child(key); setting.line > 0 {
+			return setting
+		}
+	}
+	return element{}
 }
 
 // endsInsideLab returns the nodes of a link. It leaves out the special names that refer to things outside

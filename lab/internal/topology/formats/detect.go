@@ -11,49 +11,79 @@ import (
 // Reader reads one format. Its errors are of type *values.LineError.
 type Reader func(text string) (*Graph, error)
 
+// pattern compiles a regular expression when it is first used, which keeps the start of lab quick.
+func pattern(expression string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expression) })
+}
+
+// signatureSpan is how much of a file is searched for signatures. They come early, and searching many
+// megabytes would be slow.
+const signatureSpan = 256 << 10
+
 // format is recognised by its signature, a pattern in the text, or else by the file's extension.
 type format struct {
-	signature  *regexp.Regexp
+	signature  func() *regexp.Regexp
 	extensions []string
 	// read is nil for the lab's own format.
 	read Reader
 }
 
 // formats are in the order in which signatures are tried.
-var formats = sync.OnceValue(func() []format {
-	return []format{
-		{regexp.MustCompile(`(?i)\A\s*<\?xml|(?m:^)\s*<(\w+:)?graphml[\s>]`), []string{".graphml", ".xml"}, readGraphML},
-		{regexp.MustCompile(`(?im)^[ \t]*(/\*.*\*/\s*)?(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s\[{:]*)\s*(//.*\s*)?\{`), []string{".dot", ".gv"}, readDOT},
-		{regexp.MustCompile(`(?im)^[ \t]*((creator|version)\s+("[^"]*"|\S+)\s+)*graph\s*\[`), []string{".gml"}, readGML},
-		{regexp.MustCompile(`(?im)^topology\s*:`), nil, readContainerlab},
-		{regexp.MustCompile(`(?i)"\s*(nodes|edges)\s*"\s*:\s*\[|"\s*target\s*"\s*:`), nil, readNodeLink},
-		{regexp.MustCompile(`(?i)\A\s*[{\[]|(?m:^\s*["']?(links|routers|hosts|steps)["']?\s*:\s*($|[\[{#&]))`), []string{".yaml", ".yml", ".json"}, nil},
-	}
-})
+var formats = []format{
+	{pattern(`(?i)\A\s*<\?xml|(?m:^)\s*<(\w+:)?(graphml|network)[\s>]`), []string{".graphml", ".xml"}, readXML},
+	{pattern(`(?im)^[ \t]*(/\*.*\*/\s*)?(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s\[{:=]*)\s*(//.*\s*)?\{`), []string{".dot", ".gv"}, readDOT},
+	{pattern(`(?im)^[ \t]*((creator|version)\s+("[^"]*"|\S+)\s+)*graph\s*\[`), []string{".gml"}, readGML},
+	{pattern(`(?im)^topology\s*:\s*($|[{#&])`), nil, readContainerlab},
+	{pattern(`(?i)"\s*(nodes|edges)\s*"\s*:\s*\[|"\s*target\s*"\s*:`), nil, readNodeLink},
+	{pattern(`(?i)\A\s*[{\[]|(?m:^\s*["']?(links|routers|hosts|steps)["']?\s*:\s*($|[\[{#&]))`), []string{".yaml", ".yml", ".json"}, nil},
+}
+
+// These formats look like tables, so their signatures are tried first.
+var (
+	rocketfuelSignature = pattern(`\A(\s*#.*)*\s*(\S+,\+\S+[ \t]+\S+|\S+[ \t]+\S+,\+\S+)[ \t]+[\d.,]+[ \t]*(\n|\z)`)
+	repetitaSignature   = pattern(`(?im)^\s*NODES\s+\d+\s+label\s+x\s`)
+	sndlibSignature     = pattern(`(?im)^\s*(\?SNDlib native format|NODES\s*\(\s*$)`)
+	// ownKeys matches a key that shows a map to be the lab's own format or node-link JSON.
+	ownKeys = pattern(`(?i)\b(links|routers|hosts|steps|nodes|edges|topology)["']?\s*:`)
+)
 
 // Detect returns the reader for a file, or nil if the file is in the lab's own format. The content
-// matters more than the extension, which is often .txt or missing.
-func Detect(name, text string) Reader {
+// matters more than the extension, which is often .txt or missing. readAs is the value of
+// --read-as, if given.
+func Detect(name, text, readAs string) Reader {
+	if readAs != "" {
+		return tableReader(readAs)
+	}
 	if isRelationships(text) {
 		return readRelationships
 	}
-	extension := strings.ToLower(filepath.Ext(name))
 	lines, dashed, marked := scanLines(text)
-	if dashed > 0 && dashed == lines || looksLikeOwnFormat(text) {
+	if dashed > 0 && dashed == lines && !isDashedMatrix(text) || looksLikeOwnFormat(text) {
 		return nil
 	}
-	if !marked && dashed == 0 && lines > 1 {
+	start, top := text[:min(len(text), signatureSpan)], text[:min(len(text), 4<<10)]
+	switch {
+	case rocketfuelSignature().MatchString(top):
+		return rocketfuelReader(name)
+	case repetitaSignature().MatchString(top):
+		return readREPETITA
+	case sndlibSignature().MatchString(top):
+		return readSNDlib
+	case !marked && (dashed == 0 || isDashedMatrix(text)) && lines > 1, bracketedRows(text) != nil:
 		return readTable
 	}
-	// A signature comes early in a file, and searching many megabytes would be slow.
-	start := text[:min(len(text), 256<<10)]
-	for _, f := range formats() {
-		if f.signature.MatchString(start) {
+	if !ownKeys().MatchString(start) {
+		if g := adjacencyMap(text); g != nil {
+			return func(string) (*Graph, error) { return g, nil }
+		}
+	}
+	for _, f := range formats {
+		if f.signature().MatchString(start) {
 			return f.read
 		}
 	}
-	for _, f := range formats() {
-		if slices.Contains(f.extensions, extension) {
+	for _, f := range formats {
+		if slices.Contains(f.extensions, strings.ToLower(filepath.Ext(name))) {
 			return f.read
 		}
 	}
@@ -61,6 +91,26 @@ func Detect(name, text string) Reader {
 		return nil
 	}
 	return readTable
+}
+
+// readTable reads a table in the layout that fits it. It first rules out the known formats that could
+// be mistaken for one.
+func readTable(text string) (*Graph, error) {
+	if err := Unread(text); err != nil {
+		return nil, err
+	}
+	return tableReader("")(text)
+}
+
+// isDashedMatrix reports whether the dashes that start some lines mean "no link", and do not make a
+// YAML list. It is so if the text has a dash as a later cell too.
+func isDashedMatrix(text string) bool {
+	for line := range strings.Lines(text) {
+		if cells := strings.Fields(line); len(cells) > 1 && slices.Contains(cells[1:], "-") && all(cells, isCost) {
+			return true
+		}
+	}
+	return false
 }
 
 // scanLines counts the lines that are not blank or comments, and those that start like an item of a

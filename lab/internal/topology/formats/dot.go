@@ -1,6 +1,7 @@
 package formats
 
 import (
+	"html"
 	"maps"
 	"strings"
 	"unicode"
@@ -27,21 +28,26 @@ type dotScope struct {
 func readDOT(text string) (*Graph, error) {
 	p := dotParser{dotLexer: dotLexer{rest: text, line: 1}, g: newGraph(), joined: map[[2]int]int{}}
 	p.g.NamedByID = true
+	var name string
 	for p.next(); p.token.mark != "{" && p.token != (dotToken{line: p.token.line}); {
-		p.strict = p.next().is("strict") || p.strict
+		token := p.next()
+		if p.strict = token.is("strict") || p.strict; token.isID && !token.is("strict") && !token.is("graph") && !token.is("digraph") {
+			name = expandEscapes(token.id, nil)
+		}
 	}
 	p.block(dotScope{node: Attrs{}, edge: Attrs{}})
 	if p.accept(";"); p.token.isID || p.token.mark != "" {
 		p.fail(values.ErrorAt(p.token.line, `%v comes after the graph's end; keep one graph in a file, and look for a "}" too many`, p.token))
 	}
 	for _, node := range p.g.Nodes {
-		node.Attrs.set("label", strings.ReplaceAll(node.Attrs["label"], `\N`, node.ID))
+		node.Attrs.set("label", expandEscapes(node.Attrs["label"], map[byte]string{'N': node.ID, 'G': name}))
 		if pos := strings.Split(strings.Trim(node.Attrs["pos"], "!()[]"), ","); len(pos) == 2 {
 			node.Attrs.set("pos.0", pos[0])
 			node.Attrs.set("pos.1", pos[1])
 		}
 	}
 	for _, edge := range p.g.Edges {
+		edge.Attrs.set("label", expandEscapes(edge.Attrs["label"], nil))
 		edge.Attrs.costFromLabel()
 	}
 	return p.g, p.err
@@ -59,7 +65,37 @@ func (p *dotParser) expected(what string) {
 	p.fail(values.ErrorAt(p.token.line, "not valid DOT: expected %s, not %v; put names with odd characters in quotes", what, p.token))
 }
 
-func (p *dotParser) id() string {
+func (p *dotParser) id() string { return expandEscapes(p.rawID(), nil) }
+
+// expandEscapes replaces the escapes and entities in a string. names gives the meaning of \N and \G in
+// a label. All escapes are replaced in one pass, so that \\N is a backslash and an N.
+func expandEscapes(raw string, names map[byte]string) string {
+	var text strings.Builder
+	for i := 0; i < len(raw); i++ {
+		if raw[i] != '\\' || i+1 == len(raw) {
+			text.WriteByte(raw[i])
+			continue
+		}
+		i++
+		switch name, isName := names[raw[i]]; {
+		case isName && text.Len() < maxExpanded:
+			text.WriteString(html.EscapeString(name))
+		case raw[i] == 'n', raw[i] == 'l', raw[i] == 'r': // line breaks
+			text.WriteByte(' ')
+		case raw[i] == '"', raw[i] == '\\':
+			text.WriteByte(raw[i])
+		default:
+			text.WriteString(raw[i-1 : i+1])
+		}
+	}
+	return strings.TrimSpace(unescape(text.String()))
+}
+
+// maxExpanded is the length after which no more names are put into a label. Drawings show far less.
+const maxExpanded = 1_000
+
+// rawID returns an id with its escapes and entities still in it.
+func (p *dotParser) rawID() string {
 	if !p.token.isID {
 		p.expected("a name")
 	}
@@ -67,7 +103,7 @@ func (p *dotParser) id() string {
 	for p.accept("+") {
 		parts = append(parts, p.next().id)
 	}
-	return strings.TrimSpace(unescape(strings.Join(parts, "")))
+	return strings.Join(parts, "")
 }
 
 // block reads the statements between braces, and returns the nodes that they name.
@@ -179,8 +215,11 @@ func (p *dotParser) attributes() Attrs {
 				continue
 			}
 			if key := p.id(); p.accept("=") {
-				last = foldKey(key)
-				attrs.set(key, p.id())
+				if last = foldKey(key); last == "label" { // its escapes depend on the node that gets it
+					attrs.set(key, p.rawID())
+				} else {
+					attrs.set(key, p.id())
+				}
 			} else if isNumber(key) && isNumber(attrs[last]) { // weight=1,5
 				attrs[last] += "," + key
 			}
@@ -311,6 +350,7 @@ func wordLength(text string) int {
 	return len(text)
 }
 
+// quoted returns the text between quotes. It joins continued lines, and keeps all other escapes.
 func (l *dotLexer) quoted() string {
 	var text strings.Builder
 	for i := 1; i < len(l.rest); i++ {
@@ -320,16 +360,10 @@ func (l *dotLexer) quoted() string {
 			return text.String()
 		}
 		if c == '\\' && i+1 < len(l.rest) {
-			i++
-			switch c = l.rest[i]; c {
-			case '\n':
-				continue
-			case 'n', 'l', 'r': // line breaks in a label
-				c = ' '
-			case '"', '\\':
-			default:
-				text.WriteByte('\\')
+			if i++; l.rest[i] != '\n' {
+				text.WriteString(l.rest[i-1 : i+1])
 			}
+			continue
 		}
 		text.WriteByte(c)
 	}
@@ -348,7 +382,8 @@ func (l *dotLexer) markup() string {
 			text = append(text, ' ')
 		case c == '>' && depth == 1:
 			l.take(i + 1)
-			return strings.Join(strings.Fields(string(text)), " ")
+			// In HTML, only \N and \G are escapes.
+			return strings.NewReplacer(`\N`, `\N`, `\G`, `\G`, `\`, `\\`).Replace(strings.Join(strings.Fields(string(text)), " "))
 		case c == '>':
 			depth--
 		case depth == 1:

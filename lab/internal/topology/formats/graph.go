@@ -8,7 +8,10 @@
 //   - graph.go: Graph, its attributes and its coordinates
 //   - import.go: from a Graph to a topology
 //   - caida.go, containerlab.go, dot.go, gml.go, graphml.go, nodelink.go: one reader each
-//   - table.go, edgelist.go, matrix.go: the readers of tables
+//   - research.go: the readers of Rocketfuel, REPETITA and SNDlib
+//   - table.go: the rows and cells of a table; layout.go: how its layout is chosen
+//   - edgelist.go with header.go, matrix.go, adjacency.go: the layouts of tables
+//   - unread.go: the formats that are refused by name
 //   - tree.go: the tree of values that GML, JSON and YAML share, and the limits on its size
 //   - export.go: DOT and GraphML output
 //
@@ -41,6 +44,11 @@ const (
 type Graph struct {
 	Nodes []Node
 	Edges []Edge
+	// ReadAs says how the file was read, such as "a cost matrix without names". It is empty if the
+	// file leaves no doubt about its layout and its units.
+	ReadAs string
+	// Matrix marks a cost matrix, which needs a value for "no link".
+	Matrix bool
 	// EdgeList marks a plain edge list, which does not say whether its edges are directed.
 	EdgeList bool
 	// NamedByID marks a format in which people choose the ids. The id is then the node's name, and
@@ -160,6 +168,11 @@ var (
 	RateKeys     = []string{"rate", "linkspeedraw", "bandwidth", "bw", "speed", "capacity"}
 	DelayKeys    = []string{"delay", "latency"}
 )
+
+// isReadKey reports whether Import uses the edge attribute with this folded key.
+func isReadKey(key string) bool {
+	return isLinkAttribute(key) || key == "jitter" || key == "mtu" || key == "linklabel" || key == foldKey(attrReverseCost)
+}
 
 // foldKey normalises a key: it returns it in lower case, without spaces, dashes and underscores.
 func foldKey(key string) string {

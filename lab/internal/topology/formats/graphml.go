@@ -5,6 +5,7 @@ import (
 	"encoding/xml"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 
 	"routelab/lab/internal/topology/values"
@@ -30,6 +31,18 @@ func (e *xmlElement) find(name string) *xmlElement {
 		}
 	}
 	return nil
+}
+
+// at follows a path of children's names. It returns an empty element if one is missing.
+func (e *xmlElement) at(path ...string) *xmlElement {
+	for _, name := range path {
+		i := slices.IndexFunc(e.children, func(child *xmlElement) bool { return child.name == name })
+		if i < 0 {
+			return &xmlElement{}
+		}
+		e = e.children[i]
+	}
+	return e
 }
 
 // parseXML is lenient, because real files contain an unescaped & or HTML entities.
@@ -81,10 +94,14 @@ type graphML struct {
 	edges []*xmlElement
 }
 
-func readGraphML(text string) (*Graph, error) {
+// readXML reads GraphML, or SNDlib's XML format.
+func readXML(text string) (*Graph, error) {
 	file, err := parseXML(text)
 	if err != nil {
 		return nil, err
+	}
+	if network := file.at("network"); network.find("networkstructure") != nil {
+		return readSNDlibXML(network)
 	}
 	root := file.find("graphml")
 	if root == nil {

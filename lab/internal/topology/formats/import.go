@@ -3,6 +3,7 @@ package formats
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"net/netip"
 	"slices"
@@ -13,6 +14,8 @@ import (
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
+	"gonum.org/v1/gonum/graph/simple"
+	"gonum.org/v1/gonum/graph/topo"
 
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
@@ -38,17 +41,39 @@ type importer struct {
 	names []string
 }
 
-// Import reads another program's file into a builder. costs is the value of --costs, if given.
-func Import(b *topology.Builder, read Reader, text string, costs topology.Costs) error {
+// Options are the flags that say how to read a file. An empty field is a flag that is not given.
+type Options struct {
+	Costs topology.Costs
+	// ReadAs is one of Layouts.
+	ReadAs string
+	// NoLink is the cost that means "no link", or "none".
+	NoLink string
+}
+
+// Import reads another program's file into a builder.
+func Import(b *topology.Builder, read Reader, text string, o Options) error {
 	g, err := read(text)
 	if err != nil {
 		return err
 	}
-	b.Topology.Notes = append(b.Topology.Notes, g.Notes...)
+	g.dropNonLinks(o.NoLink)
 	im := importer{Builder: b, g: g}
-	if g.Systems {
-		return im.importSystems()
+	if g.ReadAs != "" {
+		im.note("the file is read as %s", g.ReadAs)
 	}
+	b.Topology.Notes = append(b.Topology.Notes, g.Notes...)
+	if g.Systems {
+		err = im.importSystems()
+	} else {
+		err = im.importGraph(o.Costs)
+	}
+	if err == nil {
+		im.notePieces()
+	}
+	return err
+}
+
+func (im importer) importGraph(costs topology.Costs) error {
 	im.names = im.nameNodes()
 	if err := im.declareNodes(); err != nil {
 		return err
@@ -62,8 +87,9 @@ func Import(b *topology.Builder, read Reader, text string, costs topology.Costs)
 		im.fillRates(specs)
 	}
 	im.noteSlowLinks(specs)
+	im.noteUnreadAttributes()
 	for _, spec := range specs {
-		if err := b.AddLink(spec); err != nil {
+		if err := im.AddLink(spec); err != nil {
 			return err
 		}
 	}
@@ -86,8 +112,9 @@ func (im importer) declareNodes() error {
 		}
 		node := topology.Node{Name: im.names[i], Host: im.hasKind("host", i), Place: places[i]}
 		// Keep the original text as the label, unless the name is the same or only adds an "n"
-		// before a number.
-		if label := topology.CleanLabel(labelOf(from)); label != node.Name && "n"+label != node.Name {
+		// before a number. A node with a name of its own keeps any label.
+		named := attr(from.Attrs, attrName) != "" && from.Label() != ""
+		if label := topology.CleanLabel(labelOf(from)); named || label != node.Name && "n"+label != node.Name {
 			node.Label = label
 		}
 		if err := im.Declare(node, from.Line); err != nil {
@@ -101,15 +128,19 @@ func (im importer) declareNodes() error {
 // a node that represents a LAN.
 func (im importer) links(costs [][2]int) []topology.LinkSpec {
 	var specs []topology.LinkSpec
-	var loops []string
-	lans, opposite := map[int]int{}, im.opposites()
+	var loops, unequal []string
+	lans, opposite, joined := map[int]int{}, im.opposites(), im.joinedLANs()
 	for i, edge := range im.g.Edges {
 		from, to, cost := edge.From, edge.To, costs[i]
 		if im.hasKind("lan", from) {
 			from, to = to, from
 		}
+		if first, ok := joined[to]; ok {
+			to = first
+		}
 		back, paired := opposite[i]
 		switch lan, begun := lans[to]; {
+		case im.hasKind("lan", from):
 		case from == to:
 			loops = append(loops, im.names[from])
 		case paired && back < i:
@@ -121,12 +152,114 @@ func (im importer) links(costs [][2]int) []topology.LinkSpec {
 		default:
 			if paired {
 				cost[1] = costs[back][0]
+				if !sameParameters(edge.Attrs, im.g.Edges[back].Attrs) {
+					unequal = append(unequal, im.names[from]+" "+im.names[to])
+				}
 			}
 			specs = append(specs, im.spec(edge, []string{im.names[from], im.names[to]}, cost[:]))
 		}
 	}
 	im.NoteAbout(loops, "dropped a self-loop at %s")
+	im.NoteAbout(unequal, "a link has one delay and one rate, so those of its first direction are used for %s")
+	var alone []string
+	specs = slices.DeleteFunc(specs, func(spec topology.LinkSpec) bool {
+		if len(spec.Names) == 1 {
+			alone = append(alone, spec.Names[0])
+		}
+		return len(spec.Names) == 1
+	})
+	im.NoteAbout(alone, "dropped a LAN with only one node on it, at %s")
 	return specs
+}
+
+func sameParameters(a, b Attrs) bool {
+	return a.First(DelayKeys...) == b.First(DelayKeys...) && a.First(RateKeys...) == b.First(RateKeys...)
+}
+
+// joinedLANs finds the LANs that edges join to each other, and maps each to the first of its group.
+func (im importer) joinedLANs() map[int]int {
+	var pairs [][2]int
+	for _, edge := range im.g.Edges {
+		if im.hasKind("lan", edge.From) && im.hasKind("lan", edge.To) {
+			pairs = append(pairs, [2]int{edge.From, edge.To})
+		}
+	}
+	first := map[int]int{}
+	for _, group := range components(pairs) {
+		for _, lan := range group {
+			first[lan] = group[0]
+		}
+	}
+	return first
+}
+
+// components returns the groups of nodes that the pairs connect. Each is sorted, and the largest is first.
+func components(pairs [][2]int) [][]int {
+	g := simple.NewUndirectedGraph()
+	for _, pair := range pairs {
+		if pair[0] != pair[1] {
+			g.SetEdge(simple.Edge{F: simple.Node(pair[0]), T: simple.Node(pair[1])})
+		}
+	}
+	var groups [][]int
+	for _, nodes := range topo.ConnectedComponents(g) {
+		var group []int
+		for _, node := range nodes {
+			group = append(group, int(node.ID()))
+		}
+		slices.Sort(group)
+		groups = append(groups, group)
+	}
+	slices.SortFunc(groups, func(a, b []int) int { return cmp.Or(len(b)-len(a), a[0]-b[0]) })
+	return groups
+}
+
+// notePieces warns if the links do not connect all their nodes, which is often the sign of a misspelt
+// name. The builder warns about nodes without links.
+func (im importer) notePieces() {
+	var pairs [][2]int
+	for _, link := range im.Topology.Links {
+		for _, end := range link.Ends[1:] {
+			pairs = append(pairs, [2]int{link.Ends[0].Node, end.Node})
+		}
+	}
+	var pieces []string
+	for _, group := range components(pairs) {
+		pieces = append(pieces, fmt.Sprintf("%s (%s)", im.Topology.Nodes[group[0]].Name, text.Count(len(group), "node")))
+	}
+	if len(pieces) > 1 {
+		im.NoteAbout(pieces, fmt.Sprintf("the graph is in %d pieces that no link joins: those of %%s", len(pieces)))
+	}
+}
+
+// noteUnreadAttributes names the link parameters whose values cannot be read. If no edge has a cost, it
+// also names the attributes that hold numbers, because one of them may be meant as the cost.
+func (im importer) noteUnreadAttributes() {
+	const notCosts = "id key source target from to"
+	hasCosts := slices.ContainsFunc(im.g.Edges, func(e Edge) bool { return e.Attrs.First(CostKeys...) != "" })
+	unknown := map[string]bool{}
+	var bad []string
+	for _, edge := range im.g.Edges {
+		for key, value := range edge.Attrs {
+			if !hasCosts && !isReadKey(key) && !inWordList(notCosts, key) && !strings.Contains(key, ".") && key != "linkspeed" && isNumber(value) {
+				unknown[quote(key)] = true
+			}
+		}
+		spec := im.spec(edge, nil, nil)
+		for _, p := range []struct {
+			keys []string
+			read bool
+		}{
+			{DistanceKeys, spec.Distance != nil}, {DelayKeys, spec.Delay > 0}, {RateKeys, spec.Rate > 0},
+			{[]string{"jitter"}, spec.Jitter > 0}, {[]string{"loss"}, spec.Loss > 0}, {[]string{"mtu"}, spec.MTU > 0},
+		} {
+			if value := edge.Attrs.First(p.keys...); !p.read && value != "" && !isZero(strings.TrimRightFunc(value, func(r rune) bool { return !unicode.IsDigit(r) })) {
+				bad = append(bad, fmt.Sprintf("%s %s on line %d", p.keys[0], quote(value), edge.Line))
+			}
+		}
+	}
+	im.NoteAbout(bad, "left out the values that are out of range or have no known unit: %s")
+	im.NoteAbout(slices.Sorted(maps.Keys(unknown)), `no link has a "cost", "weight" or "metric"; left out the numbers under %s`)
 }
 
 // opposites pairs the edges that are the two directions of one link. In a plain edge list, they are
@@ -298,8 +431,10 @@ func (im importer) givenCosts() ([]float64, error) {
 		var ok bool
 		switch costs[i], ok = values.ParseNumber(text); {
 		case ok && costs[i] == -1:
-			return nil, values.ErrorAt(im.g.Edges[i/2].Line, "bad cost %s; use a number above 0, or ignore the file's costs with --costs hops. "+
+			return nil, values.ErrorAt(im.g.Edges[i/2].Line, "bad cost %s; use a number above 0, or add --no-link=-1 if it means no link. "+
 				"AS relationships are read only if the first line is of the form provider|customer|-1 or peer|peer|0", values.Quote(text))
+		case noLink(text):
+			return nil, values.ErrorAt(im.g.Edges[i/2].Line, "bad cost %s; use a number above 0, or add --no-link %[1]s if it means no link", values.Quote(text))
 		case !ok || costs[i] < 0:
 			return nil, values.ErrorAt(im.g.Edges[i/2].Line, "bad cost %s; use a number above 0, or ignore the file's costs with --costs hops", values.Quote(text))
 		case !commas && mayBeThousands(text, ","), commas && mayBeThousands(text, "."):

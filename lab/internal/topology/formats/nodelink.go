@@ -26,6 +26,14 @@ func readNodeLink(text string) (*Graph, error) {
 	if len(nodes) == 0 && len(edges) == 0 {
 		return nil, values.ErrorAt(0, `expected node-link JSON, with "nodes" and "links" or "edges" at the top`)
 	}
+	if file.child("links").line == 0 && file.child("edges").line == 0 && (len(nodes) > 1 || nodes[0].child("id").line == 0) {
+		return nil, values.ErrorAt(file.child("nodes").line, `these nodes have no "links" or "edges" beside them; list the links there, as in "links": [{"source": "u", "target": "v", "weight": 2}]`)
+	}
+	demands := 0
+	for _, source := range file.child("graph").child("demands").children { // TopoHub's
+		demands += max(1, len(source.children))
+	}
+	g.noteDemands(demands)
 	for i, node := range nodes {
 		id := firstID(node.child("id"), node.child("name"), element{text: node.text}, element{text: strconv.Itoa(i)})
 		if _, err := g.declare(Node{ID: id, Attrs: node.attrs(), Line: node.line}); err != nil {

@@ -2,13 +2,15 @@ package formats
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 
 	"routelab/lab/internal/topology/values"
 )
 
-// A table is an edge list or a cost matrix, typed by hand or saved from a spreadsheet.
+// A table is a text of rows and cells, typed by hand or saved from a spreadsheet. This file cuts it
+// into cells, and layout.go decides what they mean.
 
 // delimiters are in order of preference. A space stands for any run of blanks.
 const delimiters = "\t;|, "
@@ -16,45 +18,155 @@ const delimiters = "\t;|, "
 // maxTitle is the greatest number of lines above a table.
 const maxTitle = 10
 
+// maxCells bounds a row. A matrix any wider would be larger than a file may be.
+const maxCells = 5_000
+
+// table holds the rows of a file, and what all layouts need to know about them.
+type table struct {
+	rows     []row
+	comments int
+	// endMark is a last line such as END, which is not among the rows, or nil.
+	endMark *row
+	// forced is true if the user chose the layout. It then need not be likely, only possible.
+	forced bool
+	// header is nil if no row is made of column names.
+	header *header
+	// starts counts how often each word, in lower case, is one of the first two in a row.
+	starts map[string]int
+}
+
 // row is a line of a table that is not blank or a comment.
 type row struct {
 	text string
 	line int
 }
 
-func readTable(text string) (*Graph, error) {
-	var rows []row
+func (r row) quoted() string { return quote(strings.TrimSpace(r.text)) }
+
+func newTable(text string, forced bool) (*table, error) {
+	t := &table{forced: forced, starts: map[string]int{}}
+	if t.rows = bracketedRows(text); t.rows == nil {
+		if err := t.readLines(text); err != nil {
+			return nil, err
+		}
+	}
+	if last := len(t.rows) - 1; last > 0 && inWordList("end eof -1", strings.ToLower(strings.TrimSpace(t.rows[last].text))) {
+		t.rows, t.endMark = t.rows[:last], &t.rows[last]
+	}
+	for _, r := range t.rows {
+		fields := r.fields()
+		for _, field := range fields[:min(len(fields), 2)] {
+			t.starts[strings.ToLower(field)]++
+		}
+	}
+	t.header = t.findHeader()
+	return t, nil
+}
+
+func (t *table) readLines(text string) error {
 	number, open := 0, 0 // open counts the lines of a quoted cell
 	for line := range strings.Lines(text) {
-		number++
+		if number++; open > maxTitle {
+			break
+		}
 		switch bare := strings.TrimSpace(line); {
-		case open > maxTitle:
-			return nil, values.ErrorAt(rows[len(rows)-1].line, "this quote is never closed")
 		case open > 0:
-			rows[len(rows)-1].text += " " + bare
+			t.rows[len(t.rows)-1].text += " " + bare
 			if open++; strings.Count(line, `"`)%2 == 1 {
 				open = 0
 			}
 		case failedFormula(bare) != "":
-			return nil, errFailedFormula(number, bare)
+			return errFailedFormula(number, bare)
 		case strings.Trim(bare, delimiters+`"-=+:`) == "": // blank, or a horizontal line
 		case isComment(bare), strings.HasPrefix(strings.ToLower(bare), "sep="): // Excel writes a "sep=" line
-		case len(rows) > maxEdges:
-			return nil, errTooManyEdges(number)
+			t.comments++
+		case len(t.rows) > maxEdges:
+			return errTooManyEdges(number)
 		default:
-			rows = append(rows, row{text: strings.TrimSuffix(line, "\n"), line: number})
+			t.rows = append(t.rows, row{text: strings.TrimSuffix(line, "\n"), line: number})
 			if cells, _, _ := strings.Cut(line, " #"); strings.Count(cells, `"`)%2 == 1 {
 				open = 1
 			}
 		}
 	}
 	if open > 0 {
-		return nil, values.ErrorAt(rows[len(rows)-1].line, "this quote is never closed")
+		return values.ErrorAt(t.rows[len(t.rows)-1].line, "this quote is never closed")
 	}
-	if m, ok := findMatrix(rows); ok {
-		return m.graph()
+	return nil
+}
+
+var (
+	innerBrackets = pattern(`[\[({][^\[\](){}]*[\])}]`)
+	assignment    = pattern(`\A\s*\w+\s*=`)
+)
+
+// bracketedRows returns the rows of a table that is written as in a program, such as
+// [[0, 2], [2, 0]] or ("a", "b", 2) on each line. It returns nil for any other text.
+func bracketedRows(text string) []row {
+	if !strings.ContainsAny(text, "[({") || strings.Contains(text, ":") {
+		return nil
 	}
-	return readEdgeList(rows)
+	var rows []row
+	lines, end := lineCounter{text: text}, len(assignment().FindString(text))
+	const punctuation = "[](){},; \t\n"
+	if first := strings.TrimSpace(text[end:]); first == "" || !strings.Contains("[({", first[:1]) {
+		return nil
+	}
+	for _, span := range innerBrackets().FindAllStringIndex(text, maxEdges+1) {
+		if span[0] < end || strings.Trim(text[end:span[0]], punctuation) != "" {
+			return nil
+		}
+		cells := strings.NewReplacer("'", `"`, "\n", " ").Replace(text[span[0]+1 : span[1]-1])
+		rows, end = append(rows, row{cells, lines.at(span[0])}), span[1]
+	}
+	if len(rows) < 2 || strings.Trim(text[end:], punctuation) != "" {
+		return nil
+	}
+	return rows
+}
+
+// fields cuts a row at every delimiter and at all punctuation, without any comment.
+func (r row) fields() []string {
+	text, _, _ := strings.Cut(r.text, " #")
+	return strings.FieldsFunc(text, func(c rune) bool { return unicode.IsSpace(c) || strings.ContainsRune(`,;|:=()[]{}'"`, c) })
+}
+
+// recurs reports whether a word from the start of one row is at the start of another too, as the
+// name of a node is likely to be.
+func (t *table) recurs(word string) bool { return t.starts[strings.ToLower(word)] > 1 }
+
+// mayBeTitle reports whether a row is unlike a link and unlike a row of costs.
+func (t *table) mayBeTitle(r row) bool {
+	fields := r.fields()
+	switch {
+	case all(fields, isCost):
+		return false
+	case len(fields) == 2:
+		return !t.recurs(fields[0])
+	case len(fields) > 2 && isNumber(fields[2]):
+		return !t.recurs(fields[0]) && !t.recurs(fields[1])
+	}
+	return true
+}
+
+func all[T any](items []T, holds func(T) bool) bool {
+	return !slices.ContainsFunc(items, func(item T) bool { return !holds(item) })
+}
+
+// wholeNumbers returns the values of words that are all digits, or else nil.
+func wholeNumbers(words []string) (numbers []int) {
+	for _, word := range words {
+		n, err := strconv.Atoi(word)
+		if err != nil || !isDigits(word) {
+			return nil
+		}
+		numbers = append(numbers, n)
+	}
+	return numbers
+}
+
+func inWordList(words, word string) bool {
+	return word != "" && !strings.Contains(word, " ") && strings.Contains(" "+words+" ", " "+word+" ")
 }
 
 func isComment(line string) bool {
@@ -85,7 +197,6 @@ type cell struct {
 // split cuts a row into trimmed cells, without any comment or empty cells at the end. Quotes work
 // as in CSV. encoding/csv is not used, because it cannot treat a run of blanks as one delimiter.
 func (r row) split(delimiter rune) []cell {
-	const mostCells = 5_000 // a matrix any wider would be larger than a file may be
 	var cells []cell
 	var text []rune
 	column, start, quoted, previous := 0, 0, false, ' '
@@ -95,8 +206,14 @@ func (r row) split(delimiter rune) []cell {
 		}
 		text = text[:0]
 	}
+	hashes := 0
 	for _, c := range r.text {
-		if c == '#' && !quoted && unicode.IsSpace(previous) && delimiter == ' ' || len(cells) > mostCells {
+		if c == '#' {
+			hashes++
+		}
+		// Between other delimiters than spaces, a name may hold a #. So there a comment must follow a number.
+		comment := c == '#' && !quoted && unicode.IsSpace(previous) && (delimiter == ' ' || hashes == 1 && isNumber(strings.TrimSpace(string(text))))
+		if comment || len(cells) > maxCells {
 			break
 		}
 		switch {
@@ -156,8 +273,14 @@ func linkScore(words []string, delimiter rune) int {
 	for len(words) > 0 && words[0] == "" {
 		words = words[1:]
 	}
+	hasDelimiter := func(word string) bool { return strings.ContainsAny(word, ",;|") && !isNumber(word) }
+	hasInnerComma := func(word string) bool { return strings.Contains(word, ",") && strings.Trim(word, ",") == word }
 	switch {
-	case len(words) < 2, words[1] == "", delimiter == ' ' && strings.ContainsAny(words[0]+words[1], ",;|"):
+	case len(words) < 2, words[1] == "":
+		return 0
+	case delimiter == ' ' && len(words) == 3 && all(words[:2], hasInnerComma) && !isNumber(words[0]) && isNumber(words[2]): // Lund,SE Turku,FI 2
+		return 2
+	case delimiter == ' ' && (strings.ContainsAny(words[0]+words[1], ",;|") || slices.ContainsFunc(words, hasDelimiter)):
 		return 0
 	case slices.ContainsFunc(words[2:], isNumber):
 		return 2

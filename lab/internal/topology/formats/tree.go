@@ -131,6 +131,18 @@ func CheckAliases(root *yaml.Node) error {
 	return nil
 }
 
+// parseYAML returns the root of a YAML document that is within the limits.
+func parseYAML(text string) (*yaml.Node, error) {
+	if err := CheckYAML(text); err != nil {
+		return nil, err
+	}
+	var document yaml.Node
+	if err := yaml.Unmarshal([]byte(text), &document); err != nil || len(document.Content) == 0 {
+		return nil, values.ErrorAt(0, "not valid YAML: %v; indent with spaces, and if this is a containerlab template, render it first", err)
+	}
+	return document.Content[0], CheckAliases(document.Content[0])
+}
+
 // fromYAML copies a document that has passed CheckAliases.
 func fromYAML(n *yaml.Node) element {
 	if n.Kind == yaml.AliasNode {
