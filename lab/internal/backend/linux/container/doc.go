@@ -1,0 +1,23 @@
+// Package container gives a node its own files, host name and processes, so that other people's
+// scripts can run in it as root and still cannot change the host.
+//
+// A container is a user namespace that owns the node's other namespaces. Its root may do anything to
+// those, and has no privilege outside them. Under sudo, its users are IDs that the host does not use.
+// Without root, its only user is the user who runs the lab.
+//
+// Its file system is an overlay. The lower layers are the host's programs and a copy of the public part
+// of /etc. The upper layer is in memory and takes all changes. Nothing else of the host's is there,
+// except the shared folder.
+//
+// The first process of a container is the lab's own binary, called init here. It starts every other
+// program on request. It exits when the supervisor does, and the kernel then removes all the rest.
+//
+// mount.go has the one type that every system needs. The names of the files below end in _linux.go.
+//
+//   - container creates and removes a container, and mounts its file system.
+//   - image prepares the lower layers, which all containers of a lab share.
+//   - files copies files into a container, and tells which have changed there.
+//   - init is the code that runs inside.
+//   - limits takes the last dangerous rights away from a program.
+//   - process asks init to start a program, and terminal connects one to the user's terminal.
+package container
