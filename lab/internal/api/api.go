@@ -76,12 +76,26 @@ type Status struct {
 	Controller *ControllerStatus `json:"controller,omitempty"`
 	Nodes      []NodeStatus      `json:"nodes"`
 	Links      []LinkStatus      `json:"links"`
+	// Unresponsive lists the routers that do not answer. The lab has then not converged.
+	Unresponsive []Unresponsive `json:"unresponsive,omitempty"`
+}
+
+// Unresponsive is a process that is running but does not answer, as when a debugger has stopped it.
+type Unresponsive struct {
+	// Nodes names the routers in the process, or the management host for the SDN controller.
+	Nodes []string `json:"nodes"`
+	// PIDs has several entries for a daemon such as FRR.
+	PIDs []int `json:"pids"`
+	// Text gives the cause, and says how to go on.
+	Text string `json:"text"`
 }
 
 // ControllerStatus is the state of the SDN controller.
 type ControllerStatus struct {
 	Run Run `json:"state"`
-	PID int `json:"pid,omitempty"`
+	// Crashed means that the controller exited although nobody stopped it. Run is then Killed.
+	Crashed bool `json:"crashed,omitempty"`
+	PID     int  `json:"pid,omitempty"`
 	// Command is empty for the built-in controller.
 	Command string        `json:"command,omitempty"`
 	Steered []SteeredPath `json:"steered"`
@@ -102,6 +116,8 @@ type NodeStatus struct {
 	Address6 netip.Addr `json:"address6,omitzero"`
 	// Run is empty for a host.
 	Run Run `json:"state,omitempty"`
+	// Crashed means that the router exited although nobody stopped or killed it. Run is then Killed.
+	Crashed bool `json:"crashed,omitempty"`
 	// AS and Routing are set in a lab with autonomous systems.
 	AS      ASN    `json:"as,omitempty"`
 	Routing string `json:"routing,omitempty"`
@@ -204,7 +220,7 @@ const MaxListed = 1000
 
 // Check is the comparison of every table with the reference.
 type Check struct {
-	// Correct means that no route is wrong and that no daemon has crashed. Under static
+	// Correct means that no route is wrong, and that every router answers and none has crashed. Under static
 	// routing it also means that no route leads into a loop or a black hole.
 	Correct bool `json:"ok"`
 	// Liars names the routers that lie. The reference ignores their lies.
@@ -228,6 +244,8 @@ type Check struct {
 	TroubleCount int          `json:"trouble_count"`
 	Troubles     []Trouble    `json:"troubles"`
 	Exited       []Exited     `json:"exited,omitempty"`
+	// Unresponsive lists the routers that do not answer. They fail the check, even if their tables are correct.
+	Unresponsive []Unresponsive `json:"unresponsive,omitempty"`
 }
 
 // WrongRoute is a route that is missing, is extra, or has the wrong next hops.
@@ -280,7 +298,8 @@ const (
 )
 
 // WaitResult says how a wait ended: the network converged, it became quiet with wrong
-// tables for a known reason, the time ran out, or a daemon crashed (see Check.Exited).
+// tables for a known reason, the time ran out, a daemon crashed (see Check.Exited), or a
+// router does not answer (see Check.Unresponsive).
 type WaitResult struct {
 	Converged bool `json:"converged"`
 	// Liars names the routers that lie.

@@ -77,10 +77,12 @@ type PingAll struct {
 type Matrix struct {
 	Nodes []string `json:"nodes"`
 	// Cells is indexed by sender and then by target. It is left out for a large lab.
-	Cells    [][]Cell     `json:"cells,omitempty"`
-	Pairs    int          `json:"pairs"`
-	Answered int          `json:"answered"`
-	NoPath   int          `json:"no_path"`
+	Cells    [][]Cell `json:"cells,omitempty"`
+	Pairs    int      `json:"pairs"`
+	Answered int      `json:"answered"`
+	NoPath   int      `json:"no_path"`
+	// TooFar counts the pairs that are more hops apart than the highest TTL allows.
+	TooFar   int          `json:"too_far,omitempty"`
 	Failed   int          `json:"failed"`
 	Failures []FailedPair `json:"failures"`
 }

@@ -11,6 +11,8 @@ import (
 type Routes struct {
 	Node   string  `json:"node"`
 	Routes []Route `json:"routes"`
+	// Unresponsive is set if the router does not answer. The routes then have no costs.
+	Unresponsive *Unresponsive `json:"unresponsive,omitempty"`
 }
 
 // RouteKind says what a route leads to.

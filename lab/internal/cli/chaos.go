@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -13,6 +16,7 @@ import (
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
@@ -25,12 +29,16 @@ type chaosOptions struct {
 	chaos     chaos.Options
 	simulated bool
 	output    string
+	// running means that the lab was up before the command, and stays up after it.
+	running bool
 }
 
 type chaosResult struct {
 	chaos.Result
 	// File is the path of the topology file that replays the failure.
 	File string `json:"file,omitempty"`
+	// Command is the shell command that does so.
+	Command string `json:"replay_command,omitempty"`
 }
 
 func chaosCommand() *cobra.Command {
@@ -39,7 +47,7 @@ func chaosCommand() *cobra.Command {
 		Short: "Break and repair links and routers at random, and check the tables after each step",
 		Long: "Take random steps that break or repair a link or a router, or change a link's cost. After each\n" +
 			"step, wait for the lab to converge and check every routing table. If a check fails, save the steps\n" +
-			"in a topology file, so that \"lab run\" can replay them.\n\n" +
+			"in a topology file, and print the command that replays them.\n\n" +
 			"Without TOPO, use the running lab. If every step passes, the lab is put back as it was.\n" +
 			"If a step fails, the lab is left as it is, so that you can examine it.\n\n" + aboutTopo,
 		Example: "  lab chaos --steps 20\n  lab chaos grid:4x4 --sim --routing dv --steps 1000",
@@ -64,6 +72,7 @@ func chaosCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		o.running = true
 		return o.run(cmd, lab)
 	}
 	return cmd
@@ -76,6 +85,9 @@ func (o chaosOptions) onNewLab(cmd *cobra.Command, arg string, overrides file.Ov
 		return err
 	}
 	if o.simulated {
+		if err := machine.AdmitSimulation(b.Plan); err != nil {
+			return err
+		}
 		return o.run(cmd, engine.New(b.Plan, sim.New(b.Plan, sim.Options{Seed: o.chaos.Seed})))
 	}
 	handle, lab, err := o.start(cmd, b)
@@ -100,6 +112,9 @@ func (o chaosOptions) run(cmd *cobra.Command, lab engine.Lab) (err error) {
 	if !result.OK {
 		result.File, err = o.save(result.Replay)
 	}
+	if result.File != "" {
+		result.Command = o.replayCommand(result.Replay, result.File)
+	}
 	return exitFor(result.OK, errors.Join(err, report(cmd, result, result.print)))
 }
 
@@ -107,7 +122,7 @@ func (o chaosOptions) run(cmd *cobra.Command, lab engine.Lab) (err error) {
 // the temporary directory, because the failure may be hard to produce again.
 func (o chaosOptions) save(replay *topology.Topology) (path string, err error) {
 	name := fmt.Sprintf("chaos-%s-%d", replay.Name, o.chaos.Seed)
-	data := append(fmt.Appendf(nil, "# Found by lab chaos --seed %d. Replay it with lab run or lab sim.\n", o.chaos.Seed), file.YAML(replay)...)
+	data := append(fmt.Appendf(nil, "# Found by lab chaos --seed %d. To replay it: %s\n", o.chaos.Seed, o.replayCommand(replay, cmp.Or(o.output, name+".yaml"))), file.YAML(replay)...)
 	if path = cmp.Or(o.output, name+".yaml"); os.WriteFile(path, data, 0o666) == nil {
 		return path, nil
 	}
@@ -119,6 +134,33 @@ func (o chaosOptions) save(replay *topology.Topology) (path string, err error) {
 	return file.Name(), errors.Join(err, file.Close())
 }
 
+// replayCommand returns the command that runs the saved steps in the same way as chaos ran them.
+func (o chaosOptions) replayCommand(replay *topology.Topology, path string) string {
+	if strings.HasPrefix(path, "-") || filepath.Base(path) == path && filepath.Ext(path) == "" {
+		path = "./" + path // it would be taken for a flag, or for the name of an example
+	}
+	if !plainWord.MatchString(path) {
+		path = "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+	}
+	command := "lab run " + path
+	switch {
+	case o.simulated:
+		command = fmt.Sprintf("lab sim %s --seed %d", path, o.chaos.Seed)
+	case o.running:
+		command += " --name " + replay.Name + "-replay"
+	}
+	if o.options.Pack && !o.simulated {
+		command += " --pack"
+	}
+	if o.wait.Timeout > 0 {
+		command += " --timeout " + o.wait.Timeout.String()
+	}
+	return command
+}
+
+// plainWord matches a word that needs no quotes in a shell.
+var plainWord = regexp.MustCompile(`^[\w./:@+-]+$`)
+
 func (r chaosResult) print(w *text.Writer) {
 	if r.OK {
 		w.Verdict(true, "Every table was right after each of %s; the slowest took %s.", text.Count(r.Passed, "step"), text.Duration(r.Slowest))
@@ -127,6 +169,6 @@ func (r chaosResult) print(w *text.Writer) {
 	w.Verdict(false, "After %s, the lab did not converge after this one: %s", text.Count(r.Passed, "good step"), w.Bold(r.Failed))
 	steps.WaitReport(*r.Wait).Print(w.Indented())
 	if r.File != "" {
-		w.Line("To replay it: %s", w.Accent("lab run "+r.File))
+		w.Line("To replay it: %s", w.Accent(r.Command))
 	}
 }

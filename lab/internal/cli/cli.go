@@ -23,6 +23,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -75,11 +76,23 @@ func Main(args []string) int {
 	if ctx.Err() != nil {
 		err = exit.Errorf(interrupted, "interrupted")
 	}
+	err = exit.Errorf(exit.StatusOf(err), "%s", withoutRepeats(err.Error()))
 	fmt.Fprintln(os.Stderr, "lab:", err)
 	if asksForJSON(args) && !out.used {
 		reportError(out, err)
 	}
 	return int(exit.StatusOf(err))
+}
+
+// withoutRepeats drops each line that repeats an earlier one. Joined errors often have one cause: for
+// example, a full disk fails both a write and the flush after it. Blank and indented lines are details, and stay.
+func withoutRepeats(message string) string {
+	seen := map[string]bool{}
+	return strings.Join(slices.DeleteFunc(strings.Split(message, "\n"), func(line string) bool {
+		repeated := seen[line] && line != "" && line[0] != ' '
+		seen[line] = true
+		return repeated
+	}), "\n")
 }
 
 // Root returns the tree of all commands.

@@ -10,6 +10,7 @@ import (
 
 	"routelab/lab/internal/api/client"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
@@ -40,7 +41,23 @@ func connect(cmd *cobra.Command) (connection, error) {
 
 func clientOf(name string) (*client.Client, error) {
 	socket, err := statedir.Socket(name)
-	return client.New(socket), err
+	c := client.New(socket)
+	if info, err := chooseLab(name); err == nil {
+		c.Unresponsive = func() error { return suspendedError(info) }
+	}
+	return c, err
+}
+
+// suspended reports whether a signal or a debugger has stopped a lab's supervisor.
+func suspended(lab statedir.Info) bool { return lab.Alive && machine.Suspended(lab.PID) }
+
+// suspendedError says how to go on if a lab's supervisor is suspended. Otherwise it returns nil.
+func suspendedError(lab statedir.Info) error {
+	if !suspended(lab) {
+		return nil
+	}
+	return exit.Errorf(exit.Failed, `the supervisor of lab %[1]s does not answer: a signal or a debugger has stopped process %[2]d; `+
+		`continue it with "kill -CONT %[2]d" or in the debugger, or remove the lab with "lab down %[1]s"`, lab.Name, lab.PID)
 }
 
 // namedLab returns the name in --lab or $LAB, or "".

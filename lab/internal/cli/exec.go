@@ -47,6 +47,11 @@ func shellCommand() *cobra.Command {
 
 // runIn runs a program in a node, and passes its exit status on.
 func runIn(cmd *cobra.Command, name string, argv []string) error {
+	// A program needs no supervisor to enter a node, so it can help to examine a lab whose supervisor is suspended.
+	if info, err := chooseLab(namedLab(cmd)); err == nil && suspended(info) {
+		note(cmd, "note: %v", suspendedError(info))
+		return execIn(info.Name, name, argv)
+	}
 	lab, err := connect(cmd)
 	if err != nil {
 		return err
@@ -56,7 +61,11 @@ func runIn(cmd *cobra.Command, name string, argv []string) error {
 			return err
 		}
 	}
-	status, err := supervisor.Exec(lab.topology.Name, name, argv)
+	return execIn(lab.topology.Name, name, argv)
+}
+
+func execIn(lab, node string, argv []string) error {
+	status, err := supervisor.Exec(lab, node, argv)
 	if err != nil {
 		return err
 	}

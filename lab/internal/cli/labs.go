@@ -68,6 +68,7 @@ func (l *launchOptions) start(cmd *cobra.Command, b loadedTopology) (*supervisor
 // remove takes down a lab that was not detached.
 func remove(cmd *cobra.Command, handle *supervisor.Handle) error {
 	defer progress(cmd, "removing the lab")()
+	handle.Resume()
 	return handle.Close()
 }
 
@@ -206,12 +207,22 @@ func listCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, append([]statedir.Info{}, labs...), func(w *text.Writer) { printLabs(w, labs) })
+			listed := []listedLab{}
+			for _, lab := range labs {
+				listed = append(listed, listedLab{lab, suspended(lab)})
+			}
+			return report(cmd, listed, func(w *text.Writer) { printLabs(w, listed) })
 		},
 	})
 }
 
-func printLabs(w *text.Writer, labs []statedir.Info) {
+type listedLab struct {
+	statedir.Info
+	// Unresponsive means that a signal or a debugger has stopped the lab's supervisor.
+	Unresponsive bool `json:"unresponsive,omitempty"`
+}
+
+func printLabs(w *text.Writer, labs []listedLab) {
 	if len(labs) == 0 {
 		w.Line("No lab is up.")
 		return
@@ -221,6 +232,8 @@ func printLabs(w *text.Writer, labs []statedir.Info) {
 		state := "up for " + time.Since(lab.Started).Round(time.Second).String()
 		if !lab.Alive {
 			state = w.Bad(`dead: "lab down ` + lab.Name + `" clears it`)
+		} else if lab.Unresponsive {
+			state = w.Bad(`its supervisor does not answer: "kill -CONT ` + strconv.Itoa(lab.PID) + `" continues it`)
 		}
 		table.Row(w.Bold(lab.Name), lab.Routing, strconv.Itoa(lab.Routers), strconv.Itoa(lab.Hosts), strconv.Itoa(lab.Links), state)
 	}

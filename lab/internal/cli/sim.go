@@ -12,6 +12,7 @@ import (
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/packet/capture"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/steps"
@@ -72,6 +73,9 @@ func simCommand() *cobra.Command {
 func (s simOptions) run(cmd *cobra.Command, b loadedTopology) error {
 	if s.extraTime < 0 {
 		return exit.Errorf(exit.BadInput, "--for takes a positive time, such as 1h, not %s", s.extraTime)
+	}
+	if err := machine.AdmitSimulation(b.Plan); err != nil {
+		return err
 	}
 	if err := s.saveReplay(cmd, b); err != nil {
 		return err

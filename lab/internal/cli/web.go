@@ -14,6 +14,7 @@ import (
 
 	"routelab/lab/internal/api/server"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology/file"
 	"routelab/lab/internal/web"
@@ -74,6 +75,9 @@ func (o *webOptions) lab(cmd *cobra.Command, args []string) (name string, lab ht
 	}
 	b, err := load(cmd, args[0], *o.overrides)
 	if err != nil {
+		return "", nil, err
+	}
+	if err := machine.AdmitSimulation(b.Plan); err != nil {
 		return "", nil, err
 	}
 	o.play.Plan, o.play.Steps = b.Plan, b.steps

@@ -6,11 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 
 	"routelab/lab/internal/api"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/protocols"
+	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 )
 
@@ -54,6 +56,9 @@ func (ch changer) Change(_ context.Context, change api.Change) (api.ChangeResult
 	})
 	if err != nil {
 		return api.ChangeResult{}, err
+	}
+	for _, u := range ch.tracker.unresponsive() {
+		result.Notes = append(result.Notes, "the change reaches "+text.List(u.Nodes)+" only when process "+strconv.Itoa(u.PIDs[0])+" answers again; \"lab status\" says how to go on")
 	}
 	return result, nil
 }

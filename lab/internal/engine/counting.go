@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"routelab/lab/internal/api"
-	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
 	"routelab/router"
@@ -28,7 +27,7 @@ const (
 // times, and the reference has a greater distance or no route at all.
 type countWatcher struct {
 	namer
-	net      backend.Network
+	tracker  *tracker
 	interval time.Duration
 	next     time.Duration
 	// revisions holds each router's revision when its distances were last read.
@@ -49,9 +48,9 @@ type risingDistance struct {
 }
 
 // newCountWatcher watches the last three quarters of a timeout. Most waits end before that, and so cost nothing.
-func newCountWatcher(names namer, net backend.Network, deadline, timeout time.Duration) *countWatcher {
+func newCountWatcher(names namer, tracker *tracker, deadline, timeout time.Duration) *countWatcher {
 	return &countWatcher{
-		namer: names, net: net, interval: timeout / countSamples, next: deadline - timeout/4*3,
+		namer: names, tracker: tracker, interval: timeout / countSamples, next: deadline - timeout/4*3,
 		revisions: map[int]uint64{}, distances: map[routeKey]risingDistance{},
 	}
 }
@@ -62,6 +61,9 @@ func (c *countWatcher) sample(o Observation) {
 		return
 	}
 	c.next = o.Now + c.interval
+	if c.tracker.unresponsive() != nil {
+		return
+	}
 	read := 0
 	for node, a := range o.Activity {
 		if read == routersPerSample {
@@ -73,7 +75,7 @@ func (c *countWatcher) sample(o Observation) {
 		c.revisions[node] = a.Revision
 		read++
 		// A router that cannot be asked gives no routes, and so no evidence.
-		state, _ := c.net.Inspect(node)
+		state, _ := c.tracker.net.Inspect(node)
 		for _, route := range state.Routes {
 			if route.Source == router.SourceRIP {
 				c.record(routeKey{node, route.Prefix}, int(route.Cost), o.Now)

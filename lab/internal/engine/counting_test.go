@@ -26,7 +26,7 @@ func afterChange(t *testing.T, yaml string, action api.Action, nodes ...string) 
 func TestACountToInfinityIsNamedWithItsLength(t *testing.T) {
 	for _, yaml := range []string{
 		"{routing: dv, timers: standard, links: [a b, b c, a c, c d]}",
-		"{routing: dv, links: [{ends: [a, b], delay: 300ms}, b c, a c, c d]}",
+		"{routing: dv, links: [{ends: [a, b], delay: 300ms}, b e, e c, a c, c d]}",
 	} {
 		const limit = 20 * time.Second
 		cutShort := testenv.Must(afterChange(t, yaml, api.LinkDown, "c", "d").Wait(t.Context(), api.Wait{Timeout: limit}))

@@ -22,6 +22,7 @@
 //	paths.go       pathFinder    follows the tables, and watches how paths change
 //	expect.go      expecter      tests expectations
 //
+// unresponsive.go names the routers that do not answer.
 // status.go describes the whole lab, and lookup.go resolves the names in a request.
 // The functions named Validate check a request against a topology, with no lab running.
 package engine

@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -38,11 +39,13 @@ func (in inspector) Routes(_ context.Context, name string) (api.Routes, error) {
 		return api.Routes{}, err
 	}
 	computed, paths, err := in.computedRoutes(node)
-	if err != nil {
+	result := api.Routes{Node: in.name(node), Routes: []api.Route{}}
+	if silent, ok := errors.AsType[unresponsiveError](err); ok {
+		result.Unresponsive = &silent.Unresponsive // the kernel's table is still worth showing
+	} else if err != nil {
 		return api.Routes{}, err
 	}
 	kinds := in.routeKinds()
-	result := api.Routes{Node: in.name(node), Routes: []api.Route{}}
 	for _, entry := range table {
 		route := api.Route{
 			To: in.plan.PrefixName(entry.Prefix), Kind: cmp.Or(kinds[entry.Prefix], api.ToOther), Prefix: entry.Prefix,
@@ -67,7 +70,7 @@ func (in inspector) computedRoutes(node int) (map[netip.Prefix]router.Route, map
 	if err != nil || in.plan.Nodes[node].Host || o.Conditions.Nodes[node].Run != plan.Running {
 		return nil, nil, err
 	}
-	state, err := in.net.Inspect(node)
+	state, err := in.tracker.inspect(node)
 	computed := map[netip.Prefix]router.Route{}
 	for _, route := range state.Routes {
 		computed[route.Prefix] = route
@@ -115,7 +118,7 @@ func (in inspector) computedCost(pair endpoints) (cost int, found bool, err erro
 	if conditions.Nodes[from].Run != plan.Running {
 		return 0, false, nil
 	}
-	state, err := in.net.Inspect(from)
+	state, err := in.tracker.inspect(from)
 	var best router.Route
 	for _, route := range state.Routes {
 		if route.Prefix.Contains(addr) && route.Prefix.Bits() > best.Prefix.Bits() {
@@ -177,13 +180,16 @@ func (in inspector) Inspect(_ context.Context, name string, topic api.Topic) (ap
 	if err != nil {
 		return api.Inspection{}, err
 	}
+	if failure := o.Activity[node].Failure; failure != "" {
+		return api.Inspection{}, exit.Errorf(exit.Failed, "router %[1]s has crashed: %[2]s; \"node start %[1]s\" starts it again", in.name(node), failure)
+	}
 	if run := o.Conditions.Nodes[node].Run; run != plan.Running {
 		return api.Inspection{}, exit.Errorf(exit.Failed, "router %[1]s is %[2]s; \"node start %[1]s\" starts it again", in.name(node), run)
 	}
 	if note := in.whereToLook(node, topic, o.Activity[node]); note != "" {
 		return api.Inspection{Node: in.name(node), Topic: topic, Note: note}, nil
 	}
-	state, err := in.net.Inspect(node)
+	state, err := in.tracker.inspect(node)
 	result := api.Inspection{Node: in.name(node), Topic: topic}
 	switch topic {
 	case api.TopicNeighbors:

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"slices"
@@ -137,9 +138,13 @@ func (pf pathFinder) Watch(ctx context.Context, w api.Watch) (api.WatchResult, e
 	w.From, w.To = pf.name(nodes[0]), pf.name(nodes[1])
 	result := api.WatchResult{Watch: w}
 	pair := endpointsOf(pf.plan, nodes[0], nodes[1], w.IPv6)
+	// The table of a router that does not answer never changes, so to watch it would prove nothing.
+	if err := pf.tracker.requireAnswers(); err != nil {
+		return result, err
+	}
 	if w.Until != "" {
 		err := pf.watchConvergence(ctx, pair, &result)
-		return result, err
+		return result, cmp.Or(err, pf.tracker.requireAnswers())
 	}
 	var last api.Period
 	for start := pf.net.Now(); last.Paths == "" || pf.net.Now() < start+w.For; {
@@ -158,7 +163,7 @@ func (pf pathFinder) Watch(ctx context.Context, w api.Watch) (api.WatchResult, e
 			return result, err
 		}
 	}
-	return result, nil
+	return result, pf.tracker.requireAnswers()
 }
 
 // watchConvergence records every path and cost that it sees, however briefly.

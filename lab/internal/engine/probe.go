@@ -240,6 +240,14 @@ func (pr prober) shareFamily(pair endpoints) bool {
 
 // pingPairs fills in the matrix for some pairs. It tries again for a pair that should answer but does not.
 func (pr prober) pingPairs(ctx context.Context, ref *reference.Reference, pairs []endpoints, m *api.Matrix) error {
+	// Long paths pass the same nodes, so each table is computed only once.
+	tables := map[int][]backend.Entry{}
+	correct := ref.Walker(func(node int) []backend.Entry {
+		if tables[node] == nil {
+			tables[node] = ref.Table(node)
+		}
+		return tables[node]
+	})
 	send := pr.send
 	for last := false; len(pairs) > 0; last = true {
 		probes := make([]backend.Probe, len(pairs))
@@ -257,6 +265,8 @@ func (pr prober) pingPairs(ctx context.Context, ref *reference.Reference, pairs 
 				record(m, p, api.Answered, &m.Answered)
 			case !pr.shouldReach(ref, p) || !pr.shouldReach(ref, endpointsOf(pr.plan, p.to, p.from, p.addr.Is6())):
 				record(m, p, api.NoPath, &m.NoPath)
+			case pr.tooFar(correct, p) || pr.tooFar(correct, endpointsOf(pr.plan, p.to, p.from, p.addr.Is6())):
+				record(m, p, api.NoPath, &m.TooFar)
 			case !last:
 				again = append(again, p)
 			default:
@@ -287,6 +297,12 @@ func (pr prober) shouldReach(ref *reference.Reference, pair endpoints) bool {
 	}
 	paths := ref.Walker(ref.Table).Paths(from, pair.addr)
 	return slices.ContainsFunc(paths, func(p reference.Path) bool { return p.Outcome == reference.Delivered })
+}
+
+// tooFar reports whether a correct path between two nodes has more links than any TTL allows.
+func (pr prober) tooFar(correct *reference.Walker, pair endpoints) bool {
+	return len(pr.plan.Nodes) > maxTTL+1 &&
+		slices.ContainsFunc(correct.Paths(pair.from, pair.addr), func(p reference.Path) bool { return len(p.Nodes)-1 > maxTTL })
 }
 
 // ValidateTrace returns an error if the trace cannot be made in the topology.

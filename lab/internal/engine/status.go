@@ -42,6 +42,7 @@ func (r statusReporter) Status(context.Context) (api.Status, error) {
 	return api.Status{
 		Name: t.Name, Routing: string(t.Routing), About: t.DescribeRouting(), Uptime: r.net.Now(), Converged: converged && !o.crashed(),
 		Controller: r.controllerStatus(o), Nodes: r.nodeStatuses(o), Links: r.linkStatuses(o.Conditions),
+		Unresponsive: r.verifier.tracker.unresponsive(),
 	}, nil
 }
 
@@ -51,6 +52,7 @@ func (r statusReporter) controllerStatus(o Observation) *api.ControllerStatus {
 		return nil
 	}
 	status := &api.ControllerStatus{Run: api.Run(o.controller.Run), PID: o.controller.PID, Command: r.plan.Topology.Controller.Command, Steered: []api.SteeredPath{}}
+	status.Crashed = o.controller.Failure != ""
 	for _, path := range o.Conditions.Controller.Steered {
 		status.Steered = append(status.Steered, api.SteeredPath{Path: r.names(path), Broken: !o.reference.Steers(path)})
 	}
@@ -65,7 +67,7 @@ func (r statusReporter) nodeStatuses(o Observation) (all []api.NodeStatus) {
 			s.Routing = string(r.plan.RoutingOf(i))
 		}
 		if !node.Host {
-			s.Run, s.PID = api.Run(o.Activity[i].Run), o.Activity[i].PID
+			s.Run, s.PID, s.Crashed = api.Run(o.Activity[i].Run), o.Activity[i].PID, o.Activity[i].Failure != ""
 		}
 		if daemon := o.Activity[i].Daemon; daemon != nil {
 			s.Daemon, s.PIDs = string(t.Nodes[i].Daemon.Kind), daemon.PIDs

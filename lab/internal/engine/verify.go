@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"net/netip"
 	"runtime"
 	"slices"
 	"sync"
@@ -17,6 +18,7 @@ import (
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/reference"
 	"routelab/lab/internal/topology"
+	"routelab/router"
 )
 
 // tableReader reads the forwarding tables that the nodes really have. Nothing else
@@ -141,7 +143,7 @@ func (v *verifier) converged() (bool, Observation, error) {
 	}
 	after, err := v.tracker.Observe()
 	quiet := slices.Equal(before.Activity, after.Activity) && !after.controller.Busy
-	return err == nil && quiet && after.reference == ref, after, err
+	return err == nil && quiet && after.reference == ref && v.tracker.unresponsive() == nil, after, err
 }
 
 // readsAhead reports whether to fill the cache while some routers are still busy.
@@ -255,9 +257,10 @@ func (v *verifier) Check(ctx context.Context) (api.Check, error) {
 		err = v.tables.walk(ref, func(w *reference.Walker) { v.listTroubles(w, &check) })
 	}
 	err = errors.Join(err, v.listCrashes(&check, o))
+	check.Unresponsive = v.tracker.unresponsive()
 	// With correct tables, any remaining trouble is one that no protocol can repair, such as a
 	// cut cable to a host. It fails the check only for static routes, which are never repaired.
-	check.Correct = check.WrongCount == 0 && check.Exited == nil && check.Unstable == nil && !check.Unchecked &&
+	check.Correct = check.WrongCount == 0 && check.Exited == nil && check.Unresponsive == nil && check.Unstable == nil && !check.Unchecked &&
 		(check.TroubleCount == 0 || v.plan.Topology.Routing.Protocol().Algorithm != protocols.Precomputed)
 	return check, err
 }
@@ -293,9 +296,13 @@ func (v *verifier) addFinding(check *api.Check, ref *reference.Reference, node i
 	check.WrongCount += found.wrong
 	check.WrongTables += min(found.wrong, 1)
 	for _, m := range found.mismatches[:min(len(found.mismatches), api.MaxListed-len(check.Wrong))] {
+		text := ref.Describe(m)
+		if m.Prefix.Bits() == 0 { // the text of any other route shows its prefix
+			text += v.familyNote(m.Prefix.Addr())
+		}
 		check.Wrong = append(check.Wrong, api.WrongRoute{
 			Node: v.name(node), Kind: string(m.Kind), To: v.plan.PrefixName(m.Prefix), Prefix: m.Prefix,
-			Got: v.nextHops(m.Got), Want: v.nextHops(m.Want), Text: ref.Describe(m),
+			Got: v.nextHops(m.Got), Want: v.nextHops(m.Want), Text: text,
 		})
 	}
 }
@@ -305,9 +312,20 @@ func (v *verifier) listTroubles(walker *reference.Walker, check *api.Check) {
 	check.TroubleCount = len(troubles)
 	for _, t := range troubles[:min(len(troubles), api.MaxListed)] {
 		check.Troubles = append(check.Troubles, api.Trouble{
-			Kind: string(t.Outcome), To: v.plan.AddrName(t.To), Nodes: v.names(t.Nodes), Text: walker.Describe(t),
+			Kind: string(t.Outcome), To: v.plan.AddrName(t.To), Nodes: v.names(t.Nodes), Text: walker.Describe(t) + v.familyNote(t.To),
 		})
 	}
+}
+
+// familyNote names an address's version of IP in a lab that has both, where a text could mean either.
+func (v *verifier) familyNote(addr netip.Addr) string {
+	switch {
+	case v.plan.IP != router.Dual:
+		return ""
+	case addr.Is6():
+		return " (IPv6)"
+	}
+	return " (IPv4)"
 }
 
 // crashLogLines is how many of its last log lines are shown for a daemon that has crashed.

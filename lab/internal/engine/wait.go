@@ -17,6 +17,9 @@ import (
 // before a network with a liar or without its controller counts as quiet.
 const minQuietPeriod = 300 * time.Millisecond
 
+// unresponsiveLimit is how long a router may fail to answer before a wait with the default timeout gives up.
+const unresponsiveLimit = 2 * time.Second
+
 // waiter lets time pass until the network has converged, or there is a reason to stop.
 type waiter struct {
 	namer
@@ -25,7 +28,7 @@ type waiter struct {
 	verifier *verifier
 }
 
-// Wait implements Lab. It ends in one of four ways:
+// Wait implements Lab. It ends in one of five ways:
 //
 //  1. A router or the controller has crashed.
 //  2. The network is quiet but wrong, because a router lies or the controller is not running.
@@ -33,6 +36,8 @@ type waiter struct {
 //     does not end in this way.
 //  3. The network has converged.
 //  4. The time has run out.
+//  5. A router does not answer. A wait that was given a timeout does not end in this way,
+//     so that the user has time to let the router continue.
 func (w waiter) Wait(ctx context.Context, wait api.Wait) (api.WaitResult, error) {
 	if wait.Timeout < 0 {
 		return api.WaitResult{}, exit.Errorf(exit.BadInput, "the timeout must be positive, not %s", wait.Timeout)
@@ -41,10 +46,10 @@ func (w waiter) Wait(ctx context.Context, wait api.Wait) (api.WaitResult, error)
 		w.verifier.invalidate()
 	}
 	if wait.Timeout > 0 {
-		return w.waitUpTo(ctx, wait)
+		return w.waitUpTo(ctx, wait, false)
 	}
 	wait.Timeout = w.defaultTimeout()
-	result, err := w.waitUpTo(ctx, wait)
+	result, err := w.waitUpTo(ctx, wait, true)
 	if _, realTime := w.net.(backend.Processes); realTime {
 		return result, err
 	}
@@ -63,7 +68,7 @@ func (w waiter) waitForCount(ctx context.Context, wait api.Wait, result api.Wait
 		}
 		wait.Timeout = (usual + count.Remaining).Round(time.Second)
 		total += wait.Timeout
-		if result, err = w.waitUpTo(ctx, wait); result.Timeout > 0 {
+		if result, err = w.waitUpTo(ctx, wait, true); result.Timeout > 0 {
 			result.Timeout = total
 		} else if result.Converged {
 			count.Remaining, result.Counting = 0, count
@@ -73,13 +78,14 @@ func (w waiter) waitForCount(ctx context.Context, wait api.Wait, result api.Wait
 }
 
 // waitUpTo is Wait with a timeout that is known.
-func (w waiter) waitUpTo(ctx context.Context, wait api.Wait) (api.WaitResult, error) {
+func (w waiter) waitUpTo(ctx context.Context, wait api.Wait, isDefault bool) (api.WaitResult, error) {
 	start, pause := w.net.Now(), time.Millisecond+time.Duration(len(w.plan.Nodes))*20*time.Microsecond
 	// A packet in flight makes no router busy, so the network must be seen converged twice,
 	// with a pause between. lastConverged is the activity at the first of these, or nil.
 	var lastConverged []backend.Activity
 	quiet := quietTimer{since: start}
-	counts := newCountWatcher(w.namer, w.net, start+wait.Timeout, wait.Timeout)
+	silent := unresponsiveTimer{w.tracker, start, start}
+	counts := newCountWatcher(w.namer, w.tracker, start+wait.Timeout, wait.Timeout)
 	for {
 		result, o, err := w.sample()
 		waited := w.net.Now() - start
@@ -87,14 +93,14 @@ func (w waiter) waitUpTo(ctx context.Context, wait api.Wait) (api.WaitResult, er
 		switch {
 		case err != nil:
 			return api.WaitResult{}, err
-		case o.crashed():
+		case o.crashed(), isDefault && silent.elapsed(w.net.Now()) >= unresponsiveLimit && w.tracker.unresponsive() != nil:
 			return w.withCheck(ctx, result)
 		case mayStayWrong && waited < wait.Timeout:
 			isQuiet := quiet.elapsed(w.net.Now(), o) >= w.quietPeriod(o.Conditions)
 			if isQuiet && result.Converged {
 				return result, nil
 			}
-			if isQuiet && !wait.Strict {
+			if isQuiet && !wait.Strict && w.tracker.unresponsive() == nil {
 				result.QuietWithLiar, result.QuietWithoutController = !result.NoController, result.NoController
 				return w.withCheck(ctx, result)
 			}

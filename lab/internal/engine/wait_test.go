@@ -167,3 +167,16 @@ func sdnTriangle(t *testing.T) string {
 	testenv.NoError(t, os.WriteFile(path, []byte("routing: sdn\nlinks: [a b, b c, c a]\n"), 0o600))
 	return path
 }
+
+func TestAMissingDefaultRouteNamesItsFamily(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "dual.yaml")
+	testenv.NoError(t, os.WriteFile(path, []byte("{ip: dual, hosts: [h], links: [h a, a b]}"), 0o600))
+	e, n := newScripted(t, path)
+	n.tamper = func(_ int, table []backend.Entry) []backend.Entry {
+		return slices.DeleteFunc(table, func(entry backend.Entry) bool { return entry.Prefix.Bits() == 0 })
+	}
+	check := testenv.Must(e.Check(t.Context()))
+	if len(check.Wrong) != 2 || !strings.HasSuffix(check.Wrong[0].Text, "(IPv4)") || !strings.HasSuffix(check.Wrong[1].Text, "(IPv6)") {
+		t.Errorf("got %+v", check.Wrong)
+	}
+}

@@ -39,6 +39,8 @@ func (r checkReport) Print(w *text.Writer) {
 		w.Verdict(true, "All %s in %s match the reference.", text.Count(r.Routes, "route"), text.Count(r.Tables, "table"))
 	case len(r.Exited) > 0:
 		w.Verdict(false, "Found %s that exited unexpectedly.", text.Count(len(r.Exited), "daemon"))
+	case len(r.Unresponsive) > 0 && r.WrongCount == 0:
+		w.Verdict(false, "The tables match the reference, but not every router answers.")
 	case r.Unchecked:
 		w.Verdict(false, `No router is running, so there is nothing to check; "node start" starts one.`)
 	case len(r.Unstable) > 0:
@@ -67,6 +69,7 @@ func (r checkReport) printDetails(w *text.Writer) {
 	if r.NoController {
 		w.Line(`The controller is not running, so nothing is repaired; "controller start" starts it.`)
 	}
+	printUnresponsive(w, r.Unresponsive)
 	printExited(w, r.Exited)
 	for _, wrong := range r.Wrong[:min(len(r.Wrong), maxPrinted)] {
 		w.Line("%s", wrong.Text)
@@ -82,6 +85,14 @@ func printRemainder(w *text.Writer, count int, noun string) {
 	if count > maxPrinted {
 		w.Line("%s", w.Dim("… and "+text.Count(count-maxPrinted, "more "+noun)+"; --json lists up to "+text.Number(api.MaxListed)))
 	}
+}
+
+// printUnresponsive names the routers that do not answer, and says how to go on.
+func printUnresponsive(w *text.Writer, all []api.Unresponsive) {
+	for _, u := range all[:min(len(all), maxPrinted)] {
+		w.Line("%s", w.Bad(u.Text))
+	}
+	printRemainder(w, len(all), "such router")
 }
 
 // printExited names the daemons that have crashed, each with the last lines of its log.
@@ -179,6 +190,11 @@ func (r WaitReport) printFailure(w *text.Writer) {
 			w.Verdict(false, `A daemon exited unexpectedly; "node start" starts it again.`)
 		}
 		printExited(w.Indented(), r.Check.Exited)
+		return
+	}
+	if r.Check != nil && len(r.Check.Unresponsive) > 0 {
+		w.Verdict(false, "The lab cannot converge while a part of it does not answer.")
+		printUnresponsive(w.Indented(), r.Check.Unresponsive)
 		return
 	}
 	w.Verdict(false, "Not converged after %s; --timeout allows longer.", text.Limit(r.Timeout))

@@ -247,6 +247,6 @@ func (r transientReport) Print(w *text.Writer) {
 	case r.Claim == "loop":
 		w.Verdict(false, "Expected a loop from %s to %s, but none was seen.", r.From, r.To)
 	default:
-		w.Verdict(false, "Not converged after %s; the cost from %s to %s was %s.", r.For, r.From, r.To, costs)
+		w.Verdict(false, "Not converged after %s; the cost from %s to %s was %s.", text.Limit(r.For), r.From, r.To, costs)
 	}
 }

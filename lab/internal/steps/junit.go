@@ -34,6 +34,7 @@ type junitSuite struct {
 type junitCase struct {
 	Name    string     `xml:"name,attr"`
 	Class   string     `xml:"classname,attr"`
+	Time    string     `xml:"time,attr"`
 	Failure *junitNote `xml:"failure"`
 	Error   *junitNote `xml:"error"`
 	Skipped *junitNote `xml:"skipped"`
@@ -51,10 +52,13 @@ func (g Grade) WriteJUnit(w io.Writer) error {
 	for i, line := range g.Lines {
 		names = append(names, fmt.Sprintf("step %d: %s", i+1, line.Text))
 	}
-	suite := junitSuite{Name: g.Name, Tests: len(names), Time: fmt.Sprintf("%.3f", g.Took.Seconds())}
+	suite := junitSuite{Name: g.Name, Tests: len(names), Time: seconds(g.Took)}
 	reports := g.reports()
 	for i, name := range names {
-		c := junitCase{Name: name, Class: g.Name}
+		c := junitCase{Name: name, Class: g.Name, Time: seconds(0)}
+		if i < len(g.Transcript.Times) {
+			c.Time = seconds(g.Transcript.Times[i])
+		}
 		switch {
 		case i < len(reports) && reports[i].OK():
 			c.Output = printed(reports[i])
@@ -79,6 +83,8 @@ func (g Grade) WriteJUnit(w io.Writer) error {
 	}
 	return err
 }
+
+func seconds(d time.Duration) string { return fmt.Sprintf("%.3f", d.Seconds()) }
 
 // reports returns the report of the start, if there is one, and the reports of the steps that ran.
 func (g Grade) reports() []Report {

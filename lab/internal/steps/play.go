@@ -29,6 +29,9 @@ type Transcript struct {
 	Check *api.Check     `json:"check,omitempty"`
 	// Steps ends with the first step that failed.
 	Steps []Played `json:"steps"`
+	// Times holds the real time that the start took, and then that of each step. It is left out of
+	// the JSON, so that a simulation always prints the same.
+	Times []time.Duration `json:"-"`
 }
 
 // Played is one step with its report.
@@ -42,7 +45,9 @@ type Played struct {
 // Play waits for the lab to converge, checks it, and runs the steps until one fails.
 func (p Player) Play(ctx context.Context, start api.Wait, lines []Line) (Transcript, error) {
 	transcript := Transcript{Steps: []Played{}}
-	if ok, err := p.begin(ctx, start, &transcript); !ok {
+	began := time.Now()
+	ok, err := p.begin(ctx, start, &transcript)
+	if transcript.Times = append(transcript.Times, time.Since(began)); !ok {
 		return transcript, err
 	}
 	for i, line := range lines {
@@ -51,8 +56,9 @@ func (p Player) Play(ctx context.Context, start api.Wait, lines []Line) (Transcr
 			p.Out.Line("%s", p.Out.Bold(line.Caption))
 		}
 		p.Out.Line("%s %s", p.Out.Dim("$"), p.Out.Accent("lab "+line.Text))
-		done := p.progress(line.Text)
+		done, began := p.progress(line.Text), time.Now()
 		report, err := line.Parsed.Run(ctx, p.Lab)
+		transcript.Times = append(transcript.Times, time.Since(began))
 		done()
 		if err != nil {
 			return transcript, fmt.Errorf("step %q: %w", line.Text, err)

@@ -18,7 +18,7 @@ import (
 
 var pingVerb = Verb{
 	Name: "ping", Args: "{A B | --all}", Short: "Send echo requests from A to B, or between all pairs",
-	Long: "B is a node or an address. With --all, a pair that has no path does not count as a failure.",
+	Long: "B is a node or an address. With --all, a pair that has no path, or only one of over 255 hops, does not count as a failure.",
 	Max:  2, Nodes: 2,
 	Define: func(flags *pflag.FlagSet) Parser {
 		all := flags.Bool("all", false, "ping every node from every other, once")
@@ -110,6 +110,9 @@ func (r matrixReport) Print(w *text.Writer) {
 	summary := text.Number(r.Answered) + " of " + text.Count(r.Pairs, "pair") + " answered"
 	if r.NoPath > 0 {
 		summary += "; " + text.Number(r.NoPath) + " have no path, so no answer was expected"
+	}
+	if r.TooFar > 0 {
+		summary += "; " + text.Number(r.TooFar) + " are more than 255 hops apart, which is further than any TTL allows"
 	}
 	if r.Failed > 0 {
 		summary += "; " + text.Number(r.Failed) + " failed"

@@ -52,6 +52,10 @@ type routesReport struct {
 }
 
 func (r routesReport) Print(w *text.Writer) {
+	if r.Unresponsive != nil {
+		w.Line("%s", w.Bad(r.Unresponsive.Text))
+		w.Line("This is the table that it left in the kernel, without its costs.")
+	}
 	if len(r.Routes.Routes) == 0 {
 		w.Line("%s has no routes.", r.Node)
 		return

@@ -43,6 +43,7 @@ func (r statusReport) Print(w *text.Writer) {
 	} else {
 		w.Verdict(false, `Not converged; "lab check" says what is wrong.`)
 	}
+	printUnresponsive(w.Indented(), r.Unresponsive)
 	printController(w, r.Controller)
 	w.Blank()
 	r.printNodes(w)
@@ -55,6 +56,10 @@ func (r statusReport) printNodes(w *text.Writer) {
 	for _, node := range r.Nodes {
 		state, pid := string(node.Run), ""
 		switch {
+		case node.Crashed:
+			state = w.Bad("crashed")
+		case slices.ContainsFunc(r.Unresponsive, func(u api.Unresponsive) bool { return slices.Contains(u.Nodes, node.Name) }):
+			state = w.Bad("no answer")
 		case !node.Host && node.Run != api.Running:
 			state = w.Bad(state)
 		case node.Lying:
@@ -137,16 +142,18 @@ func printController(w *text.Writer, c *api.ControllerStatus) {
 	if c == nil {
 		return
 	}
-	state := string(c.Run)
-	if c.Run != api.Running {
-		state = w.Bad(state)
+	state := "is " + string(c.Run)
+	if c.Crashed {
+		state = "has " + w.Bad("crashed")
+	} else if c.Run != api.Running {
+		state = "is " + w.Bad(string(c.Run))
 	} else if c.PID != 0 {
 		state += " as process " + strconv.Itoa(c.PID)
 	}
 	if c.Command != "" {
 		state += ": " + c.Command
 	}
-	w.Line("The controller is %s", state)
+	w.Line("The controller %s", state)
 	for _, steered := range c.Steered {
 		if steered.Broken {
 			w.Indented().Line("Steered: %s %s", text.Path(steered.Path), w.Bad("(broken, so not in use)"))

@@ -3,19 +3,15 @@ package supervisor
 import (
 	"fmt"
 	"math"
-	"net/netip"
 	"os"
-	"path"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/plan"
-	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
-	"routelab/lab/internal/topology"
 	"routelab/router"
 )
 
@@ -80,7 +76,7 @@ const (
 
 // estimateMemory returns about how much a lab will take, and how many routes its tables will hold.
 func estimateMemory(p *plan.Plan) (bytes, routes int64) {
-	igp, bgp := countPrefixes(p)
+	igp, bgp := machine.CountPrefixes(p)
 	for _, node := range p.Topology.Nodes {
 		if !node.Host {
 			prefixes := igp[node.AS] + bgp
@@ -106,69 +102,15 @@ func estimateMemory(p *plan.Plan) (bytes, routes int64) {
 // internet:200.
 const perBGPRoute = 600
 
-// countPrefixes returns how many prefixes the IGP carries in each AS, and how
-// many BGP carries to all. A lab without ASes is one AS with the number 0.
-func countPrefixes(p *plan.Plan) (igp map[topology.ASN]int64, bgp int64) {
-	t := p.Topology
-	if t.Routing.Protocol().Algorithm == protocols.NoRoutes && !t.HasSystems() {
-		return nil, 0
-	}
-	igp = map[topology.ASN]int64{}
-	initial, origins := p.Initial(), map[netip.Prefix]bool{}
-	for i, node := range t.Nodes {
-		igp[node.AS]++
-		for _, prefix := range p.Views()[0].Origins(i, initial) {
-			origins[prefix] = true
-		}
-	}
-	for _, link := range t.Links {
-		counted := map[topology.ASN]bool{}
-		for _, end := range link.Ends {
-			if as := t.Nodes[end.Node].AS; !counted[as] {
-				igp[as], counted[as] = igp[as]+1, true
-			}
-		}
-	}
-	return igp, int64(len(origins))
-}
-
 // checkMemory refuses a lab that would not fit. Most of it is the kernel's own
 // memory, which cannot be swapped out and which killing a process does not free.
 func checkMemory(p *plan.Plan, available int64) error {
-	need, routes := estimateMemory(p)
-	if need <= available {
-		return nil
-	}
-	return exit.Errorf(exit.Unsupported,
-		"%s would need about %s of memory, for %s and %s in all, and %s is available; use a smaller network, or give the machine more",
-		p.Topology.Source, size(need), text.Count(len(p.Nodes), "node"), text.Count(int(routes), "route"), size(available))
+	bytes, routes := estimateMemory(p)
+	return machine.Estimate{Bytes: bytes, Routes: routes}.Check(p, available)
 }
 
-func size(bytes int64) string {
-	if bytes < 1<<30 {
-		return fmt.Sprintf("%d MiB", bytes>>20)
-	}
-	return fmt.Sprintf("%.1f GiB", float64(bytes)/(1<<30))
-}
-
-// AvailableMemory returns the machine's available memory in bytes, or the limit of this process's
-// control groups if that is lower.
-func AvailableMemory() int64 {
-	available := int64(math.MaxInt64)
-	if _, rest, found := strings.Cut(contents("/proc/meminfo"), "MemAvailable:"); found {
-		if _, err := fmt.Sscan(rest, &available); err == nil {
-			available <<= 10
-		}
-	}
-	_, group, _ := strings.Cut(contents("/proc/self/cgroup"), "0::")
-	for group = strings.TrimSpace(group); strings.HasPrefix(group, "/"); group = strings.TrimSuffix(path.Dir(group), "/") {
-		var limit int64
-		if _, err := fmt.Sscan(contents(path.Join("/sys/fs/cgroup", group, "memory.max")), &limit); err == nil {
-			available = min(available, limit)
-		}
-	}
-	return available
-}
+// AvailableMemory returns how many bytes a lab may take.
+func AvailableMemory() int64 { return machine.AvailableMemory() }
 
 // contents returns a file's text, or "" on a system that lacks it.
 func contents(name string) string {

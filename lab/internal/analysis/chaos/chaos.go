@@ -10,6 +10,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"routelab/lab/internal/api"
@@ -48,7 +50,10 @@ type run struct {
 	Options
 	lab      engine.Lab
 	topology *topology.Topology
-	history  []string
+	// history holds the steps so far, as a replay must take them.
+	history []string
+	// otherFaults are steps for what the lab had at the start, and the generator never changes.
+	otherFaults []string
 }
 
 // Run takes random steps. If one fails, Run stops and leaves the lab in that state. If all pass, it
@@ -60,7 +65,7 @@ func Run(ctx context.Context, lab engine.Lab, options Options) (Result, error) {
 	if err != nil {
 		return result, err
 	}
-	r.history = g.stepsFromFile()
+	r.record(slices.Concat(g.stepsFromFile(), r.otherFaults))
 	if ok, err := r.applyAndCheck(ctx, "start-up", nil, &result); !ok {
 		return result, err
 	}
@@ -91,6 +96,7 @@ func (r *run) prepare(ctx context.Context) (_ *generator, err error) {
 	if err != nil {
 		return nil, err
 	}
+	r.otherFaults = otherFaults(r.topology, status)
 	return newGenerator(r.topology, status, r.Seed), nil
 }
 
@@ -105,8 +111,8 @@ func (r *run) applyAndCheck(ctx context.Context, name string, lines []string, re
 		if err != nil {
 			return false, fmt.Errorf("%s: %w", text, err)
 		}
-		r.history = append(r.history, text)
 	}
+	r.record(lines)
 	waited, err := r.lab.Wait(ctx, r.Wait)
 	if result.Wait = &waited; err != nil {
 		return false, err
@@ -117,6 +123,49 @@ func (r *run) applyAndCheck(ctx context.Context, name string, lines []string, re
 		result.Slowest = max(result.Slowest, waited.Took)
 	}
 	return waited.Converged, nil
+}
+
+// record adds steps that were taken at the same moment, with one wait after the last of them.
+func (r *run) record(lines []string) {
+	for i, line := range lines {
+		if i < len(lines)-1 {
+			line += " --no-wait"
+		} else if r.Wait.Timeout > 0 {
+			line += " --timeout " + r.Wait.Timeout.String()
+		}
+		r.history = append(r.history, line)
+	}
+}
+
+// otherFaults returns the steps that give a new lab the link parameters, the liars and the controller of a running one.
+func otherFaults(t *topology.Topology, status api.Status) (lines []string) {
+	flag := func(name string, value float64, unit string) string {
+		if value == 0 {
+			return " --" + name + " none"
+		}
+		return " --" + name + " " + strconv.FormatFloat(value, 'f', -1, 64) + unit
+	}
+	for i, link := range status.Links {
+		if p := topology.LinkParameters(link.LinkParameters); p != t.Links[i].LinkParameters {
+			lines = append(lines, "link set "+cableName(t, i, 0)+
+				flag("delay", p.Delay.Seconds(), "s")+flag("jitter", p.Jitter.Seconds(), "s")+flag("loss", 100*p.Loss, "%")+
+				flag("rate", float64(p.Rate), "bit")+flag("mtu", float64(p.MTU), ""))
+		}
+	}
+	for _, node := range status.Nodes {
+		if node.Lying {
+			lines = append(lines, "node lie "+node.Name)
+		}
+	}
+	if c := status.Controller; c != nil {
+		for _, steered := range c.Steered {
+			lines = append(lines, "controller steer "+strings.Join(steered.Path, " "))
+		}
+		if c.Run != api.Running {
+			lines = append(lines, "controller stop")
+		}
+	}
+	return lines
 }
 
 // replay returns the topology with every step so far, followed by a check.

@@ -78,7 +78,7 @@ func TestAFailureIsReplayedFromItsFile(t *testing.T) {
 	for _, faulty := range []bool{true, false} {
 		player := steps.Player{Lab: simulate(saved, faulty), Out: text.NewWriter(io.Discard)}
 		transcript := testenv.Must(player.Play(ctx, wait, testenv.Must(steps.Parse(saved))))
-		if last := transcript.Steps[len(transcript.Steps)-1]; transcript.OK == faulty || faulty && last.Step != result.Failed {
+		if last := transcript.Steps[len(transcript.Steps)-1]; transcript.OK == faulty || faulty && last.Step != result.Failed+" --timeout 10s" {
 			t.Errorf("with the fault %v, the replay ended at %+v", faulty, last)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
 	"routelab/router"
@@ -82,7 +83,12 @@ func (m *meter) Apply(next plan.Conditions) error {
 
 // measure applies an event's changes, waits for the network to converge, and returns the counts.
 func (m *meter) measure(ctx context.Context, event *Event) (Result, error) {
-	if len(event.changes) > 0 {
+	if len(event.changes) == 0 {
+		// This is the start-up, so the routers have not yet filled their tables.
+		if err := machine.AdmitSimulation(m.plan); err != nil {
+			return Result{}, err
+		}
+	} else {
 		if err := m.Advance(ctx, pauseBeforeChange); err != nil {
 			return Result{}, err
 		}

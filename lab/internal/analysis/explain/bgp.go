@@ -13,6 +13,7 @@ import (
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
@@ -50,13 +51,16 @@ func SimulateDecision(ctx context.Context, t *topology.Topology, node, to string
 	if err != nil {
 		return Decision{}, err
 	}
+	if err := machine.AdmitSimulation(p); err != nil {
+		return Decision{}, err
+	}
 	lab := engine.New(p, sim.New(p, sim.Options{}))
 	waited, err := lab.Wait(ctx, api.Wait{})
 	if err != nil {
 		return Decision{}, err
 	}
 	if !waited.Converged {
-		return Decision{}, exit.Errorf(exit.Failed, "%s did not converge within %s; \"lab sim\" says why", t.Source, waited.Timeout)
+		return Decision{}, exit.Errorf(exit.Failed, "%s did not converge within %s; \"lab sim\" says why", t.Source, text.Limit(waited.Timeout))
 	}
 	return AskDecision(ctx, lab, node, to)
 }

@@ -13,6 +13,7 @@ import (
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
@@ -30,13 +31,16 @@ func SimulateDijkstra(ctx context.Context, t *topology.Topology, node string, ar
 	if err != nil {
 		return Dijkstra{}, err
 	}
+	if err := machine.AdmitSimulation(p); err != nil {
+		return Dijkstra{}, err
+	}
 	lab := engine.New(p, sim.New(p, sim.Options{Rounds: true}))
 	waited, err := lab.Wait(ctx, api.Wait{})
 	if err != nil {
 		return Dijkstra{}, err
 	}
 	if !waited.Converged {
-		return Dijkstra{}, exit.Errorf(exit.Failed, "%s did not converge within %s; \"lab sim --routing ospf\" says why", t.Source, waited.Timeout)
+		return Dijkstra{}, exit.Errorf(exit.Failed, "%s did not converge within %s; \"lab sim --routing ospf\" says why", t.Source, text.Limit(waited.Timeout))
 	}
 	return AskDijkstra(ctx, lab, node, area)
 }

@@ -15,6 +15,7 @@ import (
 	"routelab/lab/internal/backend/sim"
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/steps"
@@ -55,6 +56,9 @@ func SimulateVectors(ctx context.Context, t *topology.Topology, node string) (Ve
 	}
 	ctx, r.cancel = context.WithCancelCause(ctx)
 	defer r.cancel(nil)
+	if err := machine.AdmitSimulation(p); err != nil {
+		return Vectors{}, err
+	}
 	r.net = sim.New(p, sim.Options{Rounds: true, Solved: r.record})
 	lab := engine.New(p, r.net)
 	for _, episode := range steps.Episodes(lines) {
@@ -255,9 +259,9 @@ func (v Vectors) outcome(event api.VectorEvent) string {
 	outcome := fmt.Sprintf("Nothing changes at t=%d or later.", event.Last+1)
 	switch {
 	case !event.Stable && len(event.Changing) > 0:
-		return fmt.Sprintf("Not converged after %s. Still changing: %s.", event.Timeout, text.List(event.Changing))
+		return fmt.Sprintf("Not converged after %s. Still changing: %s.", text.Limit(event.Timeout), text.List(event.Changing))
 	case !event.Stable:
-		return fmt.Sprintf("Not converged after %s.", event.Timeout)
+		return fmt.Sprintf("Not converged after %s.", text.Limit(event.Timeout))
 	case len(event.Rounds) == 0 && v.Node != "":
 		outcome = v.Node + "'s vector does not change."
 	case len(event.Rounds) == 0:

@@ -15,6 +15,7 @@ import (
 	"net/http/httptrace"
 	"net/http/httputil"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	"routelab/lab/internal/api"
@@ -26,16 +27,64 @@ import (
 // Client is a lab at the other end of a unix socket.
 type Client struct {
 	http *http.Client
+	// Unresponsive, if set, is asked from time to time while a request waits. It returns an error if the
+	// lab cannot answer. A time limit cannot replace it, because a wait or a capture may take any time.
+	Unresponsive func() error
 }
 
 var _ engine.Lab = (*Client)(nil)
 
 // New returns a client of the lab that listens on socket. It connects on first use.
 func New(socket string) *Client {
+	c := &Client{}
 	dial := func(ctx context.Context, _, _ string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, "unix", socket)
+		conn, err := new(net.Dialer).DialContext(ctx, "unix", socket)
+		if err != nil || c.Unresponsive == nil {
+			return conn, err
+		}
+		watched := &watchedConn{UnixConn: conn.(*net.UnixConn)}
+		go watched.watch(c.Unresponsive)
+		return watched, nil
 	}
-	return &Client{http: &http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}}
+	c.http = &http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}
+	return c
+}
+
+// watchedConn is a connection that fails when the lab at its other end becomes unresponsive.
+type watchedConn struct {
+	*net.UnixConn
+	closed  atomic.Bool
+	failure atomic.Pointer[unresponsiveError]
+}
+
+// unresponsiveError is an error of Client.Unresponsive, which needs no further advice.
+type unresponsiveError struct{ error }
+
+// watch ends the connection after several bad answers in a row, so a short stop does no harm.
+func (c *watchedConn) watch(unresponsive func() error) {
+	const interval, inARow = 250 * time.Millisecond, 4
+	bad := 0
+	for time.Sleep(interval); !c.closed.Load(); time.Sleep(interval) {
+		if err := unresponsive(); err == nil {
+			bad = 0
+		} else if bad++; bad == inARow {
+			c.failure.Store(&unresponsiveError{err})
+			_ = c.Close()
+		}
+	}
+}
+
+func (c *watchedConn) Read(p []byte) (int, error) {
+	n, err := c.UnixConn.Read(p)
+	if failure := c.failure.Load(); err != nil && failure != nil {
+		return n, failure
+	}
+	return n, err
+}
+
+func (c *watchedConn) Close() error {
+	c.closed.Store(true)
+	return c.UnixConn.Close()
 }
 
 // Topology implements engine.Lab. The answer is an api.Topology. It is decoded straight
@@ -154,6 +203,9 @@ func unanswered(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
+	if known, ok := errors.AsType[*unresponsiveError](err); ok {
+		return known.error
+	}
 	if wrapped, ok := errors.AsType[*url.Error](err); ok {
 		err = wrapped.Err
 	}
@@ -187,7 +239,7 @@ func (c *Client) Capture(ctx context.Context, request api.Capture) (*Stream, err
 	finishing := httptrace.WithClientTrace(context.WithoutCancel(ctx), &httptrace.ClientTrace{GotConn: func(got httptrace.GotConnInfo) {
 		context.AfterFunc(ctx, func() {
 			_ = got.Conn.SetReadDeadline(time.Now().Add(drainTimeout))
-			if socket, ok := got.Conn.(*net.UnixConn); ok {
+			if socket, ok := got.Conn.(interface{ CloseWrite() error }); ok {
 				_ = socket.CloseWrite() // fails only when the capture is over already
 			}
 		})

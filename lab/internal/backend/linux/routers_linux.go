@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -48,6 +50,15 @@ type routerControl struct {
 	// controller and controllerLog are nil unless the network uses routing sdn.
 	controller    controller
 	controllerLog *backend.Journal
+	closed        atomic.Bool
+
+	// mu lets one change be applied at a time, and guards the fields below.
+	mu sync.Mutex
+	// wanted holds the conditions that were applied last. The nodes in missed did not answer then.
+	wanted plan.Conditions
+	missed []int
+	// catchUpTimer is set while a call of catchUp is due.
+	catchUpTimer *time.Timer
 }
 
 // controller is the built-in SDN controller or a user's command. It runs on the management host.
@@ -64,7 +75,7 @@ func newRouterControl(w *wiring, options Options, epoch time.Time) (*routerContr
 	if err != nil {
 		return nil, err
 	}
-	r := &routerControl{plan: p, daemons: daemons}
+	r := &routerControl{plan: p, daemons: daemons, wanted: p.Initial()}
 	r.builtin = builtin.New(p, options.Pack, epoch, func(node int) string { return w.nodes[node].Path() })
 	if !p.Topology.HasController() {
 		return r, nil
@@ -80,10 +91,10 @@ func newRouterControl(w *wiring, options Options, epoch time.Time) (*routerContr
 	return r, nil
 }
 
-// apply starts, stops and reconfigures the software to match the conditions. The
+// applyNow starts, stops and reconfigures the software to match the conditions. The
 // controller comes first, so that it is already listening when the routers start.
-func (r *routerControl) apply(c plan.Conditions, reconfigured []int) error {
-	if r.controller != nil {
+func (r *routerControl) applyNow(c plan.Conditions, reconfigured []int, withController bool) error {
+	if r.controller != nil && withController {
 		if err := r.controller.Apply(c); err != nil {
 			return fmt.Errorf("the controller: %w", err)
 		}
@@ -94,7 +105,19 @@ func (r *routerControl) apply(c plan.Conditions, reconfigured []int) error {
 	return both.Wait()
 }
 
+// activity reports on every node. A router that may have missed a change counts as busy.
 func (r *routerControl) activity() []backend.Activity {
+	r.mu.Lock()
+	missed := r.missed
+	r.mu.Unlock()
+	all := r.reportedActivity()
+	for node := range all {
+		all[node].Busy = all[node].Busy || slices.Contains(missed, node) || slices.Contains(missed, backend.ControllerNode)
+	}
+	return all
+}
+
+func (r *routerControl) reportedActivity() []backend.Activity {
 	all := r.builtin.Activity()
 	r.daemons.Report(all)
 	return all
@@ -122,6 +145,7 @@ func (r *routerControl) log(node int) []backend.LogLine {
 }
 
 func (r *routerControl) close() {
+	r.closed.Store(true)
 	if r.controller != nil {
 		r.controller.Close()
 	}

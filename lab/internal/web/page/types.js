@@ -19,9 +19,9 @@
  * @typedef {string} Cell
  * @typedef {{action: Action, nodes: string[], index?: number, cost?: number[], prefix?: string, rules?: string[], shape?: Record<string, string>}} Change
  * @typedef {Change & {summary: string, already: boolean, notes?: string[]}} ChangeResult
- * @typedef {{ok: boolean, liars?: string[], unstable?: string[], no_controller?: boolean, tables: number, routes: number, skipped?: string[], nothing_checked?: boolean, wrong_tables: number, wrong_count: number, wrong: WrongRoute[], trouble_count: number, troubles: Trouble[], exited?: Exited[]}} Check
+ * @typedef {{ok: boolean, liars?: string[], unstable?: string[], no_controller?: boolean, tables: number, routes: number, skipped?: string[], nothing_checked?: boolean, wrong_tables: number, wrong_count: number, wrong: WrongRoute[], trouble_count: number, troubles: Trouble[], exited?: Exited[], unresponsive?: Unresponsive[]}} Check
  * @typedef {string} Claim
- * @typedef {{state: Run, pid?: number, command?: string, steered: SteeredPath[]}} ControllerStatus
+ * @typedef {{state: Run, crashed?: boolean, pid?: number, command?: string, steered: SteeredPath[]}} ControllerStatus
  * @typedef {{node: string, to: string, prefix: string, first: number, last: number, limit: number, remaining_ns: number}} Counting
  * @typedef {{horizon: string, infinity?: number, pace_ns?: number}} DVOptions
  * @typedef {{kind: string, command?: string, dir?: string, sighup?: boolean, single_path?: boolean}} Daemon
@@ -61,11 +61,11 @@
  * @typedef {{snmp?: boolean, netconf?: boolean, community?: string}} Manage
  * @typedef {{name: string, subnet: string, nodes: number[], costs: number[], area?: string, tunnel?: boolean, hub?: Point}} MapLink
  * @typedef {Point & {name: string, caption: string, host?: boolean, address: string, as?: number, topics: string[]}} MapNode
- * @typedef {{nodes: string[], cells?: Cell[][], pairs: number, answered: number, no_path: number, failed: number, failures: FailedPair[]}} Matrix
+ * @typedef {{nodes: string[], cells?: Cell[][], pairs: number, answered: number, no_path: number, too_far?: number, failed: number, failures: FailedPair[]}} Matrix
  * @typedef {{node: string, ipv6?: boolean, protocol: string, interface: string, address: string, id?: string, state: string, role?: string, reason?: string, expires_ns: number}} Neighbor
  * @typedef {{node?: string, via?: string, interface: string}} NextHop
  * @typedef {{name: string, host?: boolean, ip?: string, label?: string, place?: Place, daemon?: Daemon, priority?: number, timers?: Timers, auth?: Auth, external?: External[], as?: ASN, announce?: string[], neighbors?: Policy[], manual?: boolean, run?: string[], resolver?: string, dhcp?: boolean, setup?: Setup}} Node
- * @typedef {{name: string, host?: boolean, address: string, address6?: string, state?: Run, as?: ASN, routing?: string, lying?: boolean, pid?: number, daemon?: string, pids?: number[]}} NodeStatus
+ * @typedef {{name: string, host?: boolean, address: string, address6?: string, state?: Run, crashed?: boolean, as?: ASN, routing?: string, lying?: boolean, pid?: number, daemon?: string, pids?: number[]}} NodeStatus
  * @typedef {{type: string, area?: string, external_cost?: number}} OSPFPath
  * @typedef {string} Outcome
  * @typedef {{time_ns: number, node: number, link: number, routine?: boolean, sender: string, receiver: string, type: string, summary: string, details?: string[]}} Packet
@@ -81,7 +81,7 @@
  * @typedef {{outcome: Outcome, node?: string, address?: string, as?: ASN, icmp?: string, kind?: string, type?: number, code?: number, mtu?: number, rtt_ns: number, repeats_ttl?: number}} Reply
  * @typedef {{to: string, kind: RouteKind, prefix: string, source: string, cost?: number, next_hops: NextHop[], path?: OSPFPath, as_path?: number[]}} Route
  * @typedef {string} RouteKind
- * @typedef {{node: string, routes: Route[]}} Routes
+ * @typedef {{node: string, routes: Route[], unresponsive?: Unresponsive}} Routes
  * @typedef {{deny?: boolean, prefix?: string, exact?: boolean}} Rule
  * @typedef {string} Run
  * @typedef {{steps: ScriptStep[], finished: number, over: boolean}} Script
@@ -91,7 +91,7 @@
  * @typedef {{files?: File[], daemon_config?: string, sysctls?: string[], env?: string[], scripts?: string[], commands?: string[]}} Setup
  * @typedef {string} Since
  * @typedef {string} State
- * @typedef {{name: string, routing: string, about: string, uptime_ns: number, converged: boolean, controller?: ControllerStatus, nodes: NodeStatus[], links: LinkStatus[]}} Status
+ * @typedef {{name: string, routing: string, about: string, uptime_ns: number, converged: boolean, controller?: ControllerStatus, nodes: NodeStatus[], links: LinkStatus[], unresponsive?: Unresponsive[]}} Status
  * @typedef {{path: string[], broken: boolean}} SteeredPath
  * @typedef {{text: string, line?: number}} Step
  * @typedef {{number: ASN, routing?: string, providers?: ASN[], peers?: ASN[], reflectors?: string[], line?: number}} System
@@ -104,6 +104,7 @@
  * @typedef {FlowTrace & {flow: number, flows: number}} TracedPath
  * @typedef {{from: string, to: string, rate_bps: number, for_ns: number}} Traffic
  * @typedef {{kind: string, to: string, nodes: string[], text: string}} Trouble
+ * @typedef {{nodes: string[], pids: number[], text: string}} Unresponsive
  * @typedef {string} Until
  * @typedef {{node: string, interface?: string, link_cost?: number, ipv6?: boolean, distances: Record<string, number>}} Vector
  * @typedef {{event: string, rounds: VectorRound[], last_round: number, settled: boolean, timeout_ns?: number, changing?: string[], final?: Equation[]}} VectorEvent

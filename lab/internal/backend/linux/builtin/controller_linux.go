@@ -95,6 +95,16 @@ func (c *Controller) Activity() backend.Activity {
 	return backend.Activity{Run: plan.Running, PID: c.process.pid(), Busy: err != nil || len(r.Activity) == 0 || r.Activity[0].Busy}
 }
 
+// Unresponsive lists the controller if it does not answer. It implements backend.Processes.
+func (c *Controller) Unresponsive() []backend.Unresponsive {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.process == nil || !c.process.unresponsive() {
+		return nil
+	}
+	return []backend.Unresponsive{{Node: backend.ControllerNode, PID: c.process.pid(), Suspended: c.process.suspended()}}
+}
+
 // Close ends the process.
 func (c *Controller) Close() {
 	c.mu.Lock()

@@ -25,6 +25,10 @@ const (
 	// activity within activityTimeout only counts as busy.
 	commandTimeout  = 60 * time.Second
 	activityTimeout = 250 * time.Millisecond
+	// suspendedTimeout is how long the lab waits for a reply before it looks whether the child is suspended.
+	suspendedTimeout = 100 * time.Millisecond
+	// killTimeout is how long the lab waits for a child to disappear after SIGKILL.
+	killTimeout = 5 * time.Second
 	// exitTimeout is how long a child has to exit after it has closed its socket.
 	exitTimeout = 10 * time.Second
 )
@@ -129,6 +133,23 @@ func (p *Pool) Activity() []backend.Activity {
 	return all
 }
 
+// Unresponsive lists the routers whose process did not answer its last request, and is not just slow.
+func (p *Pool) Unresponsive() (found []backend.Unresponsive) {
+	for _, g := range p.groups {
+		g.mu.Lock()
+		if g.process != nil && g.process.unresponsive() {
+			suspended := g.process.suspended()
+			for _, m := range g.members {
+				if m.current.Run == plan.Running {
+					found = append(found, backend.Unresponsive{Node: m.node, PID: g.process.pid(), Suspended: suspended})
+				}
+			}
+		}
+		g.mu.Unlock()
+	}
+	return found
+}
+
 // Running reports whether a node's router is running. Unlike Activity, it sends no request to a child.
 func (p *Pool) Running(node int) bool {
 	m := p.members[node]
@@ -156,6 +177,11 @@ func (p *Pool) Inspect(node int) (router.State, error) {
 	}
 	r, err := g.process.call(commandTimeout, verbState, m.spec(nil))
 	return r.State, err
+}
+
+// AddLog adds a line of the lab's own to a node's log.
+func (p *Pool) AddLog(node int, text string) {
+	p.addLog(logLine{At: time.Now(), Node: node, Text: text})
 }
 
 func (p *Pool) addLog(line logLine) {
@@ -219,7 +245,9 @@ type group struct {
 	// mu guards the fields below and the members. process is not nil while any member is running.
 	mu      sync.Mutex
 	process *process
-	closed  bool
+	// unsent holds the requests that end routers, until the process answers again.
+	unsent []request
+	closed bool
 }
 
 // member is one router.
@@ -266,7 +294,11 @@ func (g *group) start(members []*member, c plan.Conditions) error {
 	if g.closed {
 		return errors.New("the lab is being removed")
 	}
+	if g.process != nil && g.process.unresponsive() {
+		return fmt.Errorf("%s shares a process with other routers, and %w", g.pool.plan.Nodes[members[0].node].Name, g.process.noAnswer())
+	}
 	if g.process == nil {
+		g.unsent = nil
 		nodes, first, last := g.pool.plan.Nodes, g.members[0].node, g.members[len(g.members)-1].node
 		title := []string{g.pool.plan.Topology.Name, nodes[first].Name}
 		if first != last {
@@ -279,6 +311,7 @@ func (g *group) start(members []*member, c plan.Conditions) error {
 		g.process = p
 		g.running.Store(p)
 	}
+	g.sendUnsent()
 	specs := make([]routerSpec, len(members))
 	for i, m := range members {
 		specs[i] = m.spec(&c)
@@ -304,29 +337,41 @@ func (g *group) start(members []*member, c plan.Conditions) error {
 func (g *group) release() error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.process == nil {
+	if g.process == nil || g.process.unresponsive() {
 		return nil
 	}
 	_, err := g.process.call(commandTimeout, verbRelease)
 	return err
 }
 
-// end stops or kills a router. One that is alone in its process is killed with SIGKILL.
+// end stops or kills a router. One that is alone in its process is killed with SIGKILL, and so is one
+// that is alone and cannot be asked to stop. A shared process that does not answer is told later.
 func (g *group) end(m *member, how plan.Run) error {
-	var err error
-	switch {
-	case m.current.Run != plan.Running:
-	case how == plan.Stopped:
-		_, err = g.process.call(commandTimeout, verbStop, m.spec(nil))
-	case len(g.members) > 1:
-		_, err = g.process.call(commandTimeout, verbKill, m.spec(nil))
-	}
-	if err != nil {
-		return err
+	if m.current.Run == plan.Running && (how == plan.Stopped || len(g.members) > 1) {
+		req := request{Verb: verbKill, Routers: []routerSpec{m.spec(nil)}}
+		if how == plan.Stopped {
+			req.Verb = verbStop
+		}
+		if g.process.unresponsive() {
+			g.unsent = append(g.unsent, req)
+		} else if _, err := g.process.call(commandTimeout, req.Verb, req.Routers...); err != nil {
+			return err
+		}
 	}
 	m.setRun(how, "router "+string(how))
 	g.killIfIdle()
 	return nil
+}
+
+// sendUnsent ends the routers that were stopped or killed while the process did not answer.
+func (g *group) sendUnsent() {
+	for len(g.unsent) > 0 && !g.process.unresponsive() {
+		req := g.unsent[0]
+		g.unsent = g.unsent[1:]
+		if _, err := g.process.call(commandTimeout, req.Verb, req.Routers...); err != nil {
+			g.pool.addLog(logLine{At: time.Now(), Node: req.Routers[0].Node, Text: "ending the router: " + err.Error()})
+		}
+	}
 }
 
 // killIfIdle ends a process in which no router runs.
@@ -358,6 +403,7 @@ func (g *group) refresh() {
 	if g.process == nil {
 		return
 	}
+	g.sendUnsent()
 	r, err := g.process.call(activityTimeout, verbActivity)
 	g.checkProcess()
 	for _, m := range g.members {

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"routelab/lab/internal/machine"
 )
 
 var (
@@ -29,6 +31,7 @@ type process struct {
 	// lastID is the ID of the last request. overdue is true while that request has no reply.
 	lastID  uint64
 	overdue bool
+	sentAt  time.Time
 	replies chan reply
 	// done is closed when the child has exited and all its output is in the log.
 	done   chan struct{}
@@ -93,6 +96,9 @@ func (p *process) listen(log func(logLine)) {
 func (p *process) call(wait time.Duration, v verb, routers ...routerSpec) (reply, error) {
 	timeout := time.NewTimer(wait)
 	defer timeout.Stop()
+	if p.unresponsive() {
+		return reply{}, p.noAnswer()
+	}
 	if p.overdue {
 		if _, err := p.receive(timeout); p.overdue {
 			return reply{}, err
@@ -107,31 +113,59 @@ func (p *process) call(wait time.Duration, v verb, routers ...routerSpec) (reply
 		<-p.done // any other error means that the child has closed its socket
 		return reply{}, errEnded
 	}
-	p.overdue = true
+	p.overdue, p.sentAt = true, time.Now()
 	return p.receive(timeout)
 }
 
+// receive waits for the reply to the last request. It does not wait long for a suspended child.
 func (p *process) receive(timeout *time.Timer) (reply, error) {
-	select {
-	case r := <-p.replies:
-		p.overdue = false
-		if r.Err != "" {
-			return r, errors.New(r.Err)
+	look := time.NewTicker(suspendedTimeout)
+	defer look.Stop()
+	for {
+		select {
+		case r := <-p.replies:
+			p.overdue = false
+			if r.Err != "" {
+				return r, errors.New(r.Err)
+			}
+			return r, nil
+		case <-p.done:
+			return reply{}, errEnded
+		case <-timeout.C:
+			return reply{}, p.noAnswer()
+		case <-look.C:
+			if p.unresponsive() {
+				return reply{}, p.noAnswer()
+			}
 		}
-		return r, nil
-	case <-p.done:
-		return reply{}, errEnded
-	case <-timeout.C:
-		return reply{}, fmt.Errorf("%w (PID %d)", errNoAnswer, p.pid())
 	}
+}
+
+// unresponsive reports whether the child owes a reply that is not worth waiting for, because the child is
+// suspended or has had all its time. A child that is only slow, as in a large lab, is not unresponsive.
+func (p *process) unresponsive() bool {
+	return p.overdue && len(p.replies) == 0 && !p.ended() && (time.Since(p.sentAt) > commandTimeout || p.suspended())
+}
+
+func (p *process) suspended() bool { return machine.Suspended(p.pid()) }
+
+func (p *process) noAnswer() error {
+	if p.suspended() {
+		return fmt.Errorf(`%w: a signal or a debugger has stopped it, and "kill -CONT %d" continues it`, errNoAnswer, p.pid())
+	}
+	return fmt.Errorf("%w (PID %d)", errNoAnswer, p.pid())
 }
 
 func (p *process) pid() int { return p.cmd.Process.Pid }
 
-// kill ends the child with SIGKILL and waits until it is gone.
+// kill ends the child with SIGKILL and waits until it is gone. The wait is limited, because
+// a dead child stays for as long as a debugger is attached to it.
 func (p *process) kill() {
 	_ = p.cmd.Process.Kill() // it may be gone already
-	<-p.done
+	select {
+	case <-p.done:
+	case <-time.After(killTimeout):
+	}
 }
 
 // abandon kills a child that the lab can no longer talk to. That counts as a crash.

@@ -1,0 +1,40 @@
+package machine
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+
+	"routelab/lab/internal/plan"
+	"routelab/lab/internal/testenv"
+	"routelab/lab/internal/topology/file"
+)
+
+func TestTheLowestLimitOfAnyControlGroupCounts(t *testing.T) {
+	root := t.TempDir()
+	for name, limit := range map[string]string{"memory.max": "900", "a/memory.max": "500", "a/b/memory.max": "max", "memory/c/memory.limit_in_bytes": "300"} {
+		testenv.NoError(t, os.MkdirAll(filepath.Dir(filepath.Join(root, name)), 0o700))
+		testenv.NoError(t, os.WriteFile(filepath.Join(root, name), []byte(limit+"\n"), 0o600))
+	}
+	for groups, want := range map[string]int64{"0::/a/b\n": 500, "0::/\n": 900, "0::/x\n": 900, "4:memory:/c\n1:cpu:/\n": 300, "": unlimited} {
+		if got := groupLimit(groups, root); got != want {
+			t.Errorf("%q: got %d, want %d", groups, got, want)
+		}
+	}
+}
+
+func TestEstimatesAreNearTheMeasurements(t *testing.T) {
+	// Each figure is the peak resident memory of "lab sim", less the 23 MiB that it takes for line:2.
+	for _, measured := range []struct {
+		topo, routing string
+		mebibytes     int64
+	}{
+		{"mesh:60", "ospf", 413}, {"mesh:50", "dv", 228}, {"random:400", "ospf", 148}, {"ring:400", "ospf", 148},
+		{"random:200", "sdn", 58}, {"random:200", "static", 64}, {"internet:400", "", 147},
+	} {
+		p := testenv.Must(plan.New(testenv.Must(file.Load(measured.topo, file.Overrides{Routing: measured.routing}))))
+		if got := EstimateSimulation(p).Bytes >> 20; got < measured.mebibytes*3/4 || got > measured.mebibytes*3/2 {
+			t.Errorf("%+v: the estimate is %d MiB", measured, got)
+		}
+	}
+}
