@@ -83,6 +83,7 @@ linters:
             - routelab/lab/internal/plan
             - routelab/lab/internal/backend
             - routelab/lab/internal/packet
+            - routelab/lab/internal/machine
             - routelab/router$
         # The engine works through the Network interface, on either backend.
         engine:

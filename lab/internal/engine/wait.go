@@ -200,13 +200,13 @@ func (w waiter) defaultTimeout() time.Duration {
 	if t.RunsSlowDaemon() {
 		base = time.Minute + time.Duration(nodes/2)*time.Second
 	}
-	if t.Costs == topology.CostsLoad {
-		base += measuredIntervals * t.Load.Interval
-	}
 	// One timer may start only when another has expired. For example, a BGP session
 	// begins to lose its packets when the IGP drops the route to the peer.
-	twoTimers := 2 * timers.DetectionTime(w.tracker.conditions())
-	return max(base+timers.RepairTime()+w.linkMargin(), twoTimers+base/2).Round(time.Second)
+	delays := 2 * timers.DetectionTime(w.tracker.conditions())
+	if t.Costs == topology.CostsLoad {
+		delays += measuredIntervals * t.Load.Interval
+	}
+	return max(base+timers.RepairTime()+w.linkMargin(), delays+base/2).Round(time.Second)
 }
 
 // linkMargin is the extra time that convergence may take because links are slow or lose packets.
