@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -39,20 +38,13 @@ func (l testLab) processesInNodes() (pids []int) {
 func TestDaemonsEndWithTheSupervisor(t *testing.T) {
 	t.Parallel()
 	needBIRDAndFRR(t)
-	daemonFiles := func() (all []string) {
-		for _, dir := range []string{"/run/bird", "/run/frr", "/etc/frr", "/var/tmp/frr"} {
-			files, _ := filepath.Glob(dir + "/*")
-			all = append(all, files...)
-		}
-		return all
-	}
-	before := daemonFiles()
+	before := hostFiles()
 	l := up(t, writeFile(t, "three.yaml", `
 routers: {a: {daemon: bird}, b: {daemon: frr}, c: {daemon: {command: "setsid sleep 300 & echo forked; sleep 300"}}}
 links: [a b, b c]`), "--no-wait")
 	testenv.Eventually(t, "the command has forked", func() bool { return strings.Contains(l.ok("log", "c"), "forked") })
 	l.ok("exec", "b", "--", "vtysh", "-c", "write")
-	if during := daemonFiles(); !slices.Equal(during, before) {
+	if during := hostFiles(); !slices.Equal(during, before) {
 		t.Errorf("the host had the files %q, and has %q", before, during)
 	}
 	pids := l.processesInNodes()

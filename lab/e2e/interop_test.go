@@ -3,21 +3,58 @@
 package e2e
 
 // These tests mix the built-in router with BIRD and FRR, on the scenarios in testdata/interop.
+// They use the system's versions of those peers, and Debian 13's, which scripts/peers unpacks.
 
 import (
+	"cmp"
+	"flag"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 
+	"golang.org/x/sync/errgroup"
+
 	"routelab/lab/internal/api"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/testenv"
 )
 
 const ours = "builtin"
+
+var allPeers = flag.Bool("allpeers", false, "run every interoperation scenario against Debian 13's peers too")
+
+// peer is one version of BIRD or FRR.
+type peer struct {
+	daemon string
+	// folder holds its programs, below $LAB_TEST_PEERS. It is empty for the system's version.
+	folder string
+}
+
+var peers = []peer{{"bird", ""}, {"frr", ""}, {"bird", "bird2"}, {"bird", "bird3"}}
+
+func (p peer) String() string {
+	if p.folder == "" {
+		return p.daemon
+	}
+	return "debian13-" + p.folder
+}
+
+// newLab returns a lab whose commands find this version first.
+func (p peer) newLab(t *testing.T) testLab {
+	t.Helper()
+	l := newLab(t)
+	if p.folder == "" {
+		return l
+	}
+	folder := filepath.Join(cmp.Or(os.Getenv("LAB_TEST_PEERS"), "$LAB_TEST_PEERS"), p.folder)
+	testenv.NeedTool(t, filepath.Join(folder, protocols.DaemonKind(p.daemon).Describe().Server))
+	l.prepare = func(cmd *exec.Cmd) { cmd.Env = append(cmd.Env, "PATH="+folder+":"+os.Getenv("PATH")) }
+	return l
+}
 
 // daemonPair says which daemons stand for $A and $B in a file of testdata/interop.
 type daemonPair struct{ a, b string }
@@ -54,47 +91,75 @@ func manyPrefixes(second int) string {
 	return strings.Join(prefixes, ", ")
 }
 
-// concurrentLabs returns a group in which labs run all at once, whatever -parallel
-// says, as they wait on their timers. The test must not be a parallel one: starting
-// so many daemons leaves a test beside it too little CPU to keep its timeouts.
-func concurrentLabs(t *testing.T) *sync.WaitGroup {
+// labGroup runs many labs at once, whatever -parallel says, as they wait on their timers.
+type labGroup struct {
+	t       *testing.T
+	running errgroup.Group
+}
+
+// run starts a subtest with a lab of its own.
+func (g *labGroup) run(p peer, name string, test func(*testing.T, testLab)) {
+	g.running.Go(func() error {
+		g.t.Run(p.String()+"/"+name, func(t *testing.T) { test(t, p.newLab(t)) })
+		return nil
+	})
+}
+
+// scenario starts a subtest for each pair, which runs the steps of a file in testdata/interop.
+func (g *labGroup) scenario(p peer, scenario, flags string, pairs ...daemonPair) {
+	for _, c := range pairs {
+		g.run(p, fmt.Sprintf("%s/%s+%s/%s", scenario, c.a, c.b, flags), func(t *testing.T, l testLab) {
+			t.Log(l.ok(append([]string{"run", c.file(t, scenario), "--name", l.name}, strings.Fields(flags)...)...))
+		})
+	}
+}
+
+// withEachPeer lets start add labs for each peer, and waits for them. The test must not be a parallel
+// one: starting so many daemons leaves a test beside it too little CPU to keep its timeouts.
+//
+// start is told whether to add all its labs. To save time, Debian 13's peers get all only with -allpeers.
+func withEachPeer(t *testing.T, start func(labs *labGroup, p peer, all bool)) {
 	needBIRDAndFRR(t)
-	return new(sync.WaitGroup)
+	labs := &labGroup{t: t}
+	labs.running.SetLimit(24)
+	for _, p := range peers {
+		start(labs, p, p.folder == "" || *allPeers)
+	}
+	_ = labs.running.Wait() // failures go to the subtests
+}
+
+// pairs returns the ways to fill in a scenario with a peer: as $B, as $A, and as both.
+func (p peer) pairs() (mixed, swapped, alone daemonPair) {
+	return daemonPair{ours, p.daemon}, daemonPair{p.daemon, ours}, daemonPair{p.daemon, p.daemon}
 }
 
 // TestInterop runs each scenario on a lab that mixes our router with a peer.
 // Every step waits until all the tables equal the reference. A lab of BIRD or FRR
 // alone tests the reference itself.
 func TestInterop(t *testing.T) {
-	labs := concurrentLabs(t)
-	defer labs.Wait()
-	run := func(scenario, routing string, pairs ...daemonPair) {
-		for _, c := range pairs {
-			labs.Go(func() {
-				t.Run(fmt.Sprintf("%s/%s/%s+%s", scenario, routing, c.a, c.b), func(t *testing.T) {
-					l := newLab(t)
-					t.Log(l.ok("run", c.file(t, scenario), "--routing", routing, "--name", l.name))
-				})
-			})
+	const ospf, rip = "--routing ospf", "--routing rip"
+	withEachPeer(t, func(labs *labGroup, p peer, all bool) {
+		mixed, swapped, alone := p.pairs()
+		labs.scenario(p, "costs", ospf, mixed)
+		labs.scenario(p, "restarts", ospf, mixed)
+		labs.scenario(p, "areas", ospf, mixed, swapped)
+		labs.scenario(p, "auth", ospf, mixed)
+		labs.scenario(p, "auth", rip, mixed)
+		labs.run(p, "lan", func(t *testing.T, l testLab) { eachAsDR(t, l, mixed) })
+		if !all {
+			return
 		}
-	}
-	for _, peer := range []string{"bird", "frr"} {
-		mixed, swapped, alone := daemonPair{ours, peer}, daemonPair{peer, ours}, daemonPair{peer, peer}
-		run("links", "ospf", mixed, alone)
-		run("links", "rip", mixed, alone)
-		run("costs", "ospf", mixed)
-		run("restarts", "ospf", mixed, swapped)
-		run("restarts", "rip", mixed, swapped)
-		run("areas", "ospf", mixed, swapped, alone)
-		run("auth", "ospf", mixed)
-		run("auth", "rip", mixed)
-		run("database", "ospf", mixed)
-		labs.Go(func() { t.Run("lan/ospf/"+peer, func(t *testing.T) { eachAsDR(t, mixed) }) })
-	}
+		labs.scenario(p, "links", ospf, mixed, alone)
+		labs.scenario(p, "links", rip, mixed, alone)
+		labs.scenario(p, "restarts", ospf, swapped)
+		labs.scenario(p, "restarts", rip, mixed, swapped)
+		labs.scenario(p, "areas", ospf, alone)
+		labs.scenario(p, "database", ospf, mixed)
+	})
 }
 
-func eachAsDR(t *testing.T, c daemonPair) {
-	l := up(t, c.file(t, "lan"))
+func eachAsDR(t *testing.T, l testLab, c daemonPair) {
+	l.ok("up", c.file(t, "lan"), "--name", l.name)
 	for _, turn := range []struct{ leaves, leads string }{{"a", "b"}, {"b", "a"}} {
 		l.ok("node", "stop", turn.leaves)
 		l.ok("node", "start", turn.leaves)
@@ -110,32 +175,32 @@ func eachAsDR(t *testing.T, c daemonPair) {
 }
 
 func TestBGPInterop(t *testing.T) {
-	labs := concurrentLabs(t)
-	defer labs.Wait()
-	for _, peer := range []string{"bird", "frr"} {
-		for _, c := range []daemonPair{{ours, peer}, {peer, ours}, {peer, peer}} {
-			labs.Go(func() {
-				t.Run(c.a+"+"+c.b, func(t *testing.T) {
-					l := newLab(t)
-					t.Log(l.ok("run", c.file(t, "bgp"), "--name", l.name))
-				})
-			})
+	withEachPeer(t, func(labs *labGroup, p peer, all bool) {
+		if mixed, swapped, alone := p.pairs(); all {
+			labs.scenario(p, "bgp", "", mixed, swapped, alone)
 		}
-	}
+	})
 }
 
 // TestDualStackInterop is TestInterop in both families at once.
 func TestDualStackInterop(t *testing.T) {
-	labs := concurrentLabs(t)
-	defer labs.Wait()
-	for _, peer := range []string{"bird", "frr"} {
-		for _, c := range [][2]string{{"links", "ospf"}, {"links", "rip"}, {"bgp", "ospf"}} {
-			labs.Go(func() {
-				t.Run(c[0]+"/"+c[1]+"/"+peer, func(t *testing.T) {
-					l := newLab(t)
-					t.Log(l.ok("run", daemonPair{ours, peer}.file(t, c[0]), "--routing", c[1], "--ip", "dual", "--name", l.name))
-				})
-			})
-		}
-	}
+	withEachPeer(t, func(labs *labGroup, p peer, _ bool) {
+		mixed, _, _ := p.pairs()
+		labs.run(p, "links/ospf", func(t *testing.T, l testLab) {
+			args := []string{"run", mixed.file(t, "links"), "--name", l.name, "--ip", "dual", "--routing", "ospf"}
+			// FRR 10 sometimes keeps a withdrawn prefix. Only a run in which the lab names that fault is repeated.
+			for range 3 {
+				out, err := l.command(args...).Output()
+				if err == nil {
+					return
+				}
+				if t.Logf("%s", out); p.folder == "" || !strings.Contains(string(out), "no LSA lists that prefix") {
+					t.Fatal(err)
+				}
+			}
+			l.ok(args...)
+		})
+		labs.scenario(p, "links", "--ip dual --routing rip", mixed)
+		labs.scenario(p, "bgp", "--ip dual --routing ospf", mixed)
+	})
 }

@@ -33,6 +33,11 @@ type Daemon struct {
 
 	// Package is its Debian package. It counts as installed if Program is found.
 	Package, Program string
+	// Server is its main program, which reports its version. Dirs are the usual places of its programs.
+	Server string
+	Dirs   []string
+	// OldestMajor is the first major version that the lab can configure.
+	OldestMajor int
 	// Client is its own command-line tool, such as birdc. The lab points users to it for
 	// details that it cannot show itself.
 	Client string
@@ -74,14 +79,16 @@ var daemons = []*Daemon{
 	{Kind: Builtin, Name: "builtin", Title: "the built-in router", BytesPerRouter: 50 << 10, BytesPerRoute: 60},
 	{
 		Kind: BIRD, Name: "bird", Title: "bird", Routings: []Routing{OSPF, RIP},
-		Package: "bird2", Program: "bird", Client: "birdc", Source: 12,
+		Package: "bird2", Program: "bird", Server: "bird", Dirs: []string{"/usr/sbin", "/usr/local/sbin"}, OldestMajor: 2,
+		Client: "birdc", Source: 12,
 		Slow: true, BytesPerRouter: 1 << 20, BytesPerRoute: 500,
 		Departures: Departures{AnnouncesDownInterface: true, OmitsRangeDiscard: true},
 	},
 	{
 		Kind: FRR, Name: "frr", Title: "frr", Routings: []Routing{OSPF, RIP},
-		Package: "frr", Program: "vtysh", Client: "vtysh",
-		Slow: true, LeastRIPTimer: 5 * time.Second, LacksAuth: []router.AuthType{router.AuthSHA256},
+		Package: "frr", Program: "vtysh", Server: "zebra", Dirs: []string{"/usr/lib/frr", "/usr/libexec/frr"}, OldestMajor: 8,
+		Client: "vtysh",
+		Slow:   true, LeastRIPTimer: 5 * time.Second, LacksAuth: []router.AuthType{router.AuthSHA256},
 		BytesPerRouter: 11 << 20, BytesPerRoute: 3500,
 		Departures: Departures{ExternalRouteLag: 1500 * time.Millisecond},
 	},

@@ -66,10 +66,10 @@ func TestEachFamilyGetsItsOwnPart(t *testing.T) {
 	}
 	config.OSPF.Areas = []router.AreaConfig{{ID: 1, Ranges: both}}
 	_, birdV6, _ := strings.Cut(bird.Driver.New(daemon.Node{}).Files(config)["bird.conf"], "ospf v3")
-	frrFiles := frr.Driver.New(daemon.Node{}).Files(config)
+	frrV6, frrV4, _ := strings.Cut(frr.Driver.New(daemon.Node{}).Files(config)["frr.conf"], "! ospfd\n")
 	for word, inIPv6 := range map[string]bool{"10.9.0.0/16": false, "secret": false, "fd09::/16": true, "tunnel": true} {
-		if strings.Contains(birdV6, word) != inIPv6 || strings.Contains(frrFiles["ospf6d.conf"], word) != inIPv6 || strings.Contains(frrFiles["ospfd.conf"], word) == inIPv6 {
-			t.Errorf("%s is in the wrong place:\n%s\n%v", word, birdV6, frrFiles)
+		if strings.Contains(birdV6, word) != inIPv6 || strings.Contains(frrV6, word) != inIPv6 || strings.Contains(frrV4, word) == inIPv6 {
+			t.Errorf("%s is in the wrong place:\n%s\n%s\n%s", word, birdV6, frrV6, frrV4)
 		}
 	}
 }

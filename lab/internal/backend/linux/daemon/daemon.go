@@ -5,6 +5,7 @@
 // Package protocols declares the plain facts about each daemon, such as its name.
 //
 //   - daemon.go has the interface, and helpers for those who implement it.
+//   - installed.go finds a daemon's programs and its version.
 //   - pool_linux.go starts, reconfigures and stops the daemons of a lab.
 //   - process_linux.go runs one program and logs its output.
 //   - sandbox_linux.go gives a program its own mounts and its own process IDs.
@@ -16,12 +17,9 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"strings"
 	"time"
 
-	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 	"routelab/router"
 )
@@ -53,10 +51,18 @@ type Software interface {
 	Files(router.Config) map[string]string
 	// Prepare sets up anything else that the programs need. It runs in the node's network namespace.
 	Prepare(router.Config) error
-	// Reload tells the running programs that their files have changed. first is the process of the first program.
-	Reload(before, after router.Config, first *os.Process) error
+	// Reload tells the running programs that their files have changed.
+	Reload(before, after router.Config, running Running) error
 	// State asks the running programs for their routes and neighbours.
 	State(router.Config) (router.State, error)
+}
+
+// Running is a daemon whose programs have been started.
+type Running interface {
+	// Signal sends a signal to the first program.
+	Signal(os.Signal) error
+	// Run runs another program in the node until it ends. If it fails, the error holds its output.
+	Run(Program) error
 }
 
 // Program describes one process of a daemon.
@@ -69,6 +75,9 @@ type Program struct {
 	Env []string
 	// Socket, if set, is a file in the node's directory. The program is ready once it has created that file.
 	Socket string
+	// OneShot marks a program that does one job and exits, such as loading a configuration. The lab
+	// waits for its end. If it fails, the lab logs its output and the daemon keeps running.
+	OneShot bool
 	// Sandbox is nil for a program that shares the lab's mounts and process IDs.
 	Sandbox *Sandbox
 }
@@ -83,28 +92,11 @@ type Sandbox struct {
 }
 
 // Mount makes the file or directory From appear at the path To. Without From, it puts an
-// empty directory there. To must exist, unless it is directly in /run.
+// empty directory there. If a directory To is missing, it is created in the sandbox only.
 type Mount struct{ From, To string }
 
 // NodeDir returns the directory in which a node's daemon keeps its files.
 func NodeDir(labDir, node string) string { return filepath.Join(labDir, "nodes", node) }
-
-// FindProgram looks for a program on the PATH and then in the given directories, which an ordinary
-// user's PATH often lacks. Its error says which package to install.
-func FindProgram(name, debianPackage string, dirs ...string) (string, error) {
-	candidates := []string{name}
-	for _, dir := range dirs {
-		candidates = append(candidates, filepath.Join(dir, name))
-	}
-	for _, candidate := range candidates {
-		if path, err := exec.LookPath(candidate); err == nil {
-			return path, nil
-		}
-	}
-	return "", exit.Errorf(exit.Unsupported,
-		"%s is not installed: it is not on the PATH or in %s\nOn Debian or Ubuntu, install the package %s:\n\n    sudo apt-get install %[3]s",
-		name, strings.Join(dirs, " or "), debianPackage)
-}
 
 // replyTimeout is how long a daemon may take to start, or to answer a question.
 const replyTimeout = 60 * time.Second

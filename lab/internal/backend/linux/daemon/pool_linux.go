@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -170,7 +171,7 @@ func (d *instance) apply(want plan.Run, config func() router.Config, reconfigure
 		if err := d.write(config()); err != nil {
 			return err
 		}
-		return d.software.Reload(old, d.config, d.processes[0].cmd.Process)
+		return d.software.Reload(old, d.config, d)
 	}
 	return nil
 }
@@ -211,6 +212,12 @@ func (d *instance) start(config router.Config) error {
 }
 
 func (d *instance) launch(p Program) error {
+	if p.OneShot {
+		if err := d.Run(p); err != nil {
+			d.log(err.Error())
+		}
+		return nil
+	}
 	socket := filepath.Join(d.dir, p.Socket)
 	if p.Socket != "" {
 		_ = os.Remove(socket) // a crash may have left it behind
@@ -224,6 +231,22 @@ func (d *instance) launch(p Program) error {
 		return nil
 	}
 	return started.awaitSocket(socket)
+}
+
+// Signal implements Running. The caller holds d.mu.
+func (d *instance) Signal(s os.Signal) error { return d.processes[0].cmd.Process.Signal(s) }
+
+// Run implements Running.
+func (d *instance) Run(p Program) error {
+	var output []string
+	started, err := spawn(p, d.ns, func(line string) { output = append(output, line) })
+	if err == nil {
+		err = started.awaitEnd()
+	}
+	if err == nil && !started.cmd.ProcessState.Success() {
+		err = fmt.Errorf("%s failed (%v): %s", p.Name, started.cmd.ProcessState, strings.Join(output, "; "))
+	}
+	return err
 }
 
 // end stops or kills the daemon. A clean stop goes from the last process to the first. A kill goes

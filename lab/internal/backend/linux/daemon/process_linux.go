@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"syscall"
 	"time"
@@ -59,14 +60,13 @@ func readLines(output *os.File, log func(string)) {
 	}
 }
 
+// timestamp matches the date and time at the start of a line. The program's name may come before them.
+var timestamp = regexp.MustCompile(`^(\w+: )?\d{4}[-/]\d\d[-/]\d\d \d\d:\d\d:\d\d(\.\d{3})? `)
+
 // cleanLine removes a timestamp from the start of a line, because the log adds its own. It also
 // replaces control characters, which a terminal could interpret.
 func cleanLine(line string) string {
-	for _, layout := range []string{"2006-01-02 15:04:05.000 ", "2006/01/02 15:04:05 "} {
-		if _, err := time.Parse(layout, line[:min(len(line), len(layout))]); err == nil {
-			line = line[len(layout):]
-		}
-	}
+	line = timestamp.ReplaceAllString(line, "")
 	return strings.TrimSpace(strings.Map(func(r rune) rune {
 		if r < ' ' || r >= 0x7f && r < 0xa0 {
 			return ' '
@@ -94,6 +94,17 @@ func (p *process) awaitSocket(path string) error {
 		time.Sleep(pause)
 	}
 	return fmt.Errorf("%s has not opened its socket after %s", p.name, replyTimeout)
+}
+
+// awaitEnd returns once the process has ended. It kills a process that takes too long.
+func (p *process) awaitEnd() error {
+	select {
+	case <-p.done:
+		return nil
+	case <-time.After(replyTimeout):
+		p.kill()
+		return fmt.Errorf("%s has not finished after %s", p.name, replyTimeout)
+	}
 }
 
 // stop asks the process to end, and kills it if it does not.

@@ -107,47 +107,45 @@ func runAsInit(argv []string) error {
 
 // MountAll makes the mounts in order. The caller must be in a mount namespace of its own.
 func MountAll(mounts []Mount) error {
-	privateRun := false
+	private := map[string]bool{} // the directories in which a new entry does not reach the host
 	for _, m := range mounts {
-		if m.From == "" {
-			if err := mountEmpty(m.To); err != nil {
-				return err
-			}
-			privateRun = privateRun || m.To == "/run"
-			continue
-		}
-		if _, err := os.Stat(m.To); err != nil && filepath.Dir(m.To) == "/run" {
-			// The missing mount point must not be created in the host's /run.
-			if !privateRun {
-				if err := copyRun(); err != nil {
+		if _, err := os.Stat(m.To); errors.Is(err, fs.ErrNotExist) {
+			if parent := filepath.Dir(m.To); !private[parent] {
+				if err := coverWithCopy(parent); err != nil {
 					return err
 				}
-				privateRun = true
+				private[parent] = true
 			}
 			if err := os.Mkdir(m.To, 0o755); err != nil {
 				return err
 			}
 		}
-		if err := bind(m.From, m.To); err != nil {
+		var err error
+		if private[m.To] = m.From == ""; private[m.To] {
+			err = mountEmpty(m.To)
+		} else {
+			err = bind(m.From, m.To)
+		}
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// copyRun covers /run with a private directory that has the same entries.
-func copyRun() error {
-	old, err := os.Open("/run")
+// coverWithCopy covers a directory with a private one that has the same entries.
+func coverWithCopy(dir string) error {
+	old, err := os.Open(dir)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = old.Close() }()
 	entries, err := old.ReadDir(-1)
-	if err := errors.Join(err, mountEmpty("/run")); err != nil {
+	if err := errors.Join(err, mountEmpty(dir)); err != nil {
 		return err
 	}
 	for _, entry := range entries {
-		err := copyEntry(entry, fmt.Sprintf("/proc/self/fd/%d/%s", old.Fd(), entry.Name()), filepath.Join("/run", entry.Name()))
+		err := copyEntry(entry, fmt.Sprintf("/proc/self/fd/%d/%s", old.Fd(), entry.Name()), filepath.Join(dir, entry.Name()))
 		if err != nil && !errors.Is(err, fs.ErrNotExist) { // another program may have just removed the entry
 			return err
 		}

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"routelab/lab/internal/backend/linux/daemon"
@@ -37,7 +38,9 @@ var Driver = daemon.Driver{
 
 var description = protocols.BIRD.Describe()
 
-// bird is BIRD 2 in one node. It is a single process, and its arguments make it keep all its files in dir.
+var installed = sync.OnceValues(func() (daemon.Installation, error) { return daemon.Find(description) })
+
+// bird is BIRD 2 or 3 in one node. It is a single process, and its arguments make it keep all its files in dir.
 type bird struct{ dir string }
 
 func (bird) Files(config router.Config) map[string]string {
@@ -45,9 +48,9 @@ func (bird) Files(config router.Config) map[string]string {
 }
 
 func (b bird) Programs(router.Config) ([]daemon.Program, error) {
-	path, err := daemon.FindProgram(description.Program, description.Package, "/usr/sbin", "/usr/local/sbin")
+	found, err := installed()
 	// The socket's path is relative, because the full path may be too long for a Unix socket.
-	argv := []string{path, "-f", "-c", filepath.Join(b.dir, configFile), "-s", socketFile}
+	argv := []string{found.Path, "-f", "-c", filepath.Join(b.dir, configFile), "-s", socketFile}
 	return []daemon.Program{{Name: description.Name, Argv: argv, Dir: b.dir, Socket: socketFile}}, err
 }
 
@@ -62,7 +65,7 @@ func (bird) Prepare(config router.Config) error {
 	return netlink.AddrReplace(loopback, &netlink.Addr{IPNet: addr, Flags: unix.IFA_F_NOPREFIXROUTE})
 }
 
-func (b bird) Reload(_, _ router.Config, _ *os.Process) error {
+func (b bird) Reload(_, _ router.Config, _ daemon.Running) error {
 	_, err := b.ask("configure")
 	return err
 }

@@ -26,8 +26,26 @@ protocol direct {
 }
 
 protocol kernel {
+	scan time %[2]d;
 	%[1]s { export where source != RTS_DEVICE && dest != RTD_UNREACHABLE; };
 }`
+
+// scanTime returns how often BIRD compares the kernel's routes with its own, in seconds.
+//
+// The kernel deletes the routes of an interface that is set down. If the interface comes back before
+// OSPF has computed anything, BIRD's routes have not changed, and only a scan restores them. Scans
+// follow the dead interval, which is long in a large lab, where they would cost much CPU time.
+func scanTime(config router.Config) int {
+	const birdsDefault = 60
+	if config.OSPF == nil {
+		return birdsDefault
+	}
+	return min(conf.Seconds(config.OSPF.TimersOf(router.InterfaceConfig{}).Dead, minOSPFTimer), birdsDefault)
+}
+
+// logStates makes a protocol log its changes of state. Do not add "interfaces": with that, BIRD 3.1
+// often crashes as it starts.
+const logStates = "debug { states }"
 
 // configText returns the contents of bird.conf.
 func configText(config router.Config) string {
@@ -37,7 +55,7 @@ func configText(config router.Config) string {
 	l.Add("protocol device {}")
 	config, borders := conf.IGP(config)
 	for _, f := range conf.Families(config) {
-		l.Add(kernelProtocols, f.Pick("ipv4", "ipv6"))
+		l.Add(kernelProtocols, f.Pick("ipv4", "ipv6"), scanTime(config))
 		if len(f.Static) > 0 {
 			writeStatic(&l, f)
 		}
@@ -107,7 +125,7 @@ const minOSPFTimer = 2
 
 func writeOSPF(l *conf.Lines, config conf.Family) {
 	l.Add("\nprotocol ospf %s {", config.Pick("v2 ospf1", "v3 ospf6"))
-	l.Add("\tdebug { states, interfaces };")
+	l.Add("\t%s;", logStates)
 	l.Add("\ttick 1;")
 	l.Add("\tecmp yes limit 255;")
 	l.Add("\tmerge external yes;")
@@ -169,7 +187,7 @@ func writeOSPFInterface(l *conf.Lines, timers router.OSPFTimers, ifc router.Inte
 func writeRIP(l *conf.Lines, config conf.Family, borders []string) {
 	rip := config.RIP
 	l.Add("\nprotocol rip %s {", config.Pick("rip1", "ng rip6"))
-	l.Add("\tdebug { states, interfaces };")
+	l.Add("\t%s;", logStates)
 	l.Add("\tecmp yes limit 255;")
 	export := notBGP
 	for _, name := range borders {
@@ -232,7 +250,7 @@ func sessionName(addr netip.Addr) string {
 func writeBGPNeighbor(l *conf.Lines, bgp *router.BGPConfig, n router.BGPNeighbor) {
 	l.Add("\nprotocol bgp %s {", sessionName(n.Addr))
 	set := func(format string, args ...any) { l.Add("\t"+format+";", args...) }
-	set("debug { states }")
+	set("%s", logStates)
 	if n.Local.IsValid() {
 		set("source address %s", n.Local)
 	}

@@ -5,7 +5,6 @@ package command
 import (
 	"encoding/json"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"syscall"
 
@@ -103,11 +102,11 @@ func (command) Prepare(router.Config) error { return nil }
 
 // Reload sends SIGHUP only if the topology file asks for it, because that signal ends a program that
 // does not handle it.
-func (c command) Reload(_, _ router.Config, first *os.Process) error {
+func (c command) Reload(_, _ router.Config, running daemon.Running) error {
 	if !c.spec.Hangup {
 		return nil
 	}
-	return first.Signal(syscall.SIGHUP)
+	return running.Signal(syscall.SIGHUP)
 }
 
 // State is empty, because the lab has no way to query a command.

@@ -51,15 +51,15 @@ func (f frr) neighbors(part conf.Family) (neighbors []router.Neighbor, err error
 	return neighbors, err
 }
 
-// ask sends commands to one of FRR's processes as vtysh does, and returns the reply to the last.
-func (f frr) ask(process string, commands ...string) (reply string, err error) {
+// ask sends a command to one of FRR's processes as vtysh does, and returns the reply.
+func (f frr) ask(process, question string) (reply string, err error) {
 	conn, err := daemon.Dial(f.dir, process+".vty")
 	if err != nil {
 		return "", fmt.Errorf("connecting to %s: %w", process, err)
 	}
 	defer func() { _ = conn.Close() }()
 	in := bufio.NewReader(conn)
-	for _, command := range append([]string{"enable"}, commands...) {
+	for _, command := range []string{"enable", question} {
 		if _, err = io.WriteString(conn, command+"\x00"); err == nil {
 			reply, err = readReply(in)
 		}

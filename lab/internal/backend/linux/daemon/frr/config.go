@@ -3,6 +3,7 @@ package frr
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"routelab/lab/internal/backend/linux/daemon/conf"
@@ -10,7 +11,7 @@ import (
 	"routelab/router"
 )
 
-// processConfigs returns the configuration of each process that is needed, by its name.
+// processConfigs returns the part of frr.conf for each process that is needed, by its name.
 func processConfigs(config router.Config) map[string]string {
 	// When a link goes down, the kernel removes it from every next-hop group, and FRR 8.4 does not add
 	// it again. So groups are turned off, and each route lists its own next hops.
@@ -51,11 +52,10 @@ func staticConfig(config router.Config) string {
 	return l.String()
 }
 
+// ospfConfig writes the interfaces last. Each command takes effect at once, and the first Hello must
+// already have the right router ID and the right kind of area.
 func ospfConfig(config conf.Family) string {
 	var l conf.Lines
-	for _, ifc := range config.Interfaces {
-		writeOSPFInterface(&l, config, ifc)
-	}
 	writeExternalMetrics(&l, config)
 	l.Add("router %s", config.Pick("ospf", "ospf6"))
 	l.Add(" %s router-id %s", config.Pick("ospf", "ospf6"), config.ID)
@@ -69,8 +69,11 @@ func ospfConfig(config conf.Family) string {
 	for _, area := range conf.Areas(config.Config) {
 		writeArea(&l, config, area)
 	}
-	writeExternals(&l, config.OSPF.Externals)
+	writeExternals(&l, config)
 	l.Add("exit")
+	for _, ifc := range config.Interfaces {
+		writeOSPFInterface(&l, config, ifc)
+	}
 	return l.String()
 }
 
@@ -87,11 +90,19 @@ func writeArea(l *conf.Lines, config conf.Family, area router.AreaConfig) {
 }
 
 // writeExternalMetrics writes the route map that gives each external route its type and cost.
+// Routes with the same type and cost share one entry, because FRR is slow to load a long route map.
 func writeExternalMetrics(l *conf.Lines, config conf.Family) {
-	ip := config.Pick("ip", "ipv6")
+	ip, name := config.Pick("ip", "ipv6"), externalsMap(config)
+	var metrics []router.External // one route of each type and cost
 	for i, e := range config.OSPF.Externals {
-		l.Add("%s prefix-list external%d permit %s", ip, i+1, e.Prefix)
-		l.Add("route-map externals permit %d", i+1)
+		at := slices.IndexFunc(metrics, func(m router.External) bool { return m.Type == e.Type && m.Cost == e.Cost })
+		if at < 0 {
+			at, metrics = len(metrics), append(metrics, e)
+		}
+		l.Add("%s prefix-list external%d seq %d permit %s", ip, at+1, i+1, e.Prefix)
+	}
+	for i, e := range metrics {
+		l.Add("route-map %s permit %d", name, i+1)
 		l.Add(" match %s address prefix-list external%d", ip, i+1)
 		l.Add(" set metric %d", e.Cost)
 		l.Add(" set metric-type type-%d", e.Type)
@@ -99,12 +110,15 @@ func writeExternalMetrics(l *conf.Lines, config conf.Family) {
 	}
 }
 
+// externalsMap names that route map. All processes see all route maps, so each family needs its own name.
+func externalsMap(config conf.Family) string { return config.Pick("externals", "externals6") }
+
 // writeExternals announces the external routes. A default route has a command of its own.
-func writeExternals(l *conf.Lines, externals []router.External) {
-	if len(externals) > 0 {
-		l.Add(" redistribute static route-map externals")
+func writeExternals(l *conf.Lines, config conf.Family) {
+	if len(config.OSPF.Externals) > 0 {
+		l.Add(" redistribute static route-map %s", externalsMap(config))
 	}
-	for _, e := range externals {
+	for _, e := range config.OSPF.Externals {
 		if e.Prefix.Bits() == 0 {
 			l.Add(" default-information originate metric %d metric-type %d", e.Cost, e.Type)
 		}
@@ -129,7 +143,7 @@ func writeOSPFInterface(l *conf.Lines, config conf.Family, ifc router.InterfaceC
 	l.Add("interface %s", ifc.Name)
 	set := func(format string, args ...any) { l.Add(config.Pick(" ip ospf ", " ipv6 ospf6 ")+format, args...) }
 	if ifc.Cost > 0 || config.IsIPv6() {
-		set("cost %d", max(ifc.Cost, 1)) // ospf6d gives a loopback the cost 10 by default, and does not accept 0
+		set("cost %d", max(ifc.Cost, 1)) // in FRR 8, ospf6d gives a loopback the cost 10 by default, and does not accept 0
 	}
 	switch {
 	case ifc.Passive:

@@ -1,7 +1,11 @@
 // Package frr runs the FRRouting suite in a node.
 //
-// config.go translates a router's configuration into one file for each of FRR's processes.
-// frr.go says how to start those processes and how to reconfigure them while they run.
+// FRR is a set of processes, and which of them owns a command depends on the version. For example,
+// staticd owns "ip route" in FRR 8, and mgmtd does from FRR 9 on. So the lab does what FRR's own start-up
+// script does: it starts the processes empty, and lets vtysh hand out the commands of one file, frr.conf.
+//
+// config.go translates a router's configuration into those commands.
+// frr.go says how to start the processes and how to reconfigure them while they run.
 // client.go asks them for their routes and neighbours, as vtysh does.
 package frr
 
@@ -13,6 +17,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"routelab/lab/internal/backend/linux/daemon"
 	"routelab/lab/internal/exit"
@@ -29,28 +34,45 @@ var Driver = daemon.Driver{
 
 var description = protocols.FRR.Describe()
 
+var installed = sync.OnceValues(func() (daemon.Installation, error) { return daemon.Find(description) })
+
+// firstWithMgmtd is the first major version in which some processes get their configuration from mgmtd.
+const firstWithMgmtd = 9
+
 // frr is FRRouting in one node. It consists of zebra, which installs routes in the
 // kernel, and one process for each protocol. They keep their files in dir.
 type frr struct{ dir string }
 
 func (frr) Files(config router.Config) map[string]string {
-	files := map[string]string{"vtysh.conf": "no service integrated-vtysh-config\n"}
-	for name, text := range processConfigs(config) {
-		files[name+".conf"] = text
+	var text string
+	parts := processConfigs(config)
+	for _, name := range startOrder(parts) {
+		text += fmt.Sprintf("! %s\n%s", name, parts[name])
 	}
-	return files
+	return map[string]string{"frr.conf": text, "vtysh.conf": "service integrated-vtysh-config\nusername frr nopassword\n"}
+}
+
+// startOrder puts zebra first, because a process that cannot reach it waits a while before it tries again.
+func startOrder(parts map[string]string) []string {
+	others := slices.DeleteFunc(slices.Sorted(maps.Keys(parts)), func(name string) bool { return name == "zebra" })
+	return append([]string{"zebra"}, others...)
 }
 
 func (f frr) Programs(config router.Config) ([]daemon.Program, error) {
 	if config.OSPF != nil && os.Geteuid() != 0 {
 		return nil, exit.Errorf(exit.Unsupported, "FRR's ospfd runs only as root: use sudo, or --daemon bird")
 	}
-	// zebra starts first, because a process that cannot reach it waits a while before it tries again.
-	others := processConfigs(config)
-	delete(others, "zebra")
+	found, err := installed()
+	if err != nil {
+		return nil, err
+	}
+	names := startOrder(processConfigs(config))
+	if found.Major >= firstWithMgmtd {
+		names = slices.Insert(names, 0, "mgmtd") // zebra logs an error for each failed attempt to reach it
+	}
 	var programs []daemon.Program
-	for _, name := range append([]string{"zebra"}, slices.Sorted(maps.Keys(others))...) {
-		path, err := daemon.FindProgram(name, description.Package, "/usr/lib/frr", "/usr/libexec/frr")
+	for _, name := range names {
+		path, err := daemon.FindProgram(description, name)
 		if err != nil {
 			return nil, err
 		}
@@ -59,7 +81,17 @@ func (f frr) Programs(config router.Config) ([]daemon.Program, error) {
 		argv := []string{path, "--log", "stdout", "--log-level", "info", "--vty_port", "0", "--limit-fds", files}
 		programs = append(programs, daemon.Program{Name: name, Argv: argv, Dir: f.dir, Socket: name + ".vty", Sandbox: f.sandbox()})
 	}
-	return programs, nil
+	load, err := f.vtysh("--boot")
+	return append(programs, load), err
+}
+
+// vtysh returns the program that runs FRR's client with some arguments.
+func (f frr) vtysh(args ...string) (daemon.Program, error) {
+	path, err := daemon.FindProgram(description, description.Client)
+	return daemon.Program{
+		Name: description.Client, Argv: append([]string{path}, args...), Dir: f.dir, OneShot: true, Sandbox: f.sandbox(),
+		Env: []string{"HOME=/var/tmp"}, // keeps these commands out of the user's own history
+	}, err
 }
 
 // sandbox mounts the node's directory over each path that is compiled into FRR.
@@ -68,9 +100,10 @@ func (f frr) sandbox() *daemon.Sandbox {
 		{From: filepath.Join(f.dir, "passwd"), To: "/etc/passwd"},
 		{From: filepath.Join(f.dir, "group"), To: "/etc/group"},
 		{From: f.dir, To: "/etc/frr"},
-		{From: filepath.Join(f.dir, "tmp"), To: "/var/tmp"},
-		// An empty /run hides the host's cache of user names. It may hide the node's
-		// directory too, so the last mount reaches that through /etc/frr.
+		// A mount may hide the node's directory, so the rest reach it through /etc/frr.
+		{From: "/etc/frr/tmp", To: "/var/tmp"},
+		{From: "/etc/frr/state", To: "/var/lib/frr"},
+		// An empty /run hides the host's cache of user names.
 		{To: "/run"},
 		{From: "/etc/frr", To: "/run/frr"},
 	}}
@@ -84,37 +117,52 @@ func (f frr) sandbox() *daemon.Sandbox {
 func (f frr) Prepare(router.Config) error {
 	passwd := fmt.Sprintf("frr:x:%d:%d::/nonexistent:/usr/sbin/nologin\n", os.Geteuid(), os.Getegid())
 	group := fmt.Sprintf("frr:x:%d:\nfrrvty:x:%[1]d:frr\n", os.Getegid())
-	return errors.Join(
+	err := errors.Join(
 		os.WriteFile(filepath.Join(f.dir, "passwd"), []byte(passwd), 0o600),
 		os.WriteFile(filepath.Join(f.dir, "group"), []byte(group), 0o600),
 		os.MkdirAll(filepath.Join(f.dir, "tmp"), 0o700),
+		os.MkdirAll(filepath.Join(f.dir, "state"), 0o700),
 	)
+	if found, _ := installed(); found.Major >= firstWithMgmtd {
+		// mgmtd looks for these files even when there is a frr.conf, and logs two errors for each that is missing.
+		for _, name := range []string{"mgmtd", "zebra", "staticd", "ripd", "ripngd"} {
+			err = errors.Join(err, os.WriteFile(filepath.Join(f.dir, name+".conf"), []byte("! The configuration is in frr.conf.\n"), 0o600))
+		}
+	}
+	return err
 }
 
 // clientMounts puts the node's sockets where vtysh looks for them. It also covers
 // /etc/frr, or the command "write" would overwrite the host's own configuration.
 func clientMounts(dir string) []daemon.Mount {
-	if _, err := os.Stat(filepath.Join(dir, "zebra.conf")); err != nil {
+	if _, err := os.Stat(filepath.Join(dir, "vtysh.conf")); err != nil {
 		return nil
 	}
 	return []daemon.Mount{{From: dir, To: "/etc/frr"}, {From: dir, To: "/run/frr"}}
 }
 
-// Reload sends each process the commands that turn its old configuration into the new one.
-func (f frr) Reload(before, after router.Config, _ *os.Process) error {
-	old := processConfigs(before)
-	for name, text := range processConfigs(after) {
-		changes := additions(old[name], text)
+// Reload gives vtysh the commands that turn the old configuration into the new one.
+func (f frr) Reload(before, after router.Config, running daemon.Running) error {
+	var changes []string
+	old, parts := processConfigs(before), processConfigs(after)
+	for _, name := range startOrder(parts) {
 		if name == "bgpd" || name == "staticd" { // their settings are lists, so a new line does not replace an old one
-			changes = append(removals(old[name], text), changes...)
+			changes = append(changes, removals(old[name], parts[name])...)
 		}
-		if len(changes) > 0 {
-			if _, err := f.ask(name, slices.Concat([]string{"configure terminal"}, changes, []string{"end"})...); err != nil {
-				return err
-			}
-		}
+		changes = append(changes, additions(old[name], parts[name])...)
 	}
-	return nil
+	if len(changes) == 0 {
+		return nil
+	}
+	args := []string{"-c", "configure terminal"}
+	for _, change := range changes {
+		args = append(args, "-c", change)
+	}
+	vtysh, err := f.vtysh(args...)
+	if err != nil {
+		return err
+	}
+	return running.Run(vtysh)
 }
 
 // settings returns each setting in a configuration as a path: the lines that open its sections,

@@ -1,0 +1,80 @@
+//go:build linux
+
+package e2e
+
+// These tests check how the lab deals with each version of BIRD and FRR: what it can ask them,
+// which files they touch, and what it says about their known faults.
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"routelab/lab/internal/api"
+	"routelab/lab/internal/testenv"
+)
+
+func TestEachPeerCanBeInspected(t *testing.T) {
+	withEachPeer(t, func(labs *labGroup, p peer, _ bool) {
+		for routing, external := range map[string]string{"ospf": ", external: [198.51.100.0/24]", "rip": ""} {
+			labs.run(p, routing, func(t *testing.T, l testLab) {
+				before := hostFiles()
+				topo := "ip: dual\nrouters: {p: {daemon: " + p.daemon + external + "}}\nlinks: [p a, a b]"
+				l.ok("up", writeFile(t, "line.yaml", topo), "--routing", routing, "--name", l.name)
+				l.ok("expect", "cost", "p", "b", "2")
+				for _, family := range []string{"--ipv6=false", "--ipv6"} {
+					if got := decode[api.Inspection](l, "show", "neighbors", "p", family).Neighbors; len(got) != 1 || got[0].Node != "a" {
+						t.Errorf("with %s, p should have the one neighbour a, but has %+v", family, got)
+					}
+				}
+				if p.daemon == "frr" {
+					l.says("router "+routing, "exec", "p", "--", "vtysh", "-c", "write", "-c", "show running-config")
+				} else {
+					l.says("Router ID is 10.0.0.1", "exec", "p", "--", "birdc", "show", "status")
+				}
+				if log := l.ok("log", "p"); startupError.MatchString(log) {
+					t.Errorf("the log has %q:\n%s", startupError.FindString(log), log)
+				}
+				l.ok("node", "stop", "p") // FRR saves its state when it stops
+				if after := hostFiles(); !slices.Equal(after, before) {
+					t.Errorf("the host had the files %q, and has %q", before, after)
+				}
+			})
+		}
+	})
+}
+
+// startupError matches a rejected command, a missing file, and a process that cannot reach mgmtd.
+var startupError = regexp.MustCompile(`(?i)vtysh failed|unknown command|failed to open|can't connect|connection refused`)
+
+// hostFiles lists the places where BIRD and FRR keep files when they run outside a lab, and what is in them.
+func hostFiles() (all []string) {
+	for _, dir := range []string{"/run/bird", "/run/frr", "/etc/frr", "/var/tmp/frr", "/var/lib/frr"} {
+		for _, pattern := range []string{dir, dir + "/*"} {
+			files, _ := filepath.Glob(pattern)
+			all = append(all, files...)
+		}
+	}
+	return all
+}
+
+func TestAnUnusableVersionIsRefused(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ daemon, program, script, want string }{
+		{"bird", "bird", "echo BIRD version 1.6.8 >&2", "has version 1.6.8, and the lab needs version 2 or later"},
+		{"frr", "zebra", "echo zebra version 7.5.1", "has version 7.5.1, and the lab needs version 8 or later"},
+		{"frr", "zebra", "echo libfrr is missing; exit 127", "gave no version, but: libfrr is missing (exit status 127)"},
+	} {
+		l, program := newLab(t), writeFile(t, c.program, "#!/bin/sh\n"+c.script)
+		testenv.NoError(t, os.Chmod(program, 0o700))
+		l.prepare = func(cmd *exec.Cmd) { cmd.Env = append(cmd.Env, "PATH="+filepath.Dir(program)) }
+		cmd := l.command("up", "line:2", "--daemon", c.daemon, "--name", l.name)
+		if out, _ := cmd.CombinedOutput(); cmd.ProcessState.ExitCode() != 3 || !strings.Contains(string(out), c.want) {
+			t.Errorf("want status 3 and %q, but got %s:\n%s", c.want, cmd.ProcessState, out)
+		}
+	}
+}

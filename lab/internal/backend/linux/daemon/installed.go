@@ -1,0 +1,69 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"routelab/lab/internal/exit"
+	"routelab/lab/internal/protocols"
+)
+
+// Installation is a daemon as it is installed on this machine.
+type Installation struct {
+	// Path is where its main program is.
+	Path string
+	// Version is what that program reports, such as "8.4.4". Major is its first number.
+	Version string
+	Major   int
+}
+
+// versionPattern matches "BIRD version 2.0.12" and "zebra version 10.3".
+var versionPattern = regexp.MustCompile(`version v?((\d+)\.\S*)`)
+
+// Find looks for a daemon's main program and asks it for its version. It fails if the daemon is missing or too old.
+func Find(d *protocols.Daemon) (Installation, error) {
+	path, err := FindProgram(d, d.Server)
+	if err != nil {
+		return Installation{}, err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), replyTimeout)
+	defer cancel()
+	output, err := exec.CommandContext(ctx, path, "--version").CombinedOutput()
+	firstLine, _, _ := strings.Cut(string(output), "\n")
+	match := versionPattern.FindStringSubmatch(firstLine)
+	if err != nil {
+		firstLine = fmt.Sprintf("%s (%v)", firstLine, err)
+	}
+	if err != nil || match == nil {
+		return Installation{}, needPackage(d, "%s --version gave no version, but: %s", path, cleanLine(firstLine))
+	}
+	found := Installation{Path: path, Version: match[1]}
+	if found.Major, _ = strconv.Atoi(match[2]); found.Major < d.OldestMajor {
+		return found, needPackage(d, "%s has version %s, and the lab needs version %d or later", path, found.Version, d.OldestMajor)
+	}
+	return found, nil
+}
+
+// FindProgram looks for one of a daemon's programs on the PATH, and then in the daemon's usual directories.
+func FindProgram(d *protocols.Daemon, name string) (string, error) {
+	candidates := []string{name}
+	for _, dir := range d.Dirs {
+		candidates = append(candidates, filepath.Join(dir, name))
+	}
+	for _, candidate := range candidates {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path, nil
+		}
+	}
+	return "", needPackage(d, "%s is not installed: it is not on the PATH or in %s", name, strings.Join(d.Dirs, " or "))
+}
+
+// needPackage returns an error that gives a cause, and says which package to install.
+func needPackage(d *protocols.Daemon, cause string, args ...any) error {
+	return exit.Errorf(exit.Unsupported, "%s\nOn Debian or Ubuntu, install the package %s:\n\n    sudo apt-get install %[2]s", fmt.Sprintf(cause, args...), d.Package)
+}
