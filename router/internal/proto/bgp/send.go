@@ -2,6 +2,7 @@ package bgp
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 
 	"routelab/router/internal/core"
@@ -57,8 +58,13 @@ func (b *Instance) takeBatch(to *peer) {
 			break
 		}
 	}
+	// The order is by prefix, because the numbers of destinations depend on who shares the process.
+	dests := b.table.Dests
 	slices.SortFunc(pool.announced, func(a, b queuedPath) int {
-		return cmp.Or(cmp.Compare(a.path.serial, b.path.serial), cmp.Compare(a.dest, b.dest))
+		if a.path != b.path {
+			return cmp.Compare(a.path.serial, b.path.serial)
+		}
+		return dests.Key(a.dest).Compare(dests.Key(b.dest))
 	})
 }
 
@@ -90,6 +96,7 @@ func (b *Instance) pack(to *peer) []byte {
 			}
 		}
 	}
+	slices.SortFunc(pool.withdrawn, netip.Prefix.Compare)
 	pool.out = wire.AppendWithdrawals(out, pool.withdrawn)
 	return pool.out
 }

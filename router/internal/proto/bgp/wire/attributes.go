@@ -192,7 +192,8 @@ func (p ASPath) Flat() []uint32 {
 // Prepend returns the path with an AS put before it some number of times.
 func (p ASPath) Prepend(as uint32, times int) ASPath {
 	head := slices.Repeat([]uint32{as}, times)
-	if len(p) > 0 && !p[0].Set {
+	// All leading sequences are joined, or a long path would gain a short segment in every AS.
+	for len(p) > 0 && !p[0].Set {
 		head, p = append(head, p[0].ASes...), p[1:]
 	}
 	return append(ASPath{{ASes: head}}, p...)
