@@ -52,6 +52,7 @@ func (n *Network) Table(node int, buf []backend.Entry) ([]backend.Entry, error) 
 		defer tableReaders.Put(r)
 		clear(r.shared)
 		entries := buf
+		err = r.announceBuffer(fd)
 		for _, view := range n.plan.Views() {
 			if err == nil {
 				entries, err = r.dumpConsistent(fd, view.IP, entries)
@@ -62,6 +63,21 @@ func (n *Network) Table(node int, buf []backend.Entry) ([]backend.Entry, error) 
 		}
 	}
 	return buf, fmt.Errorf("reading the routes of %s: %w", n.plan.Nodes[node].Name, err)
+}
+
+// announceBuffer lets the kernel see the size of our buffer, by reading the answer to an empty request.
+// Otherwise it gives a dump's first part less than 4 KB. A route with more than about 230 next hops does
+// not fit in that, and the dump then ends there, without an error.
+func (r *tableReader) announceBuffer(fd int) error {
+	var req [unix.SizeofNlMsghdr]byte
+	native.PutUint32(req[0:], uint32(len(req)))
+	native.PutUint16(req[4:], unix.NLMSG_NOOP)
+	native.PutUint16(req[6:], unix.NLM_F_REQUEST|unix.NLM_F_ACK)
+	_, err := unix.Write(fd, req[:])
+	if err == nil {
+		_, _, err = unix.Recvfrom(fd, r.buf[:], unix.MSG_DONTWAIT)
+	}
+	return err
 }
 
 // dumpConsistent reads one family's routes. It starts again if they change during the dump.
