@@ -373,14 +373,14 @@ func (p *Plan) Tunnel(port *Port) bool {
 // Far returns the other end of a tunnel, or of any link that has two.
 func (p *Plan) Far(port *Port) *Port { return p.Links[port.Link].Ports[1-port.End] }
 
-// CheckParameters refuses link parameters that do not suit IPv6 or a tunnel, if the port has either.
+// CheckParameters refuses link parameters that do not suit the port: its routing protocol, IPv6 or a tunnel.
 func (p *Plan) CheckParameters(port *Port, params topology.LinkParameters) error {
 	if port.IP.Has(router.IPv6) && params.EffectiveMTU() < topology.MinMTU6 {
 		return exit.Errorf(exit.BadInput, "an mtu of %d is too small for IPv6, which %s speaks on this link; use %d or more",
 			params.MTU, p.Nodes[port.Node].Name, topology.MinMTU6)
 	}
 	if !p.Tunnel(port) {
-		return nil
+		return validator{p}.checkRate(port, params)
 	}
 	if err := params.CheckTunnel(); err != nil {
 		return &exit.Error{Status: exit.BadInput, Err: err}

@@ -109,7 +109,7 @@ type Port struct {
 	// IP is the families that its node shares with another on the link.
 	IP router.Family
 	// Group is the same for those routers of a link whose area, timers and key
-	// let them be neighbours. It is 0 on a link that is set up well.
+	// let them be neighbours. It is 0 on a link that is set up well. Each view has its own groups.
 	Group int
 	MAC   [6]byte
 }
@@ -152,8 +152,8 @@ func New(t *topology.Topology) (*Plan, error) {
 	if err := (validator{p}).checkProtocols(); err != nil {
 		return nil, err
 	}
-	validator{p}.formGroups()
 	p.addViews()
+	validator{p}.formGroups()
 	return p, nil
 }
 

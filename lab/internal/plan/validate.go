@@ -10,6 +10,7 @@ import (
 
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/protocols"
+	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 	"routelab/router"
 )
@@ -64,6 +65,32 @@ func (p validator) checkInterfaces() error {
 		case auth.Type == router.AuthPassword && protocol.MaxPassword > 0 && len(auth.Key) > protocol.MaxPassword:
 			return p.errorAt(line, "%s's password on this link has %d characters and %s carries %d; shorten it, or use type hmac-sha-256", name, len(auth.Key), strings.ToUpper(string(protocol.Name)), protocol.MaxPassword)
 		}
+	}
+	return nil
+}
+
+// checkRate refuses a link that is too slow for even the packets that keep two neighbours up.
+// They would queue without end, and the routers could never agree.
+func (p validator) checkRate(port *Port, params topology.LinkParameters) error {
+	// Such a packet has about 100 bytes. The limit on the period keeps the waits of a slow link within reason.
+	const packetBits, longestPeriod = 800, 10 * time.Second
+	if params.Rate == 0 || p.Nodes[port.Node].Host || p.OtherRouter(port) == nil {
+		return nil
+	}
+	protocol := p.ProtocolOf(port.Node)
+	ospf, rip := p.Timers().ofPort(port)
+	name, period := string(protocol.Name), ospf.Hello
+	switch {
+	case p.Topology.Border(&p.Topology.Links[port.Link]):
+		name, period = "BGP", p.Timers().BGP(port.Node).Hold/3
+	case protocol.IsDistanceVector():
+		period = rip.Update
+	case !protocol.Repairs():
+		return nil
+	}
+	if least := int64(packetBits * time.Second / min(period, longestPeriod)); params.Rate < least {
+		return exit.Errorf(exit.BadInput, "a rate of %s is too low for the packets that %s sends on this link every %v; use %dbit or more",
+			text.Rate(params.Rate), name, period, least)
 	}
 	return nil
 }
@@ -211,8 +238,8 @@ type adjacencySettings struct {
 func (p validator) settingsOf(port *Port) adjacencySettings {
 	var t adjacencySettings
 	protocol := p.ProtocolOf(port.Node)
-	if protocol.IsIGP() {
-		t.auth = p.AuthOf(port)
+	if auth := p.AuthOf(port); protocol.IsIGP() && (p.IP == IPv4 || auth.Type == protocol.AuthInIPv6) {
+		t.auth = auth
 	}
 	if protocol.Areas {
 		t.area = p.AreaOf(port)
@@ -236,30 +263,55 @@ func (t adjacencySettings) difference(other adjacencySettings) string {
 
 // formGroups sorts the routers of each link by those settings, and notes where they differ.
 func (p validator) formGroups() {
-	var seen []adjacencySettings
-	for _, link := range p.Links {
+	for l, link := range p.Links {
 		if link.Border {
 			continue
 		}
-		var first *Port
-		seen = seen[:0]
-		for _, port := range link.Ports {
-			if p.Nodes[port.Node].Host {
-				continue
+		var refusals [][]refusal
+		for _, view := range p.views {
+			refusals = append(refusals, validator{view}.groupRouters(l))
+		}
+		for i := range refusals {
+			for _, r := range refusals[i] {
+				family := ""
+				if len(p.views) > 1 && !slices.Contains(refusals[1-i], r) {
+					family = [...]string{" in IPv4", " in IPv6"}[i]
+				} else if i > 0 {
+					continue
+				}
+				p.Notes = append(p.Notes, fmt.Sprintf("%s and %s will not be neighbours on %s%s, because their %s differ; `show neighbors %[1]s` tells how",
+					p.Nodes[r.first].Name, p.Nodes[r.second].Name, link.Name, family, r.difference))
 			}
-			own := p.settingsOf(port)
-			if port.Group = slices.Index(seen, own); port.Group >= 0 {
-				continue
-			}
-			if port.Group, seen = len(seen), append(seen, own); first == nil {
-				first = port
-				continue
-			}
-			p.Notes = append(p.Notes, fmt.Sprintf("%s and %s will not be neighbours on %s, because their %s differ; `show neighbors %[1]s` tells how",
-				p.Nodes[first.Node].Name, p.Nodes[port.Node].Name, link.Name, own.difference(seen[0])))
 		}
 		p.noteNoCandidate(link)
 	}
+}
+
+// refusal is two routers on a link that cannot be neighbours, and what differs between them.
+type refusal struct {
+	first, second int
+	difference    string
+}
+
+// groupRouters forms the groups of one link in one view. It returns a refusal for each group after the first.
+func (p validator) groupRouters(link int) (refusals []refusal) {
+	var seen []adjacencySettings
+	var first *Port
+	for _, port := range p.Links[link].Ports {
+		if p.Nodes[port.Node].Host || !port.IP.Has(p.IP) {
+			continue
+		}
+		own := p.settingsOf(port)
+		if port.Group = slices.Index(seen, own); port.Group >= 0 {
+			continue
+		}
+		if port.Group, seen = len(seen), append(seen, own); first == nil {
+			first = port
+		} else {
+			refusals = append(refusals, refusal{first.Node, port.Node, own.difference(seen[0])})
+		}
+	}
+	return refusals
 }
 
 func (p validator) noteNoCandidate(link Link) {

@@ -65,6 +65,8 @@ type Protocol struct {
 	ElectsDR bool
 	// MaxPassword is the longest plain password that its packets can carry, or 0 if it sets no limit of its own.
 	MaxPassword int
+	// AuthInIPv6 is the one type of authentication that its IPv6 packets can carry, if any. Other keys protect only IPv4.
+	AuthInIPv6 router.AuthType
 
 	// Wires are the kinds of packet that routers exchange on their links.
 	Wires []router.Wire
@@ -78,7 +80,7 @@ const vectorLie = "it announces the lowest cost to everything that it has heard 
 var all = []*Protocol{
 	{
 		Name: OSPF, Summary: "link state", Algorithm: LinkState, Source: router.SourceOSPF, IPv6: true,
-		Areas: true, ElectsDR: true, MaxPassword: 8,
+		Areas: true, ElectsDR: true, MaxPassword: 8, AuthInIPv6: router.AuthSHA256,
 		Wires: []router.Wire{router.WireOSPF, router.WireOSPF6},
 		Lie:   "it announces each of its own links at cost 1; link state gives it no say in the others",
 	},
