@@ -21,11 +21,15 @@ import (
 //   - A border router sends each of its areas summaries of its routes in the others.
 //     An area's range replaces the prefixes within it, and has the highest of their costs.
 //     The border router discards packets for any other address in the range.
+//   - A summary's cost has 24 bits. A route that costs LSInfinity or more is not passed on.
 //   - A border router uses only the summaries of the backbone.
 //   - A stub area gets a summary for the default route, and no external routes.
 //
 // So the two halves of a partitioned area reach each other through the backbone, unless
 // one range covers both. The halves of a partitioned backbone do not reach each other.
+
+// lsInfinity is the cost that means unreachable in a summary (RFC 2328, appendix B).
+const lsInfinity = 1<<24 - 1
 
 // pathType is the kind of an OSPF route. A lower type is preferred, whatever the costs.
 type pathType int
@@ -232,7 +236,7 @@ func (h *hierarchy) summarize(border int, into topology.AreaID) map[target]int {
 	}
 	costs := map[target]int{}
 	add := func(to target, from topology.AreaID, cost int) {
-		if old, ok := costs[to]; from != into && (!ok || cost < old) {
+		if old, ok := costs[to]; from != into && cost < lsInfinity && (!ok || cost < old) {
 			costs[to] = cost
 		}
 	}

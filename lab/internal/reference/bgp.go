@@ -18,9 +18,11 @@ import (
 //
 //   - The IGPs stop at the border: each AS is a network of its own.
 //   - An eBGP session is up while its link is up. An iBGP session is up while
-//     each of its routers has an IGP route to the other's loopback.
+//     each of its routers has an IGP route to the other's loopback, and its packets
+//     arrive there (see transit.go).
 //   - A router advertises its one best route to the neighbours that policy allows,
 //     and chooses the best of the routes that they advertise.
+//   - A route is not advertised if its attributes are too long for an UPDATE message.
 //   - A route from iBGP has the next hops of the IGP route to its exit router.
 //   - A router discards the packets for a prefix that it originates.
 //   - A connected or IGP route to the same prefix is preferred to BGP's.
@@ -36,9 +38,17 @@ type internet struct {
 	// prefixes are all that are originated, in order, and origins has the routers that do.
 	prefixes []netip.Prefix
 	origins  map[netip.Prefix][]int
-	// mesh and outcomes, which is indexed like prefixes, are computed on first use.
-	mesh     func() *mesh
-	outcomes func() []outcome
+	// fullMesh has every session that the IGP routes allow. It and solution are computed on first use.
+	fullMesh func() *mesh
+	solution func() solution
+}
+
+// solution is the sessions that are up, and the outcome for each prefix, in the order of the prefixes.
+type solution struct {
+	mesh     *mesh
+	outcomes []outcome
+	// flapping means that no set of sessions was found that its own routes would keep up.
+	flapping bool
 }
 
 // outcome is every router's choice for one prefix.
@@ -64,26 +74,37 @@ func newInternet(r *Reference) *internet {
 		}
 	}
 	n.prefixes = slices.SortedFunc(maps.Keys(n.origins), netip.Prefix.Compare)
-	n.mesh = sync.OnceValue(func() *mesh { return newMesh(r) })
-	n.outcomes = sync.OnceValue(func() []outcome {
-		outcomes := make([]outcome, len(n.prefixes))
-		for i, prefix := range n.prefixes {
-			outcomes[i] = n.firstOutcome(prefix)
-		}
-		return outcomes
-	})
+	n.fullMesh = sync.OnceValue(func() *mesh { return newMesh(r) })
+	n.solution = sync.OnceValue(n.solve)
 	return n
+}
+
+// solveOn finds an outcome for each prefix, given the sessions that are up.
+func (n *internet) solveOn(m *mesh) solution {
+	s := solution{mesh: m, outcomes: make([]outcome, len(n.prefixes))}
+	for i, prefix := range n.prefixes {
+		s.outcomes[i] = n.firstOutcome(m, prefix)
+	}
+	return s
+}
+
+// with returns a reference that has the same IGP routes, and another solution for BGP.
+func (n *internet) with(s solution) *Reference {
+	r := *n.Reference
+	r.walked = new(sync.Map)
+	r.internet = &internet{Reference: &r, prefixes: n.prefixes, origins: n.origins, fullMesh: n.fullMesh, solution: func() solution { return s }}
+	return &r
 }
 
 // fill adds a router's routes from BGP to its IGP routes.
 func (n *internet) fill(t *table, node int) {
-	m := n.mesh()
-	for i, o := range n.outcomes() {
+	s := n.solution()
+	for i, o := range s.outcomes {
 		d, p := n.destinations()[n.prefixes[i]], o.picks[node]
 		if p.exit == none || d == node || t.wants[d].exists() {
 			continue
 		}
-		path := m.pathOf(node, p)
+		path := s.mesh.pathOf(node, p)
 		t.wants[d] = want{cost: path.cost, first: len(t.hops), end: len(t.hops) + len(path.hops), discard: len(path.hops) == 0, bgp: true}
 		t.hops = append(t.hops, path.hops...)
 	}
@@ -93,6 +114,8 @@ func (n *internet) fill(t *table, node int) {
 type exitPath struct {
 	cost int
 	hops []backend.NextHop
+	// exact means that the IGP route is to the loopback itself, and not to a wider prefix.
+	exact bool
 }
 
 func (m *mesh) pathOf(node int, p pick) exitPath {
@@ -108,11 +131,11 @@ func (m *mesh) pathOf(node int, p pick) exitPath {
 // describe says in words where a router's route from BGP should lead.
 func (n *internet) describe(node int, prefix netip.Prefix) string {
 	i, _ := slices.BinarySearchFunc(n.prefixes, prefix, netip.Prefix.Compare)
-	picks := n.outcomes()[i].picks
+	picks := n.solution().outcomes[i].picks
 	var path []string
 	// The bound is for an outcome that is not stable, whose choices may form a loop.
 	for at := int(picks[node].exit); at != none && picks[at].session != none && len(path) < len(n.plan.Systems); {
-		peer := n.mesh().sessions[at][picks[at].session].peer
+		peer := n.solution().mesh.sessions[at][picks[at].session].peer
 		path, at = append(path, strconv.FormatUint(uint64(n.plan.SystemOf(peer).Number), 10)), int(picks[peer].exit)
 	}
 	switch exit := n.plan.Nodes[picks[node].exit].Name; {
@@ -130,7 +153,7 @@ func (r *Reference) Unstable() (prefixes []netip.Prefix) {
 	if r.internet == nil {
 		return nil
 	}
-	for i, o := range r.internet.outcomes() {
+	for i, o := range r.internet.solution().outcomes {
 		if !o.stable {
 			prefixes = append(prefixes, r.internet.prefixes[i])
 		}
@@ -152,6 +175,9 @@ type mesh struct {
 	sessions [][]session
 	// igpPaths has each router's path to the others of its AS that it can reach.
 	igpPaths []map[int]exitPath
+	// atRisk lists the iBGP sessions whose packets the IGP routes alone may not deliver.
+	// lost lists those of them that are down for this reason.
+	atRisk, lost []routerPair
 }
 
 // session is a session as the router that receives over it sees it.
@@ -175,6 +201,7 @@ func newMesh(r *Reference) *mesh {
 			}
 		}
 	}
+	safe := m.safeDelivery(r.familyWalker(nil))
 	for node := range r.plan.Nodes {
 		for _, s := range r.plan.Sessions(node) {
 			switch {
@@ -183,6 +210,9 @@ func newMesh(r *Reference) *mesh {
 				m.sessions[node] = append(m.sessions[node], r.externalSession(node, s))
 			case !s.External() && m.reaches(node, s.Peer) && m.reaches(s.Peer, node):
 				m.sessions[node] = append(m.sessions[node], session{peer: s.Peer, addr: r.plan.Nodes[s.Peer].Addr})
+				if node < s.Peer && (!safe(node, s.Peer) || !safe(s.Peer, node)) {
+					m.atRisk = append(m.atRisk, routerPair{node, s.Peer})
+				}
 			}
 		}
 	}
@@ -198,14 +228,14 @@ func (r *Reference) externalSession(node int, s plan.Session) session {
 	}
 }
 
-// igpPathsFrom looks the routers' loopbacks up in a node's IGP routes. A default route does not count.
+// igpPathsFrom looks the routers' loopbacks up in a node's IGP routes.
 func (r *Reference) igpPathsFrom(node int, routers []int) map[int]exitPath {
 	t := r.igpTable(node)
 	defer r.tables.Put(t)
 	legs := map[int]exitPath{}
 	for _, other := range routers {
-		if w := r.longestMatch(t, r.plan.Nodes[other].Addr, 1); other != node && w.end > w.first {
-			legs[other] = exitPath{w.cost, slices.Clone(t.hops[w.first:w.end])}
+		if w := r.longestMatch(t, r.plan.Nodes[other].Addr); other != node && w.end > w.first {
+			legs[other] = exitPath{w.cost, slices.Clone(t.hops[w.first:w.end]), t.wants[other].exists()}
 		}
 	}
 	return legs
@@ -218,11 +248,36 @@ func (m *mesh) reaches(from, to int) bool {
 
 // receive returns a peer's best route as a node holds it after their i-th session has carried
 // it. It reports false if the peer does not send the route or the node refuses it.
-func (m *mesh) receive(node, i int, best *bgpRoute, prefix netip.Prefix) (bgpRoute, bool) {
-	if s := &m.sessions[node][i]; !s.external {
-		return m.receiveIBGP(node, i, best)
+func (m *mesh) receive(node, i int, best *bgpRoute, prefix netip.Prefix) (route bgpRoute, ok bool) {
+	if m.sessions[node][i].external {
+		route, ok = m.receiveEBGP(node, i, best, prefix)
+	} else {
+		route, ok = m.receiveIBGP(node, i, best)
 	}
-	return m.receiveEBGP(node, i, best, prefix)
+	return route, ok && route.fitsInUpdate()
+}
+
+// fitsInUpdate reports whether the attributes that the route arrives with fit in one message
+// (RFC 4271, 4.3). Only an AS path of about a thousand numbers is too long.
+func (r *bgpRoute) fitsInUpdate() bool {
+	const (
+		// room is what a router allows them of a message's 4,096 bytes. The rest is for headers and a prefix.
+		room = 4031
+		// These are the sizes of ORIGIN, and of any attribute that holds one 4-byte value.
+		origin, single = 4, 7
+	)
+	segments, internal := (r.length+254)/255, r.exit != r.holder
+	size := origin + 4 + 2*segments + 4*r.length
+	// These are NEXT_HOP, MULTI_EXIT_DISC, LOCAL_PREF and COMMUNITIES.
+	for _, present := range [...]bool{r.from.Is4(), r.med > 0, internal, internal && r.onlyToCustomers} {
+		if present {
+			size += single
+		}
+	}
+	if r.reflections > 0 {
+		size += single + 3 + 4*r.reflections // ORIGINATOR_ID and CLUSTER_LIST
+	}
+	return size <= room
 }
 
 // receiveEBGP is eBGP. An AS passes a route on only if it came from a customer or goes to one.

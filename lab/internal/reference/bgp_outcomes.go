@@ -1,9 +1,12 @@
 package reference
 
 import (
+	"hash/maphash"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"sync"
+	"sync/atomic"
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
@@ -11,7 +14,7 @@ import (
 )
 
 // attempts is how many orders of turns are tried before a search for an outcome is given up.
-const attempts = 8
+const attempts = 32
 
 // selection runs BGP's choice of path for one prefix, without messages. The routers
 // take turns to choose among their peers' best routes, until none changes its choice.
@@ -21,13 +24,15 @@ type selection struct {
 	best   []*bgpRoute
 	// order shuffles the turns. If it is nil, routers choose in the order in which their peers changed.
 	order *rand.Rand
-	// favoured, if set, narrows a router's choice to the routes that pass it, where any does.
+	// favoured, if set, narrows a router's choice to the routes that pass it. If none
+	// does, the router has no route if strict is set, and otherwise chooses among all.
 	favoured   func(node int, p pick) bool
+	strict     bool
 	candidates []bgpRoute
 }
 
-func (n *internet) newSelection(prefix netip.Prefix, attempt int) *selection {
-	g := &selection{mesh: n.mesh(), prefix: prefix, best: make([]*bgpRoute, len(n.plan.Nodes))}
+func (n *internet) newSelection(m *mesh, prefix netip.Prefix, attempt int) *selection {
+	g := &selection{mesh: m, prefix: prefix, best: make([]*bgpRoute, len(n.plan.Nodes))}
 	if attempt > 0 {
 		g.order = rand.New(rand.NewPCG(uint64(attempt), 0))
 	}
@@ -37,9 +42,9 @@ func (n *internet) newSelection(prefix netip.Prefix, attempt int) *selection {
 	return g
 }
 
-func (n *internet) firstOutcome(prefix netip.Prefix) (o outcome) {
+func (n *internet) firstOutcome(m *mesh, prefix netip.Prefix) (o outcome) {
 	for attempt := 0; attempt < attempts && !o.stable; attempt++ {
-		o = n.newSelection(prefix, attempt).run()
+		o = n.newSelection(m, prefix, attempt).run()
 	}
 	return o
 }
@@ -105,46 +110,97 @@ func (g *selection) candidatesOf(node int) []bgpRoute {
 			}
 		}
 	}
-	if g.favoured != nil && slices.ContainsFunc(g.candidates, func(r bgpRoute) bool { return g.favoured(node, r.pick()) }) {
+	if g.favoured != nil && (g.strict || slices.ContainsFunc(g.candidates, func(r bgpRoute) bool { return g.favoured(node, r.pick()) })) {
 		return slices.DeleteFunc(g.candidates, func(r bgpRoute) bool { return !g.favoured(node, r.pick()) })
 	}
 	return g.candidates
 }
 
-// Ambiguous reports whether the policy may have several stable outcomes. Relations,
-// prepending and filters alone leave exactly one (Gao and Rexford, 2001).
+// Ambiguous reports whether more than one set of tables may be correct.
 func (r *Reference) Ambiguous() bool {
-	if r.internet == nil {
-		return false
+	return r.ambiguousInFamily() || r.ipv6 != nil && r.ipv6.ambiguousInFamily()
+}
+
+func (r *Reference) ambiguousInFamily() bool {
+	if r.internet == nil || len(r.unsure) > 0 {
+		return len(r.unsure) > 0
 	}
+	// Relations, prepending and filters alone leave exactly one stable outcome (Gao and Rexford, 2001).
 	for node := range r.plan.Nodes {
 		if slices.ContainsFunc(r.plan.Speaker(node, r.now).Policies, func(p topology.Policy) bool { return p.LocalPref > 0 || p.MED > 0 }) {
 			return true
 		}
 	}
-	return slices.ContainsFunc(r.plan.Systems, func(s plan.System) bool { return len(s.Reflectors) > 0 })
+	return slices.ContainsFunc(r.plan.Systems, func(s plan.System) bool { return len(s.Reflectors) > 0 }) || len(r.internet.fullMesh().atRisk) > 0
 }
 
 // Nearest returns the reference whose stable outcomes differ least from the observed
 // tables, which is r if it finds no nearer. The tables only guide the search: whatever
 // it finds is stable by the rules, so a route that no such outcome has is still wrong.
 func (r *Reference) Nearest(tables func(node int) []backend.Entry) *Reference {
-	if r.internet == nil {
+	// A wait asks again and again while no table changes, as during a dead interval.
+	seen := r.fingerprint(tables)
+	if r.nearestTo.Load() == seen {
 		return r
 	}
 	first, second := r.nearestInFamily(tables), r.ipv6
 	if second != nil {
-		second = second.nearestInFamily(tables)
+		if first != r {
+			second = first.overTunnels()
+		}
+		second = second.nearestTunnels(tables)
 	}
 	if first == r && second == r.ipv6 {
+		r.nearestTo.Store(seen)
 		return r
 	}
-	nearest := r.withOutcomes(first.internet.outcomes())
-	nearest.ipv6 = second
+	nearest := *first
+	nearest.ipv6, nearest.nearestTo = second, new(atomic.Uint64)
+	nearest.nearestTo.Store(seen)
+	return &nearest
+}
+
+var fingerprintSeed = maphash.MakeSeed()
+
+// fingerprint returns a hash of all tables.
+func (r *Reference) fingerprint(tables func(node int) []backend.Entry) uint64 {
+	var h maphash.Hash
+	h.SetSeed(fingerprintSeed)
+	for node := range r.plan.Nodes {
+		maphash.WriteComparable(&h, node)
+		for _, entry := range tables(node) {
+			maphash.WriteComparable(&h, entry.Prefix)
+			for _, hop := range entry.NextHops {
+				maphash.WriteComparable(&h, hop)
+			}
+		}
+	}
+	return h.Sum64()
+}
+
+// nearestInFamily takes the sessions that the observed tables carry, and the outcomes that are nearest to those tables.
+func (r *Reference) nearestInFamily(tables func(node int) []backend.Entry) *Reference {
+	n := r.internet
+	if n == nil {
+		return r
+	}
+	nearest := r
+	lost, _ := n.lostSessions(tables)
+	if !slices.Equal(lost, n.solution().mesh.lost) || n.solution().flapping {
+		nearest = n.with(n.solveOn(n.fullMesh().without(lost)))
+	}
+	if nearest = nearest.internet.nearestOutcomes(nearest, tables); nearest == r {
+		return r
+	}
+	// A solution is stable only if its own routes carry exactly the sessions that it has assumed.
+	if own, _ := n.lostSessions(nearest.entries); !slices.Equal(own, lost) {
+		return r
+	}
 	return nearest
 }
 
-func (r *Reference) nearestInFamily(tables func(node int) []backend.Entry) *Reference {
+// nearestOutcomes returns the reference with the same sessions as r whose outcomes are nearest to the tables.
+func (n *internet) nearestOutcomes(r *Reference, tables func(node int) []backend.Entry) *Reference {
 	differing := map[netip.Prefix]map[int][]backend.NextHop{}
 	for node := range r.plan.Nodes {
 		for _, m := range r.compareFamily(node, tables(node)) {
@@ -154,55 +210,75 @@ func (r *Reference) nearestInFamily(tables func(node int) []backend.Entry) *Refe
 			differing[m.Prefix][node] = m.Got
 		}
 	}
-	outcomes, changed := slices.Clone(r.internet.outcomes()), false
-	for i, prefix := range r.internet.prefixes {
-		if len(differing[prefix]) > 0 || !outcomes[i].stable {
-			if nearer, found := r.internet.nearer(prefix, outcomes[i], differing[prefix]); found {
-				outcomes[i], changed = nearer, true
+	s, changed := n.solution(), false
+	s.outcomes = slices.Clone(s.outcomes)
+	hidden := sync.OnceValue(n.hiddenChoices)
+	for i, prefix := range n.prefixes {
+		if len(differing[prefix]) > 0 || !s.outcomes[i].stable {
+			if nearer, found := n.nearer(prefix, s.outcomes[i], differing[prefix], hidden()[i]); found {
+				s.outcomes[i], changed = nearer, true
 			}
 		}
 	}
 	if !changed {
 		return r
 	}
-	return r.withOutcomes(outcomes)
+	return n.with(s)
 }
 
-func (r *Reference) withOutcomes(outcomes []outcome) *Reference {
-	nearest := newFamily(r.whole, r.plan, r.given)
-	nearest.internet.mesh, nearest.internet.outcomes = r.internet.mesh, func() []outcome { return outcomes }
-	return nearest
+// hiddenChoices lists for each prefix the routers whose tables do not show what BGP has
+// chosen, because they have a connected or IGP route to that prefix.
+func (n *internet) hiddenChoices() [][]int {
+	hidden := make([][]int, len(n.prefixes))
+	for node := range n.plan.Nodes {
+		t := n.igpTable(node)
+		for i, prefix := range n.prefixes {
+			if d := n.destinations()[prefix]; d == node || t.wants[d].exists() {
+				hidden[i] = append(hidden[i], node)
+			}
+		}
+		n.tables.Put(t)
+	}
+	return hidden
 }
 
 // nearer has the routers choose as they were seen to, and then lets them choose freely.
 // If what was seen is stable, none of them moves. differing has the next hops of those
-// that were not seen to choose as in old.
-func (n *internet) nearer(prefix netip.Prefix, old outcome, differing map[int][]backend.NextHop) (best outcome, found bool) {
-	m := n.mesh()
+// that were not seen to choose as in old. The hidden routers may have chosen anything.
+func (n *internet) nearer(prefix netip.Prefix, old outcome, differing map[int][]backend.NextHop, hidden []int) (best outcome, found bool) {
+	m := n.solution().mesh
 	asSeen := func(node int, p pick) bool {
-		seen, differs := differing[node]
-		if !differs {
-			return sameHops(m.pathOf(node, old.picks[node]).hops, m.pathOf(node, p).hops)
+		switch seen, differs := differing[node]; {
+		case slices.Contains(hidden, node):
+			return true
+		case differs:
+			return n.hopsRule(node)(seen, m.pathOf(node, p).hops)
 		}
-		return n.hopsRule(node)(seen, m.pathOf(node, p).hops)
+		return sameHops(m.pathOf(node, old.picks[node]).hops, m.pathOf(node, p).hops)
 	}
-	least := len(differing)
-	if !old.stable {
-		least = len(old.picks) + 1
-	}
-	for attempt := 0; attempt < attempts && least > 0; attempt++ {
-		g := n.newSelection(prefix, attempt)
-		g.favoured = asSeen
-		g.run()
-		g.favoured = nil
-		o, wrong := g.run(), 0
+	countWrong := func(o outcome) (wrong int) {
 		for node, p := range o.picks {
 			if !asSeen(node, p) {
 				wrong++
 			}
 		}
-		if o.stable && wrong < least {
-			best, least, found = o, wrong, true
+		return wrong
+	}
+	least := countWrong(old)
+	if !old.stable {
+		least = len(old.picks) + 1
+	}
+	for attempt := 0; attempt < attempts && least > 0; attempt++ {
+		// At first a router waits for the route that it was seen to have. If it took another
+		// meanwhile, a hidden router could prefer that one, and never give it up.
+		g := n.newSelection(m, prefix, attempt)
+		g.favoured, g.strict = asSeen, true
+		g.run()
+		g.strict = false
+		g.run()
+		g.favoured = nil
+		if o := g.run(); o.stable && countWrong(o) < least {
+			best, least, found = o, countWrong(o), true
 		}
 	}
 	return best, found

@@ -19,6 +19,9 @@ import (
 // unreachable is the distance to a vertex that no path leads to.
 const unreachable = math.MaxInt
 
+// maxInfinity6 is the highest distance that dv can write in the route tag and the metric of a RIPng entry.
+const maxInfinity6 = 16_711_679
+
 // routerGraph is the part of the network that carries routes, in the form that
 // gonum searches. Its vertices are the nodes and then the LANs; entering a LAN
 // costs the port's cost, and leaving it costs nothing.
@@ -46,6 +49,16 @@ func (r *Reference) carries(port *plan.Port) bool {
 	return r.passes(port) && slices.ContainsFunc(ports, func(other *plan.Port) bool {
 		return other.Group == port.Group && r.passes(other) && r.plan.Priority(other.Node) > 0
 	})
+}
+
+// hears reports whether the router at port learns routes from the router at peer, on the same link.
+// Link-state routers must hear each other. Distance-vector routers need not, so they
+// also learn from a tunnel that works in one direction only.
+func (r *Reference) hears(port, peer *plan.Port) bool {
+	if port.Group != peer.Group || !r.carries(port) {
+		return false
+	}
+	return r.carries(peer) || r.plan.Tunnel(port) && r.plan.ProtocolOf(port.Node).IsDistanceVector() && r.announces(peer)
 }
 
 func (r *Reference) passes(port *plan.Port) bool {
@@ -76,6 +89,8 @@ func (r *Reference) limit(node int) int {
 	switch protocol := r.plan.ProtocolOf(node); {
 	case protocol.CountsHops():
 		return protocol.MaxHops + 1
+	case protocol.IsDistanceVector() && r.plan.IP == plan.IPv6:
+		return min(r.plan.Infinity, maxInfinity6)
 	case protocol.IsDistanceVector():
 		return r.plan.Infinity
 	default:
@@ -87,9 +102,10 @@ func (r *Reference) buildGraph() *routerGraph {
 	out := make([][]arc, len(r.plan.Nodes))
 	for _, link := range r.plan.Links {
 		if len(link.Ports) == 2 {
-			if a, b := link.Ports[0], link.Ports[1]; r.carries(a) && r.carries(b) && a.Group == b.Group {
-				out[a.Node] = append(out[a.Node], arc{b.Node, r.weight(a)})
-				out[b.Node] = append(out[b.Node], arc{a.Node, r.weight(b)})
+			for _, port := range link.Ports {
+				if far := r.plan.Far(port); r.hears(port, far) {
+					out[port.Node] = append(out[port.Node], arc{far.Node, r.weight(port)})
+				}
 			}
 			continue
 		}
@@ -164,7 +180,7 @@ func (r *Reference) findExits(t *table, node int) {
 			continue
 		}
 		for _, peer := range r.plan.Links[port.Link].Ports {
-			if peer != port && peer.Group == port.Group && r.carries(peer) && r.weight(port) == t.dist[peer.Node] {
+			if peer != port && r.hears(port, peer) && r.weight(port) == t.dist[peer.Node] {
 				t.exits = append(t.exits, backend.NextHop{Link: port.Index, Via: r.plan.Speaks(peer)})
 				neighbours = append(neighbours, peer.Node)
 			}

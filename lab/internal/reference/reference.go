@@ -20,12 +20,13 @@
 //
 // Further rules stand beside the code that applies them:
 //
-//	reference.go     IPv6 and tunnels, and the numbering of destinations
+//	reference.go     IPv6, and the numbering of destinations
 //	graph.go         distances, and the first hops of the least-cost paths
 //	table.go         one node's routes
 //	areas.go         OSPF's areas and external routes
 //	bgp.go           sessions, policy and the choice of path
 //	bgp_outcomes.go  the search for a stable outcome of BGP
+//	transit.go       tunnels and iBGP sessions, whose packets depend on the routes
 //	operator.go      static routes and steered paths that an operator adds
 //	compare.go       the comparison with an observed table, and the departures allowed to other daemons
 //	walk.go          the walk of a packet through observed tables, to find its path, loops and black holes
@@ -35,6 +36,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
@@ -42,8 +44,8 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// Reference is the right answer under one set of conditions. It computes a
-// node's table when asked and keeps none. It is safe for concurrent use.
+// Reference is the right answer under one set of conditions. It computes a node's
+// table when asked, and in a large lab keeps none. It is safe for concurrent use.
 type Reference struct {
 	// A Reference covers one family: plan is that family's view of the whole plan. In
 	// a dual-stack lab this one covers IPv4, and ipv6 is a second Reference for IPv6.
@@ -65,9 +67,15 @@ type Reference struct {
 	only          *topology.AreaID
 
 	destinations func() map[netip.Prefix]int
-	tables       sync.Pool
-	// walked holds the tables of the nodes that Cost has followed packets through.
-	walked sync.Map
+	tables       *sync.Pool
+	// igpTables holds the IGP routes of each node that has been asked for. It is nil in a large lab.
+	igpTables []atomic.Pointer[table]
+	// walked holds the tables of the nodes that packets have been followed through.
+	walked *sync.Map
+	// nearestTo is the fingerprint of the last tables for which Nearest chose this reference.
+	nearestTo *atomic.Uint64
+	// unsure lists the tunnel ends that packets reach by some equal-cost paths, but not by all.
+	unsure []*plan.Port
 }
 
 // Route is a route that a protocol must have made, or a host's default route.
@@ -78,9 +86,12 @@ type Route struct {
 	NextHops []backend.NextHop `json:"next_hops"`
 }
 
+// smallLab is the most nodes for which keeping every IGP table takes little memory.
+const smallLab = 64
+
 // newFamily returns the reference for one view of a plan.
 func newFamily(whole, p *plan.Plan, c plan.Conditions) *Reference {
-	r := &Reference{plan: p, whole: whole, given: c.Clone(), now: p.Within(c)}
+	r := &Reference{plan: p, whole: whole, given: c.Clone(), now: p.Within(c), nearestTo: new(atomic.Uint64)}
 	r.basis = r.now
 	if p.Topology.Routing.Protocol().Algorithm == protocols.Precomputed {
 		r.basis = p.Within(p.Initial())
@@ -97,7 +108,10 @@ func newFamily(whole, p *plan.Plan, c plan.Conditions) *Reference {
 	r.otherPrefixes = r.listOtherPrefixes()
 	r.otherPrefixes = append(r.otherPrefixes, r.addedPrefixes()...)
 	r.destinations = sync.OnceValue(r.indexDestinations)
-	r.tables.New = func() any { return new(table) }
+	r.tables, r.walked = &sync.Pool{New: func() any { return new(table) }}, new(sync.Map)
+	if len(p.Nodes) <= smallLab {
+		r.igpTables = make([]atomic.Pointer[table], len(p.Nodes))
+	}
 	return r
 }
 
@@ -141,16 +155,14 @@ func (r *Reference) familyTable(node int) []backend.Entry {
 //
 //   - A node or a link end that lacks the family is stopped or down in it.
 //   - The next hops of IPv6's IGPs are link-local addresses.
-//   - A tunnel is a link of IPv6, which is cut unless IPv4 delivers packets
-//     between its ends, both ways and on every path.
+//   - A tunnel is a link of IPv6. Its packets follow the routes of IPv4.
 
 // New returns the reference for a plan under the given conditions, which it copies.
 func New(p *plan.Plan, c plan.Conditions) *Reference {
 	views := p.Views()
 	r := newFamily(p, views[0], c)
 	if len(views) > 1 {
-		r.ipv6 = newFamily(p, views[1], NewWalker(p, c, r.entries).now)
-
+		r.ipv6 = r.overTunnels()
 	}
 	return r
 }
@@ -188,20 +200,6 @@ func (r *Reference) Compare(node int, entries []backend.Entry) []Mismatch {
 		return r.compareFamily(node, entries)
 	}
 	return append(r.compareFamily(node, entries), r.ipv6.compareFamily(node, entries)...)
-}
-
-// cutTunnels marks as cut the tunnels that the walker's IPv4 tables do not carry.
-func (w *Walker) cutTunnels() {
-	carries := func(from, to *plan.Port) bool {
-		return !slices.ContainsFunc(w.Paths(from.Node, w.plan.Nodes[to.Node].Addr), func(p Path) bool { return p.Outcome != Delivered })
-	}
-	for l, link := range w.plan.Links {
-		a, b := link.Ports[0], link.Ports[1]
-		if w.plan.Tunnel(a) && w.now.Of(a).Carrier == plan.Up && (!carries(a, b) || !carries(b, a)) {
-			w.now = w.now.Clone()
-			w.now.Ends[l][0].Carrier, w.now.Ends[l][1].Carrier = plan.Cut, plan.Cut
-		}
-	}
 }
 
 // eitherAddress widens a test of IPv6 next hops: a neighbour is the same by its

@@ -58,6 +58,18 @@ func (r *Reference) table(node int) *table {
 // igpTable is like table, but leaves out the routes of BGP.
 func (r *Reference) igpTable(node int) *table {
 	t := r.tables.Get().(*table)
+	if r.igpTables == nil {
+		r.fillIGP(t, node)
+	} else if kept := r.igpTables[node].Load(); kept != nil {
+		t.wants, t.hops = append(t.wants[:0], kept.wants...), append(t.hops[:0], kept.hops...)
+	} else {
+		r.fillIGP(t, node)
+		r.igpTables[node].Store(&table{wants: slices.Clone(t.wants), hops: slices.Clone(t.hops)})
+	}
+	return t
+}
+
+func (r *Reference) fillIGP(t *table, node int) {
 	t.wants, t.hops = zeroed(t.wants, r.destinationCount()), t.hops[:0]
 	n := &r.plan.Nodes[node]
 	for _, port := range n.Ports {
@@ -79,7 +91,6 @@ func (r *Reference) igpTable(node int) *table {
 		r.addSubnets(t, r.limit(node))
 		r.steer(t, node)
 	}
-	return t
 }
 
 func (t *table) single(cost int, hop backend.NextHop) want {
@@ -182,12 +193,12 @@ func (r *Reference) deliveringRoute(t *table, node int, addr netip.Addr) want {
 	if !slices.ContainsFunc(NewWalker(r.plan, r.now, r.entries).Paths(node, addr), func(p Path) bool { return p.Outcome == Delivered }) {
 		return want{}
 	}
-	return r.longestMatch(t, addr, 0)
+	return r.longestMatch(t, addr)
 }
 
-// longestMatch returns a table's route for an address, among those to prefixes of at least some length.
-func (r *Reference) longestMatch(t *table, addr netip.Addr, least int) want {
-	for bits := addr.BitLen(); bits >= least; bits-- {
+// longestMatch returns a table's route for an address.
+func (r *Reference) longestMatch(t *table, addr netip.Addr) want {
+	for bits := addr.BitLen(); bits >= 0; bits-- {
 		if d, ok := r.destinations()[netip.PrefixFrom(addr, bits).Masked()]; ok && t.wants[d].exists() {
 			return t.wants[d]
 		}

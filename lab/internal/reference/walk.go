@@ -39,6 +39,8 @@ type Walker struct {
 	plan   *plan.Plan
 	now    plan.Conditions
 	tables func(node int) []backend.Entry
+	// unsure lists the tunnel ends that packets reach by some equal-cost paths, but not by all.
+	unsure []*plan.Port
 }
 
 // NewWalker returns a walker over the tables that the function gives. It is done
@@ -53,7 +55,16 @@ func NewWalker(p *plan.Plan, c plan.Conditions, tables func(node int) []backend.
 
 // Walker is NewWalker with the reference's plan and conditions.
 func (r *Reference) Walker(tables func(node int) []backend.Entry) *Walker {
-	return NewWalker(r.whole, r.given, tables)
+	w := NewWalker(r.whole, r.given, tables)
+	if r.ipv6 != nil && len(r.ipv6.unsure) > 0 {
+		w.now = w.now.Clone()
+		for _, port := range r.ipv6.unsure {
+			if slices.Contains(w.unsure, port) {
+				w.now.Ends[port.Link][port.End].Carrier = r.ipv6.given.Of(port).Carrier
+			}
+		}
+	}
+	return w
 }
 
 // Paths returns the ways that packets take from a node to an address, at most
@@ -177,7 +188,8 @@ func (w *Walker) cross(node int, dst netip.Addr, hop backend.NextHop) (next int,
 	if port == nil || port.Node != node {
 		return 0, NoNeighbour
 	}
-	if w.now.Of(port).Carrier != plan.Up {
+	// A tunnel may work in one direction only. The state of its far end says whether packets arrive there.
+	if w.now.Of(port).Carrier != plan.Up && !w.plan.Tunnel(port) {
 		return 0, DeadLink
 	}
 	if hop.Via.IsValid() {

@@ -61,6 +61,9 @@ func (n *node) start() {
 	n.table, n.seen = bart.Table[backend.Entry]{}, 0
 	log := backend.Logger(func(text string) { s.log.Add(backend.LogLine{At: s.now, Node: n.index, Text: text}) })
 	options := router.Options{Driver: n, Streams: n, Pool: s.pool, Log: log, Seed: s.random.Uint64()}
+	if s.options.SeparatePools {
+		options.Pool = router.NewPool()
+	}
 	if solved := s.options.Solved; solved != nil {
 		options.Solved = func(equation router.Equation) { solved(n.index, equation) }
 	}

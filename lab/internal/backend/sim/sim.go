@@ -37,6 +37,9 @@ type Options struct {
 	Rounds bool
 	// Faults is what every link does to packets besides what the topology says.
 	Faults FaultInjection
+	// SeparatePools gives each router a router.Pool of its own, as if it ran in its own process.
+	// That takes more memory, and must change nothing else.
+	SeparatePools bool
 
 	// Sent, if set, sees each routing packet as it leaves its first port.
 	Sent func(from *plan.Port, packet router.Packet)

@@ -208,7 +208,8 @@ type sender struct {
 }
 
 func (c *socket) send(g segment) {
-	g.seq, g.update = c.next, c.node.working && !c.closed
+	// The kernel sends some segments by itself, such as the answer to a SYN. They are no work of the router's.
+	g.seq, g.update = c.next, c.node.working && c.known && !c.closed
 	if c.next += g.length(); g.flags&rst != 0 {
 		c.transmit(g) // a reset is sent once
 		return
@@ -268,7 +269,7 @@ func (c *socket) route(g segment) (to *node, took time.Duration) {
 		return s.controller.carry(c, g)
 	}
 	const headers = 40
-	p := datagram{from: c.node.index, to: c.remote.Addr(), ttl: fullTTL, flow: int(c.local.Port())}
+	p := datagram{from: c.node.index, to: c.remote.Addr(), ttl: fullTTL, flow: int(c.local.Port())<<16 | int(c.remote.Port())}
 	j := s.travel(p, func(from *plan.Port, _ int) (time.Duration, bool) {
 		if first && s.options.Sent != nil {
 			s.options.Sent(from, c.packet(from, g))

@@ -1,0 +1,202 @@
+package reference
+
+import (
+	"slices"
+
+	"routelab/lab/internal/backend"
+	"routelab/lab/internal/plan"
+)
+
+// The packets of a tunnel and of an iBGP session cross other routers. A route at the
+// sender is therefore not enough: the routers on the way must deliver them. They may not
+// if the backbone is split, or if the sender's route is to a range or is a default route.
+//
+// Equal-cost paths may also end differently, and a hash decides which one packets take:
+//
+//   - A tunnel always takes the same path, and the reference cannot know which. If only
+//     some paths deliver its packets, both answers are correct.
+//   - A session gets another hash with each new connection. So it is up in the end if, in
+//     each direction, any path delivers its packets.
+
+// maxTTL is the most links that a packet can cross.
+const maxTTL = 255
+
+// delivery reports whether any path from one node to another's loopback delivers packets, and whether all do.
+func (w *Walker) delivery(from, to int) (some, all bool) {
+	all = true
+	for _, path := range w.Paths(from, w.plan.Nodes[to].Addr) {
+		arrives := path.Outcome == Delivered && len(path.Nodes)-1 <= maxTTL
+		some, all = some || arrives, all && arrives
+	}
+	return some, all
+}
+
+// familyWalker returns a walker for the reference's own family.
+func (r *Reference) familyWalker(tables func(node int) []backend.Entry) *Walker {
+	return NewWalker(r.plan, r.now, tables)
+}
+
+// DependsOnHash reports whether equal-cost paths deliver only some of the packets of a tunnel or
+// an iBGP session. Correct tables may then change once more, when a dead interval or a hold time ends.
+func (r *Reference) DependsOnHash() bool {
+	if r.internet != nil {
+		if _, partly := r.internet.lostSessions(r.entries); partly {
+			return true
+		}
+	}
+	return len(r.unsure) > 0 || r.ipv6 != nil && r.ipv6.DependsOnHash()
+}
+
+// cutTunnels marks as cut each tunnel end to which the walker's IPv4 tables may not deliver packets.
+func (w *Walker) cutTunnels() {
+	for _, link := range w.plan.Links {
+		for _, port := range link.Ports {
+			if !w.plan.Tunnel(port) || w.now.Of(port).Carrier != plan.Up {
+				continue
+			}
+			some, all := w.delivery(w.plan.Far(port).Node, port.Node)
+			if !all {
+				w.now = w.now.Clone()
+				w.now.Ends[port.Link][port.End].Carrier = plan.Cut
+			}
+			if some && !all {
+				w.unsure = append(w.unsure, port)
+			}
+		}
+	}
+}
+
+// overTunnels returns the reference for IPv6, with the tunnels that r's IPv4 routes carry.
+func (r *Reference) overTunnels() *Reference {
+	w := NewWalker(r.whole, r.given, r.entries)
+	ipv6 := newFamily(r.whole, r.whole.Views()[1], w.now)
+	ipv6.unsure = w.unsure
+	return ipv6
+}
+
+// mostUnsure limits the search of nearestTunnels, whose work doubles with each tunnel end.
+const mostUnsure = 8
+
+// nearestTunnels is nearestInFamily for IPv6. It tries each unsure tunnel end both cut and up.
+func (r *Reference) nearestTunnels(tables func(node int) []backend.Entry) *Reference {
+	nearest := r.nearestInFamily(tables)
+	if len(r.unsure) == 0 {
+		return nearest
+	}
+	least, ends := nearest.countWrong(tables), r.unsure[:min(len(r.unsure), mostUnsure)]
+	for up := 0; up < 1<<len(ends) && least > 0; up++ {
+		c := r.given.Clone()
+		for i, port := range ends {
+			c.Ends[port.Link][port.End].Carrier = [...]plan.Carrier{plan.Cut, plan.Up}[up>>i&1]
+		}
+		other := newFamily(r.whole, r.plan, c)
+		other.unsure = r.unsure
+		other = other.nearestInFamily(tables)
+		if wrong := other.countWrong(tables); wrong < least {
+			nearest, least = other, wrong
+		}
+	}
+	return nearest
+}
+
+func (r *Reference) countWrong(tables func(node int) []backend.Entry) (wrong int) {
+	for node := range r.plan.Nodes {
+		wrong += len(r.compareFamily(node, tables(node)))
+	}
+	return wrong
+}
+
+// routerPair is two routers of one AS.
+type routerPair [2]int
+
+// safeDelivery returns a test of whether packets reach a router's loopback whatever BGP does.
+// They do if each router on the way has an IGP route to exactly that address, because no BGP
+// route can be preferred to it. That is true in most labs, and saves following every session's packets.
+func (m *mesh) safeDelivery(w *Walker) func(from, to int) bool {
+	const unsafe = maxTTL + 1
+	known := map[routerPair]int{}
+	var longestPath func(from, to int) int
+	longestPath = func(from, to int) int {
+		pair, path := routerPair{from, to}, m.igpPaths[from][to]
+		if links, ok := known[pair]; ok || from == to {
+			return links
+		}
+		if known[pair] = unsafe; !path.exact {
+			return unsafe
+		}
+		links := 0
+		for _, hop := range path.hops {
+			next, lost := w.cross(from, m.plan.Nodes[to].Addr, hop)
+			if lost != "" {
+				return unsafe
+			}
+			links = max(links, 1+longestPath(next, to))
+		}
+		known[pair] = links
+		return links
+	}
+	return func(from, to int) bool { return longestPath(from, to) < unsafe }
+}
+
+// lostSessions returns the iBGP sessions whose packets some tables do not deliver.
+// It also reports whether they deliver another session's packets on only some paths.
+func (n *internet) lostSessions(tables func(node int) []backend.Entry) (lost []routerPair, partly bool) {
+	w := n.familyWalker(tables)
+	for _, pair := range n.fullMesh().atRisk {
+		there, alwaysThere := w.delivery(pair[0], pair[1])
+		back, alwaysBack := w.delivery(pair[1], pair[0])
+		if !there || !back {
+			lost = append(lost, pair)
+		} else if !alwaysThere || !alwaysBack {
+			partly = true
+		}
+	}
+	return lost, partly
+}
+
+// without returns the mesh in which some sessions are down.
+func (m *mesh) without(lost []routerPair) *mesh {
+	rest := *m
+	rest.sessions, rest.lost = slices.Clone(m.sessions), lost
+	for _, pair := range lost {
+		for i, node := range pair {
+			rest.sessions[node] = slices.DeleteFunc(slices.Clone(rest.sessions[node]), func(s session) bool { return s.peer == pair[1-i] })
+		}
+	}
+	return &rest
+}
+
+// solve finds sessions and outcomes that agree. Each depends on the other, because a BGP route
+// can attract the packets of a session. It begins, as the routers do, with the sessions at risk down.
+//
+// There may be no agreement. For example, a session's packets follow a default route until the
+// session brings a more specific route that loses them. It then goes down and up for ever.
+func (n *internet) solve() solution {
+	full := n.fullMesh()
+	history := []solution{n.solveOn(full.without(full.atRisk))}
+	for {
+		last := history[len(history)-1]
+		lost, _ := n.lostSessions(n.with(last).entries)
+		if slices.Equal(lost, last.mesh.lost) {
+			return last
+		}
+		if again := slices.IndexFunc(history, func(s solution) bool { return slices.Equal(s.mesh.lost, lost) }); again >= 0 {
+			return flapping(history[again:])
+		}
+		history = append(history, n.solveOn(full.without(lost)))
+	}
+}
+
+// flapping returns the first of a cycle of solutions. An outcome is unstable if it changes during the cycle.
+func flapping(cycle []solution) solution {
+	first := cycle[0]
+	first.flapping = true
+	for _, other := range cycle[1:] {
+		for i, o := range other.outcomes {
+			if !slices.Equal(o.picks, first.outcomes[i].picks) {
+				first.outcomes[i].stable = false
+			}
+		}
+	}
+	return first
+}

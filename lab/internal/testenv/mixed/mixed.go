@@ -1,0 +1,318 @@
+// Package mixed writes random topology files that mix all the lab's features, for
+// property tests. Most faults hide where two features meet, so a new feature
+// belongs here too: give it a chance of appearing beside every other.
+package mixed
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"routelab/lab/internal/topology"
+)
+
+// network is a topology file in the making.
+type network struct {
+	*rand.Rand
+	// ip is the file's key. Under "islands" some routers have only IPv4, and tunnels join the others.
+	ip string
+	// imperfect allows delay and loss, and tuned allows BGP policies and reflectors.
+	// related makes the ASes providers, customers and peers of each other.
+	imperfect, tuned, related bool
+
+	systems []*system
+	routers []*router
+	hosts   []string
+	// These are the entries under the keys of the same names.
+	links, tunnels, areas, as []string
+	// tunnelled holds the pairs of routers that have a tunnel.
+	tunnelled map[[2]*router]bool
+}
+
+// system is one AS, or the whole of a network without ASes. Its number is then 0.
+type system struct {
+	number  int
+	routing string
+	routers []*router
+	// ranged means that one of its areas has a range over the addresses that the lab chose.
+	ranged bool
+}
+
+type router struct {
+	name     string
+	system   *system
+	settings []string
+	// policies holds its BGP policy toward some neighbours, by name.
+	policies map[string]string
+	ipv4Only bool
+	// gateway is a host on one of its links, for an external route to point to.
+	gateway string
+}
+
+// Topology returns the file for a seed.
+func Topology(seed uint64) string {
+	n := &network{Rand: rand.New(rand.NewPCG(seed, 0)), tunnelled: map[[2]*router]bool{}}
+	n.ip = pick(n, "4", "4", "4", "6", "dual", "islands")
+	n.imperfect, n.tuned, n.related = n.oneIn(3), n.oneIn(2), !n.oneIn(5)
+	var file strings.Builder
+	if n.oneIn(2) {
+		for number := range 2 + n.IntN(3) {
+			n.addAS(number + 1)
+		}
+	} else if n.ip == "4" && n.oneIn(5) {
+		n.addSystem(0, "sdn")
+	} else if n.oneIn(20) {
+		n.addSystem(0, "static")
+	} else {
+		n.addSystem(0, n.igp())
+	}
+	if flat := n.systems[0]; flat.number == 0 {
+		fmt.Fprintf(&file, "routing: %s\n", flat.routing)
+	}
+	fmt.Fprintf(&file, "ip: %s\n", strings.Replace(n.ip, "islands", "dual", 1))
+	fmt.Fprintf(&file, "dv: {horizon: %s, infinity: %s}\n", pick(n, "poison", "poison", "split", "none"), pick(n, "24", "60"))
+	fmt.Fprintf(&file, "auth: %s\n", pick(n, "none", "none", "{type: password, key: k}", "{type: md5, key: k}", "{key: k}"))
+	if n.oneIn(30) {
+		file.WriteString("timers: standard\n")
+	}
+	var routers []string
+	for _, r := range n.routers {
+		routers = append(routers, r.String())
+	}
+	for _, section := range []struct {
+		key, bullet string
+		entries     []string
+	}{{"as", "", n.as}, {"areas", "", n.areas}, {"routers", "", routers}, {"hosts", "- ", n.hosts}, {"links", "- ", n.links}, {"tunnels", "- ", n.tunnels}} {
+		if len(section.entries) > 0 {
+			indent := "\n  " + section.bullet
+			fmt.Fprintf(&file, "%s:%s%s\n", section.key, indent, strings.Join(section.entries, indent))
+		}
+	}
+	return file.String()
+}
+
+func (r *router) String() string {
+	var policies []string
+	for neighbor, policy := range r.policies {
+		policies = append(policies, neighbor+": {"+policy+"}")
+	}
+	settings := r.settings
+	if slices.Sort(policies); policies != nil {
+		settings = append(settings, "neighbors: {"+strings.Join(policies, ", ")+"}")
+	}
+	return r.name + ": {" + strings.Join(settings, ", ") + "}"
+}
+
+func (n *network) oneIn(chances int) bool { return n.IntN(chances) == 0 }
+
+func pick[T any](n *network, choices ...T) T { return choices[n.IntN(len(choices))] }
+
+// some returns up to count of the routers, in random order.
+func (n *network) some(routers []*router, count int) (chosen []*router) {
+	for _, i := range n.Perm(len(routers))[:min(count, len(routers))] {
+		chosen = append(chosen, routers[i])
+	}
+	return chosen
+}
+
+// igp favours OSPF, which has the most features.
+func (n *network) igp() string { return pick(n, append(topology.IGPs(), "ospf")...) }
+
+// addAS adds an AS and links it to earlier ones. It buys only from those, so providers form no cycle.
+func (n *network) addAS(number int) {
+	earlier := n.systems
+	s := n.addSystem(number, n.igp())
+	var reflectors []string
+	for _, r := range s.routers {
+		if r.settings = append(r.settings, fmt.Sprint("as: ", number)); n.tuned && n.oneIn(5) {
+			reflectors = append(reflectors, r.name)
+		}
+	}
+	relations := map[string][]string{}
+	for i, at := range n.Perm(len(earlier))[:min(len(earlier), 1+n.IntN(3))] {
+		relation := "providers"
+		if i > 0 {
+			relation = pick(n, "providers", "peers")
+		}
+		if n.related {
+			relations[relation] = append(relations[relation], fmt.Sprint(earlier[at].number))
+		}
+		for range 1 + n.IntN(2) {
+			n.addBorder(pick(n, s.routers...), pick(n, earlier[at].routers...))
+		}
+	}
+	n.as = append(n.as, fmt.Sprintf("%d: {routing: %s, reflectors: [%s], providers: [%s], peers: [%s]}", number, s.routing,
+		strings.Join(reflectors, ", "), strings.Join(relations["providers"], ", "), strings.Join(relations["peers"], ", ")))
+}
+
+// addBorder joins two routers of different ASes. At times the link is a LAN with another router of any AS, or a host.
+func (n *network) addBorder(a, b *router) {
+	ends, subnet := a.name+", "+b.name, ""
+	if third := pick(n, n.routers...); n.oneIn(5) && third != a && third != b {
+		ends += ", " + third.name
+	}
+	if n.oneIn(12) {
+		ends += ", " + n.addHost()
+	}
+	if n.ip == "islands" && n.oneIn(3) {
+		n.addTunnel(a, pick(n, b.system.routers...), 0)
+	}
+	if n.oneIn(6) {
+		subnet = fmt.Sprintf(", subnet: 192.168.%d.0/24", len(n.links))
+	}
+	n.links = append(n.links, fmt.Sprintf("{ends: [%s]%s%s}", ends, subnet, n.linkParameters()))
+	for _, pair := range [][2]*router{{a, b}, {b, a}} {
+		if n.tuned && n.oneIn(2) {
+			pair[0].policies[pair[1].name] = pick(n, "med: 1", "med: 2", "prepend: 1", "prepend: 2", "local_pref: 10", "local_pref: 120",
+				"import: deny 10.1.0.0/16", "export: [permit 198.51.100.0/24 exact, deny 198.0.0.0/8]")
+		}
+	}
+}
+
+// addSystem adds the routers of one routing domain: a backbone and, under OSPF, up to two more areas.
+func (n *network) addSystem(number int, routing string) *system {
+	s := &system{number: number, routing: routing}
+	n.systems = append(n.systems, s)
+	size := 1 + n.IntN(3)
+	if number == 0 {
+		size = 2 + n.IntN(6)
+	}
+	backbone := n.addArea(s, 0, nil, size)
+	for i := 1; routing == "ospf" && len(backbone) > 1 && i <= 2 && n.oneIn(2); i++ {
+		n.addArea(s, 10*number+i, n.some(backbone, 1+n.IntN(2)), 1+n.IntN(2))
+	}
+	for _, r := range s.routers {
+		// The last two prefixes belong to the first AS.
+		if number > 0 && n.oneIn(8) {
+			r.settings = append(r.settings, "announce: "+pick(n, "198.51.100.0/24", "198.51.100.0/25", "default", "10.1.0.0/16", "10.1.0.0/24"))
+		}
+	}
+	return s
+}
+
+// addArea joins some border routers and some new routers by a tree and a few more links. It returns them all.
+func (n *network) addArea(s *system, area int, borders []*router, size int) []*router {
+	members := slices.Clone(borders)
+	for range size {
+		members = append(members, n.addRouter(s))
+	}
+	added := members[len(borders):]
+	members = n.some(members, len(members))
+	first, ownSubnets := len(n.links), area > 0 && n.oneIn(2)
+	link := func(ends []*router) {
+		subnet := ""
+		if ownSubnets {
+			subnet = fmt.Sprintf(", subnet: 10.%d.%d.0/24", 100+area, len(n.links)-first)
+		}
+		n.addLink(ends, fmt.Sprintf("area: %d%s", area, subnet))
+	}
+	for i := 1; i < len(members); i++ {
+		link([]*router{members[n.IntN(i)], members[i]})
+	}
+	for range n.IntN(len(members)) {
+		link(n.some(members, pick(n, 2, 2, 3, 4))) // a parallel link, a cycle or a LAN
+	}
+	if n.oneIn(2) {
+		link(n.some(members, 1)) // to a host
+	}
+	stub := area > 0 && n.oneIn(3)
+	if area > 0 {
+		n.areas = append(n.areas, fmt.Sprintf("%d: {stub: %v, ranges: [%s]}", area, stub, n.ranges(s, area, ownSubnets)))
+	}
+	for _, r := range added {
+		if s.routing == "ospf" && !stub && n.oneIn(4) {
+			n.addExternals(r)
+		}
+	}
+	n.addTunnels(members, area)
+	return members
+}
+
+// ranges returns those of the area that was added last.
+func (n *network) ranges(s *system, area int, ownSubnets bool) string {
+	var ranges []string
+	if ownSubnets {
+		ranges = append(ranges, fmt.Sprintf(pick(n, "10.%d.0.0/16", "10.%d.0.0/23", "10.%d.0.0/24"), 100+area))
+	}
+	// This range holds the loopback of the newest router, and may also hold addresses of other areas.
+	if !s.ranged && n.oneIn(3) {
+		loopback := netip.AddrFrom4([4]byte{10, byte(s.number), 0, byte(len(s.routers))})
+		s.ranged, ranges = true, append(ranges, netip.PrefixFrom(loopback, pick(n, 31, 30, 24, 16)).Masked().String())
+	}
+	return strings.Join(ranges, ", ")
+}
+
+func (n *network) addHost() string {
+	n.hosts = append(n.hosts, fmt.Sprint("h", len(n.hosts)))
+	return n.hosts[len(n.hosts)-1]
+}
+
+func (n *network) addRouter(s *system) *router {
+	r := &router{name: fmt.Sprintf("r%d", len(n.routers)), system: s, policies: map[string]string{}}
+	if r.ipv4Only = n.ip == "islands" && n.oneIn(3); r.ipv4Only {
+		r.settings = append(r.settings, "ip: 4")
+	}
+	if n.oneIn(3) {
+		r.settings = append(r.settings, fmt.Sprint("priority: ", n.IntN(4)))
+	}
+	if n.oneIn(40) { // its neighbours will refuse it
+		r.settings = append(r.settings, pick(n, "auth: {key: other}", "timers: {dead: 11s}"))
+	}
+	s.routers, n.routers = append(s.routers, r), append(n.routers, r)
+	return r
+}
+
+// addLink joins some routers, and at times a host.
+func (n *network) addLink(routers []*router, settings string) {
+	var names, costs []string
+	for _, r := range routers {
+		names = append(names, r.name)
+	}
+	if len(routers) == 1 || n.oneIn(8) {
+		routers[0].gateway = n.addHost()
+		names = append(names, routers[0].gateway)
+	}
+	for range names {
+		costs = append(costs, fmt.Sprint(1+n.IntN(4)))
+	}
+	n.links = append(n.links, fmt.Sprintf("{ends: [%s], cost: [%s], %s%s}", strings.Join(names, ", "), strings.Join(costs, ", "), settings, n.linkParameters()))
+}
+
+func (n *network) linkParameters() string {
+	if !n.imperfect || n.oneIn(2) {
+		return ""
+	}
+	return pick(n, ", delay: 5ms", ", delay: 80ms", ", delay: 20ms, jitter: 10ms", ", loss: 1%", ", loss: 10%", ", delay: 30ms, loss: 5%", ", rate: 1mbit", ", mtu: 1280")
+}
+
+func (n *network) addExternals(r *router) {
+	var routes []string
+	// The first two need different LSA IDs, and the last covers some of the lab's own addresses.
+	for _, prefix := range []string{"192.0.2.0/24", "192.0.2.0/25", "default", "10.96.0.0/12"} {
+		if n.oneIn(3) {
+			routes = append(routes, fmt.Sprintf("{prefix: %s, type: %d, cost: %d, via: %s}", prefix, 1+n.IntN(2), 1+n.IntN(2), pick(n, "", r.gateway)))
+		}
+	}
+	r.settings = append(r.settings, "external: ["+strings.Join(routes, ", ")+"]")
+}
+
+// addTunnels joins the routers of an area that have IPv6, where others lack it.
+func (n *network) addTunnels(members []*router, area int) {
+	if n.ip != "islands" {
+		return
+	}
+	dual := slices.DeleteFunc(slices.Clone(members), func(r *router) bool { return r.ipv4Only })
+	for i := 1; i < len(dual); i++ {
+		n.addTunnel(dual[n.IntN(i)], dual[i], area)
+	}
+}
+
+// addTunnel joins two routers, if both have IPv6 and they have no tunnel yet.
+func (n *network) addTunnel(a, b *router, area int) {
+	if !a.ipv4Only && !b.ipv4Only && !n.tunnelled[[2]*router{a, b}] {
+		n.tunnelled[[2]*router{a, b}], n.tunnelled[[2]*router{b, a}] = true, true
+		n.tunnels = append(n.tunnels, fmt.Sprintf("{ends: [%s, %s], cost: %d, area: %d}", a.name, b.name, 1+n.IntN(4), area))
+	}
+}
