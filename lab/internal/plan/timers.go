@@ -95,6 +95,7 @@ func (t Timers) ospfOn(port *Port) router.OSPFTimers {
 // OSPFOver returns OSPF's timers for a port whose link has the given delay, loss
 // and rate. They are zero where the router's own timers will do.
 func (t Timers) OSPFOver(port *Port, link topology.LinkParameters) router.OSPFTimers {
+	link = t.crossed(port, link)
 	// A round trip of less than a millisecond changes nothing.
 	roundTrip := (2 * link.MaxDelay()).Truncate(time.Millisecond)
 	if roundTrip == 0 && !link.Lossy() {
@@ -161,7 +162,7 @@ func (t Timers) RIP(node int, c Conditions) router.RIPConfig {
 	usual := rip.Timeout
 	for _, port := range p.Nodes[node].Ports {
 		if p.OtherRouter(port) != nil {
-			rip.Timeout = max(rip.Timeout, stretchedTimeout(usual, rip.Update, c.Of(port).Parameters))
+			rip.Timeout = max(rip.Timeout, stretchedTimeout(usual, rip.Update, t.crossed(port, c.Of(port).Parameters)))
 		}
 	}
 	return rip
@@ -195,7 +196,7 @@ func (t Timers) BGPSessions(node int, c Conditions) func(Session) (hold, retry t
 	return func(s Session) (hold, retry time.Duration) {
 		path := insideAS
 		if s.External() {
-			path = c.Of(s.Own).Parameters
+			path = t.crossed(s.Own, c.Of(s.Own).Parameters)
 		}
 		// Each attempt to connect replaces the one before, so it needs time for its answer.
 		hold, retry = stretchedTimeout(own.Hold, time.Second, path), own.Retry+(4*path.MaxDelay()).Truncate(time.Second)
@@ -209,15 +210,32 @@ func (t Timers) BGPSessions(node int, c Conditions) func(Session) (hold, retry t
 // worstPathIn returns a delay and a loss that stand for the worst path through an AS. An iBGP session may have to take it.
 func (t Timers) worstPathIn(s *System, c Conditions) (worst topology.LinkParameters) {
 	for _, link := range s.links {
-		params := c.ParametersOf(link)
-		if params == (topology.LinkParameters{}) || t.plan.Links[link].Border {
-			continue
-		}
-		if worst.Delay += params.MaxDelay(); params.Lossy() {
-			worst.Loss = max(worst.Loss, params.Loss)
+		if !t.plan.Links[link].Border {
+			worst = inSeries(worst, c.ParametersOf(link))
 		}
 	}
 	return worst
+}
+
+// inSeries returns the delay and the loss of a path that is extended by one more link.
+func inSeries(path, link topology.LinkParameters) topology.LinkParameters {
+	const mostLoss = 0.99 // a loss of 1 would mean a dead link
+	if path.Delay += link.MaxDelay(); link.Lossy() {
+		path.Loss = max(link.Loss, min(path.Loss+link.Loss-path.Loss*link.Loss, mostLoss))
+	}
+	return path
+}
+
+// crossed returns the parameters that the routing packets of a port meet, given those of its link.
+// A tunnel has none of its own, and may cross any links. It uses their parameters in the file, because
+// its two ends must agree, and are not told when a link between them changes.
+func (t Timers) crossed(port *Port, link topology.LinkParameters) topology.LinkParameters {
+	if t.plan.Tunnel(port) {
+		for i := range t.plan.Topology.Links {
+			link = inSeries(link, t.plan.Topology.Links[i].LinkParameters)
+		}
+	}
+	return link
 }
 
 // OpenFlow returns the timers of routing sdn, which follow the lab's hello and dead intervals.
