@@ -70,6 +70,7 @@ func (r *Instance) learn(n *neighbor, m wire.Message) {
 	n.iface.refusals.Remove(n.addr)
 	n.expires, n.sequence = r.now+r.config.Timeout, m.Credentials.Sequence
 	r.expireAt = min(r.expireAt, n.expires)
+	received := r.scratch.received[:0]
 	for e, err := range m.Routes {
 		if err == nil && (e.Metric > r.config.Infinity || e.Metric == 0 && !r.config.Textbook) {
 			err = fmt.Errorf("metric %d for %v is out of range", e.Metric, e.Prefix)
@@ -79,32 +80,50 @@ func (r *Instance) learn(n *neighbor, m wire.Message) {
 			continue
 		}
 		if e.Metric >= r.config.Infinity || e.Via == n.iface.Source() {
-			if dest, held := r.find(n, e.Prefix); held {
-				r.store(n, dest, vectorEntry{})
+			if dest, known := r.table.Dests.Find(e.Prefix); known {
+				received = append(received, receivedEntry{dest: dest})
 			}
 			continue
 		}
-		dest, held := r.find(n, e.Prefix)
-		if limit := r.env.Limits.RIPPrefixes; !held && n.prefixes >= limit {
-			r.env.OverLimit(r.now, n.addr, "rip_prefixes", limit, "further prefixes from this RIP neighbour are ignored")
+		if r.isFull(n) && !r.holds(n, e.Prefix) {
+			r.overLimit(n) // the prefix must not even get a number
 			continue
-		} else if !held {
-			dest = r.table.Dests.Number(e.Prefix)
-			n.vector = core.Grow(n.vector, r.table.Dests.Len())
 		}
 		c := vectorEntry{metric: e.Metric, hop: n.hop, expires: n.expires}
 		// The neighbour may name a better first hop on the same link (4.4).
 		if e.Via.IsValid() && (r.isNG() || core.HostIn(n.iface.Subnet(), e.Via)) {
 			c.hop = r.table.Hops.Of(core.NextHop{Link: n.iface.Index, Via: e.Via})
 		}
-		r.store(n, dest, c)
+		received = append(received, receivedEntry{r.table.Dests.Number(e.Prefix), c})
 	}
+	// Storing has a short loop of its own, so that the processor can fetch many entries of the vector at once.
+	n.vector = core.Grow(n.vector, r.table.Dests.Len())
+	for _, e := range received {
+		if r.isFull(n) && e.hop != rib.NoHops && n.vector[e.dest].hop == rib.NoHops {
+			r.overLimit(n)
+		} else {
+			r.store(n, e.dest, e.vectorEntry)
+		}
+	}
+	r.scratch.received = received
 }
 
-// find returns the number of a prefix, if a neighbour's vector holds a route to it.
-func (r *Instance) find(n *neighbor, prefix netip.Prefix) (dest core.Dest, held bool) {
+// receivedEntry is an entry of a response that has been checked but not yet stored.
+type receivedEntry struct {
+	dest core.Dest
+	vectorEntry
+}
+
+func (r *Instance) isFull(n *neighbor) bool { return n.prefixes >= r.env.Limits.RIPPrefixes }
+
+func (r *Instance) overLimit(n *neighbor) {
+	r.env.OverLimit(r.now, n.addr, "rip_prefixes", r.env.Limits.RIPPrefixes, "further prefixes from this RIP neighbour are ignored")
+}
+
+// holds reports whether a neighbour's vector has a route to a prefix.
+func (r *Instance) holds(n *neighbor, prefix netip.Prefix) bool {
 	dest, known := r.table.Dests.Find(prefix)
-	return dest, known && int(dest) < len(n.vector) && n.vector[dest].hop != rib.NoHops
+	return known && r.neighborDistance(n, dest) < r.config.Infinity
 }
 
 // store changes one entry of a neighbour's vector.

@@ -77,7 +77,10 @@ func (r *Instance) allDests(yield func(core.Dest) bool) {
 }
 
 // scratch is space for lists of destinations, which the routers of one goroutine share.
-type scratch struct{ whole, changes []core.Dest }
+type scratch struct {
+	whole, changes []core.Dest
+	received       []receivedEntry
+}
 
 // inOrder lists destinations by prefix, which is their order in packets. The list is stored in space.
 func (r *Instance) inOrder(dests iter.Seq[core.Dest], space *[]core.Dest) []core.Dest {
