@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -60,6 +61,70 @@ func hostFiles() (all []string) {
 		}
 	}
 	return all
+}
+
+// In each of these labs a peer gets a route wrong, in every version tried.
+func TestAPeersFaultIsNamed(t *testing.T) {
+	withEachPeer(t, func(labs *labGroup, p peer, _ bool) {
+		labs.run(p, "fault", map[string]func(*testing.T, testLab){"bird": birdSkipsSPF, "frr": frrMixesAreas}[p.daemon])
+	})
+}
+
+// birdSkipsSPF lets a link come back at once. That must end in convergence, or in the named fault.
+// The fault depends on timing, so the test tries until it has seen it.
+func birdSkipsSPF(t *testing.T, l testLab) {
+	l.ok("up", writeFile(t, "flap.yaml", "routers: {a: {daemon: bird}}\nlinks: [a b, b c]"), "--name", l.name)
+	for try := range 6 {
+		l.ok("link", "down", "a", "b", "--no-wait")
+		l.ok("link", "up", "a", "b", "--no-wait")
+		if try > 0 { // a new LSA from b makes BIRD compute its routes at the bad moment
+			l.ok("link", "set", "b", "c", "--cost", strconv.Itoa(try+1), "--no-wait")
+		}
+		if out, err := l.command("wait", "--timeout", "10s").Output(); err != nil {
+			if !strings.Contains(string(out), "a: this may be a known fault of bird") {
+				t.Errorf("the lab should name BIRD's fault, but says:\n%s", out)
+			}
+			l.ok("node", "stop", "a") // as the message advises
+			l.ok("node", "start", "a")
+			return
+		}
+	}
+	t.Error("BIRD never showed the fault; if this version has mended it, say so in the manual")
+}
+
+func frrMixesAreas(t *testing.T, l testLab) {
+	const topo = "ip: 6\nrouters: {f: {daemon: frr}}\nlinks: [f a, {ends: [f, a], area: 2}, {ends: [a, c], area: 1}]"
+	l.ok("up", writeFile(t, "areas.yaml", topo), "--name", l.name, "--no-wait")
+	const fault = "f: this may be a known fault of frr"
+	testenv.Eventually(t, "the lab names the fault", func() bool {
+		out, _ := l.command("wait", "--timeout", "1s").Output()
+		return strings.Contains(string(out), fault)
+	})
+	const wrong = "f: route to c (2001:db8:a00:3::1/128) goes via a on to-a-2, should go via a at cost 2"
+	if out := l.exits(1, "wait", "--timeout", "5s"); !strings.Contains(out, wrong) || !strings.Contains(out, fault) {
+		t.Errorf("the route should stay wrong, but got:\n%s", out)
+	}
+}
+
+// FRR shows this fault only now and then, so the test adds the route by hand.
+func TestARouteToADownLinkIsASignOfFRRsFault(t *testing.T) {
+	t.Parallel()
+	needBIRDAndFRR(t)
+	l := up(t, writeFile(t, "line.yaml", "ip: 6\nrouters: {f: {daemon: frr}}\nlinks: [f a, a b]"))
+	l.ok("link", "down", "a", "b")
+	for _, c := range []struct {
+		node, link, prefix string
+		named              bool
+	}{
+		{"a", "to-f", "2001:db8:a01:100::/64", false},
+		{"f", "to-a", "2001:db8:ffff::/64", false},
+		{"f", "to-a", "2001:db8:a01:100::/64", true},
+	} {
+		l.ok("exec", c.node, "--", "ip", "-6", "route", "add", c.prefix, "dev", c.link, "metric", "5")
+		if out := l.exits(1, "check"); strings.Contains(out, "no LSA lists that prefix") != c.named {
+			t.Errorf("%+v: got\n%s", c, out)
+		}
+	}
 }
 
 func TestAnUnusableVersionIsRefused(t *testing.T) {

@@ -246,6 +246,8 @@ type Check struct {
 	Exited       []Exited     `json:"exited,omitempty"`
 	// Unresponsive lists the routers that do not answer. They fail the check, even if their tables are correct.
 	Unresponsive []Unresponsive `json:"unresponsive,omitempty"`
+	// KnownFaults describes the bugs of BIRD or FRR that may explain the wrong routes.
+	KnownFaults []string `json:"known_faults,omitempty"`
 }
 
 // WrongRoute is a route that is missing, is extra, or has the wrong next hops.

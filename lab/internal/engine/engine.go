@@ -15,6 +15,7 @@
 //	conditions.go  tracker       holds the faults, and the reference that follows from them
 //	change.go      changer       applies changes; edits.go has each kind of change
 //	verify.go      verifier      reads tables and compares them with the reference
+//	peerfaults.go  verifier      adds the known faults of BIRD and FRR to a failed check
 //	wait.go        waiter        decides when a wait ends; counting.go detects a count to infinity
 //	inspect.go     inspector     reads one router's routes, protocol state and log
 //	probe.go       prober        sends pings and traceroutes

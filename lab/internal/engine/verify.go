@@ -244,6 +244,7 @@ func (v *verifier) Check(ctx context.Context) (api.Check, error) {
 		}
 		routerChecked = routerChecked || !v.plan.Nodes[node].Host
 		v.addFinding(&check, ref, node, found)
+		check.KnownFaults = append(check.KnownFaults, v.knownFaults(node, found.mismatches, o)...)
 	}
 	check.Unchecked = check.Skipped != nil && !routerChecked
 	if check.WrongCount > 0 {

@@ -59,6 +59,21 @@ type Daemon struct {
 	BytesPerRouter, BytesPerRoute int64
 
 	Departures Departures
+	Faults     Faults
+}
+
+// Faults are known bugs that make a daemon's routes wrong, and that no setting avoids. The lab still
+// reports the wrong routes, and adds the fault's description.
+type Faults struct {
+	// SkipsSPF is the warning that it logs when a link has come back, and it computes its routes before it
+	// has rebuilt its router-LSA. If that LSA then equals the old one, it does not compute them again.
+	SkipsSPF string
+	// MixesAreas means that its OSPFv3, on an area border router, may send an inter-area route
+	// through an area other than the backbone. RFC 2328, 16.2 allows only the backbone.
+	MixesAreas bool
+	// KeepsWithdrawnPrefix means that its OSPFv3 may keep the route to a link's subnet after both
+	// ends of the link have withdrawn it.
+	KeepsWithdrawnPrefix bool
 }
 
 // Departures are the known ways in which a daemon's routes differ from the reference's.
@@ -83,6 +98,7 @@ var daemons = []*Daemon{
 		Client: "birdc", Source: 12,
 		Slow: true, BytesPerRouter: 1 << 20, BytesPerRoute: 500,
 		Departures: Departures{AnnouncesDownInterface: true, OmitsRangeDiscard: true},
+		Faults:     Faults{SkipsSPF: "Cannot find next hop for LSA"},
 	},
 	{
 		Kind: FRR, Name: "frr", Title: "frr", Routings: []Routing{OSPF, RIP},
@@ -91,6 +107,7 @@ var daemons = []*Daemon{
 		Slow:   true, LeastRIPTimer: 5 * time.Second, LacksAuth: []router.AuthType{router.AuthSHA256},
 		BytesPerRouter: 11 << 20, BytesPerRoute: 3500,
 		Departures: Departures{ExternalRouteLag: 1500 * time.Millisecond},
+		Faults:     Faults{MixesAreas: true, KeepsWithdrawnPrefix: true},
 	},
 	{Kind: Command, Title: "a command", Routings: []Routing{OSPF, RIP, DV}, Opaque: true, BytesPerRouter: 2 << 20},
 }

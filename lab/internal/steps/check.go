@@ -71,6 +71,9 @@ func (r checkReport) printDetails(w *text.Writer) {
 	}
 	printUnresponsive(w, r.Unresponsive)
 	printExited(w, r.Exited)
+	for _, fault := range r.KnownFaults {
+		w.Line("%s", fault)
+	}
 	for _, wrong := range r.Wrong[:min(len(r.Wrong), maxPrinted)] {
 		w.Line("%s", wrong.Text)
 	}
