@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 
 	"routelab/lab/internal/text"
 )
@@ -119,11 +120,20 @@ func writeMarkdown(w *text.Writer, block any) {
 		w.Line("```\n%s\n```", strings.Join(b, "\n"))
 	case table:
 		row(b.header)
-		w.Line("|%s", b.alignments("---|", "--:|"))
+		w.Line("|%s", b.markdownColumns())
 		for _, cells := range b.rows {
 			row(cells)
 		}
 	}
+}
+
+// markdownColumns returns the line that gives the alignment of each column.
+func (t table) markdownColumns() string {
+	all := slices.Repeat([]string{"---|"}, len(t.header))
+	for _, column := range t.right {
+		all[column] = "--:|"
+	}
+	return strings.Join(all, "")
 }
 
 // writeLaTeX writes a fragment for \input. It uses only ASCII and needs no LaTeX package.
@@ -133,7 +143,13 @@ func writeLaTeX(w *text.Writer, block any) {
 		infinity, `$\infty$`, "→", `$\to$`, "N'", `$N'$`, "--", "-{}-", "[", "{[}", "]", "{]}",
 		"_", `\_`, "#", `\#`, "%", `\%`, "&", `\&`, "$", `\$`, "{", `\{`, "}", `\}`, `\`, `\textbackslash{}`,
 	).Replace
-	row := func(cells []string) { w.Line(`%s \\`, strings.Join(setAll(cells, set), " & ")) }
+	row := func(cells []string, columns []int) {
+		var shown []string
+		for _, column := range columns {
+			shown = append(shown, set(cell(cells, column)))
+		}
+		w.Line(`%s \\`, strings.Join(shown, " & "))
+	}
 	switch b := block.(type) {
 	case heading:
 		w.Line(`\subsection*{%s}`, set(string(b)))
@@ -148,23 +164,105 @@ func writeLaTeX(w *text.Writer, block any) {
 		writeEach(w, "%s", b, strings.NewReplacer("├", "+", "└", "+", "─", "-", "│", "|").Replace)
 		w.Line(`\end{verbatim}`)
 	case table:
-		const rowsToAPage = 40 // a tabular cannot break across pages
-		for rows := range slices.Chunk(b.rows, rowsToAPage) {
-			w.Line(`\noindent\begin{tabular}{%s}`, b.alignments("l", "r"))
-			row(b.header)
-			w.Line(`\hline`)
-			for _, cells := range rows {
-				row(cells)
+		for _, columns := range b.columnGroups() {
+			for _, rows := range b.rowGroups(columns) {
+				w.Line(`\noindent\begin{tabular}{%s}`, b.latexColumns(columns))
+				row(b.header, columns)
+				w.Line(`\hline`)
+				for _, cells := range rows {
+					row(cells, columns)
+				}
+				w.Line(`\end{tabular}\par\medskip`)
 			}
-			w.Line(`\end{tabular}\par\medskip`)
 		}
 	}
 }
 
-func (t table) alignments(left, right string) string {
-	all := slices.Repeat([]string{left}, len(t.header))
-	for _, column := range t.right {
-		all[column] = right
+// A LaTeX tabular cannot break across pages, and runs off the paper if it is too wide. So a large table
+// is written in parts. The widths are in characters, for a 10-point article on A4 or letter paper.
+const (
+	linesToAPage = 40
+	paperWidth   = 100 // up to the edge of the paper, less a small margin
+	columnGap    = 3
+	// A cell that is wider than wrapWidth is wrapped, if it has several words.
+	wrapWidth = 40
+)
+
+// width returns the width of a column in characters, and whether any of its cells is wrapped.
+func (t table) width(column int) (width int, wrapped bool) {
+	width = visibleLength(t.header[column])
+	for _, row := range t.rows {
+		length := visibleLength(cell(row, column))
+		if length > wrapWidth && strings.Contains(row[column], " ") {
+			length, wrapped = wrapWidth, true
+		}
+		width = max(width, length)
 	}
-	return strings.Join(all, "")
+	return width, wrapped
+}
+
+// cell returns one cell of a row, which may leave out its last cells.
+func cell(row []string, column int) string {
+	if column >= len(row) {
+		return ""
+	}
+	return row[column]
+}
+
+func visibleLength(s string) (length int) {
+	for _, r := range s {
+		if !unicode.IsControl(r) {
+			length++
+		}
+	}
+	return length + strings.Count(s, infinity) // that sign is twice as wide as a digit
+}
+
+// columnGroups divides the columns into groups that fit on the paper. Each group repeats the first
+// columns, which name the rows: one column, or two if the second is narrow.
+func (t table) columnGroups() (groups [][]int) {
+	const narrow = 8 + columnGap
+	var group, labels []int
+	var used, labelsWidth int
+	for column := range t.header {
+		width, _ := t.width(column)
+		if width += columnGap; column == 0 || column == 1 && width <= narrow {
+			labels, labelsWidth = append(labels, column), labelsWidth+width
+		} else if used+width > paperWidth && len(group) > len(labels) {
+			groups, group, used = append(groups, group), slices.Clone(labels), labelsWidth
+		}
+		group, used = append(group, column), used+width
+	}
+	return append(groups, group)
+}
+
+// rowGroups divides the rows into groups that fit on a page, when these columns are shown.
+func (t table) rowGroups(columns []int) (groups [][][]string) {
+	first, used := 0, 0
+	for i, row := range t.rows {
+		lines := 1
+		for _, column := range columns {
+			lines = max(lines, (visibleLength(cell(row, column))+wrapWidth-1)/wrapWidth)
+		}
+		if used+lines > linesToAPage && i > first {
+			groups, first, used = append(groups, t.rows[first:i]), i, 0
+		}
+		used += lines
+	}
+	return append(groups, t.rows[first:])
+}
+
+// latexColumns returns the argument of a tabular that has these columns.
+func (t table) latexColumns(columns []int) (spec string) {
+	for _, column := range columns {
+		switch width, wrapped := t.width(column); {
+		case wrapped:
+			spec += fmt.Sprintf("p{%dem}", width/2)
+		case slices.Contains(t.right, column):
+			spec += "r"
+		default:
+			spec += "l"
+		}
+	}
+	return spec
 }
