@@ -2,6 +2,7 @@ package linux
 
 import (
 	"net"
+	"net/netip"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -38,10 +39,26 @@ func TryFeatures() map[string]string {
 			}
 			try("tbf", tryQdisc(&netlink.Tbf{QdiscAttrs: root, Rate: 1 << 20, Limit: 1 << 16, Buffer: 1 << 20}))
 			try("netem", tryQdisc(netlink.NewNetem(root, netlink.NetemQdiscAttrs{Latency: 1000})))
+			try("multipath", tryMultipath(veth.Index))
 		}
 		return nil
 	}))
 	return outcomes
+}
+
+// tryMultipath adds an IPv4 route with two next hops. A kernel that was built without
+// CONFIG_IP_ROUTE_MULTIPATH refuses it.
+func tryMultipath(index int) error {
+	if err := addAddress(index, netip.MustParsePrefix("192.0.2.1/24")); err != nil {
+		return err
+	}
+	return netlink.RouteAdd(&netlink.Route{
+		Dst: netlink.NewIPNet(net.IP{198, 51, 100, 1}),
+		MultiPath: []*netlink.NexthopInfo{
+			{LinkIndex: index, Gw: net.IP{192, 0, 2, 2}},
+			{LinkIndex: index, Gw: net.IP{192, 0, 2, 3}},
+		},
+	})
 }
 
 func closeIfOpened(fd int, err error) error {

@@ -65,6 +65,8 @@ func kernel(outcomes map[string]string) (findings []Finding) {
 		{"veth", Blocked, "there can be no links", "sudo modprobe veth"},
 		{"bridge", Limited, "there can be no LANs and no management network", "sudo modprobe bridge"},
 		{"ipv6", Limited, "labs are IPv4 only", "boot without ipv6.disable=1"},
+		{"multipath", Limited, "routers cannot install routes with equal-cost next hops",
+			`use a kernel with CONFIG_IP_ROUTE_MULTIPATH (under WSL2, try "wsl --update"), or use "lab sim"`},
 		{"netem", Limited, "delay, loss and rate use the lab's own fallback", "sudo modprobe sch_netem, if this kernel has it"},
 		{"tbf", Limited, "a link's rate needs netem", "sudo modprobe sch_tbf"},
 		{"nftables", Limited, "a link's loss needs netem", "sudo modprobe nf_tables"},

@@ -20,3 +20,10 @@ func TestOnlyAMissingVethBlocks(t *testing.T) {
 		t.Errorf("got %+v", found)
 	}
 }
+
+func TestAKernelWithoutMultipathIsNamed(t *testing.T) {
+	found := kernel(map[string]string{"multipath": "invalid argument"})
+	if len(found) != 1 || found[0].Level != Limited || !strings.Contains(found[0].Text, "equal-cost") || !strings.Contains(found[0].Fix, "CONFIG_IP_ROUTE_MULTIPATH") {
+		t.Errorf("got %+v", found)
+	}
+}
