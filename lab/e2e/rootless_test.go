@@ -68,7 +68,7 @@ func TestAnOrdinaryUsersLabStays(t *testing.T) {
 	if program.Wait() == nil {
 		t.Error("a program in a node outlived the lab")
 	}
-	if left, _ := filepath.Glob(filepath.Join(home, "routelab", "*")); len(left) > 0 {
+	if left, _ := filepath.Glob(filepath.Join(home, "routelab*", "*")); len(left) > 0 {
 		t.Errorf("left behind: %q", left)
 	}
 }
@@ -84,7 +84,7 @@ func TestTwoUsersLabsAreIndependent(t *testing.T) {
 
 	// Not even if b points at a's directory.
 	foreign := b.command("exec", "r1", "--", "true")
-	if foreign.Env = append(foreign.Env, "XDG_RUNTIME_DIR="+home); foreign.Run() == nil {
+	if foreign.Env = append(foreign.Env, "XDG_RUNTIME_DIR="+home, "TMPDIR="+home); foreign.Run() == nil {
 		t.Error("one user ran a program in the lab of another")
 	}
 	b.ok("up", "ring:3", "--name", a.name)

@@ -144,6 +144,9 @@ type Answer struct {
 	// MTU is what a too-big answer reports.
 	MTU int
 	RTT time.Duration
+	// RateLimited means that Linux's rate limit on some ICMP errors delayed the probe, or may be the
+	// reason why it got no answer.
+	RateLimited bool
 }
 
 // AnswerOf returns an answer of some kind from an address.

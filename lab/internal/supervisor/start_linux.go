@@ -54,6 +54,12 @@ type Handle struct {
 // routers run and its socket is served. On an error nothing of the lab is left.
 func Start(ctx context.Context, topo *topology.Topology, options Options) (*Handle, error) {
 	dir, err := statedir.For(topo.Name)
+	if err == nil && dir.Legacy {
+		// If that lab is alive, it stays, and the supervisor reports that the name is taken.
+		if err = removeDead(dir); err == nil || errors.Is(err, statedir.ErrInUse) {
+			dir, err = statedir.For(topo.Name)
+		}
+	}
 	if err != nil {
 		return nil, err
 	}

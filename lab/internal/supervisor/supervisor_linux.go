@@ -85,7 +85,7 @@ func supervise(serve Serve) error {
 	err := l.build(ctx, req, serve)
 	_ = out.Encode(replyFor(err)) // if the starter has exited, the goroutine above handles that
 	if err == nil {
-		<-ctx.Done()
+		l.waitForEnd(ctx)
 	}
 	return l.remove()
 }
@@ -147,10 +147,11 @@ func (l *lab) build(ctx context.Context, req buildRequest, serve Serve) error {
 	if err != nil {
 		return err
 	}
-	listener, err := net.Listen("unix", socket)
+	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: socket})
 	if err != nil {
 		return err
 	}
+	listener.SetUnlinkOnClose(false) // only the holder of the claim may remove the lab's files
 	l.server = &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
 	go func() { _ = l.server.Serve(listener) }() // ends with Close
 	return os.Chmod(socket, 0o600)
@@ -192,15 +193,30 @@ func stateOf(p *plan.Plan) statedir.State {
 	return state
 }
 
-func (l *lab) remove() error {
+// waitForEnd returns when the context ends, or when something has removed the lab's directory. Without
+// its directory, the lab would keep running where no command could find or stop it.
+func (l *lab) waitForEnd(ctx context.Context) {
+	for ctx.Err() == nil && !l.claim.Lost() {
+		select {
+		case <-ctx.Done():
+		case <-time.After(time.Second):
+		}
+	}
+}
+
+func (l *lab) remove() (err error) {
 	if l.server != nil {
 		_ = l.server.Close()
 	}
+	lost := l.claim != nil && l.claim.Lost()
 	if l.network != nil {
+		if lost {
+			err = l.network.EndPrograms()
+		}
 		l.network.Close()
 	}
-	if l.claim == nil {
-		return nil
+	if l.claim == nil || lost {
+		return err
 	}
 	return removeClaimed(l.claim)
 }

@@ -247,10 +247,10 @@ func TestOrdinaryUserGetsALab(t *testing.T) {
 	program := filepath.Join(home, "lab")
 	must(0, errors.Join(os.Chown(home, nobody, nobody), os.WriteFile(program, must(os.ReadFile(self)), 0o755)))
 	starter := exec.Command(program, "starter", name)
-	starter.Dir, starter.Env = home, []string{"XDG_RUNTIME_DIR=" + home}
+	starter.Dir, starter.Env = home, []string{"TMPDIR=" + home}
 	starter.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
 	must(0, errors.Join(holdLab(t, starter).Close(), starter.Wait()))
-	if left := must(os.ReadDir(filepath.Join(home, "routelab"))); len(left) > 0 {
+	if left := must(os.ReadDir(filepath.Join(home, "routelab-65534"))); len(left) > 0 {
 		t.Errorf("left behind: %v", left)
 	}
 }

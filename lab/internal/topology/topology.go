@@ -54,6 +54,9 @@ type Topology struct {
 	// Systems lists every AS, sorted by number.
 	Systems []System `json:"as,omitempty"`
 	Manage  Manage   `json:"manage,omitzero"`
+	// Offload leaves checksum and segmentation offload on in a real lab. TCP is then faster, but
+	// captures show frames that no wire would carry.
+	Offload bool `json:"offload,omitempty"`
 	// Judge is empty if the file sets none. JudgeInForce gives the default too.
 	Judge Judge `json:"judge,omitempty"`
 	// ManualAddresses leaves all addresses to the user.

@@ -4,10 +4,10 @@
 // The names of the files below end in _linux.go. The file network has the type Network, which
 // implements backend.Network by combining three parts:
 //
-//   - wiring builds the namespaces, interfaces and addresses. It uses sysctl and netlink, and
-//     in some labs tunnel and management.
+//   - wiring builds the namespaces, interfaces and addresses. It uses sysctl, netlink and
+//     offload, and in some labs tunnel and management.
 //   - links breaks and repairs links, and sets their delay, loss and rate. On a kernel
-//     without netem it uses nftables and relay.
+//     without netem it uses nftables and relay. After a change of MTU it uses pathmtu.
 //   - routers runs the routing software, through the packages builtin and daemon.
 //
 // The other files observe or load a running network. table and interfaces read the kernel's state,

@@ -48,15 +48,16 @@ func (w *wiring) buildManagement(ctx context.Context, mountDir namespace.MountDi
 		return err
 	}
 	return inParallel(ctx, len(links), func(i int) error {
-		if err := m.connect(links[i][plan.ManagementHostEnd], links[i][plan.AgentEnd]); err != nil {
+		if err := w.connectAgent(links[i][plan.ManagementHostEnd], links[i][plan.AgentEnd]); err != nil {
 			return fmt.Errorf("creating %s: %w", w.describe(links[i][plan.ManagementHostEnd]), err)
 		}
 		return nil
 	})
 }
 
-// connect creates a router's management namespace, and its link to the management host.
-func (m *management) connect(host, agent *plan.Port) (err error) {
+// connectAgent creates a router's management namespace, and its link to the management host.
+func (w *wiring) connectAgent(host, agent *plan.Port) (err error) {
+	m := &w.management
 	m.agents[agent.Node], err = namespace.New(func() error {
 		if err := setSysctls(noIPv6); err != nil {
 			return err
@@ -68,17 +69,20 @@ func (m *management) connect(host, agent *plan.Port) (err error) {
 		if err := addAddress(agent.Index, agent.Addr); err != nil {
 			return err
 		}
-		return bringUpManagementPort(agent, host)
+		return w.bringUpManagementPort(agent, host)
 	})
 	if err != nil {
 		return err
 	}
-	return m.host.Do(func() error { return bringUpManagementPort(host, agent) })
+	return m.host.Do(func() error { return w.bringUpManagementPort(host, agent) })
 }
 
 // bringUpManagementPort brings a port up and adds a route to its only peer. The peer's neighbour entry
 // is permanent, so it does not count toward the limit of the neighbour table.
-func bringUpManagementPort(port, peer *plan.Port) error {
+func (w *wiring) bringUpManagementPort(port, peer *plan.Port) error {
+	if err := w.disableOffload(port); err != nil {
+		return err
+	}
 	if err := netlink.LinkSetUp(device(port.Index)); err != nil {
 		return err
 	}

@@ -43,6 +43,7 @@ type Network struct {
 	links   *linkControl
 	routers *routerControl
 	flows   flows
+	prober  probe.Prober
 
 	// mu guards links and outsideChanges.
 	mu sync.Mutex
@@ -91,6 +92,16 @@ func (n *Network) Close() {
 	n.wiring.close()
 }
 
+// EndPrograms ends the programs that run in the nodes. It is for a lab whose mount directory is gone,
+// because clearing that directory normally ends them.
+func (n *Network) EndPrograms() error {
+	var paths []string
+	for _, ns := range n.wiring.namespaces() {
+		paths = append(paths, ns.Path())
+	}
+	return namespace.Evict(paths)
+}
+
 // Apply changes the links and routers to match the conditions. It checks which routers are really
 // running, so it also restarts one that was killed from outside the lab.
 func (n *Network) Apply(c plan.Conditions) error {
@@ -101,6 +112,7 @@ func (n *Network) Apply(c plan.Conditions) error {
 		return errors.New("the conditions belong to a different network")
 	}
 	var reconfigured []int
+	mtuChanged := false
 	for _, link := range n.plan.Links {
 		for _, port := range link.Ports {
 			if want := c.Of(port).Carrier; want != n.links.applied.Of(port).Carrier {
@@ -111,10 +123,16 @@ func (n *Network) Apply(c plan.Conditions) error {
 			}
 			if want, have := c.Of(port), n.links.applied.Of(port); want.Cost != have.Cost || want.Parameters != have.Parameters {
 				reconfigured = append(reconfigured, port.Node)
+				mtuChanged = mtuChanged || want.Parameters.EffectiveMTU() != have.Parameters.EffectiveMTU()
 			}
 			if err := n.links.setParams(port, c.Of(port).Parameters); err != nil {
 				return err
 			}
+		}
+	}
+	if mtuChanged {
+		if err := n.wiring.flushPathMTUs(); err != nil {
+			return err
 		}
 	}
 	for node, want := range c.Nodes {
@@ -248,7 +266,7 @@ func (n *Network) Probe(ctx context.Context, probes []backend.Probe, timeout tim
 	for node, ns := range n.wiring.nodes {
 		origins[node] = probe.Origin{Namespace: ns, Addr: n.plan.Nodes[node].AddrIn(router.IPv4), Addr6: n.plan.Nodes[node].Addr6}
 	}
-	return probe.Send(ctx, origins, probes, timeout)
+	return n.prober.Send(ctx, origins, probes, timeout)
 }
 
 func (n *Network) checkNode(node int) error {

@@ -43,11 +43,15 @@ func newWiring(p *plan.Plan) *wiring {
 // close releases the namespaces. The kernel then deletes their interfaces.
 func (w *wiring) close() {
 	w.tunnels.close()
-	for _, ns := range slices.Concat(w.nodes, []*namespace.Namespace{w.management.host}, w.management.agents, []*namespace.Namespace{w.switches}) {
-		if ns != nil {
-			ns.Close()
-		}
+	for _, ns := range w.namespaces() {
+		ns.Close()
 	}
+}
+
+// namespaces returns all the namespaces that have been created.
+func (w *wiring) namespaces() []*namespace.Namespace {
+	all := slices.Concat(w.nodes, []*namespace.Namespace{w.management.host}, w.management.agents, []*namespace.Namespace{w.switches})
+	return slices.DeleteFunc(all, func(ns *namespace.Namespace) bool { return ns == nil })
 }
 
 // These offsets give the interface indexes in the namespace of the switches. The switch's end of a LAN
@@ -178,10 +182,15 @@ func (w *wiring) bringUpNode(node int) error {
 			return fmt.Errorf("setting up lo of %s: %w", self.Name, err)
 		}
 		for _, port := range self.Ports {
-			err := w.addTunnelEnd(port)
-			if err == nil {
-				err = w.addressPort(port)
+			if err := w.addTunnelEnd(port); err != nil {
+				return fmt.Errorf("setting up %s: %w", w.describe(port), err)
 			}
+		}
+		if err := w.disableOffload(self.Ports...); err != nil {
+			return err
+		}
+		for _, port := range self.Ports {
+			err := w.addressPort(port)
 			if err == nil {
 				err = w.bringUpPort(port, w.initial.Of(port).Parameters)
 			}

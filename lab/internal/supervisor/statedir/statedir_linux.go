@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -25,6 +26,8 @@ const (
 // Dir is the directory of one lab. It need not exist.
 type Dir struct {
 	Name, Path string
+	// Legacy marks a directory in $XDG_RUNTIME_DIR, where an older version of lab put it. No new lab may use it.
+	Legacy bool
 }
 
 // For returns the directory of the lab with this name, in any letter case.
@@ -36,7 +39,14 @@ func For(name string) (Dir, error) {
 	if err != nil {
 		return Dir{}, err
 	}
-	return Dir{Name: name, Path: filepath.Join(parent, strings.ToLower(name))}, nil
+	d := Dir{Name: name, Path: filepath.Join(parent, strings.ToLower(name))}
+	if parent, ok := legacyRoot(); ok {
+		old := Dir{Name: name, Path: filepath.Join(parent, strings.ToLower(name)), Legacy: true}
+		if old.Exists() && !d.Exists() || old.Alive() && !d.Alive() {
+			return old, nil
+		}
+	}
+	return d, nil
 }
 
 // File returns the path of a file in the directory.
@@ -61,7 +71,7 @@ func (d Dir) Socket() (string, error) {
 	}
 	if len(path) > maxSocketPath {
 		return "", exit.Errorf(exit.Unsupported,
-			"%s is too long a path for a unix socket: set XDG_RUNTIME_DIR to a shorter one", filepath.Dir(d.Path))
+			"%s is too long a path for a unix socket: set TMPDIR to a shorter one", filepath.Dir(d.Path))
 	}
 	return path, nil
 }
@@ -92,16 +102,23 @@ func List() ([]Info, error) {
 	if err != nil {
 		return nil, err
 	}
-	entries, err := os.ReadDir(parent)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	names, err := subdirectories(parent)
+	if err != nil {
 		return nil, err
 	}
-	labs := []Info{}
-	for _, entry := range entries {
-		if !entry.IsDir() {
-			continue
+	if parent, ok := legacyRoot(); ok {
+		more, err := subdirectories(parent)
+		if err != nil {
+			return nil, err
 		}
-		d := Dir{Name: entry.Name(), Path: filepath.Join(parent, entry.Name())}
+		names = slices.Compact(slices.Sorted(slices.Values(append(names, more...))))
+	}
+	labs := []Info{}
+	for _, name := range names {
+		d, err := For(name)
+		if err != nil {
+			continue // no lab can have this name
+		}
 		state, err := d.State()
 		if err != nil {
 			state.Info = Info{Name: d.Name, Alive: d.Alive()}
@@ -112,6 +129,20 @@ func List() ([]Info, error) {
 		labs = append(labs, state.Info)
 	}
 	return labs, nil
+}
+
+// subdirectories returns the names of the directories in one that need not exist.
+func subdirectories(path string) (names []string, err error) {
+	entries, err := os.ReadDir(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	for _, entry := range entries {
+		if entry.IsDir() {
+			names = append(names, entry.Name())
+		}
+	}
+	return names, err
 }
 
 // Exists reports whether there is such a lab, alive or dead.
@@ -126,16 +157,12 @@ func Privileged() bool {
 	return os.Geteuid() == 0 && unix.Access("/run", unix.W_OK) == nil
 }
 
-// root returns the directory of this user's labs, which need not exist yet.
+// root returns the directory of this user's labs, which need not exist yet. It is not in
+// $XDG_RUNTIME_DIR, because the system removes that when the user logs out, while the labs keep running.
 func root() (string, error) {
 	path := filepath.Join(os.TempDir(), fmt.Sprintf("routelab-%d", os.Geteuid()))
 	if Privileged() {
 		path = "/run/routelab"
-	} else if dir := os.Getenv("XDG_RUNTIME_DIR"); filepath.IsAbs(dir) {
-		// After su, the variable may still name the previous user's directory.
-		if info, err := os.Stat(dir); err == nil && private(info) {
-			path = filepath.Join(dir, "routelab")
-		}
 	}
 	path, err := filepath.Abs(path)
 	if err != nil {
@@ -147,6 +174,18 @@ func root() (string, error) {
 	return path, nil
 }
 
+// legacyRoot returns the directory in which older versions of lab keep this user's labs, if it exists.
+func legacyRoot() (path string, ok bool) {
+	runtime := os.Getenv("XDG_RUNTIME_DIR")
+	if Privileged() || !filepath.IsAbs(runtime) {
+		return "", false
+	}
+	// After su, the variable may still name the previous user's directory.
+	info, err := os.Stat(runtime)
+	path = filepath.Join(runtime, "routelab")
+	return path, err == nil && private(info) && checkPrivate(path) == nil
+}
+
 // checkPrivate refuses a directory that another user could have prepared.
 func checkPrivate(path string) error {
 	info, err := os.Lstat(path)
@@ -155,7 +194,7 @@ func checkPrivate(path string) error {
 	}
 	if !private(info) {
 		return exit.Errorf(exit.Unsupported,
-			"%s must be a directory of yours with mode 0700: remove it, or set XDG_RUNTIME_DIR to such a directory", path)
+			"%s must be a directory of yours with mode 0700: remove it, or set TMPDIR to another directory", path)
 	}
 	return nil
 }
@@ -179,6 +218,8 @@ const (
 type Claim struct {
 	Dir
 	lock *os.File
+	// dir is the open directory, once the lab is announced.
+	dir *os.File
 }
 
 // Claim creates the directory if necessary and locks it, or returns ErrInUse. It does not remove the
@@ -205,12 +246,19 @@ func (d Dir) Claim() (*Claim, error) {
 			c.Release()
 			return nil, err
 		}
-		held, _ := lock.Stat()
-		if named, err := os.Stat(lock.Name()); err == nil && os.SameFile(held, named) {
+		if !c.Lost() {
 			return c, nil
 		}
 		c.Release()
 	}
+}
+
+// Lost reports whether something has removed or replaced the lock file. No command can find the lab
+// then, and the directory may already belong to a new lab.
+func (c *Claim) Lost() bool {
+	held, _ := c.lock.Stat()
+	named, err := os.Stat(c.lock.Name())
+	return errors.Is(err, fs.ErrNotExist) || err == nil && !os.SameFile(held, named)
 }
 
 // Announce writes the state file and marks the lab as alive, with this process as its supervisor.
@@ -227,6 +275,12 @@ func (c *Claim) Announce(state State) error {
 	if err := os.Rename(draft, c.File(stateFile)); err != nil {
 		return err
 	}
+	if c.dir, err = os.Open(c.Path); err != nil {
+		return err
+	}
+	// systemd-tmpfiles deletes old files in /tmp, but skips a directory with this kind of lock. The lab
+	// also works on a file system that refuses the lock.
+	_ = unix.Flock(int(c.dir.Fd()), unix.LOCK_SH)
 	return c.take(aliveByte)
 }
 
@@ -261,7 +315,7 @@ func (c *Claim) Remove() error {
 }
 
 // Release ends the claim and leaves the files.
-func (c *Claim) Release() { _ = c.lock.Close() }
+func (c *Claim) Release() { _, _ = c.dir.Close(), c.lock.Close() }
 
 func (c *Claim) take(offset int64) error {
 	err := unix.FcntlFlock(c.lock.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_WRLCK, Start: offset, Len: 1})

@@ -81,6 +81,7 @@ func (d *document) topologyKeys() table {
 		{"areas", "Settings of OSPF areas, by area number.", areas(&t.Areas)},
 		{"manage", "The management protocols that the routers answer.", managementProtocols(&t.Manage)},
 		{"snmp", "Settings of the SNMP agents.", snmpKeys(&t.Manage).binding()},
+		{"offload", "Whether a real lab uses checksum and segmentation offload. TCP is faster with it, but captures show bad checksums and frames above the MTU.", boolean(&t.Offload)},
 		{"routers", "The routers and their settings. They get addresses in this order.", d.nodes(d.routerKeys, false)},
 		{"hosts", "Nodes that run no routing protocol and forward no packets.", d.nodes(d.hostKeys, true)},
 		{"links", `The links, each written as "u v 2" or as {ends: [u, v], cost: 2}.`, d.links()},

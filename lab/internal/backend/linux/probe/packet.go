@@ -3,6 +3,7 @@
 //
 // packet.go encodes probes and decodes answers with gopacket. sockets_linux.go holds one
 // node's sockets. probe_linux.go sends a batch of probes and waits for the answers.
+// ratelimit.go follows the kernel's rate limit on "net unreachable" errors.
 package probe
 
 import (

@@ -34,8 +34,12 @@ type Origin struct {
 	Addr, Addr6 netip.Addr
 }
 
+// Prober sends the probes of one network. Its zero value is ready, and it is safe for concurrent use.
+type Prober struct{ buckets errorBuckets }
+
 // batch is one call of Send.
 type batch struct {
+	buckets *errorBuckets
 	id      uint32
 	probes  []backend.Probe
 	answers []backend.Answer
@@ -46,8 +50,9 @@ type batch struct {
 }
 
 // Send sends each probe once from origins[probe.From], and returns the answers
-// in the same order.
-func Send(ctx context.Context, origins []Origin, probes []backend.Probe, timeout time.Duration) ([]backend.Answer, error) {
+// in the same order. If a node has used up its ICMP errors (see ratelimit.go), it first
+// waits for up to a second, so that its first probe can be answered.
+func (pr *Prober) Send(ctx context.Context, origins []Origin, probes []backend.Probe, timeout time.Duration) ([]backend.Answer, error) {
 	byOrigin := make([]struct{ v4, v6 []int }, len(origins))
 	for i, p := range probes {
 		if p.From < 0 || p.From >= len(origins) || !p.To.IsValid() || p.TTL < 0 || p.TTL > 255 {
@@ -60,7 +65,7 @@ func Send(ctx context.Context, origins []Origin, probes []backend.Probe, timeout
 		}
 	}
 	b := &batch{
-		id: rand.Uint32(), probes: probes, answers: make([]backend.Answer, len(probes)),
+		buckets: &pr.buckets, id: rand.Uint32(), probes: probes, answers: make([]backend.Answer, len(probes)),
 		timeout: timeout, sending: make(chan struct{}, min(runtime.NumCPU(), 8)),
 	}
 	group, ctx := errgroup.WithContext(ctx)
@@ -86,6 +91,14 @@ type sender struct {
 }
 
 func (b *batch) sendFrom(ctx context.Context, ns *namespace.Namespace, addr netip.Addr, indexes []int) error {
+	if wait := b.buckets.wait(addr, time.Now()); wait > 0 {
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		defer func() { b.answers[indexes[0]].RateLimited = true }()
+	}
 	sockets, err := open(ns, addr)
 	if err != nil {
 		return err
@@ -95,7 +108,11 @@ func (b *batch) sendFrom(ctx context.Context, ns *namespace.Namespace, addr neti
 	if err := s.sendAll(ctx, indexes); err != nil {
 		return err
 	}
-	return s.await(ctx, 0, b.timeout)
+	err = s.await(ctx, 0, b.timeout)
+	for i, sent := range s.waiting {
+		b.answers[i].RateLimited = b.buckets.inUse(addr, sent)
+	}
+	return err
 }
 
 func (s *sender) sendAll(ctx context.Context, indexes []int) error {
@@ -148,6 +165,7 @@ func (s *sender) collect() {
 		if sent, expected := s.waiting[int(t.index)]; ok && expected && t.batch == s.id {
 			answer.RTT = time.Since(sent)
 			s.answers[t.index] = answer
+			s.buckets.record(s.addr, answer, time.Now())
 			delete(s.waiting, int(t.index))
 		}
 	}

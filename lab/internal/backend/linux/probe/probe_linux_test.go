@@ -70,7 +70,7 @@ func TestIPv6ProbesGetTheirAnswers(t *testing.T) {
 		{backend.Probe{To: far, Size: 2000}, icmp.TooBig, router, 1300},
 		{backend.Probe{To: far, Size: 1501, DontFragment: true}, icmp.TooBig, self, 1500},
 	} {
-		answers, err := Send(t.Context(), origins, []backend.Probe{c.probe}, 10*time.Second)
+		answers, err := new(Prober).Send(t.Context(), origins, []backend.Probe{c.probe}, 10*time.Second)
 		if err != nil {
 			t.Fatal(err)
 		}

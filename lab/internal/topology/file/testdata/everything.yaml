@@ -15,6 +15,7 @@ areas:
   1.2.3.4:
 manage: [snmp, netconf]
 snmp: {community: "s3:cret"}
+offload: true
 routers:
   a:
     label: "St. John’s <b> & \"Co\" \\n &amp;"
