@@ -35,6 +35,9 @@ type Reply struct {
 	RTT time.Duration `json:"rtt_ns"`
 	// Repeats is set in a loop. It is the earlier TTL at which the trace met the same router.
 	Repeats int `json:"repeats_ttl,omitempty"`
+	// RateLimited means that Linux's rate limit on some ICMP errors delayed the packet, or may be the
+	// reason why it got no answer.
+	RateLimited bool `json:"rate_limited,omitempty"`
 }
 
 // PacketOptions describes a probe. The zero value is a small echo request.

@@ -20,6 +20,7 @@ type Topology struct {
 	Areas           []Area      `json:"areas,omitempty"`
 	Systems         []System    `json:"as,omitempty"`
 	Manage          Manage      `json:"manage,omitzero"`
+	Offload         bool        `json:"offload,omitempty"`
 	Judge           string      `json:"judge,omitempty"`
 	ManualAddresses bool        `json:"manual_addresses,omitempty"`
 	Configs         string      `json:"configs,omitempty"`

@@ -115,11 +115,12 @@ func (pr prober) ask(ctx context.Context, probe backend.Probe) (api.Reply, error
 
 func (pr prober) reply(probe backend.Probe, answer backend.Answer) api.Reply {
 	if !answer.From.IsValid() {
-		return api.Reply{Outcome: api.Lost}
+		return api.Reply{Outcome: api.Lost, RateLimited: answer.RateLimited}
 	}
 	reply := api.Reply{
 		Outcome: outcome(probe, answer), Node: pr.plan.AddrName(answer.From), Address: answer.From, AS: pr.systemAt(answer.From), RTT: answer.RTT,
 		ICMP: answer.Message().String(), Kind: string(answer.Message().Kind()), Type: &answer.Type, Code: &answer.Code, MTU: answer.MTU,
+		RateLimited: answer.RateLimited,
 	}
 	if reply.MTU > 0 {
 		reply.ICMP += fmt.Sprint(", MTU ", reply.MTU)

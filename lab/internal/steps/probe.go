@@ -3,6 +3,7 @@ package steps
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -73,6 +74,9 @@ func printReplies(w *text.Writer, counter string, replies []api.Reply) {
 		table.Row(strconv.Itoa(i+1), w.Bold(reply.Node), asCell(reply.AS), reply.Address.String(), text.Duration(reply.RTT), answer)
 	}
 	w.Table(table)
+	if slices.ContainsFunc(replies, func(r api.Reply) bool { return r.RateLimited }) {
+		w.Line("%s", w.Dim(`Linux limits the rate of IPv4 "unreachable" errors to five at once and then one each second, so some packets may wait or get no answer.`))
+	}
 }
 
 // packetFlags declares the flags that describe a probe.
