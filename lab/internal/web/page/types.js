@@ -19,7 +19,7 @@
  * @typedef {string} Cell
  * @typedef {{action: Action, nodes: string[], index?: number, cost?: number[], prefix?: string, rules?: string[], shape?: Record<string, string>}} Change
  * @typedef {Change & {summary: string, already: boolean, notes?: string[]}} ChangeResult
- * @typedef {{ok: boolean, liars?: string[], unstable?: string[], no_controller?: boolean, tables: number, routes: number, skipped?: string[], nothing_checked?: boolean, wrong_tables: number, wrong_count: number, wrong: WrongRoute[], trouble_count: number, troubles: Trouble[], exited?: Exited[], unresponsive?: Unresponsive[]}} Check
+ * @typedef {{ok: boolean, liars?: string[], unstable?: string[], no_controller?: boolean, tables: number, routes: number, skipped?: string[], nothing_checked?: boolean, wrong_tables: number, wrong_count: number, wrong: WrongRoute[], trouble_count: number, troubles: Trouble[], exited?: Exited[], unresponsive?: Unresponsive[], known_faults?: string[]}} Check
  * @typedef {string} Claim
  * @typedef {{state: Run, crashed?: boolean, pid?: number, command?: string, steered: SteeredPath[]}} ControllerStatus
  * @typedef {{node: string, to: string, prefix: string, first: number, last: number, limit: number, remaining_ns: number}} Counting
@@ -78,7 +78,7 @@
  * @typedef {{x: number, y: number, earth?: boolean}} Place
  * @typedef {{x: number, y: number}} Point
  * @typedef {{neighbor: string, local_pref?: number, prepend?: number, med?: number, import?: Rule[], export?: Rule[], line?: number}} Policy
- * @typedef {{outcome: Outcome, node?: string, address?: string, as?: ASN, icmp?: string, kind?: string, type?: number, code?: number, mtu?: number, rtt_ns: number, repeats_ttl?: number}} Reply
+ * @typedef {{outcome: Outcome, node?: string, address?: string, as?: ASN, icmp?: string, kind?: string, type?: number, code?: number, mtu?: number, rtt_ns: number, repeats_ttl?: number, rate_limited?: boolean}} Reply
  * @typedef {{to: string, kind: RouteKind, prefix: string, source: string, cost?: number, next_hops: NextHop[], path?: OSPFPath, as_path?: number[]}} Route
  * @typedef {string} RouteKind
  * @typedef {{node: string, routes: Route[], unresponsive?: Unresponsive}} Routes
@@ -98,7 +98,7 @@
  * @typedef {{neighbor: string, cost: number, distance: number | null}} Term
  * @typedef {{preset?: string, hello_ns?: number, dead_ns?: number, wait_ns?: number, retransmit_ns?: number, update_ns?: number, timeout_ns?: number, garbage_ns?: number}} Timers
  * @typedef {string} Topic
- * @typedef {{name: string, routing: string, ip?: string, costs: string, load: LoadOptions, dv: DVOptions, timers?: Timers, auth?: Auth, controller?: Daemon, areas?: Area[], as?: System[], manage?: Manage, judge?: string, manual_addresses?: boolean, configs?: string, shared?: string, nodes: Node[], links: Link[], steps?: Step[], source: string, notes?: string[]}} Topology
+ * @typedef {{name: string, routing: string, ip?: string, costs: string, load: LoadOptions, dv: DVOptions, timers?: Timers, auth?: Auth, controller?: Daemon, areas?: Area[], as?: System[], manage?: Manage, offload?: boolean, judge?: string, manual_addresses?: boolean, configs?: string, shared?: string, nodes: Node[], links: Link[], steps?: Step[], source: string, notes?: string[]}} Topology
  * @typedef {{from: string, to: string, flow?: number, all_paths?: boolean, ipv6?: boolean}} Trace
  * @typedef {FlowTrace & {from: string, to: string, address: string, paths?: TracedPath[]}} TraceResult
  * @typedef {FlowTrace & {flow: number, flows: number}} TracedPath
