@@ -325,6 +325,9 @@ type WaitResult struct {
 	// Counting is set if the routers were seen to count to infinity when a timeout ran out.
 	// The network may have converged since, because a simulation extends its default timeout.
 	Counting *Counting `json:"counting,omitempty"`
+	// Warnings has a sentence for each script or service that has failed or is overdue. It is empty once
+	// the lab has been changed.
+	Warnings []string `json:"warnings,omitempty"`
 	// Check says what is wrong, if the network has not converged.
 	Check *Check `json:"check,omitempty"`
 }

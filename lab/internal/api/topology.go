@@ -24,6 +24,7 @@ type Topology struct {
 	Judge           string      `json:"judge,omitempty"`
 	ManualAddresses bool        `json:"manual_addresses,omitempty"`
 	Configs         string      `json:"configs,omitempty"`
+	Folder          string      `json:"folder,omitempty"`
 	Shared          string      `json:"shared,omitempty"`
 	Nodes           []Node      `json:"nodes"`
 	Links           []Link      `json:"links"`
@@ -213,4 +214,5 @@ type Setup struct {
 type File struct {
 	From string `json:"from"`
 	To   string `json:"to"`
+	Text string `json:"text,omitempty"`
 }

@@ -231,7 +231,7 @@ func (in inspector) whereToLook(node int, topic api.Topic, activity backend.Acti
 func (in inspector) Log(_ context.Context, name string) (log api.Log, err error) {
 	node := allNodes
 	if name != "" {
-		if node, err = LookupRouter(in.plan.Topology, name); err != nil {
+		if node, err = LookupLog(in.plan.Topology, name); err != nil {
 			return api.Log{}, err
 		}
 	}

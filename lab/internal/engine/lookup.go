@@ -32,6 +32,14 @@ func LookupRouter(t *topology.Topology, name string) (int, error) {
 	return node, err
 }
 
+// LookupLog is like LookupRouter, but it accepts a host that runs programs, because that has a log too.
+func LookupLog(t *topology.Topology, name string) (int, error) {
+	if node, err := t.Lookup(name); err == nil && t.Nodes[node].HasOwnFiles() {
+		return node, nil
+	}
+	return LookupRouter(t, name)
+}
+
 func lookupAll(t *topology.Topology, names []string) ([]int, error) {
 	nodes := make([]int, len(names))
 	for i, name := range names {

@@ -138,6 +138,9 @@ func (w waiter) Convergence() (api.WaitResult, error) {
 func (w waiter) sample() (api.WaitResult, Observation, error) {
 	converged, o, err := w.verifier.converged()
 	result := api.WaitResult{Converged: converged, Since: o.lastChange.kind, Liars: w.liars(o.Conditions), NoController: o.noController()}
+	if programs, ok := w.net.(backend.Executor); ok && result.Since == api.SinceStart {
+		result.Warnings = programs.Warnings()
+	}
 	for _, a := range o.Activity {
 		if a.Revision > 0 && a.Changed >= o.lastChange.at {
 			result.Updated++

@@ -162,6 +162,9 @@ func (r WaitReport) OK() bool { return r.Converged }
 
 // Print implements Report.
 func (r WaitReport) Print(w *text.Writer) {
+	for _, warning := range r.Warnings {
+		w.Line("Warning: %s", warning)
+	}
 	took := w.Bold(text.Duration(r.Took))
 	switch {
 	case r.QuietWithoutController:

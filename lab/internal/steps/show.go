@@ -359,13 +359,13 @@ func flowNotes(flow api.Flow) string {
 }
 
 var logVerb = Verb{
-	Name: "log", Args: "[NODE]", Short: "Show the log of one router, or of all",
+	Name: "log", Args: "[NODE]", Short: "Show the log of one node, or of all",
 	Max: 1, Nodes: 1,
 	Define: noFlags(func(t *topology.Topology, args []string) (Step, error) {
 		if len(args) == 0 {
 			return logStep(""), nil
 		}
-		_, err := engine.LookupRouter(t, args[0])
+		_, err := engine.LookupLog(t, args[0])
 		return logStep(args[0]), err
 	}),
 }

@@ -8,12 +8,14 @@ import (
 	"os/exec"
 	"os/signal"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/backend/linux"
+	"routelab/lab/internal/backend/linux/container"
 	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
@@ -22,16 +24,20 @@ import (
 	"routelab/lab/internal/topology"
 )
 
-// The statuses with which shells report that a program did not run, or was ended by a signal.
-const (
-	cannotRun  exit.Status = 126
-	notFound   exit.Status = 127
-	signalBase             = 128
-)
-
 // Exec runs a program in a node, on this process's standard streams, and
 // returns its exit status. An error means that the program did not run.
 func Exec(name, node string, argv []string) (status int, err error) {
+	dir, node, err := findNode(name, node, argv)
+	if err != nil {
+		return int(exit.StatusOf(err)), err
+	}
+	if c, ok := container.Find(dir.Path, node); ok {
+		here, _ := os.Getwd()
+		if status, err = c.Enter(container.Program{Argv: argv, Dir: here, Env: terminalEnvironment()}); err != nil {
+			return int(exit.StatusOf(err)), err
+		}
+		return status, nil
+	}
 	cmd, err := Command(name, node, argv)
 	if err != nil {
 		return int(exit.StatusOf(err)), err
@@ -57,10 +63,16 @@ func Exec(name, node string, argv []string) (status int, err error) {
 	if err != nil {
 		return int(exit.Failed), err
 	}
-	if wait := ended.Sys().(syscall.WaitStatus); wait.Signaled() {
-		return signalBase + int(wait.Signal()), nil
-	}
-	return ended.ExitCode(), nil
+	return container.ShellStatus(ended.Sys().(syscall.WaitStatus)), nil
+}
+
+// terminalEnvironment returns the variables that describe the user's terminal and language. A node with
+// its own files gets no others, because they may hold secrets.
+func terminalEnvironment() []string {
+	return slices.DeleteFunc(os.Environ(), func(variable string) bool {
+		name, _, _ := strings.Cut(variable, "=")
+		return !strings.HasPrefix(name, "LC_") && !slices.Contains([]string{"TERM", "COLORTERM", "NO_COLOR", "LANG", "LANGUAGE", "TZ", "PAGER", "VTYSH_PAGER", "EDITOR"}, name)
+	})
 }
 
 func inForeground() bool {
@@ -73,21 +85,20 @@ func inForeground() bool {
 	return err == nil && int(group) == unix.Getpgrp()
 }
 
-// Command prepares a program to run in a node: in its network namespace, under
-// its host name, and with the lab's names in /etc/hosts.
-func Command(name, node string, argv []string) (*exec.Cmd, error) {
+// findNode returns the directory of a running lab, and the name of one of its nodes as the lab spells it.
+func findNode(name, node string, argv []string) (dir statedir.Dir, spelled string, err error) {
 	if len(argv) == 0 {
-		return nil, exit.Errorf(exit.BadInput, "name the program to run in %s", node)
+		return dir, "", exit.Errorf(exit.BadInput, "name the program to run in %s", node)
 	}
-	dir, err := statedir.For(name)
+	dir, err = statedir.For(name)
 	if err != nil {
-		return nil, err
+		return dir, "", err
 	}
 	state, err := dir.State()
 	if errors.Is(err, fs.ErrNotExist) || (err == nil && !state.Alive) {
-		return nil, exit.Errorf(exit.BadInput, "no lab named %s is up: `lab list` shows those that are", name)
+		return dir, "", exit.Errorf(exit.BadInput, "no lab named %s is up: `lab list` shows those that are", name)
 	} else if err != nil {
-		return nil, err
+		return dir, "", err
 	}
 	// This topology has only names, so that Lookup can suggest one after a typing mistake.
 	names := topology.Topology{Name: state.Name, Source: state.Name, Routing: protocols.None}
@@ -96,17 +107,28 @@ func Command(name, node string, argv []string) (*exec.Cmd, error) {
 	}
 	index, err := names.Lookup(node)
 	if err != nil {
-		return nil, &exit.Error{Status: exit.BadInput, Err: err}
+		return dir, "", &exit.Error{Status: exit.BadInput, Err: err}
+	}
+	dir.Name = state.Name
+	return dir, state.Nodes[index], nil
+}
+
+// Command prepares a program to run in a node that has the host's files: in its network namespace, under
+// its host name, and with the lab's names in /etc/hosts.
+func Command(name, node string, argv []string) (*exec.Cmd, error) {
+	dir, node, err := findNode(name, node, argv)
+	if err != nil {
+		return nil, err
 	}
 	program, err := exec.LookPath(argv[0])
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
-		return nil, exit.Errorf(notFound, "%s: no such program (a node has the programs of this machine)", argv[0])
+		return nil, exit.Errorf(container.NotFound, "%s: no such program (a node has the programs of this machine)", argv[0])
 	} else if err != nil {
-		return nil, &exit.Error{Status: cannotRun, Err: err}
+		return nil, &exit.Error{Status: container.CannotRun, Err: err}
 	}
 	return &exec.Cmd{
-		Path: self, Args: append([]string{"lab", execArg, state.Name, state.Nodes[index], program}, argv...),
-		Env: environment(dir, state.Name, state.Nodes[index]),
+		Path: self, Args: append([]string{"lab", execArg, dir.Name, node, program}, argv...),
+		Env: environment(dir, dir.Name, node),
 	}, nil
 }
 
@@ -178,7 +200,7 @@ func enterNode(args []string) error {
 		if err := setUpNodeView(dir, node); err != nil {
 			return fmt.Errorf("entering node %s: %w", node, err)
 		}
-		return exit.Errorf(cannotRun, "%s: %w", argv[0], syscall.Exec(program, argv, os.Environ()))
+		return exit.Errorf(container.CannotRun, "%s: %w", argv[0], syscall.Exec(program, argv, os.Environ()))
 	})
 }
 
@@ -203,10 +225,9 @@ var etcFiles = []string{"hosts", "resolv.conf", "nsswitch.conf"}
 func writeEtc(dir statedir.Dir, p *plan.Plan) error {
 	nsswitch, _ := os.ReadFile("/etc/nsswitch.conf") // not every system has one
 	content := map[string]string{
-		"hosts": p.Hosts(),
-		// Nothing listens there, so a program that asks anyway is refused without a wait.
-		"resolv.conf":   "nameserver 127.0.0.1\noptions timeout:1 attempts:1\n",
-		"nsswitch.conf": hostsFromFiles(string(nsswitch)),
+		"hosts":         p.Hosts(),
+		"resolv.conf":   linux.NoResolver,
+		"nsswitch.conf": linux.WithHostSources(string(nsswitch), "files"),
 	}
 	if p.Topology.Managed() {
 		content[nodeFile("hosts", topology.ManagementHost)] = p.ManagementHostsFile()
@@ -223,18 +244,6 @@ func writeEtc(dir statedir.Dir, p *plan.Plan) error {
 
 // nodeFile names a node's own version of a file, which wins over the one that all share.
 func nodeFile(name, node string) string { return name + "." + node }
-
-// hostsFromFiles changes an nsswitch.conf so that host names come from /etc/hosts alone.
-func hostsFromFiles(nsswitch string) string {
-	var b strings.Builder
-	b.WriteString("hosts: files\n")
-	for line := range strings.Lines(nsswitch) {
-		if database, _, _ := strings.Cut(line, ":"); strings.TrimSpace(database) != "hosts" {
-			b.WriteString(line)
-		}
-	}
-	return b.String()
-}
 
 // mountEtc mounts the lab's files over the host's, in the caller's mount namespace.
 func mountEtc(dir statedir.Dir, node string) error {

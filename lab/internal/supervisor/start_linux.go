@@ -13,6 +13,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"routelab/lab/internal/backend/linux/container"
+	"routelab/lab/internal/backend/linux/daemon"
 	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/supervisor/statedir"
@@ -250,6 +252,7 @@ func releaseNodes(dir statedir.Dir) error {
 			return err
 		}
 	}
+	container.Unmount(dir.Path, daemon.NodeDir(dir.Path, ""))
 	return mountDirOf(dir).Clear()
 }
 

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"os/exec"
 	"os/signal"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 
 	"routelab/lab/internal/backend/linux"
 	"routelab/lab/internal/backend/linux/builtin"
+	"routelab/lab/internal/backend/linux/container"
 	"routelab/lab/internal/backend/linux/daemon"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
@@ -36,6 +38,7 @@ const (
 // reports whether it did. It must be called first thing in main.
 func Main(serve Serve) (handled bool) {
 	builtin.Main()
+	container.Main()
 	daemon.Main()
 	if len(os.Args) < 2 {
 		return false
@@ -132,6 +135,7 @@ func (l *lab) build(ctx context.Context, req buildRequest, serve Serve) error {
 		return err
 	}
 	options := linux.Options{Pack: req.Options.Pack, Dir: req.Dir.Path}
+	options.Command = func(node string, argv []string) (*exec.Cmd, error) { return Command(p.Topology.Name, node, argv) }
 	options.MountDir = mountDirOf(req.Dir)
 	create := options.MountDir.Create
 	if req.Rootless {

@@ -53,4 +53,6 @@ type Setup struct {
 type File struct {
 	From string `json:"from"`
 	To   string `json:"to"`
+	// Text is the content of a file that has no From. The file is executable if it starts with "#!".
+	Text string `json:"text,omitempty"`
 }

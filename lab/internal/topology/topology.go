@@ -63,6 +63,8 @@ type Topology struct {
 	ManualAddresses bool `json:"manual_addresses,omitempty"`
 	// Configs is the absolute path of the folder that holds a folder of files for each node.
 	Configs string `json:"configs,omitempty"`
+	// Folder is the absolute path of the folder that holds the file, if some node has the key run.
+	Folder string `json:"folder,omitempty"`
 	// Shared is the absolute path of the one folder of the host's that nodes may write to, as /shared.
 	Shared string `json:"shared,omitempty"`
 	Nodes  []Node `json:"nodes"`

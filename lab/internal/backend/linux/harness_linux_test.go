@@ -8,6 +8,7 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/backend/linux/builtin"
+	"routelab/lab/internal/backend/linux/container"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/testenv"
 	"routelab/lab/internal/topology"
@@ -16,6 +17,7 @@ import (
 
 func TestMain(m *testing.M) {
 	builtin.Main()
+	container.Main()
 	os.Exit(m.Run())
 }
 

@@ -1,6 +1,7 @@
 package linux
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -32,6 +33,10 @@ type Options struct {
 	Dir string
 	// NoNetem sets link parameters in the way that is used on a kernel without netem.
 	NoNetem bool
+	// Command is how Exec starts a program in a node that has the host's files.
+	Command Commander
+	// ScriptTimeout is how long the lab waits for the scripts of a node, or 0 for the default.
+	ScriptTimeout time.Duration
 }
 
 // Network is a plan that runs in the kernel. It is safe for concurrent use.
@@ -39,11 +44,14 @@ type Network struct {
 	plan  *plan.Plan
 	epoch time.Time
 
-	wiring  *wiring
-	links   *linkControl
-	routers *routerControl
-	flows   flows
-	prober  probe.Prober
+	wiring     *wiring
+	links      *linkControl
+	routers    *routerControl
+	containers *containers
+	services   *services
+	command    Commander
+	flows      flows
+	prober     probe.Prober
 
 	// mu guards links and outsideChanges.
 	mu sync.Mutex
@@ -56,10 +64,11 @@ var _ backend.Network = (*Network)(nil)
 // NamespaceName returns the name by which `ip netns` knows a node.
 func NamespaceName(lab, node string) string { return lab + "-" + node }
 
-// Start builds a network and starts its routers. The program must call builtin.Main
-// and daemon.Main at the start of main.
+// Start builds a network and starts its routers. The program must call builtin.Main,
+// container.Main and daemon.Main at the start of main.
 func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error) {
 	n := &Network{plan: p, epoch: time.Now(), wiring: newWiring(p), outsideChanges: make([]uint64, len(p.Nodes))}
+	n.containers, n.command = newContainers(p), options.Command
 	n.links = &linkControl{plan: p, wiring: n.wiring, applied: p.Initial()}
 	n.links.noNetem.Store(options.NoNetem)
 	if err := n.start(ctx, options); err != nil {
@@ -70,6 +79,13 @@ func Start(ctx context.Context, p *plan.Plan, options Options) (*Network, error)
 }
 
 func (n *Network) start(ctx context.Context, options Options) (err error) {
+	if err := n.containers.start(ctx, options.Dir); err != nil {
+		return err
+	}
+	if n.services, err = newServices(n.containers, options, n.epoch); err != nil {
+		return err
+	}
+	n.wiring.containers = n.containers.byNode
 	if err := n.wiring.build(ctx, options.MountDir); err != nil {
 		return err
 	}
@@ -79,7 +95,14 @@ func (n *Network) start(ctx context.Context, options Options) (err error) {
 	if n.routers, err = newRouterControl(n.wiring, options, n.epoch); err != nil {
 		return err
 	}
-	return n.routers.apply(n.links.applied, nil)
+	if err := n.services.setSysctls(ctx); err != nil {
+		return err
+	}
+	if err := n.routers.apply(n.links.applied, nil); err != nil {
+		return err
+	}
+	n.services.apply(n.links.applied)
+	return nil
 }
 
 // Close kills the routers and releases the namespaces.
@@ -88,6 +111,10 @@ func (n *Network) Close() {
 	if n.routers != nil {
 		n.routers.close()
 	}
+	if n.services != nil {
+		n.services.close()
+	}
+	n.containers.close()
 	n.links.closeRelays()
 	n.wiring.close()
 }
@@ -143,6 +170,7 @@ func (n *Network) Apply(c plan.Conditions) error {
 	if err := n.routers.apply(c, reconfigured); err != nil {
 		return err
 	}
+	n.services.apply(c)
 	for node, want := range c.Nodes {
 		if want.Run == plan.Stopped && n.links.applied.Nodes[node].Run != plan.Stopped && !n.plan.Nodes[node].Host {
 			if err := n.removeStaleRoutes(node); err != nil {
@@ -198,6 +226,7 @@ func (n *Network) Advance(ctx context.Context, limit time.Duration) error {
 // Activity reports on every node.
 func (n *Network) Activity() ([]backend.Activity, error) {
 	all := n.routers.activity()
+	n.services.report(all)
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for node := range all {
@@ -257,7 +286,9 @@ func (n *Network) Log(node int) ([]backend.LogLine, error) {
 	if err := n.checkNode(node); err != nil && node != -1 {
 		return nil, err
 	}
-	return n.routers.log(node), nil
+	lines := append(n.routers.log(node), n.services.log.Read(node)...)
+	slices.SortStableFunc(lines, func(a, b backend.LogLine) int { return cmp.Compare(a.At, b.At) })
+	return lines, nil
 }
 
 // Probe sends each probe once, from its node's own address.

@@ -14,6 +14,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sync/errgroup"
 
+	"routelab/lab/internal/backend/linux/container"
 	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
@@ -27,6 +28,8 @@ type wiring struct {
 	// initial is the state in which the links are built.
 	initial plan.Conditions
 	nodes   []*namespace.Namespace
+	// containers is nil for a node without one. A container creates its node's namespace, so that it owns it.
+	containers []*container.Container
 	// switches holds the bridges of the LANs and the ends of the relays. It is nil until one is needed.
 	switches   *namespace.Namespace
 	switchesMu sync.Mutex
@@ -101,7 +104,13 @@ func inParallel(ctx context.Context, count int, f func(int) error) error {
 
 func (w *wiring) addNode(node int, mountDir namespace.MountDir) (err error) {
 	self := &w.plan.Nodes[node]
-	if w.nodes[node], err = namespace.New(func() error { return setSysctls(sysctlsFor(self, node)) }); err != nil {
+	setUp := func() error { return setSysctls(sysctlsFor(self, node)) }
+	if c := w.containers[node]; c == nil {
+		w.nodes[node], err = namespace.New(setUp)
+	} else if w.nodes[node], err = c.NetNamespace(); err == nil {
+		err = w.nodes[node].Do(setUp)
+	}
+	if err != nil {
 		return fmt.Errorf("node %s: %w", self.Name, err)
 	}
 	return w.publish(mountDir, w.nodes[node], self.Name)

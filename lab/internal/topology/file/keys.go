@@ -140,20 +140,24 @@ type nodeSpec struct {
 	coordinates map[string]float64
 }
 
-// hostKeys are the keys of a host. A router has them too.
 func (d *document) hostKeys(n *nodeSpec) table {
-	return table{what: "a host", keys: []key{
+	return table{what: "a host", keys: append(d.nodeKeys(n), dhcpKeys(n)...)}
+}
+
+// nodeKeys are the keys that both hosts and routers have.
+func (d *document) nodeKeys(n *nodeSpec) []key {
+	return append([]key{
 		{"ip", "The IP versions of this node.", ipVersions(&n.IP)},
 		{"label", "The text that drawings show for this node.", parsed(&n.Label, anyText(), func(text string) (string, error) { return topology.CleanLabel(text), nil }, asString)},
 		{"lat", "The latitude, in degrees north.", n.coordinate(true, 90, func(p *topology.Place) float64 { return p.Y })},
 		{"lon", "The longitude, in degrees east.", n.coordinate(true, 360, func(p *topology.Place) float64 { return p.X })},
 		{"x", "The position in a drawing, measured from the left.", n.coordinate(false, topology.MaxCoordinate, func(p *topology.Place) float64 { return p.X })},
 		{"y", "The position in a drawing, measured from the top.", n.coordinate(false, topology.MaxCoordinate, func(p *topology.Place) float64 { return p.Y })},
-	}}
+	}, d.serviceKeys(n)...)
 }
 
 func (d *document) routerKeys(n *nodeSpec) table {
-	return table{what: "a router", example: "daemon", keys: append(d.hostKeys(n).keys, []key{
+	return table{what: "a router", example: "daemon", keys: append(d.nodeKeys(n), []key{
 		{"as", "The number of the router's autonomous system.", asNumber(&n.AS)},
 		{"announce", "Prefixes that the router originates in BGP, besides that of its AS.", distinct(&n.Announces, "a prefix", route)},
 		{"neighbors", "The BGP policy toward each neighbour in another AS, by the neighbour's name.", policies(&n.Policies)},

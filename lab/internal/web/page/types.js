@@ -42,7 +42,7 @@
  * @typedef {{prefix: string, type: number, cost: number, via?: string, line?: number}} External
  * @typedef {{from: string, to: string, outcome: Outcome}} FailedPair
  * @typedef {{nodes: Record<number, string>, links: Record<number, EndState[]>}} Faults
- * @typedef {{from: string, to: string}} File
+ * @typedef {{from: string, to: string, text?: string}} File
  * @typedef {{to: string, priority: number, prefix?: string, origin: string, cost?: number, action: string, group?: number, used: boolean, next_hops: NextHop[]}} Flow
  * @typedef {{datapath: string, connected: boolean, flows: Flow[]}} FlowTable
  * @typedef {{hops: Reply[], path: string[], outcome: Outcome}} FlowTrace
@@ -98,7 +98,7 @@
  * @typedef {{neighbor: string, cost: number, distance: number | null}} Term
  * @typedef {{preset?: string, hello_ns?: number, dead_ns?: number, wait_ns?: number, retransmit_ns?: number, update_ns?: number, timeout_ns?: number, garbage_ns?: number}} Timers
  * @typedef {string} Topic
- * @typedef {{name: string, routing: string, ip?: string, costs: string, load: LoadOptions, dv: DVOptions, timers?: Timers, auth?: Auth, controller?: Daemon, areas?: Area[], as?: System[], manage?: Manage, offload?: boolean, judge?: string, manual_addresses?: boolean, configs?: string, shared?: string, nodes: Node[], links: Link[], steps?: Step[], source: string, notes?: string[]}} Topology
+ * @typedef {{name: string, routing: string, ip?: string, costs: string, load: LoadOptions, dv: DVOptions, timers?: Timers, auth?: Auth, controller?: Daemon, areas?: Area[], as?: System[], manage?: Manage, offload?: boolean, judge?: string, manual_addresses?: boolean, configs?: string, folder?: string, shared?: string, nodes: Node[], links: Link[], steps?: Step[], source: string, notes?: string[]}} Topology
  * @typedef {{from: string, to: string, flow?: number, all_paths?: boolean, ipv6?: boolean}} Trace
  * @typedef {FlowTrace & {from: string, to: string, address: string, paths?: TracedPath[]}} TraceResult
  * @typedef {FlowTrace & {flow: number, flows: number}} TracedPath
@@ -114,7 +114,7 @@
  * @typedef {{state: State, summary: string, problems?: string[]}} Verdict
  * @typedef {{command: string, sheet: Block[]}} View
  * @typedef {{timeout_ns?: number, fresh?: boolean, strict?: boolean}} Wait
- * @typedef {{converged: boolean, liars?: string[], misled?: boolean, no_controller?: boolean, stranded?: boolean, took_ns: number, since: Since, routers_updated: number, timeout_ns?: number, changing?: string[], counting?: Counting, check?: Check}} WaitResult
+ * @typedef {{converged: boolean, liars?: string[], misled?: boolean, no_controller?: boolean, stranded?: boolean, took_ns: number, since: Since, routers_updated: number, timeout_ns?: number, changing?: string[], counting?: Counting, warnings?: string[], check?: Check}} WaitResult
  * @typedef {{from: string, to: string, for_ns: number, until?: Until, ipv6?: boolean}} Watch
  * @typedef {Watch & {spells: Period[], converged?: boolean}} WatchResult
  * @typedef {{node: string, kind: string, to: string, prefix: string, got: NextHop[], want: NextHop[], text: string}} WrongRoute

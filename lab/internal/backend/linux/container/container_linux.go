@@ -72,8 +72,12 @@ type Container struct {
 // Start creates a container, with a new network namespace. It runs no program yet. The lab's binary
 // must call Main at the start of main.
 func (image *Image) Start(spec Spec) (*Container, error) {
-	c := &Container{Client: Client{dir: image.dir, node: spec.Name}, spec: spec, uppers: map[string]*os.Root{}}
-	err := mountDaemonDir(spec.DaemonDir)
+	c := &Container{Client: Client{dir: filepath.Dir(image.dir), node: spec.Name}, spec: spec, uppers: map[string]*os.Root{}}
+	var err error
+	if spec.DaemonDir != "" {
+		// The supervisor writes files and opens sockets there, so a link must not be able to lead it elsewhere.
+		err = mountNew(spec.DaemonDir, unix.MS_NOSYMFOLLOW)
+	}
 	if err == nil {
 		err = onOwnThread(func() error { return c.start(image) })
 	}
@@ -196,7 +200,7 @@ func (c *Container) Close() {
 		_ = upper.Close()
 	}
 	if c.spec.DaemonDir != "" {
-		UnmountDaemonDir(c.spec.DaemonDir)
+		unmount(c.spec.DaemonDir)
 	}
 }
 
@@ -212,6 +216,17 @@ func mount(source, target, kind string, flags uintptr, options string) error {
 func mountMemory(dir string, flags uintptr) error {
 	return errors.Join(mount("routelab", dir, "tmpfs", plainFiles|flags, "mode=0755,size=25%"), giveTo(dir, 0, 0))
 }
+
+// mountNew is mountMemory on a new directory of the host's.
+func mountNew(dir string, flags uintptr) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	return mountMemory(dir, flags)
+}
+
+// unmount does nothing to an ordinary directory.
+func unmount(dir string) { _ = unix.Unmount(dir, unix.MNT_DETACH|unix.UMOUNT_NOFOLLOW) }
 
 // newRoot is the container's root directory, relative to the staging directory. The paths of the layers
 // are relative too, because the options of an overlay cannot hold every character.
@@ -329,21 +344,6 @@ func (c *Container) mountShared(image *Image) error {
 	return errors.Join(makeDirs(newRoot+Shared),
 		os.NewSyscallError("mounting "+Shared, unix.MoveMount(tree, "", unix.AT_FDCWD, newRoot+Shared, unix.MOVE_MOUNT_F_EMPTY_PATH)))
 }
-
-// mountDaemonDir creates the directory that a daemon in a container shares with the supervisor. The
-// supervisor writes files and opens sockets there, so a link must not be able to lead it elsewhere.
-func mountDaemonDir(dir string) error {
-	if dir == "" {
-		return nil
-	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	return mountMemory(dir, unix.MS_NOSYMFOLLOW)
-}
-
-// UnmountDaemonDir discards a Spec.DaemonDir. It does nothing to an ordinary directory.
-func UnmountDaemonDir(dir string) { _ = unix.Unmount(dir, unix.MNT_DETACH|unix.UMOUNT_NOFOLLOW) }
 
 // AdoptDaemonDir gives the container's root what the supervisor has put in Spec.DaemonDir.
 func (c *Container) AdoptDaemonDir() error {

@@ -63,7 +63,19 @@ type Image struct {
 	sharedIDs *os.File
 }
 
-func imageDir(labDir string) string { return filepath.Join(labDir, "containers") }
+// socketDir holds the socket of each container's init. imageDir is a file system in memory.
+func socketDir(labDir string) string { return filepath.Join(labDir, "containers") }
+func imageDir(labDir string) string  { return filepath.Join(socketDir(labDir), "image") }
+
+// Unmount removes the mounts that a killed supervisor has left in a lab's directory. daemonDirs is the
+// directory that holds each Spec.DaemonDir.
+func Unmount(labDir, daemonDirs string) {
+	unmount(imageDir(labDir))
+	entries, _ := os.ReadDir(daemonDirs)
+	for _, entry := range entries {
+		unmount(filepath.Join(daemonDirs, entry.Name()))
+	}
+}
 
 // NewImage prepares the lower layers in a lab's directory. shared is the host's folder that containers
 // see as /shared, or "". writable lists paths that a container must be able to create.
@@ -91,11 +103,15 @@ func NewImage(labDir, shared string, writable []string) (*Image, error) {
 	for _, path := range writable {
 		files = append(files, image.directoriesOf(path)...)
 	}
-	err := errors.Join(os.MkdirAll(filepath.Join(image.dir, staging), 0o700), image.addLayer(systemLayer, files))
+	err := mountNew(image.dir, 0)
+	if err == nil {
+		err = errors.Join(os.Mkdir(filepath.Join(image.dir, staging), 0o700), image.addLayer(systemLayer, files))
+	}
 	if err == nil && shared != "" && !oneUser() {
 		image.sharedIDs, err = ownerAsRoot(shared)
 	}
 	if err != nil {
+		image.Close()
 		return nil, fmt.Errorf("preparing the nodes' file system: %w", err)
 	}
 	return image, nil
@@ -108,17 +124,17 @@ var bindUser = regexp.MustCompile(`(?m)^((?:bind|named):[^:]*):\d+:\d+:`)
 // AddFolder adds the layer that a container gets if its Spec asks for it.
 func (image *Image) AddFolder(files []File) error { return image.addLayer(folderLayer, files) }
 
-// Close releases the image. Its files go with the lab's directory.
-func (image *Image) Close() { _ = image.sharedIDs.Close() }
+// Close removes the image.
+func (image *Image) Close() {
+	_ = image.sharedIDs.Close()
+	unmount(image.dir)
+}
 
 // addLayer writes the files of a lower layer.
 func (image *Image) addLayer(name string, files []File) error {
 	top := filepath.Join(image.dir, name)
 	for _, f := range files {
 		path := filepath.Join(top, f.Path)
-		if f.Mode.IsDir() {
-			f.Mode |= 0o700 // or a user without root could not remove the lab
-		}
 		if err := errors.Join(f.write(path), giveTo(path, f.uid, f.gid)); err != nil {
 			return err
 		}

@@ -86,7 +86,7 @@ type Client struct{ dir, node string }
 
 // Find returns a client for a node's container, if it has one.
 func Find(labDir, node string) (c Client, ok bool) {
-	c = Client{dir: imageDir(labDir), node: node}
+	c = Client{dir: socketDir(labDir), node: node}
 	return c, unix.Access(filepath.Join(c.dir, c.socketName()), unix.F_OK) == nil
 }
 

@@ -10,7 +10,11 @@ import (
 )
 
 // Capabilities are those that a process needs to build networks and to work in them.
-var Capabilities = []uintptr{unix.CAP_SYS_ADMIN, unix.CAP_NET_ADMIN, unix.CAP_NET_RAW, unix.CAP_NET_BIND_SERVICE, unix.CAP_NET_BROADCAST}
+var Capabilities = []uintptr{
+	unix.CAP_SYS_ADMIN, unix.CAP_NET_ADMIN, unix.CAP_NET_RAW, unix.CAP_NET_BIND_SERVICE, unix.CAP_NET_BROADCAST,
+	// An overlay works with the rights of the process that mounted it. These apply only to the user's own files.
+	unix.CAP_DAC_OVERRIDE, unix.CAP_FOWNER, unix.CAP_CHOWN,
+}
 
 // cannotJoin is the exit status of a child of StartAsUser that could not join the
 // namespace or start the program.

@@ -1,0 +1,50 @@
+package file
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+
+	"routelab/lab/internal/topology/values"
+)
+
+// serviceKeys are the keys that start programs in a node, or that need some there.
+func (d *document) serviceKeys(n *nodeSpec) []key {
+	return []key{
+		{"run", "Shell commands that start with the lab and end with it.", oneOrMore(&n.Run, "a command", shellCommand).then(d.noteFolder)},
+		{"resolver", "The node's DNS server: the name of a node, or an address.", freeText(&n.Resolver, typed("string"))},
+	}
+}
+
+// dhcpKeys are the keys that only a host has.
+func dhcpKeys(n *nodeSpec) []key {
+	var address string
+	return []key{
+		{"dhcp", "Whether the host asks a DHCP server for its IPv4 address.", boolean(&n.DHCP)},
+		{"address", "The value dhcp means the same as dhcp: true.", freeText(&address, oneOf("dhcp")).readOnly().then(func() error {
+			if n.DHCP = strings.EqualFold(address, "dhcp"); !n.DHCP {
+				return values.Errorf("bad address %s; here it can only be dhcp, and a fixed address belongs to the host's end of its link", values.Quote(address))
+			}
+			return nil
+		})},
+	}
+}
+
+func shellCommand(field *string) binding {
+	return freeText(field, typed("string")).then(func() error {
+		if strings.TrimSpace(*field) == "" || strings.ContainsRune(*field, 0) {
+			return values.Errorf(`bad command %s; write one such as "python3 -m http.server 80"`, values.Quote(*field))
+		}
+		return nil
+	})
+}
+
+// noteFolder records the folder in which the commands start. An example that is built in has none.
+func (d *document) noteFolder() error {
+	if info, err := os.Stat(d.topology.Source); err != nil || !info.Mode().IsRegular() {
+		return nil //nolint:nilerr // the source is not a file
+	}
+	dir, err := filepath.Abs(filepath.Dir(d.topology.Source))
+	d.topology.Folder = dir
+	return err
+}
