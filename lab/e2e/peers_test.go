@@ -127,6 +127,14 @@ func TestARouteToADownLinkIsASignOfFRRsFault(t *testing.T) {
 	}
 }
 
+func TestDoctorGivesThePeersVersions(t *testing.T) {
+	t.Parallel()
+	needBIRDAndFRR(t)
+	for p, want := range map[peer]string{{"bird", "bird2"}: "bird 2.17", {"bird", "bird3"}: "bird 3.", {"frr", "frr"}: "frr 10."} {
+		p.newLab(t).says(want, "doctor")
+	}
+}
+
 func TestAnUnusableVersionIsRefused(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ daemon, program, script, want string }{

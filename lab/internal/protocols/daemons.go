@@ -31,8 +31,8 @@ type Daemon struct {
 	// Routings are the protocols that it can run, or nil for all.
 	Routings []Routing
 
-	// Package is its Debian package. It counts as installed if Program is found.
-	Package, Program string
+	// Package is its Debian package.
+	Package string
 	// Server is its main program, which reports its version. Dirs are the usual places of its programs.
 	Server string
 	Dirs   []string
@@ -94,7 +94,7 @@ var daemons = []*Daemon{
 	{Kind: Builtin, Name: "builtin", Title: "the built-in router", BytesPerRouter: 50 << 10, BytesPerRoute: 60},
 	{
 		Kind: BIRD, Name: "bird", Title: "bird", Routings: []Routing{OSPF, RIP},
-		Package: "bird2", Program: "bird", Server: "bird", Dirs: []string{"/usr/sbin", "/usr/local/sbin"}, OldestMajor: 2,
+		Package: "bird2", Server: "bird", Dirs: []string{"/usr/sbin", "/usr/local/sbin"}, OldestMajor: 2,
 		Client: "birdc", Source: 12,
 		Slow: true, BytesPerRouter: 1 << 20, BytesPerRoute: 500,
 		Departures: Departures{AnnouncesDownInterface: true, OmitsRangeDiscard: true},
@@ -102,7 +102,7 @@ var daemons = []*Daemon{
 	},
 	{
 		Kind: FRR, Name: "frr", Title: "frr", Routings: []Routing{OSPF, RIP},
-		Package: "frr", Program: "vtysh", Server: "zebra", Dirs: []string{"/usr/lib/frr", "/usr/libexec/frr"}, OldestMajor: 8,
+		Package: "frr", Server: "zebra", Dirs: []string{"/usr/lib/frr", "/usr/libexec/frr"}, OldestMajor: 8,
 		Client: "vtysh",
 		Slow:   true, LeastRIPTimer: 5 * time.Second, LacksAuth: []router.AuthType{router.AuthSHA256},
 		BytesPerRouter: 11 << 20, BytesPerRoute: 3500,

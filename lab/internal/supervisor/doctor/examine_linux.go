@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"routelab/lab/internal/backend/linux/daemon"
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/supervisor"
 	"routelab/lab/internal/supervisor/statedir"
@@ -107,19 +108,26 @@ func tools() (findings []Finding) {
 		{"ping", "iputils-ping", "lab exec"},
 		{"traceroute", "traceroute", "lab exec"},
 		{"tcpdump", "tcpdump", "lab exec"},
+		{"snmpwalk", "snmp", "manage: [snmp]"},
+		{"ovs-ofctl", "openvswitch-common", "talking to an OpenFlow agent"},
 	}
-	for _, daemon := range protocols.Daemons() {
-		if daemon.Package != "" {
-			wanted = append(wanted, tool{daemon.Program, daemon.Package, "daemon: " + daemon.Name})
-		}
-	}
-	wanted = append(wanted, tool{"snmpwalk", "snmp", "manage: [snmp]"}, tool{"ovs-ofctl", "openvswitch-common", "talking to an OpenFlow agent"})
 	for _, tool := range wanted {
 		// An ordinary user's PATH lacks sbin.
 		if slices.ContainsFunc([]string{"", "/usr/sbin/", "/sbin/"}, func(dir string) bool { _, err := exec.LookPath(dir + tool.name); return err == nil }) {
 			present = append(present, tool.name)
 		} else {
 			findings = append(findings, Finding{topic, Limited, fmt.Sprintf("No %s, for %s", tool.name, tool.use), "sudo apt install " + tool.debianPackage})
+		}
+	}
+	for _, d := range protocols.Daemons() {
+		if d.Package == "" {
+			continue
+		}
+		if found, err := daemon.Find(d); err == nil {
+			present = append(present, d.Name+" "+found.Version)
+		} else {
+			cause, _, _ := strings.Cut(err.Error(), "\n")
+			findings = append(findings, Finding{topic, Limited, fmt.Sprintf("No %s, for daemon: %[1]s (%s)", d.Name, cause), "sudo apt install " + d.Package})
 		}
 	}
 	if len(present) > 0 {
