@@ -200,3 +200,11 @@ type Tunneller interface {
 	// TunnelsBy returns "sit" or "tun".
 	TunnelsBy() string
 }
+
+// Addresser is a Network in which users can change the addresses of nodes.
+type Addresser interface {
+	// Addressed returns the plan with the addresses that the nodes really have (see Plan.WithAddresses).
+	// It returns the same pointer until an address changes, and the plan itself unless the lab is a
+	// hands-on one. It reads only the nodes that have changed, so it is cheap to call often.
+	Addressed() (*plan.Plan, error)
+}

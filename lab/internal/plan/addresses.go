@@ -80,9 +80,9 @@ func (a *pool) nextLoopback() (netip.Addr, bool) {
 func (p addressing) chosenSubnets() []span {
 	var taken []span
 	for _, link := range p.Topology.Links {
-		if link.Subnet.IsValid() {
-			first := number(link.Subnet.Addr())
-			taken = append(taken, span{first, first + 1<<(32-link.Subnet.Bits())})
+		if subnet := link.SubnetIn(topology.IPv4); subnet.IsValid() {
+			first := number(subnet.Addr())
+			taken = append(taken, span{first, first + 1<<(32-subnet.Bits())})
 		}
 	}
 	slices.SortFunc(taken, func(a, b span) int { return address(a.first).Compare(address(b.first)) })
@@ -123,7 +123,7 @@ func (p addressing) assignFlat(taken []span) bool {
 
 // assignSubnet gives a link the file's subnet, or else one from the pool that is no longer than longest.
 func (p addressing) assignSubnet(l int, from *pool, longest int) bool {
-	subnet, ok := p.Topology.Links[l].Subnet, true
+	subnet, ok := p.Topology.Links[l].SubnetIn(topology.IPv4), true
 	if !subnet.IsValid() {
 		subnet, ok = from.next(min(longest, topology.LongestPrefix(len(p.Links[l].Ports))))
 	}
@@ -154,18 +154,12 @@ func MulticastMAC(group netip.Addr) []byte {
 	return append([]byte{0x33, 0x33}, ip[12:]...)
 }
 
-// addressLink numbers a link's ends in order.
+// addressLink gives a link its subnet, and its ends their addresses.
 func (p addressing) addressLink(l int, subnet netip.Prefix) {
-	p.Links[l].Subnet, p.subnets[subnet] = subnet, l
-	addr := subnet.Addr()
-	if subnet.Bits() < 31 {
-		addr = addr.Next()
-	}
+	p.numberEnds(l, subnet)
+	p.subnets[subnet] = l
 	for _, port := range p.Links[l].Ports {
-		port.Addr = netip.PrefixFrom(addr, subnet.Bits())
-		port.MAC = macFor(addr)
-		p.owners[addr] = port.Node
-		addr = addr.Next()
+		port.MAC, p.owners[port.Addr.Addr()] = p.macOf(port), port.Node
 	}
 }
 
@@ -209,7 +203,7 @@ func (p addressing) assignReadable(taken []span) bool {
 // holdsForeign reports whether the file chose a subnet in an AS's prefix for a link of another.
 func (p addressing) holdsForeign(s *System) bool {
 	for l, link := range p.Topology.Links {
-		if link.Subnet.Overlaps(s.Prefix) && p.ownerOf(l) != s {
+		if link.SubnetIn(topology.IPv4).Overlaps(s.Prefix) && p.ownerOf(l) != s {
 			return true
 		}
 	}

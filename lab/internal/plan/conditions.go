@@ -142,6 +142,10 @@ func (p *Plan) CheckAdded(node int, route AddedRoute) error {
 	self, settings := &p.Nodes[node], &p.Topology.Nodes[node]
 	within := func(own netip.Prefix) bool { return own.Overlaps(route.Prefix) && own.Bits() <= route.Prefix.Bits() }
 	switch {
+	case settings.Manual:
+		return fmt.Errorf("%s is a manual router; add the route in the node, with `lab exec %[1]s ip route add`", self.Name)
+	case p.Topology.ManualAddresses:
+		return fmt.Errorf("the addresses are manual, so the lab cannot check a next hop; add the route with `lab exec %s ip route add`", self.Name)
 	case !settings.Daemon.Builtin():
 		return fmt.Errorf("%s runs another daemon, and only the built-in router takes static routes", self.Name)
 	case !self.Addr.Is4():

@@ -148,7 +148,7 @@ func (p *Plan) Target(from, to int, ipv6 bool) netip.Addr {
 // Gateways returns the next hops of the default routes that leave by a host's port.
 func (p *Plan) Gateways(port *Port) (hops []netip.Addr) {
 	for _, view := range p.views {
-		if gateway := view.Nodes[port.Node].Gateway; gateway != nil && gateway.Link == port.Link {
+		if gateway := view.Nodes[port.Node].Gateway; gateway != nil && gateway.Link == port.Link && p.Topology.Addresses(port.Node, VersionOf(view.IP)) {
 			hops = append(hops, gateway.Addr.Addr())
 		}
 	}
@@ -277,7 +277,11 @@ func (p *Plan) adopt(view *Plan) {
 //	AS      10.7.0.0/16   2001:db8:a07::/48
 //
 // What lies within a prefix in one family does so in the other. So a file's
-// ranges, external routes and filters mean the same in both.
+// ranges, external routes and filters mean the same in both. The exception is
+// a link to which the file gives IPv6 addresses: only its own IPv4 subnet stands for them.
+
+// derivedRange holds all the IPv6 addresses that the plan chooses.
+var derivedRange = netip.MustParsePrefix("2001:db8::/32")
 
 func embed(addr netip.Addr, host int) netip.Addr {
 	b := addr.As4()
@@ -286,13 +290,13 @@ func embed(addr netip.Addr, host int) netip.Addr {
 
 // ipv6Prefix returns the IPv6 prefix that stands for one of a plan that is numbered in IPv4.
 func (p *Plan) ipv6Prefix(prefix netip.Prefix) netip.Prefix {
-	switch _, link := p.subnets[prefix]; {
+	switch link, isSubnet := p.subnets[prefix]; {
 	case !prefix.IsValid():
 		return prefix
 	case prefix.Bits() == 0:
 		return netip.PrefixFrom(netip.IPv6Unspecified(), 0)
-	case link:
-		return netip.PrefixFrom(embed(prefix.Addr(), 0), 64)
+	case isSubnet:
+		return cmp.Or(p.Topology.Links[link].SubnetIn(topology.IPv6), netip.PrefixFrom(embed(prefix.Addr(), 0), 64))
 	case p.Assigned(prefix):
 		return netip.PrefixFrom(embed(prefix.Addr(), 1), 128)
 	}
@@ -314,12 +318,10 @@ func (p *Plan) linkLocal(port *Port) netip.Addr {
 func (p *Plan) renumber(from *Plan) {
 	p.translate = from.ipv6Prefix
 	for l := range p.Links {
-		link := &p.Links[l]
-		for _, port := range link.Ports {
-			port.Addr = netip.PrefixFrom(embed(link.Subnet.Addr(), port.End+1), 64)
+		p.numberEnds(l, from.ipv6Prefix(p.Links[l].Subnet))
+		for _, port := range p.Links[l].Ports {
 			port.Addr6, port.LinkLocal = port.Addr, p.linkLocal(port)
 		}
-		link.Subnet = from.ipv6Prefix(link.Subnet)
 	}
 	for i := range p.Nodes {
 		p.Nodes[i].Addr = embed(p.Nodes[i].ID, 1)

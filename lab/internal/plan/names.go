@@ -10,7 +10,7 @@ import (
 )
 
 // maxPortName is the kernel's limit on an interface's name.
-const maxPortName = 15
+const maxPortName = topology.MaxInterfaceName
 
 // nameLinks names each link after its ends, or after the first few on a large LAN.
 func (p *Plan) nameLinks() {
@@ -46,7 +46,16 @@ func (p *Plan) namePorts() {
 		}
 	}
 	for _, node := range p.Nodes {
-		fitNames(node.Ports)
+		// The names in the file go first, so that they are never the ones that get a number.
+		var given, chosen []*Port
+		for _, port := range node.Ports {
+			if name := p.EndOf(port).Name; name != "" {
+				port.Name, given = name, append(given, port)
+			} else {
+				chosen = append(chosen, port)
+			}
+		}
+		fitNames(append(given, chosen...))
 	}
 }
 
@@ -134,8 +143,16 @@ func (p *Plan) writeHosts(b *strings.Builder) {
 		}
 		b.WriteByte('\n')
 	}
+	for _, node := range p.Nodes {
+		for _, a := range node.Addresses {
+			// A user may give an interface any name, but a host name allows few characters.
+			if addr := a.Prefix.Addr(); addr != node.Addr && a.Global() && FamilyOf(addr) == p.IP {
+				fmt.Fprintf(b, "%s\t%s.%s\n", addr, node.Name, topology.SafeName(a.Interface, maxPortName))
+			}
+		}
+	}
 	for _, port := range p.ports {
-		if node := &p.Nodes[port.Node]; port.Addr.Addr() != node.Addr && port.IP.Has(p.IP) {
+		if node := &p.Nodes[port.Node]; port.Addr.Addr() != node.Addr && port.IP.Has(p.IP) && !p.observed {
 			fmt.Fprintf(b, "%s\t%s.%s\n", port.Addr.Addr(), node.Name, port.Name)
 		}
 	}

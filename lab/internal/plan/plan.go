@@ -4,6 +4,8 @@
 //	plan.go        nodes, links and ports, and the order of the work
 //	addresses.go   IPv4 addresses, with and without ASes
 //	families.go    IPv6: the view of each family, its addresses, and tunnels
+//	given.go       the addresses that the file gives to link ends
+//	observed.go    a copy of the plan with the addresses that nodes really have
 //	names.go       names of links, interfaces and addresses, and /etc/hosts
 //	timers.go      the protocols' timers
 //	ospf.go        areas, authentication and external routes
@@ -17,6 +19,7 @@
 package plan
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -51,6 +54,8 @@ type Plan struct {
 	owners  map[netip.Addr]int   // the node of every address
 	subnets map[netip.Prefix]int // the link of every subnet
 	routers int
+	// observed is true in a plan from WithAddresses.
+	observed bool
 	// daemonTimers and leastRIPTimer are what the lab's daemons need. The file's own timers replace the first.
 	daemonTimers  topology.Timers
 	leastRIPTimer time.Duration
@@ -79,6 +84,8 @@ type Node struct {
 	Ports []*Port
 	// Gateway is the router's port that a host's default route points to, or nil.
 	Gateway *Port
+	// Addresses is set only in a plan from WithAddresses.
+	Addresses []Address
 
 	protocol *protocols.Protocol
 	// home is the lowest area of its links inside its AS.
@@ -98,7 +105,7 @@ type Link struct {
 // Port is one node's interface on one link.
 type Port struct {
 	Node, Link, End int
-	// Name is "to-v" for the interface toward v, and "lan1" for that on the first LAN.
+	// Name is the one in the file, or else "to-v" for the interface toward v, and "lan1" for that on the first LAN.
 	Name string
 	// Index is the interface index. It is unique in the whole lab, because the
 	// kernel reports carrier loss late when the ends of a veth share one.
@@ -154,6 +161,9 @@ func New(t *topology.Topology) (*Plan, error) {
 	}
 	p.addViews()
 	validator{p}.formGroups()
+	if err := cmp.Or(validator{p}.checkGivenFamilies(), validator{p}.checkGivenSubnets6()); err != nil {
+		return nil, err
+	}
 	return p, nil
 }
 

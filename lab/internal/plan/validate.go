@@ -23,7 +23,7 @@ type validator struct{ *Plan }
 // checkDaemons refuses authentication that a router's daemon lacks.
 func (p validator) checkDaemons() error {
 	for _, port := range p.ports {
-		if daemon, auth := p.Topology.DaemonOf(port.Node), p.AuthOf(port).Type; slices.Contains(daemon.LacksAuth, auth) {
+		if daemon, auth := p.Topology.DaemonOf(port.Node), p.AuthOf(port).Type; slices.Contains(daemon.LacksAuth, auth) && !p.Topology.Nodes[port.Node].Manual {
 			return exit.Errorf(exit.BadInput, "%s: %s runs %s, which the lab cannot set up for %s; use md5 on its links",
 				p.Topology.Source, p.Nodes[port.Node].Name, daemon.Title, auth)
 		}

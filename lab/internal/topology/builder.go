@@ -30,6 +30,8 @@ type Builder struct {
 	Topology *Topology
 	// DefaultDaemon is given to each router that is added after it is set.
 	DefaultDaemon Daemon
+	// DefaultManual is given to each router in the same way.
+	DefaultManual bool
 
 	index    map[string]int          // by lower-case name
 	declared map[string]*declaration // by lower-case name
@@ -37,6 +39,9 @@ type Builder struct {
 	hostNames             []string
 	routers, hosts, ports int
 	tunnels               []LinkSpec
+	manual                []mention
+	// interfaces has the line on which each interface was named.
+	interfaces map[interfaceKey]int
 }
 
 type declaration struct {
@@ -51,6 +56,10 @@ type LinkSpec struct {
 	// Costs and Areas each hold no value (for the default), one for all ends, or one for each end.
 	Costs []int
 	Areas []AreaID
+	// Interfaces holds the names of the interfaces in the same way. Package plan chooses any that is "".
+	Interfaces []string
+	// Addresses is empty, or has a list for each end with at most one address of each IP version.
+	Addresses [][]string
 }
 
 // NewBuilder starts a topology with the default options. The lab's name is name, made valid.
@@ -60,8 +69,9 @@ func NewBuilder(source, name string) *Builder {
 			Name: labNameFrom(name), Source: source, Routing: protocols.OSPF, Costs: CostsGiven,
 			DV: DVOptions{Horizon: "poison"}, Load: LoadOptions{Interval: time.Second, Unit: 100_000},
 		},
-		index:    map[string]int{},
-		declared: map[string]*declaration{},
+		index:      map[string]int{},
+		declared:   map[string]*declaration{},
+		interfaces: map[interfaceKey]int{},
 	}
 }
 
@@ -118,7 +128,7 @@ func (b *Builder) node(name string, line int) (int, error) {
 		b.hosts++
 	} else {
 		b.routers++
-		node.Daemon = b.DefaultDaemon
+		node.Daemon, node.Manual = b.DefaultDaemon, node.Manual || b.DefaultManual
 	}
 	if b.routers > MaxRouters || b.hosts > MaxHosts {
 		return 0, values.ErrorAt(line, "too many nodes: the limits are %d routers and %d hosts", MaxRouters, MaxHosts)
@@ -150,6 +160,9 @@ func (b *Builder) AddLink(spec LinkSpec) error {
 		if len(spec.Areas) > 0 {
 			link.Ends[i].Area = spec.Areas[i%len(spec.Areas)]
 		}
+	}
+	if err := cmp.Or(b.nameEnds(&link, spec.Interfaces), b.addressEnds(&link, spec.Addresses)); err != nil {
+		return values.At(spec.Line, err)
 	}
 	b.ports += len(link.Ends)
 	b.Topology.Links = append(b.Topology.Links, link)
@@ -192,7 +205,7 @@ func (b *Builder) Finish() error {
 	if err := b.addTunnels(); err != nil {
 		return err
 	}
-	if err := b.checkOverlap(); err != nil {
+	if err := cmp.Or(b.markManual(), b.checkOverlap()); err != nil {
 		return err
 	}
 	if err := b.finishSystems(); err != nil {
@@ -281,8 +294,10 @@ func (b *Builder) checkTunnel(spec LinkSpec) error {
 func (b *Builder) checkOverlap() error {
 	var chosen []Link
 	for _, link := range b.Topology.Links {
-		if link.Subnet.IsValid() {
-			chosen = append(chosen, link)
+		for _, version := range []IP{IPv4, IPv6} {
+			if subnet := link.SubnetIn(version); subnet.IsValid() {
+				chosen = append(chosen, Link{Subnet: subnet, Line: link.Line})
+			}
 		}
 	}
 	// If two prefixes overlap, one contains the other. So it is enough to compare neighbours in
@@ -304,7 +319,7 @@ func (b *Builder) checkOverlap() error {
 // derives the costs. Call it once, after Builder.Finish and after applying any flags.
 // With simulated, it refuses programs that can only run as real processes.
 func (t *Topology) Resolve(simulated bool) error {
-	if err := cmp.Or(t.checkIGPs(), t.checkServices(simulated), t.checkDaemons(simulated), t.checkRouting(simulated), t.checkManagementName()); err != nil {
+	if err := cmp.Or(t.checkIGPs(), t.checkManual(simulated), t.checkServices(simulated), t.checkDaemons(simulated), t.checkRouting(simulated), t.checkManagementName()); err != nil {
 		return err
 	}
 	return t.deriveCosts()

@@ -74,7 +74,7 @@ func (t *Topology) checkDaemons(simulated bool) error {
 	for i, node := range t.Nodes {
 		daemon := t.DaemonOf(i)
 		switch {
-		case node.Daemon.Builtin():
+		case node.Daemon.Builtin() || node.Manual:
 		case !slices.Contains(daemon.Routings, t.RoutingOf(i)):
 			routings := protocols.Names(func(p *protocols.Protocol) bool { return slices.Contains(daemon.Routings, p.Name) })
 			return t.ErrorAt(0, "%s runs %s, which cannot do routing %s; use %s, or --daemon builtin",

@@ -9,6 +9,8 @@
 //   - routing.go: the choice of routing, OSPF areas, timers and authentication
 //   - bgp.go and bgp_checks.go: autonomous systems, their relations and BGP policy
 //   - handson.go: manual routers, judges, and the files and programs of nodes
+//   - manual.go: what follows from manual routers and addresses
+//   - interfaces.go: the names and addresses that a file gives to the ends of links
 //   - daemons.go and management.go: the routers' software and the management network
 //
 // The packages below it are:

@@ -37,12 +37,16 @@ type Options struct {
 	Command Commander
 	// ScriptTimeout is how long the lab waits for the scripts of a node, or 0 for the default.
 	ScriptTimeout time.Duration
+	// Readdressed, if not nil, is called with each new result of Network.Addressed in a hands-on lab.
+	Readdressed func(*plan.Plan) error
 }
 
 // Network is a plan that runs in the kernel. It is safe for concurrent use.
 type Network struct {
 	plan  *plan.Plan
 	epoch time.Time
+	// user is nil unless the lab is a hands-on one.
+	user *userChanges
 
 	wiring     *wiring
 	links      *linkControl
@@ -92,6 +96,9 @@ func (n *Network) start(ctx context.Context, options Options) (err error) {
 	if err := n.links.setInitialParams(ctx); err != nil {
 		return err
 	}
+	if err := n.watchUserChanges(options.Readdressed); err != nil {
+		return err
+	}
 	if n.routers, err = newRouterControl(n.wiring, options, n.epoch); err != nil {
 		return err
 	}
@@ -107,6 +114,7 @@ func (n *Network) start(ctx context.Context, options Options) (err error) {
 
 // Close kills the routers and releases the namespaces.
 func (n *Network) Close() {
+	n.user.close()
 	n.flows.stop()
 	if n.routers != nil {
 		n.routers.close()
@@ -227,6 +235,7 @@ func (n *Network) Advance(ctx context.Context, limit time.Duration) error {
 func (n *Network) Activity() ([]backend.Activity, error) {
 	all := n.routers.activity()
 	n.services.report(all)
+	n.user.report(all, n.Now())
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for node := range all {

@@ -184,7 +184,7 @@ func (w *wiring) bringUpNode(node int) error {
 	self := &w.plan.Nodes[node]
 	return w.nodes[node].Do(func() error {
 		err := netlink.LinkSetUp(device(plan.LoopbackIndex))
-		if err == nil && !self.Host {
+		if err == nil && !self.Host && !w.plan.Topology.ManualAddresses {
 			err = addressLoopback(self)
 		}
 		if err != nil {
@@ -254,7 +254,7 @@ func (w *wiring) addressPort(port *plan.Port) error {
 		}
 	}
 	for _, family := range [...]router.Family{router.IPv4, router.IPv6} {
-		if addr := port.AddrIn(family); addr.IsValid() {
+		if addr := port.AddrIn(family); addr.IsValid() && w.plan.Topology.Addresses(port.Node, plan.VersionOf(family)) {
 			if err := addAddress(port.Index, addr); err != nil {
 				return err
 			}
@@ -295,13 +295,16 @@ func needsPinning(p *plan.Plan) bool {
 
 // pinNeighbors adds a port's permanent entries. It runs inside the port's namespace.
 func (w *wiring) pinNeighbors(port *plan.Port) error {
+	if w.plan.Topology.ManualAddresses {
+		return nil // the lab does not know which neighbour will have which address
+	}
 	if port.IP.Has(router.IPv6) {
 		if err := w.pinNeighbors6(port); err != nil || port.IP == router.IPv6 {
 			return err
 		}
 	}
 	for _, peer := range w.plan.Links[port.Link].Ports {
-		if peer == port || !peer.IP.Has(router.IPv4) {
+		if peer == port || !peer.IP.Has(router.IPv4) || !w.plan.Topology.Addresses(peer.Node, topology.IPv4) {
 			continue
 		}
 		if err := pin(port, peer.Addr.Addr().AsSlice(), peer.MAC[:]); err != nil {

@@ -62,7 +62,7 @@ func readYAML(b *topology.Builder, data []byte) error {
 	return d.topologyKeys().read(root)
 }
 
-// topologyKeys are the keys at the top of a file. Their order matters: daemon must be read
+// topologyKeys are the keys at the top of a file. Their order matters: daemon and manual must be read
 // before any router is added, and routers and hosts before links.
 func (d *document) topologyKeys() table {
 	t := d.topology
@@ -73,6 +73,9 @@ func (d *document) topologyKeys() table {
 		{"ip", "The IP versions of every node that does not set its own.", ipVersions(&t.IP)},
 		{"costs", "Where the link costs come from.", parsed(&t.Costs, oneOf(topology.CostSources...), topology.ParseCosts, asString).omitDefault("given")},
 		{"daemon", "The routing software of every router that does not set its own.", d.defaultDaemon()},
+		{"manual", "The routers that the student configures: true for all, or a list of names.", d.manualRouters()},
+		{"addresses", "Who gives the nodes their addresses: the lab (auto) or the student (manual).", addressing(&t.ManualAddresses)},
+		{"judge", "What check, wait and chaos require of the network.", judge(&t.Judge)},
 		{"controller", "The SDN controller, used with routing: sdn.", d.controller(&t.Controller)},
 		{"dv", "Settings of the distance-vector protocols, rip and dv.", dvKeys(&t.DV).binding()},
 		{"load", "How measured traffic is turned into link costs, with costs: load.", loadKeys(&t.Load).binding()},
@@ -162,6 +165,7 @@ func (d *document) routerKeys(n *nodeSpec) table {
 		{"announce", "Prefixes that the router originates in BGP, besides that of its AS.", distinct(&n.Announces, "a prefix", route)},
 		{"neighbors", "The BGP policy toward each neighbour in another AS, by the neighbour's name.", policies(&n.Policies)},
 		{"daemon", "The router's routing software.", d.daemon(&n.Daemon)},
+		{"manual", "Whether the student configures this router.", boolean(&n.Manual)},
 		{"priority", "The router's priority in the election of an OSPF designated router.", optional(&n.Priority, func(p *int) binding { return integer(p, "priority", 0, 255) })},
 		{"timers", "The router's protocol timers.", timers(&n.Timers, routerTimerKeys)},
 		{"auth", "The authentication of the router's routing packets.", auth(&n.Auth)},

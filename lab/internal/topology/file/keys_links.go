@@ -17,10 +17,14 @@ import (
 
 func (d *document) linkKeys(l *topology.LinkSpec) table {
 	return table{what: "a link", required: []string{"ends"}, keys: []key{
-		{"ends", "The two nodes that the link joins, or three or more for a LAN.", ends(&l.Names)},
+		{"ends", "The two nodes that the link joins, or three or more for a LAN.", ends(l)},
 		{"cost", "One cost for the link, or the cost of sending from each end.", perEnd(&l.Costs, "a cost", cost, 1, d.longForm)},
 		{"area", "One OSPF area for the link, or one for each end.", perEnd(&l.Areas, "an area", areaID, topology.Backbone, false)},
 		{"subnet", "The link's subnet, such as 192.168.1.0/24.", subnet(&l.Subnet)},
+		{"address", "The address of each end with its prefix length, such as [10.0.1.1/24, 10.0.1.2/24].", ofEnds(l, &l.Addresses, endAddresses)},
+		{"addresses", "The same as address.", ofEnds(l, &l.Addresses, endAddresses).readOnly()},
+		{"name", "The name of each end's interface, such as [eth0, eth1].", ofEnds(l, &l.Interfaces, interfaceName)},
+		{"names", "The same as name.", ofEnds(l, &l.Interfaces, interfaceName).readOnly()},
 		{"delay", "The one-way delay, such as 5ms.", linkParameter(l, func() any { return values.FormatDuration(l.Delay) })},
 		{"jitter", "How much the delay varies up or down, such as 1ms.", linkParameter(l, func() any { return values.FormatDuration(l.Jitter) })},
 		{"loss", "The percentage of packets that are lost, such as 1%.", linkParameter(l, func() any { return values.FormatPercent(l.Loss) })},
@@ -30,21 +34,6 @@ func (d *document) linkKeys(l *topology.LinkSpec) table {
 		{"timers", "The link's OSPF timers.", timers(&l.Timers, linkTimerKeys)},
 		{"auth", "The authentication of routing packets on this link.", auth(&l.Auth)},
 	}}
-}
-
-// ends is always a list, because a link has at least two.
-func ends(names *[]string) binding {
-	b := oneOrMore(names, "an end", nodeName)
-	return binding{
-		schema: append(many(nameSchema()), member{"minItems", 2}),
-		read: func(what string, n *yaml.Node) error {
-			if n.Kind != yaml.SequenceNode {
-				return values.ErrorAt(n.Line, "%s must be a list: [u, v]", what)
-			}
-			return b.read(what, n)
-		},
-		write: b.write,
-	}
 }
 
 // perEnd binds a setting that has one value for the link, or one for each end. Unless inFull
@@ -142,12 +131,12 @@ func (d *document) specOf(link topology.Link) topology.LinkSpec {
 	if link.Tunnel && link.MTU == topology.TunnelMTU {
 		spec.MTU = 0
 	}
+	setEnds(&spec, d.endSpecs(link))
 	for _, end := range link.Ends {
 		cost := end.Given
 		if d.longForm {
 			cost = end.Cost
 		}
-		spec.Names = append(spec.Names, d.topology.Nodes[end.Node].Name)
 		spec.Costs = append(spec.Costs, cost)
 		spec.Areas = append(spec.Areas, end.Area)
 	}

@@ -128,6 +128,10 @@ func otherWordsFor(key string) []string {
 		return []string{"weight", "metric"}
 	case "rate":
 		return []string{"bandwidth", "bw", "speed", "capacity"}
+	case "address":
+		return []string{"ip", "ips", "addr", "ipv4", "ipv6", "address6"}
+	case "name":
+		return []string{"interface", "interfaces", "ifname"}
 	case "delay":
 		return []string{"latency"}
 	}

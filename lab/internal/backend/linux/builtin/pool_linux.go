@@ -44,7 +44,7 @@ type Pool struct {
 	epoch     time.Time
 	log       *backend.Journal
 	groups    []*group
-	// members is indexed by node, and is nil for a host or another daemon.
+	// members is indexed by node, and is nil for a host, a manual router or another daemon.
 	members []*member
 }
 
@@ -57,7 +57,7 @@ func New(p *plan.Plan, pack bool, epoch time.Time, namespace func(node int) stri
 	}
 	var routers []int
 	for node := range p.Nodes {
-		if !p.Nodes[node].Host && p.Topology.Nodes[node].Daemon.Builtin() {
+		if n := &p.Topology.Nodes[node]; n.Daemon.Builtin() && !n.RunsNothing() {
 			routers = append(routers, node)
 		}
 	}
@@ -166,7 +166,7 @@ func (p *Pool) Running(node int) bool {
 func (p *Pool) Inspect(node int) (router.State, error) {
 	m, name := p.members[node], p.plan.Nodes[node].Name
 	if m == nil {
-		return router.State{}, fmt.Errorf("%s is a host, and runs no router", name)
+		return router.State{}, fmt.Errorf("%s is a host or a manual router, and runs no routing software", name)
 	}
 	g := m.group
 	g.mu.Lock()
