@@ -2,6 +2,7 @@ package plan
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -32,9 +33,11 @@ func (p *Plan) Observed() bool { return p.observed }
 // WithAddresses returns a copy of the plan in which each node has the addresses in have[node],
 // and no others. Nodes, links and ports keep their indexes. In the copy and in its views:
 //
-//   - Node.Addresses lists every address of the node, and NodeOf knows them all.
+//   - Node.Addresses lists every address of the node. NodeOf knows them all, except one that
+//     several nodes have: ask Owns or Owners about that.
 //   - Node.Addr and Addr6 are the planned addresses while the node has them. Otherwise they are
-//     its first on lo, or on a port, or on any other interface. They are invalid if it has none.
+//     its first on lo, or on a port, or on any other interface. An address that another
+//     node has too is the last choice. They are invalid if the node has none.
 //   - A port's Addr and Addr6 are chosen in the same way among the port's own addresses.
 //   - A link's Subnet is that of its first port that has an address. Other ports may disagree.
 //   - The field IP of a node or a port holds the families in which it has an address. It may be 0.
@@ -46,7 +49,8 @@ func (p *Plan) WithAddresses(have [][]Address) *Plan {
 	for _, addresses := range have {
 		families |= familiesIn(addresses)
 	}
-	whole := p.readdressed(families, have)
+	owners := soleOwners(have)
+	whole := p.readdressed(families, have, owners)
 	if families == IPv4 {
 		whole.views = []*Plan{whole}
 		return whole
@@ -57,11 +61,28 @@ func (p *Plan) WithAddresses(have [][]Address) *Plan {
 			continue
 		}
 		planned := p.views[max(0, slices.IndexFunc(p.views, func(view *Plan) bool { return view.IP == family }))]
-		view := planned.readdressed(family, have)
-		view.owners, view.subnets, view.views = whole.owners, whole.subnets, []*Plan{view}
+		view := planned.readdressed(family, have, owners)
+		view.views = []*Plan{view}
 		whole.views = append(whole.views, view)
 	}
 	return whole
+}
+
+// soleOwners returns the node of each address that only one node has.
+func soleOwners(have [][]Address) map[netip.Addr]int {
+	const several = -1
+	owners := map[netip.Addr]int{}
+	for node, addresses := range have {
+		for _, a := range addresses {
+			if owner, taken := owners[a.Prefix.Addr()]; taken && owner != node || a.Prefix.Addr().IsLoopback() {
+				owners[a.Prefix.Addr()] = several
+			} else {
+				owners[a.Prefix.Addr()] = node
+			}
+		}
+	}
+	maps.DeleteFunc(owners, func(_ netip.Addr, node int) bool { return node == several })
+	return owners
 }
 
 func familiesIn(addresses []Address) (families router.Family) {
@@ -74,9 +95,9 @@ func familiesIn(addresses []Address) (families router.Family) {
 }
 
 // readdressed returns a copy whose nodes have the given addresses. Its fields Addr and Subnet show only these families.
-func (p *Plan) readdressed(families router.Family, have [][]Address) *Plan {
+func (p *Plan) readdressed(families router.Family, have [][]Address, owners map[netip.Addr]int) *Plan {
 	c := p.copyFor(families)
-	c.observed, c.owners, c.subnets, c.ids = true, map[netip.Addr]int{}, map[netip.Prefix]int{}, map[netip.Addr]int{}
+	c.observed, c.owners, c.subnets, c.ids = true, owners, map[netip.Prefix]int{}, map[netip.Addr]int{}
 	for i := range c.Nodes {
 		if gateway := p.Nodes[i].Gateway; gateway != nil {
 			c.Nodes[i].Gateway = c.PortAt(gateway.Index)
@@ -106,7 +127,7 @@ func (p *Plan) readdressNode(i int, have []Address) {
 	slices.SortStableFunc(node.Addresses, func(a, b Address) int { return rank(a) - rank(b) })
 	addr, addr6 := p.choose(node.Addresses, node.Addr, node.Addr6)
 	node.Addr, node.Addr6, node.IP = addr.Addr(), addr6.Addr(), familiesIn(node.Addresses)
-	if !node.Host {
+	if !node.Host && !p.Topology.Nodes[i].Manual {
 		p.ids[node.ID] = i
 	}
 	for _, port := range node.Ports {
@@ -118,10 +139,6 @@ func (p *Plan) readdressNode(i int, have []Address) {
 		}
 	}
 	for _, a := range node.Addresses {
-		// Of two nodes with the same address, the first keeps it.
-		if _, taken := p.owners[a.Prefix.Addr()]; !taken {
-			p.owners[a.Prefix.Addr()] = i
-		}
 		if port := p.portWith(i, a); port != nil && a.Global() && !a.Prefix.IsSingleIP() {
 			p.subnets[a.Prefix.Masked()] = port.Link
 		}
@@ -137,14 +154,25 @@ func (p *Plan) portWith(node int, a Address) *Port {
 }
 
 // choose returns the values for the fields Addr and Addr6: in each family a planned address if
-// it is in the list, and otherwise the first global one.
+// it is in the list, and otherwise the first global one, if possible one that no other node has.
 func (p *Plan) choose(list []Address, planned ...netip.Addr) (addr, addr6 netip.Prefix) {
+	merit := func(prefix netip.Prefix) int {
+		switch _, sole := p.owners[prefix.Addr()]; {
+		case !prefix.IsValid():
+			return 0
+		case !sole:
+			return 1
+		case !slices.Contains(planned, prefix.Addr()):
+			return 2
+		}
+		return 3
+	}
 	for _, a := range list {
 		chosen := &addr
 		if a.Prefix.Addr().Is6() {
 			chosen = &addr6
 		}
-		if a.Global() && (!chosen.IsValid() || slices.Contains(planned, a.Prefix.Addr())) {
+		if a.Global() && merit(a.Prefix) > merit(*chosen) {
 			*chosen = a.Prefix
 		}
 	}
@@ -161,4 +189,17 @@ func (p *Plan) choose(list []Address, planned ...netip.Addr) (addr, addr6 netip.
 func (p *Plan) Owns(node int, addr netip.Addr) bool {
 	owner, known := p.NodeOf(addr)
 	return known && owner == node || slices.ContainsFunc(p.Nodes[node].Addresses, func(a Address) bool { return a.Prefix.Addr() == addr })
+}
+
+// Owners returns the nodes that have an address.
+func (p *Plan) Owners(addr netip.Addr) (nodes []int) {
+	if node, ok := p.NodeOf(addr); ok {
+		return []int{node}
+	}
+	for node := range p.Nodes {
+		if p.Owns(node, addr) {
+			nodes = append(nodes, node)
+		}
+	}
+	return nodes
 }
