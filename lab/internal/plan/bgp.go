@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -162,4 +163,18 @@ func LocalPref(relation topology.Relation) uint32 {
 	default:
 		return router.DefaultLocalPref
 	}
+}
+
+// RoleOf says what the peer of a session is to the router: its relation, or else "external",
+// "client", "reflector" or "internal".
+func (p *Plan) RoleOf(s Session) string {
+	switch {
+	case s.External():
+		return cmp.Or(string(s.Relation), "external")
+	case s.Client:
+		return "client"
+	case slices.Contains(p.SystemOf(s.Peer).Reflectors, s.Peer):
+		return "reflector"
+	}
+	return "internal"
 }
