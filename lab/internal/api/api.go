@@ -114,6 +114,8 @@ type NodeStatus struct {
 	Host     bool       `json:"host,omitempty"`
 	Address  netip.Addr `json:"address"`
 	Address6 netip.Addr `json:"address6,omitzero"`
+	// Manual means that the user configures this router.
+	Manual bool `json:"manual,omitempty"`
 	// Run is empty for a host.
 	Run Run `json:"state,omitempty"`
 	// Crashed means that the router exited although nobody stopped or killed it. Run is then Killed.
@@ -126,6 +128,19 @@ type NodeStatus struct {
 	// Daemon and PIDs are set when the node runs other software than the built-in router.
 	Daemon string `json:"daemon,omitempty"`
 	PIDs   []int  `json:"pids,omitempty"`
+}
+
+// Addresses lists the addresses that the nodes of a hands-on lab really have.
+type Addresses struct {
+	// Nodes is in the order of the topology. It is empty in a lab whose addresses are always the planned ones.
+	Nodes [][]Address `json:"nodes"`
+}
+
+// Address is an address with its prefix length, and the index and name of its interface.
+type Address struct {
+	Prefix    netip.Prefix `json:"address"`
+	Index     int          `json:"index"`
+	Interface string       `json:"interface"`
 }
 
 // LinkStatus is the state of one link.
@@ -210,6 +225,8 @@ type ChangeResult struct {
 	Summary string `json:"summary"`
 	// Already means that the network was in this state before, so nothing changed.
 	Already bool `json:"already"`
+	// NoEffect means that the change is to the process of a manual router that has none. Already is then true too.
+	NoEffect bool `json:"no_effect,omitempty"`
 	// Notes warn when the routers will not react as the user might expect.
 	Notes []string `json:"notes,omitempty"`
 }

@@ -2,7 +2,7 @@ package api
 
 import "time"
 
-// LabMap is what the web page draws of a lab. It does not change while the lab runs.
+// LabMap is what the web page draws of a lab. Only its addresses can change while the lab runs.
 type LabMap struct {
 	Name    string `json:"name"`
 	Source  string `json:"source"`
@@ -78,6 +78,14 @@ type Frame struct {
 	Sent    int      `json:"sent"`
 	// Script is set in a simulation.
 	Script *Script `json:"script,omitempty"`
+	// Addresses is set in a hands-on lab, and replaces those in the map.
+	Addresses *AddressLabels `json:"addresses,omitempty"`
+}
+
+// AddressLabels holds the address of each node and the subnet of each link, in the order of the map. "" means none.
+type AddressLabels struct {
+	Nodes []string `json:"nodes"`
+	Links []string `json:"links"`
 }
 
 // State says in one word whether a network has converged.

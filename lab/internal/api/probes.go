@@ -12,9 +12,10 @@ type Outcome string
 const (
 	Reached     Outcome = "reached"
 	Unreachable Outcome = "unreachable"
-	Expired     Outcome = "expired" // its TTL ran out
-	Lost        Outcome = "lost"    // no answer came back
-	Looped      Outcome = "loop"    // a trace met the same router twice
+	Expired     Outcome = "expired"    // its TTL ran out
+	Lost        Outcome = "lost"       // no answer came back
+	Looped      Outcome = "loop"       // a trace met the same router twice
+	NoAddress   Outcome = "no_address" // nothing was sent, because a node lacks an address of its own
 )
 
 // Reply is the answer to one probe.
@@ -88,6 +89,8 @@ type Matrix struct {
 	TooFar   int          `json:"too_far,omitempty"`
 	Failed   int          `json:"failed"`
 	Failures []FailedPair `json:"failures"`
+	// Unaddressed names the nodes of a hands-on lab that have no address, or no IPv6 address if that was asked for.
+	Unaddressed []string `json:"unaddressed,omitempty"`
 }
 
 // Cell is the result for one ordered pair of nodes.

@@ -95,7 +95,7 @@ func (o captureOptions) run(cmd *cobra.Command, request api.Capture) (err error)
 		defer func() { err = errors.Join(err, file.Close()) }()
 		out = file
 	}
-	write, err := o.frameWriter(cmd, out, p)
+	write, err := o.frameWriter(cmd, out, &addressFollower{lab: lab, planned: p, latest: p})
 	if err != nil {
 		return err
 	}
@@ -127,7 +127,7 @@ func copyFrames(write func(time.Time, []byte) error, stream *client.Stream, limi
 }
 
 // frameWriter returns a function that writes a frame as pcap, JSON or text, as the flags ask.
-func (o captureOptions) frameWriter(cmd *cobra.Command, out io.Writer, p *plan.Plan) (func(time.Time, []byte) error, error) {
+func (o captureOptions) frameWriter(cmd *cobra.Command, out io.Writer, addresses *addressFollower) (func(time.Time, []byte) error, error) {
 	if o.file != "" {
 		pcap, err := capture.NewWriter(out)
 		if err != nil {
@@ -135,8 +135,9 @@ func (o captureOptions) frameWriter(cmd *cobra.Command, out io.Writer, p *plan.P
 		}
 		return pcap.Write, nil
 	}
-	describer, write := capture.NewDescriber(p), o.lineWriter(cmd, out)
+	describer, write := capture.NewDescriber(addresses.planned), o.lineWriter(cmd, out)
 	return func(at time.Time, frame []byte) error {
+		describer.SetPlan(addresses.planAt(cmd.Context(), at))
 		for _, line := range describer.Describe(frame) {
 			if err := write(at, line); err != nil {
 				return err
@@ -144,6 +145,25 @@ func (o captureOptions) frameWriter(cmd *cobra.Command, out io.Writer, p *plan.P
 		}
 		return nil
 	}, nil
+}
+
+// addressFollower keeps the names in a capture up to date while users change the addresses of a hands-on lab.
+type addressFollower struct {
+	lab             connection
+	planned, latest *plan.Plan
+	asked           time.Time
+}
+
+// planAt returns a plan with the addresses of a moment ago, for a frame that was captured at some time.
+func (f *addressFollower) planAt(ctx context.Context, at time.Time) *plan.Plan {
+	const maxAge = 20 * time.Millisecond
+	if f.planned.Topology.IsHandsOn() && at.Sub(f.asked) > maxAge {
+		if addresses, err := f.lab.Addresses(ctx); err == nil { // otherwise the lab has ended, and so will the capture
+			f.latest = engine.WithAddresses(f.planned, addresses)
+		}
+		f.asked = time.Now()
+	}
+	return f.latest
 }
 
 func (o captureOptions) lineWriter(cmd *cobra.Command, out io.Writer) func(time.Time, capture.Line) error {

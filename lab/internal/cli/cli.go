@@ -12,7 +12,7 @@
 //	exec.go        exec and shell
 //	doctor.go      doctor and version
 //
-// capture.go, chaos.go, compare.go, explain.go and web.go each hold the command of
+// brief.go, capture.go, chaos.go, compare.go, explain.go and web.go each hold the command of
 // that name. All commands share connect.go, which finds a running lab, and
 // output.go, which writes a result as text, as JSON or to a file.
 package cli
@@ -121,7 +121,7 @@ func Root() *cobra.Command {
 	)
 	addTo(root, groupLabs, runCommand(), simCommand(), explainCommand(), compareCommand(), upCommand(), downCommand(), listCommand())
 	addTo(root, groupLook, verbCommands(steps.Observations())...)
-	addTo(root, groupLook, webCommand(), captureCommand(), execCommand(), shellCommand())
+	addTo(root, groupLook, briefCommand(), webCommand(), captureCommand(), execCommand(), shellCommand())
 	addTo(root, groupFault, verbCommands(steps.Experiments())...)
 	addTo(root, groupFault, chaosCommand())
 	addTo(root, groupFiles, examplesCommand(), validateCommand(), convertCommand(), drawCommand(), schemaCommand())

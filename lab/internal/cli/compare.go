@@ -39,7 +39,7 @@ func compareCommand() *cobra.Command {
 	})
 	overrides, flags := topologyFlags(cmd), cmd.Flags()
 	flags.Lookup("routing").Hidden, flags.Lookup("name").Hidden = true, true
-	overrides.Simulated = true
+	overrides.Simulated, overrides.Goal = true, true
 	var c compareOptions
 	flags.Uint64Var(&c.options.Seed, "seed", 1, "use `N` as the random seed for the routers' timing and for packet loss")
 	flags.BoolVar(&c.options.Rounds, "rounds", false, "run all routers in synchronous rounds, and count rounds instead of time")

@@ -1,10 +1,12 @@
 package engine
 
 import (
+	"context"
 	"fmt"
 	"net/netip"
 	"slices"
 
+	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
@@ -84,4 +86,45 @@ func probeEnds(p *plan.Plan, from, to string, ipv6 bool) (source int, addr netip
 	}
 	addr, _ = netip.ParseAddr(to)
 	return source, addr, requireAddress(p, source, plan.FamilyOf(addr))
+}
+
+// Addresses lists the addresses that the nodes really have.
+func (t *tracker) Addresses(context.Context) (api.Addresses, error) {
+	all := api.Addresses{Nodes: [][]api.Address{}}
+	p, err := t.Addressed()
+	if err != nil || !p.Observed() {
+		return all, err
+	}
+	for _, node := range p.Nodes {
+		own := []api.Address{}
+		for _, a := range node.Addresses {
+			own = append(own, api.Address(a))
+		}
+		all.Nodes = append(all.Nodes, own)
+	}
+	return all, nil
+}
+
+// WithAddresses is Plan.WithAddresses for a program that has asked a lab for its addresses.
+func WithAddresses(p *plan.Plan, all api.Addresses) *plan.Plan {
+	if len(all.Nodes) != len(p.Nodes) {
+		return p
+	}
+	have := make([][]plan.Address, len(p.Nodes))
+	for node, own := range all.Nodes {
+		for _, a := range own {
+			have[node] = append(have[node], plan.Address(a))
+		}
+	}
+	return p.WithAddresses(have)
+}
+
+// unaddressed names the nodes that have no address, or with ipv6 those that have none of IPv6.
+func unaddressed(p *plan.Plan, ipv6 bool) (names []string) {
+	for _, node := range p.Nodes {
+		if p.Observed() && (node.IP == 0 || ipv6 && !node.IP.Has(plan.IPv6)) {
+			names = append(names, node.Name)
+		}
+	}
+	return names
 }

@@ -52,6 +52,11 @@ func (ch changer) Change(_ context.Context, change api.Change) (api.ChangeResult
 		if result.Already = sameConditions(*next, old); !result.Already {
 			result.Notes = ch.notes(change, old, *next)
 		}
+		if _, ofProcess := runAfter[change.Action]; ofProcess {
+			node, _ := ch.plan.Topology.Find(change.Nodes[0])
+			result.NoEffect = ch.plan.Topology.Nodes[node].RunsNothing()
+		}
+		result.Notes = append(result.Notes, ch.manualNotes(change)...)
 		return nil
 	})
 	if err != nil {
@@ -107,6 +112,21 @@ func (ch changer) notes(change api.Change, old, next plan.Conditions) []string {
 	return notes
 }
 
+// manualNotes says what a change does not do to a manual router, whose configuration belongs to the user.
+func (ch changer) manualNotes(change api.Change) (notes []string) {
+	for i, name := range change.Nodes {
+		node, _ := ch.plan.Topology.Find(name)
+		switch given, action := &ch.plan.Topology.Nodes[node], change.Action; {
+		case !given.Manual:
+		case given.RunsNothing() && (action == api.NodeStop || action == api.NodeKill):
+			notes = append(notes, fmt.Sprintf(`the kernel goes on forwarding by %s's routes; to take it out of the network, use "link down"`, given.Name))
+		case action == api.LinkSet && change.Cost != nil, i == 0 && slices.Contains([]api.Action{api.Announce, api.Withdraw, api.SetImport, api.SetExport}, action):
+			notes = append(notes, fmt.Sprintf("%s is manual, so for it this changes only the goal; make the change in the router yourself", given.Name))
+		}
+	}
+	return notes
+}
+
 // caveat says how the routing will react to a change, if that may surprise the user.
 func (ch changer) caveat(change api.Change, old plan.Conditions) string {
 	action := change.Action
@@ -115,6 +135,8 @@ func (ch changer) caveat(change api.Change, old plan.Conditions) string {
 	}
 	node, _ := ch.plan.Topology.Find(change.Nodes[0])
 	switch protocol := ch.plan.ProtocolOf(node); {
+	case ch.plan.Topology.Nodes[node].RunsNothing() && ch.plan.Topology.HasManual():
+		return ""
 	case action == api.NodeLie:
 		return cmp.Or(protocol.Lie, fmt.Sprintf("under routing %s a router announces nothing, so its lie has no effect", protocol.Name))
 	case protocol.Algorithm == protocols.Precomputed:

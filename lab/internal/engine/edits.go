@@ -58,6 +58,11 @@ func nodeEdit(t *topology.Topology, nodes []int, action api.Action) (edit, error
 	if !ok {
 		return lieEdit(t, nodes[0], action == api.NodeLie)
 	}
+	if node.RunsNothing() {
+		return func(*plan.Conditions) string {
+			return fmt.Sprintf("Manual router %s runs no process, so nothing has changed", node.Name)
+		}, nil
+	}
 	return func(c *plan.Conditions) string {
 		// A router that is not running can be started, but not stopped or killed.
 		now := &c.Nodes[nodes[0]].Run
@@ -69,6 +74,9 @@ func nodeEdit(t *topology.Topology, nodes []int, action api.Action) (edit, error
 }
 
 func lieEdit(t *topology.Topology, node int, lie bool) (edit, error) {
+	if t.Nodes[node].Manual {
+		return nil, exit.Errorf(exit.BadInput, "%s is a manual router, and only the built-in router can lie; give it a wrong route by hand instead", t.Nodes[node].Name)
+	}
 	if !t.Nodes[node].Daemon.Builtin() {
 		return nil, exit.Errorf(exit.BadInput, "%s runs another daemon, and only the built-in router can lie", t.Nodes[node].Name)
 	}

@@ -24,7 +24,8 @@
 //	expect.go      expecter      tests expectations
 //
 // unresponsive.go names the routers that do not answer.
-// status.go describes the whole lab, and lookup.go resolves the names in a request.
+// status.go describes the whole lab, addresses.go finds the addresses that nodes really have, and
+// lookup.go resolves the names in a request.
 // The functions named Validate check a request against a topology, with no lab running.
 package engine
 

@@ -211,12 +211,15 @@ func (ex expecter) awaitCost(ctx context.Context, pair endpoints, timeout time.D
 }
 
 func (ex expecter) expectReach(ctx context.Context, ping api.Ping, want bool) (holds bool, summary string, err error) {
-	probe := ex.prober.probeOf(ping)
+	probe, err := ex.prober.probeOf(ping)
+	if err != nil {
+		return false, "", err
+	}
 	reply, err := ex.prober.ask(ctx, probe)
 	if err != nil {
 		return false, "", err
 	}
-	from, to := ex.name(probe.From), ex.plan.AddrName(probe.To)
+	from, to := ex.name(probe.From), ex.prober.plan.AddrName(probe.To)
 	switch reached := reply.Outcome == api.Reached; {
 	case reached && want:
 		return true, fmt.Sprintf("%s reaches %s", from, to), nil
@@ -229,7 +232,10 @@ func (ex expecter) expectReach(ctx context.Context, ping api.Ping, want bool) (h
 }
 
 func (ex expecter) expectAnswer(ctx context.Context, e api.Expectation) (holds bool, summary string, err error) {
-	probe := ex.prober.probeOf(pingFor(e))
+	probe, err := ex.prober.probeOf(pingFor(e))
+	if err != nil {
+		return false, "", err
+	}
 	reply, err := ex.prober.ask(ctx, probe)
 	want, wanted := e.Answer, icmp.Of(icmp.Kind(e.Answer.Kind), probe.To).Meaning()
 	holds = reply.Kind == want.Kind

@@ -34,6 +34,9 @@ func (in inspector) Routes(_ context.Context, name string) (api.Routes, error) {
 	if err != nil {
 		return api.Routes{}, err
 	}
+	if in.plan, err = in.tracker.Addressed(); err != nil {
+		return api.Routes{}, err
+	}
 	table, err := in.tables.read(node)
 	if err != nil {
 		return api.Routes{}, err
@@ -49,7 +52,7 @@ func (in inspector) Routes(_ context.Context, name string) (api.Routes, error) {
 	for _, entry := range table {
 		route := api.Route{
 			To: in.plan.PrefixName(entry.Prefix), Kind: cmp.Or(kinds[entry.Prefix], api.ToOther), Prefix: entry.Prefix,
-			Source: in.sourceName(node, entry.Source), NextHops: in.nextHops(entry.NextHops),
+			Source: in.sourceName(node, entry.Source), NextHops: in.nextHopsOf(node, entry.NextHops),
 		}
 		if own, ok := computed[entry.Prefix]; ok && own.Source == entry.Source && own.Source != router.SourceConnected && (own.Source != router.SourceSDN || own.Cost > 0) {
 			route.Cost, route.Path = new(int(own.Cost)), (*api.OSPFPath)(own.Path)
@@ -186,6 +189,9 @@ func (in inspector) Inspect(_ context.Context, name string, topic api.Topic) (ap
 	if run := o.Conditions.Nodes[node].Run; run != plan.Running {
 		return api.Inspection{}, exit.Errorf(exit.Failed, "router %[1]s is %[2]s; \"node start %[1]s\" starts it again", in.name(node), run)
 	}
+	if in.plan, err = in.tracker.Addressed(); err != nil {
+		return api.Inspection{}, err
+	}
 	if note := in.whereToLook(node, topic, o.Activity[node]); note != "" {
 		return api.Inspection{Node: in.name(node), Topic: topic, Note: note}, nil
 	}
@@ -214,10 +220,13 @@ func (in inspector) Inspect(_ context.Context, name string, topic api.Topic) (ap
 // it can. That is not an error, so that steps which only show things work with every daemon.
 func (in inspector) whereToLook(node int, topic api.Topic, activity backend.Activity) string {
 	daemon := in.plan.Topology.DaemonOf(node)
+	// A simulation runs the built-in router, whatever the file says.
+	if _, onLinux := in.net.(backend.Addresser); onLinux && in.plan.Topology.Nodes[node].RunsNothing() {
+		return fmt.Sprintf(`%[1]s is a manual router, and runs no routing protocol: try "routes %[1]s"`, in.name(node))
+	}
 	if daemon.Kind == protocols.Builtin || topic == api.TopicNeighbors && !daemon.Opaque {
 		return ""
 	}
-	// A simulation runs the built-in router, whatever the file says.
 	if activity.Daemon == nil {
 		return ""
 	}
@@ -234,6 +243,9 @@ func (in inspector) Log(_ context.Context, name string) (log api.Log, err error)
 		if node, err = LookupLog(in.plan.Topology, name); err != nil {
 			return api.Log{}, err
 		}
+	}
+	if in.plan, err = in.tracker.Addressed(); err != nil {
+		return api.Log{}, err
 	}
 	lines, err := in.net.Log(node)
 	log.Lines = make([]api.LogLine, len(lines))

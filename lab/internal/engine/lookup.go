@@ -148,9 +148,15 @@ func managementPort(c api.Capture, p *plan.Plan) (*plan.Port, error) {
 	return nil, exit.Errorf(exit.BadInput, "%s is a host, and only routers are on the management network", p.Nodes[node].Name)
 }
 
+// mayUse reports whether a node can have an address of an IP version. With manual addresses, that
+// is known only when the lab runs.
+func mayUse(t *topology.Topology, node int, version topology.IP) bool {
+	return t.ManualAddresses || t.Speaks(node, version)
+}
+
 // RequireIPv6 returns an error if the node has no IPv6.
 func RequireIPv6(t *topology.Topology, node int) error {
-	if !t.Speaks(node, topology.IPv6) {
+	if !mayUse(t, node, topology.IPv6) {
 		return exit.Errorf(exit.BadInput, "%s has no IPv6; give it and a neighbour ip: dual, or start the lab with --ip dual", t.Nodes[node].Name)
 	}
 	return nil
@@ -159,13 +165,13 @@ func RequireIPv6(t *topology.Topology, node int) error {
 // chooseFamily reports whether packets between two nodes use IPv6. They do if the user
 // asked for it, or if it is the only version of IP that both nodes have.
 func chooseFamily(t *topology.Topology, from, to int, asked bool) (ipv6 bool, err error) {
-	both := func(ip topology.IP) bool { return t.Speaks(from, ip) && t.Speaks(to, ip) }
+	both := func(ip topology.IP) bool { return mayUse(t, from, ip) && mayUse(t, to, ip) }
 	switch {
 	case !asked && both(topology.IPv4):
 		return false, nil
 	case both(topology.IPv6):
 		return true, nil
-	case asked && t.Speaks(from, topology.IPv6):
+	case asked && mayUse(t, from, topology.IPv6):
 		return true, RequireIPv6(t, to)
 	case asked:
 		return true, RequireIPv6(t, from)
@@ -188,7 +194,7 @@ func familyOfEnds(t *topology.Topology, from, to string, asked bool) (ipv6 bool,
 		return true, RequireIPv6(t, source)
 	case asked:
 		return false, exit.Errorf(exit.BadInput, "%s is an IPv4 address; leave out -6", to)
-	case !t.Speaks(source, topology.IPv4):
+	case !mayUse(t, source, topology.IPv4):
 		return false, exit.Errorf(exit.BadInput, "%s has no IPv4; give a node's name or an IPv6 address", t.Nodes[source].Name)
 	default:
 		return false, nil

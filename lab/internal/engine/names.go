@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"encoding/binary"
 	"maps"
 	"net/netip"
@@ -77,6 +76,27 @@ func (nm namer) nextHops(hops []router.NextHop) []api.NextHop {
 		}
 		if hop.Via.IsValid() {
 			named[i].Node = nm.plan.AddrName(hop.Via)
+		}
+	}
+	return named
+}
+
+// nextHopsOf is nextHops for a route in a node's kernel, which a user may have added. It also names the
+// user's own interfaces, and a next hop whose address is unique only on its link.
+func (nm namer) nextHopsOf(node int, hops []router.NextHop) []api.NextHop {
+	named := nm.nextHops(hops)
+	for i, hop := range hops {
+		for _, a := range nm.plan.Nodes[node].Addresses {
+			if a.Index == hop.Link {
+				named[i].Interface = a.Interface
+			}
+		}
+		if own := nm.plan.PortAt(hop.Link); own != nil && own.Node == node && hop.Via.IsValid() {
+			for _, far := range nm.plan.Links[own.Link].Ports {
+				if far != own && nm.plan.Owns(far.Node, hop.Via) {
+					named[i].Node = nm.name(far.Node)
+				}
+			}
 		}
 	}
 	return named
@@ -321,16 +341,7 @@ func (nm namer) nameBGPPath(p router.BGPPath) api.BGPPath {
 func (nm namer) roles(node int) map[string]string {
 	roles := map[string]string{}
 	for _, s := range nm.plan.Sessions(node) {
-		role := "internal"
-		switch reflectors := nm.plan.SystemOf(node).Reflectors; {
-		case s.External():
-			role = cmp.Or(string(s.Relation), "external")
-		case s.Client:
-			role = "client"
-		case slices.Contains(reflectors, s.Peer):
-			role = "reflector"
-		}
-		roles[nm.name(s.Peer)] = role
+		roles[nm.name(s.Peer)] = nm.plan.RoleOf(s)
 	}
 	return roles
 }

@@ -12,6 +12,7 @@ import (
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/packet/icmp"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/reference"
 	"routelab/lab/internal/topology"
 )
@@ -82,9 +83,13 @@ func (pr prober) lossy() bool {
 func (pr prober) probeTimeout(probes []backend.Probe) time.Duration {
 	const longestPath = 32
 	timeout, size := time.Second, 0
+	addressed, err := pr.tracker.Addressed()
+	if err != nil {
+		return timeout // sending will fail in the same way
+	}
 	for _, probe := range probes {
 		size = max(size, probe.Length())
-		if _, known := pr.plan.NodeOf(probe.To); !known {
+		if _, known := addressed.NodeOf(probe.To); !known {
 			timeout = time.Second + backend.AddressTimeout
 		}
 	}
@@ -140,16 +145,6 @@ func outcome(probe backend.Probe, answer backend.Answer) api.Outcome {
 	return api.Unreachable
 }
 
-// sourceAndTarget resolves the ends of a probe, which familyOfEnds has accepted.
-func (pr prober) sourceAndTarget(from, to string, ipv6 bool) (int, netip.Addr) {
-	source, _ := pr.plan.Topology.Find(from)
-	if target, ok := pr.plan.Topology.Find(to); ok {
-		return source, pr.plan.Target(source, target, ipv6)
-	}
-	addr, _ := netip.ParseAddr(to)
-	return source, addr
-}
-
 func smallestProbe(ipv6 bool) int {
 	if ipv6 {
 		return backend.SmallestProbe(netip.IPv6Unspecified())
@@ -180,7 +175,10 @@ func (pr prober) Ping(ctx context.Context, ping api.Ping) (api.PingResult, error
 	if err := ValidatePing(ping, pr.plan.Topology); err != nil {
 		return api.PingResult{}, err
 	}
-	probe := pr.probeOf(ping)
+	probe, err := pr.probeOf(ping)
+	if err != nil {
+		return api.PingResult{}, err
+	}
 	result := api.PingResult{From: pr.name(probe.From), To: pr.plan.AddrName(probe.To), Address: probe.To, Sent: ping.Count}
 	for range ping.Count {
 		answers, err := pr.send(ctx, probe)
@@ -196,9 +194,15 @@ func (pr prober) Ping(ctx context.Context, ping api.Ping) (api.PingResult, error
 	return result, nil
 }
 
-func (pr prober) probeOf(ping api.Ping) backend.Probe {
-	from, addr := pr.sourceAndTarget(ping.From, ping.To, ping.IPv6)
-	return backend.Probe{From: from, To: addr, UDP: ping.UDP, TTL: ping.TTL, Size: ping.Size, DontFragment: ping.DontFragment}
+// probeOf resolves the ends of a ping, which familyOfEnds has accepted. From then on the prober uses
+// the addresses that the nodes really have. That is safe, because each request has its own copy of it.
+func (pr *prober) probeOf(ping api.Ping) (probe backend.Probe, err error) {
+	if pr.plan, err = pr.tracker.Addressed(); err != nil {
+		return probe, err
+	}
+	probe = backend.Probe{UDP: ping.UDP, TTL: ping.TTL, Size: ping.Size, DontFragment: ping.DontFragment}
+	probe.From, probe.To, err = probeEnds(pr.plan, ping.From, ping.To, ping.IPv6)
+	return probe, err
 }
 
 // PingAll implements Lab.
@@ -207,8 +211,12 @@ func (pr prober) PingAll(ctx context.Context, pings api.PingAll) (api.Matrix, er
 	if err != nil {
 		return api.Matrix{}, err
 	}
+	addressed, err := pr.tracker.Addressed()
+	if err != nil {
+		return api.Matrix{}, err
+	}
 	n := len(pr.plan.Nodes)
-	m := api.Matrix{Pairs: n * (n - 1), Failures: []api.FailedPair{}}
+	m := api.Matrix{Pairs: n * (n - 1), Failures: []api.FailedPair{}, Unaddressed: unaddressed(addressed, pings.IPv6)}
 	for node := range n {
 		m.Nodes = append(m.Nodes, pr.name(node))
 		if n <= maxMatrixNodes {
@@ -217,10 +225,12 @@ func (pr prober) PingAll(ctx context.Context, pings api.PingAll) (api.Matrix, er
 	}
 	var batch []endpoints
 	for i := range n * n {
-		switch p := endpointsOf(pr.plan, i/n, i%n, pings.IPv6); {
+		switch p, err := endpointsIn(addressed, i/n, i%n, pings.IPv6); {
 		case p.from == p.to:
-		case pr.shareFamily(p):
+		case err == nil && (addressed.Observed() || pr.shareFamily(p)):
 			batch = append(batch, p)
+		case err != nil && pr.plan.Topology.JudgeInForce() != topology.JudgeNone && pr.shouldAnswer(o.reference, p, pings.IPv6):
+			pr.recordFailure(&m, p, api.NoAddress)
 		default:
 			record(&m, p, api.NoPath, &m.NoPath)
 		}
@@ -264,17 +274,14 @@ func (pr prober) pingPairs(ctx context.Context, ref *reference.Reference, pairs 
 			switch result := outcome(probes[i], answers[i]); {
 			case result == api.Reached:
 				record(m, p, api.Answered, &m.Answered)
-			case !pr.shouldReach(ref, p) || !pr.shouldReach(ref, endpointsOf(pr.plan, p.to, p.from, p.addr.Is6())):
+			case !pr.shouldAnswer(ref, p, p.addr.Is6()):
 				record(m, p, api.NoPath, &m.NoPath)
-			case pr.tooFar(correct, p) || pr.tooFar(correct, endpointsOf(pr.plan, p.to, p.from, p.addr.Is6())):
+			case pr.tooFar(correct, endpointsOf(pr.plan, p.from, p.to, p.addr.Is6())) || pr.tooFar(correct, endpointsOf(pr.plan, p.to, p.from, p.addr.Is6())):
 				record(m, p, api.NoPath, &m.TooFar)
 			case !last:
 				again = append(again, p)
 			default:
-				record(m, p, api.Failed, &m.Failed)
-				if len(m.Failures) < api.MaxListed {
-					m.Failures = append(m.Failures, api.FailedPair{From: pr.name(p.from), To: pr.name(p.to), Outcome: result})
-				}
+				pr.recordFailure(m, p, result)
 			}
 		}
 		pairs, send = again, pr.sendWithRetries
@@ -287,6 +294,23 @@ func record(m *api.Matrix, p endpoints, cell api.Cell, count *int) {
 	if m.Cells != nil {
 		m.Cells[p.from][p.to] = cell
 	}
+}
+
+func (pr prober) recordFailure(m *api.Matrix, p endpoints, outcome api.Outcome) {
+	record(m, p, api.Failed, &m.Failed)
+	if len(m.Failures) < api.MaxListed {
+		m.Failures = append(m.Failures, api.FailedPair{From: pr.name(p.from), To: pr.name(p.to), Outcome: outcome})
+	}
+}
+
+// shouldAnswer reports whether the reference delivers a ping between two nodes, and its reply. If users set up
+// the routes and the file states no routing as their goal, nothing says that a pair has no path.
+func (pr prober) shouldAnswer(ref *reference.Reference, pair endpoints, ipv6 bool) bool {
+	if t := pr.plan.Topology; t.HasManual() && t.Routing.Protocol().Algorithm == protocols.NoRoutes {
+		return true
+	}
+	there := endpointsOf(pr.plan, pair.from, pair.to, ipv6)
+	return pr.shareFamily(there) && pr.shouldReach(ref, there) && pr.shouldReach(ref, endpointsOf(pr.plan, pair.to, pair.from, there.addr.Is6()))
 }
 
 // shouldReach reports whether the reference delivers packets from one node to another. For a
@@ -323,9 +347,12 @@ func (pr prober) Trace(ctx context.Context, trace api.Trace) (api.TraceResult, e
 	if err := ValidateTrace(trace, pr.plan.Topology); err != nil {
 		return api.TraceResult{}, err
 	}
-	from, addr := pr.sourceAndTarget(trace.From, trace.To, trace.IPv6)
-	result := api.TraceResult{From: pr.name(from), To: pr.plan.AddrName(addr), Address: addr}
-	probe := backend.Probe{From: from, To: addr, UDP: true, Flow: trace.Flow}
+	probe, err := pr.probeOf(api.Ping{From: trace.From, To: trace.To, PacketOptions: api.PacketOptions{IPv6: trace.IPv6, UDP: true}})
+	if err != nil {
+		return api.TraceResult{}, err
+	}
+	probe.Flow = trace.Flow
+	result := api.TraceResult{From: pr.name(probe.From), To: pr.plan.AddrName(probe.To), Address: probe.To}
 	if !trace.AllPaths {
 		traces, err := pr.traceFlows(ctx, probe, 1)
 		if err == nil {

@@ -38,6 +38,9 @@ func (r statusReporter) Status(context.Context) (api.Status, error) {
 	if err != nil {
 		return api.Status{}, err
 	}
+	if r.plan, err = r.verifier.tracker.Addressed(); err != nil {
+		return api.Status{}, err
+	}
 	t := r.plan.Topology
 	return api.Status{
 		Name: t.Name, Routing: string(t.Routing), About: t.DescribeRouting(), Uptime: r.net.Now(), Converged: converged && !o.crashed(),
@@ -63,6 +66,7 @@ func (r statusReporter) nodeStatuses(o Observation) (all []api.NodeStatus) {
 	t := r.plan.Topology
 	for i, node := range r.plan.Nodes {
 		s := api.NodeStatus{Name: node.Name, Host: node.Host, Lying: o.Conditions.Nodes[i].Lying, Address: node.Addr, Address6: node.Addr6}
+		s.Manual = t.Nodes[i].Manual
 		if s.AS = api.ASN(t.Nodes[i].AS); s.AS != 0 && !node.Host {
 			s.Routing = string(r.plan.RoutingOf(i))
 		}

@@ -65,6 +65,13 @@ func (s *trafficSender) Traffic(_ context.Context, t api.Traffic) (api.Traffic, 
 		return t, err
 	}
 	t.From, t.To = s.name(f.From), s.name(f.To)
+	addressed, err := s.tracker.Addressed()
+	if err == nil && f.Rate > 0 {
+		_, err = endpointsIn(addressed, f.From, f.To, false)
+	}
+	if err != nil {
+		return t, err
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now, flows := s.net.Now(), map[[2]int]flow{}

@@ -148,7 +148,7 @@ func (p *Plan) Target(from, to int, ipv6 bool) netip.Addr {
 // Gateways returns the next hops of the default routes that leave by a host's port.
 func (p *Plan) Gateways(port *Port) (hops []netip.Addr) {
 	for _, view := range p.views {
-		if gateway := view.Nodes[port.Node].Gateway; gateway != nil && gateway.Link == port.Link && p.Topology.Addresses(port.Node, VersionOf(view.IP)) {
+		if gateway := view.Nodes[port.Node].Gateway; gateway != nil && gateway.Link == port.Link {
 			hops = append(hops, gateway.Addr.Addr())
 		}
 	}

@@ -24,6 +24,11 @@ func VersionOf(family router.Family) topology.IP {
 	return topology.IPv4
 }
 
+// InstalledGateways is Gateways without the default routes that the lab leaves to the user or to DHCP.
+func (p *Plan) InstalledGateways(port *Port) []netip.Addr {
+	return slices.DeleteFunc(p.Gateways(port), func(hop netip.Addr) bool { return !p.Topology.Addresses(port.Node, VersionOf(FamilyOf(hop))) })
+}
+
 // numberEnds gives each port of a link an address in a subnet: the one in the file, or
 // else the lowest that is free.
 func (p *Plan) numberEnds(l int, subnet netip.Prefix) {

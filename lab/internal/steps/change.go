@@ -124,7 +124,7 @@ type changeReport struct {
 func (r changeReport) OK() bool { return r.Wait == nil || r.Wait.Stable() }
 
 func (r changeReport) Print(w *text.Writer) {
-	if r.Already {
+	if r.Already && !r.NoEffect {
 		w.Line("%s already.", r.Summary)
 	} else {
 		w.Line("%s.", r.Summary)

@@ -29,7 +29,7 @@ var pingVerb = Verb{
 		return func(t *topology.Topology, args []string) (Step, error) {
 			switch {
 			case *all && len(args) == 0 && !flags.Changed("count") && ping.PacketOptions == api.PacketOptions{IPv6: ping.IPv6}:
-				if ping.IPv6 && !t.HasIPv6() {
+				if ping.IPv6 && !t.HasIPv6() && !t.ManualAddresses {
 					return nil, engine.RequireIPv6(t, 0)
 				}
 				return matrixStep{IPv6: ping.IPv6}, nil
@@ -110,6 +110,11 @@ func (r matrixReport) Print(w *text.Writer) {
 			w.Line("%s to %s: %s", failure.From, failure.To, failure.Outcome)
 		}
 		printRemainder(w, r.Failed, "pair")
+	}
+	if len(r.Unaddressed) == 1 {
+		w.Line("%s has no address.", r.Unaddressed[0])
+	} else if len(r.Unaddressed) > 1 {
+		w.Line("%s have no address.", text.List(r.Unaddressed))
 	}
 	summary := text.Number(r.Answered) + " of " + text.Count(r.Pairs, "pair") + " answered"
 	if r.NoPath > 0 {

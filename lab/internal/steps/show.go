@@ -28,7 +28,7 @@ var routesVerb = Verb{
 		nodes := flags.Bool("nodes", false, "leave out the subnets of links, as a textbook's table does")
 		return func(t *topology.Topology, args []string) (Step, error) {
 			ipv6, err := shownFamily(t, args[0], asked)
-			return routesStep{node: args[0], nodesOnly: *nodes, ipv6: ipv6}, err
+			return routesStep{node: args[0], nodesOnly: *nodes, ipv6: ipv6, eitherFamily: t.ManualAddresses && !asked}, err
 		}
 	},
 }
@@ -36,10 +36,15 @@ var routesVerb = Verb{
 type routesStep struct {
 	node            string
 	nodesOnly, ipv6 bool
+	// eitherFamily shows IPv4 if the node has any such route, and otherwise IPv6.
+	eitherFamily bool
 }
 
 func (s routesStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
 	routes, err := lab.Routes(ctx, s.node)
+	if s.eitherFamily {
+		s.ipv6 = !slices.ContainsFunc(routes.Routes, func(route api.Route) bool { return route.Prefix.Addr().Is4() })
+	}
 	routes.Routes = slices.DeleteFunc(routes.Routes, func(route api.Route) bool {
 		return route.Prefix.Addr().Is6() != s.ipv6 || s.nodesOnly && route.Kind == api.ToLink
 	})

@@ -69,11 +69,15 @@ func (r statusReport) printNodes(w *text.Writer) {
 			continue
 		case node.Host:
 			state = "host"
+		case node.Manual && node.Daemon == "":
+			state = "manual"
+		case node.Manual:
+			state += ", manual"
 		}
 		if node.PID != 0 {
 			pid = strconv.Itoa(node.PID)
 		}
-		table.Row(w.Bold(node.Name), asCell(node.AS), node.Routing, node.Address.String(), secondAddress(node.Address, node.Address6), state, pid, node.Daemon)
+		table.Row(w.Bold(node.Name), asCell(node.AS), node.Routing, orNone(node.Address), secondAddress(node.Address, node.Address6), state, pid, node.Daemon)
 	}
 	printAbridged(w, table, hidden, len(r.Nodes), "node")
 }
@@ -101,7 +105,7 @@ func (r statusReport) printLinks(w *text.Writer) {
 		} else if len(faults) > 0 {
 			state = w.Bad(strings.Join(faults, ", "))
 		}
-		table.Row(w.Bold(link.Name), link.Subnet.String(), secondAddress(link.Subnet, link.Subnet6), strings.Join(costs, ","), state, topology.LinkParameters(link.LinkParameters).String(), w.Dim(cmp.Or(link.Tunnel, strings.Join(link.ShapedBy, ", "))))
+		table.Row(w.Bold(link.Name), orNone(link.Subnet), secondAddress(link.Subnet, link.Subnet6), strings.Join(costs, ","), state, topology.LinkParameters(link.LinkParameters).String(), w.Dim(cmp.Or(link.Tunnel, strings.Join(link.ShapedBy, ", "))))
 	}
 	printAbridged(w, table, hidden, len(r.Links), "link")
 	r.printShaping(w)
@@ -161,4 +165,15 @@ func printController(w *text.Writer, c *api.ControllerStatus) {
 			w.Indented().Line("Steered: %s", text.Path(steered.Path))
 		}
 	}
+}
+
+// orNone writes an address or a prefix, which may be missing in a hands-on lab.
+func orNone(address interface {
+	IsValid() bool
+	String() string
+}) string {
+	if !address.IsValid() {
+		return "none"
+	}
+	return address.String()
 }

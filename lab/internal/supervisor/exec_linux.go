@@ -242,6 +242,20 @@ func writeEtc(dir statedir.Dir, p *plan.Plan) error {
 	return nil
 }
 
+// rewriteInPlace changes a file that running programs have mounted, so it cannot replace the file by
+// another. One write covers all of the old content, so that no reader finds the file empty.
+func rewriteInPlace(path, content string) error {
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	old, err := file.Stat()
+	if err == nil {
+		_, err = file.WriteString(content + strings.Repeat("\n", max(0, int(old.Size())-len(content))))
+	}
+	return errors.Join(err, file.Truncate(int64(len(content))), file.Close())
+}
+
 // nodeFile names a node's own version of a file, which wins over the one that all share.
 func nodeFile(name, node string) string { return name + "." + node }
 

@@ -137,6 +137,7 @@ func (l *lab) build(ctx context.Context, req buildRequest, serve Serve) error {
 	options := linux.Options{Pack: req.Options.Pack, Dir: req.Dir.Path}
 	options.Command = func(node string, argv []string) (*exec.Cmd, error) { return Command(p.Topology.Name, node, argv) }
 	options.MountDir = mountDirOf(req.Dir)
+	options.Readdressed = func(p *plan.Plan) error { return rewriteInPlace(req.Dir.File("hosts"), p.Hosts()) }
 	create := options.MountDir.Create
 	if req.Rootless {
 		create = options.MountDir.CreateUnprivileged

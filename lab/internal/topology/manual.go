@@ -25,6 +25,21 @@ func (t *Topology) IsHandsOn() bool {
 	})
 }
 
+// Goal returns a copy of the topology in which the lab does all the work itself. It is for
+// the commands that need only the graph and its routing, such as explain and compare.
+func (t *Topology) Goal() *Topology {
+	goal := *t
+	goal.Judge, goal.ManualAddresses, goal.Configs, goal.Shared, goal.Nodes = "", false, "", "", slices.Clone(t.Nodes)
+	for i := range goal.Nodes {
+		node := &goal.Nodes[i]
+		if node.Manual {
+			node.Daemon = Daemon{}
+		}
+		node.Manual, node.Run, node.Resolver, node.DHCP, node.Setup = false, nil, "", false, Setup{}
+	}
+	return &goal
+}
+
 // mention is a node's name on a line of a file.
 type mention struct {
 	name string

@@ -39,7 +39,7 @@ func SimulateDecision(ctx context.Context, t *topology.Topology, node, to string
 	if err := checkSize(t, maxRouters); err != nil {
 		return Decision{}, err
 	}
-	variant := *t
+	variant := *t.Goal()
 	variant.Nodes = slices.Clone(t.Nodes)
 	for i := range variant.Nodes {
 		variant.Nodes[i].Daemon = topology.Daemon{}
@@ -118,7 +118,7 @@ func destination(ctx context.Context, lab engine.Lab, to string) (netip.Prefix, 
 	if err != nil {
 		return netip.Prefix{}, err
 	}
-	p, err := plan.New(t)
+	p, err := plan.New(t.Goal())
 	if err != nil {
 		return netip.Prefix{}, err
 	}

@@ -40,7 +40,7 @@ func ideal(t *topology.Topology, routing protocols.Routing, most int) (*plan.Pla
 			return nil, err
 		}
 	}
-	variant := *t
+	variant := *t.Goal()
 	variant.SetRouting(routing)
 	variant.DV.Pace, variant.Links = 0, slices.Clone(t.Links)
 	for i := range variant.Links {

@@ -130,7 +130,7 @@ func (a author) node(i int) Node {
 		n.Interfaces = append(n.Interfaces, a.loopback(i))
 	}
 	for _, port := range a.Nodes[i].Ports {
-		n.Interfaces, n.Gateways = append(n.Interfaces, a.port(port)), append(n.Gateways, a.Gateways(port)...)
+		n.Interfaces, n.Gateways = append(n.Interfaces, a.port(port)), append(n.Gateways, a.InstalledGateways(port)...)
 	}
 	if n.Host {
 		return n

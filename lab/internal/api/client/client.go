@@ -98,6 +98,11 @@ func (c *Client) Status(ctx context.Context) (api.Status, error) {
 	return call[api.Status](ctx, c, http.MethodGet, "status", nil)
 }
 
+// Addresses lists the addresses that the nodes of a hands-on lab really have.
+func (c *Client) Addresses(ctx context.Context) (api.Addresses, error) {
+	return call[api.Addresses](ctx, c, http.MethodGet, "addresses", nil)
+}
+
 // Change implements engine.Lab.
 func (c *Client) Change(ctx context.Context, change api.Change) (api.ChangeResult, error) {
 	return call[api.ChangeResult](ctx, c, http.MethodPost, "change", change)

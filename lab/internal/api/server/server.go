@@ -53,11 +53,12 @@ func sceneRoutes(s feed.Scene, tap Tap) routes {
 	// The topology never changes, and every command asks for it.
 	topology := sync.OnceValues(func() (api.Topology, error) { return engine.DescribeTopology(s.Plan.Topology) })
 	return routes{
-		"GET /v1/topology": answer(func(*http.Request) (api.Topology, error) { return topology() }),
-		"GET /v1/status":   query(lab.Status),
-		"GET /v1/check":    query(lab.Check),
-		"GET /v1/routes":   ofNode(lab.Routes),
-		"GET /v1/log":      ofNode(lab.Log),
+		"GET /v1/topology":  answer(func(*http.Request) (api.Topology, error) { return topology() }),
+		"GET /v1/status":    query(lab.Status),
+		"GET /v1/addresses": query(lab.Addresses),
+		"GET /v1/check":     query(lab.Check),
+		"GET /v1/routes":    ofNode(lab.Routes),
+		"GET /v1/log":       ofNode(lab.Log),
 		"GET /v1/show/{topic}": answer(func(r *http.Request) (api.Inspection, error) {
 			return lab.Inspect(r.Context(), r.URL.Query().Get("node"), api.Topic(r.PathValue("topic")))
 		}),

@@ -14,4 +14,5 @@
 //
 // The other files observe or load a running network. table and interfaces read the kernel's state,
 // capture records packets, and traffic generates load. features tests the kernel for "lab doctor".
+// addresses follows the addresses and routes that users change in a hands-on lab.
 package linux

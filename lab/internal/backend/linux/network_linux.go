@@ -214,6 +214,9 @@ func (n *Network) removeStaleRoutes(node int) error {
 // madeByRouter reports whether a node's router installed the routes with this protocol number. A
 // command may use any number, even the one that `ip route add` uses.
 func (n *Network) madeByRouter(node int, source router.Source) bool {
+	if n.plan.Topology.Nodes[node].Manual && source == router.SourceStatic {
+		return false // BIRD and FRR have numbers of their own, so the user typed this route
+	}
 	return source != router.SourceConnected && (source != unix.RTPROT_BOOT || n.plan.Topology.DaemonOf(node).Opaque)
 }
 
@@ -245,8 +248,11 @@ func (n *Network) Activity() ([]backend.Activity, error) {
 	return all, nil
 }
 
-// Running reports whether a node's routing software is running.
-func (n *Network) Running(node int) bool { return n.routers.running(node) }
+// Running reports whether a node's routing software is running. A manual router that has none counts as running.
+func (n *Network) Running(node int) bool {
+	given := &n.plan.Topology.Nodes[node]
+	return given.Manual && given.RunsNothing() || n.routers.running(node)
+}
 
 // Controller reports on the SDN controller. It implements backend.Central.
 func (n *Network) Controller() backend.Activity { return n.routers.controller.Activity() }
@@ -258,6 +264,9 @@ func (n *Network) Inspect(node int) (router.State, error) {
 	}
 	if n.routers.daemons.Has(node) {
 		return n.inspectDaemon(node)
+	}
+	if n.plan.Topology.Nodes[node].Manual {
+		return router.State{}, nil
 	}
 	return n.routers.builtin.Inspect(node)
 }
@@ -300,11 +309,16 @@ func (n *Network) Log(node int) ([]backend.LogLine, error) {
 	return lines, nil
 }
 
-// Probe sends each probe once, from its node's own address.
+// Probe sends each probe once, from its node's own address. If the addresses are manual, no
+// address of a node is its own more than another, so the kernel chooses one, as it does for ping.
 func (n *Network) Probe(ctx context.Context, probes []backend.Probe, timeout time.Duration) ([]backend.Answer, error) {
+	p, err := n.Addressed()
+	if err != nil {
+		return nil, err
+	}
 	origins := make([]probe.Origin, len(n.wiring.nodes))
 	for node, ns := range n.wiring.nodes {
-		origins[node] = probe.Origin{Namespace: ns, Addr: n.plan.Nodes[node].AddrIn(router.IPv4), Addr6: n.plan.Nodes[node].Addr6}
+		origins[node] = probe.Origin{Namespace: ns, Addr: p.Nodes[node].AddrIn(router.IPv4), Addr6: p.Nodes[node].Addr6, AnySource: p.Topology.ManualAddresses}
 	}
 	return n.prober.Send(ctx, origins, probes, timeout)
 }

@@ -53,9 +53,9 @@ func (n *Network) Table(node int, buf []backend.Entry) ([]backend.Entry, error) 
 		clear(r.shared)
 		entries := buf
 		err = r.announceBuffer(fd)
-		for _, view := range n.plan.Views() {
-			if err == nil {
-				entries, err = r.dumpConsistent(fd, view.IP, entries)
+		for _, family := range [...]router.Family{router.IPv4, router.IPv6} {
+			if err == nil && (n.plan.IP.Has(family) || n.plan.Topology.ManualAddresses) {
+				entries, err = r.dumpConsistent(fd, family, entries)
 			}
 		}
 		if err == nil {

@@ -34,12 +34,16 @@ func (n *Network) Traffic(f backend.Flow) error {
 	if f.Rate == 0 {
 		return nil
 	}
+	p, err := n.Addressed()
+	if err != nil {
+		return err
+	}
 	// The sink is never read. It is there so that the target does not answer with ICMP.
 	var source, sink *net.UDPConn
-	family := plan.FamilyOf(n.plan.Target(f.From, f.To, false))
+	family := plan.FamilyOf(p.Target(f.From, f.To, false))
 	listen := func(node int, conn **net.UDPConn) error {
 		return n.wiring.nodes[node].Do(func() (err error) {
-			*conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(n.plan.Nodes[node].AddrIn(family), 0)))
+			*conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(p.Nodes[node].AddrIn(family), 0)))
 			return err
 		})
 	}

@@ -225,7 +225,7 @@ func (w *wiring) bringUpPort(port *plan.Port, params topology.LinkParameters) er
 			return err
 		}
 	}
-	for _, gateway := range w.plan.Gateways(port) {
+	for _, gateway := range w.plan.InstalledGateways(port) {
 		if err := addDefaultRoute(port.Index, gateway); err != nil {
 			return err
 		}

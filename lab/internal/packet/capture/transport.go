@@ -89,6 +89,9 @@ type Describer struct {
 // NewDescriber returns a Describer that has seen nothing yet.
 func NewDescriber(p *plan.Plan) *Describer { return &Describer{p, map[flow]partialMessage{}} }
 
+// SetPlan replaces the plan from which names come, after the addresses of a lab have changed.
+func (d *Describer) SetPlan(p *plan.Plan) { d.plan = p }
+
 // Describe returns one line for each BGP or OpenFlow message that ends in the frame. For
 // any other frame it returns one line.
 func (d *Describer) Describe(frame []byte) []Line {

@@ -21,6 +21,8 @@ type Overrides struct {
 	ReadAs, NoLink string
 	// Simulated refuses programs that can only run as real processes.
 	Simulated bool
+	// Goal turns a hands-on lab into one that the lab configures; see Topology.Goal.
+	Goal bool
 }
 
 // importOptions returns the flags that the readers of other formats need.
@@ -52,6 +54,9 @@ func (o Overrides) apply(t *topology.Topology) error {
 		if err := flag.apply(t); err != nil {
 			return err
 		}
+	}
+	if o.Goal {
+		*t = *t.Goal()
 	}
 	return t.Resolve(o.Simulated)
 }

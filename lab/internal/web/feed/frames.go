@@ -37,9 +37,16 @@ func (c *frameMaker) next(ctx context.Context, o engine.Observation) (api.Frame,
 		c.revision++
 	}
 	f := api.Frame{Time: o.Now, Revision: c.revision, Faults: faultsOf(o.Conditions, c.initial)}
-	f.Packets, f.Sent = c.packets.take(c.Plan)
+	addressed, err := c.Lab.Addressed()
+	if err != nil {
+		return f, err
+	}
+	if addressed.Observed() {
+		f.Addresses = new(labelsOf(addressed))
+	}
+	f.Packets, f.Sent = c.packets.take(addressed)
 	c.last = o
-	err := c.verdicts.update(ctx, o, changed)
+	err = c.verdicts.update(ctx, o, changed)
 	f.Verdict = c.verdicts.verdict
 	return f, err
 }

@@ -46,13 +46,17 @@ func (s Scene) Map() api.LabMap {
 		Name: t.Name, Source: t.Source, Routing: string(t.Routing), LinkState: t.Routing.Protocol().IsLinkState(),
 		Simulated: s.Simulated, Inside: inside, Links: []api.MapLink{}, Follow: followed(t),
 	}
+	addresses := labelsOf(s.Plan)
+	if addressed, err := s.Lab.Addressed(); err == nil { // an error ends the frames too, so the page shows it
+		addresses = labelsOf(addressed)
+	}
 	for i, node := range s.Plan.Nodes {
 		m.Nodes = append(m.Nodes, api.MapNode{
-			Name: node.Name, Caption: captions[i], Host: node.Host, AS: uint32(t.Nodes[i].AS), Address: node.Addr.String(), Point: api.Point(places.Nodes[i]), Topics: s.topicsOf(i),
+			Name: node.Name, Caption: captions[i], Host: node.Host, AS: uint32(t.Nodes[i].AS), Address: addresses.Nodes[i], Point: api.Point(places.Nodes[i]), Topics: s.topicsOf(i),
 		})
 	}
 	for i, link := range t.Links {
-		l := api.MapLink{Name: s.Plan.Links[i].Name, Subnet: s.Plan.Links[i].Subnet.String(), Area: areas[link.Ends[0].Area], Tunnel: link.Tunnel}
+		l := api.MapLink{Name: s.Plan.Links[i].Name, Subnet: addresses.Links[i], Area: areas[link.Ends[0].Area], Tunnel: link.Tunnel}
 		for _, end := range link.Ends {
 			l.Nodes, l.Costs = append(l.Nodes, end.Node), append(l.Costs, end.Cost)
 		}
@@ -65,6 +69,22 @@ func (s Scene) Map() api.LabMap {
 		m.Areas = append(m.Areas, areas[id])
 	}
 	return m
+}
+
+// labelsOf writes the address of each node and the subnet of each link, or "" where there is none.
+func labelsOf(p *plan.Plan) api.AddressLabels {
+	labels := api.AddressLabels{Nodes: make([]string, len(p.Nodes)), Links: make([]string, len(p.Links))}
+	for i, node := range p.Nodes {
+		if node.Addr.IsValid() {
+			labels.Nodes[i] = node.Addr.String()
+		}
+	}
+	for i, link := range p.Links {
+		if link.Subnet.IsValid() {
+			labels.Links[i] = link.Subnet.String()
+		}
+	}
+	return labels
 }
 
 func areaNames(t *topology.Topology) map[topology.AreaID]string {
@@ -123,7 +143,7 @@ func (s Scene) topicsOf(node int) []string {
 	topics, words := topicWords()
 	return slices.DeleteFunc(topics, func(topic string) bool {
 		_, err := s.parseTopic(words[topic], node)
-		return err != nil
+		return err != nil || s.Plan.Topology.Nodes[node].RunsNothing() && !strings.HasPrefix(words[topic], "routes")
 	})
 }
 
@@ -165,7 +185,7 @@ func (s Scene) Dijkstra(ctx context.Context, name string) (api.Dijkstra, error) 
 		return api.Dijkstra{}, err
 	}
 	var run explain.Dijkstra
-	if t.Routing.Protocol().IsLinkState() && (s.Simulated || t.Nodes[node].Daemon.Builtin()) {
+	if t.Routing.Protocol().IsLinkState() && (s.Simulated || t.Nodes[node].Daemon.Builtin() && !t.Nodes[node].Manual) {
 		run, err = explain.AskDijkstra(ctx, s.Lab, name, netip.Addr{})
 	} else {
 		run, err = explain.SimulateDijkstra(ctx, t, name, netip.Addr{})

@@ -33,6 +33,8 @@ function start(source) {
   if (!transport) app.say("", "Whatever you do here is shown as the command that does the same.");
   source.watch((frame) => {
     app.frame = frame;
+    frame.addresses?.nodes.forEach((address, node) => { app.map.nodes[node].address = address; });
+    frame.addresses?.links.forEach((subnet, link) => { app.map.links[link].subnet = subnet; });
     showVerdict(frame.verdict);
     transport?.note(frame);
     app.redraw();

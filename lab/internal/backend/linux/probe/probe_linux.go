@@ -32,6 +32,8 @@ type Origin struct {
 	// Addr and Addr6 are its IPv4 and IPv6 addresses. If one is missing, the probes of
 	// that family are not sent.
 	Addr, Addr6 netip.Addr
+	// AnySource lets the kernel choose the source address of each probe.
+	AnySource bool
 }
 
 // Prober sends the probes of one network. Its zero value is ready, and it is safe for concurrent use.
@@ -70,14 +72,14 @@ func (pr *Prober) Send(ctx context.Context, origins []Origin, probes []backend.P
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(maxSenders)
-	start := func(ns *namespace.Namespace, addr netip.Addr, indexes []int) {
+	start := func(origin Origin, addr netip.Addr, indexes []int) {
 		if len(indexes) > 0 && addr.IsValid() {
-			group.Go(func() error { return b.sendFrom(ctx, ns, addr, indexes) })
+			group.Go(func() error { return b.sendFrom(ctx, origin, addr, indexes) })
 		}
 	}
 	for node, origin := range origins {
-		start(origin.Namespace, origin.Addr, byOrigin[node].v4)
-		start(origin.Namespace, origin.Addr6, byOrigin[node].v6)
+		start(origin, origin.Addr, byOrigin[node].v4)
+		start(origin, origin.Addr6, byOrigin[node].v6)
 	}
 	return b.answers, group.Wait()
 }
@@ -90,7 +92,7 @@ type sender struct {
 	waiting map[int]time.Time
 }
 
-func (b *batch) sendFrom(ctx context.Context, ns *namespace.Namespace, addr netip.Addr, indexes []int) error {
+func (b *batch) sendFrom(ctx context.Context, origin Origin, addr netip.Addr, indexes []int) error {
 	if wait := b.buckets.wait(addr, time.Now()); wait > 0 {
 		select {
 		case <-time.After(wait):
@@ -99,7 +101,7 @@ func (b *batch) sendFrom(ctx context.Context, ns *namespace.Namespace, addr neti
 		}
 		defer func() { b.answers[indexes[0]].RateLimited = true }()
 	}
-	sockets, err := open(ns, addr)
+	sockets, err := open(origin, addr)
 	if err != nil {
 		return err
 	}

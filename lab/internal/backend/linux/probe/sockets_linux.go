@@ -11,7 +11,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"routelab/lab/internal/backend"
-	"routelab/lab/internal/backend/linux/namespace"
 )
 
 // A UDP probe of flow n goes from sourcePort to firstPort+n. traceroute starts at the
@@ -40,12 +39,16 @@ type sockets struct {
 	buf       [256]byte
 }
 
-func open(ns *namespace.Namespace, addr netip.Addr) (*sockets, error) {
+func open(origin Origin, addr netip.Addr) (*sockets, error) {
 	s := &sockets{addr: addr, family: ipv4, icmp: -1, udp: -1}
 	if addr.Is6() {
 		s.family = ipv6
 	}
-	err := ns.Do(func() (err error) {
+	source := addr
+	if origin.AnySource {
+		source = netip.PrefixFrom(addr, 0).Masked().Addr()
+	}
+	err := origin.Namespace.Do(func() (err error) {
 		const flags = unix.SOCK_CLOEXEC | unix.SOCK_NONBLOCK
 		if s.icmp, err = unix.Socket(s.family.domain, unix.SOCK_RAW|flags, s.family.icmp); err != nil {
 			return err
@@ -57,8 +60,8 @@ func open(ns *namespace.Namespace, addr netip.Addr) (*sockets, error) {
 			s.ignoreRequests(),
 			unix.SetsockoptInt(s.icmp, unix.SOL_SOCKET, unix.SO_RCVBUF, 1<<20),
 			unix.SetsockoptInt(s.udp, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1),
-			unix.Bind(s.icmp, sockaddr(addr, 0)),
-			unix.Bind(s.udp, sockaddr(addr, sourcePort)),
+			unix.Bind(s.icmp, sockaddr(source, 0)),
+			unix.Bind(s.udp, sockaddr(source, sourcePort)),
 		)
 	})
 	if err != nil {
