@@ -197,6 +197,7 @@ func (n *Network) Addressed() (*plan.Plan, error) {
 			return nil, err
 		}
 	}
+	n.containers.rename(addressed)
 	u.addressed = addressed
 	return addressed, nil
 }

@@ -143,7 +143,7 @@ func (s Scene) topicsOf(node int) []string {
 	topics, words := topicWords()
 	return slices.DeleteFunc(topics, func(topic string) bool {
 		_, err := s.parseTopic(words[topic], node)
-		return err != nil || s.Plan.Topology.Nodes[node].RunsNothing() && !strings.HasPrefix(words[topic], "routes")
+		return err != nil || s.Plan.Topology.Nodes[node].RunsNothing() && strings.HasPrefix(words[topic], "show")
 	})
 }
 

@@ -4,6 +4,9 @@
 /**
  * @typedef {number} ASN
  * @typedef {string} Action
+ * @typedef {{address: string, index: number, interface: string}} Address
+ * @typedef {{nodes: string[], links: string[]}} AddressLabels
+ * @typedef {{nodes: Address[][]}} Addresses
  * @typedef {{to?: string}} Advance
  * @typedef {{id: number, stub?: boolean, ranges?: string[], line?: number}} Area
  * @typedef {{type: string, key?: string, id?: number, line?: number}} Auth
@@ -18,7 +21,7 @@
  * @typedef {string} Carrier
  * @typedef {string} Cell
  * @typedef {{action: Action, nodes: string[], index?: number, cost?: number[], prefix?: string, rules?: string[], shape?: Record<string, string>}} Change
- * @typedef {Change & {summary: string, already: boolean, notes?: string[]}} ChangeResult
+ * @typedef {Change & {summary: string, already: boolean, no_effect?: boolean, notes?: string[]}} ChangeResult
  * @typedef {{ok: boolean, liars?: string[], unstable?: string[], no_controller?: boolean, tables: number, routes: number, skipped?: string[], nothing_checked?: boolean, wrong_tables: number, wrong_count: number, wrong: WrongRoute[], trouble_count: number, troubles: Trouble[], exited?: Exited[], unresponsive?: Unresponsive[], known_faults?: string[]}} Check
  * @typedef {string} Claim
  * @typedef {{state: Run, crashed?: boolean, pid?: number, command?: string, steered: SteeredPath[]}} ControllerStatus
@@ -47,7 +50,7 @@
  * @typedef {{datapath: string, connected: boolean, flows: Flow[]}} FlowTable
  * @typedef {{hops: Reply[], path: string[], outcome: Outcome}} FlowTrace
  * @typedef {{from: string, destinations: Destination[]}} Forwarding
- * @typedef {Faults & {time_ns: number, revision: number, verdict: Verdict, packets: Packet[], sent: number, script?: Script}} Frame
+ * @typedef {Faults & {time_ns: number, revision: number, verdict: Verdict, packets: Packet[], sent: number, script?: Script, addresses?: AddressLabels}} Frame
  * @typedef {{node: string, topic: Topic, note?: string, neighbors?: Neighbor[], lsdb?: LSA[], vectors?: Vector[], dijkstra?: Search[], openflow?: FlowTable, bgp?: BGP, destinations?: string[], counters?: Record<string, number>}} Inspection
  * @typedef {{name: string, origin: string, via?: string, ipv6?: boolean, interface?: string, area?: string, type: string, id: string, router: string, sequence: number, age: number, checksum: number, border?: boolean, boundary?: boolean, external_type?: number, forward?: string, links: LSALink[]}} LSA
  * @typedef {{name: string, kind: string, to?: string, prefix?: string, cost: number}} LSALink
@@ -61,11 +64,11 @@
  * @typedef {{snmp?: boolean, netconf?: boolean, community?: string}} Manage
  * @typedef {{name: string, subnet: string, nodes: number[], costs: number[], area?: string, tunnel?: boolean, hub?: Point}} MapLink
  * @typedef {Point & {name: string, caption: string, host?: boolean, address: string, as?: number, topics: string[]}} MapNode
- * @typedef {{nodes: string[], cells?: Cell[][], pairs: number, answered: number, no_path: number, too_far?: number, failed: number, failures: FailedPair[]}} Matrix
+ * @typedef {{nodes: string[], cells?: Cell[][], pairs: number, answered: number, no_path: number, too_far?: number, failed: number, failures: FailedPair[], unaddressed?: string[]}} Matrix
  * @typedef {{node: string, ipv6?: boolean, protocol: string, interface: string, address: string, id?: string, state: string, role?: string, reason?: string, expires_ns: number}} Neighbor
  * @typedef {{node?: string, via?: string, interface: string}} NextHop
  * @typedef {{name: string, host?: boolean, ip?: string, label?: string, place?: Place, daemon?: Daemon, priority?: number, timers?: Timers, auth?: Auth, external?: External[], as?: ASN, announce?: string[], neighbors?: Policy[], manual?: boolean, run?: string[], resolver?: string, dhcp?: boolean, setup?: Setup}} Node
- * @typedef {{name: string, host?: boolean, address: string, address6?: string, state?: Run, crashed?: boolean, as?: ASN, routing?: string, lying?: boolean, pid?: number, daemon?: string, pids?: number[]}} NodeStatus
+ * @typedef {{name: string, host?: boolean, address: string, address6?: string, manual?: boolean, state?: Run, crashed?: boolean, as?: ASN, routing?: string, lying?: boolean, pid?: number, daemon?: string, pids?: number[]}} NodeStatus
  * @typedef {{type: string, area?: string, external_cost?: number}} OSPFPath
  * @typedef {string} Outcome
  * @typedef {{time_ns: number, node: number, link: number, routine?: boolean, sender: string, receiver: string, type: string, summary: string, details?: string[]}} Packet
