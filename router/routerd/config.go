@@ -148,9 +148,10 @@ func lacksBackbone(config router.Config) bool {
 func (f file) addLimits(config *router.Config) error {
 	const most = 1_000_000_000
 	rip, badRIP := f.Limits.RIPPrefixes.within("the limit rip_prefixes", 0, 1, most)
+	bgp, badBGP := f.Limits.BGPPrefixes.within("the limit bgp_prefixes", 0, 1, most)
 	lsas, badLSAs := f.Limits.LSAs.within("the limit lsas", 0, 1, most)
-	config.Limits = router.Limits{RIPPrefixes: int(rip), LSAs: int(lsas)}
-	return cmp.Or(badRIP, badLSAs)
+	config.Limits = router.Limits{RIPPrefixes: int(rip), BGPPrefixes: int(bgp), LSAs: int(lsas)}
+	return cmp.Or(badRIP, badBGP, badLSAs)
 }
 
 func (a *authEntry) auth(underOSPF bool) (router.Auth, error) {

@@ -39,6 +39,7 @@ type file struct {
 
 type limitsFile struct {
 	RIPPrefixes *number `yaml:"rip_prefixes"`
+	BGPPrefixes *number `yaml:"bgp_prefixes"`
 	LSAs        *number `yaml:"lsas"`
 }
 

@@ -42,13 +42,13 @@ type InterfaceTimers struct {
 
 // Limits bound how much a router's neighbours can make it store. A zero field means the default.
 type Limits struct {
-	// RIPPrefixes is the most prefixes to hold from one neighbour.
-	RIPPrefixes int
+	// RIPPrefixes and BGPPrefixes are the most prefixes to hold from one neighbour.
+	RIPPrefixes, BGPPrefixes int
 	// LSAs is the most LSAs to accept into one of OSPF's databases.
 	LSAs int
 }
 
 // WithDefaults fills in the limits that are zero. The defaults are far above the needs of any lab.
 func (l Limits) WithDefaults() Limits {
-	return Limits{RIPPrefixes: cmp.Or(l.RIPPrefixes, 250_000), LSAs: cmp.Or(l.LSAs, 500_000)}
+	return Limits{RIPPrefixes: cmp.Or(l.RIPPrefixes, 250_000), BGPPrefixes: cmp.Or(l.BGPPrefixes, 4_000_000), LSAs: cmp.Or(l.LSAs, 500_000)}
 }

@@ -52,7 +52,7 @@ func neighbor(n byte, as uint32) Neighbor {
 func newBench(t testing.TB, neighbors ...Neighbor) *bench {
 	b := &bench{t: t, costs: map[netip.Addr]uint32{}}
 	table := rib.New(&core.Dests{})
-	env := &core.Env{Streams: b, Log: slog.New(slog.DiscardHandler), Rand: rand.New(rand.NewPCG(1, 0)), Counters: map[string]uint64{}}
+	env := &core.Env{Streams: b, Log: slog.New(slog.DiscardHandler), Rand: rand.New(rand.NewPCG(1, 0)), Counters: map[string]uint64{}, Limits: core.Limits{}.WithDefaults()}
 	config := Config{AS: ownAS, Neighbors: neighbors, Hold: 9 * time.Second, Retry: time.Second}
 	resolve := func(addr netip.Addr) rib.Resolution {
 		if b.costs[addr] == unreachable {

@@ -189,3 +189,12 @@ func (p *path) candidate() rib.Candidate {
 	}
 	return p.hop.Candidate
 }
+
+// KeepDests implements core.DestHolder.
+func (b *Instance) KeepDests(s *core.Sweep[core.Dest]) {
+	core.KeepTable(s, &b.entries, func(e entry) bool { return len(e.paths) > 0 })
+	core.KeepSets(s.Keep, &b.dirty)
+	for _, p := range b.peers {
+		core.KeepSets(s.Keep, &p.sent, &p.pending)
+	}
+}

@@ -31,6 +31,10 @@ func (b *Instance) receiveUpdate(now core.Time, c *conn, body []byte) {
 			b.learn(b.pathFrom(c, u.Attributes), reach.Prefixes)
 		}
 	}
+	if limit := b.env.Limits.BGPPrefixes; p.received > limit { // RFC 4486
+		b.env.OverLimit(now, p.Addr, "bgp_prefixes", limit, "the BGP session is closed")
+		b.fail(now, c, wire.TooManyPrefixes.With(), "")
+	}
 }
 
 // check finds attributes that are well formed but invalid (section 6.3).

@@ -102,3 +102,38 @@ func TestIPv6(t *testing.T) {
 	to.expect("withdraws 2001:db8:1::/48")
 	four.expect()
 }
+
+type noForwarder struct{}
+
+func (noForwarder) Install(core.Route) {}
+func (noForwarder) Remove(core.Route)  {}
+
+func TestPrefixesAreSentInOrderAndFreedWhenWithdrawn(t *testing.T) {
+	b := newBench(t, neighbor(1, 1), neighbor(2, 2))
+	from, to := b.open(0), b.open(1)
+	prefixes := manyPrefixes(2000)
+	slices.Reverse(prefixes)
+	from.announce(through(1), prefixes...)
+	from.say(wire.AppendWithdrawals(nil, prefixes[:1998]))
+	to.newMessages()
+	b.table.Flush(noForwarder{})
+	if core.Compact(b.table.Dests, []core.DestHolder{b.table.Table, b.Instance}, core.DestHolder.KeepDests); b.table.Dests.Len() != 2 {
+		t.Fatalf("%d prefixes have numbers, want 2", b.table.Dests.Len())
+	}
+	to.say(wire.AppendRefresh(nil, wire.IPv4))
+	to.expect("announces 20.0.0.0/24, 20.0.1.0/24")
+	from.say(wire.AppendWithdrawals(nil, prefixes[1998:]))
+	to.expect("withdraws 20.0.0.0/24, 20.0.1.0/24")
+}
+
+func TestTooManyPrefixesEndTheSession(t *testing.T) {
+	b := newBench(t, neighbor(1, 1))
+	b.env.Limits.BGPPrefixes = 10
+	from := b.open(0)
+	from.announce(through(1), manyPrefixes(10)...)
+	b.expectSession(0, "Established", "")
+	from.announce(through(1), network)
+	if from.expect("Notification", "prefixes"); !from.closed || len(b.State().Prefixes) > 0 {
+		t.Errorf("closed: %v, and %d prefixes are left", from.closed, len(b.State().Prefixes))
+	}
+}

@@ -238,11 +238,12 @@ const (
 	HoldExpired Cause = 0x0400
 	OutOfTurn   Cause = 0x0500
 
-	Shutdown     Cause = 0x0602
-	Deconfigured Cause = 0x0603
-	Rejected     Cause = 0x0605
-	Reconfigured Cause = 0x0606
-	Collision    Cause = 0x0607
+	TooManyPrefixes Cause = 0x0601
+	Shutdown        Cause = 0x0602
+	Deconfigured    Cause = 0x0603
+	Rejected        Cause = 0x0605
+	Reconfigured    Cause = 0x0606
+	Collision       Cause = 0x0607
 )
 
 // causeNames is indexed by code and subcode. Subcode 0 stands for the whole code.
