@@ -39,7 +39,7 @@ func explainDijkstraCommand() *cobra.Command {
 		Args: arguments(1, 2),
 	}
 	areaFlag := cmd.Flags().String("area", "", "explain the area with this `ID` (default the router's area with the lowest ID)")
-	return withExplanation(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
+	return withExplanation(cmd, func(args []string, open topologyOpener) (explanation, error) {
 		area, err := parseArea(*areaFlag)
 		if err != nil {
 			return nil, err
@@ -53,7 +53,7 @@ func explainDijkstraCommand() *cobra.Command {
 				return nil, exit.Errorf(exit.StatusOf(err), "%w\nTo simulate instead, name a topology and a router: \"lab explain dijkstra dijkstra u\"", err)
 			}
 		}
-		t, err := file.Load(args[0], overrides)
+		t, err := open()
 		if err != nil {
 			return nil, err
 		}
@@ -96,8 +96,8 @@ func explainVectorsCommand() *cobra.Command {
 		Example: "  lab explain dv count-to-infinity y",
 		Args:    arguments(1, 2),
 	}
-	return withExplanation(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
-		t, err := file.Load(args[0], overrides)
+	return withExplanation(cmd, func(args []string, open topologyOpener) (explanation, error) {
+		t, err := open()
 		if err != nil {
 			return nil, err
 		}
@@ -114,8 +114,8 @@ func explainBroadcastCommand() *cobra.Command {
 		Example: "  lab explain broadcast ring:6 r1",
 		Args:    arguments(1, 2),
 	}
-	return withExplanation(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
-		t, err := file.Load(args[0], overrides)
+	return withExplanation(cmd, func(args []string, open topologyOpener) (explanation, error) {
+		t, err := open()
 		if err != nil {
 			return nil, err
 		}
@@ -123,9 +123,12 @@ func explainBroadcastCommand() *cobra.Command {
 	})
 }
 
+// topologyOpener loads the topology that a command's first argument names.
+type topologyOpener func() (*topology.Topology, error)
+
 // withExplanation adds the flags that all explanations share, and makes the command print what work
 // returns.
-func withExplanation(cmd *cobra.Command, work func(args []string, overrides file.Overrides) (explanation, error)) *cobra.Command {
+func withExplanation(cmd *cobra.Command, work func(args []string, open topologyOpener) (explanation, error)) *cobra.Command {
 	overrides, flags := topologyFlags(withJSON(cmd)), cmd.Flags()
 	flags.Lookup("routing").Hidden, flags.Lookup("name").Hidden = true, true
 	format := flags.String("format", "text", "write in `FORMAT`: text, markdown or latex")
@@ -140,8 +143,19 @@ func withExplanation(cmd *cobra.Command, work func(args []string, overrides file
 			return exit.Errorf(exit.BadInput, "the algorithm decides the routing; leave out --routing")
 		}
 		done := progress(cmd, "computing")
-		result, err := work(args, *overrides)
-		if done(); err != nil {
+		var notes []string
+		result, err := work(args, func() (*topology.Topology, error) {
+			t, err := file.Load(args[0], *overrides)
+			if err == nil {
+				notes = t.Notes
+			}
+			return t, err
+		})
+		done()
+		for _, line := range notes {
+			note(cmd, "note: %s", line)
+		}
+		if err != nil {
 			return err
 		}
 		vectors, canFail := result.(explain.Vectors)
@@ -160,7 +174,7 @@ func explainBGPCommand() *cobra.Command {
 		Example: "  lab explain bgp hot-potato 1d x",
 		Args:    arguments(2, 3),
 	}
-	return withExplanation(cmd, func(args []string, overrides file.Overrides) (explanation, error) {
+	return withExplanation(cmd, func(args []string, open topologyOpener) (explanation, error) {
 		if len(args) == 2 {
 			lab, err := connect(cmd)
 			if err != nil {
@@ -168,7 +182,7 @@ func explainBGPCommand() *cobra.Command {
 			}
 			return explain.AskDecision(cmd.Context(), lab, args[0], args[1])
 		}
-		t, err := file.Load(args[0], overrides)
+		t, err := open()
 		if err != nil {
 			return nil, err
 		}

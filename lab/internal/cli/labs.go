@@ -68,7 +68,6 @@ func (l *launchOptions) start(cmd *cobra.Command, b loadedTopology) (*supervisor
 // remove takes down a lab that was not detached.
 func remove(cmd *cobra.Command, handle *supervisor.Handle) error {
 	defer progress(cmd, "removing the lab")()
-	handle.Resume()
 	return handle.Close()
 }
 

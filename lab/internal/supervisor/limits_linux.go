@@ -109,9 +109,6 @@ func checkMemory(p *plan.Plan, available int64) error {
 	return machine.Estimate{Bytes: bytes, Routes: routes}.Check(p, available)
 }
 
-// AvailableMemory returns how many bytes a lab may take.
-func AvailableMemory() int64 { return machine.AvailableMemory() }
-
 // contents returns a file's text, or "" on a system that lacks it.
 func contents(name string) string {
 	data, _ := os.ReadFile(name)

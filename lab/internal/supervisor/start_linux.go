@@ -149,6 +149,7 @@ func (h *Handle) Close() error {
 	}
 	h.released = true
 	_ = h.conn.Close()
+	_ = h.cmd.Process.Signal(unix.SIGCONT) // a suspended supervisor would never finish
 	if h.cmd.Wait() == nil {
 		return nil
 	}

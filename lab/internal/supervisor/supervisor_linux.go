@@ -20,6 +20,7 @@ import (
 	"routelab/lab/internal/backend/linux/container"
 	"routelab/lab/internal/backend/linux/daemon"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/topology"
@@ -124,7 +125,7 @@ func (l *lab) build(ctx context.Context, req buildRequest, serve Serve) error {
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(checkMemory(p, AvailableMemory()), checkLimits(p, req.Limits)); err != nil {
+	if err := cmp.Or(checkMemory(p, machine.AvailableMemory()), checkLimits(p, req.Limits)); err != nil {
 		return err
 	}
 	socket, err := req.Dir.Socket()

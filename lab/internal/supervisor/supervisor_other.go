@@ -20,9 +20,6 @@ func Start(context.Context, *topology.Topology, Options) (*Handle, error) { retu
 // Detach needs Linux.
 func (*Handle) Detach() error { return errNeedsLinux }
 
-// Resume has no supervisor to continue.
-func (*Handle) Resume() {}
-
 // Close needs Linux.
 func (*Handle) Close() error { return errNeedsLinux }
 

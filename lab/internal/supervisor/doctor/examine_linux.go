@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"routelab/lab/internal/backend/linux/daemon"
+	"routelab/lab/internal/machine"
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/supervisor"
 	"routelab/lab/internal/supervisor/statedir"
@@ -87,7 +88,7 @@ func kernel(outcomes map[string]string) (findings []Finding) {
 
 func limits() []Finding {
 	const topic, enoughNodes = "limits", 1500
-	findings := []Finding{{topic, Good, text.Number(int(supervisor.AvailableMemory()>>20)) + " MiB of memory are available", ""}}
+	findings := []Finding{{topic, Good, text.Number(int(machine.AvailableMemory()>>20)) + " MiB of memory are available", ""}}
 	for _, limit := range supervisor.HostLimits() {
 		f := Finding{topic, Good, fmt.Sprintf("Room for %s under %s", text.Count(limit.Nodes(), "node"), limit.Name), ""}
 		if limit.Nodes() < enoughNodes {

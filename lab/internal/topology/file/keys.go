@@ -17,7 +17,8 @@ import (
 // its description and a binding (see binding.go). Reading, writing and the schema all use it.
 //
 // To add a key:
-//  1. Add a field to the model, in package topology.
+//  1. Add a field to the model, in package topology, and to its copy in api.Topology.
+//     Then run "go generate" in package api.
 //  2. Add an entry to the table of the map that holds the key.
 //  3. Use the key in testdata/everything.yaml, and describe it in the manual.
 //     Tests fail until both are done.
