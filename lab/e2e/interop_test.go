@@ -34,7 +34,7 @@ type peer struct {
 	folder string
 }
 
-var peers = []peer{{"bird", ""}, {"frr", ""}, {"bird", "bird2"}, {"bird", "bird3"}}
+var peers = []peer{{"bird", ""}, {"frr", ""}, {"bird", "bird2"}, {"bird", "bird3"}, {"frr", "frr"}}
 
 func (p peer) String() string {
 	if p.folder == "" {

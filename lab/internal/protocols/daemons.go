@@ -81,6 +81,9 @@ type Departures struct {
 	// AnnouncesDownInterface means that OSPF gives an interface without a carrier
 	// the state Loopback, and so announces its address alone (RFC 2328, 12.4.1).
 	AnnouncesDownInterface bool
+	// AnnouncesLinkAddress means that OSPFv3 may announce the address of a point-to-point interface as
+	// a /128, beside its subnet. FRR 10 does, and FRR 8 does not.
+	AnnouncesLinkAddress bool
 	// OmitsRangeDiscard means that it makes no discard route for the range of an
 	// area, though RFC 2328, 11.1 asks for one.
 	OmitsRangeDiscard bool
@@ -106,7 +109,7 @@ var daemons = []*Daemon{
 		Client: "vtysh",
 		Slow:   true, LeastRIPTimer: 5 * time.Second, LacksAuth: []router.AuthType{router.AuthSHA256},
 		BytesPerRouter: 11 << 20, BytesPerRoute: 3500,
-		Departures: Departures{ExternalRouteLag: 1500 * time.Millisecond},
+		Departures: Departures{AnnouncesLinkAddress: true, ExternalRouteLag: 1500 * time.Millisecond},
 		Faults:     Faults{MixesAreas: true, KeepsWithdrawnPrefix: true},
 	},
 	{Kind: Command, Title: "a command", Routings: []Routing{OSPF, RIP, DV}, Opaque: true, BytesPerRouter: 2 << 20},

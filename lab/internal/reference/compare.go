@@ -80,7 +80,7 @@ func (r *Reference) pairUp(t *table, node int, entries []backend.Entry) (spare [
 		case known && d == node && entries[i].Source == backend.SourceConnected:
 			// A node's own address may be listed or not.
 		case !known && plan.FamilyOf(entries[i].Prefix.Addr()) != r.plan.IP:
-		case !known && r.loopedBack(entries[i].Prefix):
+		case !known && r.announcedAddress(entries[i].Prefix):
 		case !known || !t.wants[d].exists():
 			spare = append(spare, i)
 		case t.best[d] == 0:
@@ -111,16 +111,21 @@ func sameHops(got, want []backend.NextHop) bool {
 // The next four functions apply every way in which other daemons may differ from the reference.
 // Package protocols says which daemon has which departure.
 
-// loopedBack reports whether a prefix is the address of a port that has lost its
-// carrier, on a daemon that goes on announcing such an address. A route to it is not judged.
-func (r *Reference) loopedBack(prefix netip.Prefix) bool {
-	t := r.plan.Topology
-	node, ok := r.plan.NodeOf(prefix.Addr())
-	if !ok || !prefix.IsSingleIP() || !r.plan.ProtocolOf(node).IsLinkState() || !t.DaemonOf(node).Departures.AnnouncesDownInterface {
+// announcedAddress reports whether a prefix is the address of a port, which the port's daemon may
+// announce beside its subnet or in its place. A route to it is not judged.
+func (r *Reference) announcedAddress(prefix netip.Prefix) bool {
+	t, addr := r.plan.Topology, prefix.Addr()
+	node, ok := r.plan.NodeOf(addr)
+	if !ok || !prefix.IsSingleIP() || !r.plan.ProtocolOf(node).IsLinkState() {
 		return false
 	}
-	return r.now.Nodes[node].Run == plan.Running && slices.ContainsFunc(r.plan.Nodes[node].Ports, func(port *plan.Port) bool {
-		return port.Addr.Addr() == prefix.Addr() && r.now.Of(port).Carrier == plan.Down
+	departures, run := t.DaemonOf(node).Departures, r.now.Nodes[node].Run
+	return slices.ContainsFunc(r.plan.Nodes[node].Ports, func(port *plan.Port) bool {
+		if r.now.Of(port).Carrier == plan.Down {
+			return departures.AnnouncesDownInterface && run == plan.Running && port.Addr.Addr() == addr
+		}
+		return departures.AnnouncesLinkAddress && run == plan.Running && addr.Is6() &&
+			(port.Addr.Addr() == addr || port.Addr6.Addr() == addr) && len(t.Links[port.Link].Ends) == 2
 	})
 }
 

@@ -38,6 +38,32 @@ func TestOnlyADeadPortOfBIRDMayHaveARoute(t *testing.T) {
 	}
 }
 
+func TestOnlyFRRMayAnnounceItsAddressOnAPointToPointLink(t *testing.T) {
+	for _, c := range []struct {
+		daemon, link string
+		routing      protocols.Routing
+		carrier      plan.Carrier
+		wrong        int
+	}{
+		{"frr", "a b", protocols.OSPF, plan.Up, 0},
+		{"frr", "a b", protocols.OSPF, plan.Cut, 0},
+		{"frr", "a b", protocols.OSPF, plan.Down, 1},
+		{"frr", "a b", protocols.RIP, plan.Up, 1},
+		{"frr", "{ends: [a, b, d]}", protocols.OSPF, plan.Up, 1},
+		{"bird", "a b", protocols.OSPF, plan.Up, 1},
+	} {
+		f := build(t, "ip: dual\nrouters: {b: {daemon: "+c.daemon+"}}\nlinks: ["+c.link+", b c]", c.routing)
+		f.setLink("a", "b", c.carrier)
+		port := f.Nodes[f.node("b")].Ports[0]
+		for prefix, wrong := range map[netip.Prefix]int{netip.PrefixFrom(port.Addr6.Addr(), 128): c.wrong, netip.PrefixFrom(port.Addr.Addr(), 32): 1} {
+			table := append(f.ref().Table(f.node("c")), backend.Entry{Prefix: prefix, Source: router.SourceOSPF})
+			if found := f.ref().Compare(f.node("c"), table); len(found) != wrong {
+				t.Errorf("%+v with a route to %s: got %v", c, prefix, found)
+			}
+		}
+	}
+}
+
 func TestSinglePathStillNeedsALeastCostHop(t *testing.T) {
 	f := build(t, "routers: {a: {daemon: {command: x, single_path: true}}}\nlinks: [a b, a c, b d, c d, a d 9]", protocols.OSPF)
 	passes := func(from, to string, ports ...int) bool {
