@@ -61,6 +61,12 @@ func runIn(cmd *cobra.Command, name string, argv []string) error {
 			return err
 		}
 	}
+	if lab.topology.IsHandsOn() {
+		// The answer comes only after /etc/hosts has the addresses that earlier commands added.
+		if _, err := lab.Addresses(cmd.Context()); err != nil {
+			return err
+		}
+	}
 	return execIn(lab.topology.Name, name, argv)
 }
 

@@ -20,9 +20,7 @@ func (t *Topology) Addresses(node int, version IP) bool {
 // IsHandsOn reports whether the user or the user's programs set up some node. The
 // addresses that the nodes really have can then differ from the planned ones.
 func (t *Topology) IsHandsOn() bool {
-	return t.HasManual() || t.Configs != "" || slices.ContainsFunc(t.Nodes, func(n Node) bool {
-		return n.DHCP || len(n.Run)+len(n.Setup.Scripts)+len(n.Setup.Commands) > 0
-	})
+	return t.HasManual() || t.Configs != "" || slices.ContainsFunc(t.Nodes, func(n Node) bool { return n.HasOwnFiles() })
 }
 
 // Goal returns a copy of the topology in which the lab does all the work itself. It is for

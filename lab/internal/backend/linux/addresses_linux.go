@@ -27,9 +27,15 @@ type userChanges struct {
 	// publish is Options.Readdressed.
 	publish func(*plan.Plan) error
 
-	mu     sync.Mutex
-	closed bool
-	nodes  []watchedNode
+	// mu guards nodes. It is never held for long, so that Activity stays cheap.
+	mu    sync.Mutex
+	nodes []watchedNode
+
+	// reading is held while addresses are read and published, and guards the fields below.
+	reading sync.Mutex
+	closed  bool
+	// unread lists the stale nodes that are left over after an error.
+	unread []int
 	// addresses is indexed by node, and addressed is the plan with them.
 	addresses [][]plan.Address
 	addressed *plan.Plan
@@ -129,6 +135,19 @@ func (u *userChanges) catchUp(now time.Duration) {
 	}
 }
 
+// takeStale returns the nodes whose addresses may have changed since the last call.
+func (u *userChanges) takeStale(now time.Duration) (stale []int) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.catchUp(now)
+	for node := range u.nodes {
+		if w := &u.nodes[node]; w.stale {
+			w.stale, stale = false, append(stale, node)
+		}
+	}
+	return stale
+}
+
 // report adds the users' changes to the activity of each node. It does nothing if u is nil.
 func (u *userChanges) report(all []backend.Activity, now time.Duration) {
 	if u == nil {
@@ -147,13 +166,13 @@ func (u *userChanges) close() {
 	if u == nil {
 		return
 	}
-	u.mu.Lock()
-	wasClosed := u.closed
-	u.closed = true
-	u.mu.Unlock()
-	if !wasClosed {
-		close(u.done)
+	u.reading.Lock()
+	defer u.reading.Unlock()
+	if u.closed {
+		return
 	}
+	u.closed = true
+	close(u.done)
 	for node := range u.nodes {
 		if socket := u.nodes[node].socket; socket != nil {
 			_ = socket.Close()
@@ -169,16 +188,13 @@ func (n *Network) Addressed() (*plan.Plan, error) {
 	if u == nil {
 		return n.plan, nil
 	}
-	u.mu.Lock()
-	defer u.mu.Unlock()
+	u.reading.Lock()
+	defer u.reading.Unlock()
 	if u.closed {
 		return nil, errors.New("the lab is being removed")
 	}
-	u.catchUp(n.Now())
-	for node := range u.nodes {
-		if !u.nodes[node].stale {
-			continue
-		}
+	for u.unread = append(u.unread, u.takeStale(n.Now())...); len(u.unread) > 0; u.unread = u.unread[1:] {
+		node := u.unread[0]
 		interfaces, err := n.Interfaces(node)
 		if err != nil {
 			return nil, err
@@ -186,7 +202,6 @@ func (n *Network) Addressed() (*plan.Plan, error) {
 		if addresses := addressesOf(interfaces); !slices.Equal(addresses, u.addresses[node]) {
 			u.addresses[node], u.addressed = addresses, nil
 		}
-		u.nodes[node].stale = false
 	}
 	if u.addressed != nil {
 		return u.addressed, nil

@@ -356,6 +356,9 @@ func (n *Network) Exec(ctx context.Context, node int, argv []string) (backend.Ex
 	} else if len(argv) == 0 {
 		return backend.Execution{}, exit.Errorf(exit.BadInput, "name the program to run in %s", n.plan.Nodes[node].Name)
 	}
+	if _, err := n.Addressed(); err != nil { // it brings /etc/hosts up to date
+		return backend.Execution{}, err
+	}
 	output, kill, wait, err := n.startProgram(node, argv)
 	if status := exit.StatusOf(err); status == container.NotFound || status == container.CannotRun {
 		return backend.Execution{Output: err.Error() + "\n", Status: int(status)}, nil
