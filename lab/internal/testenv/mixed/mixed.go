@@ -22,6 +22,10 @@ type network struct {
 	// related makes the ASes providers, customers and peers of each other.
 	imperfect, tuned, related bool
 
+	// author chooses the addresses and names of interfaces, in the files that have any. It has
+	// its own random numbers, so that these choices do not change the rest of the network.
+	author *rand.Rand
+
 	systems []*system
 	routers []*router
 	hosts   []string
@@ -56,6 +60,9 @@ func Topology(seed uint64) string {
 	n := &network{Rand: rand.New(rand.NewPCG(seed, 0)), tunnelled: map[[2]*router]bool{}}
 	n.ip = pick(n, "4", "4", "4", "6", "dual", "islands")
 	n.imperfect, n.tuned, n.related = n.oneIn(3), n.oneIn(2), !n.oneIn(5)
+	if author := rand.New(rand.NewPCG(seed, 1)); author.IntN(3) == 0 {
+		n.author = author
+	}
 	var file strings.Builder
 	if n.oneIn(2) {
 		for number := range 2 + n.IntN(3) {
@@ -162,7 +169,7 @@ func (n *network) addBorder(a, b *router) {
 	if n.oneIn(6) {
 		subnet = fmt.Sprintf(", subnet: 192.168.%d.0/24", len(n.links))
 	}
-	n.links = append(n.links, fmt.Sprintf("{ends: [%s]%s%s}", ends, subnet, n.linkParameters()))
+	n.links = append(n.links, fmt.Sprintf("{ends: [%s]%s%s%s}", ends, subnet, n.interfaces(strings.Count(ends, ",")+1, subnet), n.linkParameters()))
 	for _, pair := range [][2]*router{{a, b}, {b, a}} {
 		if n.tuned && n.oneIn(2) {
 			pair[0].policies[pair[1].name] = pick(n, "med: 1", "med: 2", "prepend: 1", "prepend: 2", "local_pref: 10", "local_pref: 120",
@@ -277,7 +284,29 @@ func (n *network) addLink(routers []*router, settings string) {
 	for range names {
 		costs = append(costs, fmt.Sprint(1+n.IntN(4)))
 	}
-	n.links = append(n.links, fmt.Sprintf("{ends: [%s], cost: [%s], %s%s}", strings.Join(names, ", "), strings.Join(costs, ", "), settings, n.linkParameters()))
+	n.links = append(n.links, fmt.Sprintf("{ends: [%s], cost: [%s], %s%s%s}",
+		strings.Join(names, ", "), strings.Join(costs, ", "), settings, n.interfaces(len(names), settings), n.linkParameters()))
+}
+
+// interfaces gives addresses and names to some ends of the next link. settings are the link's other keys.
+func (n *network) interfaces(ends int, settings string) string {
+	if n.author == nil {
+		return ""
+	}
+	link, addresses, names := len(n.links), make([]string, ends), make([]string, ends)
+	for end, host := range n.author.Perm(14)[:ends] {
+		var own []string
+		if n.author.IntN(3) == 0 && n.ip != "6" && !strings.Contains(settings, "subnet") {
+			own = append(own, fmt.Sprintf("172.20.%d.%d/28", link, host+1))
+		}
+		if n.author.IntN(3) == 0 && n.ip != "4" {
+			own = append(own, fmt.Sprintf(`"fd00:%d::%d/%d"`, link, host+1, 64+link%2*48))
+		}
+		if addresses[end], names[end] = "["+strings.Join(own, ", ")+"]", `""`; n.author.IntN(2) == 0 {
+			names[end] = fmt.Sprint("eth", link)
+		}
+	}
+	return fmt.Sprintf(", address: [%s], name: [%s]", strings.Join(addresses, ", "), strings.Join(names, ", "))
 }
 
 func (n *network) linkParameters() string {
