@@ -88,6 +88,21 @@ links: [{ends: [server, r], subnet: 192.0.2.0/24}, r client]`,
 	})
 }
 
+func TestDaemonsRunInANodeWithItsOwnFiles(t *testing.T) {
+	t.Parallel()
+	testenv.NeedTool(t, "vtysh")
+	testenv.NeedTool(t, "birdc")
+	l := newLab(t)
+	l.upIn(t.TempDir(), map[string]string{"lab.yaml": "routing: rip\nrouters: {a: {daemon: frr, resolver: b}, b: {daemon: bird, resolver: a}}\nlinks: [a b]"})
+	l.says("R>* 10.0.0.2/32", "exec", "a", "--", "vtysh", "-c", "show ip route")
+	l.says("10.0.0.1/32", "exec", "b", "--", "birdc", "show route")
+	l.ok("exec", "a", "--", "pidof", "zebra")
+	l.exits(1, "exec", "a", "--", "pidof", "bird")
+	l.ok("node", "stop", "b")
+	l.ok("node", "start", "b")
+	l.ok("check")
+}
+
 func TestNothingOfANodeOutlivesAKilledSupervisor(t *testing.T) {
 	withAndWithoutRoot(t, func(t *testing.T, l testLab, dir string) {
 		testenv.NeedTool(t, "bird")

@@ -71,7 +71,7 @@ type controller interface {
 // newRouterControl prepares the software for a network that has been built. It starts nothing.
 func newRouterControl(w *wiring, options Options, epoch time.Time) (*routerControl, error) {
 	p := w.plan
-	daemons, err := daemon.NewPool(p, drivers, options.Dir, epoch, w.nodes)
+	daemons, err := daemon.NewPool(p, drivers, options.Dir, epoch, w.nodes, w.containers)
 	if err != nil {
 		return nil, err
 	}

@@ -91,7 +91,7 @@ func TestEveryDeclaredDaemonHasADriver(t *testing.T) {
 
 func TestADaemonWithoutADriverIsRefused(t *testing.T) {
 	p := testenv.Must(plan.New(fromYAML("routers: {a: {daemon: bird}}\nlinks: [a b]")))
-	if _, err := daemon.NewPool(p, nil, t.TempDir(), time.Now(), nil); !strings.Contains(fmt.Sprint(err), `no driver for the daemon "bird"`) {
+	if _, err := daemon.NewPool(p, nil, t.TempDir(), time.Now(), nil, nil); !strings.Contains(fmt.Sprint(err), `no driver for the daemon "bird"`) {
 		t.Errorf("got %v", err)
 	}
 }

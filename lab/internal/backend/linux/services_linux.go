@@ -16,6 +16,7 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/backend/linux/container"
+	"routelab/lab/internal/backend/linux/daemon"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/text"
@@ -266,7 +267,7 @@ func (n *serviceNode) launch(ctx context.Context, j job, watch func(line string)
 	read := make(chan struct{})
 	go func() {
 		defer close(read)
-		readLines(output, func(line string) {
+		daemon.ReadLines(output, func(line string) {
 			n.logf("%s", line)
 			n.mu.Lock()
 			lastLine = line

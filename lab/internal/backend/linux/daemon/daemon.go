@@ -20,6 +20,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"routelab/lab/internal/backend/linux/container"
 	"routelab/lab/internal/plan"
 	"routelab/router"
 )
@@ -91,9 +92,8 @@ type Sandbox struct {
 	OwnProcesses bool `json:",omitempty"`
 }
 
-// Mount makes the file or directory From appear at the path To. Without From, it puts an
-// empty directory there. If a directory To is missing, it is created in the sandbox only.
-type Mount struct{ From, To string }
+// Mount makes a file or a directory appear at another path.
+type Mount = container.Mount
 
 // NodeDir returns the directory in which a node's daemon keeps its files.
 func NodeDir(labDir, node string) string { return filepath.Join(labDir, "nodes", node) }

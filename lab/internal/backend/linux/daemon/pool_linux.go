@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"routelab/lab/internal/protocols"
@@ -17,6 +18,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"routelab/lab/internal/backend"
+	"routelab/lab/internal/backend/linux/container"
 	"routelab/lab/internal/backend/linux/namespace"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/plan/routerconfig"
@@ -46,8 +48,8 @@ func externalRouteLag(t *topology.Topology) (lag time.Duration) {
 }
 
 // NewPool prepares the daemons of a plan, but does not start them. They keep their files under labDir
-// and run in the nodes' namespaces. Times are measured from epoch.
-func NewPool(p *plan.Plan, drivers map[protocols.DaemonKind]Driver, labDir string, epoch time.Time, namespaces []*namespace.Namespace) (*Pool, error) {
+// and run in the nodes' namespaces, and in their containers if they have any. Times are measured from epoch.
+func NewPool(p *plan.Plan, drivers map[protocols.DaemonKind]Driver, labDir string, epoch time.Time, namespaces []*namespace.Namespace, containers []*container.Container) (*Pool, error) {
 	pool := &Pool{plan: p, epoch: epoch, log: backend.NewJournal(len(p.Nodes)), instances: map[int]*instance{}, lag: externalRouteLag(p.Topology)}
 	for node, n := range p.Topology.Nodes {
 		if n.Daemon.Builtin() {
@@ -60,6 +62,7 @@ func NewPool(p *plan.Plan, drivers map[protocols.DaemonKind]Driver, labDir strin
 		dir := NodeDir(labDir, n.Name)
 		pool.instances[node] = &instance{
 			software: driver.New(Node{Plan: p, Index: node, Dir: dir}), dir: dir, ns: namespaces[node], run: plan.Stopped, pause: watchPause(len(p.Nodes)),
+			container: containers[node], clientMounts: driver.ClientMounts,
 			log: func(text string) { pool.log.Add(backend.LogLine{At: time.Since(epoch), Node: node, Text: text}) },
 		}
 	}
@@ -136,6 +139,9 @@ type instance struct {
 	dir      string
 	ns       *namespace.Namespace
 	log      func(text string)
+	// container is nil if the node has none. clientMounts is the driver's, until they have been made there.
+	container    *container.Container
+	clientMounts func(dir string) []Mount
 	// pause is how long the watcher waits between two reads.
 	pause time.Duration
 
@@ -184,6 +190,21 @@ func (d *instance) write(config router.Config) error {
 		path := filepath.Join(d.dir, name)
 		err = errors.Join(err, os.WriteFile(path+".new", []byte(content), 0o600), os.Rename(path+".new", path))
 	}
+	if err == nil {
+		err = d.shareFiles()
+	}
+	return err
+}
+
+// shareFiles lets the programs in the node's container use the daemon's files, and lets its client find them.
+func (d *instance) shareFiles() error {
+	if d.container == nil {
+		return nil
+	}
+	err := d.container.AdoptDaemonDir()
+	if err == nil && d.clientMounts != nil {
+		err, d.clientMounts = d.container.Mount(d.clientMounts(d.dir)), nil
+	}
 	return err
 }
 
@@ -196,6 +217,9 @@ func (d *instance) start(config router.Config) error {
 	}
 	if err == nil {
 		err = d.ns.Do(func() error { return d.software.Prepare(config) })
+	}
+	if err == nil {
+		err = d.shareFiles()
 	}
 	if err == nil && d.watcher == nil {
 		d.watcher, err = watch(d.ns, d.pause)
@@ -222,7 +246,7 @@ func (d *instance) launch(p Program) error {
 	if p.Socket != "" {
 		_ = os.Remove(socket) // a crash may have left it behind
 	}
-	started, err := spawn(p, d.ns, d.log)
+	started, err := d.spawn(p, d.log)
 	if err != nil {
 		return err
 	}
@@ -234,17 +258,21 @@ func (d *instance) launch(p Program) error {
 }
 
 // Signal implements Running. The caller holds d.mu.
-func (d *instance) Signal(s os.Signal) error { return d.processes[0].cmd.Process.Signal(s) }
+func (d *instance) Signal(s os.Signal) error { return d.processes[0].signal(s.(syscall.Signal)) }
 
 // Run implements Running.
 func (d *instance) Run(p Program) error {
-	var output []string
-	started, err := spawn(p, d.ns, func(line string) { output = append(output, line) })
+	output := backend.NewJournal(1)
+	started, err := d.spawn(p, func(line string) { output.Add(backend.LogLine{Text: line}) })
 	if err == nil {
 		err = started.awaitEnd()
 	}
-	if err == nil && !started.cmd.ProcessState.Success() {
-		err = fmt.Errorf("%s failed (%v): %s", p.Name, started.cmd.ProcessState, strings.Join(output, "; "))
+	if err == nil && started.status != 0 {
+		var lines []string
+		for _, line := range output.Read(0) {
+			lines = append(lines, line.Text)
+		}
+		err = fmt.Errorf("%s failed (%v): %s", p.Name, container.Describe(started.status), strings.Join(lines, "; "))
 	}
 	return err
 }
@@ -277,7 +305,7 @@ func (d *instance) close() {
 func (d *instance) setRun(run plan.Run) {
 	d.run, d.report, d.failure = run, &backend.Daemon{}, ""
 	for _, p := range d.processes {
-		d.report.PIDs = append(d.report.PIDs, p.cmd.Process.Pid)
+		d.report.PIDs = append(d.report.PIDs, p.pid)
 	}
 	d.transitions, d.lastTransition = d.transitions+1, time.Now()
 }
@@ -291,7 +319,7 @@ func (d *instance) checkProcesses() {
 	}
 	p := d.processes[at]
 	d.end(plan.Killed)
-	how := fmt.Sprintf("%s ended (%v)", p.name, p.cmd.ProcessState)
+	how := fmt.Sprintf("%s ended (%v)", p.name, container.Describe(p.status))
 	if p.killed() {
 		d.log(how)
 	} else {

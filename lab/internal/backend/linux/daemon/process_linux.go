@@ -2,16 +2,18 @@ package daemon
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"regexp"
 	"strings"
 	"syscall"
 	"time"
 
+	"routelab/lab/internal/backend/linux/container"
 	"routelab/lab/internal/backend/linux/namespace"
+	"routelab/lab/internal/exit"
 )
 
 // stopTimeout is how long a program has to exit after SIGTERM, before it is killed.
@@ -19,14 +21,28 @@ const stopTimeout = 3 * time.Second
 
 // process is a program that has been started.
 type process struct {
-	name string
-	cmd  *exec.Cmd
-	// done is closed when the process has exited and all its output is in the log.
-	done chan struct{}
+	name   string
+	pid    int
+	signal func(syscall.Signal) error
+	// done is closed when the process has exited and all its output is in the log. Then status is set.
+	done   chan struct{}
+	status syscall.WaitStatus
 }
 
-// spawn starts a program in a namespace, and passes each line that it writes to log.
-func spawn(p Program, ns *namespace.Namespace, log func(string)) (*process, error) {
+// spawn starts a program in the node, and passes each line that it writes to log.
+func (d *instance) spawn(p Program, log func(string)) (started *process, err error) {
+	if d.container != nil {
+		started, err = spawnInContainer(p, d.container, log)
+	} else {
+		started, err = spawnOnHost(p, d.ns, log)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("starting %s: %w", p.Name, err)
+	}
+	return started, nil
+}
+
+func spawnOnHost(p Program, ns *namespace.Namespace, log func(string)) (*process, error) {
 	output, input, err := os.Pipe()
 	if err != nil {
 		return nil, err
@@ -35,20 +51,46 @@ func spawn(p Program, ns *namespace.Namespace, log func(string)) (*process, erro
 	cmd := commandFor(p)
 	cmd.Stdout, cmd.Stderr = input, input
 	if err := ns.Do(cmd.Start); err != nil {
-		return nil, errors.Join(fmt.Errorf("starting %s: %w", p.Name, err), output.Close())
+		return nil, errors.Join(err, output.Close())
 	}
-	started := &process{name: p.Name, cmd: cmd, done: make(chan struct{})}
+	started := &process{name: p.Name, pid: cmd.Process.Pid, done: make(chan struct{})}
+	started.signal = func(s syscall.Signal) error { return cmd.Process.Signal(s) }
 	go func() {
 		defer close(started.done)
-		readLines(output, log)
-		_ = output.Close()
+		ReadLines(output, log)
 		_ = cmd.Wait() // the status stays in ProcessState
+		started.status = cmd.ProcessState.Sys().(syscall.WaitStatus)
 	}()
 	return started, nil
 }
 
-// readLines logs each line until the output is closed. A very long line is logged in several pieces.
-func readLines(output *os.File, log func(string)) {
+// spawnInContainer uses a process group in place of Sandbox.OwnProcesses, because the node's processes
+// are its own already.
+func spawnInContainer(p Program, c *container.Container, log func(string)) (*process, error) {
+	sandbox := cmp.Or(p.Sandbox, &Sandbox{})
+	inside, output, err := c.StartPiped(container.Program{Argv: p.Argv, Dir: p.Dir, Env: p.Env, Mounts: sandbox.Mounts})
+	if err != nil {
+		return nil, exit.Errorf(exit.Unsupported, "%v", err)
+	}
+	started := &process{name: p.Name, pid: inside.PID, done: make(chan struct{})}
+	started.signal = func(s syscall.Signal) error { return inside.Signal(s, sandbox.OwnProcesses) }
+	read := make(chan struct{})
+	go func() {
+		defer close(read)
+		ReadLines(output, log)
+	}()
+	go func() {
+		defer close(started.done)
+		started.status = inside.Wait()
+		container.AwaitOutput(read)
+	}()
+	return started, nil
+}
+
+// ReadLines logs each line of a program's output, and closes it at its end. A very long line is logged in
+// several pieces.
+func ReadLines(output *os.File, log func(string)) {
+	defer func() { _ = output.Close() }()
 	for in := bufio.NewReader(output); ; {
 		line, _, err := in.ReadLine()
 		if err != nil {
@@ -109,7 +151,7 @@ func (p *process) awaitEnd() error {
 
 // stop asks the process to end, and kills it if it does not.
 func (p *process) stop() {
-	_ = p.cmd.Process.Signal(syscall.SIGTERM) // it may be gone already
+	_ = p.signal(syscall.SIGTERM) // it may be gone already
 	select {
 	case <-p.done:
 	case <-time.After(stopTimeout):
@@ -118,12 +160,11 @@ func (p *process) stop() {
 }
 
 func (p *process) kill() {
-	_ = p.cmd.Process.Kill() // it may be gone already
+	_ = p.signal(syscall.SIGKILL) // it may be gone already
 	<-p.done
 }
 
 // killed reports whether a process that has ended did so by SIGKILL.
 func (p *process) killed() bool {
-	status, _ := p.cmd.ProcessState.Sys().(syscall.WaitStatus)
-	return status.Signaled() && status.Signal() == syscall.SIGKILL
+	return p.status.Signaled() && p.status.Signal() == syscall.SIGKILL
 }
