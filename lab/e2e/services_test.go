@@ -88,6 +88,25 @@ links: [{ends: [server, r], subnet: 192.0.2.0/24}, r client]`,
 	})
 }
 
+func TestAHostTakesItsAddressByDHCP(t *testing.T) {
+	withAndWithoutRoot(t, func(t *testing.T, l testLab, dir string) {
+		testenv.NeedTool(t, "dnsmasq")
+		testenv.NeedTool(t, "udhcpc")
+		l.upIn(dir, map[string]string{"lab.yaml": `
+routers:
+  r: {run: "dnsmasq --no-daemon --no-ping --no-resolv --dhcp-range=192.168.1.77,192.168.1.77 --address=/www.example/192.0.2.80"}
+hosts: {pc: {dhcp: true}, far: {resolver: r}}
+links: [{ends: [r, pc], subnet: 192.168.1.0/24}, r far]`})
+		if out := l.ok("exec", "pc", "--", "ip", "-4", "-brief", "address", "show", "to-r"); !strings.HasSuffix(strings.TrimSpace(out), " 192.168.1.77/24") || strings.Count(out, "/") != 1 {
+			t.Errorf("pc has %s", out)
+		}
+		l.says("192.0.2.80", "exec", "pc", "--", "getent", "hosts", "www.example")
+		l.says("192.168.1.77", "exec", "far", "--", "getent", "hosts", "pc")
+		l.ok("expect", "reachable", "far", "pc")
+		l.ok("check")
+	})
+}
+
 func TestDaemonsRunInANodeWithItsOwnFiles(t *testing.T) {
 	t.Parallel()
 	testenv.NeedTool(t, "vtysh")

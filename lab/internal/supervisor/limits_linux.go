@@ -74,10 +74,16 @@ const (
 	perKernelRoute6 = 640
 )
 
+// perContainer is the memory of the first process of a node that has its own files.
+const perContainer = 9 << 20
+
 // estimateMemory returns about how much a lab will take, and how many routes its tables will hold.
 func estimateMemory(p *plan.Plan) (bytes, routes int64) {
 	igp, bgp := machine.CountPrefixes(p)
 	for _, node := range p.Topology.Nodes {
+		if node.HasOwnFiles() {
+			bytes += perContainer
+		}
 		if !node.Host {
 			prefixes := igp[node.AS] + bgp
 			daemon := node.Daemon.Kind.Describe()

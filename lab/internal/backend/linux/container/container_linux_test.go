@@ -161,6 +161,10 @@ func TestTheSharedFolderIsTheOnlyWayOut(t *testing.T) {
 		testenv.NoError(t, os.Chown(shared, owner, owner))
 	}
 	a := start(t, newImage(t, shared), Spec{Name: "a"})
+	if a.Warning != "" {
+		owner = firstID // this file system cannot map IDs
+		testenv.NoError(t, os.Chmod(shared, 0o777))
+	}
 	a.prints("given", "cat /shared/given; echo made >/shared/made; chmod 755 /shared/made; touch /shared/capture; chown nobody /shared/capture")
 	a.refuses("cat /shared/absolute", "cat /shared/relative", "cat /shared/../secret",
 		"chmod u+s /shared/made", "chmod g+s /shared/made", "install -m 4755 /shared/given /shared/installed",
