@@ -100,6 +100,7 @@ links: [{ends: [r, pc], subnet: 192.168.1.0/24}, r far]`})
 		if out := l.ok("exec", "pc", "--", "ip", "-4", "-brief", "address", "show", "to-r"); !strings.HasSuffix(strings.TrimSpace(out), " 192.168.1.77/24") || strings.Count(out, "/") != 1 {
 			t.Errorf("pc has %s", out)
 		}
+		l.says("leased 192.168.1.77", "log", "pc")
 		l.says("192.0.2.80", "exec", "pc", "--", "getent", "hosts", "www.example")
 		l.says("192.168.1.77", "exec", "far", "--", "getent", "hosts", "pc")
 		l.ok("expect", "reachable", "far", "pc")

@@ -83,6 +83,8 @@ type LogLine struct {
 	At   time.Duration `json:"at_ns"`
 	Node int           `json:"node"`
 	Text string        `json:"text"`
+	// Verbatim marks the output of a user's program, in which the lab must not replace addresses by names.
+	Verbatim bool `json:"-"`
 }
 
 // Flow is a steady stream of packets from one node to another.

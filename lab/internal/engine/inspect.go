@@ -250,7 +250,10 @@ func (in inspector) Log(_ context.Context, name string) (log api.Log, err error)
 	lines, err := in.net.Log(node)
 	log.Lines = make([]api.LogLine, len(lines))
 	for i, line := range lines {
-		log.Lines[i] = api.LogLine{At: line.At, Text: in.withNames(line.Text)}
+		log.Lines[i] = api.LogLine{At: line.At, Text: line.Text}
+		if !line.Verbatim {
+			log.Lines[i].Text = in.withNames(line.Text)
+		}
 		if line.Node >= 0 {
 			log.Lines[i].Node = in.name(line.Node)
 		} else if line.Node == backend.ControllerNode {

@@ -296,7 +296,7 @@ func (n *serviceNode) launch(ctx context.Context, j job, watch func(line string)
 }
 
 func (n *serviceNode) logf(format string, args ...any) {
-	n.log.Add(backend.LogLine{At: time.Since(n.epoch), Node: n.index, Text: fmt.Sprintf(format, args...)})
+	n.log.Add(backend.LogLine{At: time.Since(n.epoch), Node: n.index, Text: fmt.Sprintf(format, args...), Verbatim: true})
 }
 
 // warn is setWarning, and logs the problem too.
