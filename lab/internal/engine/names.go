@@ -49,7 +49,7 @@ func (nm namer) systemAt(addr netip.Addr) api.ASN {
 }
 
 var addresses = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`\b(\d+(\.\d+){3}|(2001|fe80)(::?[0-9a-f]{1,4})+(::)?)(/\d+)?`)
+	return regexp.MustCompile(`\b(\d+(\.\d+){3}|([23][0-9a-f]{3}|f[c-e][0-9a-f]{2})((::?[0-9a-f]{1,4})+(::)?|::))(/\d+)?`)
 })
 
 // withNames replaces each of the lab's addresses and prefixes in a text by its name.

@@ -4,7 +4,7 @@
 // The files are:
 //   - load.go: finds what an argument names, and chooses its reader
 //   - overrides.go: the flags that override a file
-//   - keys.go, keys_links.go, keys_routing.go: the table of keys; keys.go says how to add one
+//   - keys.go and the files named keys_*.go: the table of keys; keys.go says how to add one
 //   - binding.go: how an entry of the table is read and written
 //   - yaml.go and mistakes.go: YAML syntax, and advice for common mistakes
 //   - write.go: the output formats
