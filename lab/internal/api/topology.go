@@ -208,6 +208,15 @@ type Setup struct {
 	Env          []string `json:"env,omitempty"`
 	Scripts      []string `json:"scripts,omitempty"`
 	Commands     []string `json:"commands,omitempty"`
+	After        []string `json:"after,omitempty"`
+	Needs        []Need   `json:"needs,omitempty"`
+}
+
+// Need is a program that a node runs, and the Debian package or the Docker image that has it.
+type Need struct {
+	Program string `json:"program"`
+	Package string `json:"package,omitempty"`
+	Image   string `json:"image,omitempty"`
 }
 
 // File is a path on the host, and the path of its copy in a node.

@@ -130,6 +130,7 @@ type topologyOpener func() (*topology.Topology, error)
 // returns.
 func withExplanation(cmd *cobra.Command, work func(args []string, open topologyOpener) (explanation, error)) *cobra.Command {
 	overrides, flags := topologyFlags(withJSON(cmd)), cmd.Flags()
+	overrides.Graph = true
 	flags.Lookup("routing").Hidden, flags.Lookup("name").Hidden = true, true
 	format := flags.String("format", "text", "write in `FORMAT`: text, markdown or latex")
 	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(explain.Formats(), cobra.ShellCompDirectiveNoFileComp))

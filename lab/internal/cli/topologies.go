@@ -28,7 +28,8 @@ const aboutTopo = `TOPO is the network to use. It is one of:
                internet:N[,SEED]; for example, ring:5 is five routers in a ring
   a file       the lab's YAML or JSON, GML, GraphML, node-link JSON, DOT, an edge list,
                a cost matrix, an adjacency list, a containerlab topology, CAIDA's AS
-               relationships, or a network from Rocketfuel, REPETITA or SNDlib`
+               relationships, or a network from Rocketfuel, REPETITA or SNDlib
+  a folder     a Kathará lab, with its lab.conf`
 
 // loadedTopology is a topology that has been read and checked, with its plan and its parsed steps.
 type loadedTopology struct {
@@ -183,6 +184,7 @@ func convertCommand() *cobra.Command {
 		Example: "  lab convert Geant2012.gml --costs distance -o geant.yaml\n  lab convert dijkstra --to dot",
 	}
 	overrides, output := topologyFlags(cmd), outputFlag(cmd)
+	overrides.Graph = true
 	to := cmd.Flags().String("to", "", "write `FORMAT`: yaml, json, dot or graphml (default from the extension of the -o file, or else yaml)")
 	_ = cmd.RegisterFlagCompletionFunc("to", cobra.FixedCompletions(formatNames(), cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().Bool("json", false, "the same as --to json")
@@ -249,6 +251,7 @@ func drawCommand() *cobra.Command {
 		Example: "  lab draw dijkstra --from u -o tree.svg\n  lab draw germany50.gml --costs distance -o germany.svg",
 	}
 	overrides, output := topologyFlags(cmd), outputFlag(cmd)
+	overrides.Graph = true
 	from := cmd.Flags().String("from", "", "mark the least-cost tree from `NODE`")
 	cmd.Flags().Bool("json", false, "print the positions of the nodes as JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

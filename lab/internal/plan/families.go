@@ -55,6 +55,9 @@ func (p *Plan) chooseFamilies() error {
 			own := p.Nodes[port.Node].IP
 			once, twice = once|own, twice|once&own
 		}
+		if len(link.Ports) == 1 {
+			twice = once
+		}
 		if p.Topology.Links[l].Tunnel {
 			twice &= router.IPv6
 		}

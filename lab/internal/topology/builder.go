@@ -175,7 +175,7 @@ func (b *Builder) AddTunnel(spec LinkSpec) { b.tunnels = append(b.tunnels, spec)
 func (b *Builder) checkSize(spec LinkSpec) error {
 	ends := len(spec.Names)
 	switch {
-	case ends < 2:
+	case ends < 2 && (ends == 0 || !spec.Hub):
 		return values.ErrorAt(spec.Line, "a link needs two or more ends, as in {ends: [u, v]}")
 	case ends > MaxEnds:
 		return values.ErrorAt(spec.Line, "this LAN has %d ends and the limit is %d; split it", ends, MaxEnds)
@@ -232,6 +232,7 @@ func (b *Builder) noteIsolatedNodes() {
 	for i, node := range b.Topology.Nodes {
 		switch {
 		case attached[i]:
+		case node.Host && b.Topology.ManualAddresses: // no host gets a default route
 		case node.Host:
 			hosts = append(hosts, node.Name)
 		case len(b.Topology.Nodes) > 1:

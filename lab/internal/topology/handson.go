@@ -47,6 +47,17 @@ type Setup struct {
 	// Scripts are the paths of shell scripts. They run in order, and then the shell commands in Commands do.
 	Scripts  []string `json:"scripts,omitempty"`
 	Commands []string `json:"commands,omitempty"`
+	// After names the nodes whose scripts must have ended before this node's begin.
+	After []string `json:"after,omitempty"`
+	// Needs are the programs that must be installed before the lab is built.
+	Needs []Need `json:"needs,omitempty"`
+}
+
+// Need is a program that a node runs. It comes from a Debian package, or else from a Docker image.
+type Need struct {
+	Program string `json:"program"`
+	Package string `json:"package,omitempty"`
+	Image   string `json:"image,omitempty"`
 }
 
 // File is a file or a tree on the host, and the absolute path of its copy in a node.

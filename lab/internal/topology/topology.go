@@ -16,6 +16,7 @@
 // The packages below it are:
 //   - file: loads a topology, and reads and writes the lab's own format
 //   - formats: the formats of other programs
+//   - imported: the labs of Kathará and containerlab, with their files and scripts
 //   - generate: networks such as ring:8
 //   - values: single values, such as "5ms", and the errors about them
 package topology
@@ -125,7 +126,8 @@ type Link struct {
 	Ends []End `json:"ends"`
 	// Tunnel marks a virtual link, which carries IPv6 inside IPv4 over the other links.
 	Tunnel bool `json:"tunnel,omitempty"`
-	// Hub marks a LAN that repeats every frame to every end. It may have any number of ends.
+	// Hub marks a LAN that repeats every frame to every end. It may have any number of ends. With
+	// two, it is built and drawn as a point-to-point link, which behaves in the same way.
 	Hub bool `json:"hub,omitempty"`
 	// Subnet is the zero Prefix if package plan is to choose it.
 	Subnet netip.Prefix `json:"subnet,omitzero"`
@@ -162,8 +164,8 @@ type Step struct {
 	Line int    `json:"line,omitempty"`
 }
 
-// LAN reports whether the link has more than two ends.
-func (l *Link) LAN() bool { return len(l.Ends) > 2 }
+// LAN reports whether the link is not point to point: it has more than two ends, or it is a hub with one.
+func (l *Link) LAN() bool { return len(l.Ends) != 2 }
 
 // EndOf returns the position of a node among the link's ends, or -1.
 func (l *Link) EndOf(node int) int {

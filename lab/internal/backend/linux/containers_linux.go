@@ -39,6 +39,9 @@ func newContainers(p *plan.Plan) *containers {
 // start creates a container for each node that needs one. labDir is the lab's directory.
 func (cs *containers) start(ctx context.Context, labDir string) (err error) {
 	t := cs.plan.Topology
+	if err := checkNeeds(t); err != nil {
+		return err
+	}
 	var writable []string
 	for _, node := range t.Nodes {
 		for _, f := range node.Setup.Files {

@@ -57,6 +57,8 @@ type serviceNode struct {
 	run     plan.Run
 	cancel  context.CancelFunc
 	started chan struct{}
+	// ready is closed when the first start-up has ended.
+	ready chan struct{}
 
 	mu   sync.Mutex
 	busy bool
@@ -81,7 +83,7 @@ func newServices(cs *containers, options Options, epoch time.Time) (*services, e
 			continue
 		}
 		node := &p.Topology.Nodes[i]
-		n := &serviceNode{services: s, index: i, node: node, container: c, run: plan.Stopped, warnings: map[string]string{}}
+		n := &serviceNode{services: s, index: i, node: node, container: c, run: plan.Stopped, warnings: map[string]string{}, ready: make(chan struct{})}
 		for at, path := range node.Setup.Scripts {
 			n.scripts = append(n.scripts, job{name: filepath.Base(path), program: container.Program{Argv: []string{"/bin/sh", "-c", runScript, scriptPath(node, at)}, Dir: "/"}})
 		}
@@ -171,6 +173,10 @@ func (n *serviceNode) apply(want plan.Run) {
 		go func() {
 			defer close(n.started)
 			defer n.setBusy(false)
+			if !again {
+				defer close(n.ready)
+				n.awaitOthers(ctx)
+			}
 			n.startUp(ctx, again)
 		}()
 		return
@@ -184,6 +190,18 @@ func (n *serviceNode) apply(want plan.Run) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	clear(n.warnings)
+}
+
+// awaitOthers waits for the nodes that must start before this one.
+func (n *serviceNode) awaitOthers(ctx context.Context) {
+	for _, other := range n.nodes {
+		if slices.Contains(n.node.Setup.After, other.node.Name) {
+			select {
+			case <-other.ready:
+			case <-ctx.Done():
+			}
+		}
+	}
 }
 
 // abandon ends the start-up. From then on, the end of a program is no failure.

@@ -153,6 +153,10 @@ func (w *wiring) addLink(link int) error {
 		// Without snooping, the bridge floods multicast as a plain switch does.
 		bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs(), MulticastSnooping: new(false)}
 		bridge.Name, bridge.Index = fmt.Sprintf("lan%d", link), bridgeBase+link
+		if w.plan.Topology.Links[link].Hub {
+			// A bridge that forgets every address at once floods every frame. The mask lets LLDP and the like through.
+			bridge.AgeingTime, bridge.GroupFwdMask = new(uint32(0)), new(uint16(0xfff8))
+		}
 		if err := netlink.LinkAdd(bridge); err != nil {
 			return fmt.Errorf("creating the bridge behind %s: %w", w.describe(ports[0]), err)
 		}

@@ -142,7 +142,6 @@ var refusals = []struct{ text, want string }{
 	{strings.TrimSuffix(sndlibNative, ")\n"), "never closed"},
 	{"nodes: [p, q, r]\nlinks: [p-q, q-r]", "a netlab topology"},
 	{`{"topology": {"nodes": [{"node_id": "1"}], "links": []}}`, "a GNS3 project"},
-	{"r1[0]=A\nr2[0]=A", "Kathará"},
 	{"1 a\n2 b\n#\n1 2", "Trivial Graph Format"},
 	{"*Vertices 2\n1 a\n2 b\n*Edges\n1 2", "Pajek"},
 	{"p sp 2 1\na 1 2 5", "DIMACS"},

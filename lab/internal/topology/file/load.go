@@ -3,6 +3,7 @@
 //
 // The files are:
 //   - load.go: finds what an argument names, and chooses its reader
+//   - folder.go: the labs of Kathará and containerlab, which come with a folder
 //   - overrides.go: the flags that override a file
 //   - keys.go and the files named keys_*.go: the table of keys; keys.go says how to add one
 //   - binding.go: how an entry of the table is read and written
@@ -26,6 +27,7 @@ import (
 	"routelab/lab/internal/topology/formats"
 	"routelab/lab/internal/topology/formats/charset"
 	"routelab/lab/internal/topology/generate"
+	"routelab/lab/internal/topology/imported"
 	"routelab/lab/internal/topology/values"
 	"routelab/topofiles"
 )
@@ -55,6 +57,11 @@ func Load(arg string, o Overrides) (*topology.Topology, error) {
 func Exists(arg string) bool {
 	info, statErr := os.Stat(arg)
 	_, exampleErr := topofiles.Read(arg)
+	if statErr == nil && info.IsDir() {
+		if main, _ := mainFileOf(arg); main != "" {
+			return true
+		}
+	}
 	return statErr == nil && !info.IsDir() || exampleErr == nil || strings.Contains(arg, ":")
 }
 
@@ -72,7 +79,11 @@ func Parse(source string, data []byte) (*topology.Topology, error) {
 // still call Resolve.
 func read(source string, data []byte, options formats.Options) (*topology.Topology, error) {
 	base := filepath.Base(source)
-	b := topology.NewBuilder(source, strings.TrimSuffix(strings.TrimSuffix(base, filepath.Ext(base)), ".clab"))
+	name := strings.TrimSuffix(strings.TrimSuffix(base, filepath.Ext(base)), ".clab")
+	if dir, err := filepath.Abs(filepath.Dir(source)); err == nil && base == imported.KatharaFile {
+		name = filepath.Base(dir)
+	}
+	b := topology.NewBuilder(source, name)
 	if err := build(b, base, data, options); err != nil {
 		return nil, b.Topology.Locate(err)
 	}
@@ -86,6 +97,11 @@ func build(b *topology.Builder, fileName string, data []byte, options formats.Op
 	}
 	if note != "" {
 		b.Topology.Notes = append(b.Topology.Notes, note)
+	}
+	if done, err := readImported(b, fileName, text, options); err != nil {
+		return err
+	} else if done {
+		return b.Finish()
 	}
 	if reader := formats.Detect(fileName, text, options.ReadAs); reader != nil && strings.TrimSpace(text) != "" {
 		err = formats.Import(b, reader, text, options)
@@ -111,6 +127,13 @@ func refuseImportFlags(options formats.Options) error {
 
 func open(arg string, options formats.Options) (*topology.Topology, error) {
 	info, statErr := os.Stat(arg)
+	if statErr == nil && info.IsDir() {
+		if main, err := mainFileOf(arg); err != nil {
+			return nil, values.Errorf("%s: %v", arg, err)
+		} else if main != "" {
+			return open(main, options)
+		}
+	}
 	if statErr == nil && !info.IsDir() {
 		data, err := readFile(arg)
 		if err != nil {

@@ -23,11 +23,13 @@ type Overrides struct {
 	Simulated bool
 	// Goal turns a hands-on lab into one that the lab configures; see Topology.Goal.
 	Goal bool
+	// Graph reads only the graph of a lab of Kathará or containerlab.
+	Graph bool
 }
 
 // importOptions returns the flags that the readers of other formats need.
 func (o Overrides) importOptions() (options formats.Options, err error) {
-	options = formats.Options{Costs: topology.Costs(strings.ToLower(o.Costs)), NoLink: o.NoLink}
+	options = formats.Options{Costs: topology.Costs(strings.ToLower(o.Costs)), NoLink: o.NoLink, Unchanged: !o.wantsOnlyGraph()}
 	if o.ReadAs != "" {
 		options.ReadAs, err = values.Choose("layout", o.ReadAs, formats.Layouts())
 	}

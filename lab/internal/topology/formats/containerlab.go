@@ -61,15 +61,20 @@ func readContainerlab(text string) (*Graph, error) {
 
 // nodeSetting returns a setting of a node, or else that of its group, of its kind or of all nodes.
 func nodeSetting(topology, node element, key string) element {
-	defaults := topology.child("defaults")
-	group := topology.child("groups").child(foldKey(firstID(node.child("group"), defaults.child("group"))))
-	kind := topology.child("kinds").child(foldKey(firstID(node.child("kind"), group.child("kind"), defaults.child("kind"))))
-	for _, source := range []element{node, group, kind, defaults} {
+	for _, source := range settingSources(topology, node) {
 		if setting := source.child(key); setting.line > 0 {
 			return setting
 		}
 	}
 	return element{}
+}
+
+// settingSources returns the places that hold a node's settings, in order of precedence.
+func settingSources(topology, node element) []element {
+	defaults := topology.child("defaults")
+	group := topology.child("groups").child(foldKey(firstID(node.child("group"), defaults.child("group"))))
+	kind := topology.child("kinds").child(foldKey(firstID(node.child("kind"), group.child("kind"), defaults.child("kind"))))
+	return []element{node, group, kind, defaults}
 }
 
 // endsInsideLab returns the nodes of a link. It leaves out the special names that refer to things outside

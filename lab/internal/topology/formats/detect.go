@@ -28,12 +28,14 @@ type format struct {
 	read Reader
 }
 
+var containerlabSignature = pattern(`(?im)^topology\s*:\s*($|[{#&])`)
+
 // formats are in the order in which signatures are tried.
 var formats = []format{
 	{pattern(`(?i)\A\s*<\?xml|(?m:^)\s*<(\w+:)?(graphml|network)[\s>]`), []string{".graphml", ".xml"}, readXML},
 	{pattern(`(?im)^[ \t]*(/\*.*\*/\s*)?(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s\[{:=]*)\s*(//.*\s*)?\{`), []string{".dot", ".gv"}, readDOT},
 	{pattern(`(?im)^[ \t]*((creator|version)\s+("[^"]*"|\S+)\s+)*graph\s*\[`), []string{".gml"}, readGML},
-	{pattern(`(?im)^topology\s*:\s*($|[{#&])`), nil, readContainerlab},
+	{containerlabSignature, nil, readContainerlab},
 	{pattern(`(?i)"\s*(nodes|edges)\s*"\s*:\s*\[|"\s*target\s*"\s*:`), nil, readNodeLink},
 	{pattern(`(?i)\A\s*[{\[]|(?m:^\s*["']?(links|routers|hosts|steps)["']?\s*:\s*($|[\[{#&]))`), []string{".yaml", ".yml", ".json"}, nil},
 }

@@ -8,6 +8,7 @@
 //   - graph.go: Graph, its attributes and its coordinates
 //   - import.go: from a Graph to a topology
 //   - caida.go, containerlab.go, dot.go, gml.go, graphml.go, nodelink.go: one reader each
+//   - containerlab_nodes.go: a containerlab lab with its configurations, for package imported
 //   - research.go: the readers of Rocketfuel, REPETITA and SNDlib
 //   - table.go: the rows and cells of a table; layout.go: how its layout is chosen
 //   - edgelist.go with header.go, matrix.go, adjacency.go: the layouts of tables

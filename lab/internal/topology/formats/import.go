@@ -48,6 +48,8 @@ type Options struct {
 	ReadAs string
 	// NoLink is the cost that means "no link", or "none".
 	NoLink string
+	// Unchanged runs a lab of Kathará or containerlab with its own files. Otherwise only its graph is read.
+	Unchanged bool
 }
 
 // Import reads another program's file into a builder.

@@ -32,7 +32,6 @@ var unreadFormats = []unreadFormat{
 	{"an EVE-NG lab", pattern(`(?s)<lab\s.*<topology>`), writeLinks},
 	{"a CORE scenario", pattern(`<scenario[\s>]`), writeLinks},
 	{"an IMUNES or CORE network", pattern(`(?m)^node \w+ \{\s*$`), writeLinks},
-	{"a Kathará or Netkit lab.conf", pattern(`(?m)^[ \t]*\w+\[\d+\][ \t]*=[ \t]*["']?\w[\w/:]*["']?[ \t]*$`), writeLinks},
 	{"a Mininet script", pattern(`(?m)^(from|import) mininet|\.addLink\(`), writeLinks},
 	{"an ns-2 script", pattern(`\$\w+ (du|sim)plex-link `), writeLinks},
 	{"an OMNeT++ network", pattern(`(?m)^\s*submodules:\s*$`), writeLinks},

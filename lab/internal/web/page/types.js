@@ -65,6 +65,7 @@
  * @typedef {{name: string, subnet: string, nodes: number[], costs: number[], area?: string, tunnel?: boolean, hub?: Point}} MapLink
  * @typedef {Point & {name: string, caption: string, host?: boolean, address: string, as?: number, topics: string[]}} MapNode
  * @typedef {{nodes: string[], cells?: Cell[][], pairs: number, answered: number, no_path: number, too_far?: number, failed: number, failures: FailedPair[], unaddressed?: string[]}} Matrix
+ * @typedef {{program: string, package?: string, image?: string}} Need
  * @typedef {{node: string, ipv6?: boolean, protocol: string, interface: string, address: string, id?: string, state: string, role?: string, reason?: string, expires_ns: number}} Neighbor
  * @typedef {{node?: string, via?: string, interface: string}} NextHop
  * @typedef {{name: string, host?: boolean, ip?: string, label?: string, place?: Place, daemon?: Daemon, priority?: number, timers?: Timers, auth?: Auth, external?: External[], as?: ASN, announce?: string[], neighbors?: Policy[], manual?: boolean, run?: string[], resolver?: string, dhcp?: boolean, setup?: Setup}} Node
@@ -91,7 +92,7 @@
  * @typedef {{text: string, ok: boolean, sheet?: Block[]}} ScriptStep
  * @typedef {{area: string, steps: SearchStep[]}} Search
  * @typedef {{node: string, lan?: boolean, cost: number, next_hops: NextHop[], improved: Record<string, number>, equalled: Record<string, number>}} SearchStep
- * @typedef {{files?: File[], daemon_config?: string, sysctls?: string[], env?: string[], scripts?: string[], commands?: string[]}} Setup
+ * @typedef {{files?: File[], daemon_config?: string, sysctls?: string[], env?: string[], scripts?: string[], commands?: string[], after?: string[], needs?: Need[]}} Setup
  * @typedef {string} Since
  * @typedef {string} State
  * @typedef {{name: string, routing: string, about: string, uptime_ns: number, converged: boolean, controller?: ControllerStatus, nodes: NodeStatus[], links: LinkStatus[], unresponsive?: Unresponsive[]}} Status

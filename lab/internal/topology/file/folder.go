@@ -1,0 +1,58 @@
+package file
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"routelab/lab/internal/topology"
+	"routelab/lab/internal/topology/formats"
+	"routelab/lab/internal/topology/imported"
+)
+
+// This file is for the labs of Kathará and containerlab, which are a file together with its folder.
+
+// mainFileOf returns the lab.conf of a folder, or else its only containerlab file, or else "".
+func mainFileOf(dir string) (string, error) {
+	folder, err := imported.OpenFolder(dir)
+	if err != nil {
+		return "", err
+	}
+	names, _ := fs.Glob(os.DirFS(dir), "*.clab.y*ml") // the pattern is valid
+	if len(names) != 1 {
+		names = nil
+	}
+	for _, name := range slices.Insert(names, 0, imported.KatharaFile) {
+		if _, err := folder.Find(name); !errors.Is(err, fs.ErrNotExist) {
+			return filepath.Join(dir, name), err
+		}
+	}
+	return "", nil
+}
+
+// wantsOnlyGraph reports whether the command or a flag asks the lab to configure the nodes itself.
+func (o Overrides) wantsOnlyGraph() bool {
+	return o.Graph || o.Simulated || o.Goal || o.Routing+o.Costs+o.IP+o.Daemon+o.DaemonCommand+o.Manage != ""
+}
+
+// readImported reads a lab of Kathará or containerlab. It returns false for other files, and for a
+// containerlab file of which only the graph is used.
+func readImported(b *topology.Builder, fileName, text string, options formats.Options) (done bool, err error) {
+	if options.ReadAs != "" {
+		return false, nil
+	}
+	var folder *imported.Folder
+	if options.Unchanged {
+		if folder, err = imported.OpenFolder(filepath.Dir(b.Topology.Source)); err != nil {
+			folder = nil // the text comes from a pipe
+		}
+	}
+	if imported.IsKathara(fileName, text) {
+		return true, imported.ReadKathara(b, text, folder)
+	} else if folder == nil {
+		return false, nil
+	}
+	return formats.ImportContainerlab(b, text, folder)
+}
