@@ -17,9 +17,9 @@ import (
 // Between autonomous systems a route is what policy makes it. The rules:
 //
 //   - The IGPs stop at the border: each AS is a network of its own.
-//   - An eBGP session is up while its link is up. An iBGP session is up while
-//     each of its routers has an IGP route to the other's loopback, and its packets
-//     arrive there (see transit.go).
+//   - An eBGP session is up while its link is up. An iBGP session is up while its
+//     packets arrive both ways (see transit.go), and at least one of its routers has an
+//     IGP route to the other's loopback. That router opens the connection.
 //   - A router advertises its one best route to the neighbours that policy allows,
 //     and chooses the best of the routes that they advertise.
 //   - A route is not advertised if its attributes are too long for an UPDATE message.
@@ -208,7 +208,7 @@ func newMesh(r *Reference) *mesh {
 			case !r.routes(node) || !r.routes(s.Peer):
 			case s.External() && r.up(s.Own, s.Far):
 				m.sessions[node] = append(m.sessions[node], r.externalSession(node, s))
-			case !s.External() && m.reaches(node, s.Peer) && m.reaches(s.Peer, node):
+			case !s.External() && (m.reaches(node, s.Peer) || m.reaches(s.Peer, node)):
 				m.sessions[node] = append(m.sessions[node], session{peer: s.Peer, addr: r.plan.Nodes[s.Peer].Addr})
 				if node < s.Peer && (!safe(node, s.Peer) || !safe(s.Peer, node)) {
 					m.atRisk = append(m.atRisk, routerPair{node, s.Peer})
