@@ -89,7 +89,7 @@ func (w waiter) waitUpTo(ctx context.Context, wait api.Wait, isDefault bool) (ap
 	for {
 		result, o, err := w.sample()
 		waited := w.net.Now() - start
-		if result.Converged && o.reference.DependsOnHash() {
+		if result.Converged && o.reference.DependsOnTimers() {
 			// A tunnel or a session may be losing its packets, which only its timer will show.
 			result.Converged = quiet.elapsed(w.net.Now(), o) >= minQuietPeriod+w.plan.Timers().DetectionTime(o.Conditions)
 		}

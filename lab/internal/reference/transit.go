@@ -36,15 +36,17 @@ func (r *Reference) familyWalker(tables func(node int) []backend.Entry) *Walker 
 	return NewWalker(r.plan, r.now, tables)
 }
 
-// DependsOnHash reports whether equal-cost paths deliver only some of the packets of a tunnel or
-// an iBGP session. Correct tables may then change once more, when a dead interval or a hold time ends.
-func (r *Reference) DependsOnHash() bool {
+// DependsOnTimers reports whether correct tables may change once more, when a dead interval or a
+// hold time ends. That is so if equal-cost paths deliver only some of a tunnel's packets. It is also
+// so if an iBGP session may be ending without one of its routers knowing: some of its packets are
+// lost, or the other router has closed it for want of an IGP route.
+func (r *Reference) DependsOnTimers() bool {
 	if r.internet != nil {
-		if _, partly := r.internet.lostSessions(r.entries); partly {
+		if _, fragile := r.internet.lostSessions(r.entries); fragile {
 			return true
 		}
 	}
-	return len(r.unsure) > 0 || r.ipv6 != nil && r.ipv6.DependsOnHash()
+	return len(r.unsure) > 0 || r.ipv6 != nil && r.ipv6.DependsOnTimers()
 }
 
 // cutTunnels marks as cut each tunnel end to which the walker's IPv4 tables may not deliver packets.
@@ -139,19 +141,18 @@ func (m *mesh) safeDelivery(w *Walker) func(from, to int) bool {
 }
 
 // lostSessions returns the iBGP sessions whose packets some tables do not deliver.
-// It also reports whether they deliver another session's packets on only some paths.
-func (n *internet) lostSessions(tables func(node int) []backend.Entry) (lost []routerPair, partly bool) {
-	w := n.familyWalker(tables)
-	for _, pair := range n.fullMesh().atRisk {
+// It also reports whether any session is fragile, in one of the ways that DependsOnTimers lists.
+func (n *internet) lostSessions(tables func(node int) []backend.Entry) (lost []routerPair, fragile bool) {
+	w, m := n.familyWalker(tables), n.fullMesh()
+	for _, pair := range m.atRisk {
 		there, alwaysThere := w.delivery(pair[0], pair[1])
 		back, alwaysBack := w.delivery(pair[1], pair[0])
 		if !there || !back {
 			lost = append(lost, pair)
-		} else if !alwaysThere || !alwaysBack {
-			partly = true
 		}
+		fragile = fragile || !alwaysThere || !alwaysBack || !m.reaches(pair[0], pair[1]) || !m.reaches(pair[1], pair[0])
 	}
-	return lost, partly
+	return lost, fragile
 }
 
 // without returns the mesh in which some sessions are down.

@@ -31,26 +31,26 @@ hosts:
   - h5
 links:
   - {ends: [r1, r0], cost: [2, 2], area: 0}
-  - {ends: [r0, r1], cost: [3, 3], area: 0, delay: 30ms, loss: 5%}
-  - {ends: [r1, h0], cost: [1, 1], area: 0, rate: 1mbit}
+  - {ends: [r0, r1], cost: [3, 3], area: 0}
+  - {ends: [r1, h0], cost: [1, 1], area: 0}
   - {ends: [r3, r2], cost: [2, 4], area: 0}
   - {ends: [r3, r4], cost: [1, 2], area: 0}
-  - {ends: [r2, r4, r3, h1], cost: [4, 4, 4, 3], area: 0, mtu: 1280}
-  - {ends: [r2, r1], delay: 5ms}
+  - {ends: [r2, r4, r3, h1], cost: [4, 4, 4, 3], area: 0}
+  - {ends: [r2, r1]}
   - {ends: [r5, r6], cost: [3, 3], area: 0}
   - {ends: [r5, r7, h2], cost: [4, 1, 1], area: 0}
-  - {ends: [r7, h3], cost: [4, 3], area: 0, mtu: 1280}
-  - {ends: [r9, r7], cost: [1, 3], area: 31, delay: 30ms, loss: 5%}
-  - {ends: [r9, r5], cost: [4, 3], area: 31, rate: 1mbit}
+  - {ends: [r7, h3], cost: [4, 3], area: 0}
+  - {ends: [r9, r7], cost: [1, 3], area: 31}
+  - {ends: [r9, r5], cost: [4, 3], area: 31}
   - {ends: [r9, r8], cost: [4, 2], area: 31}
-  - {ends: [r9, r8, r7], cost: [3, 4, 4], area: 31, mtu: 1280}
-  - {ends: [r8, h4], cost: [1, 4], area: 31, delay: 80ms}
+  - {ends: [r9, r8, r7], cost: [3, 4, 4], area: 31}
+  - {ends: [r8, h4], cost: [1, 4], area: 31}
   - {ends: [r10, r5], cost: [3, 4], area: 32, subnet: 10.132.0.0/24}
   - {ends: [r10, r7], cost: [1, 2], area: 32, subnet: 10.132.1.0/24}
   - {ends: [r7, r11], cost: [4, 1], area: 32, subnet: 10.132.2.0/24}
-  - {ends: [r5, r11], cost: [1, 4], area: 32, subnet: 10.132.3.0/24, delay: 20ms, jitter: 10ms}
+  - {ends: [r5, r11], cost: [1, 4], area: 32, subnet: 10.132.3.0/24}
   - {ends: [r6, r0]}
-  - {ends: [r9, r0, r3], delay: 5ms}
+  - {ends: [r9, r0, r3]}
   - {ends: [r9, r3, h5]}
 steps:
   - link down r7 h2
