@@ -9,12 +9,13 @@
 // Three words describe a network, and they differ:
 //
 //   - quiet: no router is changing its table;
-//   - correct: every table equals the reference;
+//   - correct: the judge is satisfied; by default, every table equals the reference;
 //   - converged: both quiet and correct.
 //
 // The files are:
 //
 //	api.go       errors, status, changes, checks, waits and expectations
+//	judges.go    what the judges other than "tables" add to a check
 //	probes.go    ping, traceroute, traffic, captures and paths through the tables
 //	router.go    the routes, protocol state and log of one router
 //	topology.go  the network as its file describes it
@@ -70,9 +71,11 @@ type Status struct {
 	Name    string `json:"name"`
 	Routing string `json:"routing"`
 	// About describes the lab's routing in words.
-	About      string            `json:"about"`
-	Uptime     time.Duration     `json:"uptime_ns"`
-	Converged  bool              `json:"converged"`
+	About     string        `json:"about"`
+	Uptime    time.Duration `json:"uptime_ns"`
+	Converged bool          `json:"converged"`
+	// Judge is empty for the judge "tables".
+	Judge      string            `json:"judge,omitempty"`
 	Controller *ControllerStatus `json:"controller,omitempty"`
 	Nodes      []NodeStatus      `json:"nodes"`
 	Links      []LinkStatus      `json:"links"`
@@ -235,7 +238,7 @@ type ChangeResult struct {
 // pings. The count beside each list includes the items that were left out.
 const MaxListed = 1000
 
-// Check is the comparison of every table with the reference.
+// Check is the verdict of the lab's judge. Under the judge "tables" it compares every table with the reference.
 type Check struct {
 	// Correct means that no route is wrong, and that every router answers and none has crashed. Under static
 	// routing it also means that no route leads into a loop or a black hole.
@@ -252,7 +255,7 @@ type Check struct {
 	// Skipped names the routers whose tables were not compared. They were killed or
 	// have crashed, so nothing keeps their tables up to date.
 	Skipped []string `json:"skipped,omitempty"`
-	// Unchecked means that the table of every router was skipped, so the check proves nothing.
+	// Unchecked means that the table of every router was skipped, or that there is no pair to judge. The check then proves nothing.
 	Unchecked bool `json:"nothing_checked,omitempty"`
 
 	WrongTables  int          `json:"wrong_tables"`
@@ -265,6 +268,9 @@ type Check struct {
 	Unresponsive []Unresponsive `json:"unresponsive,omitempty"`
 	// KnownFaults describes the bugs of BIRD or FRR that may explain the wrong routes.
 	KnownFaults []string `json:"known_faults,omitempty"`
+	// Notes are sentences that help to understand the result.
+	Notes []string `json:"notes,omitempty"`
+	Judgement
 }
 
 // WrongRoute is a route that is missing, is extra, or has the wrong next hops.
@@ -304,7 +310,8 @@ type Wait struct {
 	Fresh bool `json:"fresh,omitempty"`
 	// Strict waits for correct tables even while a router lies or the SDN controller
 	// is not running. Without it, such a wait ends when the network is quiet.
-	Strict bool `json:"strict,omitempty"`
+	Strict bool    `json:"strict,omitempty"`
+	For    WaitFor `json:"for,omitempty"`
 }
 
 // Since names the event from which a time is counted.
@@ -321,6 +328,11 @@ const (
 // router does not answer (see Check.Unresponsive).
 type WaitResult struct {
 	Converged bool `json:"converged"`
+	// Judge is empty for the judge "tables".
+	Judge string `json:"judge,omitempty"`
+	// Quiet and Started mean that a wait for quiet, or for the start, has reached its end. Check then has the judge's verdict.
+	Quiet   bool `json:"quiet,omitempty"`
+	Started bool `json:"started,omitempty"`
 	// Liars names the routers that lie.
 	Liars []string `json:"liars,omitempty"`
 	// QuietWithLiar means that the network is quiet but wrong, while a router lies.
@@ -364,8 +376,10 @@ type Counting struct {
 }
 
 // Stable reports whether there is nothing more to wait for: the network has
-// converged, or it is quiet and its tables are wrong for a known reason.
-func (r WaitResult) Stable() bool { return r.Converged || r.QuietWithLiar || r.QuietWithoutController }
+// converged, or it is quiet and its tables are wrong for a known reason, or only quiet was asked for.
+func (r WaitResult) Stable() bool {
+	return r.Converged || r.Quiet || r.QuietWithLiar || r.QuietWithoutController
+}
 
 // Claim names a kind of Expectation.
 type Claim string

@@ -163,12 +163,24 @@ var plainWord = regexp.MustCompile(`^[\w./:@+-]+$`)
 
 func (r chaosResult) print(w *text.Writer) {
 	if r.OK {
-		w.Verdict(true, "Every table was right after each of %s; the slowest took %s.", text.Count(r.Passed, "step"), text.Duration(r.Slowest))
+		r.printSuccess(w)
 		return
 	}
 	w.Verdict(false, "After %s, the lab did not converge after this one: %s", text.Count(r.Passed, "good step"), w.Bold(r.Failed))
 	steps.WaitReport(*r.Wait).Print(w.Indented())
 	if r.File != "" {
 		w.Line("To replay it: %s", w.Accent(r.Command))
+	}
+}
+
+func (r chaosResult) printSuccess(w *text.Writer) {
+	after := fmt.Sprintf("after each of %s; the slowest took %s", text.Count(r.Passed, "step"), text.Duration(r.Slowest))
+	switch topology.Judge(r.Judge) {
+	case "":
+		w.Verdict(true, "Every table was right %s.", after)
+	case topology.JudgeNone:
+		w.Line(`The network became quiet %s. Under "judge: none", nothing else was judged.`, after)
+	default:
+		w.Verdict(true, `The network passed the judge "%s" %s.`, r.Judge, after)
 	}
 }

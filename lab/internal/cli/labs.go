@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"routelab/lab/internal/analysis/worksheet"
 	"routelab/lab/internal/api"
 	"routelab/lab/internal/api/client"
 	"routelab/lab/internal/api/server"
@@ -22,6 +23,7 @@ import (
 	"routelab/lab/internal/supervisor"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
 	"routelab/lab/internal/web/feed"
 )
 
@@ -75,6 +77,8 @@ type upResult struct {
 	summary
 	Manage []string        `json:"manage,omitempty"`
 	Wait   *api.WaitResult `json:"settling,omitempty"`
+	// Tasks says what is still to do in a lab with manual routers or addresses.
+	Tasks []string `json:"tasks,omitempty"`
 }
 
 func upCommand() *cobra.Command {
@@ -83,7 +87,8 @@ func upCommand() *cobra.Command {
 		Short: "Start a lab and leave it running",
 		Long: "Start a lab and leave it running until \"lab down\". The command returns when the lab has converged:\n" +
 			"every routing table is correct and no route is changing. If the lab does not converge, it is\n" +
-			"removed. The steps in the topology file are not run.\n\n" + aboutTopo,
+			"removed. The steps in the topology file are not run.\n\n" +
+			"With manual routers or addresses, the command returns once the lab is built, and says what is still to do.\n\n" + aboutTopo,
 		Example: "  lab up dijkstra\n" +
 			"  lab up ring:5 --routing rip --name ring",
 		Args: arguments(1, 1),
@@ -101,13 +106,18 @@ func upCommand() *cobra.Command {
 		}
 		defer func() { err = errors.Join(err, remove(cmd, handle)) }()
 		result := upResult{summary: b.summary(), Manage: b.Topology.Manage.Services()}
+		if b.Topology.HasManual() {
+			l.wait.For, result.Tasks = api.ForStart, tasksOf(b.Plan)
+		}
 		if !*noWait {
 			done := progress(cmd, "waiting for the routers to converge")
 			waited, err := lab.Wait(cmd.Context(), l.wait)
 			if done(); err != nil {
 				return err
 			}
-			result.Wait = &waited
+			if result.Wait = &waited; waited.Started && waited.Check != nil && waited.Check.Correct {
+				result.Tasks = nil
+			}
 		}
 		if result.up() {
 			if err := handle.Detach(); err != nil {
@@ -119,7 +129,41 @@ func upCommand() *cobra.Command {
 	return cmd
 }
 
-func (r upResult) up() bool { return r.Wait == nil || r.Wait.Converged }
+func (r upResult) up() bool { return r.Wait == nil || r.Wait.Converged || r.Wait.Started }
+
+// tasksOf returns the tasks of the worksheet. It returns none if the nodes have been given their own files,
+// because the lab cannot tell which of the tasks those have done.
+func tasksOf(p *plan.Plan) []string {
+	if slices.ContainsFunc(p.Topology.Nodes, func(n topology.Node) bool {
+		return n.Setup.DaemonConfig != "" || len(n.Setup.Scripts)+len(n.Setup.Commands) > 0
+	}) {
+		return nil
+	}
+	return worksheet.New(p).Tasks
+}
+
+// printTasks says how far a hands-on lab is from its goal, and how to go on.
+func (r upResult) printTasks(w *text.Writer) {
+	var check *api.Check
+	if r.Wait != nil {
+		check = r.Wait.Check
+	}
+	switch {
+	case len(r.Tasks) > 0:
+		w.Line("%s", w.Bold("Still to do:"))
+		for i, task := range r.Tasks {
+			w.Indented().Line("%d. %s", i+1, task)
+		}
+		w.Line(`To begin, "lab brief" lists the interfaces and addresses, and "lab shell NODE" opens a shell in a node.`)
+	case r.Wait == nil || !r.Wait.Started:
+	case check == nil:
+		w.Line(`Its routers may still be at work; "lab wait" waits until they are quiet.`)
+	case check.Correct:
+		w.Line(`It passes "lab check" already.`)
+	default:
+		w.Line(`It does not pass yet. "lab wait" gives the routers time, and "lab check" says what is still to do.`)
+	}
+}
 
 func (r upResult) print(w *text.Writer) {
 	if r.up() {
@@ -134,7 +178,9 @@ func (r upResult) print(w *text.Writer) {
 	if r.Wait != nil {
 		steps.WaitReport(*r.Wait).Print(w)
 	}
-	if !r.up() {
+	if r.up() {
+		r.printTasks(w)
+	} else {
 		w.Line("Lab %s is removed. With --no-wait it stays, for a closer look.", r.Name)
 	}
 }

@@ -6,8 +6,8 @@
 // network, never from the wall clock, so a simulation with the same seed always
 // gives the same results.
 //
-// A network is quiet when no router is changing its table, correct when every
-// table equals the reference, and converged when it is both.
+// A network is quiet when no router is changing its table, correct when its judge is
+// satisfied, and converged when it is both. By default, every table must equal the reference.
 //
 // An Engine is made of parts. Each uses only those above it:
 //
@@ -15,8 +15,10 @@
 //	conditions.go  tracker       holds the faults, and the reference that follows from them
 //	change.go      changer       applies changes; edits.go has each kind of change
 //	verify.go      verifier      reads tables and compares them with the reference
+//	judges.go      criterion     is what each judge requires; adjacency.go helps with its feedback
 //	peerfaults.go  verifier      adds the known faults of BIRD and FRR to a failed check
 //	wait.go        waiter        decides when a wait ends; counting.go detects a count to infinity
+//	quiet.go       waiter        waits for quiet, or for one claim, under the other judges
 //	inspect.go     inspector     reads one router's routes, protocol state and log
 //	probe.go       prober        sends pings and traceroutes
 //	traffic.go     trafficSender sends streams of packets
@@ -47,7 +49,7 @@ type Lab interface {
 	Status(context.Context) (api.Status, error)
 	// Change applies a fault or a repair. It does not wait for the routers to react.
 	Change(context.Context, api.Change) (api.ChangeResult, error)
-	// Check compares every table with the reference, without waiting.
+	// Check gives the verdict of the lab's judge, without waiting.
 	Check(context.Context) (api.Check, error)
 	// Wait returns when the network has converged. api.WaitResult lists the other endings.
 	Wait(context.Context, api.Wait) (api.WaitResult, error)
@@ -92,8 +94,9 @@ var _ Lab = (*Engine)(nil)
 
 // New returns the engine of a network that has just been built from the plan.
 func New(p *plan.Plan, net backend.Network) *Engine {
-	names, tables, tracker := namer{p}, tableReader{net}, newTracker(p, net)
+	names, tables, tracker := namer{p}, tableReader{net, p}, newTracker(p, net)
 	verifier := &verifier{namer: names, net: net, tracker: tracker, tables: tables}
+	verifier.criterion = verifier.criterionOf(p.Topology.JudgeInForce())
 	waiter := waiter{names, net, tracker, verifier}
 	inspector := inspector{names, net, tracker, tables}
 	prober := prober{names, net, tracker}

@@ -76,9 +76,13 @@ func (pf pathFinder) Paths(from, to string) (api.Forwarding, error) {
 		}
 		return tables[node]
 	})
+	walker, addressed, failure := pf.tables.onRealNodes(walker)
+	if failure != nil {
+		return api.Forwarding{}, failure
+	}
 	result := api.Forwarding{From: pf.name(source), Destinations: []api.Destination{}}
 	for node := range pf.plan.Nodes {
-		if addr := pf.plan.Target(source, node, false); node == target || target < 0 && node != source {
+		if addr := addressed.Target(source, node, false); node == target || target < 0 && node != source {
 			result.Destinations = append(result.Destinations, api.Destination{To: pf.name(node), Cost: costTo(computed, addr), Paths: pf.namePaths(walker.Paths(source, addr))})
 		}
 	}
@@ -137,7 +141,14 @@ func (pf pathFinder) Watch(ctx context.Context, w api.Watch) (api.WatchResult, e
 	nodes, _ := lookupAll(pf.plan.Topology, []string{w.From, w.To})
 	w.From, w.To = pf.name(nodes[0]), pf.name(nodes[1])
 	result := api.WatchResult{Watch: w}
-	pair := endpointsOf(pf.plan, nodes[0], nodes[1], w.IPv6)
+	addressed, err := pf.tracker.Addressed()
+	if err != nil {
+		return result, err
+	}
+	pair, err := endpointsIn(addressed, nodes[0], nodes[1], w.IPv6)
+	if err != nil {
+		return result, err
+	}
 	// The table of a router that does not answer never changes, so to watch it would prove nothing.
 	if err := pf.tracker.requireAnswers(); err != nil {
 		return result, err

@@ -23,7 +23,10 @@ import (
 
 // tableReader reads the forwarding tables that the nodes really have. Nothing else
 // in this package reads them from the network.
-type tableReader struct{ net backend.Network }
+type tableReader struct {
+	net  backend.Network
+	plan *plan.Plan
+}
 
 // read returns one node's table.
 func (r tableReader) read(node int) ([]backend.Entry, error) { return r.net.Table(node, nil) }
@@ -41,9 +44,14 @@ func (r tableReader) onDemand(err *error) func(node int) []backend.Entry {
 }
 
 // walk calls use with a walker that follows packets through the tables.
-func (r tableReader) walk(ref *reference.Reference, use func(*reference.Walker)) (err error) {
-	use(ref.Walker(r.onDemand(&err)))
-	return err
+func (r tableReader) walk(ref *reference.Reference, use func(*reference.Walker)) error {
+	var failed error
+	walker, _, err := r.walker(ref, &failed)
+	if err != nil {
+		return err
+	}
+	use(walker)
+	return failed
 }
 
 var tableBuffers = sync.Pool{New: func() any { return new([]backend.Entry) }}
@@ -68,12 +76,41 @@ func (r tableReader) readEach(nodes []int, visit func(node int, table []backend.
 	return workers.Wait()
 }
 
-// verifier decides whether the tables are correct, by comparing them with the reference.
+// walker returns a walker over the nodes as they really are, and the plan with their addresses.
+// The walker stores the first error in reading a table in failed.
+func (r tableReader) walker(ref *reference.Reference, failed *error) (_ *reference.Walker, addressed *plan.Plan, err error) {
+	return r.onRealNodes(ref.Walker(r.onDemand(failed)))
+}
+
+// onRealNodes gives a walker the addresses and the settings that users may have changed.
+func (r tableReader) onRealNodes(walker *reference.Walker) (_ *reference.Walker, addressed *plan.Plan, err error) {
+	net, ok := r.net.(interface {
+		backend.Addresser
+		backend.Configurable
+	})
+	if !ok {
+		return walker, r.plan, nil
+	}
+	if addressed, err = net.Addressed(); err != nil || !addressed.Observed() {
+		return walker, addressed, err
+	}
+	settings := make([]backend.Settings, len(addressed.Nodes))
+	for node := range settings {
+		if settings[node], err = net.Settings(node); err != nil {
+			return nil, nil, err
+		}
+	}
+	return walker.OnRealNodes(addressed, settings), addressed, nil
+}
+
+// verifier decides whether the network is correct. This file also has the work of the judge "tables".
 type verifier struct {
 	namer
-	net     backend.Network
-	tracker *tracker
-	tables  tableReader
+	net       backend.Network
+	tracker   *tracker
+	tables    tableReader
+	criterion criterion
+	goals     goalCache
 
 	// mu guards the cache. It is not the tracker's lock, so a change need not wait
 	// while tables are being read.
@@ -92,6 +129,8 @@ type tableCache struct {
 	validFrom time.Duration
 	// lastWrong is the node whose table was most recently found to be wrong.
 	lastWrong int
+	// judged means that the latest result of a packetJudge may be used again.
+	judged bool
 }
 
 // cacheEntry says whether a table was correct when its router was at this revision.
@@ -103,13 +142,12 @@ type cacheEntry struct {
 // prepare clears the entries if they are too old, or were made for another reference.
 //
 // Entries expire because "ip route" can change a table without changing the router's
-// revision. Their lifetime grows with the work of reading every table.
+// revision.
 func (c *tableCache) prepare(ref *reference.Reference, nodes int, now time.Duration) {
 	if c.reference != ref {
 		*c = tableCache{reference: ref, entries: make([]cacheEntry, nodes)}
 	}
-	lifetime := 250*time.Millisecond + time.Duration(nodes*nodes)*20*time.Microsecond
-	if now-c.validFrom > lifetime || !slices.ContainsFunc(c.entries, func(e cacheEntry) bool { return e.correct }) {
+	if now-c.validFrom > cacheLifetime(nodes) || !slices.ContainsFunc(c.entries, func(e cacheEntry) bool { return e.correct }) {
 		clear(c.entries)
 		c.validFrom = now
 	}
@@ -120,9 +158,10 @@ func (v *verifier) invalidate() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	clear(v.cache.entries)
+	v.cache.judged = false
 }
 
-// converged reports whether every table is correct, and the network was quiet from before
+// converged reports whether the network is correct, and was quiet from before
 // the first table was read until after the last. It also returns its latest observation.
 func (v *verifier) converged() (bool, Observation, error) {
 	v.mu.Lock()
@@ -137,7 +176,11 @@ func (v *verifier) converged() (bool, Observation, error) {
 		}
 		return false, before, err
 	}
-	ref, correct, err := v.correctForAnyOutcome(before)
+	// Many different tables can pass the other judges, so to pass does not show that the routers have finished.
+	if !judgesTables(v.plan) && v.StillChanging(before) {
+		return false, before, nil
+	}
+	ref, correct, err := v.criterion.holds(before)
 	if !correct {
 		return false, before, err
 	}
@@ -152,7 +195,7 @@ func (v *verifier) converged() (bool, Observation, error) {
 // which leaves a CPU free. During a repair no CPU is free, so it would slow the routers.
 // With other daemons it is wasted, as their tables are wrong many times before they are correct.
 func (v *verifier) readsAhead(o Observation) bool {
-	return o.lastChange.kind == api.SinceStart && len(v.plan.Nodes) > 100 && v.plan.Topology.FirstOtherDaemon() == nil
+	return o.lastChange.kind == api.SinceStart && len(v.plan.Nodes) > 100 && judgesTables(v.plan) && v.plan.Topology.FirstOtherDaemon() == nil
 }
 
 // correctForAnyOutcome reports whether the tables are correct, and returns the reference
@@ -226,16 +269,35 @@ func (v *verifier) Check(ctx context.Context) (api.Check, error) {
 	if err != nil {
 		return api.Check{}, err
 	}
+	check := api.Check{Liars: v.liars(o.Conditions), NoController: o.noController(), Wrong: []api.WrongRoute{}, Troubles: []api.Trouble{}}
+	if err := v.criterion.check(ctx, o, &check); err != nil {
+		return api.Check{}, err
+	}
+	err = v.listCrashes(&check, o)
+	check.Unresponsive = v.tracker.unresponsive()
+	check.Correct = check.Correct && check.Exited == nil && check.Unresponsive == nil
+	return check, err
+}
+
+// unstable names the prefixes for which BGP's policy has no stable outcome.
+func (v *verifier) unstable(ref *reference.Reference) (names []string) {
+	for _, prefix := range ref.Unstable() {
+		names = append(names, v.plan.PrefixName(prefix))
+	}
+	return names
+}
+
+// checkTables compares every table with the reference.
+func (v *verifier) checkTables(ctx context.Context, o Observation, check *api.Check) error {
 	conditions := o.Conditions
 	ref, err := v.nearestOutcome(o.reference)
 	if err != nil {
-		return api.Check{}, err
+		return err
 	}
 	findings, err := v.compareAll(ctx, ref)
 	if err != nil {
-		return api.Check{}, err
+		return err
 	}
-	check := api.Check{Liars: v.liars(conditions), NoController: o.noController(), Wrong: []api.WrongRoute{}, Troubles: []api.Trouble{}}
 	routerChecked := false
 	for node, found := range findings {
 		if conditions.Nodes[node].Run == plan.Killed {
@@ -243,27 +305,23 @@ func (v *verifier) Check(ctx context.Context) (api.Check, error) {
 			continue
 		}
 		routerChecked = routerChecked || !v.plan.Nodes[node].Host
-		v.addFinding(&check, ref, node, found)
+		v.addFinding(check, ref, node, found)
 		check.KnownFaults = append(check.KnownFaults, v.knownFaults(node, found.mismatches, o)...)
 	}
 	check.Unchecked = check.Skipped != nil && !routerChecked
 	if check.WrongCount > 0 {
 		v.invalidate()
 	}
-	for _, prefix := range ref.Unstable() {
-		check.Unstable = append(check.Unstable, v.plan.PrefixName(prefix))
-	}
+	check.Unstable = v.unstable(ref)
 	// Correct tables in a network without faults have no loop and no black hole, unless a BGP policy makes one.
 	if check.WrongCount > 0 || v.plan.Topology.HasSystems() || !sameConditions(conditions, v.plan.Initial()) {
-		err = v.tables.walk(ref, func(w *reference.Walker) { v.listTroubles(w, &check) })
+		err = v.tables.walk(ref, func(w *reference.Walker) { v.listTroubles(w, check) })
 	}
-	err = errors.Join(err, v.listCrashes(&check, o))
-	check.Unresponsive = v.tracker.unresponsive()
 	// With correct tables, any remaining trouble is one that no protocol can repair, such as a
 	// cut cable to a host. It fails the check only for static routes, which are never repaired.
-	check.Correct = check.WrongCount == 0 && check.Exited == nil && check.Unresponsive == nil && check.Unstable == nil && !check.Unchecked &&
+	check.Correct = check.WrongCount == 0 && check.Unstable == nil && !check.Unchecked &&
 		(check.TroubleCount == 0 || v.plan.Topology.Routing.Protocol().Algorithm != protocols.Precomputed)
-	return check, err
+	return err
 }
 
 // finding is the result of comparing one table with the reference.

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -38,9 +39,20 @@ type waiter struct {
 //  4. The time has run out.
 //  5. A router does not answer. A wait that was given a timeout does not end in this way,
 //     so that the user has time to let the router continue.
+//
+// A wait for quiet or for the start is simpler, and is in quiet.go.
 func (w waiter) Wait(ctx context.Context, wait api.Wait) (api.WaitResult, error) {
 	if wait.Timeout < 0 {
 		return api.WaitResult{}, exit.Errorf(exit.BadInput, "the timeout must be positive, not %s", wait.Timeout)
+	}
+	switch {
+	case wait.For != api.ForConvergence && wait.For != api.ForQuiet && wait.For != api.ForStart:
+		return api.WaitResult{}, exit.Errorf(exit.BadInput, "a wait can be for %q or %q, not %q", api.ForQuiet, api.ForStart, wait.For)
+	case w.plan.Topology.JudgeInForce() == topology.JudgeNone:
+		wait.For = cmp.Or(wait.For, api.ForQuiet)
+		return w.waitForQuiet(ctx, wait)
+	case wait.For == api.ForStart, wait.For == api.ForQuiet && !judgesTables(w.plan):
+		return w.waitForQuiet(ctx, wait)
 	}
 	if wait.Fresh {
 		w.verifier.invalidate()
@@ -109,7 +121,7 @@ func (w waiter) waitUpTo(ctx context.Context, wait api.Wait, isDefault bool) (ap
 				return w.withCheck(ctx, result)
 			}
 		case result.Converged && sameRevisions(lastConverged, o.Activity):
-			return result, nil
+			return w.withVerdict(ctx, result)
 		case waited >= wait.Timeout && (!result.Converged || lastConverged != nil):
 			result.Timeout, result.Changing = wait.Timeout, w.changingSince(w.net.Now()-wait.Timeout/4, o)
 			result.Counting = counts.longestCount(o)
@@ -134,20 +146,22 @@ func (w waiter) Convergence() (api.WaitResult, error) {
 	return result, err
 }
 
-// sample says whether the tables are quiet and correct at this instant, and how long that took.
+// sample says whether the network is quiet and correct at this instant, and how long that took.
 func (w waiter) sample() (api.WaitResult, Observation, error) {
 	converged, o, err := w.verifier.converged()
-	result := api.WaitResult{Converged: converged, Since: o.lastChange.kind, Liars: w.liars(o.Conditions), NoController: o.noController()}
-	if programs, ok := w.net.(backend.Executor); ok && result.Since == api.SinceStart {
-		result.Warnings = programs.Warnings()
-	}
-	for _, a := range o.Activity {
-		if a.Revision > 0 && a.Changed >= o.lastChange.at {
-			result.Updated++
-			result.Took = max(result.Took, a.Changed-o.lastChange.at)
-		}
-	}
+	result := w.describe(o)
+	result.Converged = converged
 	return result, o, err
+}
+
+// withVerdict ends a wait with convergence. Except under the judge "tables", it adds a check that says how much was judged.
+func (w waiter) withVerdict(ctx context.Context, result api.WaitResult) (api.WaitResult, error) {
+	if judgesTables(w.plan) {
+		return result, nil
+	}
+	check, err := w.verifier.Check(ctx)
+	result.Check = &check
+	return result, err
 }
 
 // withCheck ends a wait without convergence, and adds a check that says what is wrong.
@@ -155,16 +169,6 @@ func (w waiter) withCheck(ctx context.Context, result api.WaitResult) (api.WaitR
 	check, err := w.verifier.Check(ctx)
 	result.Converged, result.Check = false, &check
 	return result, err
-}
-
-// changingSince names the routers that are busy, or that have changed a route since a time.
-func (w waiter) changingSince(since time.Duration, o Observation) (names []string) {
-	for node, a := range o.Activity {
-		if a.Busy || a.Revision > 0 && a.Changed >= since {
-			names = append(names, w.name(node))
-		}
-	}
-	return names
 }
 
 // quietTimer measures for how long no router has been busy or changed a route.

@@ -49,12 +49,16 @@ type solution struct {
 	outcomes []outcome
 	// flapping means that no set of sessions was found that its own routes would keep up.
 	flapping bool
+	// withTies makes the tables include the tied routes of each outcome.
+	withTies bool
 }
 
 // outcome is every router's choice for one prefix.
 type outcome struct {
 	picks  []pick
 	stable bool
+	// ties holds the routes that each manual router could have chosen instead.
+	ties map[int][]pick
 }
 
 // pick is one router's choice. exit is the router at which packets leave the AS, or the one
@@ -107,6 +111,12 @@ func (n *internet) fill(t *table, node int) {
 		path := s.mesh.pathOf(node, p)
 		t.wants[d] = want{cost: path.cost, first: len(t.hops), end: len(t.hops) + len(path.hops), discard: len(path.hops) == 0, bgp: true}
 		t.hops = append(t.hops, path.hops...)
+		if s.withTies {
+			for _, tie := range o.ties[node] {
+				t.hops = append(t.hops, s.mesh.pathOf(node, tie).hops...)
+			}
+			t.wants[d].end = len(t.hops)
+		}
 	}
 }
 

@@ -75,9 +75,11 @@ func (g *selection) run() outcome {
 			wakePeers(node)
 		}
 	}
-	o := outcome{picks: make([]pick, len(g.best)), stable: len(queue) == 0}
+	o := outcome{picks: make([]pick, len(g.best)), stable: len(queue) == 0, ties: map[int][]pick{}}
 	for node, route := range g.best {
-		o.picks[node] = route.pick()
+		if o.picks[node] = route.pick(); g.plan.Topology.Nodes[node].Manual {
+			o.ties[node] = g.ties(node)
+		}
 	}
 	return o
 }

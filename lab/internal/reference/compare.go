@@ -209,13 +209,16 @@ func (r *Reference) describeHops(hops []backend.NextHop) string {
 // Reason says what the last node of a path does with a packet, as in "has no route".
 func (o Outcome) Reason() string {
 	return map[Outcome]string{
-		Delivered:   "is the destination",
-		Looped:      "sends them round a loop",
-		NoRoute:     "has no route",
-		Discarded:   "has a route that discards them",
-		DeadLink:    "sends them onto a dead link",
-		NoNeighbour: "sends them to a next hop that is not there",
-		NotRouter:   "is a host and does not forward",
+		Delivered:     "is the destination",
+		Looped:        "sends them round a loop",
+		NoRoute:       "has no route",
+		Discarded:     "has a route that discards them",
+		DeadLink:      "sends them onto a dead link",
+		NoNeighbour:   "sends them to a next hop that is not there",
+		NotRouter:     "is a host and does not forward",
+		NotForwarding: "has forwarding switched off",
+		TwoNeighbours: "sends them to an address that several neighbours have",
+		Broadcast:     "takes their destination for a broadcast address",
 	}[o]
 }
 

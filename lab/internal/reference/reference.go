@@ -30,6 +30,8 @@
 //	operator.go      static routes and steered paths that an operator adds
 //	compare.go       the comparison with an observed table, and the departures allowed to other daemons
 //	walk.go          the walk of a packet through observed tables, to find its path, loops and black holes
+//	kernel.go        what the walk must know of real nodes: ARP, forwarding and source addresses
+//	goal.go          the reference against which the judges "paths" and "delivery" compare packets
 package reference
 
 import (
@@ -57,7 +59,9 @@ type Reference struct {
 	// basis is the conditions that routes are computed from. It is now, except that
 	// static routes are computed from the initial conditions.
 	basis plan.Conditions
-	graph *routerGraph
+	// leastCost gives every router the least-cost routes of the present network, even under routing static or none.
+	leastCost bool
+	graph     *routerGraph
 	// internet is nil without ASes.
 	internet *internet
 	// hierarchy is nil without areas or external routes. It holds a Reference for each
@@ -90,10 +94,10 @@ type Route struct {
 const smallLab = 64
 
 // newFamily returns the reference for one view of a plan.
-func newFamily(whole, p *plan.Plan, c plan.Conditions) *Reference {
-	r := &Reference{plan: p, whole: whole, given: c.Clone(), now: p.Within(c), nearestTo: new(atomic.Uint64)}
+func newFamily(whole, p *plan.Plan, c plan.Conditions, leastCost bool) *Reference {
+	r := &Reference{leastCost: leastCost, plan: p, whole: whole, given: c.Clone(), now: p.Within(c), nearestTo: new(atomic.Uint64)}
 	r.basis = r.now
-	if p.Topology.Routing.Protocol().Algorithm == protocols.Precomputed {
+	if p.Topology.Routing.Protocol().Algorithm == protocols.Precomputed && !leastCost {
 		r.basis = p.Within(p.Initial())
 	}
 	if p.Topology.Uses(func(protocol *protocols.Protocol) bool { return protocol.Areas }) && p.Hierarchical() {
@@ -158,9 +162,11 @@ func (r *Reference) familyTable(node int) []backend.Entry {
 //   - A tunnel is a link of IPv6. Its packets follow the routes of IPv4.
 
 // New returns the reference for a plan under the given conditions, which it copies.
-func New(p *plan.Plan, c plan.Conditions) *Reference {
+func New(p *plan.Plan, c plan.Conditions) *Reference { return newReference(p, c, false) }
+
+func newReference(p *plan.Plan, c plan.Conditions, leastCost bool) *Reference {
 	views := p.Views()
-	r := newFamily(p, views[0], c)
+	r := newFamily(p, views[0], c, leastCost)
 	if len(views) > 1 {
 		r.ipv6 = r.overTunnels()
 	}

@@ -82,7 +82,7 @@ func (r *Reference) fillIGP(t *table, node int) {
 		}
 	}
 	switch {
-	case n.Host || r.now.Nodes[node].Run != plan.Running || r.plan.ProtocolOf(node).Algorithm == protocols.NoRoutes:
+	case n.Host || r.now.Nodes[node].Run != plan.Running || r.plan.ProtocolOf(node).Algorithm == protocols.NoRoutes && !r.leastCost:
 	case r.hierarchy != nil && r.plan.ProtocolOf(node).Areas:
 		r.hierarchy.fill(t, node)
 	default:

@@ -71,7 +71,7 @@ func (w *Walker) cutTunnels() {
 // overTunnels returns the reference for IPv6, with the tunnels that r's IPv4 routes carry.
 func (r *Reference) overTunnels() *Reference {
 	w := NewWalker(r.whole, r.given, r.entries)
-	ipv6 := newFamily(r.whole, r.whole.Views()[1], w.now)
+	ipv6 := newFamily(r.whole, r.whole.Views()[1], w.now, r.leastCost)
 	ipv6.unsure = w.unsure
 	return ipv6
 }
@@ -91,7 +91,7 @@ func (r *Reference) nearestTunnels(tables func(node int) []backend.Entry) *Refer
 		for i, port := range ends {
 			c.Ends[port.Link][port.End].Carrier = [...]plan.Carrier{plan.Cut, plan.Up}[up>>i&1]
 		}
-		other := newFamily(r.whole, r.plan, c)
+		other := newFamily(r.whole, r.plan, c, r.leastCost)
 		other.unsure = r.unsure
 		other = other.nearestInFamily(tables)
 		if wrong := other.countWrong(tables); wrong < least {

@@ -1,7 +1,7 @@
 package reference
 
 import (
-	"cmp"
+	"encoding/binary"
 	"net/netip"
 	"slices"
 
@@ -24,6 +24,10 @@ const (
 	DeadLink    Outcome = "dead_link"    // sent onto a link that is cut or down
 	NoNeighbour Outcome = "no_neighbor"  // nobody on the link has the next hop's address
 	NotRouter   Outcome = "not_a_router" // handed to a host that it is not meant for
+	// The other outcomes need settings or addresses that a user has typed.
+	NotForwarding Outcome = "not_forwarding"    // handed to a router in which forwarding is off
+	TwoNeighbours Outcome = "two_neighbors"     // several nodes on the link have the next hop's address
+	Broadcast     Outcome = "broadcast_address" // the node takes the destination for a broadcast address
 )
 
 // Path is one way that packets take. In a loop, the last node repeats an earlier one.
@@ -41,6 +45,8 @@ type Walker struct {
 	tables func(node int) []backend.Entry
 	// unsure lists the tunnel ends that packets reach by some equal-cost paths, but not by all.
 	unsure []*plan.Port
+	// settings is nil unless OnRealNodes has set it.
+	settings []backend.Settings
 }
 
 // NewWalker returns a walker over the tables that the function gives. It is done
@@ -72,7 +78,7 @@ func (r *Reference) Walker(tables func(node int) []backend.Entry) *Walker {
 func (w *Walker) Paths(from int, dst netip.Addr) []Path {
 	var paths []Path
 	var trail []int
-	steps, onTrail := map[int]step{}, map[int]bool{}
+	steps, onTrail := map[int]Step{}, map[int]bool{}
 	add := func(outcome Outcome) {
 		if len(paths) < MaxPaths {
 			paths = append(paths, Path{Nodes: slices.Clone(trail), Outcome: outcome})
@@ -86,8 +92,8 @@ func (w *Walker) Paths(from int, dst netip.Addr) []Path {
 			add(Looped)
 			return
 		}
-		if len(trail) > 1 && w.refuses(node, dst) {
-			add(NotRouter)
+		if refusal := w.Refusal(node, dst); len(trail) > 1 && refusal != "" {
+			add(refusal)
 			return
 		}
 		s, ok := steps[node]
@@ -95,13 +101,13 @@ func (w *Walker) Paths(from int, dst netip.Addr) []Path {
 			s = w.stepAt(node, dst)
 			steps[node] = s
 		}
-		if s.end != "" {
-			add(s.end)
+		if s.End != "" {
+			add(s.End)
 		}
 		onTrail[node] = true
-		for _, next := range s.next {
-			if len(paths) < MaxPaths {
-				visit(next)
+		for i, exit := range s.Exits {
+			if len(paths) < MaxPaths && !leadsTo(s.Exits[:i], exit.Node) {
+				visit(exit.Node)
 			}
 		}
 		onTrail[node] = false
@@ -114,33 +120,35 @@ func (w *Walker) Paths(from int, dst netip.Addr) []Path {
 // first node to dst, an address of its last, however many others there are.
 func (w *Walker) Follows(path []int, dst netip.Addr) bool {
 	for i, node := range path[:len(path)-1] {
-		if slices.Contains(path[:i], node) || i > 0 && w.refuses(node, dst) || !slices.Contains(w.stepAt(node, dst).next, path[i+1]) {
+		if slices.Contains(path[:i], node) || i > 0 && w.Refusal(node, dst) != "" || !leadsTo(w.stepAt(node, dst).Exits, path[i+1]) {
 			return false
 		}
 	}
 	return true
 }
 
-// step is what a node does with packets for one destination. With equal-cost
+// Step is what a node does with packets for one destination. With equal-cost
 // next hops it may pass some on and drop others.
-type step struct {
-	next []int
-	end  Outcome // or "" if all are passed on
+type Step struct {
+	Exits []Exit
+	// End is "" if all packets are passed on. If a next hop loses them, Hop is that next hop.
+	End Outcome
+	Hop backend.NextHop
 }
 
-func (w *Walker) owns(node int, addr netip.Addr) bool {
-	owner, ok := w.plan.NodeOf(addr)
-	return ok && owner == node
+// Exit is a port by which packets leave a node, and the neighbour that they reach.
+type Exit struct {
+	Port *plan.Port
+	Node int
 }
 
-// refuses reports whether a node is a host that drops a packet meant for another.
-func (w *Walker) refuses(node int, dst netip.Addr) bool {
-	return w.plan.Nodes[node].Host && !w.owns(node, dst)
+func leadsTo(exits []Exit, node int) bool {
+	return slices.ContainsFunc(exits, func(exit Exit) bool { return exit.Node == node })
 }
 
-func (w *Walker) stepAt(node int, dst netip.Addr) step {
-	if w.owns(node, dst) {
-		return step{end: Delivered}
+func (w *Walker) stepAt(node int, dst netip.Addr) Step {
+	if w.plan.Owns(node, dst) {
+		return Step{End: Delivered}
 	}
 	return w.forward(node, dst, match(w.tables(node), []netip.Addr{dst}, nil)[0], nil)
 }
@@ -163,19 +171,21 @@ func match(entries []backend.Entry, addrs []netip.Addr, buf []*backend.Entry) []
 }
 
 // forward sends a packet by a table entry, which may be nil. It reuses buf.
-func (w *Walker) forward(node int, dst netip.Addr, entry *backend.Entry, buf []int) step {
-	s := step{next: buf[:0]}
+func (w *Walker) forward(node int, dst netip.Addr, entry *backend.Entry, buf []Exit) Step {
+	s := Step{Exits: buf[:0]}
 	switch {
 	case entry == nil:
-		s.end = NoRoute
+		s.End = NoRoute
 	case len(entry.NextHops) == 0:
-		s.end = Discarded
+		s.End = Discarded
+	case w.isBroadcast(node, dst):
+		s.End = Broadcast
 	default:
 		for _, hop := range entry.NextHops {
 			if next, lost := w.cross(node, dst, hop); lost != "" {
-				s.end = lost
-			} else if !slices.Contains(s.next, next) {
-				s.next = append(s.next, next)
+				s.End, s.Hop = lost, hop
+			} else {
+				s.Exits = append(s.Exits, Exit{w.plan.PortAt(hop.Link), next})
 			}
 		}
 	}
@@ -192,19 +202,18 @@ func (w *Walker) cross(node int, dst netip.Addr, hop backend.NextHop) (next int,
 	if w.now.Of(port).Carrier != plan.Up && !w.plan.Tunnel(port) {
 		return 0, DeadLink
 	}
-	if hop.Via.IsValid() {
+	// Linux treats a route through one of the node's own addresses as a route with no next hop.
+	if hop.Via.IsValid() && !(w.plan.Observed() && hop.Via.Is4() && w.plan.Owns(node, hop.Via)) {
 		dst = hop.Via
 	}
-	// Linux answers ARP for any of its addresses, on whichever interface.
-	next, known := w.plan.NodeOf(dst)
-	end := w.plan.Topology.Links[port.Link].EndOf(next)
+	far, lost := w.resolve(port, dst)
 	switch {
-	case !known || end < 0 || next == node:
-		return 0, NoNeighbour
-	case w.now.Ends[port.Link][end].Carrier != plan.Up:
+	case lost != "":
+		return 0, lost
+	case w.now.Of(far).Carrier != plan.Up:
 		return 0, DeadLink
 	}
-	return next, ""
+	return far.Node, ""
 }
 
 // Trouble is a loop or a black hole on the way to one address.
@@ -222,55 +231,77 @@ type Trouble struct {
 // Having no route makes a black hole only where another router sends packets that
 // way: a network in two parts is not in trouble.
 func (w *Walker) Troubles(dsts ...netip.Addr) []Trouble {
-	dsts = slices.Clone(dsts)
 	if len(dsts) == 0 {
 		for _, node := range w.plan.Nodes {
-			dsts = append(dsts, node.Addr, cmp.Or(node.Addr6, node.Addr))
+			dsts = append(dsts, node.Addr, node.Addr6)
 		}
 	}
-	slices.SortFunc(dsts, netip.Addr.Compare)
-	dsts = slices.Compact(dsts)
-
-	choices := make([]choice, len(w.plan.Nodes))
-	var best []*backend.Entry
-	for node := range choices {
-		best = match(w.tables(node), dsts, best)
-		choices[node] = w.choose(node, dsts, best)
-	}
-	s := search{Walker: w, choices: choices}
-	for d, dst := range dsts {
+	s := search{Survey: w.Survey(dsts)}
+	for d, dst := range s.dsts {
 		s.toward(d, dst)
 	}
 	return s.found
 }
 
+// Survey holds the step of every node toward each of some addresses.
+type Survey struct {
+	*Walker
+	// dsts is sorted, and choices is indexed by node.
+	dsts    []netip.Addr
+	choices []choice
+}
+
+// Survey reads every table once. It leaves out the addresses that are invalid.
+func (w *Walker) Survey(dsts []netip.Addr) *Survey {
+	dsts = slices.Compact(slices.SortedFunc(slices.Values(dsts), netip.Addr.Compare))
+	dsts = slices.DeleteFunc(dsts, func(addr netip.Addr) bool { return !addr.IsValid() })
+	s := &Survey{w, dsts, make([]choice, len(w.plan.Nodes))}
+	var best []*backend.Entry
+	for node := range s.choices {
+		best = match(w.tables(node), dsts, best)
+		s.choices[node] = w.choose(node, dsts, best)
+	}
+	return s
+}
+
+// Step returns what a node does with the packets for one of the survey's addresses.
+func (s *Survey) Step(node int, dst netip.Addr) Step {
+	d, found := slices.BinarySearchFunc(s.dsts, dst, netip.Addr.Compare)
+	if !found {
+		panic("the survey does not include " + dst.String())
+	}
+	return s.choices[node].toward(d)
+}
+
 // choice is a table reduced to its step for each destination. A node has few
 // different steps, so all tables fit in memory in this form.
 type choice struct {
-	steps []step
+	steps []Step
 	which []uint16 // by destination
 }
+
+func (c *choice) toward(d int) Step { return c.steps[c.which[d]] }
 
 func (w *Walker) choose(node int, dsts []netip.Addr, best []*backend.Entry) choice {
 	c := choice{which: make([]uint16, len(dsts))}
 	known := map[string]int{}
 	var key []byte
-	var buf []int
+	var buf []Exit
 	for d, dst := range dsts {
-		s := step{end: Delivered}
-		if !w.owns(node, dst) {
+		s := Step{End: Delivered}
+		if !w.plan.Owns(node, dst) {
 			s = w.forward(node, dst, best[d], buf)
-			buf = s.next
+			buf = s.Exits
 		}
-		key = append(append(key[:0], s.end...), 0)
-		for _, next := range s.next {
-			key = append(key, byte(next>>16), byte(next>>8), byte(next))
+		key = append(s.Hop.Via.AppendTo(append(key[:0], s.End...)), 0)
+		key = binary.AppendUvarint(key, uint64(s.Hop.Link))
+		for _, exit := range s.Exits {
+			key = binary.AppendUvarint(binary.AppendUvarint(key, uint64(exit.Port.Index)), uint64(exit.Node))
 		}
 		i, ok := known[string(key)]
 		if !ok {
-			i = len(c.steps)
-			known[string(key)] = i
-			c.steps = append(c.steps, step{next: slices.Clone(s.next), end: s.end})
+			i, s.Exits = len(c.steps), slices.Clone(s.Exits)
+			known[string(key)], c.steps = i, append(c.steps, s)
 		}
 		c.which[d] = uint16(i)
 	}
@@ -279,9 +310,8 @@ func (w *Walker) choose(node int, dsts []netip.Addr, best []*backend.Entry) choi
 
 // search is a depth-first search of the forwarding graph, a destination at a time.
 type search struct {
-	*Walker
-	choices []choice
-	found   []Trouble
+	*Survey
+	found []Trouble
 
 	d     int
 	dst   netip.Addr
@@ -300,10 +330,7 @@ func (s *search) toward(d int, dst netip.Addr) {
 	}
 }
 
-func (s *search) step(node int) step {
-	c := &s.choices[node]
-	return c.steps[c.which[s.d]]
-}
+func (s *search) step(node int) Step { return s.choices[node].toward(s.d) }
 
 func (s *search) visit(node int) {
 	m := &s.marks[node]
@@ -318,14 +345,14 @@ func (s *search) visit(node int) {
 	m.seen, m.onTrail = true, true
 	s.trail = append(s.trail, node)
 	here := s.step(node)
-	if here.end != "" && here.end != Delivered && here.end != NoRoute {
-		s.blame(node, here.end)
+	if here.End != "" && here.End != Delivered && here.End != NoRoute {
+		s.blame(node, here.End)
 	}
-	for _, next := range here.next {
-		switch {
-		case s.refuses(next, s.dst):
-			s.blame(next, NotRouter)
-		case s.step(next).end == NoRoute && !s.plan.Nodes[node].Host:
+	for _, exit := range here.Exits {
+		switch next, refusal := exit.Node, s.Refusal(exit.Node, s.dst); {
+		case refusal != "":
+			s.blame(next, refusal)
+		case s.step(next).End == NoRoute && !s.plan.Nodes[node].Host:
 			s.blame(next, NoRoute)
 		default:
 			s.visit(next)

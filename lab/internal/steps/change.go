@@ -87,7 +87,8 @@ func nodeChange(name string, action api.Action, short string) Verb {
 	return Verb{Name: name, Args: "NODE", Short: short, Min: 1, Max: 1, Nodes: 1, Define: define}
 }
 
-// ChangeStep makes a change and, unless told not to, waits for the network to converge.
+// ChangeStep makes a change and, unless told not to, waits for the network to converge. Except under
+// the judge "tables", it waits only for quiet.
 type ChangeStep struct {
 	Change api.Change
 	NoWait bool
@@ -112,6 +113,7 @@ func (s ChangeStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
 	if err != nil || s.NoWait {
 		return changeReport{ChangeResult: changed}, err
 	}
+	s.Wait.For, s.Wait.Timeout = api.ForQuiet, timeoutOf(ctx, s.Wait.Timeout)
 	waited, err := lab.Wait(ctx, s.Wait)
 	return changeReport{ChangeResult: changed, Wait: &waited}, err
 }

@@ -17,8 +17,10 @@ import (
 const maxPrinted = 20
 
 var checkVerb = Verb{
-	Name: "check", Short: "Compare every table with the reference, without waiting",
-	Long:   "Names each wrong route with what it should be, and follows the tables to find loops and black holes.",
+	Name: "check", Short: "Compare the tables, or what happens to packets, with the reference, without waiting",
+	Long: "The key judge says what is required. Under tables, name each wrong route with what it should be, and follow\n" +
+		"the tables to find loops and black holes. Under paths and delivery, follow a ping between each pair of nodes,\n" +
+		"and name the causes of the failures. Under none, require only that the network is quiet.",
 	Define: noFlags(always(checkStep{})),
 }
 
@@ -34,6 +36,10 @@ type checkReport api.Check
 func (r checkReport) OK() bool { return r.Correct }
 
 func (r checkReport) Print(w *text.Writer) {
+	if r.Judge != "" {
+		r.printJudgement(w)
+		return
+	}
 	switch {
 	case r.Correct:
 		w.Verdict(true, "All %s in %s match the reference.", text.Count(r.Routes, "route"), text.Count(r.Tables, "table"))
@@ -82,6 +88,10 @@ func (r checkReport) printDetails(w *text.Writer) {
 		w.Line("%s", w.Bad(trouble.Text))
 	}
 	printRemainder(w, r.TroubleCount, "such place")
+	r.printCauses(w)
+	for _, note := range r.Notes {
+		w.Line("%s", note)
+	}
 }
 
 func printRemainder(w *text.Writer, count int, noun string) {
@@ -113,7 +123,7 @@ func printExited(w *text.Writer, exited []api.Exited) {
 }
 
 var waitVerb = Verb{
-	Name: "wait", Short: "Wait until the network has converged: every table is correct, and none is changing",
+	Name: "wait", Short: "Wait until the network has converged: its judge is satisfied, and no table is changing",
 	Define: func(flags *pflag.FlagSet) Parser {
 		step := waitStep{Fresh: true, Strict: true}
 		TimeoutFlag(flags, &step.Timeout)
@@ -150,6 +160,7 @@ func (v *timeoutValue) Set(word string) error {
 type waitStep api.Wait
 
 func (s waitStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
+	s.Timeout = timeoutOf(ctx, s.Timeout)
 	waited, err := lab.Wait(ctx, api.Wait(s))
 	return WaitReport(waited), err
 }
@@ -168,12 +179,16 @@ func (r WaitReport) Print(w *text.Writer) {
 	took := w.Bold(text.Duration(r.Took))
 	switch {
 	case r.QuietWithoutController:
-		w.Line("Quiet but wrong, with no controller: %s in %s; \"lab check\" lists them.", text.Count(r.Check.WrongCount, "wrong route"), text.Count(r.Check.WrongTables, "table"))
+		w.Line("Quiet but wrong, with no controller: %s; \"lab check\" lists them.", whatIsWrong(r.Check))
 	case r.QuietWithLiar:
-		w.Line("Quiet but wrong after %s, with %s lying: %s in %s; \"lab check\" lists them.",
-			took, text.List(r.Liars), text.Count(r.Check.WrongCount, "wrong route"), text.Count(r.Check.WrongTables, "table"))
+		w.Line("Quiet but wrong after %s, with %s lying: %s; \"lab check\" lists them.", took, text.List(r.Liars), whatIsWrong(r.Check))
+	case r.Started:
+	case r.Quiet && !r.Converged, r.Converged && (r.Judge == string(topology.JudgeNone) || r.Check != nil && r.Check.Unchecked):
+		r.printQuiet(w)
 	case !r.Converged:
 		r.printFailure(w)
+	case r.Since == api.SinceStart && r.Check != nil:
+		w.Verdict(true, "Converged. %s", Summary(*r.Check))
 	case r.Since == api.SinceStart && r.Updated == 0:
 		w.Verdict(true, "Ready.")
 	case r.Since == api.SinceStart:
@@ -213,6 +228,9 @@ func (r WaitReport) printFailure(w *text.Writer) {
 		w.Line("Still changing: %s.", text.List(r.Changing))
 	} else if len(r.Liars) > 0 {
 		w.Line("Nothing is changing: the routers believe a lie.")
+	}
+	if r.Check != nil && r.Check.FailedPairs > 0 {
+		w.Line("%s", Summary(*r.Check))
 	}
 	if r.Check != nil {
 		checkReport(*r.Check).printDetails(w)

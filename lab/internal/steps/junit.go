@@ -92,6 +92,8 @@ func (g Grade) reports() []Report {
 	switch t := g.Transcript; {
 	case t.Check != nil:
 		reports = append(reports, checkReport(*t.Check))
+	case t.Start.Quiet:
+		reports = append(reports, quietStart{WaitReport(t.Start)})
 	case g.Err == nil:
 		reports = append(reports, WaitReport(t.Start))
 	}
@@ -114,3 +116,8 @@ func printed(report Report) string {
 	report.Print(text.NewWriter(&b))
 	return b.String()
 }
+
+// quietStart is a start that waited only for quiet, so it has passed even if the network is not correct yet.
+type quietStart struct{ WaitReport }
+
+func (quietStart) OK() bool { return true }

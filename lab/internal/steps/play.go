@@ -24,7 +24,7 @@ type Player struct {
 type Transcript struct {
 	OK bool `json:"ok"`
 	// Start and Check describe the network before the first step. Check is nil
-	// when it never converged.
+	// when it never converged, or when the steps waited only for quiet.
 	Start api.WaitResult `json:"start"`
 	Check *api.Check     `json:"check,omitempty"`
 	// Steps ends with the first step that failed.
@@ -42,10 +42,14 @@ type Played struct {
 	Result Report `json:"result"`
 }
 
-// Play waits for the lab to converge, checks it, and runs the steps until one fails.
+// Play waits for the lab to converge, checks it, and runs the steps until one fails. Except under the judge
+// "tables", the steps may be what makes the network correct, so they begin as soon as it is quiet.
 func (p Player) Play(ctx context.Context, start api.Wait, lines []Line) (Transcript, error) {
 	transcript := Transcript{Steps: []Played{}}
-	began := time.Now()
+	ctx, began := withTimeout(ctx, start.Timeout), time.Now()
+	if len(lines) > 0 {
+		start.For = api.ForQuiet
+	}
 	ok, err := p.begin(ctx, start, &transcript)
 	if transcript.Times = append(transcript.Times, time.Since(began)); !ok {
 		return transcript, err
@@ -79,7 +83,7 @@ func (p Player) Play(ctx context.Context, start api.Wait, lines []Line) (Transcr
 	return transcript, nil
 }
 
-// begin reports whether the lab converged and passed its check.
+// begin reports whether the lab is ready for the steps.
 func (p Player) begin(ctx context.Context, start api.Wait, transcript *Transcript) (ok bool, err error) {
 	done := p.progress("waiting for the routers to converge")
 	transcript.Start, err = p.Lab.Wait(ctx, start)
@@ -87,8 +91,15 @@ func (p Player) begin(ctx context.Context, start api.Wait, transcript *Transcrip
 	if err != nil {
 		return false, err
 	}
-	if WaitReport(transcript.Start).Print(p.Out.Indented()); !transcript.Start.Converged {
+	WaitReport(transcript.Start).Print(p.Out.Indented())
+	switch waited := transcript.Start; {
+	case waited.Quiet:
+		return true, nil
+	case !waited.Converged:
 		return false, nil
+	case waited.Check != nil && waited.Check.Correct: // the wait has printed the verdict
+		transcript.Check = waited.Check
+		return true, nil
 	}
 	done = p.progress("checking the tables")
 	check, err := p.Lab.Check(ctx)

@@ -38,9 +38,14 @@ type statusReport struct {
 func (r statusReport) Print(w *text.Writer) {
 	w.Line("%s: %s, %s, %s; up for %s", w.Bold(r.Name),
 		text.Count(len(r.Nodes), "node"), text.Count(len(r.Links), "link"), r.About, text.Duration(r.Uptime))
-	if r.Converged {
+	switch {
+	case r.Converged && r.Judge == string(topology.JudgeNone):
+		w.Line(`Quiet. Under "judge: none", nothing else is judged.`)
+	case r.Converged && r.Judge != "":
+		w.Verdict(true, `Converged, by the judge "%s".`, r.Judge)
+	case r.Converged:
 		w.Verdict(true, "Converged.")
-	} else {
+	default:
 		w.Verdict(false, `Not converged; "lab check" says what is wrong.`)
 	}
 	printUnresponsive(w.Indented(), r.Unresponsive)

@@ -35,6 +35,8 @@ type Options struct {
 type Result struct {
 	OK   bool   `json:"ok"`
 	Seed uint64 `json:"seed"`
+	// Judge is empty for the judge "tables".
+	Judge string `json:"judge,omitempty"`
 	// Passed counts the steps after which the lab converged. Slowest is the longest time that this took.
 	Passed  int           `json:"passed"`
 	Slowest time.Duration `json:"slowest_ns"`
@@ -97,7 +99,11 @@ func (r *run) prepare(ctx context.Context) (_ *generator, err error) {
 		return nil, err
 	}
 	r.otherFaults = otherFaults(r.topology, status)
-	return newGenerator(r.topology, status, r.Seed), nil
+	g := newGenerator(r.topology, status, r.Seed)
+	if len(g.cables)+len(g.routers) == 0 {
+		return nil, exit.Errorf(exit.BadInput, "%s has no link and no routing software to break; add a link", r.topology.Source)
+	}
+	return g, nil
 }
 
 // applyAndCheck runs the steps in lines, and reports whether the lab then converges. It reads every
@@ -114,7 +120,7 @@ func (r *run) applyAndCheck(ctx context.Context, name string, lines []string, re
 	}
 	r.record(lines)
 	waited, err := r.lab.Wait(ctx, r.Wait)
-	if result.Wait = &waited; err != nil {
+	if result.Wait, result.Judge = &waited, waited.Judge; err != nil {
 		return false, err
 	}
 	if !waited.Converged {
@@ -172,7 +178,11 @@ func otherFaults(t *topology.Topology, status api.Status) (lines []string) {
 func (r *run) replay() *topology.Topology {
 	t := *r.topology
 	t.Steps = nil
-	for _, text := range append(r.history, "check") {
+	last := []string{"check"}
+	if t.JudgeInForce() != topology.JudgeTables { // a change then waits only for quiet
+		last = []string{"wait", "check"}
+	}
+	for _, text := range slices.Concat(r.history, last) {
 		t.Steps = append(t.Steps, topology.Step{Text: text})
 	}
 	return &t
@@ -208,12 +218,12 @@ func newGenerator(t *topology.Topology, status api.Status, seed uint64) *generat
 	}
 	verbs := map[api.Run]string{api.Running: "start", api.Stopped: "stop", api.Killed: "kill"}
 	for i, node := range t.Nodes {
-		if !node.Host {
+		if !node.RunsNothing() {
 			add(&g.routers, "node %s "+node.Name, "start", verbs[status.Nodes[i].Run])
 		}
 	}
 	for i, link := range t.Links {
-		ends := status.Links[i].Ends
+		ends, costCount := status.Links[i].Ends, len(g.costs)
 		for j, end := range link.Ends {
 			g.maxCost = max(g.maxCost, end.Cost)
 			// The ends of a LAN fail one by one.
@@ -226,6 +236,10 @@ func newGenerator(t *topology.Topology, status api.Status, seed uint64) *generat
 		if name := cableName(t, i, 0); !link.LAN() {
 			add(&g.cables, "link %s "+name, string(plan.Up), string(ends[0].Carrier))
 			add(&g.costs, "link set "+name+" --cost %s", costs(link.Ends[0].Cost, link.Ends[1].Cost), costs(ends[0].Cost, ends[1].Cost))
+		}
+		// A manual router would not learn of a new cost, so nobody could expect it to react.
+		if slices.ContainsFunc(link.Ends, func(end topology.End) bool { return t.Nodes[end.Node].Manual }) {
+			g.costs = g.costs[:costCount]
 		}
 	}
 	return g
@@ -248,9 +262,9 @@ func costs(out, back int) string { return fmt.Sprintf("%d,%d", out, back) }
 // those faults only when a timer expires, which takes seconds.
 func (g *generator) next() string {
 	switch roll := g.random.IntN(10); {
-	case roll < 2 || len(g.cables) == 0:
+	case roll < 2 && len(g.routers) > 0 || len(g.cables) == 0:
 		return g.breakOrRepair(g.routers, "start", "stop", "kill")
-	case roll < 7:
+	case roll < 7 || len(g.costs) == 0:
 		return g.breakOrRepair(g.cables, string(plan.Up), string(plan.Down), string(plan.Cut))
 	}
 	p, cost := g.costs[g.random.IntN(len(g.costs))], 1+g.random.IntN(g.maxCost)

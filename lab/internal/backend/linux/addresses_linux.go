@@ -12,6 +12,7 @@ import (
 
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/topology"
 )
 
 // userChanges follows what users and their programs do to the nodes of a hands-on lab. It
@@ -52,7 +53,9 @@ type watchedNode struct {
 
 // watchUserChanges begins to listen, if the lab is one that users set up.
 func (n *Network) watchUserChanges(publish func(*plan.Plan) error) error {
-	if !n.plan.Topology.IsHandsOn() {
+	// Only the judge "tables" can do without events, because it reads the tables again and again.
+	byQuiet := n.plan.Topology.JudgeInForce() != topology.JudgeTables
+	if !n.plan.Topology.IsHandsOn() && !byQuiet {
 		return nil
 	}
 	count := len(n.plan.Nodes)
@@ -62,7 +65,8 @@ func (n *Network) watchUserChanges(publish func(*plan.Plan) error) error {
 	}
 	for node, ns := range n.wiring.nodes {
 		groups := uint32(unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR)
-		if n.plan.Topology.Nodes[node].RunsNothing() { // elsewhere, the routing software's pool reports new routes
+		// The pool of other daemons reports every new route. A built-in router reports only its own.
+		if given := &n.plan.Topology.Nodes[node]; given.RunsNothing() || byQuiet && given.Daemon.Builtin() {
 			groups |= unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE
 		}
 		socket, err := ns.RawSocket(unix.AF_NETLINK, unix.NETLINK_ROUTE, func(fd int) error {

@@ -156,6 +156,8 @@ func (r *tableReader) appendRoute(entries []backend.Entry, msg []byte) []backend
 			link = native.Uint32(value)
 		case unix.RTA_GATEWAY:
 			via = value
+		case unix.RTA_VIA: // a next hop of the other family, after two bytes that say which
+			via = value[2:]
 		case unix.RTA_MULTIPATH:
 			r.addMultipath(value)
 		}
@@ -188,8 +190,11 @@ func (r *tableReader) addMultipath(list []byte) {
 		var via []byte
 		for attrs := list[unix.SizeofRtNexthop:length]; len(attrs) >= unix.SizeofRtAttr; {
 			size := int(native.Uint16(attrs))
-			if native.Uint16(attrs[2:]) == unix.RTA_GATEWAY {
+			switch native.Uint16(attrs[2:]) {
+			case unix.RTA_GATEWAY:
 				via = attrs[unix.SizeofRtAttr:size]
+			case unix.RTA_VIA:
+				via = attrs[unix.SizeofRtAttr+2 : size]
 			}
 			attrs = skip(attrs, size)
 		}

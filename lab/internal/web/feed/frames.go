@@ -13,7 +13,9 @@ import (
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/packet/capture"
 	"routelab/lab/internal/plan"
+	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
+	"routelab/lab/internal/topology"
 )
 
 // frameMaker makes the frames of one lab.
@@ -122,6 +124,12 @@ func (j *verdictTracker) update(ctx context.Context, o engine.Observation, chang
 		j.verdict = api.Verdict{State: api.Converged, Summary: describeConvergence(sample) + aboutController(sample.NoController)}
 		return nil
 	}
+	// The other judges need a quiet period, even if nobody is busy.
+	if sample.Judge != "" && j.lab.StillChanging(o) {
+		j.due = 0
+		j.verdict = api.Verdict{State: api.Converging, Summary: "Routes or addresses are changing."}
+		return nil
+	}
 	if j.large && o.Now < j.lastActive+quietPeriod {
 		j.verdict, j.due = api.Verdict{State: api.Wrong, Summary: "Some routes are wrong, and no router is at work."}, j.lastActive+quietPeriod
 		return nil
@@ -135,6 +143,10 @@ func (j *verdictTracker) update(ctx context.Context, o engine.Observation, chang
 
 func describeConvergence(s api.WaitResult) string {
 	switch {
+	case s.Judge == string(topology.JudgeNone):
+		return `The network is quiet. Under "judge: none", nothing else is judged.`
+	case s.Judge != "":
+		return fmt.Sprintf(`The network passes the judge "%s".`, s.Judge)
 	case s.Updated == 0:
 		return "Every table is correct."
 	case s.Since == api.SinceStart:
@@ -152,12 +164,15 @@ func aboutController(noController bool) string {
 
 func verdictOf(check api.Check, busy bool) api.Verdict {
 	v := api.Verdict{State: api.Wrong, Summary: fmt.Sprintf("%s in %s.", text.Count(check.WrongCount, "wrong route"), text.Count(check.WrongTables, "table"))}
+	if check.Judge != "" {
+		v.Summary = steps.Summary(check)
+	}
 	switch {
 	case check.Correct:
 		return api.Verdict{State: api.Converging, Summary: "The next hops are correct, but the routers are still busy."}
 	case len(check.Exited) > 0:
 		v.Summary = text.Count(len(check.Exited), "daemon") + " exited unexpectedly."
-	case check.Unchecked:
+	case check.Unchecked && check.Judge == "":
 		v.Summary = "No router is running, so there is nothing to check."
 	case len(check.Liars) > 0:
 		v.Summary += " Lying: " + text.List(check.Liars) + "."
@@ -171,6 +186,9 @@ func verdictOf(check api.Check, busy bool) api.Verdict {
 	}
 	for _, trouble := range check.Troubles[:min(len(check.Troubles), maxProblems/2)] {
 		v.Problems = append(v.Problems, trouble.Text)
+	}
+	for _, cause := range check.Causes {
+		v.Problems = append(v.Problems, strings.Join(append([]string{fmt.Sprintf("%s (%s).", cause.Text, text.Count(cause.Pairs, "pair"))}, cause.Hints...), " "))
 	}
 	for _, wrong := range check.Wrong {
 		v.Problems = append(v.Problems, wrong.Text)

@@ -19,10 +19,11 @@
  * @typedef {{nodes: string[], index?: number}} Capture
  * @typedef {{time?: string, data?: string, error?: string}} CapturedFrame
  * @typedef {string} Carrier
+ * @typedef {{kind: string, node: string, pairs: number, from: string, to: string, text: string, hints?: string[]}} Cause
  * @typedef {string} Cell
  * @typedef {{action: Action, nodes: string[], index?: number, cost?: number[], prefix?: string, rules?: string[], shape?: Record<string, string>}} Change
  * @typedef {Change & {summary: string, already: boolean, no_effect?: boolean, notes?: string[]}} ChangeResult
- * @typedef {{ok: boolean, liars?: string[], unstable?: string[], no_controller?: boolean, tables: number, routes: number, skipped?: string[], nothing_checked?: boolean, wrong_tables: number, wrong_count: number, wrong: WrongRoute[], trouble_count: number, troubles: Trouble[], exited?: Exited[], unresponsive?: Unresponsive[], known_faults?: string[]}} Check
+ * @typedef {Judgement & {ok: boolean, liars?: string[], unstable?: string[], no_controller?: boolean, tables: number, routes: number, skipped?: string[], nothing_checked?: boolean, wrong_tables: number, wrong_count: number, wrong: WrongRoute[], trouble_count: number, troubles: Trouble[], exited?: Exited[], unresponsive?: Unresponsive[], known_faults?: string[], notes?: string[]}} Check
  * @typedef {string} Claim
  * @typedef {{state: Run, crashed?: boolean, pid?: number, command?: string, steered: SteeredPath[]}} ControllerStatus
  * @typedef {{node: string, to: string, prefix: string, first: number, last: number, limit: number, remaining_ns: number}} Counting
@@ -52,6 +53,7 @@
  * @typedef {{from: string, destinations: Destination[]}} Forwarding
  * @typedef {Faults & {time_ns: number, revision: number, verdict: Verdict, packets: Packet[], sent: number, script?: Script, addresses?: AddressLabels}} Frame
  * @typedef {{node: string, topic: Topic, note?: string, neighbors?: Neighbor[], lsdb?: LSA[], vectors?: Vector[], dijkstra?: Search[], openflow?: FlowTable, bgp?: BGP, destinations?: string[], counters?: Record<string, number>}} Inspection
+ * @typedef {{judge?: string, pairs?: number, forbidden_pairs?: number, pairs_without_path?: number, failed_pairs?: number, cause_count?: number, causes?: Cause[], changing?: string[]}} Judgement
  * @typedef {{name: string, origin: string, via?: string, ipv6?: boolean, interface?: string, area?: string, type: string, id: string, router: string, sequence: number, age: number, checksum: number, border?: boolean, boundary?: boolean, external_type?: number, forward?: string, links: LSALink[]}} LSA
  * @typedef {{name: string, kind: string, to?: string, prefix?: string, cost: number}} LSALink
  * @typedef {{name: string, source: string, routing: string, link_state: boolean, simulated: boolean, inside: boolean, nodes: MapNode[], links: MapLink[], areas?: string[], follow?: string[]}} LabMap
@@ -95,7 +97,7 @@
  * @typedef {{files?: File[], daemon_config?: string, sysctls?: string[], env?: string[], scripts?: string[], commands?: string[], after?: string[], needs?: Need[]}} Setup
  * @typedef {string} Since
  * @typedef {string} State
- * @typedef {{name: string, routing: string, about: string, uptime_ns: number, converged: boolean, controller?: ControllerStatus, nodes: NodeStatus[], links: LinkStatus[], unresponsive?: Unresponsive[]}} Status
+ * @typedef {{name: string, routing: string, about: string, uptime_ns: number, converged: boolean, judge?: string, controller?: ControllerStatus, nodes: NodeStatus[], links: LinkStatus[], unresponsive?: Unresponsive[]}} Status
  * @typedef {{path: string[], broken: boolean}} SteeredPath
  * @typedef {{text: string, line?: number}} Step
  * @typedef {{number: ASN, routing?: string, providers?: ASN[], peers?: ASN[], reflectors?: string[], line?: number}} System
@@ -117,8 +119,9 @@
  * @typedef {VectorHistory & {faults: Faults[]}} VectorsView
  * @typedef {{state: State, summary: string, problems?: string[]}} Verdict
  * @typedef {{command: string, sheet: Block[]}} View
- * @typedef {{timeout_ns?: number, fresh?: boolean, strict?: boolean}} Wait
- * @typedef {{converged: boolean, liars?: string[], misled?: boolean, no_controller?: boolean, stranded?: boolean, took_ns: number, since: Since, routers_updated: number, timeout_ns?: number, changing?: string[], counting?: Counting, warnings?: string[], check?: Check}} WaitResult
+ * @typedef {{timeout_ns?: number, fresh?: boolean, strict?: boolean, for?: WaitFor}} Wait
+ * @typedef {string} WaitFor
+ * @typedef {{converged: boolean, judge?: string, quiet?: boolean, started?: boolean, liars?: string[], misled?: boolean, no_controller?: boolean, stranded?: boolean, took_ns: number, since: Since, routers_updated: number, timeout_ns?: number, changing?: string[], counting?: Counting, warnings?: string[], check?: Check}} WaitResult
  * @typedef {{from: string, to: string, for_ns: number, until?: Until, ipv6?: boolean}} Watch
  * @typedef {Watch & {spells: Period[], converged?: boolean}} WatchResult
  * @typedef {{node: string, kind: string, to: string, prefix: string, got: NextHop[], want: NextHop[], text: string}} WrongRoute
