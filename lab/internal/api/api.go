@@ -17,6 +17,7 @@
 //	api.go       errors, status, changes, checks, waits and expectations
 //	judges.go    what the judges other than "tables" add to a check
 //	probes.go    ping, traceroute, traffic, captures and paths through the tables
+//	flows.go     snapshots of how packets flow between all pairs
 //	router.go    the routes, protocol state and log of one router
 //	topology.go  the network as its file describes it
 //	explain.go   Dijkstra's algorithm and distance vector, step by step
@@ -386,12 +387,16 @@ type Claim string
 
 // The claims.
 const (
-	ExpectPath        Claim = "path"
-	ExpectCost        Claim = "cost"
-	ExpectReachable   Claim = "reachable"
-	ExpectUnreachable Claim = "unreachable"
-	ExpectBlackHole   Claim = "black-hole"
-	ExpectICMP        Claim = "icmp"
+	ExpectPath         Claim = "path"
+	ExpectCost         Claim = "cost"
+	ExpectReachable    Claim = "reachable"
+	ExpectUnreachable  Claim = "unreachable"
+	ExpectBlackHole    Claim = "black-hole"
+	ExpectICMP         Claim = "icmp"
+	ExpectNeighbor     Claim = "neighbor"
+	ExpectRoute        Claim = "route"
+	ExpectAllReachable Claim = "all-reachable"
+	ExpectSameAs       Claim = "same-as"
 )
 
 // Expectation is a claim about the network, to be tested once the network is stable.
@@ -399,9 +404,18 @@ type Expectation struct {
 	Claim Claim `json:"claim"`
 	// Nodes is the whole path for the claim "path". For the others it is the source and
 	// the destination, and for "black-hole" also the node that drops the packets.
+	// "route" has one node, and the claims about all pairs have none.
 	Nodes  []string       `json:"nodes"`
 	Cost   int            `json:"cost,omitempty"`
 	Answer ExpectedAnswer `json:"answer,omitzero"`
+	// Protocol limits the claim "neighbor" to "ospf" or "bgp".
+	Protocol string `json:"protocol,omitempty"`
+	// Prefix is a prefix, a node, an address or "default", for the claim "route". Via is a next hop that the route must have.
+	Prefix string `json:"prefix,omitempty"`
+	Via    string `json:"via,omitempty"`
+	// Snapshot and By are for the claim "same-as". A result does not repeat the snapshot.
+	Snapshot *Snapshot  `json:"snapshot,omitempty"`
+	By       Comparison `json:"by,omitempty"`
 	// IPv6 chooses IPv6 when the nodes have IPv4 too.
 	IPv6 bool `json:"ipv6,omitempty"`
 	// Timeout limits the wait that comes before the test.
@@ -423,6 +437,8 @@ type ExpectResult struct {
 	Expectation
 	Holds   bool   `json:"holds"`
 	Summary string `json:"summary"`
+	// Details gives the causes, one sentence for each.
+	Details []string `json:"details,omitempty"`
 	// Wait is set when the network did not become stable, so that the claim was not tested.
 	Wait *WaitResult `json:"settling,omitempty"`
 }

@@ -95,6 +95,10 @@ type Inspection struct {
 	Searches  []Search   `json:"dijkstra,omitzero"`
 	OpenFlow  *FlowTable `json:"openflow,omitempty"`
 	BGP       *BGP       `json:"bgp,omitempty"`
+	// Sessions lists the BGP neighbours of FRR or BIRD, in the topic "neighbors".
+	Sessions []BGPSession `json:"sessions,omitempty"`
+	// Problems says why a manual router lacks a neighbour that the goal gives it.
+	Problems []string `json:"problems,omitempty"`
 	// Destinations lists, in order, every destination that is in one of the Vectors.
 	Destinations []string          `json:"destinations,omitzero"`
 	Counters     map[string]uint64 `json:"counters,omitzero"`

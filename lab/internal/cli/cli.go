@@ -177,7 +177,7 @@ func arguments(least, most int) cobra.PositionalArgs {
 func verbCommands(verbs []steps.Verb) []*cobra.Command {
 	var commands []*cobra.Command
 	for _, verb := range verbs {
-		cmd := &cobra.Command{Use: strings.TrimSpace(verb.Name + " " + verb.Args), Short: verb.Short}
+		cmd := &cobra.Command{Use: strings.TrimSpace(verb.Name + " " + verb.Args), Short: verb.Short, Aliases: verb.Aliases}
 		if verb.Long != "" {
 			cmd.Long = verb.Short + ".\n\n" + verb.Long
 		}
@@ -185,8 +185,11 @@ func verbCommands(verbs []steps.Verb) []*cobra.Command {
 			withSubcommands(cmd).AddCommand(verbCommands(verb.Family)...)
 		} else {
 			parse := verb.Define(withJSON(cmd).Flags())
+			cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return verb.FlagError(cmd.Flags(), err) })
 			cmd.Args = arguments(verb.Min, verb.Max)
-			cmd.ValidArgsFunction = completeNodes(verb.Nodes)
+			if verb.Nodes != 0 || !verb.Quoted { // or else it takes a file
+				cmd.ValidArgsFunction = completeNodes(verb.Nodes)
+			}
 			cmd.RunE = func(cmd *cobra.Command, args []string) error { return runVerb(cmd, parse, args) }
 		}
 		commands = append(commands, cmd)

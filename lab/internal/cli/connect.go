@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"os"
 	"slices"
 	"strings"
@@ -9,8 +10,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"routelab/lab/internal/api/client"
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/machine"
+	"routelab/lab/internal/steps"
+	"routelab/lab/internal/supervisor"
 	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
@@ -20,6 +24,13 @@ import (
 type connection struct {
 	*client.Client
 	topology *topology.Topology
+}
+
+var _ steps.Programs = connection{}
+
+// Exec implements steps.Programs.
+func (c connection) Exec(ctx context.Context, node, dir string, argv []string) (backend.Execution, error) {
+	return supervisor.Run(ctx, c.topology.Name, node, dir, argv)
 }
 
 // connect connects to the running lab that the command should act on.

@@ -62,7 +62,7 @@ func (l *launchOptions) run(cmd *cobra.Command, w *text.Writer, b loadedTopology
 		return junit.save(steps.Transcript{}, err)
 	}
 	introduce()
-	transcript, err := newPlayer(cmd, lab, w).Play(cmd.Context(), l.wait, b.steps)
+	transcript, err := newPlayer(cmd, connection{lab, b.Topology}, w).Play(cmd.Context(), l.wait, b.steps)
 	if err := errors.Join(junit.save(transcript, err), remove(cmd, handle)); err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"os"
 	"time"
@@ -74,7 +75,7 @@ func (s simOptions) run(cmd *cobra.Command, b loadedTopology) error {
 	if s.extraTime < 0 {
 		return exit.Errorf(exit.BadInput, "--for takes a positive time, such as 1h, not %s", s.extraTime)
 	}
-	if err := machine.AdmitSimulation(b.Plan); err != nil {
+	if err := cmp.Or(steps.RefusePrograms(b.Topology, b.steps), machine.AdmitSimulation(b.Plan)); err != nil {
 		return err
 	}
 	if err := s.saveReplay(cmd, b); err != nil {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -15,6 +16,7 @@ import (
 	"routelab/lab/internal/api/server"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/machine"
+	"routelab/lab/internal/steps"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology/file"
 	"routelab/lab/internal/web"
@@ -77,7 +79,7 @@ func (o *webOptions) lab(cmd *cobra.Command, args []string) (name string, lab ht
 	if err != nil {
 		return "", nil, err
 	}
-	if err := machine.AdmitSimulation(b.Plan); err != nil {
+	if err := cmp.Or(steps.RefusePrograms(b.Topology, b.steps), machine.AdmitSimulation(b.Plan)); err != nil {
 		return "", nil, err
 	}
 	o.play.Plan, o.play.Steps = b.Plan, b.steps

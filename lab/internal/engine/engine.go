@@ -23,7 +23,8 @@
 //	probe.go       prober        sends pings and traceroutes
 //	traffic.go     trafficSender sends streams of packets
 //	paths.go       pathFinder    follows the tables, and watches how paths change
-//	expect.go      expecter      tests expectations
+//	expect.go      expecter      tests expectations; expect_route.go and snapshot.go have more of them
+//	neighbors.go   survey        says whether two routers are neighbours, and why not
 //
 // unresponsive.go names the routers that do not answer.
 // status.go describes the whole lab, addresses.go finds the addresses that nodes really have, and
@@ -55,6 +56,8 @@ type Lab interface {
 	Wait(context.Context, api.Wait) (api.WaitResult, error)
 	// Expect waits as Wait does, and then tests a claim.
 	Expect(context.Context, api.Expectation) (api.ExpectResult, error)
+	// Snapshot waits until the network is quiet, and then records how packets flow between all pairs.
+	Snapshot(context.Context, api.Wait) (api.Snapshot, error)
 	// Routes returns a node's forwarding table.
 	Routes(ctx context.Context, node string) (api.Routes, error)
 	// Inspect returns one part of a router's state.

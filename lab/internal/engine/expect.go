@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -18,7 +19,7 @@ import (
 )
 
 // expecter tests the claims of "lab expect". Each of its tests returns whether the
-// claim holds, and a sentence that says what was found.
+// claim holds, and a sentence that says what was found, and perhaps the causes.
 type expecter struct {
 	namer
 	net       backend.Network
@@ -41,6 +42,14 @@ func resolveExpectation(e api.Expectation, t *topology.Topology) ([]int, error) 
 	switch {
 	case e.Claim == api.ExpectICMP:
 		return nil, validateAnswer(e, t)
+	case e.Claim == api.ExpectAllReachable:
+		return nil, nil
+	case e.Claim == api.ExpectSameAs:
+		return nil, validateSameAs(e, t)
+	case e.Claim == api.ExpectNeighbor:
+		return resolveNeighbors(e, t)
+	case e.Claim == api.ExpectRoute:
+		return resolveRoute(e, t)
 	case e.Claim == api.ExpectBlackHole:
 		if len(e.Nodes) != 3 {
 			return nil, exit.Errorf(exit.BadInput, "expect %s needs a source, a destination and the node that loses the packets", e.Claim)
@@ -90,36 +99,88 @@ func pingFor(e api.Expectation) api.Ping {
 	return api.Ping{From: e.Nodes[0], To: e.Nodes[1], Count: 1, PacketOptions: e.Answer.PacketOptions}
 }
 
+// tested is the outcome of one test of a claim. Its sentences have no full stop.
+type tested struct {
+	holds   bool
+	summary string
+	details []string
+}
+
 // Expect implements Lab.
 func (ex expecter) Expect(ctx context.Context, e api.Expectation) (api.ExpectResult, error) {
 	nodes, err := resolveExpectation(e, ex.plan.Topology)
 	if err != nil {
 		return api.ExpectResult{}, err
 	}
-	result := api.ExpectResult{Expectation: e}
-	waited, err := ex.waiter.Wait(ctx, api.Wait{Timeout: e.Timeout})
-	if err != nil {
-		return result, err
+	var found tested
+	unstable, err := ex.waiter.awaitClaim(ctx, e.Timeout, func() (holds bool, err error) {
+		found, err = ex.test(ctx, e, nodes)
+		if lacking, ok := errors.AsType[addressError](err); ok {
+			found, err = tested{summary: string(lacking)}, nil // the address may still come
+		}
+		return found.holds, err
+	})
+	if unstable != nil {
+		found.summary = "The network did not converge"
 	}
-	if !waited.Stable() {
-		result.Summary, result.Wait = "The network did not converge", &waited
-		return result, nil
-	}
-	pair := func() endpoints { return endpointsOf(ex.plan, nodes[0], nodes[destinationIndex(e)], e.IPv6) }
+	e.Snapshot = nil
+	return api.ExpectResult{Expectation: e, Holds: found.holds, Summary: found.summary, Details: found.details, Wait: unstable}, err
+}
+
+// test tests a claim once.
+func (ex expecter) test(ctx context.Context, e api.Expectation, nodes []int) (f tested, err error) {
 	switch e.Claim {
-	case api.ExpectPath:
-		result.Holds, result.Summary, err = ex.expectPath(nodes, pair())
-	case api.ExpectBlackHole:
-		result.Holds, result.Summary, err = ex.expectBlackHole(pair(), nodes[2])
-	case api.ExpectCost:
-		result.Holds, result.Summary, err = ex.expectCost(ctx, pair(), e)
+	case api.ExpectAllReachable:
+		return ex.expectAllReachable(ctx, e.IPv6)
+	case api.ExpectSameAs:
+		return ex.expectSame(ctx, *e.Snapshot, e.By)
+	case api.ExpectNeighbor:
+		return ex.awaitNeighbor(ctx, e, nodes)
+	case api.ExpectRoute:
+		return ex.tracker.expectRoute(e, nodes[0])
 	case api.ExpectICMP:
-		result.Holds, result.Summary, err = ex.expectAnswer(ctx, e)
+		f.holds, f.summary, err = ex.expectAnswer(ctx, e)
 	case api.ExpectReachable, api.ExpectUnreachable:
 		ping := api.Ping{From: e.Nodes[0], To: e.Nodes[1], PacketOptions: api.PacketOptions{IPv6: e.IPv6}}
-		result.Holds, result.Summary, err = ex.expectReach(ctx, ping, e.Claim == api.ExpectReachable)
+		f.holds, f.summary, err = ex.expectReach(ctx, ping, e.Claim == api.ExpectReachable)
+	case api.ExpectPath, api.ExpectBlackHole, api.ExpectCost:
+		f.holds, f.summary, err = ex.testTables(ctx, e, nodes)
 	}
-	return result, err
+	return f, err
+}
+
+// testTables tests a claim about the way from one node to another.
+func (ex expecter) testTables(ctx context.Context, e api.Expectation, nodes []int) (holds bool, summary string, err error) {
+	addressed, err := ex.tracker.Addressed()
+	if err != nil {
+		return false, "", err
+	}
+	switch pair, err := endpointsIn(addressed, nodes[0], nodes[destinationIndex(e)], e.IPv6); {
+	case err != nil:
+		return false, "", err
+	case e.Claim == api.ExpectPath:
+		return ex.expectPath(nodes, pair)
+	case e.Claim == api.ExpectBlackHole:
+		return ex.expectBlackHole(pair, nodes[2])
+	default:
+		ex.inspector.plan = addressed // ex is a copy
+		return ex.expectCost(ctx, pair, e)
+	}
+}
+
+// awaitNeighbor tests the claim "neighbor". Correct tables do not show that FRR or BIRD has formed an
+// adjacency which no route uses, so under the judge tables it tries again until the timeout.
+func (ex expecter) awaitNeighbor(ctx context.Context, e api.Expectation, nodes []int) (tested, error) {
+	t := ex.plan.Topology
+	for deadline := ex.net.Now() + cmp.Or(e.Timeout, ex.waiter.defaultTimeout()); ; {
+		found, err := ex.tracker.expectNeighbor(e, nodes)
+		if found.holds || err != nil || t.JudgeInForce() != topology.JudgeTables || t.FirstOtherDaemon() == nil || ex.net.Now() >= deadline {
+			return found, err
+		}
+		if err := sleep(ctx, ex.net, 200*time.Millisecond); err != nil {
+			return found, err
+		}
+	}
 }
 
 func (ex expecter) expectPath(nodes []int, pair endpoints) (holds bool, summary string, err error) {
@@ -188,7 +249,8 @@ func (ex expecter) expectCost(ctx context.Context, pair endpoints, e api.Expecta
 // slow or lose packets, or if a daemon does not tell the lab when it is busy. Such a daemon
 // may also have no route for a moment, while it replaces the old one.
 func (ex expecter) awaitCost(ctx context.Context, pair endpoints, timeout time.Duration) (cost int, found bool, err error) {
-	if ex.plan.Topology.FirstOtherDaemon() == nil && ex.waiter.linkMargin() == 0 {
+	// Under the other judges, the whole claim is tried again.
+	if t := ex.plan.Topology; t.JudgeInForce() != topology.JudgeTables || t.FirstOtherDaemon() == nil && ex.waiter.linkMargin() == 0 {
 		return ex.inspector.computedCost(pair)
 	}
 	const pause = 50 * time.Millisecond

@@ -192,6 +192,12 @@ func (in inspector) Inspect(_ context.Context, name string, topic api.Topic) (ap
 	if in.plan, err = in.tracker.Addressed(); err != nil {
 		return api.Inspection{}, err
 	}
+	_, onLinux := in.net.(backend.PeeringReader)
+	if onLinux && topic == api.TopicNeighbors && configuredByUser(&in.plan.Topology.Nodes[node]) {
+		result := api.Inspection{Node: in.name(node), Topic: topic}
+		err := in.tracker.showPeering(node, &result)
+		return result, err
+	}
 	if note := in.whereToLook(node, topic, o.Activity[node]); note != "" {
 		return api.Inspection{Node: in.name(node), Topic: topic, Note: note}, nil
 	}
@@ -200,6 +206,9 @@ func (in inspector) Inspect(_ context.Context, name string, topic api.Topic) (ap
 	switch topic {
 	case api.TopicNeighbors:
 		result.Neighbors = in.nameNeighbors(state.Neighbors)
+		if err == nil && o.Activity[node].Daemon != nil && in.plan.Topology.HasSystems() {
+			err = in.tracker.showPeering(node, &result)
+		}
 	case api.TopicDatabase:
 		result.Database = in.nameDatabase(state.Database)
 	case api.TopicVectors:

@@ -18,28 +18,35 @@ import (
 )
 
 var expectVerb = Verb{
-	Name: "expect", Short: "Assert a path, a cost, reachability, an ICMP answer, or how they change",
-	Long: "An expectation waits for the network to converge, and then exits with status 1 if it does not hold.",
+	Name: "expect", Short: "Assert reachability, a path, a route, a neighbour, a program's output, and more",
+	Long: "An expectation waits for the network to converge, and then exits with status 1 if it does not hold.\n" +
+		"Under any judge but tables it waits only until it holds, or until the timeout.",
 	Family: []Verb{
 		{Name: "path", Args: "A ... Z", Short: "The tables lead from A to Z by this path, perhaps among others",
 			Min: 2, Max: -1, Nodes: -1, Define: expectation(api.ExpectPath)},
 		{Name: "cost", Args: "A Z N", Short: "A's router has a route to Z of cost N",
 			Min: 3, Max: 3, Nodes: 2, Define: expectation(api.ExpectCost)},
-		{Name: "reachable", Args: "A Z", Short: "Z answers a ping from A",
-			Min: 2, Max: 2, Nodes: 2, Define: expectation(api.ExpectReachable)},
+		reachableVerb,
 		{Name: "unreachable", Args: "A Z", Short: "Z does not answer a ping from A",
 			Min: 2, Max: 2, Nodes: 2, Define: expectation(api.ExpectUnreachable)},
 		{Name: "black-hole", Args: "A Z NODE", Short: "The tables lead packets from A for Z to NODE, where they are lost",
 			Min: 3, Max: 3, Nodes: 3, Define: expectation(api.ExpectBlackHole)},
+		neighborVerb, routeVerb, expectExecVerb, sameAsVerb,
 		icmpVerb, loopVerb, loopFreeVerb, countingVerb, flappingVerb, steadyVerb,
 	},
 }
 
+// claimFlags declares the flags that most expectations have, and returns the expectation that they fill in.
+func claimFlags(flags *pflag.FlagSet, claim api.Claim) *api.Expectation {
+	e := &api.Expectation{Claim: claim}
+	TimeoutFlag(flags, &e.Timeout)
+	ipv6Flag(flags, &e.IPv6)
+	return e
+}
+
 func expectation(claim api.Claim) func(*pflag.FlagSet) Parser {
 	return func(flags *pflag.FlagSet) Parser {
-		e := api.Expectation{Claim: claim}
-		TimeoutFlag(flags, &e.Timeout)
-		ipv6Flag(flags, &e.IPv6)
+		e := claimFlags(flags, claim)
 		return func(t *topology.Topology, args []string) (Step, error) {
 			e.Nodes = args
 			if claim == api.ExpectCost {
@@ -49,9 +56,54 @@ func expectation(claim api.Claim) func(*pflag.FlagSet) Parser {
 				}
 				e.Nodes, e.Cost = args[:2], cost
 			}
-			return expectStep(e), engine.ValidateExpectation(e, t)
+			return expectStep(*e), engine.ValidateExpectation(*e, t)
 		}
 	}
+}
+
+var reachableVerb = Verb{
+	Name: "reachable", Args: "A Z", Short: "Z answers a ping from A, or with --all every node from every other", Max: 2, Nodes: 2,
+	Define: func(flags *pflag.FlagSet) Parser {
+		all := flags.Bool("all", false, "ping between all pairs of nodes")
+		e := claimFlags(flags, api.ExpectReachable)
+		return func(t *topology.Topology, args []string) (Step, error) {
+			switch e.Nodes = append([]string{}, args...); {
+			case *all && len(args) > 0:
+				return nil, exit.Errorf(exit.BadInput, "--all takes no nodes; leave out %q, or --all", args[0])
+			case *all:
+				e.Claim = api.ExpectAllReachable
+			case len(args) < 2:
+				return nil, exit.Errorf(exit.BadInput, `too few arguments: write "expect reachable A Z", or use --all`)
+			}
+			return expectStep(*e), engine.ValidateExpectation(*e, t)
+		}
+	},
+}
+
+var neighborVerb = Verb{
+	Name: "neighbor", Aliases: []string{"neighbour"}, Args: "A B", Short: "A and B have an OSPF adjacency or an established BGP session", Min: 2, Max: 2, Nodes: 2,
+	Define: func(flags *pflag.FlagSet) Parser {
+		e := claimFlags(flags, api.ExpectNeighbor)
+		flags.StringVar(&e.Protocol, "protocol", "", "accept only this `PROTOCOL`: ospf or bgp")
+		return func(t *topology.Topology, args []string) (Step, error) {
+			e.Nodes, e.Protocol = args, strings.ToLower(e.Protocol)
+			return expectStep(*e), engine.ValidateExpectation(*e, t)
+		}
+	},
+}
+
+var routeVerb = Verb{
+	Name: "route", Args: "NODE PREFIX", Short: "NODE's forwarding table has a route to PREFIX", Min: 2, Max: 2, Nodes: 2,
+	Long: "PREFIX is a prefix such as 10.1.0.0/24, or default. The table must have exactly that prefix.\n" +
+		"It may also be a node or an address, and then any route that forwards its packets will do.",
+	Define: func(flags *pflag.FlagSet) Parser {
+		e := claimFlags(flags, api.ExpectRoute)
+		flags.StringVar(&e.Via, "via", "", "one of the next hops must be this `NODE` or address")
+		return func(t *topology.Topology, args []string) (Step, error) {
+			e.Nodes, e.Prefix = args[:1], args[1]
+			return expectStep(*e), engine.ValidateExpectation(*e, t)
+		}
+	},
 }
 
 type expectStep api.Expectation
@@ -71,6 +123,9 @@ func (r expectReport) Print(w *text.Writer) {
 		return
 	}
 	w.Verdict(r.Holds, "%s.", r.Summary)
+	for _, detail := range r.Details {
+		w.Indented().Line("%s.", detail)
+	}
 }
 
 var icmpVerb = Verb{

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -31,12 +33,25 @@ func Parse(t *topology.Topology) ([]Line, error) {
 		if err != nil {
 			problems = append(problems, fmt.Errorf("%s:%d: step %q: %w", t.Source, step.Line, step.Text, err))
 		}
+		if local, ok := parsed.(interface{ in(folder string) Step }); ok {
+			parsed = local.in(folderOf(t))
+		}
 		lines = append(lines, Line{Step: step, Parsed: parsed})
 	}
 	if len(problems) > 0 {
 		return nil, &exit.Error{Status: exit.BadInput, Err: errors.Join(problems...)}
 	}
 	return lines, nil
+}
+
+// folderOf returns the folder in which a file's steps find their files and run their programs. It is "" for
+// the present directory, if the topology is not from a regular file.
+func folderOf(t *topology.Topology) string {
+	if info, err := os.Stat(t.Source); err != nil || !info.Mode().IsRegular() || t.Source == "/dev/stdin" {
+		return ""
+	}
+	folder, _ := filepath.Abs(filepath.Dir(t.Source)) // Stat has shown that the present directory exists
+	return folder
 }
 
 // ParseStep parses the words of one step.
@@ -51,22 +66,38 @@ func ParseStep(t *topology.Topology, line string) (Step, error) {
 		if depth == len(words) {
 			return nil, fmt.Errorf("a word is missing: choose from %s", strings.Join(known, ", "))
 		}
-		i := slices.Index(known, words[depth])
+		i := slices.IndexFunc(verb.Family, func(v Verb) bool { return v.Name == words[depth] || slices.Contains(v.Aliases, words[depth]) })
 		if i < 0 {
 			return nil, fmt.Errorf("%q is no step; %s", strings.Join(words[:depth+1], " "), text.Hint(words[depth], known))
 		}
 		verb = verb.Family[i]
 	}
+	if verb.Quoted {
+		var err error
+		if words, err = shellWords(line); err != nil {
+			return nil, err
+		} else if len(words) < depth {
+			return nil, errors.New("put ordinary spaces between the words")
+		}
+	}
 	flags := pflag.NewFlagSet(verb.Name, pflag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	parse := verb.Define(flags)
 	if err := flags.Parse(words[depth:]); err != nil {
-		return nil, FlagError(flags, err)
+		return nil, verb.FlagError(flags, err)
 	}
 	if err := verb.CheckArgs(strings.Join(words[:depth], " "), flags.Args()); err != nil {
 		return nil, err
 	}
 	return parse(t, flags.Args())
+}
+
+// FlagError is the function FlagError, but it knows that an unknown flag may be meant for the verb's program.
+func (v Verb) FlagError(flags *pflag.FlagSet, err error) error {
+	if _, unknown := errors.AsType[*pflag.NotExistError](err); unknown && v.RunsProgram {
+		return exit.Errorf(exit.BadInput, `%w; put "--" before the program, as in "exec u -- ping -c 1 z"`, err)
+	}
+	return FlagError(flags, err)
 }
 
 // FlagError turns an error of pflag into bad input, and adds the likely fix.

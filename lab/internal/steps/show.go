@@ -154,7 +154,7 @@ func (r showReport) Print(w *text.Writer) {
 		r.printBGP(w)
 	case r.OpenFlow != nil:
 		r.printFlows(w)
-	case len(r.Neighbors) > 0:
+	case len(r.Neighbors)+len(r.Sessions)+len(r.Problems) > 0:
 		r.printNeighbors(w)
 	case len(r.Database) > 0:
 		r.printDatabase(w)
@@ -176,7 +176,21 @@ func (r showReport) printNeighbors(w *text.Writer) {
 	for _, n := range r.Neighbors {
 		table.Row(w.Bold(n.Node), n.Addr.String(), n.Interface, n.State, n.Role, text.Duration(n.Expires), w.Bad(n.Reason))
 	}
-	w.Table(table)
+	if len(r.Neighbors) > 0 {
+		w.Table(table)
+	} else if len(r.Sessions) == 0 {
+		w.Line("%s has no %s.", r.Node, r.Topic)
+	}
+	if len(r.Sessions) > 0 {
+		if len(r.Neighbors) > 0 {
+			w.Blank()
+		}
+		w.Line("BGP sessions:")
+		w.Table(sessionTable(w, r.Sessions))
+	}
+	for _, problem := range r.Problems {
+		w.Verdict(false, "%s.", problem)
+	}
 }
 
 // printVectors gives each vector a column, since there are more destinations than neighbours.
@@ -261,10 +275,6 @@ func lsaNotes(lsa api.LSA) string {
 
 func (r showReport) printBGP(w *text.Writer) {
 	w.Line("%s is in %v.", w.Bold(r.Node), r.BGP.AS)
-	sessions := text.NewTable("neighbor", "address", "AS", "role", "state", "received", "sent", "problem").AlignRight(2, 5, 6)
-	for _, s := range r.BGP.Sessions {
-		sessions.Row(w.Bold(s.Node), s.Addr.String(), number(s.AS), s.Role, s.State, strconv.Itoa(s.Received), strconv.Itoa(s.Sent), w.Bad(s.Reason))
-	}
 	paths := text.NewTable("to", "prefix", "from", "next hop", "AS path", "local pref", "MED", "IGP cost", "choice").AlignRight(5, 6, 7)
 	for _, known := range r.BGP.Prefixes {
 		name, prefix := w.Bold(known.To), known.Prefix.String()
@@ -286,7 +296,7 @@ func (r showReport) printBGP(w *text.Writer) {
 	}
 	if len(r.BGP.Sessions) > 0 {
 		w.Blank()
-		w.Table(sessions)
+		w.Table(sessionTable(w, r.BGP.Sessions))
 	}
 	if len(r.BGP.Prefixes) > 0 {
 		w.Blank()
@@ -428,6 +438,7 @@ func secondAddress[T interface {
 // keepFamily removes from an inspection all that belongs to the other version of IP.
 func keepFamily(in *api.Inspection, ipv6 bool) {
 	in.Neighbors = slices.DeleteFunc(in.Neighbors, func(n api.Neighbor) bool { return n.Addr.Is6() != ipv6 })
+	in.Sessions = slices.DeleteFunc(in.Sessions, func(s api.BGPSession) bool { return s.Addr.Is6() != ipv6 })
 	in.Database = slices.DeleteFunc(in.Database, func(lsa api.LSA) bool { return lsa.IPv6 != ipv6 })
 	in.Vectors = slices.DeleteFunc(in.Vectors, func(v api.Vector) bool { return v.IPv6 != ipv6 })
 	// A destination's name can appear twice, once for each version of IP.
@@ -444,4 +455,12 @@ func keepFamily(in *api.Inspection, ipv6 bool) {
 		bgp.Sessions = slices.DeleteFunc(bgp.Sessions, func(s api.BGPSession) bool { return s.Addr.Is6() != ipv6 })
 		bgp.Prefixes = slices.DeleteFunc(bgp.Prefixes, func(p api.BGPPrefix) bool { return p.Prefix.Addr().Is6() != ipv6 })
 	}
+}
+
+func sessionTable(w *text.Writer, all []api.BGPSession) *text.Table {
+	sessions := text.NewTable("neighbor", "address", "AS", "role", "state", "received", "sent", "problem").AlignRight(2, 5, 6)
+	for _, s := range all {
+		sessions.Row(w.Bold(s.Node), s.Addr.String(), number(s.AS), s.Role, s.State, strconv.Itoa(s.Received), strconv.Itoa(s.Sent), w.Bad(s.Reason))
+	}
+	return sessions
 }

@@ -12,13 +12,16 @@
 //	change.go  link, node, bgp, controller and traffic
 //	check.go   check and wait
 //	expect.go  expect
-//	parse.go   parses the steps of a file
+//	exec.go    exec and expect exec, which run in the client
+//	snapshot.go  snapshot and expect same-as
+//	parse.go   parses the steps of a file; words.go reads their quotes
 //	play.go    runs them
 //	junit.go   writes their results as JUnit XML, for grading
 package steps
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -48,6 +51,12 @@ type Parser func(t *topology.Topology, args []string) (Step, error)
 type Verb struct {
 	// Name is one word, and Args names the arguments for the help.
 	Name, Args string
+	// Aliases are other spellings of Name.
+	Aliases []string
+	// Quoted means that a step's words are read as a shell reads them. Other steps are split at every space.
+	Quoted bool
+	// RunsProgram means that the arguments end with a program and its own flags.
+	RunsProgram bool
 	// Short is one line of help. Long is more, and may be empty.
 	Short, Long string
 	// Min and Max limit the number of arguments. A Max of -1 means no limit.
@@ -62,7 +71,7 @@ type Verb struct {
 }
 
 // Verbs returns the table of all verbs.
-func Verbs() []Verb { return append(Observations(), Experiments()...) }
+func Verbs() []Verb { return slices.Concat(Observations(), Experiments(), []Verb{execVerb}) }
 
 // Observations returns the verbs that only read from a lab.
 func Observations() []Verb {
@@ -71,7 +80,7 @@ func Observations() []Verb {
 
 // Experiments returns the verbs that change a lab or check it.
 func Experiments() []Verb {
-	return []Verb{linkVerb, nodeVerb, controllerVerb, bgpVerb, trafficVerb, checkVerb, waitVerb, expectVerb}
+	return []Verb{linkVerb, nodeVerb, controllerVerb, bgpVerb, trafficVerb, checkVerb, waitVerb, expectVerb, snapshotVerb}
 }
 
 // CheckArgs returns an error if the number of arguments is wrong. path is the verb's full name, such as "link down".

@@ -32,6 +32,7 @@ const (
 
 	superviseArg = "_supervisor"
 	execArg      = "_exec"
+	runArg       = "_run"
 	trialArg     = "_trial"
 )
 
@@ -51,6 +52,8 @@ func Main(serve Serve) (handled bool) {
 		err = supervise(serve)
 	case execArg:
 		err = enterNode(os.Args[2:])
+	case runArg:
+		err = runInNode(os.Args[2:])
 	case trialArg:
 		err = json.NewEncoder(os.Stdout).Encode(linux.TryFeatures())
 	default:

@@ -5,6 +5,7 @@ package supervisor
 import (
 	"context"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/topology"
 )
@@ -28,6 +29,11 @@ func Down(string) error { return errNeedsLinux }
 
 // Exec needs Linux.
 func Exec(_, _ string, _ []string) (int, error) { return int(exit.Unsupported), errNeedsLinux }
+
+// Run needs Linux.
+func Run(_ context.Context, _, _, _ string, _ []string) (backend.Execution, error) {
+	return backend.Execution{}, errNeedsLinux
+}
 
 // Main has no hidden modes to run.
 func Main(Serve) (handled bool) { return false }

@@ -123,6 +123,11 @@ func (c *Client) Expect(ctx context.Context, expectation api.Expectation) (api.E
 	return call[api.ExpectResult](ctx, c, http.MethodPost, "expect", expectation)
 }
 
+// Snapshot implements engine.Lab.
+func (c *Client) Snapshot(ctx context.Context, wait api.Wait) (api.Snapshot, error) {
+	return call[api.Snapshot](ctx, c, http.MethodPost, "snapshot", wait)
+}
+
 // Traffic implements engine.Lab.
 func (c *Client) Traffic(ctx context.Context, traffic api.Traffic) (api.Traffic, error) {
 	return call[api.Traffic](ctx, c, http.MethodPost, "traffic", traffic)

@@ -21,8 +21,8 @@ import (
 )
 
 const (
-	// maxRequest limits the size of a request's body.
-	maxRequest = 1 << 20
+	// maxRequest limits the size of a request's body. The largest holds a snapshot.
+	maxRequest = api.MaxSnapshotSize
 	// writeTimeout is how long a viewer may refuse a frame before its stream is ended.
 	writeTimeout = 30 * time.Second
 )
@@ -65,6 +65,7 @@ func sceneRoutes(s feed.Scene, tap Tap) routes {
 		"POST /v1/change":   command(lab.Change),
 		"POST /v1/wait":     command(lab.Wait),
 		"POST /v1/expect":   command(lab.Expect),
+		"POST /v1/snapshot": command(lab.Snapshot),
 		"POST /v1/ping":     command(lab.Ping),
 		"POST /v1/ping-all": command(lab.PingAll),
 		"POST /v1/trace":    command(lab.Trace),

@@ -378,12 +378,27 @@ func (n *Network) Exec(ctx context.Context, node int, argv []string) (backend.Ex
 	if _, err := n.Addressed(); err != nil { // it brings /etc/hosts up to date
 		return backend.Execution{}, err
 	}
-	output, kill, wait, err := n.startProgram(node, argv)
+	if c := n.containers.byNode[node]; c != nil {
+		return RunInContainer(ctx, c.Client, n.plan.Topology.Folder, argv)
+	}
+	cmd, err := n.command(n.plan.Nodes[node].Name, argv)
+	if err != nil {
+		return notStarted(err)
+	}
+	cmd.Dir = n.plan.Topology.Folder
+	return RunCommand(ctx, cmd)
+}
+
+// notStarted gives a program that is missing or cannot run the status that a shell would give it.
+func notStarted(err error) (backend.Execution, error) {
 	if status := exit.StatusOf(err); status == container.NotFound || status == container.CannotRun {
 		return backend.Execution{Output: err.Error() + "\n", Status: int(status)}, nil
-	} else if err != nil {
-		return backend.Execution{}, err
 	}
+	return backend.Execution{}, err
+}
+
+// collect keeps the output of a program until it ends, and kills it when the context ends.
+func collect(ctx context.Context, output *os.File, kill func(), wait func() syscall.WaitStatus) (_ backend.Execution, err error) {
 	var kept limitedBuffer
 	read := make(chan struct{})
 	go func() {
@@ -401,30 +416,31 @@ func (n *Network) Exec(ctx context.Context, node int, argv []string) (backend.Ex
 	return backend.Execution{Output: kept.String(), Status: container.ShellStatus(status)}, err
 }
 
-// startProgram starts a program in its own process group, in a node with or without a container.
-func (n *Network) startProgram(node int, argv []string) (output *os.File, kill func(), wait func() syscall.WaitStatus, err error) {
-	if c := n.containers.byNode[node]; c != nil {
-		process, output, err := c.StartPiped(container.Program{Argv: argv, Dir: n.plan.Topology.Folder, Visitor: true})
-		return output, func() { _ = process.Signal(syscall.SIGKILL, true) }, process.Wait, err
-	}
-	cmd, err := n.command(n.plan.Nodes[node].Name, argv)
+// RunInContainer is Exec for any process that can reach a node's container. The program starts in dir.
+func RunInContainer(ctx context.Context, c container.Client, dir string, argv []string) (backend.Execution, error) {
+	process, output, err := c.StartPiped(container.Program{Argv: argv, Dir: dir, Visitor: true})
 	if err != nil {
-		return nil, nil, nil, err
+		return notStarted(err)
 	}
+	return collect(ctx, output, func() { _ = process.Signal(syscall.SIGKILL, true) }, process.Wait)
+}
+
+// RunCommand is Exec for a command that enters a node by itself. It gets a process group of its own.
+func RunCommand(ctx context.Context, cmd *exec.Cmd) (backend.Execution, error) {
 	output, input, err := os.Pipe()
 	if err != nil {
-		return nil, nil, nil, err
+		return backend.Execution{}, err
 	}
-	defer func() { _ = input.Close() }()
-	cmd.Stdout, cmd.Stderr, cmd.Dir, cmd.SysProcAttr = input, input, n.plan.Topology.Folder, &syscall.SysProcAttr{Setpgid: true}
-	if err := cmd.Start(); err != nil {
+	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = input, input, &syscall.SysProcAttr{Setpgid: true}
+	err = cmd.Start()
+	if _ = input.Close(); err != nil {
 		_ = output.Close()
-		return nil, nil, nil, err
+		return backend.Execution{}, err
 	}
-	return output, func() { _ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }, func() syscall.WaitStatus {
+	return collect(ctx, output, func() { _ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }, func() syscall.WaitStatus {
 		_ = cmd.Wait() // the status stays in ProcessState
 		return cmd.ProcessState.Sys().(syscall.WaitStatus)
-	}, nil
+	})
 }
 
 // Commander prepares a program to run in a node that has the host's files.

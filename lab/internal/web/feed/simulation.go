@@ -70,7 +70,7 @@ func (s *Simulation) begin(ctx context.Context) {
 }
 
 func (s *Simulation) lines() []steps.Line {
-	lines := slices.Insert(slices.Clone(s.play.Steps), 0, steps.Line{Parsed: startUp(s.play.Start)})
+	lines := slices.Insert(steps.WithoutWriting(s.play.Steps), 0, steps.Line{Parsed: startUp(s.play.Start)})
 	if s.play.Linger > 0 {
 		lines = append(lines, steps.Linger(s.play.Linger, paced{s.net, s}.Advance))
 	}

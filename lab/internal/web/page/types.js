@@ -25,6 +25,7 @@
  * @typedef {Change & {summary: string, already: boolean, no_effect?: boolean, notes?: string[]}} ChangeResult
  * @typedef {Judgement & {ok: boolean, liars?: string[], unstable?: string[], no_controller?: boolean, tables: number, routes: number, skipped?: string[], nothing_checked?: boolean, wrong_tables: number, wrong_count: number, wrong: WrongRoute[], trouble_count: number, troubles: Trouble[], exited?: Exited[], unresponsive?: Unresponsive[], known_faults?: string[], notes?: string[]}} Check
  * @typedef {string} Claim
+ * @typedef {string} Comparison
  * @typedef {{state: Run, crashed?: boolean, pid?: number, command?: string, steered: SteeredPath[]}} ControllerStatus
  * @typedef {{node: string, to: string, prefix: string, first: number, last: number, limit: number, remaining_ns: number}} Counting
  * @typedef {{horizon: string, infinity?: number, pace_ns?: number}} DVOptions
@@ -40,8 +41,8 @@
  * @typedef {{error: string, exit_status: number}} Error
  * @typedef {{cost: number, previous: string, equal?: string[]}} Estimate
  * @typedef {{node: string, text: string, log: string[]}} Exited
- * @typedef {Expectation & {holds: boolean, summary: string, settling?: WaitResult}} ExpectResult
- * @typedef {{claim: Claim, nodes: string[], cost?: number, answer?: ExpectedAnswer, ipv6?: boolean, timeout_ns?: number}} Expectation
+ * @typedef {Expectation & {holds: boolean, summary: string, details?: string[], settling?: WaitResult}} ExpectResult
+ * @typedef {{claim: Claim, nodes: string[], cost?: number, answer?: ExpectedAnswer, protocol?: string, prefix?: string, via?: string, snapshot?: Snapshot, by?: Comparison, ipv6?: boolean, timeout_ns?: number}} Expectation
  * @typedef {PacketOptions & {kind: string, from?: string, mtu?: number}} ExpectedAnswer
  * @typedef {{prefix: string, type: number, cost: number, via?: string, line?: number}} External
  * @typedef {{from: string, to: string, outcome: Outcome}} FailedPair
@@ -52,7 +53,7 @@
  * @typedef {{hops: Reply[], path: string[], outcome: Outcome}} FlowTrace
  * @typedef {{from: string, destinations: Destination[]}} Forwarding
  * @typedef {Faults & {time_ns: number, revision: number, verdict: Verdict, packets: Packet[], sent: number, script?: Script, addresses?: AddressLabels}} Frame
- * @typedef {{node: string, topic: Topic, note?: string, neighbors?: Neighbor[], lsdb?: LSA[], vectors?: Vector[], dijkstra?: Search[], openflow?: FlowTable, bgp?: BGP, destinations?: string[], counters?: Record<string, number>}} Inspection
+ * @typedef {{node: string, topic: Topic, note?: string, neighbors?: Neighbor[], lsdb?: LSA[], vectors?: Vector[], dijkstra?: Search[], openflow?: FlowTable, bgp?: BGP, sessions?: BGPSession[], problems?: string[], destinations?: string[], counters?: Record<string, number>}} Inspection
  * @typedef {{judge?: string, pairs?: number, forbidden_pairs?: number, pairs_without_path?: number, failed_pairs?: number, cause_count?: number, causes?: Cause[], changing?: string[]}} Judgement
  * @typedef {{name: string, origin: string, via?: string, ipv6?: boolean, interface?: string, area?: string, type: string, id: string, router: string, sequence: number, age: number, checksum: number, border?: boolean, boundary?: boolean, external_type?: number, forward?: string, links: LSALink[]}} LSA
  * @typedef {{name: string, kind: string, to?: string, prefix?: string, cost: number}} LSALink
@@ -76,6 +77,7 @@
  * @typedef {string} Outcome
  * @typedef {{time_ns: number, node: number, link: number, routine?: boolean, sender: string, receiver: string, type: string, summary: string, details?: string[]}} Packet
  * @typedef {{size?: number, dont_fragment?: boolean, ttl?: number, udp?: boolean, ipv6?: boolean}} PacketOptions
+ * @typedef {{from: string, to: string, ipv6?: boolean, reachable: boolean, next?: string[], path?: string}} PairFlow
  * @typedef {{nodes: string[], outcome: string, reason?: string}} Path
  * @typedef {{at_ns: number, paths: string, loop?: boolean, cost?: number}} Period
  * @typedef {PacketOptions & {from: string, to: string, count: number}} Ping
@@ -96,6 +98,7 @@
  * @typedef {{node: string, lan?: boolean, cost: number, next_hops: NextHop[], improved: Record<string, number>, equalled: Record<string, number>}} SearchStep
  * @typedef {{files?: File[], daemon_config?: string, sysctls?: string[], env?: string[], scripts?: string[], commands?: string[], after?: string[], needs?: Need[]}} Setup
  * @typedef {string} Since
+ * @typedef {{snapshot_version: number, lab: string, nodes: string[], links: string[], pairs: PairFlow[]}} Snapshot
  * @typedef {string} State
  * @typedef {{name: string, routing: string, about: string, uptime_ns: number, converged: boolean, judge?: string, controller?: ControllerStatus, nodes: NodeStatus[], links: LinkStatus[], unresponsive?: Unresponsive[]}} Status
  * @typedef {{path: string[], broken: boolean}} SteeredPath

@@ -17,6 +17,7 @@
 //   - container creates and removes a container, and mounts its file system.
 //   - image prepares the lower layers, which all containers of a lab share.
 //   - files copies files into a container, and tells which have changed there.
+//   - dial connects to a socket in a container.
 //   - init is the code that runs inside.
 //   - limits takes the last dangerous rights away from a program.
 //   - process asks init to start a program, and terminal connects one to the user's terminal.

@@ -5,6 +5,7 @@
 // Package protocols declares the plain facts about each daemon, such as its name.
 //
 //   - daemon.go has the interface, and helpers for those who implement it.
+//   - dialer.go reaches a daemon that the user may have started.
 //   - installed.go finds a daemon's programs and its version.
 //   - pool_linux.go starts, reconfigures and stops the daemons of a lab.
 //   - process_linux.go runs one program and logs its output.
@@ -20,6 +21,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/backend/linux/container"
 	"routelab/lab/internal/plan"
 	"routelab/router"
@@ -33,6 +35,8 @@ type Driver struct {
 	// reaches the daemon in a node's directory. It returns nil if the directory belongs to
 	// other software. The field is nil for a daemon that has no client.
 	ClientMounts func(dir string) []Mount
+	// Peering adds what the daemon reports about its neighbours, if it is running. It is nil for a daemon that cannot be asked.
+	Peering func(Dialer, *backend.Peering) error
 }
 
 // Node is a router that runs a daemon.

@@ -72,6 +72,14 @@ func NewPool(p *plan.Plan, drivers map[protocols.DaemonKind]Driver, labDir strin
 // Has reports whether a node runs one of the pool's daemons.
 func (p *Pool) Has(node int) bool { return p.instances[node] != nil }
 
+// Dir returns the directory of a node's daemon. It is "" if the node has none.
+func (p *Pool) Dir(node int) string {
+	if !p.Has(node) {
+		return ""
+	}
+	return p.instances[node].dir
+}
+
 // Apply starts, stops and kills daemons to match the conditions. The daemons of the reconfigured nodes
 // get a new configuration.
 func (p *Pool) Apply(c plan.Conditions, reconfigured []int) error {

@@ -34,6 +34,7 @@ const (
 var Driver = daemon.Driver{
 	New:          func(node daemon.Node) daemon.Software { return bird{node.Dir} },
 	ClientMounts: clientMounts,
+	Peering:      peering,
 }
 
 var description = protocols.BIRD.Describe()
@@ -96,7 +97,11 @@ func clientMounts(dir string) []daemon.Mount {
 
 // ask sends a command as birdc does, and returns the lines of the reply.
 func (b bird) ask(command string) ([]string, error) {
-	conn, err := daemon.Dial(b.dir, socketFile)
+	return askOver(func() (net.Conn, error) { return daemon.Dial(b.dir, socketFile) }, command)
+}
+
+func askOver(dial func() (net.Conn, error), command string) ([]string, error) {
+	conn, err := dial()
 	if err != nil {
 		return nil, fmt.Errorf("connecting to bird: %w", err)
 	}

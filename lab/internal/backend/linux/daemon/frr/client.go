@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net"
 	"net/netip"
 	"slices"
 	"strings"
@@ -53,7 +54,11 @@ func (f frr) neighbors(part conf.Family) (neighbors []router.Neighbor, err error
 
 // ask sends a command to one of FRR's processes as vtysh does, and returns the reply.
 func (f frr) ask(process, question string) (reply string, err error) {
-	conn, err := daemon.Dial(f.dir, process+".vty")
+	return askOver(func() (net.Conn, error) { return daemon.Dial(f.dir, process+".vty") }, process, question)
+}
+
+func askOver(dial func() (net.Conn, error), process, question string) (reply string, err error) {
+	conn, err := dial()
 	if err != nil {
 		return "", fmt.Errorf("connecting to %s: %w", process, err)
 	}

@@ -7,6 +7,7 @@
 // config.go translates a router's configuration into those commands.
 // frr.go says how to start the processes and how to reconfigure them while they run.
 // client.go asks them for their routes and neighbours, as vtysh does.
+// peering.go asks the same of an FRR that a user has configured, and reads the settings that neighbours must agree on.
 package frr
 
 import (
@@ -30,6 +31,7 @@ import (
 var Driver = daemon.Driver{
 	New:          func(node daemon.Node) daemon.Software { return frr{node.Dir} },
 	ClientMounts: clientMounts,
+	Peering:      peering,
 }
 
 var description = protocols.FRR.Describe()
