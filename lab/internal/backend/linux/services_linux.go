@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -266,6 +267,10 @@ func (n *serviceNode) awaitLease(ctx context.Context) {
 	}
 }
 
+// machineLacks matches the errors about a missing program or a missing feature of the kernel. A script's
+// exit status does not show them, because it is that of the last command.
+var machineLacks = regexp.MustCompile(`: command not found$|^Error: Unknown device type|^RTNETLINK answers: Operation not supported`)
+
 // launch starts a job, and logs its output and its end. watch, if not nil, sees each line too. The
 // channel is closed when the job has ended.
 func (n *serviceNode) launch(ctx context.Context, j job, watch func(line string)) <-chan struct{} {
@@ -281,14 +286,16 @@ func (n *serviceNode) launch(ctx context.Context, j job, watch func(line string)
 		close(ended)
 		return ended
 	}
-	var lastLine string
+	var lastLine, lacking string
 	read := make(chan struct{})
 	go func() {
 		defer close(read)
 		daemon.ReadLines(output, func(line string) {
 			n.logf("%s", line)
 			n.mu.Lock()
-			lastLine = line
+			if lastLine = line; lacking == "" && machineLacks.MatchString(line) {
+				lacking = line
+			}
 			n.mu.Unlock()
 			if watch != nil {
 				watch(line)
@@ -304,8 +311,12 @@ func (n *serviceNode) launch(ctx context.Context, j job, watch func(line string)
 		if lastLine != "" {
 			problem += fmt.Sprintf(" after it wrote %.200q", lastLine)
 		}
+		if status == 0 {
+			problem = fmt.Sprintf("went on after a command that this machine cannot run: %.200q", lacking)
+		}
+		succeeded := status == 0 && lacking == ""
 		n.mu.Unlock()
-		if n.logf("%s ended (%s)", j.name, container.Describe(status)); status == 0 || j.mayFail || ctx.Err() != nil {
+		if n.logf("%s ended (%s)", j.name, container.Describe(status)); succeeded || j.mayFail || ctx.Err() != nil {
 			problem = ""
 		}
 		n.setWarning(j.name, problem)

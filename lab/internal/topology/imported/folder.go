@@ -128,6 +128,9 @@ var removedFromBIND = regexp.MustCompile(`\b(dnssec-enable|dnssec-lookaside|auto
 
 // adapt notes what a file tells about its node, and replaces its copy if that would not work as it is.
 func (l *Lab) adapt(n *Node, file, inNode string) error {
+	if strings.HasSuffix(path.Dir(inNode), "bin") {
+		n.ownPrograms = append(n.ownPrograms, path.Base(inNode))
+	}
 	original, err := readText(file)
 	if err != nil || len(original) == maxText || !utf8.ValidString(original) || strings.ContainsRune(original, 0) {
 		return err

@@ -45,6 +45,8 @@ type Node struct {
 	IPv6 *bool
 
 	interfaces []string
+	// ownPrograms are those among the node's own files.
+	ownPrograms []string
 	// hasResolver means that the node brings its own /etc/resolv.conf.
 	hasResolver bool
 	// bridged means that it asks for a link to the host.

@@ -77,6 +77,9 @@ func (n *Node) needs() (needs []topology.Need) {
 		programs = values.AppendNew(programs, "vtysh")
 	}
 	for _, program := range programs {
+		if slices.Contains(n.ownPrograms, program) {
+			continue
+		}
 		if slices.Contains(p4Programs, program) {
 			needs = append(needs, topology.Need{Program: program, Image: n.Image})
 		}

@@ -78,8 +78,11 @@ from_quagga() {
 		/^ip (as-path|community-list|extcommunity-list) / { sub(/^ip/, "bgp") }
 		/^ospf (cost|priority|network|hello-interval|dead-interval) / { $0 = "ip " $0 }
 		{ print }
-		# Quagga exchanges routes without a policy, and announces a network that it has no route to.
-		/^router bgp / { print "no bgp ebgp-requires-policy"; print "no bgp network import-check" }
+		# Quagga exchanges routes without a policy, announces a network that it has no route to, and uses one path.
+		/^router bgp / {
+			print "no bgp ebgp-requires-policy\nno bgp network import-check"
+			print "address-family ipv4 unicast\nmaximum-paths 1\nmaximum-paths ibgp 1\nexit-address-family"
+		}
 	' "$@"
 }
 
