@@ -10,7 +10,7 @@
 //     without netem it uses nftables and relay. After a change of MTU it uses pathmtu.
 //   - routers runs the routing software, through the packages builtin and daemon.
 //   - containers gives some nodes their own files, through package container, and services runs
-//     their scripts and servers.
+//     their scripts and servers. needs checks that the programs for those are installed.
 //
 // The other files observe or load a running network. table and interfaces read the kernel's state,
 // capture records packets, and traffic generates load. features tests the kernel for "lab doctor".
