@@ -276,7 +276,7 @@ func TestMissingProgramsAreNamed(t *testing.T) {
 }
 
 // BenchmarkKatharaLabOf20FRRNodes measures "lab up" on a ring of routers that run OSPF and BGP. The
-// command returns when every node's FRR has its configuration and the network is quiet.
+// command returns when every node's FRR has its configuration.
 func BenchmarkKatharaLabOf20FRRNodes(b *testing.B) {
 	const routers = 20
 	testenv.NeedTool(b, "vtysh")

@@ -34,6 +34,9 @@ func (v *verifier) reactionTime(conditions plan.Conditions) time.Duration {
 	for link := range t.Links {
 		delay = max(delay, conditions.ParametersOf(link).MaxDelay())
 	}
+	if t.HasFRRFiles() { // a BGP session needs up to three seconds for its first routes
+		return 2*daemonReactionTime + 2*delay
+	}
 	if t.FirstOtherDaemon() != nil || slices.ContainsFunc(t.Nodes, func(n topology.Node) bool { return n.HasOwnFiles() && !n.Host }) {
 		return daemonReactionTime + 2*delay
 	}

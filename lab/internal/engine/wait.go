@@ -208,7 +208,7 @@ func (w waiter) quietPeriod(conditions plan.Conditions) time.Duration {
 func (w waiter) defaultTimeout() time.Duration {
 	t, timers, nodes := w.plan.Topology, w.plan.Timers(), len(w.plan.Nodes)
 	base := 30*time.Second + time.Duration(nodes/10)*time.Second
-	if t.RunsSlowDaemon() {
+	if t.RunsSlowDaemon() || t.HasFRRFiles() {
 		base = time.Minute + time.Duration(nodes/2)*time.Second
 	}
 	// One timer may start only when another has expired. For example, a BGP session

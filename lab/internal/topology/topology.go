@@ -11,6 +11,7 @@
 //   - handson.go: manual routers, judges, and the files and programs of nodes
 //   - manual.go: what follows from manual routers and addresses
 //   - interfaces.go: the names and addresses that a file gives to the ends of links
+//   - imports.go: what is special about the labs of Kathará and containerlab
 //   - daemons.go and management.go: the routers' software and the management network
 //
 // The packages below it are:

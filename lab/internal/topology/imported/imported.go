@@ -186,7 +186,8 @@ func (l *Lab) prepareNodes(t *topology.Topology) error {
 }
 
 // signOfIPv6 matches a line that sets an IPv6 address or starts a protocol for IPv6, unless it is a comment.
-var signOfIPv6 = regexp.MustCompile(`(?im)^[^#!\n]*(\b[0-9a-f]{4}:[0-9a-f:]*:[0-9a-f]*/\d|\bradvd\b|router (ospf6|ripng)|net\.ipv6\.conf\.\w+\.(forwarding|accept_ra) *= *[12])`)
+// BGP needs IPv6 to find a neighbour that is named only by its interface.
+var signOfIPv6 = regexp.MustCompile(`(?im)^[^#!\n]*(\b[0-9a-f]{4}:[0-9a-f:]*:[0-9a-f]*/\d|\bradvd\b|router (ospf6|ripng)|neighbor \S+ interface\b|net\.ipv6\.conf\.\w+\.(forwarding|accept_ra) *= *[12])`)
 
 // defaultSysctls are the settings in which a container of Kathará or containerlab differs from the lab's own nodes.
 func (n *Node) defaultSysctls() []string {
