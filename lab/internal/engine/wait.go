@@ -214,6 +214,10 @@ func (w waiter) defaultTimeout() time.Duration {
 	// One timer may start only when another has expired. For example, a BGP session
 	// begins to lose its packets when the IGP drops the route to the peer.
 	delays := 2 * timers.DetectionTime(w.tracker.conditions())
+	if o, err := w.tracker.Observe(); err == nil && o.reference.DependsOnTimers() {
+		// A session that has expired may be slow to come back, and the wait then lets the timers run once more.
+		delays *= 2
+	}
 	if t.Costs == topology.CostsLoad {
 		delays += measuredIntervals * t.Load.Interval
 	}
