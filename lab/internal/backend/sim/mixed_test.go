@@ -144,6 +144,7 @@ func (r *trial) staysCorrect() {
 	if check.WrongCount > 0 || check.Unstable != nil {
 		r.fail("converged, and later wrong", &check)
 	}
+	r.passesOtherJudges()
 }
 
 func (r *trial) fail(what string, check *api.Check) {
