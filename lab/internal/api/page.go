@@ -103,6 +103,8 @@ type Verdict struct {
 	State    State    `json:"state"`
 	Summary  string   `json:"summary"`
 	Problems []string `json:"problems,omitempty"`
+	// OnlyQuiet means that the lab has the judge "none", so that to converge says nothing about its routes.
+	OnlyQuiet bool `json:"only_quiet,omitempty"`
 }
 
 // Faults holds the nodes and links that differ from the file, by their index in the map.

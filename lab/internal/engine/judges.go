@@ -119,7 +119,7 @@ func (j *packetJudge) holds(o Observation) (*reference.Reference, bool, error) {
 	}
 	ref, verdict, _, err := j.judge(context.Background(), o)
 	last.Observation, last.used, last.correct = o, ref, err == nil && verdict.Failed == 0 && ref.Unstable() == nil
-	last.Now, j.cache.judged = j.net.Now(), err == nil
+	last.Now, j.cache.judged, j.cache.noPairs = j.net.Now(), err == nil, verdict.Pairs == 0
 	return ref, last.correct, err
 }
 
@@ -175,12 +175,24 @@ func (v *verifier) forJudging(ctx context.Context, o Observation) (_ judge.Netwo
 	if err != nil {
 		return judge.Network{}, nil, err
 	}
+	neighbors, err := v.tracker.newSurvey()
+	if err != nil {
+		return judge.Network{}, nil, err
+	}
 	pings := prober{namer{addressed}, v.net, v.tracker}
 	return judge.Network{
 		Plan: v.plan, Addressed: addressed, Conditions: o.Conditions.AsRoutersSeeThem(), Goal: goal, Walker: walker,
 		Ping:      func(probes []backend.Probe) []bool { return pings.answered(ctx, probes, &failed) },
-		Adjacency: newAdjacencyReader(addressed, v.tracker, o).whyApart,
+		Adjacency: neighbors.whyApart,
 	}, func() error { return failed }, nil
+}
+
+// judgedNothing reports whether the latest verdict was on a network with no pair to judge. There
+// is then nothing to wait for, but no reason to call the network correct either.
+func (v *verifier) judgedNothing() bool {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.cache.noPairs
 }
 
 // goalCache keeps the goal of the latest reference, because a goal may take long to compute.

@@ -43,7 +43,7 @@ func (r statusReporter) Status(context.Context) (api.Status, error) {
 	}
 	t := r.plan.Topology
 	return api.Status{
-		Name: t.Name, Routing: string(t.Routing), About: t.DescribeRouting(), Uptime: r.net.Now(), Converged: converged && !o.crashed(), Judge: judgeName(r.plan),
+		Name: t.Name, Routing: string(t.Routing), About: t.DescribeRouting(), Uptime: r.net.Now(), Converged: converged && !o.crashed() && !r.verifier.judgedNothing(), Judge: judgeName(r.plan),
 		Controller: r.controllerStatus(o), Nodes: r.nodeStatuses(o), Links: r.linkStatuses(o.Conditions),
 		Unresponsive: r.verifier.tracker.unresponsive(),
 	}, nil

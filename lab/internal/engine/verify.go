@@ -129,8 +129,8 @@ type tableCache struct {
 	validFrom time.Duration
 	// lastWrong is the node whose table was most recently found to be wrong.
 	lastWrong int
-	// judged means that the latest result of a packetJudge may be used again.
-	judged bool
+	// judged means that the latest result of a packetJudge may be used again. noPairs means that it had nothing to judge.
+	judged, noPairs bool
 }
 
 // cacheEntry says whether a table was correct when its router was at this revision.

@@ -142,7 +142,7 @@ func (w waiter) waitUpTo(ctx context.Context, wait api.Wait, isDefault bool) (ap
 // Convergence says whether the network has converged at this instant. It lets no time pass.
 func (w waiter) Convergence() (api.WaitResult, error) {
 	result, o, err := w.sample()
-	result.Converged = result.Converged && !o.routerCrashed()
+	result.Converged = result.Converged && !o.routerCrashed() && !w.verifier.judgedNothing()
 	return result, err
 }
 

@@ -71,6 +71,9 @@ func Run(ctx context.Context, lab engine.Lab, options Options) (Result, error) {
 	if ok, err := r.applyAndCheck(ctx, "start-up", nil, &result); !ok {
 		return result, err
 	}
+	if check := result.Wait.Check; check != nil && check.Unchecked {
+		return result, exit.Errorf(exit.Failed, `the reference has no path between any two nodes, so there is nothing to judge; "lab check" says more`)
+	}
 	for result.Passed < r.Steps {
 		step := g.next()
 		if ok, err := r.applyAndCheck(ctx, step, []string{step}, &result); !ok {

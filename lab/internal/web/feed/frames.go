@@ -122,6 +122,7 @@ func (j *verdictTracker) update(ctx context.Context, o engine.Observation, chang
 	}
 	if sample.Converged {
 		j.verdict = api.Verdict{State: api.Converged, Summary: describeConvergence(sample) + aboutController(sample.NoController)}
+		j.verdict.OnlyQuiet = sample.Judge == string(topology.JudgeNone)
 		return nil
 	}
 	// The other judges need a quiet period, even if nobody is busy.

@@ -8,9 +8,9 @@ import { byId, count, fill, html, set, write } from "./dom.js";
 const HEADLINES = new Map([["converged", "✓ Converged"], ["converging", "… Converging"], ["wrong", "✕ Not converged"], ["lost", "✕ Disconnected"]]);
 
 /** @param {Verdict} verdict */
-export function showVerdict({ state, summary, problems = [] }) {
+export function showVerdict({ state, summary, problems = [], only_quiet: onlyQuiet }) {
   set(byId("verdict"), { class: state });
-  write(byId("state"), HEADLINES.get(state) ?? state);
+  write(byId("state"), (onlyQuiet ? "Quiet" : HEADLINES.get(state)) ?? state);
   write(set(byId("summary"), { title: summary }), summary);
   set(byId("problems"), { hidden: problems.length === 0 });
   const list = byId("problem-list");

@@ -120,7 +120,7 @@
  * @typedef {{node?: string, routers: string[], horizon: string, infinity: number, ases?: number, events: VectorEvent[]}} VectorHistory
  * @typedef {{t: number, vectors: Record<string, Record<string, number>>, changes: Equation[]}} VectorRound
  * @typedef {VectorHistory & {faults: Faults[]}} VectorsView
- * @typedef {{state: State, summary: string, problems?: string[]}} Verdict
+ * @typedef {{state: State, summary: string, problems?: string[], only_quiet?: boolean}} Verdict
  * @typedef {{command: string, sheet: Block[]}} View
  * @typedef {{timeout_ns?: number, fresh?: boolean, strict?: boolean, for?: WaitFor}} Wait
  * @typedef {string} WaitFor
