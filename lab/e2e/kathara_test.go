@@ -66,6 +66,7 @@ var courseLabs = []struct {
 	{name: "kathara/frr-ospf", user: true, check: func(l testLab) {
 		l.awaitMatch(`bb1 → bb2 → bb3 → bb4`, "trace", "bb1", "10.0.2.1")
 		l.says("ospf", "routes", "bb1")
+		l.ok("expect", "neighbor", "bb1", "bb4")
 	}},
 	{name: "kathara/small-internet", check: func(l testLab) {
 		l.awaitScript(`Hello!`, "client", "curl -sm 3 www.uniroma3.it")
@@ -234,6 +235,12 @@ func TestKatharaLab(t *testing.T) {
 		// What "write" has saved is used again after a restart.
 		l.script("r", `vtysh -c configure -c "router bgp 1" -c "network 10.8.0.0/16" -c end -c write; systemctl restart quagga`)
 		l.awaitScript(`10.8.0.0/16 .*via 10.0.1.1`, "s", "ip route")
+		l.ok("node", "stop", "r", "--no-wait")
+		l.exits(3, "exec", "r", "--", "systemctl", "status", "quagga")
+		l.says("stopped", "status")
+		l.ok("node", "start", "r", "--no-wait")
+		l.ok("expect", "neighbor", "r", "s")
+		l.ok("expect", "route", "s", "10.8.0.0/16", "--via", "r")
 		l.ok("down")
 		if after := listTree(t, dir); after != before {
 			t.Errorf("the lab's folder changed from\n%s\nto\n%s", before, after)

@@ -54,7 +54,7 @@ func (ch changer) Change(_ context.Context, change api.Change) (api.ChangeResult
 		}
 		if _, ofProcess := runAfter[change.Action]; ofProcess {
 			node, _ := ch.plan.Topology.Find(change.Nodes[0])
-			result.NoEffect = ch.plan.Topology.Nodes[node].RunsNothing()
+			result.NoEffect = ch.plan.Topology.Nodes[node].HasNoProcess()
 		}
 		result.Notes = append(result.Notes, ch.manualNotes(change)...)
 		return nil
@@ -118,7 +118,7 @@ func (ch changer) manualNotes(change api.Change) (notes []string) {
 		node, _ := ch.plan.Topology.Find(name)
 		switch given, action := &ch.plan.Topology.Nodes[node], change.Action; {
 		case !given.Manual:
-		case given.RunsNothing() && (action == api.NodeStop || action == api.NodeKill):
+		case given.HasNoProcess() && (action == api.NodeStop || action == api.NodeKill):
 			notes = append(notes, fmt.Sprintf(`the kernel goes on forwarding by %s's routes; to take it out of the network, use "link down"`, given.Name))
 		case action == api.LinkSet && change.Cost != nil, i == 0 && slices.Contains([]api.Action{api.Announce, api.Withdraw, api.SetImport, api.SetExport}, action):
 			notes = append(notes, fmt.Sprintf("%s is manual, so for it this changes only the goal; make the change in the router yourself", given.Name))

@@ -58,7 +58,7 @@ func nodeEdit(t *topology.Topology, nodes []int, action api.Action) (edit, error
 	if !ok {
 		return lieEdit(t, nodes[0], action == api.NodeLie)
 	}
-	if node.RunsNothing() {
+	if node.HasNoProcess() {
 		return func(*plan.Conditions) string {
 			return fmt.Sprintf("Manual router %s runs no process, so nothing has changed", node.Name)
 		}, nil

@@ -12,6 +12,9 @@ import (
 // RunsNothing reports whether a node has no routing software: it is a host, or a manual router without a daemon.
 func (n *Node) RunsNothing() bool { return n.Host || n.Manual && n.Daemon.Builtin() }
 
+// HasNoProcess reports whether a node has neither routing software nor programs of its own, so that there is nothing to stop.
+func (n *Node) HasNoProcess() bool { return n.RunsNothing() && !n.HasOwnFiles() }
+
 // Addresses reports whether the lab gives a node its planned addresses of one IP version.
 func (t *Topology) Addresses(node int, version IP) bool {
 	return !t.ManualAddresses && (version == IPv6 || !t.Nodes[node].DHCP)

@@ -63,6 +63,8 @@ type serviceNode struct {
 
 	mu   sync.Mutex
 	busy bool
+	// state is a copy of run, for report.
+	state plan.Run
 	// warnings holds what is wrong with each job, by its name.
 	warnings map[string]string
 }
@@ -165,6 +167,9 @@ func (s *services) apply(c plan.Conditions) {
 }
 
 func (n *serviceNode) apply(want plan.Run) {
+	n.mu.Lock()
+	n.state = want
+	n.mu.Unlock()
 	if n.run = want; want == plan.Running {
 		again := n.started != nil
 		var ctx context.Context
@@ -351,11 +356,14 @@ func (n *serviceNode) setBusy(busy bool) {
 	n.busy = busy
 }
 
-// report marks the nodes that are still starting as busy.
+// report marks the nodes that are still starting as busy. A router without a daemon runs when its programs do.
 func (s *services) report(all []backend.Activity) {
 	for _, n := range s.nodes {
 		n.mu.Lock()
 		all[n.index].Busy = all[n.index].Busy || n.busy
+		if n.node.RunsNothing() && !n.node.Host {
+			all[n.index].Run = n.state
+		}
 		n.mu.Unlock()
 	}
 }
