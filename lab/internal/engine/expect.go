@@ -143,6 +143,12 @@ func (ex expecter) test(ctx context.Context, e api.Expectation, nodes []int) (f 
 	case api.ExpectReachable, api.ExpectUnreachable:
 		ping := api.Ping{From: e.Nodes[0], To: e.Nodes[1], PacketOptions: api.PacketOptions{IPv6: e.IPv6}}
 		f.holds, f.summary, err = ex.expectReach(ctx, ping, e.Claim == api.ExpectReachable)
+		if err == nil && !f.holds && e.Claim == api.ExpectReachable {
+			var why string
+			if why, err = ex.paths.whyLost(ctx, nodes[0], nodes[1], e.IPv6); why != "" {
+				f.details = []string{why}
+			}
+		}
 	case api.ExpectPath, api.ExpectBlackHole, api.ExpectCost:
 		f.holds, f.summary, err = ex.testTables(ctx, e, nodes)
 	}

@@ -191,12 +191,12 @@ func (s *survey) works(own, far *plan.Port) bool {
 }
 
 // problemsOf returns a sentence for each relation that the goal gives a router and that does not work. It
-// leaves out those of routers that are not running, and the peers for which skip is true.
-func (s *survey) problemsOf(node int, skip func(other int) bool) (sentences []string) {
+// leaves out those of routers that are not running.
+func (s *survey) problemsOf(node int) (sentences []string) {
 	goal, a := s.tracker.plan, s.peer(node)
 	for other := range goal.Nodes {
 		near := len(goal.Topology.Between(node, other)) > 0 || goal.SystemOf(node) != nil && goal.SystemOf(node) == goal.SystemOf(other)
-		if !near || other == node || goal.Nodes[other].Host || goal.Nodes[node].Host || skip(other) || a.down != "" || s.peer(other).down != "" {
+		if !near || other == node || goal.Nodes[other].Host || goal.Nodes[node].Host || a.down != "" || s.peer(other).down != "" {
 			continue
 		}
 		for _, r := range s.intended(a, s.peer(other)) {
@@ -208,21 +208,6 @@ func (s *survey) problemsOf(node int, skip func(other int) bool) (sentences []st
 	return slices.Compact(sentences)
 }
 
-// neighborProblems says why routers that the goal makes neighbours are not. It looks only at pairs in which
-// the user configures a daemon.
-func (t *tracker) neighborProblems() (sentences []string, err error) {
-	s, err := t.newSurvey()
-	if err != nil {
-		return nil, err
-	}
-	nodes := t.plan.Topology.Nodes
-	for node := range nodes {
-		if configuredByUser(&nodes[node]) {
-			sentences = append(sentences, s.problemsOf(node, func(other int) bool { return other < node && configuredByUser(&nodes[other]) })...)
-		}
-	}
-	return sentences, nil
-}
 
 // observed returns the relations that two routers have, and those that one of them seems to want.
 func (s *survey) observed(a, b *peer) (all []relation) {
@@ -321,7 +306,7 @@ func (t *tracker) showPeering(node int, into *api.Inspection) error {
 				}
 			}
 		}
-		into.Problems = s.problemsOf(node, func(int) bool { return false })
+		into.Problems = s.problemsOf(node)
 	}
 	var state router.BGPState
 	for _, session := range p.Sessions {

@@ -12,10 +12,12 @@ import (
 	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
 	"routelab/lab/internal/exit"
+	"routelab/lab/internal/judge"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
+	"routelab/router"
 )
 
 // This file observes the packets between all pairs of nodes: for "expect reachable --all", for a snapshot,
@@ -155,6 +157,7 @@ func (ex expecter) Snapshot(ctx context.Context, wait api.Wait) (api.Snapshot, e
 	if err := ValidateSnapshot(ex.plan.Topology); err != nil {
 		return api.Snapshot{}, err
 	}
+	wait.For = api.ForQuiet
 	waited, err := ex.waiter.Wait(ctx, wait)
 	if err != nil {
 		return api.Snapshot{}, err
@@ -241,6 +244,9 @@ type flowKey struct {
 
 func keyOf(p api.PairFlow) flowKey { return flowKey{p.From, p.To, p.IPv6} }
 
+// mostCauses limits the causes that a result lists.
+const mostCauses = 10
+
 // causes groups what is wrong by its cause.
 type causes map[string][]string
 
@@ -248,7 +254,7 @@ func (c causes) add(cause, item string) { c[cause] = append(c[cause], item) }
 
 // lines returns a line for each cause, the most common first.
 func (c causes) lines() (lines []string) {
-	const mostCauses, mostItems = 10, 4
+	const mostItems = 4
 	order := slices.SortedFunc(maps.Keys(c), func(a, b string) int { return cmp.Or(len(c[b])-len(c[a]), cmp.Compare(a, b)) })
 	for _, cause := range order[:min(len(order), mostCauses)] {
 		items := c[cause]
@@ -270,31 +276,38 @@ func (f pairFlow) label() string {
 	return f.From + " to " + f.To
 }
 
-// addLosses files each flow, whose ping was not answered, under its cause.
-func (ex expecter) addLosses(c causes, lost []pairFlow) error {
-	return ex.paths.walk(func(walker *reference.Walker) {
-		for _, f := range lost {
-			if f.unaddressed != nil {
-				c.add(f.unaddressed.Error(), f.label())
-			} else {
-				c.add(ex.causeOfLoss(walker, f), f.label())
-			}
-		}
-	})
+// explainLosses returns a sentence for each cause of the flows whose ping was not answered.
+func (ex expecter) explainLosses(ctx context.Context, lost []pairFlow) (lines []string, err error) {
+	if len(lost) == 0 {
+		return nil, nil
+	}
+	o, err := ex.tracker.Observe()
+	if err != nil {
+		return nil, err
+	}
+	network, failure, err := ex.waiter.verifier.forJudging(ctx, o)
+	if err != nil {
+		return nil, err
+	}
+	pings := make([]judge.Ping, len(lost))
+	for i, f := range lost {
+		pings[i] = judge.Ping{From: f.pair.from, To: f.pair.to, Family: map[bool]router.Family{false: plan.IPv4, true: plan.IPv6}[f.IPv6]}
+	}
+	found, unexplained := judge.Losses(network, pings)
+	for _, cause := range found[:min(len(found), mostCauses)] {
+		line := fmt.Sprintf("%s (%s). %s", cause.Text, text.Count(cause.Pairs, "pair"), strings.Join(cause.Hints, " "))
+		lines = append(lines, strings.TrimRight(line, ". "))
+	}
+	if len(found) > mostCauses {
+		lines = append(lines, "And "+text.Count(len(found)-mostCauses, "other cause"))
+	}
+	others := causes{}
+	for _, i := range unexplained {
+		others.add("The tables lead there and back, but no answer came", lost[i].label())
+	}
+	return append(lines, others.lines()...), failure()
 }
 
-func (ex expecter) causeOfLoss(walker *reference.Walker, f pairFlow) string {
-	p, _ := ex.tracker.Addressed()
-	back, _ := endpointsIn(p, f.pair.to, f.pair.from, f.IPv6)
-	for _, way := range []endpoints{f.pair, back} {
-		for _, path := range walker.Paths(way.from, way.addr) {
-			if path.Outcome != reference.Delivered {
-				return fmt.Sprintf("Packets for %s are lost at %s, which %s", ex.name(way.to), ex.name(path.Nodes[len(path.Nodes)-1]), path.Outcome.Reason())
-			}
-		}
-	}
-	return "The tables lead there and back, but no answer came"
-}
 
 // expectAllReachable holds if every node answers a ping from every other that has its version of IP.
 func (ex expecter) expectAllReachable(ctx context.Context, ipv6 bool) (tested, error) {
@@ -309,9 +322,8 @@ func (ex expecter) expectAllReachable(ctx context.Context, ipv6 bool) (tested, e
 	case len(lost) == 0:
 		return tested{holds: true, summary: fmt.Sprintf("Every node reaches every other: all %s answered", text.Count(pairs, "pair"))}, nil
 	}
-	c := causes{}
-	err = ex.addLosses(c, lost)
-	return tested{summary: fmt.Sprintf("Expected every node to reach every other, but %s of %s got no answer", text.Number(len(lost)), text.Count(pairs, "pair")), details: c.lines()}, err
+	details, err := ex.explainLosses(ctx, lost)
+	return tested{summary: fmt.Sprintf("Expected every node to reach every other, but %s of %s got no answer", text.Number(len(lost)), text.Count(pairs, "pair")), details: details}, err
 }
 
 // expectSame holds if each pair of a snapshot behaves as it did then.
@@ -331,10 +343,9 @@ func (ex expecter) expectSame(ctx context.Context, saved api.Snapshot, by api.Co
 	var lost []pairFlow
 	for _, was := range saved.Pairs {
 		is, known := present[keyOf(was)]
-		if !known {
-			is = pairFlow{PairFlow: api.PairFlow{From: was.From, To: was.To, IPv6: was.IPv6}, unaddressed: errors.New("the nodes lack the snapshot's version of IP")}
-		}
 		switch {
+		case !known && was.Reachable:
+			c.add("The nodes do not have the snapshot's version of IP", pairFlow{PairFlow: was}.label())
 		case was.Reachable && !is.Reachable:
 			lost = append(lost, is)
 		case is.Reachable && !was.Reachable:
@@ -349,8 +360,8 @@ func (ex expecter) expectSame(ctx context.Context, saved api.Snapshot, by api.Co
 	if different == 0 {
 		return tested{holds: true, summary: fmt.Sprintf("All %s have the same %s as in the snapshot", text.Count(len(saved.Pairs), "pair"), by)}, nil
 	}
-	err = ex.addLosses(c, lost)
-	return tested{summary: fmt.Sprintf("Expected the same %s as in the snapshot, but it differs for %s of %s", by, text.Number(different), text.Count(len(saved.Pairs), "pair")), details: c.lines()}, err
+	details, err := ex.explainLosses(ctx, lost)
+	return tested{summary: fmt.Sprintf("Expected the same %s as in the snapshot, but it differs for %s of %s", by, text.Number(different), text.Count(len(saved.Pairs), "pair")), details: append(details, c.lines()...)}, err
 }
 
 func nextInWords(next []string) string {

@@ -79,11 +79,7 @@ func (v Verdict) Causes() []api.Cause {
 // tables deliver the request and the reply.
 func WhyLost(n Network, from, to int, family router.Family) string {
 	t := newTrial(n, false, []int{from, to})
-	f := finding{pair: pair{from, to, family}, required: true}
-	if f.symptom = t.addressSymptom(f.pair); f.symptom == nil {
-		t.followBothWays(&f, t.targetOf(to, n.Addressed.Nodes[to].AddrIn(family), family), func(int, target) bool { return true })
-	}
-	t.count(f, false)
+	t.count(t.findLoss(pair{from, to, family}), false)
 	for _, c := range t.Causes() {
 		return strings.TrimSuffix(strings.Join(append([]string{c.Text + "."}, c.Hints...), " "), ".")
 	}

@@ -17,6 +17,7 @@
 //	fates.go   what happens to the packets for one address, from every node
 //	policy.go  valleys and filters
 //	causes.go  from the failed pairs to their causes, in words
+//	losses.go  the same for pings that an expectation has sent
 //	links.go   the mistakes that keep a link from working
 package judge
 

@@ -100,7 +100,7 @@ func (s execStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
 	if !ok {
 		return nil, errNoPrograms
 	}
-	timeout, wanted := cmp.Or(s.timeout, execTimeout), regexp.MustCompile("(?m)"+s.pattern)
+	timeout, wanted := cmp.Or(timeoutOf(ctx, s.timeout), execTimeout), regexp.MustCompile("(?m)"+s.pattern)
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	r := execReport{Node: s.node, Command: s.argv, Pattern: s.pattern, expecting: s.expecting}

@@ -109,6 +109,7 @@ var routeVerb = Verb{
 type expectStep api.Expectation
 
 func (s expectStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
+	s.Timeout = timeoutOf(ctx, s.Timeout)
 	verdict, err := lab.Expect(ctx, api.Expectation(s))
 	return expectReport(verdict), err
 }

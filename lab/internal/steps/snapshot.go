@@ -66,6 +66,7 @@ func (s snapshotStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
 	if err := checkReplaceable(s.file); err != nil {
 		return nil, err
 	}
+	s.wait.Timeout = timeoutOf(ctx, s.wait.Timeout)
 	snapshot, err := lab.Snapshot(ctx, s.wait)
 	if err == nil && s.file != "" {
 		if err := os.WriteFile(s.file, []byte(encodeSnapshot(snapshot)+"\n"), 0o666); err != nil {
