@@ -5,15 +5,17 @@ package e2e
 // These tests ask FRR and BIRD about their neighbours, and check that the web page's API runs no program.
 
 import (
+	"context"
 	"io"
+	"net"
 	"net/http"
-	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"routelab/lab/internal/supervisor/statedir"
 	"routelab/lab/internal/testenv"
 )
 
@@ -87,26 +89,31 @@ func TestNeighboursOfDaemonsThatTheUserStarted(t *testing.T) {
 	}
 }
 
-// openAPI returns a function that sends a request to the API of "lab web", as the page does.
-func openAPI(t *testing.T, web *exec.Cmd) func(method, route, body string) (code int, reply string) {
-	page, _ := serveWeb(t, web)
-	base := testenv.Must(url.Parse(page))
+// askerOf returns a function that sends a request to the API under a URL that ends with a slash.
+func askerOf(t *testing.T, client *http.Client, base string) func(method, route, body string) (code int, reply string) {
 	return func(method, route, body string) (int, string) {
-		request := testenv.Must(http.NewRequestWithContext(t.Context(), method, base.Scheme+"://"+base.Host+base.Path+"v1/"+route, strings.NewReader(body)))
+		request := testenv.Must(http.NewRequestWithContext(t.Context(), method, base+"v1/"+route, strings.NewReader(body)))
 		request.Header.Set("Content-Type", "application/json")
-		response := testenv.Must(http.DefaultClient.Do(request))
+		response := testenv.Must(client.Do(request))
 		defer response.Body.Close()
 		return response.StatusCode, string(testenv.Must(io.ReadAll(response.Body)))
 	}
 }
 
-func TestThePageShowsAnExecStepAndNeverRunsIt(t *testing.T) {
+func TestNoRouteRunsAnExecStep(t *testing.T) {
 	t.Parallel()
 	l, dir := newLab(t), t.TempDir()
 	marker := filepath.Join(dir, "ran")
 	l.upIn(dir, map[string]string{"lab.yaml": "links: [a b]\nsteps: [exec a -- touch " + marker + "]"})
-	ask := openAPI(t, l.command("web"))
-	if code, reply := ask(http.MethodGet, "topology", ""); code != http.StatusOK || !strings.Contains(reply, "exec a -- touch") {
+	page, _ := serveWeb(t, l.command("web"))
+	socket := &http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, "unix", testenv.Must(statedir.Socket(l.name)))
+	}}}
+	askPage, askLab := askerOf(t, http.DefaultClient, page), askerOf(t, socket, "http://lab/")
+	if code, reply := askPage(http.MethodGet, "map", ""); code != http.StatusOK {
+		t.Errorf("the page's map has status %d: %s", code, reply)
+	}
+	if code, reply := askLab(http.MethodGet, "topology", ""); code != http.StatusOK || !strings.Contains(reply, "exec a -- touch") {
 		t.Errorf("the topology has status %d and lacks the step: %s", code, reply)
 	}
 	command := `"command": ["touch", "` + marker + `"]`
@@ -117,8 +124,9 @@ func TestThePageShowsAnExecStepAndNeverRunsIt(t *testing.T) {
 		{http.MethodPost, "expect", `{"claim": "reachable", "nodes": ["a", "b"], ` + command + `}`},
 		{http.MethodGet, "view?node=a&topic=exec", ""},
 	} {
-		if code, reply := ask(request[0], request[1], request[2]); code < http.StatusBadRequest {
-			t.Errorf("%v has status %d: %s", request, code, reply)
+		onPage, _ := askPage(request[0], request[1], request[2])
+		if onSocket, _ := askLab(request[0], request[1], request[2]); min(onPage, onSocket) < http.StatusBadRequest {
+			t.Errorf("%v has status %d on the page and %d on the lab's socket", request, onPage, onSocket)
 		}
 	}
 	if _, err := os.Stat(marker); err == nil {
@@ -129,7 +137,8 @@ func TestThePageShowsAnExecStepAndNeverRunsIt(t *testing.T) {
 func TestASimulatedPageKeepsItsSnapshotInMemory(t *testing.T) {
 	t.Parallel()
 	file := writeFile(t, "lab.yaml", "links: [a b]\nsteps: [snapshot saved.json, expect same-as saved.json]")
-	ask := openAPI(t, exec.Command(binary, "web", file, "--sim"))
+	page, _ := serveWeb(t, exec.Command(binary, "web", file, "--sim"))
+	ask := askerOf(t, http.DefaultClient, page)
 	var reply string
 	for range 3 {
 		_, reply = ask(http.MethodPost, "step", `{"to": "step"}`)

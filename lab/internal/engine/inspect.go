@@ -153,6 +153,9 @@ func ValidateTopic(topic api.Topic, t *topology.Topology, node string) error {
 	if !slices.Contains([]api.Topic{api.TopicNeighbors, api.TopicDatabase, api.TopicVectors, api.TopicCounters, api.TopicDijkstra, api.TopicBGP, api.TopicFlows}, topic) {
 		return exit.Errorf(exit.BadInput, "unknown topic %q", topic)
 	}
+	if index, found := t.Find(node); found && topic == api.TopicNeighbors && t.Nodes[index].HasOwnFiles() {
+		return nil // even a host's script may start a daemon
+	}
 	index, err := LookupRouter(t, node)
 	if err != nil {
 		return err
