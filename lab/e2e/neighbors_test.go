@@ -44,13 +44,24 @@ func TestNeighboursOfDaemonsThatTheUserStarted(t *testing.T) {
 	t.Parallel()
 	testenv.NeedTool(t, "vtysh")
 	testenv.NeedTool(t, "bird")
-	l, dir := newLab(t), t.TempDir()
+	t.Run("as root", func(t *testing.T) { configureNeighbours(t, newLab(t), t.TempDir()) })
+	t.Run("as an ordinary user", func(t *testing.T) {
+		l, home := newLab(t).asUser(alice)
+		dir := filepath.Join(home, "lab")
+		testenv.NoError(t, os.Mkdir(dir, 0o755))
+		configureNeighbours(t, l, dir)
+	})
+}
+
+// configureNeighbours makes the usual mistakes, one after the other, and mends each.
+func configureNeighbours(t *testing.T, l testLab, dir string) {
+	t.Parallel()
 	for name, text := range labWithOwnDaemons {
 		testenv.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
 	}
 	l.ok("up", dir, "--name", l.name)
 	configure := func(commands ...string) {
-		l.ok("exec", "f", "--", "vtysh", "-c", "configure terminal\n"+strings.Join(commands, "\n"))
+		l.ok("expect", "exec", "f", "--timeout", "10s", "--", "vtysh", "-c", "configure terminal\n"+strings.Join(commands, "\n"))
 	}
 	fails := func(protocol string, reasons ...string) {
 		t.Helper()
@@ -87,6 +98,34 @@ func TestNeighboursOfDaemonsThatTheUserStarted(t *testing.T) {
 		l.says("Established", "show", "neighbors", node)
 		l.says("Full", "show", "neighbors", node)
 	}
+}
+
+func TestKeysAndSourceAddressesAreNamed(t *testing.T) {
+	t.Parallel()
+	testenv.NeedTool(t, "vtysh")
+	l := newLab(t)
+	l.upIn(t.TempDir(), map[string]string{"lab.yaml": "judge: none\nrouters: {f: {daemon: frr, as: 1}, g: {daemon: frr, as: 1}}\nlinks: [f g]"})
+	l.ok("expect", "neighbor", "f", "g", "--protocol", "ospf")
+	configure := func(node, commands string) { l.ok("exec", node, "--", "vtysh", "-c", "configure terminal\n"+commands) }
+	// The daemons need a moment to notice, so this asks until the reason appears.
+	fails := func(protocol, reason string) {
+		l.ok("expect", "exec", "f", "--output", reason, "--", "sh", "-c", "! "+binary+" expect neighbor f g --timeout 1ms --protocol "+protocol)
+	}
+	configure("f", "router bgp 1\nno neighbor 10.1.0.2 update-source")
+	configure("g", "router bgp 1\nno neighbor 10.1.0.1 update-source")
+	fails("bgp", "g expects f to connect from 10.1.0.1, but f has no update-source")
+	configure("f", "interface to-g\nip ospf authentication message-digest\nip ospf message-digest-key 1 md5 one")
+	fails("ospf", "the authentication is MD5 on to-g of f and none on to-f of g")
+	configure("g", "router ospf\narea 0 authentication message-digest\nexit\ninterface to-f\nip ospf message-digest-key 1 md5 two")
+	fails("ospf", "their keys differ")
+}
+
+func TestExecStepsAsAnOrdinaryUser(t *testing.T) {
+	t.Parallel()
+	l, _ := newLab(t).asUser(bob)
+	l.ok("up", "line:2", "--name", l.name)
+	l.ok("expect", "exec", "r1", "--output", "^to-r2@", "--", "ip", "-brief", "link")
+	l.exits(1, "expect", "exec", "r1", "--timeout", "200ms", "--", "sleep", "600")
 }
 
 // askerOf returns a function that sends a request to the API under a URL that ends with a slash.

@@ -208,7 +208,6 @@ func (s *survey) problemsOf(node int) (sentences []string) {
 	return slices.Compact(sentences)
 }
 
-
 // observed returns the relations that two routers have, and those that one of them seems to want.
 func (s *survey) observed(a, b *peer) (all []relation) {
 	for _, ipv6 := range []bool{false, true} {

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"routelab/lab/internal/api"
 	"routelab/lab/internal/backend"
@@ -277,7 +278,8 @@ func (f pairFlow) label() string {
 }
 
 // explainLosses returns a sentence for each cause of the flows whose ping was not answered.
-func (ex expecter) explainLosses(ctx context.Context, lost []pairFlow) (lines []string, err error) {
+// sent is the time of the first ping.
+func (ex expecter) explainLosses(ctx context.Context, lost []pairFlow, sent time.Duration) (lines []string, err error) {
 	if len(lost) == 0 {
 		return nil, nil
 	}
@@ -301,16 +303,19 @@ func (ex expecter) explainLosses(ctx context.Context, lost []pairFlow) (lines []
 	if len(found) > mostCauses {
 		lines = append(lines, "And "+text.Count(len(found)-mostCauses, "other cause"))
 	}
-	others := causes{}
+	others, cause := causes{}, "The tables lead there and back, but no answer came"
+	if o.Now-o.quietFor() > sent {
+		cause = "No answer came, but the routes were still changing"
+	}
 	for _, i := range unexplained {
-		others.add("The tables lead there and back, but no answer came", lost[i].label())
+		others.add(cause, lost[i].label())
 	}
 	return append(lines, others.lines()...), failure()
 }
 
-
 // expectAllReachable holds if every node answers a ping from every other that has its version of IP.
 func (ex expecter) expectAllReachable(ctx context.Context, ipv6 bool) (tested, error) {
+	sent := ex.net.Now()
 	flows, err := ex.pingAll(ctx, ipv6, false)
 	pairs := len(flows)
 	lost := slices.DeleteFunc(flows, func(f pairFlow) bool { return f.Reachable })
@@ -322,12 +327,13 @@ func (ex expecter) expectAllReachable(ctx context.Context, ipv6 bool) (tested, e
 	case len(lost) == 0:
 		return tested{holds: true, summary: fmt.Sprintf("Every node reaches every other: all %s answered", text.Count(pairs, "pair"))}, nil
 	}
-	details, err := ex.explainLosses(ctx, lost)
+	details, err := ex.explainLosses(ctx, lost, sent)
 	return tested{summary: fmt.Sprintf("Expected every node to reach every other, but %s of %s got no answer", text.Number(len(lost)), text.Count(pairs, "pair")), details: details}, err
 }
 
 // expectSame holds if each pair of a snapshot behaves as it did then.
 func (ex expecter) expectSame(ctx context.Context, saved api.Snapshot, by api.Comparison) (tested, error) {
+	sent := ex.net.Now()
 	flows, err := ex.pingAll(ctx, false, true)
 	if err == nil && by == api.ByPath {
 		err = ex.follow(flows)
@@ -360,7 +366,7 @@ func (ex expecter) expectSame(ctx context.Context, saved api.Snapshot, by api.Co
 	if different == 0 {
 		return tested{holds: true, summary: fmt.Sprintf("All %s have the same %s as in the snapshot", text.Count(len(saved.Pairs), "pair"), by)}, nil
 	}
-	details, err := ex.explainLosses(ctx, lost)
+	details, err := ex.explainLosses(ctx, lost, sent)
 	return tested{summary: fmt.Sprintf("Expected the same %s as in the snapshot, but it differs for %s of %s", by, text.Number(different), text.Count(len(saved.Pairs), "pair")), details: append(details, c.lines()...)}, err
 }
 
