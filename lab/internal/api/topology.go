@@ -204,10 +204,13 @@ type Step struct {
 type Setup struct {
 	Files        []File   `json:"files,omitempty"`
 	DaemonConfig string   `json:"daemon_config,omitempty"`
+	DaemonBase   string   `json:"daemon_base,omitempty"`
 	Sysctls      []string `json:"sysctls,omitempty"`
 	Env          []string `json:"env,omitempty"`
 	Scripts      []string `json:"scripts,omitempty"`
 	Commands     []string `json:"commands,omitempty"`
+	Startup      string   `json:"startup,omitempty"`
+	Saved        string   `json:"saved,omitempty"`
 	After        []string `json:"after,omitempty"`
 	Needs        []Need   `json:"needs,omitempty"`
 }

@@ -51,6 +51,8 @@ func topologyFlags(cmd *cobra.Command) *file.Overrides {
 	cmd.Flags().StringVar(&o.Daemon, "daemon", "", "run the routing software `NAME` in every router: "+text.Choices(protocols.DaemonNames()))
 	_ = cmd.RegisterFlagCompletionFunc("daemon", cobra.FixedCompletions(protocols.DaemonNames(), cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.DaemonCommand, "daemon-command", "", "run your own routing program `COMMAND` in the routers that the file gives a command, or in all if it gives none")
+	cmd.Flags().StringVar(&o.Configs, "configs", "", "give each node the files in its folder below `DIR`, such as those of \"lab save\"")
+	_ = cmd.MarkFlagDirname("configs")
 	cmd.Flags().StringVar(&o.Manage, "manage", "", "let the management host mgmt use these `PROTOCOLS` with the routers: snmp, netconf, \"snmp,netconf\" or none")
 	_ = cmd.RegisterFlagCompletionFunc("manage", cobra.FixedCompletions(topology.Services, cobra.ShellCompDirectiveNoFileComp))
 	cmd.Flags().StringVar(&o.ReadAs, "read-as", "", "read the file as a table with this `LAYOUT`: "+text.Choices(formats.Layouts()))

@@ -84,3 +84,17 @@ func (p *Plan) Hierarchical() bool {
 	return slices.ContainsFunc(p.ports, func(port *Port) bool { return p.AreaOf(port) != topology.Backbone }) ||
 		slices.ContainsFunc(p.Topology.Nodes, func(node topology.Node) bool { return len(node.Externals) > 0 })
 }
+
+// hasUsersDaemon reports whether a link joins routers, and the user configures the daemon of one of them.
+func (p *Plan) hasUsersDaemon(link int) bool {
+	return slices.ContainsFunc(p.Links[link].Ports, func(port *Port) bool {
+		node := &p.Topology.Nodes[port.Node]
+		return node.Manual && !node.Daemon.Builtin() && p.OtherRouter(port) != nil
+	})
+}
+
+// Broadcast reports whether OSPF elects a designated router on a link. It does on a LAN. FRR and BIRD
+// do so on every Ethernet link by default, so the lab does too where the user configures one of them.
+func (p *Plan) Broadcast(link int) bool {
+	return p.Topology.Links[link].LAN() || p.hasUsersDaemon(link)
+}

@@ -13,7 +13,8 @@ import (
 // Timers works out the protocols' timers, in three layers:
 //
 //  1. The lab's own timers are far quicker than the RFCs'. They relax in a large
-//     lab, where a busy CPU delays packets, and for daemons that need it.
+//     lab, where a busy CPU delays packets, and for daemons that need it. Toward a
+//     daemon that the user configures, they match that daemon's defaults.
 //  2. The file's settings replace them: the whole lab's, then a link's, then a router's.
 //  3. On a slow or lossy link, the timers that the file did not set are stretched.
 type Timers struct{ plan *Plan }
@@ -77,7 +78,20 @@ func (t Timers) ofNode(node int) (router.OSPFConfig, router.RIPConfig) {
 
 func (t Timers) ofPort(port *Port) (router.OSPFConfig, router.RIPConfig) {
 	file := t.plan.Topology
-	return t.with(t.plan.daemonTimers, file.Timers, file.Links[port.Link].Timers, file.Nodes[port.Node].Timers)
+	own := t.plan.daemonTimers
+	if t.UsesDaemonDefaults(port.Link) {
+		own = topology.Timers{Hello: router.StandardOSPF().Hello, Dead: router.StandardOSPF().Dead}
+	}
+	return t.with(own, file.Timers, file.Links[port.Link].Timers, file.Nodes[port.Node].Timers)
+}
+
+// UsesDaemonDefaults reports whether the routers on a link must work with the default timers of FRR and
+// BIRD, which are the RFCs'. That is so if the user configures a daemon there, and the file sets no timer
+// on which neighbours depend.
+func (t Timers) UsesDaemonDefaults(link int) bool {
+	return t.plan.hasUsersDaemon(link) && !t.fileSets(link, func(set topology.Timers) bool {
+		return set.Preset != "" || cmp.Or(set.Hello, set.Dead, set.Update, set.Timeout) != 0
+	})
 }
 
 // OSPF returns a router's OSPF configuration with only its timers set.
@@ -99,13 +113,13 @@ func (t Timers) OSPFOver(port *Port, link topology.LinkParameters) router.OSPFTi
 	// A round trip of less than a millisecond changes nothing.
 	roundTrip := (2 * link.MaxDelay()).Truncate(time.Millisecond)
 	if roundTrip == 0 && !link.Lossy() {
-		if t.plan.Topology.Links[port.Link].Timers == (topology.Timers{}) {
+		if t.plan.Topology.Links[port.Link].Timers == (topology.Timers{}) && !t.UsesDaemonDefaults(port.Link) {
 			return router.OSPFTimers{}
 		}
 		return t.ospfOn(port)
 	}
 	timers := t.ospfOn(port)
-	if !t.fileSets(port.Link, func(set topology.Timers) bool { return set.Hello != 0 || set.Dead != 0 }) {
+	if !t.UsesDaemonDefaults(port.Link) && !t.fileSets(port.Link, func(set topology.Timers) bool { return set.Hello != 0 || set.Dead != 0 }) {
 		timers.Dead = stretchedTimeout(timers.Dead, timers.Hello, link)
 	}
 	if !t.fileSets(port.Link, func(set topology.Timers) bool { return set.Retransmit != 0 }) {
@@ -163,6 +177,9 @@ func (t Timers) RIP(node int, c Conditions) router.RIPConfig {
 	for _, port := range p.Nodes[node].Ports {
 		if p.OtherRouter(port) != nil {
 			rip.Timeout = max(rip.Timeout, stretchedTimeout(usual, rip.Update, t.crossed(port, c.Of(port).Parameters)))
+			if t.UsesDaemonDefaults(port.Link) && !p.Border(port) {
+				rip.Timeout = max(rip.Timeout, router.StandardRIP().Timeout)
+			}
 		}
 	}
 	return rip
@@ -272,11 +289,13 @@ func (t Timers) DetectionTime(c Conditions) (longest time.Duration) {
 }
 
 // RepairTime is how long the timers that the file sets may make the routers take
-// to notice a silent failure and repair it. It is 0 if the file sets none.
+// to notice a silent failure and repair it. It is 0 if the file sets none, unless daemons
+// start with the user's files and their own default timers.
 func (t Timers) RepairTime() (longest time.Duration) {
 	p, file, none := t.plan, t.plan.Topology, topology.Timers{}
 	for _, port := range p.ports {
-		if file.Timers == none && file.Links[port.Link].Timers == none && file.Nodes[port.Node].Timers == none {
+		startsWithDefaults := file.Configs != "" && p.ProtocolOf(port.Node).IsLinkState() && t.UsesDaemonDefaults(port.Link)
+		if file.Timers == none && file.Links[port.Link].Timers == none && file.Nodes[port.Node].Timers == none && !startsWithDefaults {
 			continue
 		}
 		switch ospf, rip := t.ofPort(port); {

@@ -41,6 +41,10 @@ type Daemon struct {
 	// Client is its own command-line tool, such as birdc. The lab points users to it for
 	// details that it cannot show itself.
 	Client string
+	// ConfigFile is the path of its configuration in a node, if a user may edit that.
+	ConfigFile string
+	// NeedsRoot means that its OSPF runs only as root. For an ordinary user it gets a container.
+	NeedsRoot bool
 	// Source is the protocol number that it gives all its routes in the kernel, if it has one of its own.
 	Source router.Source
 	// Opaque means that the lab sees nothing of it but its kernel routes. Those may
@@ -98,7 +102,7 @@ var daemons = []*Daemon{
 	{
 		Kind: BIRD, Name: "bird", Title: "bird", Routings: []Routing{OSPF, RIP},
 		Package: "bird2", Server: "bird", Dirs: []string{"/usr/sbin", "/usr/local/sbin"}, OldestMajor: 2,
-		Client: "birdc", Source: 12,
+		Client: "birdc", ConfigFile: "/etc/bird/bird.conf", Source: 12,
 		Slow: true, BytesPerRouter: 1 << 20, BytesPerRoute: 500,
 		Departures: Departures{AnnouncesDownInterface: true, OmitsRangeDiscard: true},
 		Faults:     Faults{SkipsSPF: "Cannot find next hop for LSA"},
@@ -106,8 +110,8 @@ var daemons = []*Daemon{
 	{
 		Kind: FRR, Name: "frr", Title: "frr", Routings: []Routing{OSPF, RIP},
 		Package: "frr", Server: "zebra", Dirs: []string{"/usr/lib/frr", "/usr/libexec/frr"}, OldestMajor: 8,
-		Client: "vtysh",
-		Slow:   true, LeastRIPTimer: 5 * time.Second, LacksAuth: []router.AuthType{router.AuthSHA256},
+		Client: "vtysh", ConfigFile: "/etc/frr/frr.conf", NeedsRoot: true,
+		Slow: true, LeastRIPTimer: 5 * time.Second, LacksAuth: []router.AuthType{router.AuthSHA256},
 		BytesPerRouter: 11 << 20, BytesPerRoute: 3500,
 		Departures: Departures{AnnouncesLinkAddress: true, ExternalRouteLag: 1500 * time.Millisecond},
 		Faults:     Faults{MixesAreas: true, KeepsWithdrawnPrefix: true},

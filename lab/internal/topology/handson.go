@@ -41,12 +41,17 @@ type Setup struct {
 	Files []File `json:"files,omitempty"`
 	// DaemonConfig is the path of the user's own frr.conf or bird.conf.
 	DaemonConfig string `json:"daemon_config,omitempty"`
+	// DaemonBase is the path of the settings from which the lab first wrote that file, if it did.
+	DaemonBase string `json:"daemon_base,omitempty"`
 	// Sysctls and Env hold entries of the form NAME=VALUE.
 	Sysctls []string `json:"sysctls,omitempty"`
 	Env     []string `json:"env,omitempty"`
 	// Scripts are the paths of shell scripts. They run in order, and then the shell commands in Commands do.
 	Scripts  []string `json:"scripts,omitempty"`
 	Commands []string `json:"commands,omitempty"`
+	// Startup and Saved are the paths of the user's own script and of the one from "lab save". They run last.
+	Startup string `json:"startup,omitempty"`
+	Saved   string `json:"saved,omitempty"`
 	// After names the nodes whose scripts must have ended before this node's begin.
 	After []string `json:"after,omitempty"`
 	// Needs are the programs that must be installed before the lab is built.
@@ -66,4 +71,9 @@ type File struct {
 	To   string `json:"to"`
 	// Text is the content of a file that has no From. The file is executable if it starts with "#!".
 	Text string `json:"text,omitempty"`
+}
+
+// AllScripts returns Scripts, and then Startup and Saved if they are set.
+func (s *Setup) AllScripts() []string {
+	return slices.DeleteFunc(slices.Concat(s.Scripts, []string{s.Startup, s.Saved}), func(path string) bool { return path == "" })
 }

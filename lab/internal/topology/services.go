@@ -23,7 +23,7 @@ func (n *Node) reasonForOwnFiles() string {
 		return "the key resolver"
 	case n.DHCP:
 		return "the key dhcp"
-	case s.DaemonConfig != "" || len(s.Files)+len(s.Sysctls)+len(s.Env)+len(s.Scripts)+len(s.Commands) > 0:
+	case s.DaemonConfig+s.Startup+s.Saved != "" || len(s.Files)+len(s.Sysctls)+len(s.Env)+len(s.Scripts)+len(s.Commands) > 0:
 		return "files or scripts of its own"
 	}
 	return ""

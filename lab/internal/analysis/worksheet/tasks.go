@@ -93,5 +93,8 @@ func (w routerWork) describe(routers []string) string {
 	if w.bgp {
 		what += " and BGP"
 	}
+	if w.daemon.Kind == protocols.BIRD { // its client cannot change a setting
+		return fmt.Sprintf(`Configure %s in %s, where %s starts blank. Edit %s after "lab shell %s", and type "birdc configure".`, what, text.List(routers), w.daemon.Title, w.daemon.ConfigFile, routers[0])
+	}
 	return fmt.Sprintf(`Configure %s in %s, where %s starts blank. Type "lab exec %s %s".`, what, text.List(routers), w.daemon.Title, routers[0], w.daemon.Client)
 }

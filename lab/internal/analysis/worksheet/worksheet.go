@@ -209,12 +209,15 @@ func (a author) adjacency(port *plan.Port) (settings Adjacency) {
 	}
 	if a.ProtocolOf(port.Node).IsDistanceVector() {
 		rip := a.Timers().RIP(model.Node, a.initial)
+		if a.Timers().UsesDaemonDefaults(port.Link) {
+			rip = router.StandardRIP()
+		}
 		settings.Update, settings.Timeout = rip.Update, rip.Timeout
 		return settings
 	}
 	own, usual := a.Timers().OSPFOver(model, link.LinkParameters), a.Timers().OSPF(model.Node)
 	settings.Network, settings.Hello, settings.Dead = "point-to-point", cmp.Or(own.Hello, usual.Hello), cmp.Or(own.Dead, usual.Dead)
-	if link.LAN() {
+	if a.Broadcast(port.Link) {
 		settings.Network = "broadcast"
 	}
 	return settings

@@ -48,7 +48,7 @@ func (cs *containers) start(ctx context.Context, labDir string) (err error) {
 			writable = append(writable, destinations(f)...)
 		}
 	}
-	if !slices.ContainsFunc(t.Nodes, func(n topology.Node) bool { return n.HasOwnFiles() }) {
+	if !slices.ContainsFunc(t.Nodes, func(n topology.Node) bool { return needsContainer(t, &n) }) {
 		return nil
 	}
 	if cs.image, err = container.NewImage(labDir, t.Shared, writable); err != nil {
@@ -59,7 +59,7 @@ func (cs *containers) start(ctx context.Context, labDir string) (err error) {
 	}
 	return inParallel(ctx, len(t.Nodes), func(i int) (err error) {
 		node := &t.Nodes[i]
-		if !node.HasOwnFiles() {
+		if !needsContainer(t, node) {
 			return nil
 		}
 		spec := container.Spec{Name: node.Name, Env: append([]string{"LAB=" + t.Name, "LAB_NODE=" + node.Name}, node.Setup.Env...), Folder: len(commandsOf(node)) > 0}
@@ -74,6 +74,15 @@ func (cs *containers) start(ctx context.Context, labDir string) (err error) {
 		}
 		return nil
 	})
+}
+
+// needsContainer reports whether a node has files of its own, or a daemon that has to be root there.
+func needsContainer(t *topology.Topology, node *topology.Node) bool {
+	if node.HasOwnFiles() || os.Geteuid() == 0 || !node.Daemon.Kind.Describe().NeedsRoot {
+		return node.HasOwnFiles()
+	}
+	index, _ := t.Find(node.Name)
+	return node.Manual || t.RoutingOf(index).Protocol().IsLinkState()
 }
 
 func (cs *containers) close() {
@@ -115,7 +124,7 @@ func (cs *containers) addFolder() error {
 	t := cs.plan.Topology
 	folder, commands := t.Folder, []string(nil)
 	for _, node := range t.Nodes {
-		if node.HasOwnFiles() {
+		if needsContainer(t, &node) {
 			folder, commands = cmp.Or(folder, node.Daemon.Dir), append(commands, commandsOf(&node)...)
 		}
 	}
@@ -170,7 +179,7 @@ var dhcpScriptText []byte
 
 // scriptPath returns where a node has the copy of one of its scripts. Two scripts may have the same name.
 func scriptPath(node *topology.Node, i int) string {
-	return fmt.Sprintf("%s/%d/%s", scriptsDir, i+1, filepath.Base(node.Setup.Scripts[i]))
+	return fmt.Sprintf("%s/%d/%s", scriptsDir, i+1, filepath.Base(node.Setup.AllScripts()[i]))
 }
 
 // fill writes the files that a node starts with.
@@ -200,7 +209,7 @@ func (cs *containers) fill(i int) error {
 		}
 		files = append(files, tree...)
 	}
-	for at, path := range node.Setup.Scripts {
+	for at, path := range node.Setup.AllScripts() {
 		script, err := container.Read(path, scriptPath(node, at), nil)
 		if err != nil {
 			return &exit.Error{Status: exit.BadInput, Err: err}

@@ -30,6 +30,9 @@ type linkControl struct {
 	noNetem atomic.Bool
 	// relays holds a *relay.Relay for each *plan.Port that has one.
 	relays sync.Map
+	// dropped holds, by node, the addresses and routes that come back with a link. It has its own mutex.
+	dropped   map[int]dropped
+	droppedMu sync.Mutex
 }
 
 // setCarrier changes one end of a link to a different state. When it changes between down and cut, it
@@ -67,11 +70,12 @@ func (l *linkControl) setFault(port *plan.Port, fault plan.Carrier, on bool) err
 		// The far end of the veth loses its carrier.
 		return l.wiring.nodes[port.Node].Do(func() error {
 			if on {
-				return netlink.LinkSetDown(device(port.Index))
+				return l.setDown(port)
 			}
 			if err := l.wiring.bringUpPort(port, l.applied.Of(port).Parameters); err != nil {
 				return err
 			}
+			l.restoreDropped(port)
 			return syncCarrier(port.Index)
 		})
 	case fault == plan.Down:

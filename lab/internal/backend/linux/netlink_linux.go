@@ -82,13 +82,6 @@ func addAddress(index int, addr netip.Prefix) error {
 	return request(unix.RTM_NEWADDR, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, header, nl.NewRtAttr(unix.IFA_LOCAL, ip), nl.NewRtAttr(unix.IFA_ADDRESS, ip))
 }
 
-// addDefaultRoute adds the one route of a host.
-func addDefaultRoute(index int, gateway netip.Addr) error {
-	return netlink.RouteReplace(&netlink.Route{
-		LinkIndex: index, Gw: gateway.AsSlice(), Protocol: unix.RTPROT_STATIC,
-	})
-}
-
 // setDropping makes an interface silently drop all that it would send, or stop doing so.
 func setDropping(index int, drop bool) error {
 	blackhole := &netlink.GenericQdisc{

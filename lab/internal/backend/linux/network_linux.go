@@ -53,6 +53,7 @@ type Network struct {
 	routers    *routerControl
 	containers *containers
 	services   *services
+	work       []*nodeWork
 	command    Commander
 	flows      flows
 	prober     probe.Prober
@@ -86,7 +87,8 @@ func (n *Network) start(ctx context.Context, options Options) (err error) {
 	if err := n.containers.start(ctx, options.Dir); err != nil {
 		return err
 	}
-	if n.services, err = newServices(n.containers, options, n.epoch); err != nil {
+	n.work = newNodeWork(n)
+	if n.services, err = newServices(n.containers, n.work, options, n.epoch); err != nil {
 		return err
 	}
 	n.wiring.containers = n.containers.byNode

@@ -53,6 +53,11 @@ type serviceNode struct {
 	// scripts run one after the other. dhcp and each of commands then keep running.
 	scripts, commands []job
 	dhcp              *job
+	// saved is the script of "lab save", or nil. It runs last, and only at the first start.
+	saved *job
+	work  *nodeWork
+	// noted is set once work knows how the node started.
+	noted bool
 
 	// run, cancel and started belong to apply. started is closed when the start-up has ended.
 	run     plan.Run
@@ -78,7 +83,7 @@ type job struct {
 }
 
 // newServices prepares the services, but does not start them.
-func newServices(cs *containers, options Options, epoch time.Time) (*services, error) {
+func newServices(cs *containers, work []*nodeWork, options Options, epoch time.Time) (*services, error) {
 	p := cs.plan
 	s := &services{epoch: epoch, log: backend.NewJournal(len(p.Nodes)), scriptTimeout: cmp.Or(options.ScriptTimeout, defaultScriptTimeout)}
 	for i, c := range cs.byNode {
@@ -86,12 +91,18 @@ func newServices(cs *containers, options Options, epoch time.Time) (*services, e
 			continue
 		}
 		node := &p.Topology.Nodes[i]
-		n := &serviceNode{services: s, index: i, node: node, container: c, run: plan.Stopped, warnings: map[string]string{}, ready: make(chan struct{})}
-		for at, path := range node.Setup.Scripts {
-			n.scripts = append(n.scripts, job{name: filepath.Base(path), program: container.Program{Argv: []string{"/bin/sh", "-c", runScript, scriptPath(node, at)}, Dir: "/"}})
+		n := &serviceNode{services: s, index: i, node: node, container: c, work: work[i], run: plan.Stopped, warnings: map[string]string{}, ready: make(chan struct{})}
+		for at := range node.Setup.Scripts {
+			n.scripts = append(n.scripts, scriptJob(node, at, runScript))
 		}
 		for _, command := range node.Setup.Commands {
 			n.scripts = append(n.scripts, shellJob(command, "/"))
+		}
+		if node.Setup.Startup != "" {
+			n.scripts = append(n.scripts, scriptJob(node, len(node.Setup.Scripts), runScript))
+		}
+		if node.Setup.Saved != "" {
+			n.saved = new(scriptJob(node, len(node.Setup.AllScripts())-1, runSavedScript))
 		}
 		for _, command := range node.Run {
 			n.commands = append(n.commands, shellJob(command, p.Topology.Folder))
@@ -110,6 +121,15 @@ func newServices(cs *containers, options Options, epoch time.Time) (*services, e
 
 // runScript runs the script $0 with the interpreter that it names, or else with bash, as Kathará does.
 const runScript = `read -r first <"$0"; case $first in '#!'*) exec "$0";; esac; exec "$(command -v bash || echo sh)" "$0"`
+
+// runSavedScript runs every command of the script $0, and then names those that failed. That needs bash.
+const runSavedScript = `command -v bash >/dev/null || exec sh "$0"
+exec bash -c 'trap "failed+=\${failed:+, }\$BASH_COMMAND" ERR; eval "$(<"$0")"$'"'\n:'"'; [[ -z $failed ]] || { echo "not restored: $failed"; exit 1; }' "$0"`
+
+func scriptJob(node *topology.Node, at int, runner string) job {
+	path := scriptPath(node, at)
+	return job{name: filepath.Base(path), program: container.Program{Argv: []string{"/bin/sh", "-c", runner, path}, Dir: "/"}}
+}
 
 func shellJob(command, dir string) job {
 	const longestName = 60
@@ -188,6 +208,7 @@ func (n *serviceNode) apply(want plan.Run) {
 		return
 	}
 	n.abandon()
+	n.work.beforeStop()
 	signal := syscall.SIGTERM
 	if want == plan.Killed {
 		signal = syscall.SIGKILL
@@ -232,7 +253,7 @@ func (n *serviceNode) startUp(ctx context.Context, again bool) {
 	if n.dhcp != nil {
 		n.awaitLease(ctx)
 	}
-	for _, script := range n.scripts {
+	run := func(script job) {
 		script.mayFail = again
 		overdue := deadline.Err() != nil
 		select {
@@ -243,6 +264,7 @@ func (n *serviceNode) startUp(ctx context.Context, again bool) {
 			}
 		}
 	}
+	n.runScripts(ctx, run, again)
 	for _, command := range n.commands {
 		n.launch(ctx, command, nil)
 	}
@@ -252,6 +274,32 @@ func (n *serviceNode) startUp(ctx context.Context, again bool) {
 		case <-ctx.Done():
 		}
 	}
+}
+
+// runScripts runs the node's scripts, and keeps them from undoing the user's changes when they run again.
+func (n *serviceNode) runScripts(ctx context.Context, run func(job), again bool) {
+	restore := func(commands string) {
+		if commands != "" { // it must end even if the start-up is abandoned
+			<-n.launch(context.WithoutCancel(ctx), job{name: "restoring the changes made by hand", mayFail: true, program: shellJob(commands, "/").program}, nil)
+		}
+	}
+	if again {
+		before, after := n.work.aroundRestart()
+		restore(before)
+		defer func() { restore(after()) }()
+	}
+	for _, script := range n.scripts {
+		run(script)
+	}
+	if n.noted || ctx.Err() != nil {
+		return
+	}
+	n.work.noteBase()
+	if n.saved != nil {
+		run(*n.saved)
+	}
+	n.work.noteStart()
+	n.noted = true
 }
 
 func (n *serviceNode) awaitLease(ctx context.Context) {
@@ -372,6 +420,7 @@ var _ backend.Executor = (*Network)(nil)
 
 // Warnings implements backend.Executor.
 func (n *Network) Warnings() (all []string) {
+	all = n.routers.daemons.Warnings()
 	for _, node := range n.services.nodes {
 		if warning := node.container.Warning; warning != "" && !slices.Contains(all, warning) {
 			all = append(all, warning)

@@ -1,6 +1,7 @@
 package linux
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -207,6 +208,9 @@ func (w *wiring) bringUpNode(node int) error {
 			if err == nil {
 				err = w.bringUpPort(port, w.initial.Of(port).Parameters)
 			}
+			for _, route := range w.defaultRoutes(port) {
+				err = cmp.Or(err, netlink.RouteReplace(&route))
+			}
 			if err != nil {
 				return fmt.Errorf("setting up %s: %w", w.describe(port), err)
 			}
@@ -215,7 +219,7 @@ func (w *wiring) bringUpNode(node int) error {
 	})
 }
 
-// bringUpPort brings an interface up. It also adds the addresses, neighbour entries and routes that
+// bringUpPort brings an interface up. It also adds the lab's addresses and neighbour entries that
 // the kernel removes whenever the interface goes down. It runs inside the port's namespace.
 func (w *wiring) bringUpPort(port *plan.Port, params topology.LinkParameters) error {
 	if err := netlink.LinkSetUp(device(port.Index)); err != nil {
@@ -226,11 +230,6 @@ func (w *wiring) bringUpPort(port *plan.Port, params topology.LinkParameters) er
 	}
 	if w.pinned || needsStaticARP(params) {
 		if err := w.pinNeighbors(port); err != nil {
-			return err
-		}
-	}
-	for _, gateway := range w.plan.InstalledGateways(port) {
-		if err := addDefaultRoute(port.Index, gateway); err != nil {
 			return err
 		}
 	}

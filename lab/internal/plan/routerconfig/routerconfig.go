@@ -46,7 +46,7 @@ func (b *builder) addInterfaces() {
 			Name:     port.Name,
 			Cost:     uint32(end.Cost),
 			Passive:  p.OtherRouter(port) == nil || p.Border(port),
-			LAN:      p.Topology.Links[port.Link].LAN(),
+			LAN:      p.Broadcast(port.Link),
 			Priority: p.Priority(b.node),
 			Area:     uint32(p.AreaOf(port)),
 			Timers:   p.Timers().OSPFOver(port, end.Parameters),

@@ -77,6 +77,7 @@ func (d *document) topologyKeys() table {
 		{"manual", "The routers that the student configures: true for all, or a list of names.", d.manualRouters()},
 		{"addresses", "Who gives the nodes their addresses: the lab (auto) or the student (manual).", addressing(&t.ManualAddresses)},
 		{"judge", "What check, wait and chaos require of the network.", judge(&t.Judge)},
+		{"configs", "A folder with a folder for each node, which holds its startup.sh, frr.conf, bird.conf and other files.", d.configsFolder()},
 		{"controller", "The SDN controller, used with routing: sdn.", d.controller(&t.Controller)},
 		{"dv", "Settings of the distance-vector protocols, rip and dv.", dvKeys(&t.DV).binding()},
 		{"load", "How measured traffic is turned into link costs, with costs: load.", loadKeys(&t.Load).binding()},

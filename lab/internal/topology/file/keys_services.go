@@ -48,3 +48,17 @@ func (d *document) noteFolder() error {
 	d.topology.Folder = dir
 	return err
 }
+
+// configsFolder reads a path that is relative to the topology file.
+func (d *document) configsFolder() binding {
+	dir := &d.topology.Configs
+	return freeText(dir, typed("string")).then(func() (err error) {
+		if strings.TrimSpace(*dir) == "" {
+			return values.Errorf(`configs must name a folder, as in "configs: work"`)
+		}
+		if !filepath.IsAbs(*dir) {
+			*dir, err = filepath.Abs(filepath.Join(filepath.Dir(d.topology.Source), *dir))
+		}
+		return err
+	})
+}

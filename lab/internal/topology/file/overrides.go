@@ -1,9 +1,11 @@
 package file
 
 import (
+	"os"
 	"path/filepath"
 	"strings"
 
+	"routelab/lab/internal/configs"
 	"routelab/lab/internal/protocols"
 	"routelab/lab/internal/topology"
 	"routelab/lab/internal/topology/formats"
@@ -19,6 +21,10 @@ type Overrides struct {
 	Manage string
 	// ReadAs and NoLink say how to read another program's file; see formats.Options.
 	ReadAs, NoLink string
+	// Configs is a folder of files for the nodes, which must exist.
+	Configs string
+	// Restoring leaves out, with a note, the files in that folder that no node can use.
+	Restoring bool
 	// Simulated refuses programs that can only run as real processes.
 	Simulated bool
 	// Goal turns a hands-on lab into one that the lab configures; see Topology.Goal.
@@ -49,6 +55,7 @@ func (o Overrides) apply(t *topology.Topology) error {
 		{o.Daemon, o.applyDaemon},
 		{o.DaemonCommand, o.applyDaemonCommand},
 		{o.Manage, o.applyManage},
+		{o.Configs, o.applyConfigs},
 	} {
 		if flag.value == "" {
 			continue
@@ -59,6 +66,14 @@ func (o Overrides) apply(t *topology.Topology) error {
 	}
 	if o.Goal {
 		*t = *t.Goal()
+	}
+	if t.Configs != "" && !o.Graph {
+		if o.Simulated {
+			return values.Errorf(`configs gives the nodes files and scripts, and a simulated node runs no programs; use "lab up" or "lab run"`)
+		}
+		if err := configs.Load(t, o.Restoring); err != nil {
+			return err
+		}
 	}
 	return t.Resolve(o.Simulated)
 }
@@ -124,4 +139,12 @@ func setDaemons(t *topology.Topology, daemon topology.Daemon) {
 func (o Overrides) applyManage(t *topology.Topology) error {
 	t.Manage.SNMP, t.Manage.NETCONF = false, false
 	return t.Manage.Enable(o.Manage)
+}
+
+func (o Overrides) applyConfigs(t *topology.Topology) (err error) {
+	if info, err := os.Stat(o.Configs); err != nil || !info.IsDir() {
+		return values.Errorf(`--configs: there is no folder %s; name one that holds a folder for each node, as "lab save" writes it`, o.Configs)
+	}
+	t.Configs, err = filepath.Abs(o.Configs)
+	return err
 }

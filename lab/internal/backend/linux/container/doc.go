@@ -18,6 +18,7 @@
 //   - image prepares the lower layers, which all containers of a lab share.
 //   - files copies files into a container, and tells which have changed there.
 //   - dial connects to a socket in a container.
+//   - inspect describes a file or a link in a container.
 //   - init is the code that runs inside.
 //   - limits takes the last dangerous rights away from a program.
 //   - process asks init to start a program, and terminal connects one to the user's terminal.

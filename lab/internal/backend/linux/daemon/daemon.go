@@ -6,6 +6,8 @@
 //
 //   - daemon.go has the interface, and helpers for those who implement it.
 //   - dialer.go reaches a daemon that the user may have started.
+//   - editable.go has the interfaces of daemons that a user may configure.
+//   - edits_linux.go keeps the user's changes, and merge.go joins them with the lab's.
 //   - installed.go finds a daemon's programs and its version.
 //   - pool_linux.go starts, reconfigures and stops the daemons of a lab.
 //   - process_linux.go runs one program and logs its output.
@@ -45,10 +47,12 @@ type Node struct {
 	Index int
 	// Dir is the directory for all the daemon's files.
 	Dir string
+	// Contained means that the node has a container, in which the daemon runs.
+	Contained bool
 }
 
-// Software is one kind of daemon, set up for one node. To start it, the lab calls
-// Programs, writes the Files, calls Prepare, and then starts the programs.
+// Software is one kind of daemon, set up for one node. To start it, the lab writes
+// the Files, calls Programs and Prepare, and then starts the programs.
 type Software interface {
 	// Programs returns the processes to start, in order. It fails if they are not installed.
 	Programs(router.Config) ([]Program, error)

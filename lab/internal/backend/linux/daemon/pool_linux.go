@@ -61,8 +61,8 @@ func NewPool(p *plan.Plan, drivers map[protocols.DaemonKind]Driver, labDir strin
 		}
 		dir := NodeDir(labDir, n.Name)
 		pool.instances[node] = &instance{
-			software: driver.New(Node{Plan: p, Index: node, Dir: dir}), dir: dir, ns: namespaces[node], run: plan.Stopped, pause: watchPause(len(p.Nodes)),
-			container: containers[node], clientMounts: driver.ClientMounts,
+			software: driver.New(Node{Plan: p, Index: node, Dir: dir, Contained: containers[node] != nil}), dir: dir, ns: namespaces[node], run: plan.Stopped, pause: watchPause(len(p.Nodes)),
+			container: containers[node], clientMounts: driver.ClientMounts, file: newConfigFile(&p.Topology.Nodes[node]),
 			log: func(text string) { pool.log.Add(backend.LogLine{At: time.Since(epoch), Node: node, Text: text}) },
 		}
 	}
@@ -157,6 +157,7 @@ type instance struct {
 	mu        sync.Mutex
 	watcher   *watcher
 	config    router.Config
+	file      *configFile // nil unless the software is Editable
 	processes []*process
 	run       plan.Run
 	// transitions counts how often the daemon has started or ended, and lastTransition is the time of
@@ -178,30 +179,37 @@ func (d *instance) apply(want plan.Run, config func() router.Config, reconfigure
 	case want == plan.Running && d.run != plan.Running:
 		return d.start(config())
 	case want != d.run:
+		if err := d.copyRunning(); err != nil {
+			d.log("the running configuration could not be kept: " + err.Error())
+		}
 		d.end(want)
 		d.log("router " + string(want))
 	case want == plan.Running && reconfigured:
-		old := d.config
-		if err := d.write(config()); err != nil {
-			return err
-		}
-		return d.software.Reload(old, d.config, d)
+		return d.reconfigure(config())
 	}
 	return nil
 }
 
-// write replaces each file in one step, so that a daemon never reads half of one.
+// write brings the daemon's files up to date with a configuration.
 func (d *instance) write(config router.Config) error {
 	d.config = config
-	err := os.MkdirAll(d.dir, 0o700)
-	for name, content := range d.software.Files(config) {
-		path := filepath.Join(d.dir, name)
-		err = errors.Join(err, os.WriteFile(path+".new", []byte(content), 0o600), os.Rename(path+".new", path))
+	files, err := d.filesFor(config)
+	for name, content := range files {
+		err = errors.Join(err, d.writeFile(name, content))
 	}
 	if err == nil {
+		err = os.MkdirAll(d.dir, 0o700)
+	}
+	if err == nil && len(files) > 0 {
 		err = d.shareFiles()
 	}
 	return err
+}
+
+// writeFile replaces a file in one step, so that a daemon never reads half of it.
+func (d *instance) writeFile(name, content string) error {
+	path := filepath.Join(d.dir, name)
+	return errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path+".new", []byte(content), 0o600), os.Rename(path+".new", path))
 }
 
 // shareFiles lets the programs in the node's container use the daemon's files, and lets its client find them.
@@ -219,10 +227,11 @@ func (d *instance) shareFiles() error {
 // start succeeds even if a program exits at once. checkProcesses reports that later, like any other
 // crash.
 func (d *instance) start(config router.Config) error {
-	programs, err := d.software.Programs(config)
-	if err == nil {
-		err = d.write(config)
+	if err := d.write(config); err != nil {
+		return err
 	}
+	byUser, prefersFile := d.configuredByUser(), d.prefersFile()
+	programs, err := d.programs(byUser)
 	if err == nil {
 		err = d.ns.Do(func() error { return d.software.Prepare(config) })
 	}
@@ -239,6 +248,7 @@ func (d *instance) start(config router.Config) error {
 		d.end(d.run)
 		return err
 	}
+	d.load(byUser, prefersFile)
 	d.setRun(plan.Running)
 	return nil
 }

@@ -3,6 +3,7 @@ ip: dual
 manual: true
 addresses: manual
 judge: paths
+configs: /nonexistent/work
 routers:
   c: {manual: false}
 hosts: [h]

@@ -87,12 +87,12 @@ func (b bird) State(config router.Config) (state router.State, err error) {
 	return state, err
 }
 
-// clientMounts puts the node's control socket where birdc looks for it.
+// clientMounts puts the node's control socket where birdc looks for it, and its file where a user does.
 func clientMounts(dir string) []daemon.Mount {
 	if _, err := os.Stat(filepath.Join(dir, configFile)); err != nil {
 		return nil
 	}
-	return []daemon.Mount{{From: dir, To: "/run/bird"}}
+	return []daemon.Mount{{From: dir, To: configDir}, {From: configDir, To: "/run/bird"}}
 }
 
 // ask sends a command as birdc does, and returns the lines of the reply.

@@ -2,7 +2,7 @@
 //
 // config.go translates a router's configuration into bird.conf, one protocol after another.
 // bird_linux.go says how to start BIRD, and asks it for its routes and neighbours
-// through its control socket.
+// through its control socket. editable_linux.go starts it for a user's configuration.
 package bird
 
 import (

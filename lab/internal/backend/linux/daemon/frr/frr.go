@@ -6,6 +6,7 @@
 //
 // config.go translates a router's configuration into those commands.
 // frr.go says how to start the processes and how to reconfigure them while they run.
+// editable_linux.go starts them for a user's configuration, and reads that back.
 // client.go asks them for their routes and neighbours, as vtysh does.
 // peering.go asks the same of an FRR that a user has configured, and reads the settings that neighbours must agree on.
 package frr
@@ -21,7 +22,6 @@ import (
 	"sync"
 
 	"routelab/lab/internal/backend/linux/daemon"
-	"routelab/lab/internal/exit"
 	"routelab/lab/internal/protocols"
 
 	"routelab/router"
@@ -29,7 +29,7 @@ import (
 
 // Driver runs FRR in a node.
 var Driver = daemon.Driver{
-	New:          func(node daemon.Node) daemon.Software { return frr{node.Dir} },
+	New:          func(node daemon.Node) daemon.Software { return frr{node.Dir, node.Contained} },
 	ClientMounts: clientMounts,
 	Peering:      peering,
 }
@@ -43,7 +43,11 @@ const firstWithMgmtd = 9
 
 // frr is FRRouting in one node. It consists of zebra, which installs routes in the
 // kernel, and one process for each protocol. They keep their files in dir.
-type frr struct{ dir string }
+type frr struct {
+	dir string
+	// contained means that the node has a container, in which the lab's user is root.
+	contained bool
+}
 
 func (frr) Files(config router.Config) map[string]string {
 	var text string
@@ -61,14 +65,20 @@ func startOrder(parts map[string]string) []string {
 }
 
 func (f frr) Programs(config router.Config) ([]daemon.Program, error) {
-	if config.OSPF != nil && os.Geteuid() != 0 {
-		return nil, exit.Errorf(exit.Unsupported, "FRR's ospfd runs only as root: use sudo, or --daemon bird")
+	programs, err := f.processes(config, startOrder(processConfigs(config)))
+	if err != nil {
+		return nil, err
 	}
+	load, err := f.vtysh("--boot")
+	return append(programs, load), err
+}
+
+// processes returns the programs with the given names. They start with no configuration.
+func (f frr) processes(config router.Config, names []string) ([]daemon.Program, error) {
 	found, err := installed()
 	if err != nil {
 		return nil, err
 	}
-	names := startOrder(processConfigs(config))
 	if found.Major >= firstWithMgmtd {
 		names = slices.Insert(names, 0, "mgmtd") // zebra logs an error for each failed attempt to reach it
 	}
@@ -83,8 +93,7 @@ func (f frr) Programs(config router.Config) ([]daemon.Program, error) {
 		argv := []string{path, "--log", "stdout", "--log-level", "info", "--vty_port", "0", "--limit-fds", files}
 		programs = append(programs, daemon.Program{Name: name, Argv: argv, Dir: f.dir, Socket: name + ".vty", Sandbox: f.sandbox()})
 	}
-	load, err := f.vtysh("--boot")
-	return append(programs, load), err
+	return programs, nil
 }
 
 // vtysh returns the program that runs FRR's client with some arguments.
@@ -117,8 +126,12 @@ func (f frr) sandbox() *daemon.Sandbox {
 // runs the lab. A user namespace has no other user. Also, a real change of user would
 // cancel the signal that kills FRR when the supervisor exits.
 func (f frr) Prepare(router.Config) error {
-	passwd := fmt.Sprintf("frr:x:%d:%d::/nonexistent:/usr/sbin/nologin\n", os.Geteuid(), os.Getegid())
-	group := fmt.Sprintf("frr:x:%d:\nfrrvty:x:%[1]d:frr\n", os.Getegid())
+	uid, gid := os.Geteuid(), os.Getegid()
+	if f.contained {
+		uid, gid = 0, 0
+	}
+	passwd := fmt.Sprintf("frr:x:%d:%d::/nonexistent:/usr/sbin/nologin\n", uid, gid)
+	group := fmt.Sprintf("frr:x:%d:\nfrrvty:x:%[1]d:frr\n", gid)
 	err := errors.Join(
 		os.WriteFile(filepath.Join(f.dir, "passwd"), []byte(passwd), 0o600),
 		os.WriteFile(filepath.Join(f.dir, "group"), []byte(group), 0o600),
