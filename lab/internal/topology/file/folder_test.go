@@ -132,6 +132,15 @@ func TestIPv6IsOnWhereTheFilesUseIt(t *testing.T) {
 	}
 }
 
+func TestOldOptionsOfBINDAreAdapted(t *testing.T) {
+	got, err := Load(labFolder(t, map[string]string{"lab.conf": "a[0]=A", "a/etc/bind/named.conf": "options {\r\ndnssec-enable no;};"}), Overrides{})
+	testenv.NoError(t, err)
+	files := got.Nodes[0].Setup.Files
+	if !slices.Contains(files, topology.File{To: "/etc/bind/named.conf", Text: "options { dnssec-validation no;\n};"}) {
+		t.Errorf("the last files are %+v", files[len(files)-3:])
+	}
+}
+
 func TestContainerlabWithConfigurations(t *testing.T) {
 	const lab = `
 topology:

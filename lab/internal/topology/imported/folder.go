@@ -126,6 +126,8 @@ func (l *Lab) copy(n *Node, name, to string, depth int) error {
 // They concern DNSSEC and IPv6, and the labs use them to keep captures short.
 var removedFromBIND = regexp.MustCompile(`\b(dnssec-enable|dnssec-lookaside|auto-dnssec|filter-aaaa-on-v[46]|additional-from-(?:auth|cache)|cleaning-interval)\s+[\w.]+\s*;`)
 
+var bindOptions = regexp.MustCompile(`(?m)^[ \t]*options\s*\{`)
+
 // adapt notes what a file tells about its node, and replaces its copy if that would not work as it is.
 func (l *Lab) adapt(n *Node, file, inNode string) error {
 	if strings.HasSuffix(path.Dir(inNode), "bin") {
@@ -144,6 +146,10 @@ func (l *Lab) adapt(n *Node, file, inNode string) error {
 			l.Note("left out the options that newer versions of BIND refuse: %s", strings.Fields(option)[0])
 			return ""
 		})
+		// Since version 9.14, BIND checks answers against the key of the real root zone, which no lab has.
+		if !strings.Contains(content, "dnssec-validation") {
+			content = bindOptions.ReplaceAllString(content, "$0 dnssec-validation no;")
+		}
 	case inNode == "/etc/resolv.conf":
 		n.hasResolver = true
 	case strings.HasSuffix(inNode, ".sh") && strings.Contains(n.code+strings.Join(n.Setup.Commands, "\n"), path.Base(inNode)):

@@ -1,6 +1,7 @@
 #!/bin/bash
 # Stands in for "systemctl ACTION SERVICE...", because a node has no systemd. It starts FRR, BIND, Apache
 # and radvd from the system's packages. For any other service it runs the script in /etc/init.d.
+# shellcheck disable=SC2317 # the functions start_NAME are called by name
 
 # fail MESSAGE ends the work on one service.
 fail() {
@@ -64,7 +65,7 @@ start_frr() {
 	start_daemons /etc/frr
 	# Without this file, each daemon has read one of its own, such as bgpd.conf.
 	[[ ! -f /etc/frr/frr.conf ]] || load /etc/frr/frr.conf
-	return $status
+	return "$status"
 }
 
 # from_quagga FILE... prints Quagga's files as one for FRR.
@@ -90,7 +91,7 @@ start_quagga() {
 	local dir=/etc/quagga files=() daemon config=/etc/frr/frr.conf
 	[[ -f /etc/zebra/daemons ]] && dir=/etc/zebra # as in Netkit
 	status=0
-	start_daemons $dir
+	start_daemons "$dir"
 	for daemon in $frr_daemons Quagga; do
 		[[ -f $dir/$daemon.conf && ($daemon == Quagga || -S /run/frr/$daemon.vty) ]] || continue
 		files+=("$dir/$daemon.conf")
@@ -98,8 +99,8 @@ start_quagga() {
 		[[ $dir/$daemon.conf -nt /etc/frr/frr.conf ]] && config=/run/frr/quagga.conf
 	done
 	from_quagga /dev/null "${files[@]}" >/run/frr/quagga.conf
-	[[ ! -f $config ]] || load $config
-	return $status
+	[[ ! -f $config ]] || load "$config"
+	return "$status"
 }
 
 # The other servers.
