@@ -160,10 +160,10 @@ func newTrial(n Network, byPaths bool, nodes []int) *trial {
 	for _, node := range nodes {
 		for _, family := range []router.Family{plan.IPv4, plan.IPv6} {
 			add(t.targetOf(node, n.Addressed.Nodes[node].AddrIn(family), family))
-			for _, port := range n.Addressed.Nodes[node].Ports {
-				if n.Plan.Topology.ManualAddresses { // replies go to the addresses of ports
-					add(t.targetOf(node, port.AddrIn(family).Addr(), family))
-				}
+		}
+		for _, a := range n.Addressed.Nodes[node].Addresses {
+			if addr := a.Prefix.Addr(); n.Plan.Topology.ManualAddresses && a.Global() { // replies go to the addresses of ports
+				add(t.targetOf(node, addr, plan.FamilyOf(addr)))
 			}
 		}
 	}
@@ -209,7 +209,7 @@ func (t *trial) followBothWays(f *finding, to target, required func(from int, to
 		return
 	}
 	for _, exit := range t.real.Step(f.from, to.addr).Exits {
-		back := t.targetOf(f.from, t.Walker.Source(f.from, exit.Port, to.addr), f.family)
+		back := t.targetOf(f.from, t.Walker.Source(f.from, exit, to.addr), f.family)
 		if !required(f.to, back) {
 			continue
 		}

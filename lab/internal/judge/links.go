@@ -81,11 +81,23 @@ func (d *diagnosis) linkMistake(h hop) *mistake {
 			return d.duplicate(addr.Addr())
 		}
 	}
-	a, b := h.own.AddrIn(h.family), h.far.AddrIn(h.family)
-	if !a.IsValid() || !b.IsValid() || a.Contains(b.Addr()) && b.Contains(a.Addr()) {
+	own, far := d.addressesOn(h.own, h.family), d.addressesOn(h.far, h.family)
+	if own == nil || far == nil || slices.ContainsFunc(own, func(a netip.Prefix) bool {
+		return slices.ContainsFunc(far, func(b netip.Prefix) bool { return a.Contains(b.Addr()) && b.Contains(a.Addr()) })
+	}) {
 		return nil
 	}
-	return d.disagreement(h)
+	return d.disagreement(h, own[0], far[0])
+}
+
+// addressesOn returns a port's addresses. It has several if the user has added one without deleting another.
+func (d *diagnosis) addressesOn(port *plan.Port, family router.Family) (all []netip.Prefix) {
+	for _, a := range d.Addressed.Nodes[port.Node].Addresses {
+		if a.Index == port.Index && a.Global() && plan.FamilyOf(a.Prefix.Addr()) == family {
+			all = append(all, a.Prefix)
+		}
+	}
+	return all
 }
 
 func (d *diagnosis) noAddressOn(port *plan.Port, family router.Family) *mistake {
@@ -98,12 +110,11 @@ func (d *diagnosis) duplicate(addr netip.Addr) *mistake {
 	return newMistake(sharedAddress, owners[0], addr.String(), "The address %s is a duplicate: %s have it. Give each node its own.", addr, d.list(owners))
 }
 
-// disagreement describes two ends of a link whose subnets differ.
-func (d *diagnosis) disagreement(h hop) *mistake {
+// disagreement describes two ends of a link whose subnets differ. a is the address of the first end, and b of the other.
+func (d *diagnosis) disagreement(h hop, a, b netip.Prefix) *mistake {
 	if h.own.Node > h.far.Node { // so that both directions give the same words
-		h.own, h.far = h.far, h.own
+		h.own, h.far, a, b = h.far, h.own, b, a
 	}
-	a, b := h.own.AddrIn(h.family), h.far.AddrIn(h.family)
 	ends := fmt.Sprintf("%s has %s on %s, and %s has %s on %s", d.name(h.own.Node), a, h.own.Name, d.name(h.far.Node), b, h.far.Name)
 	// If the file gives the link's subnet, it is known which end is wrong.
 	blamed, given := h.own.Node, d.Plan.Topology.Links[h.own.Link].SubnetIn(plan.VersionOf(h.family))
@@ -169,12 +180,18 @@ func (d *diagnosis) whyApart(a, b int, own *plan.Port, family router.Family) *mi
 func (d *diagnosis) notOnLink(s symptom, step reference.Step, route netip.Prefix) *mistake {
 	own, name := d.Addressed.PortAt(step.Hop.Link), d.name(s.node)
 	family := plan.FamilyOf(s.addr)
-	if own == nil || own.AddrIn(family).Masked() != route {
-		return newMistake("no_gateway", s.node, route.String(), `%s's route to %s names an interface but no next hop. Add it again with "via ADDRESS".`, name, route)
+	var addresses []netip.Prefix
+	if own != nil {
+		addresses = d.addressesOn(own, family)
 	}
-	ports := d.Addressed.Links[own.Link].Ports
-	if at := slices.IndexFunc(ports, func(far *plan.Port) bool { return far.AddrIn(family).IsValid() && far.AddrIn(family).Masked() != route }); at >= 0 {
-		return d.disagreement(hop{own, ports[at], family})
+	at := slices.IndexFunc(addresses, func(a netip.Prefix) bool { return a.Masked() == route })
+	if at < 0 {
+		return newMistake("no_gateway", s.node, route.String(), `%s's %s names an interface but no next hop. Add it again with "via ADDRESS".`, name, routeName(route))
+	}
+	for _, far := range d.Addressed.Links[own.Link].Ports {
+		if addr := far.AddrIn(family); far != own && addr.IsValid() && addr.Masked() != route {
+			return d.disagreement(hop{own, far, family}, addresses[at], addr)
+		}
 	}
 	return newMistake("wrong_mask", s.node, route.String(), "The subnet %s on %s's %s also covers addresses of another link, so a mask or an address is wrong. Subnets must not overlap.", route, name, own.Name)
 }

@@ -1,6 +1,7 @@
 package reference
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -86,16 +87,21 @@ func (w *Walker) isBroadcast(node int, addr netip.Addr) bool {
 	})
 }
 
-// Source returns the source address of a ping that leaves a node by a port, which may be nil. It is the
-// node's own address. If the addresses are manual, the kernel chooses one of the port's instead.
-func (w *Walker) Source(node int, by *plan.Port, dst netip.Addr) netip.Addr {
-	family := plan.FamilyOf(dst)
-	if by != nil && w.plan.Topology.ManualAddresses {
-		if addr := w.plan.PortAt(by.Index).AddrIn(family); addr.IsValid() {
-			return addr.Addr()
+// Source returns the source address of a ping that leaves a node by an exit. It is the node's own address.
+// If the addresses are manual, the kernel chooses one of the port's instead. Of several, it
+// prefers one in the subnet of the next hop.
+func (w *Walker) Source(node int, by Exit, dst netip.Addr) netip.Addr {
+	var first netip.Addr
+	for _, a := range w.plan.Nodes[node].Addresses {
+		if !w.plan.Topology.ManualAddresses || a.Index != by.Port.Index || !a.Global() || a.Prefix.Addr().Is6() != dst.Is6() {
+			continue
 		}
+		if slices.ContainsFunc(w.plan.Nodes[by.Node].Addresses, func(far plan.Address) bool { return a.Prefix.Contains(far.Prefix.Addr()) }) {
+			return a.Prefix.Addr()
+		}
+		first = cmp.Or(first, a.Prefix.Addr())
 	}
-	return w.plan.Nodes[node].AddrIn(family)
+	return cmp.Or(first, w.plan.Nodes[node].AddrIn(plan.FamilyOf(dst)))
 }
 
 // RoundTrip returns the paths of a ping from a node to an address, and those of its reply.
@@ -107,13 +113,15 @@ func (w *Walker) RoundTrip(from int, dst netip.Addr) (there, back []Path) {
 		return there, nil
 	}
 	nodes := there[arrived].Nodes
-	var by *plan.Port
-	for _, exit := range w.stepAt(from, dst).Exits {
-		if by == nil && exit.Node == nodes[1] {
-			by = exit.Port
-		}
+	if len(nodes) == 1 {
+		return there, there
 	}
-	return there, w.Paths(nodes[len(nodes)-1], w.Source(from, by, dst))
+	exits := w.stepAt(from, dst).Exits
+	at := slices.IndexFunc(exits, func(exit Exit) bool { return exit.Node == nodes[1] })
+	if at < 0 { // the table has changed meanwhile
+		return there, nil
+	}
+	return there, w.Paths(nodes[len(nodes)-1], w.Source(from, exits[at], dst))
 }
 
 // Route returns the entry that a node uses for an address, or nil. It is valid until the walker's next call.

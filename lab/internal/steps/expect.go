@@ -1,6 +1,7 @@
 package steps
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strconv"
@@ -224,7 +225,7 @@ func transientVerb(claim string, until api.Until, short string) Verb {
 		ipv6Flag(flags, &step.IPv6)
 		flags.Var((*timeoutValue)(&step.For), "timeout", "give up watching after this `time`")
 		return func(t *topology.Topology, args []string) (Step, error) {
-			step.From, step.To = args[0], args[1]
+			step.From, step.To, step.hasTimeout = args[0], args[1], flags.Changed("timeout")
 			return step, engine.ValidateWatch(step.Watch, t)
 		}
 	}
@@ -235,9 +236,14 @@ func transientVerb(claim string, until api.Until, short string) Verb {
 type transientStep struct {
 	api.Watch
 	claim string
+	// hasTimeout means that the step has a --timeout of its own.
+	hasTimeout bool
 }
 
 func (s transientStep) Run(ctx context.Context, lab engine.Lab) (Report, error) {
+	if !s.hasTimeout {
+		s.For = cmp.Or(timeoutOf(ctx, 0), s.For)
+	}
 	watched, err := lab.Watch(ctx, s.Watch)
 	r := transientReport{WatchResult: watched, Claim: s.claim}
 	switch s.claim {
