@@ -155,7 +155,8 @@ func (d *diagnosis) mistakeOf(s symptom) *mistake {
 	case kind(reference.NoNeighbour), kind(reference.TwoNeighbours):
 		return d.nextHopMistake(s)
 	case kind(reference.Broadcast):
-		return cmp.Or(d.mistakeBehind([]int{s.node}, s.target), newMistake(s.kind, s.owner, "", "The last address of a subnet is for broadcasts. Give %s another one.", d.name(s.owner)))
+		return cmp.Or(d.mistakeBehind([]int{s.node}, s.target), newMistake(s.kind, s.owner, "",
+			"The last address of a subnet is for broadcasts. Either %s's mask is wrong, or %s needs another address.", name, d.name(s.owner)))
 	case kind(reference.Discarded):
 		return cmp.Or(d.mistakeBehind([]int{s.node}, s.target), newMistake(s.kind, s.node, d.routeAt(s).Prefix.String(),
 			"It is a blackhole, unreachable or prohibit route. Remove it, or add a more specific route."))
@@ -373,6 +374,8 @@ func (d *diagnosis) reason(s symptom) string {
 		return fmt.Sprintf("has a %s that discards packets", routeName(d.routeAt(s).Prefix))
 	case outcome == reference.DeadLink:
 		return fmt.Sprintf("uses %s, whose link does not work", device)
+	case outcome == reference.NoNeighbour && d.Addressed.Owns(s.node, hop.Via):
+		return fmt.Sprintf("uses its own address %s as the next hop", hop.Via)
 	case outcome == reference.NoNeighbour && hop.Via.IsValid():
 		return fmt.Sprintf("uses the next hop %s, but no neighbour on %s answers for that address", hop.Via, device)
 	case outcome == reference.NoNeighbour:
