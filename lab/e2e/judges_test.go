@@ -21,7 +21,7 @@ links: [h1 r1, r1 r2, r2 r3, r3 h2]
 `
 
 // ordinaryBIRD also exports its connected routes to the kernel, which the judge "tables" refuses.
-const ordinaryBIRD = `router id 10.0.0.2;
+const ordinaryBIRD = `router id 192.0.2.2;
 protocol device {}
 protocol direct { ipv4; }
 protocol kernel { ipv4 { export all; }; }
@@ -29,9 +29,9 @@ protocol ospf v2 {
 	ipv4 { import all; export all; };
 	area 0 {
 		interface "lo" { stub; };
-		interface "to-r1" { type ptp; cost 1; hello 1; dead 4; };
+		interface "to-r1" { cost 1; hello 1; dead 4; wait 2; };
 	};
-	area AREA { interface "to-r3" { type ptp; cost 1; hello HELLO; dead 4; }; };
+	area AREA { interface "to-r3" { cost 1; hello HELLO; dead 4; wait 2; }; };
 }
 `
 
@@ -57,7 +57,6 @@ func TestJudgesOnAnOrdinaryBIRDFile(t *testing.T) {
 					t.Errorf("%q is missing from:\n%s", want, output)
 				}
 			}
-			t.Log(output)
 			l.ok("down")
 			start(strings.NewReplacer("\t};\n\tarea AREA {", "", "HELLO", "1").Replace(ordinaryBIRD))
 			l.ok("wait")
