@@ -317,7 +317,12 @@ func (ex expecter) explainLosses(ctx context.Context, lost []pairFlow, sent time
 func (ex expecter) expectAllReachable(ctx context.Context, ipv6 bool) (tested, error) {
 	sent := ex.net.Now()
 	flows, err := ex.pingAll(ctx, ipv6, false)
-	pairs := len(flows)
+	pairs, version := len(flows), ""
+	if ipv6 {
+		version = " over IPv6"
+	} else if ex.plan.IP == plan.Dual && !slices.ContainsFunc(flows, func(f pairFlow) bool { return f.IPv6 }) {
+		version = " over IPv4"
+	}
 	lost := slices.DeleteFunc(flows, func(f pairFlow) bool { return f.Reachable })
 	switch {
 	case err != nil:
@@ -325,7 +330,7 @@ func (ex expecter) expectAllReachable(ctx context.Context, ipv6 bool) (tested, e
 	case pairs == 0:
 		return tested{summary: "Expected every node to reach every other, but no two nodes have this version of IP"}, nil
 	case len(lost) == 0:
-		return tested{holds: true, summary: fmt.Sprintf("Every node reaches every other: all %s answered", text.Count(pairs, "pair"))}, nil
+		return tested{holds: true, summary: fmt.Sprintf("Every node reaches every other%s: all %s answered", version, text.Count(pairs, "pair"))}, nil
 	}
 	details, err := ex.explainLosses(ctx, lost, sent)
 	return tested{summary: fmt.Sprintf("Expected every node to reach every other, but %s of %s got no answer", text.Number(len(lost)), text.Count(pairs, "pair")), details: details}, err
