@@ -61,6 +61,10 @@ func buildAndTest(m *testing.M) error {
 	if err := os.Setenv("GORACE", "atexit_sleep_ms=0 log_path="+reports); err != nil {
 		return err
 	}
+	// "lab down" keeps what a test has changed by hand.
+	if err := os.Setenv("XDG_STATE_HOME", filepath.Join(dir, "state")); err != nil {
+		return err
+	}
 	m.Run()
 	found, err := filepath.Glob(reports + ".*")
 	for _, file := range found {
@@ -222,7 +226,7 @@ func (l testLab) inOwnHome(uid uint32) (user testLab, home string) {
 	}
 	l.prepare = func(cmd *exec.Cmd) {
 		cmd.Dir = home
-		cmd.Env = append(cmd.Env, "HOME="+home, "XDG_RUNTIME_DIR="+home, "TMPDIR="+home, "SHELL=/bin/sh",
+		cmd.Env = append(cmd.Env, "HOME="+home, "XDG_RUNTIME_DIR="+home, "XDG_STATE_HOME=", "TMPDIR="+home, "SHELL=/bin/sh",
 			"PATH="+filepath.Dir(binary)+":/usr/bin:/bin:/usr/sbin:/sbin")
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: credential}
 	}

@@ -13,6 +13,8 @@ type Executor interface {
 	Exec(ctx context.Context, node int, argv []string) (Execution, error)
 	// Warnings has a sentence for each script or service of a node that has failed or is overdue.
 	Warnings() []string
+	// ConfigWarnings has a sentence for each daemon that could not use all of its configuration.
+	ConfigWarnings() []string
 }
 
 // Execution is what a program did.

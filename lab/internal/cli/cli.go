@@ -6,6 +6,7 @@
 //
 //	cli.go         the tree of commands, the verbs, and completion in the shell
 //	labs.go        up, down and list
+//	save.go        save and reload
 //	run.go         run, with its JUnit report and the tour
 //	sim.go         sim, with its pcap file and its replay page
 //	topologies.go  loading a topology; validate, examples, convert, schema and draw
@@ -119,7 +120,7 @@ func Root() *cobra.Command {
 		&cobra.Group{ID: groupFault, Title: "Break and check:"},
 		&cobra.Group{ID: groupFiles, Title: "Topologies:"},
 	)
-	addTo(root, groupLabs, runCommand(), simCommand(), explainCommand(), compareCommand(), upCommand(), downCommand(), listCommand())
+	addTo(root, groupLabs, runCommand(), simCommand(), explainCommand(), compareCommand(), upCommand(), saveCommand(), reloadCommand(), downCommand(), listCommand())
 	addTo(root, groupLook, verbCommands(steps.Observations())...)
 	addTo(root, groupLook, briefCommand(), webCommand(), captureCommand(), execCommand(), shellCommand())
 	addTo(root, groupFault, verbCommands(steps.Experiments())...)

@@ -55,9 +55,14 @@ func launchFlags(cmd *cobra.Command) *launchOptions {
 
 // start builds a lab, which lasts until the handle is closed.
 func (l *launchOptions) start(cmd *cobra.Command, b loadedTopology) (*supervisor.Handle, *client.Client, error) {
-	defer progress(cmd, "building "+text.Count(len(b.Nodes), "node"))()
+	if l.options.Origin.Topo == "" {
+		l.options.Origin = originOf(cmd, b.Topology)
+	}
+	// A lab of this name may have lost its supervisor.
+	kept, done := supervisor.WatchKept(b.Topology.Name), progress(cmd, "building "+text.Count(len(b.Nodes), "node"))
 	handle, err := supervisor.Start(cmd.Context(), b.Topology, l.options)
-	if err != nil {
+	done()
+	if noteKept(cmd, kept()); err != nil {
 		return nil, nil, err
 	}
 	client, err := clientOf(b.Topology.Name)
@@ -69,6 +74,8 @@ func (l *launchOptions) start(cmd *cobra.Command, b loadedTopology) (*supervisor
 
 // remove takes down a lab that was not detached.
 func remove(cmd *cobra.Command, handle *supervisor.Handle) error {
+	kept := supervisor.WatchKept(handle.Name())
+	defer func() { noteKept(cmd, kept()) }()
 	defer progress(cmd, "removing the lab")()
 	return handle.Close()
 }
@@ -105,19 +112,9 @@ func upCommand() *cobra.Command {
 			return err
 		}
 		defer func() { err = errors.Join(err, remove(cmd, handle)) }()
-		result := upResult{summary: b.summary(), Manage: b.Topology.Manage.Services()}
-		if b.Topology.HasManual() {
-			l.wait.For, result.Tasks = api.ForStart, tasksOf(b.Plan)
-		}
-		if !*noWait {
-			done := progress(cmd, "waiting for the routers to converge")
-			waited, err := lab.Wait(cmd.Context(), l.wait)
-			if done(); err != nil {
-				return err
-			}
-			if result.Wait = &waited; waited.Started && waited.Check != nil && waited.Check.Correct {
-				result.Tasks = nil
-			}
+		result, err := l.await(cmd, lab, b, *noWait)
+		if err != nil {
+			return err
 		}
 		if result.up() {
 			if err := handle.Detach(); err != nil {
@@ -129,13 +126,36 @@ func upCommand() *cobra.Command {
 	return cmd
 }
 
+// await waits until a lab that has been built is up.
+func (l *launchOptions) await(cmd *cobra.Command, lab *client.Client, b loadedTopology, noWait bool) (upResult, error) {
+	result := upResult{summary: b.summary(), Manage: b.Topology.Manage.Services()}
+	if b.Topology.HasManual() {
+		l.wait.For, result.Tasks = api.ForStart, tasksOf(b.Plan)
+	}
+	// Restored work need not be correct, and must not be removed for that.
+	if slices.ContainsFunc(b.Topology.Nodes, func(n topology.Node) bool { return n.Setup.Saved+n.Setup.DaemonConfig != "" }) {
+		l.wait.For = api.ForStart
+	}
+	if !noWait {
+		done := progress(cmd, "waiting for the routers to converge")
+		waited, err := lab.Wait(cmd.Context(), l.wait)
+		if done(); err != nil {
+			return result, err
+		}
+		if result.Wait = &waited; waited.Started && waited.Check != nil && waited.Check.Correct {
+			result.Tasks = nil
+		}
+	}
+	return result, nil
+}
+
 func (r upResult) up() bool { return r.Wait == nil || r.Wait.Converged || r.Wait.Started }
 
 // tasksOf returns the tasks of the worksheet. It returns none if the nodes have been given their own files,
 // because the lab cannot tell which of the tasks those have done.
 func tasksOf(p *plan.Plan) []string {
 	if slices.ContainsFunc(p.Topology.Nodes, func(n topology.Node) bool {
-		return n.Setup.DaemonConfig != "" || len(n.Setup.Scripts)+len(n.Setup.Commands) > 0
+		return n.Setup.DaemonConfig != "" || len(n.Setup.AllScripts())+len(n.Setup.Commands) > 0
 	}) {
 		return nil
 	}
@@ -185,12 +205,18 @@ func (r upResult) print(w *text.Writer) {
 	}
 }
 
+type downResult struct {
+	Removed []string           `json:"removed"`
+	Kept    []*supervisor.Kept `json:"kept,omitempty"`
+}
+
 func downCommand() *cobra.Command {
 	cmd := withJSON(&cobra.Command{
 		Use:   "down [NAME | --all]",
 		Short: "Remove a lab and stop every process in its nodes",
-		Long:  "Remove a lab and stop every process in its nodes. If only one lab is up, you can leave out NAME.",
-		Args:  arguments(0, 1), ValidArgsFunction: completeLabs,
+		Long: "Remove a lab and stop every process in its nodes. If only one lab is up, you can leave out NAME.\n" +
+			"If you have changed something by hand and not saved it, the command keeps a copy and says where.",
+		Args: arguments(0, 1), ValidArgsFunction: completeLabs,
 	})
 	all := cmd.Flags().Bool("all", false, "remove all your labs")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -198,19 +224,25 @@ func downCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		removed := []string{}
+		result := downResult{Removed: []string{}}
 		for _, lab := range labs {
-			done := progress(cmd, "removing "+lab.Name)
+			kept, done := supervisor.WatchKept(lab.Name), progress(cmd, "removing "+lab.Name)
 			if failure := supervisor.Down(lab.Name); failure != nil {
 				err = errors.Join(err, failure)
 			} else {
-				removed = append(removed, lab.Name)
+				result.Removed = append(result.Removed, lab.Name)
+			}
+			if work := kept(); work != nil {
+				result.Kept = append(result.Kept, work)
 			}
 			done()
 		}
-		return errors.Join(err, report(cmd, map[string][]string{"removed": removed}, func(w *text.Writer) {
-			for _, name := range removed {
+		return errors.Join(err, report(cmd, result, func(w *text.Writer) {
+			for _, name := range result.Removed {
 				w.Line("Lab %s is removed.", w.Bold(name))
+			}
+			for _, kept := range result.Kept {
+				printKept(w, kept)
 			}
 			if len(labs) == 0 {
 				w.Line("No lab is up.")

@@ -152,8 +152,10 @@ func (nm namer) changingSince(since time.Duration, o Observation) (names []strin
 // describe says how long the routers took to react to the latest change.
 func (w waiter) describe(o Observation) api.WaitResult {
 	result := api.WaitResult{Since: o.lastChange.kind, Liars: w.liars(o.Conditions), NoController: o.noController(), Judge: judgeName(w.plan)}
-	if programs, ok := w.net.(backend.Executor); ok && result.Since == api.SinceStart {
-		result.Warnings = programs.Warnings()
+	if programs, ok := w.net.(backend.Executor); ok {
+		if result.Warnings = programs.ConfigWarnings(); result.Since == api.SinceStart {
+			result.Warnings = append(result.Warnings, programs.Warnings()...)
+		}
 	}
 	for _, a := range o.Activity {
 		if a.Revision > 0 && a.Changed >= o.lastChange.at {

@@ -31,6 +31,7 @@ func Exec(name, node string, argv []string) (status int, err error) {
 	if err != nil {
 		return int(exit.StatusOf(err)), err
 	}
+	defer noteVisit(dir, node)()
 	if c, ok := container.Find(dir.Path, node); ok {
 		here, _ := os.Getwd()
 		if status, err = c.Enter(container.Program{Argv: argv, Dir: here, Env: terminalEnvironment()}); err != nil {

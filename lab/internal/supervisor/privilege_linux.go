@@ -5,7 +5,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"syscall"
 
@@ -44,8 +43,6 @@ func sudoCommand() string {
 	return sudoFor(program, os.Args[1:])
 }
 
-var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
-
 func sudoFor(program string, args []string) string {
 	words := []string{program}
 	prefix := "sudo "
@@ -53,13 +50,7 @@ func sudoFor(program string, args []string) string {
 	if strings.Contains(filepath.Dir(program), "/go-build") {
 		prefix, words[0] = "go build -o ./routelab ./lab && sudo ", "./routelab"
 	}
-	words = append(words, args...)
-	for i, word := range words {
-		if !plainWord.MatchString(word) {
-			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-		}
-	}
-	return prefix + strings.Join(words, " ")
+	return prefix + shellWords(append(words, args...))
 }
 
 // Trial tests the kernel's features with the privileges that this user's supervisor would have. It

@@ -129,6 +129,9 @@ func (h *Handle) ask(message any) (result reply, err error) {
 	return result, err
 }
 
+// Name returns the name of the lab.
+func (h *Handle) Name() string { return h.request.Dir.Name }
+
 // Detach lets the lab outlive this process.
 func (h *Handle) Detach() error {
 	if h.request.Options.Attached {
@@ -238,7 +241,7 @@ func removeDead(dir statedir.Dir) error {
 // removeClaimed removes a lab's namespaces first and its directory last, so that it can be tried again
 // after a failure.
 func removeClaimed(claim *statedir.Claim) error {
-	if err := releaseNodes(claim.Dir); err != nil {
+	if err := errors.Join(keepUnsaved(claim.Dir, nil), releaseNodes(claim.Dir)); err != nil {
 		claim.Release()
 		return fmt.Errorf("removing lab %s: %w", claim.Name, err)
 	}

@@ -6,6 +6,7 @@
 //
 //   - start_linux.go is the command's side: it starts a lab and takes it down.
 //   - supervisor_linux.go is the supervisor's side.
+//   - work.go describes the user's work, and keeper_linux.go keeps it from being lost.
 //   - limits_linux.go refuses a lab that is too large for the machine.
 //   - privilege_linux.go lets an ordinary user build a lab without root.
 //   - exec_linux.go runs a program in a node, for "lab exec".
@@ -25,7 +26,10 @@ type Options struct {
 	Pack bool `json:"pack"`
 	// Attached makes the lab end when the command that started it ends. The supervisor shares the
 	// command's standard error, and cannot be detached.
-	Attached bool `json:"attached"`
+	Attached bool   `json:"attached"`
+	Origin   Origin `json:"origin"`
+	// Carried is the work of the lab that this one replaces, or nil.
+	Carried *Work `json:"carried,omitempty"`
 }
 
 // Serve returns the API handler for a lab that has been built. It also starts any other services,

@@ -120,6 +120,7 @@ func replyFor(err error) reply {
 type lab struct {
 	claim   *statedir.Claim
 	network *linux.Network
+	keeper  *keeper
 	server  *http.Server
 }
 
@@ -156,12 +157,15 @@ func (l *lab) build(ctx context.Context, req buildRequest, serve Serve) error {
 	if err != nil {
 		return err
 	}
+	if l.keeper, err = newKeeper(req, l.network); err != nil {
+		return err
+	}
 	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: socket})
 	if err != nil {
 		return err
 	}
 	listener.SetUnlinkOnClose(false) // only the holder of the claim may remove the lab's files
-	l.server = &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
+	l.server = &http.Server{Handler: l.keeper.serve(handler), ReadHeaderTimeout: time.Minute}
 	go func() { _ = l.server.Serve(listener) }() // ends with Close
 	return os.Chmod(socket, 0o600)
 }
@@ -175,6 +179,11 @@ func (l *lab) claimDir(req buildRequest, p *plan.Plan) (err error) {
 		return err
 	}
 	// An earlier lab with this name may have left things behind when its supervisor died.
+	if err := keepUnsaved(req.Dir, nil); err != nil {
+		l.claim.Release()
+		l.claim = nil
+		return err
+	}
 	if err := releaseNodes(req.Dir); err != nil {
 		return err
 	}
@@ -203,11 +212,15 @@ func stateOf(p *plan.Plan) statedir.State {
 }
 
 // waitForEnd returns when the context ends, or when something has removed the lab's directory. Without
-// its directory, the lab would keep running where no command could find or stop it.
+// its directory, the lab would keep running where no command could find or stop it. Meanwhile it records the user's work.
 func (l *lab) waitForEnd(ctx context.Context) {
+	visitEnded := make(chan os.Signal, 1)
+	signal.Notify(visitEnded, unix.SIGUSR1)
 	for ctx.Err() == nil && !l.claim.Lost() {
+		l.keeper.followVisits()
 		select {
 		case <-ctx.Done():
+		case <-visitEnded:
 		case <-time.After(time.Second):
 		}
 	}
@@ -218,6 +231,13 @@ func (l *lab) remove() (err error) {
 		_ = l.server.Close()
 	}
 	lost := l.claim != nil && l.claim.Lost()
+	if l.keeper != nil {
+		if work := l.keeper.finish(); !lost {
+			_ = keepUnsaved(l.claim.Dir, &work) // removeClaimed tries again, and reports the error
+		} else if len(work.Unsaved) > 0 {
+			_, _ = work.Keep(work.Origin.Configs) // there is nobody to tell
+		}
+	}
 	if l.network != nil {
 		if lost {
 			err = l.network.EndPrograms()

@@ -18,6 +18,9 @@ type Handle struct{}
 // Start needs Linux.
 func Start(context.Context, *topology.Topology, Options) (*Handle, error) { return nil, errNeedsLinux }
 
+// Name has no lab to name.
+func (*Handle) Name() string { return "" }
+
 // Detach needs Linux.
 func (*Handle) Detach() error { return errNeedsLinux }
 
@@ -37,3 +40,12 @@ func Run(_ context.Context, _, _, _ string, _ []string) (backend.Execution, erro
 
 // Main has no hidden modes to run.
 func Main(Serve) (handled bool) { return false }
+
+// WatchKept has no lab to watch.
+func WatchKept(string) func() *Kept { return func() *Kept { return nil } }
+
+// ReadWork needs Linux.
+func ReadWork(context.Context, string) (Work, error) { return Work{}, errNeedsLinux }
+
+// MarkSaved needs Linux.
+func MarkSaved(context.Context, Work, bool) error { return errNeedsLinux }

@@ -20,6 +20,9 @@ type InterfaceConfig struct {
 	Border bool
 	// LAN makes OSPF elect a designated router; otherwise the link is point-to-point.
 	LAN bool
+	// FollowsType lets a LAN with only one other router become point-to-point if that router treats it so.
+	// FollowsTimers accepts that router if it uses the router-wide timers in place of Timers.
+	FollowsType, FollowsTimers bool
 	// Priority ranks the router in that election. A router with priority 0 is never
 	// elected.
 	Priority uint8

@@ -420,7 +420,6 @@ var _ backend.Executor = (*Network)(nil)
 
 // Warnings implements backend.Executor.
 func (n *Network) Warnings() (all []string) {
-	all = n.routers.daemons.Warnings()
 	for _, node := range n.services.nodes {
 		if warning := node.container.Warning; warning != "" && !slices.Contains(all, warning) {
 			all = append(all, warning)
@@ -435,6 +434,9 @@ func (n *Network) Warnings() (all []string) {
 	}
 	return all
 }
+
+// ConfigWarnings implements backend.Executor.
+func (n *Network) ConfigWarnings() []string { return n.routers.daemons.Warnings() }
 
 // Exec implements backend.Executor.
 func (n *Network) Exec(ctx context.Context, node int, argv []string) (backend.Execution, error) {

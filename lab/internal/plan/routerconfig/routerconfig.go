@@ -52,6 +52,9 @@ func (b *builder) addInterfaces() {
 			Timers:   p.Timers().OSPFOver(port, end.Parameters),
 			Auth:     p.AuthOf(port),
 		}
+		if ifc.LAN && !p.Topology.Links[port.Link].LAN() {
+			ifc.FollowsType, ifc.FollowsTimers = true, p.Timers().UsesDaemonDefaults(port.Link)
+		}
 		if port.IP != n.IP {
 			ifc.IP = port.IP
 		}

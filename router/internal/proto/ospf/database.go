@@ -88,7 +88,7 @@ func (o *Instance) install(db *database, l *lsa, age uint16, flooded bool) {
 		db.prefixes.Add(l.slot)
 	case wire.LinkLSA:
 		// It matters only on a LAN, for next hops and for the designated router's list of prefixes.
-		if changed = changed && db.iface.Config.LAN; changed && db.iface.isDR() {
+		if changed = changed && db.iface.isLAN(); changed && db.iface.isDR() {
 			o.reoriginate(mayWait)
 		}
 	case wire.UnknownLSA:

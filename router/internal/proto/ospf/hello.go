@@ -68,7 +68,7 @@ func (ifc *iface) sendLastHello() {
 // checkHello returns an error if the sender's settings do not match ours.
 func (ifc *iface) checkHello(h wire.Hello) error {
 	switch ours := ifc.hello(); {
-	case ifc.Config.LAN && h.Mask != ours.Mask:
+	case ifc.isLAN() && h.Mask != ours.Mask:
 		return mismatchf("its netmask is %v and ours is %v", wire.ID(h.Mask), wire.ID(ours.Mask))
 	case h.Interval != ours.Interval:
 		return mismatchf("its hello interval is %d s and ours is %d s", h.Interval, ours.Interval)
@@ -86,6 +86,7 @@ func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
 	if err != nil {
 		return err
 	}
+	ifc.followTimers(h)
 	if err := ifc.checkHello(h); err != nil {
 		return err
 	}
@@ -100,6 +101,7 @@ func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
 	*n.lastSequence(p) = p.Credentials.Sequence
 	before := n.candidate
 	n.priority, n.dr, n.bdr = h.Priority, h.DR, h.BDR
+	ifc.followType(n, h)
 
 	if !slices.Contains(h.Neighbors, ifc.ospf.id) {
 		if n.state >= twoWay {
@@ -122,10 +124,44 @@ func (ifc *iface) receiveHello(src netip.Addr, p wire.Packet) error {
 	return nil
 }
 
+// followTimers and followType depart from the RFC, in which both ends must be configured alike. They are for
+// a link to a router that a student configures, who may keep its defaults or may copy the lab's usual settings.
+
+// followTimers changes between the interface's timers and the router's, to match a Hello.
+func (ifc *iface) followTimers(h wire.Hello) {
+	if !ifc.Config.FollowsTimers {
+		return
+	}
+	for _, settings := range []core.InterfaceConfig{ifc.Config, {}} {
+		timers := ifc.ospf.config.TimersOf(settings)
+		if timers != ifc.timers && timers.Hello == time.Duration(h.Interval)*time.Second && timers.Dead == time.Duration(h.Dead)*time.Second {
+			ifc.timers = timers
+			ifc.helloNow()
+			return
+		}
+	}
+}
+
+// followType notices a neighbour that treats the link as point-to-point. On a LAN, it would not exchange
+// databases before its Hellos name a designated router.
+func (ifc *iface) followType(n *neighbor, h wire.Hello) {
+	pointToPoint := h.DR == 0 && n.state >= exchange && slices.Contains(h.Neighbors, ifc.ospf.id)
+	if !ifc.Config.FollowsType || !ifc.Config.LAN || pointToPoint == ifc.pointToPoint {
+		return
+	}
+	ifc.pointToPoint, ifc.dr, ifc.bdr = pointToPoint, 0, 0
+	if ifc.waitAt = core.Never; !pointToPoint {
+		ifc.waitAt = ifc.ospf.now + ifc.timers.Wait
+	}
+	ifc.ospf.env.Log.Info(ifc.ospf.logged("network type follows the neighbor"), "interface", ifc.Name, "point_to_point", pointToPoint)
+	ifc.ospf.stale = true
+	ifc.ospf.reoriginate(atOnce)
+}
+
 // otherInterfaceOf returns the neighbour that is another interface of the same router on an
 // OSPFv3 LAN, or nil. OSPFv3 knows neighbours only by router ID, so it can use just one of them.
 func (ifc *iface) otherInterfaceOf(id wire.ID, addr netip.Addr, interfaceID wire.ID) *neighbor {
-	if ifc.Config.LAN && ifc.ospf.isV3() {
+	if ifc.isLAN() && ifc.ospf.isV3() {
 		for _, n := range ifc.neighbors {
 			if n.id == id && n.ip != addr && n.interfaceID != interfaceID && n.state >= twoWay {
 				return n
@@ -142,7 +178,7 @@ func (ifc *iface) findOrAddNeighbor(addr netip.Addr, id, interfaceID wire.ID) *n
 	if n := ifc.neighborAt(addr); n != nil && n.id == id && n.interfaceID == interfaceID {
 		return n
 	}
-	byAddress := ifc.Config.LAN && !ifc.ospf.isV3()
+	byAddress := ifc.isLAN() && !ifc.ospf.isV3()
 	ifc.neighbors = slices.DeleteFunc(ifc.neighbors, func(n *neighbor) bool {
 		if n.ip == addr || n.id == id && !byAddress {
 			n.setState(down, "its address or router ID changed")
@@ -214,7 +250,7 @@ func elect(candidates []candidate) (dr, bdr wire.ID) {
 
 // electIfDue chooses a LAN's designated router and its backup (9.4).
 func (ifc *iface) electIfDue() {
-	if !ifc.electionDue || !ifc.Config.LAN || ifc.waiting() {
+	if !ifc.electionDue || !ifc.isLAN() || ifc.waiting() {
 		return
 	}
 	ifc.electionDue = false

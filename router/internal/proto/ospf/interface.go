@@ -31,6 +31,8 @@ type iface struct {
 	dr, bdr wire.ID
 	// electionDue means that something that the election depends on has changed.
 	electionDue bool
+	// pointToPoint means that a LAN follows its neighbour, which holds no election.
+	pointToPoint bool
 
 	helloAt, waitAt, ackAt core.Time
 	// formingUntil is how long the router-LSA may wait for adjacencies on this interface.
@@ -59,7 +61,10 @@ func (o *Instance) SetInterfaces(now core.Time, wanted []core.Interface) {
 			o.reoriginate(atOnce)
 		}
 		o.stale = o.stale || renumbered
-		old[at].Interface, old[at].timers = w, o.config.TimersOf(w.Config)
+		if !w.Config.FollowsTimers || w.Config.Timers != old[at].Config.Timers {
+			old[at].timers = o.config.TimersOf(w.Config)
+		}
+		old[at].Interface = w
 		o.interfaces, old[at] = append(o.interfaces, old[at]), nil
 	}
 	for _, ifc := range old {
@@ -97,7 +102,7 @@ func (o *Instance) interfaceUp(settings core.Interface) *iface {
 	if !ifc.Config.Passive {
 		ifc.helloAt = o.now
 		ifc.expectAdjacency()
-		if ifc.Config.LAN && ifc.Config.Priority > 0 {
+		if ifc.isLAN() && ifc.Config.Priority > 0 {
 			ifc.waitAt = o.now + ifc.timers.Wait
 		}
 	}
@@ -115,6 +120,7 @@ func (ifc *iface) down() {
 	ifc.ospf.origin.forget(ifc.db)
 }
 
+func (ifc *iface) isLAN() bool    { return ifc.Config.LAN && !ifc.pointToPoint }
 func (ifc *iface) waiting() bool  { return ifc.waitAt != core.Never }
 func (ifc *iface) isDR() bool     { return ifc.dr == ifc.handle }
 func (ifc *iface) isBackup() bool { return ifc.bdr == ifc.handle }
@@ -162,7 +168,7 @@ func (ifc *iface) sendPending() {
 // floodGroup is where updates and acknowledgments go. On a LAN, ordinary
 // routers tell only the designated routers, which tell the rest (13.3).
 func (ifc *iface) floodGroup() netip.Addr {
-	if ifc.Config.LAN && !ifc.isDR() && !ifc.isBackup() {
+	if ifc.isLAN() && !ifc.isDR() && !ifc.isBackup() {
 		return ifc.ospf.format.AllDRouters
 	}
 	return ifc.ospf.format.AllSPFRouters
@@ -291,7 +297,7 @@ func (ifc *iface) send(to netip.Addr, packet []byte) {
 
 // destination is where packets for this neighbour alone go (8.1).
 func (n *neighbor) destination() netip.Addr {
-	if n.iface.Config.LAN {
+	if n.iface.isLAN() {
 		return n.ip
 	}
 	return n.iface.ospf.format.AllSPFRouters

@@ -136,7 +136,7 @@ func (n *neighbor) twoWayReceived() {
 // 2n adjacencies instead of n²/2.
 func (n *neighbor) reconsiderAdjacency() {
 	ifc := n.iface
-	should := !ifc.Config.LAN || ifc.isDR() || ifc.isBackup() || n.handle == ifc.dr || n.handle == ifc.bdr
+	should := !ifc.isLAN() || ifc.isDR() || ifc.isBackup() || n.handle == ifc.dr || n.handle == ifc.bdr
 	switch {
 	case n.state == twoWay && should:
 		n.startExchange("an adjacency is wanted")
@@ -242,7 +242,7 @@ func (n *neighbor) negotiate(d wire.Description) bool {
 	default:
 		// On a LAN the neighbour may have ignored our first packet, because its election
 		// ended later than ours. Send it again.
-		if d.Flags == openingFlags && n.iface.Config.LAN {
+		if d.Flags == openingFlags && n.iface.isLAN() {
 			n.describeAt = o.now
 		}
 		return false

@@ -199,7 +199,7 @@ func (ifc *iface) links() []wire.Link {
 	}
 	var links []wire.Link
 	for _, n := range ifc.neighbors {
-		if n.state == full && !ifc.Config.LAN {
+		if n.state == full && !ifc.isLAN() {
 			links = append(links, wire.Link{Type: wire.PointToPoint, ID: n.id, NeighborInterfaceID: n.interfaceID, Data: ifc.interfaceID, Cost: cost})
 		}
 	}

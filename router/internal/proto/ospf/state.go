@@ -96,7 +96,7 @@ func (ifc *iface) report(now core.Time) []core.Neighbor {
 			r.Role = "DR"
 		case n.handle == ifc.bdr:
 			r.Role = "BDR"
-		case ifc.Config.LAN:
+		case ifc.isLAN():
 			r.Role = "DROther"
 		}
 		rows = append(rows, r)

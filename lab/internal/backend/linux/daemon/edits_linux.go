@@ -222,12 +222,13 @@ func (d *instance) prefersFile() bool {
 	return f != nil && f.running != "" && d.read(f.name) != f.loaded && !d.software.(Interactive).WroteFile()
 }
 
-// SameCommands reports whether two configurations differ only in comments and empty lines.
+// SameCommands reports whether two configurations differ only in comments, empty lines, and lines that
+// only describe the machine.
 func SameCommands(a, b string) bool {
 	commands := func(text string) []string {
 		return slices.DeleteFunc(strings.Split(text, "\n"), func(line string) bool {
 			line = strings.TrimSpace(line)
-			return line == "" || line[0] == '!' || strings.HasSuffix(line, " forwarding")
+			return line == "" || line[0] == '!' || strings.HasSuffix(line, " forwarding") || strings.HasPrefix(line, "hostname ")
 		})
 	}
 	return slices.Equal(commands(a), commands(b))
@@ -285,7 +286,7 @@ func (d *instance) otherFiles() map[string]string {
 	for _, entry := range entries {
 		name := entry.Name()
 		own := slices.Contains([]string{".pid", ".sav", ".new", ".log", ".swp", ".json", UnsavedSuffix, proposalSuffix}, path.Ext(name))
-		if entry.Type().IsRegular() && name != d.file.name && !own && !strings.HasSuffix(name, "~") {
+		if entry.Type().IsRegular() && name != d.file.name && !own && !strings.HasSuffix(name, "~") && name != "babel-state" {
 			files[name] = d.read(name)
 		}
 	}
@@ -325,8 +326,11 @@ func (p *Pool) Configuration(node int) (*Configuration, error) {
 
 // Warnings has a sentence for each daemon that could not use all of its configuration.
 func (p *Pool) Warnings() (all []string) {
-	for _, node := range slices.Sorted(maps.Keys(p.instances)) {
+	for node := range p.plan.Nodes {
 		d := p.instances[node]
+		if d == nil {
+			continue
+		}
 		d.mu.Lock()
 		if f := d.file; f != nil && f.warning != "" && d.read(f.name) == f.warnedAbout {
 			all = append(all, fmt.Sprintf("In %s, %s.", f.node.Name, f.warning))

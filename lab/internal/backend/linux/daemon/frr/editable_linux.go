@@ -35,7 +35,6 @@ var (
 func (frr) Blank(config router.Config) string {
 	return fmt.Sprintf(`! This is the configuration of FRR in %[1]s. Type "lab exec %[1]s vtysh", and then
 ! "configure terminal". The command "write memory" replaces this file.
-hostname %[1]s
 `, config.Name)
 }
 
@@ -53,6 +52,9 @@ func (f frr) Load(file string, running daemon.Running) error {
 	// processConfigs gives the reason for this setting.
 	if _, err := talk(f.dial, "zebra", "configure terminal", "no zebra nexthop kernel enable"); err != nil {
 		return err
+	}
+	for _, process := range slices.Concat(usualProcesses, optionalProcesses) {
+		_, _ = talk(f.dial, process, "configure terminal", "hostname "+f.name) // or it shows the machine's name
 	}
 	file = path.Join(path.Dir(description.ConfigFile), file)
 	vtysh, err := f.vtysh("--inputfile", file)
@@ -162,6 +164,9 @@ func (f frr) RunningConfig(running daemon.Running) (string, error) {
 // AsFile turns the output of ShowRunning into a configuration file.
 func AsFile(output string) string {
 	_, output, _ = strings.Cut(output, "Current configuration:\n!\n")
+	// vtysh adds the name of the machine that it runs on.
+	machine, _ := os.Hostname()
+	output = strings.Replace(output, "\nhostname "+machine+"\n", "\n", 1)
 	return strings.Join(slices.DeleteFunc(slices.Collect(strings.Lines(output)), func(line string) bool {
 		return line == "end\n" || isForwarding(line)
 	}), "")

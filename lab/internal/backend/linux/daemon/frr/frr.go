@@ -29,7 +29,9 @@ import (
 
 // Driver runs FRR in a node.
 var Driver = daemon.Driver{
-	New:          func(node daemon.Node) daemon.Software { return frr{node.Dir, node.Contained} },
+	New: func(node daemon.Node) daemon.Software {
+		return frr{node.Plan.Nodes[node.Index].Name, node.Dir, node.Contained}
+	},
 	ClientMounts: clientMounts,
 	Peering:      peering,
 }
@@ -44,7 +46,7 @@ const firstWithMgmtd = 9
 // frr is FRRouting in one node. It consists of zebra, which installs routes in the
 // kernel, and one process for each protocol. They keep their files in dir.
 type frr struct {
-	dir string
+	name, dir string
 	// contained means that the node has a container, in which the lab's user is root.
 	contained bool
 }
