@@ -104,26 +104,6 @@ func (w *Walker) Source(node int, by Exit, dst netip.Addr) netip.Addr {
 	return cmp.Or(first, w.plan.Nodes[node].AddrIn(plan.FamilyOf(dst)))
 }
 
-// RoundTrip returns the paths of a ping from a node to an address, and those of its reply.
-// There are none back if no request arrives.
-func (w *Walker) RoundTrip(from int, dst netip.Addr) (there, back []Path) {
-	there = w.Paths(from, dst)
-	arrived := slices.IndexFunc(there, func(p Path) bool { return p.Outcome == Delivered })
-	if arrived < 0 {
-		return there, nil
-	}
-	nodes := there[arrived].Nodes
-	if len(nodes) == 1 {
-		return there, there
-	}
-	exits := w.stepAt(from, dst).Exits
-	at := slices.IndexFunc(exits, func(exit Exit) bool { return exit.Node == nodes[1] })
-	if at < 0 { // the table has changed meanwhile
-		return there, nil
-	}
-	return there, w.Paths(nodes[len(nodes)-1], w.Source(from, exits[at], dst))
-}
-
 // Route returns the entry that a node uses for an address, or nil. It is valid until the walker's next call.
 func (w *Walker) Route(node int, dst netip.Addr) *backend.Entry {
 	return match(w.tables(node), []netip.Addr{dst}, nil)[0]
