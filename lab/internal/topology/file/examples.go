@@ -1,0 +1,97 @@
+package file
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"routelab/lab/internal/topology/values"
+	"routelab/topofiles"
+)
+
+// This file puts the embedded examples on disk.
+
+// WriteExample writes the files of an example into a folder, and returns their paths in it. It
+// overwrites nothing: if the folder has one of the files with other content, it writes none.
+func WriteExample(name, dir string, solution bool) ([]string, error) {
+	files, err := topofiles.Files(name)
+	if err != nil {
+		return nil, err
+	}
+	maps.DeleteFunc(files, func(path string, _ []byte) bool { return !solution && strings.HasPrefix(path, topofiles.Solution+"/") })
+	paths := slices.Sorted(maps.Keys(files))
+	var missing []string
+	for _, path := range paths {
+		switch present, err := os.ReadFile(filepath.Join(dir, path)); {
+		case errors.Is(err, fs.ErrNotExist):
+			missing = append(missing, path)
+		case err != nil:
+			return nil, values.Errorf("cannot write the example to %s: %v; name another folder", dir, err)
+		case !bytes.Equal(present, files[path]):
+			return nil, values.Errorf("%s already exists and differs from the example, so nothing was written; name another folder", filepath.Join(dir, path))
+		}
+	}
+	for _, path := range missing {
+		if err := create(filepath.Join(dir, path), files[path]); err != nil {
+			return nil, values.Errorf("cannot write the example to %s: %v; name another folder", dir, err)
+		}
+	}
+	if topofiles.IsHandsOn(name) {
+		err = os.MkdirAll(filepath.Join(dir, topofiles.Configs), 0o777)
+	}
+	return paths, err
+}
+
+// create writes a file that must not exist yet.
+func create(path string, data []byte) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return err
+	}
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return err
+	}
+	_, err = f.Write(data)
+	return errors.Join(err, f.Close())
+}
+
+// startingFiles returns a folder of configurations that holds the files with which an example's nodes
+// start, or "" if there are none. Nodes take their files from disk, so these are kept in the user's cache.
+func startingFiles(name string) (string, error) {
+	files, err := topofiles.Files(name)
+	maps.DeleteFunc(files, func(path string, _ []byte) bool { return !strings.HasPrefix(path, topofiles.Configs+"/") })
+	if err != nil || len(files) == 0 {
+		return "", err
+	}
+	cache, err := os.UserCacheDir()
+	// Another version of lab may have other files under the same name.
+	dir := filepath.Join(cache, "routelab", fmt.Sprintf("%s-%.4x", name, sha256.Sum256(fmt.Append(nil, files))))
+	for path, data := range files {
+		if err == nil {
+			err = refresh(filepath.Join(dir, path), data)
+		}
+	}
+	if err != nil {
+		return "", values.Errorf(`%s needs its files on disk, and they cannot be put in your cache: %v; write them to a folder with "lab examples %[1]s -o DIR", and use that`, name, err)
+	}
+	return filepath.Join(dir, topofiles.Configs), nil
+}
+
+// refresh gives a file of the cache its content in one step, because another command may be reading it.
+func refresh(path string, data []byte) error {
+	if present, _ := os.ReadFile(path); bytes.Equal(present, data) {
+		return nil
+	}
+	temporary := filepath.Join(filepath.Dir(path), fmt.Sprintf(".new-%d", os.Getpid()))
+	if err := create(temporary, data); err != nil {
+		return err
+	}
+	return os.Rename(temporary, path)
+}
