@@ -248,7 +248,7 @@ func completeExamples(_ *cobra.Command, args []string, prefix string) (names []s
 	if len(args) > 0 {
 		return nil, cobra.ShellCompDirectiveNoFileComp
 	}
-	for _, example := range topofiles.List() {
+	for _, example := range topofiles.All() {
 		if strings.HasPrefix(example.Name, prefix) {
 			names = append(names, cobra.CompletionWithDesc(example.Name, example.Summary))
 		}

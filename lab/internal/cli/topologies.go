@@ -18,7 +18,6 @@ import (
 	"routelab/lab/internal/topology/file"
 	"routelab/lab/internal/topology/formats"
 	"routelab/router"
-	"routelab/topofiles"
 )
 
 // aboutTopo ends the help of every command that takes a topology.
@@ -29,7 +28,7 @@ const aboutTopo = `TOPO is the network to use. It is one of:
   a file       the lab's YAML or JSON, GML, GraphML, node-link JSON, DOT, an edge list,
                a cost matrix, an adjacency list, a containerlab topology, CAIDA's AS
                relationships, or a network from Rocketfuel, REPETITA or SNDlib
-  a folder     a Kathará lab, with its lab.conf`
+  a folder     a Kathará lab with its lab.conf, or a folder with just one YAML file`
 
 // loadedTopology is a topology that has been read and checked, with its plan and its parsed steps.
 type loadedTopology struct {
@@ -141,42 +140,6 @@ func validateCommand() *cobra.Command {
 		})
 	}
 	return cmd
-}
-
-func examplesCommand() *cobra.Command {
-	return withJSON(&cobra.Command{
-		Use:   "examples [NAME]",
-		Short: "List the built-in examples, or print the topology file of one",
-		Example: "  lab examples\n" +
-			"  lab examples dijkstra > my-lab.yaml",
-		Args: arguments(0, 1), ValidArgsFunction: completeExamples,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 1 {
-				return printExample(cmd, args[0])
-			}
-			return report(cmd, topofiles.List(), func(w *text.Writer) {
-				table := text.NewTable()
-				for _, example := range topofiles.List() {
-					table.Row(w.Bold(example.Name), example.Summary)
-				}
-				w.Table(table)
-			})
-		},
-	})
-}
-
-func printExample(cmd *cobra.Command, name string) error {
-	file, err := topofiles.Read(name)
-	if err != nil {
-		var names []string
-		for _, example := range topofiles.List() {
-			names = append(names, example.Name)
-		}
-		return exit.Errorf(exit.BadInput, "there is no example %q; %s", name, text.Hint(name, names))
-	}
-	return report(cmd, map[string]string{"name": name, "file": string(file)}, func(w *text.Writer) {
-		w.Line("%s", strings.TrimSuffix(string(file), "\n"))
-	})
 }
 
 func convertCommand() *cobra.Command {

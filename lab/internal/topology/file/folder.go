@@ -12,15 +12,19 @@ import (
 	"routelab/lab/internal/topology/imported"
 )
 
-// This file is for the labs of Kathará and containerlab, which are a file together with its folder.
+// This file is for the labs that are a file together with its folder, such as those of Kathará and containerlab.
 
-// mainFileOf returns the lab.conf of a folder, or else its only containerlab file, or else "".
+// mainFileOf returns the lab.conf of a folder, or else its only containerlab file, or else its only
+// YAML file, or else "".
 func mainFileOf(dir string) (string, error) {
 	folder, err := imported.OpenFolder(dir)
 	if err != nil {
 		return "", err
 	}
 	names, _ := fs.Glob(os.DirFS(dir), "*.clab.y*ml") // the pattern is valid
+	if len(names) == 0 {
+		names, _ = fs.Glob(os.DirFS(dir), "[^.]*.y*ml")
+	}
 	if len(names) != 1 {
 		names = nil
 	}

@@ -3,7 +3,8 @@
 //
 // The files are:
 //   - load.go: finds what an argument names, and chooses its reader
-//   - folder.go: the labs of Kathará and containerlab, which come with a folder
+//   - folder.go: the labs that come with a folder, such as those of Kathará and containerlab
+//   - examples.go: writes the embedded examples to disk
 //   - overrides.go: the flags that override a file
 //   - keys.go and the files named keys_*.go: the table of keys; keys.go says how to add one
 //   - binding.go: how an entry of the table is read and written
@@ -188,7 +189,7 @@ func notFound(arg string) error {
 			files = append(files, entry.Name())
 		}
 	}
-	for _, example := range topofiles.List() {
+	for _, example := range topofiles.All() {
 		examples = append(examples, example.Name)
 	}
 	if near, ok := text.Closest(base, files); ok {
