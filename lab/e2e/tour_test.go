@@ -71,11 +71,16 @@ func followPage(t *testing.T, page string, examples []consoleExample) {
 		if nameInPage != "" { // Only a simulation repeats its times.
 			out, shown = withoutTimes(strings.ReplaceAll(out, l.name, nameInPage)), withoutTimes(shown)
 		}
-		pattern := strings.ReplaceAll(regexp.QuoteMeta(shown), "\\.\\.\\.\n", "(?:.*\n)*")
-		if !regexp.MustCompile("^" + pattern + "$").MatchString(out) {
+		if !shows(shown, out) {
 			t.Errorf("lab %s prints\n%s\nbut the page shows\n%s", example.command, out, shown)
 		}
 	}
+}
+
+// shows reports whether a page's text, with "..." for lines left out, is a command's output.
+func shows(shown, out string) bool {
+	pattern := strings.ReplaceAll(regexp.QuoteMeta(shown), "\\.\\.\\.\n", "(?:.*\n)*")
+	return regexp.MustCompile("^" + pattern + "$").MatchString(out)
 }
 
 // withoutTimes hides measured times, and the widths of the columns that hold them.
