@@ -25,6 +25,7 @@ steps:
   - expect neighbor home isp2
   - expect neighbor home isp3
   - expect neighbor home shop
+  - wait
   - expect reachable --all
   - expect path shop home isp3 far
   - expect path far isp3 home shop

@@ -27,6 +27,7 @@ steps:
   - expect neighbor abr1 west
   - expect neighbor abr2 core
   - expect neighbor abr2 east
+  - wait
   - expect reachable --all
   - expect route core 172.16.0.0/22 --via abr1
   - expect route west 198.51.100.0/24 --via abr1

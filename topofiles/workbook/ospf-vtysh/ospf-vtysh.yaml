@@ -22,6 +22,7 @@ steps:
   - expect neighbor r1 r2
   - expect neighbor r2 r3
   - expect neighbor r1 r3
+  - wait
   - expect reachable --all
   - expect exec r1 --output 'Passive interface' -- vtysh -c 'show ip ospf interface to-h1'
   - expect exec r3 --output 'Passive interface' -- vtysh -c 'show ip ospf interface to-h2'

@@ -15,6 +15,7 @@ links:
   - {ends: [r1, r3], address: [10.1.13.1/24, 10.1.13.3/24]}
   - {ends: [r2, r3], address: [10.1.23.2/24, 10.1.23.3/24]}
 steps:
+  - wait
   - expect reachable --all
   - link down r1 r3
   - expect path h1 r1 r2 r3 h3

@@ -11,6 +11,7 @@ hosts: [office, class, server]
 # to an address in every subnet, and so it finds a subnet that lies inside another.
 links: [r1 r2, r2 r3, r1 office, r2 class, r3 server]
 steps:
+  - wait
   - expect reachable --all
   # Each interface has one address. It is from the block, and its subnet is no larger than needed.
   - expect exec office --output 'UP +192\.168\.40\.\d+/25 *$' -- ip -4 -brief address show to-r1

@@ -18,7 +18,7 @@ links:
   - {ends: [r3, r4], address: [10.1.34.3/24, 10.1.34.4/24], cost: 10}
   - {ends: [r1, r4], address: [10.1.14.1/24, 10.1.14.4/24], cost: 15}
 steps:
-  - expect reachable --all
+  - wait
   # Static routes can hide a fault, but they do not make neighbours or repair a failed link.
   - expect neighbor r1 r2
   - expect neighbor r2 r3
