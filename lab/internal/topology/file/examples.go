@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"routelab/lab/internal/topology"
 	"routelab/lab/internal/topology/values"
 	"routelab/topofiles"
 )
@@ -60,6 +61,27 @@ func create(path string, data []byte) error {
 	}
 	_, err = f.Write(data)
 	return errors.Join(err, f.Close())
+}
+
+// isEmbeddedLab reports whether arg names a hands-on lab of the workbook, and no file.
+func isEmbeddedLab(arg string) bool {
+	info, err := os.Stat(arg)
+	return topofiles.IsHandsOn(arg) && (err != nil || info.IsDir())
+}
+
+// applyToEmbeddedLab is apply for a hands-on lab that has no folder. Its key configs names no folder either,
+// so that "lab save" never writes a student's work to the cache.
+func (o Overrides) applyToEmbeddedLab(t *topology.Topology) (err error) {
+	if t.Configs = ""; o.Configs != "" || o.Graph || o.Goal || o.Simulated {
+		return o.apply(t)
+	}
+	if t.Configs, err = startingFiles(t.Source); err != nil {
+		return err
+	}
+	t.Notes = append(t.Notes, fmt.Sprintf(`this lab has a handout; "lab examples %s -o %[1]s" writes it to a folder`, t.Source))
+	err = o.apply(t)
+	t.Configs = ""
+	return err
 }
 
 // startingFiles returns a folder of configurations that holds the files with which an example's nodes

@@ -44,7 +44,9 @@ func Load(arg string, o Overrides) (*topology.Topology, error) {
 	if err == nil {
 		t, err = open(arg, options)
 	}
-	if err == nil {
+	if err == nil && t.Source == strings.ToLower(arg) && isEmbeddedLab(arg) {
+		err = o.applyToEmbeddedLab(t)
+	} else if err == nil {
 		err = o.apply(t)
 	}
 	if err != nil {
