@@ -2,6 +2,7 @@
 #
 # "lab examples ospf-areas -o DIR" writes this lab to a folder, with its handout.
 routing: ospf
+timers: {hello: 1s, dead: 4s}
 judge: paths
 configs: configs
 areas:

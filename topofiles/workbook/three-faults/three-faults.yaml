@@ -2,6 +2,7 @@
 #
 # "lab examples three-faults -o DIR" writes this lab to a folder, with its handout.
 routing: ospf
+timers: {hello: 1s, dead: 4s}
 daemon: frr
 manual: true
 judge: paths
