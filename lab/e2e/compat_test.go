@@ -205,7 +205,9 @@ func TestCompatTopologyFiles(t *testing.T) {
 	inEachRelease(t, "topologies.txtar", func() []byte {
 		files := testenv.Must(txtar.ParseFile("testdata/compat/topologies.txtar")).Files
 		for _, name := range examples["lab examples"] {
-			files = append(files, txtar.File{Name: name + ".yaml", Data: []byte(l.ok("examples", name))})
+			// The key configs becomes an absolute path, which differs in each run.
+			text := strings.Replace(l.ok("examples", name), "configs: configs\n", "", 1)
+			files = append(files, txtar.File{Name: name + ".yaml", Data: []byte(text)})
 		}
 		archive := txtar.Archive{Comment: []byte("Each topology file is followed by the output of lab convert --json.\n\n")}
 		for _, file := range files {
