@@ -95,6 +95,24 @@ func TestWorkbookCatchesEachFaultAlone(t *testing.T) {
 	}
 }
 
+// A lab that is started by its name has its starting files, and keeps them through reload and save.
+func TestWorkbookLabWithoutAFolder(t *testing.T) {
+	t.Parallel()
+	testenv.NeedTool(t, "vtysh")
+	l, dir := newLab(t), t.TempDir()
+	l.prepare = func(cmd *exec.Cmd) { cmd.Dir, cmd.Env = dir, append(cmd.Env, "XDG_CACHE_HOME="+dir) }
+	l.ok("up", "three-faults", "--name", l.name)
+	l.ok("exec", "r4", "--", "vtysh", "-c", "configure terminal\nrouter ospf\nnetwork 192.168.4.0/24 area 0")
+	l.ok("reload")
+	l.ok("save")
+	for node, want := range map[string]string{"r2": "ip route 192.168.3.0/28", "r4": "network 192.168.4.0/24"} {
+		l.says(want, "exec", node, "--", "vtysh", "-c", "show running-config")
+		if saved := testenv.Must(os.ReadFile(filepath.Join(dir, l.name+"-configs", node, "frr.conf"))); !bytes.Contains(saved, []byte(want)) {
+			t.Errorf("the saved file of %s lacks %q:\n%s", node, want, saved)
+		}
+	}
+}
+
 // In the lab on subnetting, addresses can deliver the hosts' packets and still be wrong.
 func TestWorkbookChecksThePlanOfSubnets(t *testing.T) {
 	t.Parallel()

@@ -81,7 +81,11 @@ func saveCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			dir := cmp.Or(cmd.Flags().Arg(0), work.Origin.Configs, work.Name+"-configs")
+			own := work.Origin.Configs
+			if file.IsCached(own) {
+				own = ""
+			}
+			dir := cmp.Or(cmd.Flags().Arg(0), own, work.Name+"-configs")
 			saved, err := configs.Save(dir, work.Origin.Configs, work.Nodes, work.Files)
 			if err != nil {
 				return exit.Errorf(exit.BadInput, "cannot save to %s: %w", dir, err)

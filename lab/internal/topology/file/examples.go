@@ -69,8 +69,7 @@ func isEmbeddedLab(arg string) bool {
 	return topofiles.IsHandsOn(arg) && (err != nil || info.IsDir())
 }
 
-// applyToEmbeddedLab is apply for a hands-on lab that has no folder. Its key configs names no folder either,
-// so that "lab save" never writes a student's work to the cache.
+// applyToEmbeddedLab is apply for a hands-on lab that has no folder, so that its key configs names none either.
 func (o Overrides) applyToEmbeddedLab(t *topology.Topology) (err error) {
 	if t.Configs = ""; o.Configs != "" || o.Graph || o.Goal || o.Simulated {
 		return o.apply(t)
@@ -79,9 +78,16 @@ func (o Overrides) applyToEmbeddedLab(t *topology.Topology) (err error) {
 		return err
 	}
 	t.Notes = append(t.Notes, fmt.Sprintf(`this lab has a handout; "lab examples %s -o %[1]s" writes it to a folder`, t.Source))
-	err = o.apply(t)
-	t.Configs = ""
-	return err
+	return o.apply(t)
+}
+
+// cacheFolder is in the user's cache. It holds a folder for each embedded lab that has starting files.
+const cacheFolder = "routelab-workbook"
+
+// IsCached reports whether a folder of configurations holds the starting files of an embedded lab. A
+// student's work must not be saved there.
+func IsCached(configs string) bool {
+	return filepath.Base(filepath.Dir(filepath.Dir(configs))) == cacheFolder
 }
 
 // startingFiles returns a folder of configurations that holds the files with which an example's nodes
@@ -94,7 +100,7 @@ func startingFiles(name string) (string, error) {
 	}
 	cache, err := os.UserCacheDir()
 	// Another version of lab may have other files under the same name.
-	dir := filepath.Join(cache, "routelab", fmt.Sprintf("%s-%.4x", name, sha256.Sum256(fmt.Append(nil, files))))
+	dir := filepath.Join(cache, cacheFolder, fmt.Sprintf("%s-%.4x", name, sha256.Sum256(fmt.Append(nil, files))))
 	for path, data := range files {
 		if err == nil {
 			err = refresh(filepath.Join(dir, path), data)
