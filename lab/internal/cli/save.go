@@ -299,7 +299,7 @@ func (r reloadResult) print(w *text.Writer) {
 	w.Line("Lab %s is rebuilt: %s.", w.Bold(r.Name), r.describe())
 	switch {
 	case r.Kept != "":
-		w.Line("Your work is restored as far as it fits. All of it is kept in %s.", r.Kept)
+		w.Line("Your work is restored as far as it fits. All of it is kept in %s", r.Kept)
 	case len(r.Restored) > 0:
 		w.Line("Your work in %s is restored.", text.List(r.Restored))
 	}

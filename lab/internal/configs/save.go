@@ -73,7 +73,7 @@ func Save(dir, from string, nodes []string, work []File) (Saved, error) {
 		return saved, err
 	}
 	defer func() { _ = root.Close() }()
-	w := writer{root: root, saved: &saved}
+	w := writer{root: root, given: given, saved: &saved}
 	if missing != nil {
 		w.giveToOwner(".")
 	}
@@ -83,7 +83,7 @@ func Save(dir, from string, nodes []string, work []File) (Saved, error) {
 	if w.present, err = readFolder(dir, nodes); err != nil {
 		return saved, err
 	}
-	return saved, w.write(w.wanted(given, work))
+	return saved, w.write(w.wanted(work))
 }
 
 // readFolder returns the files of some nodes, or of all for nil, by their keys. It follows the links that Load follows.
@@ -142,9 +142,9 @@ func (f File) key() string { return strings.ToLower(f.Node()) + f.Path[len(f.Nod
 type writer struct {
 	root     *os.Root
 	manifest manifest
-	// present holds the folder's files, by key.
-	present map[string]File
-	saved   *Saved
+	// present holds the folder's files by key, and given those of the folder that the lab was started with.
+	present, given map[string]File
+	saved          *Saved
 }
 
 // isUsers reports whether the lab did not write a file of the folder.
@@ -153,11 +153,11 @@ func (w writer) isUsers(f File) bool {
 }
 
 // wanted returns the files that the folder must hold, or must not, by key.
-func (w writer) wanted(given map[string]File, work []File) map[string]File {
+func (w writer) wanted(work []File) map[string]File {
 	// The saved script is handled under one name, and gets the other at the end.
 	wanted := map[string]File{}
-	for _, f := range given {
-		if second := path.Join(strings.ToLower(f.Node()), SavedScript); f.Path == path.Join(f.Node(), startupScript) && isGenerated(f.Data) && given[second].Path == "" {
+	for _, f := range w.given {
+		if second := path.Join(strings.ToLower(f.Node()), SavedScript); f.Path == path.Join(f.Node(), startupScript) && isGenerated(f.Data) && w.given[second].Path == "" {
 			f.Path = path.Join(f.Node(), SavedScript)
 		}
 		wanted[f.key()] = f
@@ -188,14 +188,19 @@ func (w writer) write(wanted map[string]File) (err error) {
 	staging := ".saving-" + strconv.Itoa(os.Getpid())
 	defer func() { err = errors.Join(err, w.root.RemoveAll(staging)) }()
 	folders := map[string]string{}
-	for _, old := range w.present {
-		folders[strings.ToLower(old.Node())] = old.Node()
+	for _, files := range []map[string]File{w.given, w.present} {
+		for _, old := range files {
+			folders[strings.ToLower(old.Node())] = old.Node()
+		}
 	}
 	var changes []File
 	for _, key := range slices.Sorted(maps.Keys(wanted)) {
 		f := wanted[key]
-		if old, exists := w.present[key]; exists && old.Same(f) || !exists && f.Removed {
+		old, exists := w.present[key]
+		if exists && old.Same(f) || !exists && f.Removed {
 			continue
+		} else if exists && old.Path == path.Join(old.Node(), startupScript) && w.isUsers(old) {
+			return fmt.Errorf("%s is your own, and differs from the one that the lab was started with; choose another folder", filepath.Join(w.saved.Dir, old.Path))
 		}
 		f.Path = cmp.Or(folders[strings.ToLower(f.Node())], f.Node()) + f.Path[len(f.Node()):]
 		if info, err := w.root.Lstat(f.Node()); err == nil && !info.IsDir() {

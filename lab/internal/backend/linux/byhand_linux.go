@@ -50,7 +50,7 @@ func commandsBetween(from, to []setting) (commands []string) {
 	}
 	for _, s := range to {
 		// The kernel removes the routes through an address together with that address.
-		if !slices.Contains(from, s) || losesRoutes && (s.stage >= addressStage && s.stage <= routeStage) {
+		if !slices.Contains(from, s) || losesRoutes && (s.stage == directRouteStage || s.stage == routeStage) {
 			commands = append(commands, s.do)
 		}
 	}

@@ -15,4 +15,5 @@
 // The other files observe or load a running network. table and interfaces read the kernel's state,
 // capture records packets, and traffic generates load. features tests the kernel for "lab doctor".
 // addresses follows the addresses and routes that users change in a hands-on lab.
+// work finds out what a user has changed in a node, and byhand reads the part of it that is in the kernel.
 package linux

@@ -64,6 +64,10 @@ func (b bird) EmptyPrograms(config router.Config) ([]daemon.Program, error) {
 }
 
 func (b bird) Load(file string, _ daemon.Running) error {
+	// BIRD opens its socket first, but answers only after it has read the file.
+	if _, err := b.ask("show status"); err != nil {
+		return err
+	}
 	if err := b.writeLoader(fmt.Sprintf("include %q;\n", path.Join(configDir, file))); err != nil {
 		return err
 	}
