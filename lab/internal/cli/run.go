@@ -13,6 +13,7 @@ import (
 	"routelab/lab/internal/engine"
 	"routelab/lab/internal/exit"
 	"routelab/lab/internal/steps"
+	"routelab/lab/internal/supervisor"
 	"routelab/lab/internal/text"
 	"routelab/lab/internal/topology"
 	"routelab/lab/internal/topology/file"
@@ -63,12 +64,17 @@ func (l *launchOptions) run(cmd *cobra.Command, w *text.Writer, b loadedTopology
 	}
 	introduce()
 	transcript, err := newPlayer(cmd, connection{lab, b.Topology}, w).Play(cmd.Context(), l.wait, b.steps)
+	kept := supervisor.WatchKept(b.Topology.Name)
 	if err := errors.Join(junit.save(transcript, err), remove(cmd, handle)); err != nil {
 		return err
 	}
 	return exitFor(transcript.OK, errors.Join(w.Err(), report(cmd, runResult{b.summary(), transcript}, func(w *text.Writer) {
 		w.Blank()
-		w.Line("Lab %s is removed; nothing is left behind.", b.Topology.Name)
+		if kept() != nil {
+			w.Line("Lab %s is removed.", b.Topology.Name)
+		} else {
+			w.Line("Lab %s is removed; nothing is left behind.", b.Topology.Name)
+		}
 	})))
 }
 
