@@ -45,6 +45,7 @@ type Driver struct {
 type Node struct {
 	Plan  *plan.Plan
 	Index int
+	Name  string
 	// Dir is the directory for all the daemon's files.
 	Dir string
 	// Contained means that the node has a container, in which the daemon runs.

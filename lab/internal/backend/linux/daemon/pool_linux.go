@@ -61,7 +61,7 @@ func NewPool(p *plan.Plan, drivers map[protocols.DaemonKind]Driver, labDir strin
 		}
 		dir := NodeDir(labDir, n.Name)
 		pool.instances[node] = &instance{
-			software: driver.New(Node{Plan: p, Index: node, Dir: dir, Contained: containers[node] != nil}), dir: dir, ns: namespaces[node], run: plan.Stopped, pause: watchPause(len(p.Nodes)),
+			software: driver.New(Node{Plan: p, Index: node, Name: n.Name, Dir: dir, Contained: containers[node] != nil}), dir: dir, ns: namespaces[node], run: plan.Stopped, pause: watchPause(len(p.Nodes)),
 			container: containers[node], clientMounts: driver.ClientMounts, file: newConfigFile(&p.Topology.Nodes[node]),
 			log: func(text string) { pool.log.Add(backend.LogLine{At: time.Since(epoch), Node: node, Text: text}) },
 		}

@@ -30,7 +30,7 @@ import (
 // Driver runs FRR in a node.
 var Driver = daemon.Driver{
 	New: func(node daemon.Node) daemon.Software {
-		return frr{node.Plan.Nodes[node.Index].Name, node.Dir, node.Contained}
+		return frr{node.Name, node.Dir, node.Contained}
 	},
 	ClientMounts: clientMounts,
 	Peering:      peering,
