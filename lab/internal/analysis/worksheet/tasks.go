@@ -33,7 +33,7 @@ func (a author) tasks(nodes []int) []string {
 	names := map[routerWork][]string{}
 	for _, node := range nodes {
 		if given := &a.Topology.Nodes[node]; given.Manual {
-			work := routerWork{a.Topology.DaemonOf(node), a.ProtocolOf(node), len(a.Sessions(node)) > 0}
+			work := routerWork{a.Topology.DaemonOf(node), a.ProtocolOf(node), len(a.Sessions(node)) > 0, a.isAloneInAS(node)}
 			if names[work] = append(names[work], given.Name); len(names[work]) == 1 {
 				order = append(order, work)
 			}
@@ -75,11 +75,18 @@ func (a author) followsRelations(node int) bool {
 	return a.Topology.Nodes[node].Manual && slices.ContainsFunc(a.Sessions(node), func(s plan.Session) bool { return s.Relation != topology.Unrelated })
 }
 
+// isAloneInAS reports whether a router is the only one of its AS, and so needs no IGP.
+func (a author) isAloneInAS(node int) bool {
+	own := &a.Topology.Nodes[node]
+	return !slices.ContainsFunc(a.Topology.Nodes, func(n topology.Node) bool { return !n.Host && n.AS == own.AS && n.Name != own.Name })
+}
+
 // routerWork is what a manual router needs.
 type routerWork struct {
 	daemon   *protocols.Daemon
 	protocol *protocols.Protocol
 	bgp      bool
+	alone    bool
 }
 
 func (w routerWork) describe(routers []string) string {
@@ -90,7 +97,9 @@ func (w routerWork) describe(routers []string) string {
 	if w.protocol.IsIGP() {
 		what = strings.ToUpper(string(w.protocol.Name))
 	}
-	if w.bgp {
+	if w.bgp && w.alone {
+		what = "BGP"
+	} else if w.bgp {
 		what += " and BGP"
 	}
 	if w.daemon.Kind == protocols.BIRD { // its client cannot change a setting
