@@ -48,6 +48,7 @@ linters:
             - routelab/lab/internal/text
             - routelab/lab/internal/protocols
             - routelab/lab/internal/topology
+            - routelab/lab/internal/configs
             - routelab/topofiles
         # A plan knows nothing of running networks.
         plan:
@@ -84,6 +85,8 @@ linters:
             - routelab/lab/internal/backend
             - routelab/lab/internal/packet
             - routelab/lab/internal/machine
+            - routelab/lab/internal/configs
+            - routelab/lab/internal/topology/values
             - routelab/router$
         # The engine works through the Network interface, on either backend.
         engine:
@@ -95,8 +98,9 @@ linters:
             - routelab/lab/internal/text
             - routelab/lab/internal/protocols
             - routelab/lab/internal/topology$
-            - routelab/lab/internal/plan$
+            - routelab/lab/internal/plan
             - routelab/lab/internal/reference
+            - routelab/lab/internal/judge
             - routelab/lab/internal/backend$
             - routelab/lab/internal/packet/icmp
             - routelab/lab/internal/engine
@@ -107,7 +111,7 @@ linters:
           list-mode: lax
           files: ["**/lab/internal/steps/**", "!$test"]
           deny:
-            - pkg: routelab/lab/internal/backend
+            - pkg: routelab/lab/internal/backend/
             - pkg: routelab/lab/internal/supervisor
             - pkg: routelab/lab/internal/analysis
             - pkg: routelab/lab/internal/web

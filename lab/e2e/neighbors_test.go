@@ -133,7 +133,8 @@ func askerOf(t *testing.T, client *http.Client, base string) func(method, route,
 	return func(method, route, body string) (int, string) {
 		request := testenv.Must(http.NewRequestWithContext(t.Context(), method, base+"v1/"+route, strings.NewReader(body)))
 		request.Header.Set("Content-Type", "application/json")
-		response := testenv.Must(client.Do(request))
+		response, err := client.Do(request)
+		testenv.NoError(t, err)
 		defer response.Body.Close()
 		return response.StatusCode, string(testenv.Must(io.ReadAll(response.Body)))
 	}

@@ -163,7 +163,9 @@ func (w writer) wanted(work []File) map[string]File {
 		wanted[f.key()] = f
 	}
 	for _, f := range work {
-		if _, known := wanted[f.key()]; !f.Unchanged || !known && !f.Removed && !(w.present[f.key()].Path != "" && w.isUsers(w.present[f.key()])) {
+		_, known := wanted[f.key()]
+		isUsers := w.present[f.key()].Path != "" && w.isUsers(w.present[f.key()])
+		if !f.Unchanged || !known && !f.Removed && !isUsers {
 			wanted[f.key()] = f
 		}
 	}

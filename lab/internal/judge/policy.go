@@ -66,7 +66,7 @@ func (p *policy) cross(a arrival, exit reference.Exit) *symptom {
 	asGoal := slices.ContainsFunc(p.goal.Step(a.node, a.to.planned).Exits, func(want reference.Exit) bool { return want.Node == exit.Node })
 	unpaid := a.entered != noNode && (border.Relation == topology.Peer || border.Relation == topology.Provider)
 	switch {
-	case unpaid && !(a.asGoal && asGoal):
+	case unpaid && (!a.asGoal || !asGoal):
 		return &symptom{kind: valley, node: a.node, previous: a.entered, next: exit.Node, target: a.to}
 	case border.Filtered.IsValid() && !asGoal:
 		return &symptom{kind: filtered, node: a.node, next: exit.Node, target: a.to}

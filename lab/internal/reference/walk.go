@@ -203,7 +203,8 @@ func (w *Walker) cross(node int, dst netip.Addr, hop backend.NextHop) (next int,
 		return 0, DeadLink
 	}
 	// Linux treats a route through one of the node's own addresses as a route with no next hop.
-	if hop.Via.IsValid() && !(w.plan.Observed() && hop.Via.Is4() && w.plan.Owns(node, hop.Via)) {
+	viaItself := w.plan.Observed() && hop.Via.Is4() && w.plan.Owns(node, hop.Via)
+	if hop.Via.IsValid() && !viaItself {
 		dst = hop.Via
 	}
 	far, lost := w.resolve(port, dst)
