@@ -180,6 +180,8 @@ func (d *diagnosis) missingRoute(s symptom, family router.Family) *mistake {
 	switch {
 	case given.Host:
 		m.kind, m.hint = "no_default_route", fmt.Sprintf(`A host needs a default route through a router on its link. Type "lab exec %s ip route add default via ADDRESS".`, name)
+	case given.RunsNothing() && importedDaemon(given) != "":
+		m.hint = fmt.Sprintf("The files of %s use %s. Look at its configuration, and at that of the router that should announce the prefix.", name, importedDaemon(given))
 	case given.RunsNothing():
 		m.hint = fmt.Sprintf(`Add a route with "lab exec %s ip route add PREFIX via ADDRESS".`, name)
 	case d.Conditions.Nodes[s.node].Run != plan.Running:
@@ -187,7 +189,12 @@ func (d *diagnosis) missingRoute(s symptom, family router.Family) *mistake {
 	case d.Plan.ProtocolOf(s.node).IsIGP() && d.Plan.Topology.HasManual():
 		// Many routers lack a route that one router fails to announce.
 		m.node, m.subject = d.lastRouterBefore(s), "announcement"
-		if m.hint = fmt.Sprintf("Check that %s announces it, and that each router installs its routes in the kernel.", d.name(m.node)); d.Plan.SystemOf(s.node) != d.Plan.SystemOf(s.owner) {
+		m.hint = fmt.Sprintf("Check that %s announces it, and that each router installs its routes in the kernel.", d.name(m.node))
+		if d.isUnannounced(s.node, s.target) {
+			m.node = d.originOf(s.node, s.target)
+			m.hint = fmt.Sprintf("%s does not seem to announce it: none of its neighbours has learned a route to it. If it does, check that each router installs its routes in the kernel.", d.name(m.node))
+		}
+		if d.Plan.SystemOf(s.node) != d.Plan.SystemOf(s.owner) {
 			m.hint += " Under BGP, also look at the filters and at the next hop."
 		}
 		if m.node == s.node {
@@ -195,6 +202,19 @@ func (d *diagnosis) missingRoute(s symptom, family router.Family) *mistake {
 		}
 	}
 	return m
+}
+
+// importedDaemon names the routing daemon that the files of an imported node use, or returns "".
+func importedDaemon(node *topology.Node) string {
+	for _, need := range node.Setup.Needs {
+		switch need.Package {
+		case "frr":
+			return "FRR"
+		case "bird2":
+			return "BIRD"
+		}
+	}
+	return ""
 }
 
 // lastRouterBefore returns the router nearest to a symptom's node, on the goal's path, that has a route to the target.
@@ -257,7 +277,7 @@ func (d *diagnosis) detourMistake(s symptom) *mistake {
 	hint := "Look at " + d.name(s.node) + "'s " + routeName(d.routeAt(s).Prefix)
 	switch {
 	case d.Plan.SystemOf(s.node) != d.Plan.SystemOf(s.owner):
-		hint += ", and at the local preferences of BGP."
+		hint += ". Under BGP the cause may be in any AS on either path: compare the local preferences, the lengths of the AS paths with any prepending, and the filters."
 	case !d.Plan.Topology.Nodes[s.node].RunsNothing() && !d.Plan.ProtocolOf(s.node).CountsHops():
 		hint += `, and compare the costs of the links with "lab brief".`
 	default:

@@ -14,6 +14,7 @@ import (
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
 	"routelab/lab/internal/testenv"
+	"routelab/lab/internal/topology"
 	"routelab/lab/internal/topology/file"
 	"routelab/router"
 )
@@ -24,6 +25,8 @@ type network struct {
 	plan       *plan.Plan
 	conditions plan.Conditions
 	tables     [][]backend.Entry
+	// apart is two routers that are not neighbours, as in "a b".
+	apart string
 }
 
 func newNetwork(t *testing.T, source string) *network {
@@ -63,14 +66,27 @@ func (n *network) forget(router string) {
 	n.tables[node] = slices.DeleteFunc(n.tables[node], func(e backend.Entry) bool { return e.Source != backend.SourceConnected })
 }
 
+// withdraw removes the routes to a node from some routers.
+func (n *network) withdraw(to string, routers ...string) {
+	for _, name := range routers {
+		node := n.node(name)
+		n.tables[node] = slices.DeleteFunc(n.tables[node], func(e backend.Entry) bool { return e.Prefix.Contains(n.plan.Nodes[n.node(to)].Addr) })
+	}
+}
+
 // expect judges the network. It must pass if want is "", and otherwise want must be in the feedback.
 func (n *network) expect(name, want string) judge.Verdict {
 	n.Helper()
 	goal := reference.New(n.plan, n.conditions).Goal()
 	v := judge.Judge(judge.Network{
 		Plan: n.plan, Addressed: n.plan, Conditions: n.conditions, Goal: goal,
-		Walker:    goal.Walker(func(node int) []backend.Entry { return n.tables[node] }),
-		Adjacency: func(int, int, *plan.Port, router.Family) string { return "" },
+		Walker: goal.Walker(func(node int) []backend.Entry { return n.tables[node] }),
+		Adjacency: func(a, b int, _ *plan.Port, _ router.Family) string {
+			if n.plan.Nodes[a].Name+" "+n.plan.Nodes[b].Name == n.apart {
+				return "The adjacency is down."
+			}
+			return ""
+		},
 	}, name == "paths")
 	got, pairs := "", 0
 	for _, cause := range v.Causes() {
@@ -126,6 +142,35 @@ func TestOnlyPairsThatAFaultLeavesConnectedAreJudged(t *testing.T) {
 	n.expect("delivery", "lost at a, which uses to-b, whose link does not work")
 }
 
+func TestAnAdjacencyIsBlamedOnlyIfItExplainsTheMissingRoute(t *testing.T) {
+	const ring = "manual: true\nrouting: ospf\ndaemon: frr\nrouters: [a, b, c, d]\nhosts: [h]\nlinks: [a b 10, b c 10, c d 10, a d 15, d h]\n"
+	for _, test := range []struct {
+		lacking []string
+		want    string
+	}{
+		{[]string{"a", "b", "c"}, "d does not seem to announce it"},
+		{[]string{"b", "c"}, "The adjacency is down"},
+		{[]string{"b"}, "Check that c announces it"},
+	} {
+		n := newNetwork(t, ring)
+		n.apart = "c d"
+		n.withdraw("h", test.lacking...)
+		if causes := n.expect("delivery", test.want).Causes(); len(causes) != 1 {
+			t.Errorf("without routes in %v, the causes are %+v, want only one", test.lacking, causes)
+		}
+	}
+}
+
+func TestAnImportedDaemonGetsNoAdviceToTypeRoutes(t *testing.T) {
+	n := newNetwork(t, square)
+	n.withdraw("a", "e")
+	n.expect("delivery", "lab exec e ip route add")
+	for pkg, title := range map[string]string{"frr": "FRR", "bird2": "BIRD"} {
+		n.plan.Topology.Nodes[n.node("e")].Setup.Needs = []topology.Need{{Package: pkg}}
+		n.expect("delivery", "The files of e use "+title)
+	}
+}
+
 func TestAValleyIsForbidden(t *testing.T) {
 	const multihomed = "manual: [c]\nrouters: {p: {as: 1}, q: {as: 2}, c: {as: 3}}\nas: {3: {providers: [1, 2]}}\nlinks: [p c, q c]\n"
 	n := newNetwork(t, multihomed)
@@ -154,7 +199,7 @@ func TestAManualRouterMayBreakBGPTiesInAnyWay(t *testing.T) {
 	for source, want := range map[string]string{
 		"manual: [a]\n" + diamond: "",
 		"manual: [b]\n" + diamond: "a → c → d, and should go a → b → d",
-		"manual: [a]\n" + strings.Replace(diamond, "as: 1", "as: 1, neighbors: {b: {local_pref: 200}}", 1): "local preferences",
+		"manual: [a]\n" + strings.Replace(diamond, "as: 1", "as: 1, neighbors: {b: {local_pref: 200}}", 1): "any AS on either path: compare the local preferences, the lengths of the AS paths",
 	} {
 		n := newNetwork(t, source)
 		n.route("a", "d", "c")

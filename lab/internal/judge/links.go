@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"routelab/lab/internal/backend"
 	"routelab/lab/internal/plan"
 	"routelab/lab/internal/reference"
 	"routelab/router"
@@ -61,10 +62,59 @@ func (d *diagnosis) mistakeBehind(nodes []int, to target) *mistake {
 	if m := firstMistake(way, d.linkMistake); m != nil {
 		return m
 	}
+	if !d.hasRoute(nodes[0], to) {
+		if d.isUnannounced(nodes[0], to) {
+			return nil
+		}
+		// A route that has come as far as some router was not stopped by an adjacency beyond that router.
+		if at := slices.IndexFunc(way, func(h hop) bool { return d.hasRoute(h.own.Node, to) }); at >= 0 {
+			way = way[:at]
+		}
+	}
 	if m := firstMistake(way, d.adjacencyMistake); m != nil {
 		return m
 	}
 	return firstMistake(way, func(h hop) *mistake { return d.internalMistake(h.own.Node, to) })
+}
+
+// hasRoute reports whether a node has a route to a target, other than a default route.
+func (d *diagnosis) hasRoute(node int, to target) bool {
+	route := d.Walker.Route(node, to.addr)
+	return node == to.owner || route != nil && route.Prefix.Bits() > 0
+}
+
+// originOf returns the router that should announce a target: the last one on the goal's path from a node.
+func (d *diagnosis) originOf(node int, to target) int {
+	for _, next := range d.goal.trail(node, to.planned, nil) {
+		if !d.Plan.Nodes[next].Host {
+			node = next
+		}
+	}
+	return node
+}
+
+// isUnannounced reports whether the origin of a target seems not to announce it. That is so if none of the origin's
+// neighbours has learned a route to it, although one of them should, and nothing is wrong between the two.
+func (d *diagnosis) isUnannounced(node int, to target) (seems bool) {
+	if !to.planned.IsValid() {
+		return false
+	}
+	origin := d.originOf(node, to)
+	for _, own := range d.Plan.Nodes[origin].Ports {
+		for _, far := range d.Plan.Links[own.Link].Ports {
+			if far.Node == origin || d.Plan.Topology.Nodes[far.Node].RunsNothing() || d.Conditions.Nodes[far.Node].Run != plan.Running {
+				continue
+			}
+			if !d.hasRoute(far.Node, to) {
+				seems = seems || slices.ContainsFunc(d.goalHops(far.Node, to), func(h hop) bool {
+					return h.far.Node == origin && d.linkMistake(h) == nil && d.adjacencyMistake(h) == nil
+				})
+			} else if route := d.Walker.Route(far.Node, to.addr); route != nil && route.Source != backend.SourceConnected {
+				return false
+			}
+		}
+	}
+	return seems
 }
 
 // linkMistake returns what keeps packets from crossing a hop, or nil.
