@@ -89,6 +89,7 @@ func (t *tracker) expectRoute(e api.Expectation, node int) (tested, error) {
 		}
 		prefix = netip.PrefixFrom(addr, addr.BitLen())
 	}
+	has := nm.name(node) + " has " + wanted
 	if e.Via != "" {
 		wanted += " via " + e.Via
 	}
@@ -101,8 +102,10 @@ func (t *tracker) expectRoute(e api.Expectation, node int) (tested, error) {
 		return tested{summary: expected + " it has only the shorter prefix " + nm.describeEntry(entry)}, err
 	case !exact && len(entry.NextHops) == 0, e.Via != "" && !slices.ContainsFunc(entry.NextHops, func(hop backend.NextHop) bool { return leadsTo(p, hop, e.Via) }):
 		return tested{summary: expected + " its route is " + nm.describeEntry(entry)}, err
+	case exact:
+		return tested{holds: true, summary: has + nm.describeNextHops(entry)}, err
 	}
-	return tested{holds: true, summary: fmt.Sprintf("%s has %s: %s", nm.name(node), wanted, nm.describeEntry(entry))}, err
+	return tested{holds: true, summary: has + ": " + nm.describeEntry(entry)}, err
 }
 
 // leadsTo reports whether a next hop is the address via, or an address of the node via.
@@ -117,6 +120,11 @@ func leadsTo(p *plan.Plan, hop backend.NextHop, via string) bool {
 }
 
 func (nm namer) describeEntry(entry *backend.Entry) string {
+	return entry.Prefix.String() + nm.describeNextHops(entry)
+}
+
+// describeNextHops returns the words that follow the name of a route, such as " via b".
+func (nm namer) describeNextHops(entry *backend.Entry) string {
 	var ways []string
 	for _, hop := range nm.nextHops(entry.NextHops) {
 		if hop.Node == "" {
@@ -126,7 +134,7 @@ func (nm namer) describeEntry(entry *backend.Entry) string {
 		}
 	}
 	if len(ways) == 0 {
-		return entry.Prefix.String() + ", which discards the packets"
+		return ", which discards the packets"
 	}
-	return entry.Prefix.String() + " " + text.List(slices.Compact(ways))
+	return " " + text.List(slices.Compact(ways))
 }

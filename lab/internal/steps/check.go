@@ -88,7 +88,7 @@ func (r checkReport) printDetails(w *text.Writer) {
 		w.Line("%s", w.Bad(trouble.Text))
 	}
 	printRemainder(w, r.TroubleCount, "such place")
-	r.printCauses(w)
+	r.printCauses(w, maxCauses)
 	for _, note := range r.Notes {
 		w.Line("%s", note)
 	}
@@ -197,6 +197,9 @@ func (r WaitReport) Print(w *text.Writer) {
 		w.Verdict(true, "Converged: no router changed its routes.")
 	default:
 		w.Verdict(true, "Converged in %s: %s changed routes.", took, text.Count(r.Updated, "router"))
+	}
+	if r.Converged && r.Check != nil { // a network that has split can pass its judge
+		checkReport(*r.Check).printNotJudged(w.Indented())
 	}
 	if c := r.Counting; c != nil && r.Converged {
 		w.Indented().Line("It took so long because the routers counted to infinity: %s's distance to %s rose in small steps towards %s.", c.Node, c.To, text.Number(c.Limit))

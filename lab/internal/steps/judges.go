@@ -57,21 +57,26 @@ func (r checkReport) printJudgement(w *text.Writer) {
 	default:
 		w.Verdict(r.Correct, "%s", Summary(api.Check(r)))
 	}
-	if r.NoPath > 0 && !r.Unchecked {
-		w.Indented().Line("Not judged: %s for which the reference has no path either.", text.Count(r.NoPath, "pair"))
-	}
+	r.printNotJudged(w.Indented())
 	r.printDetails(w.Indented())
 }
 
-func (r checkReport) printCauses(w *text.Writer) {
-	for _, cause := range r.Causes[:min(len(r.Causes), maxCauses)] {
+func (r checkReport) printNotJudged(w *text.Writer) {
+	if r.NoPath > 0 && !r.Unchecked {
+		w.Line("Not judged: %s for which the reference has no path either.", text.Count(r.NoPath, "pair"))
+	}
+}
+
+// printCauses prints the causes that break the most pairs, up to a limit.
+func (r checkReport) printCauses(w *text.Writer, limit int) {
+	for _, cause := range r.Causes[:min(len(r.Causes), limit)] {
 		w.Line("%s. %s", w.Bad(cause.Text), w.Dim("("+text.Count(cause.Pairs, "pair")+")"))
 		for _, hint := range cause.Hints {
 			w.Indented().Line("%s", hint)
 		}
 	}
-	if r.CauseCount > maxCauses {
-		w.Line("%s", w.Dim("… and "+text.Count(r.CauseCount-maxCauses, "more cause")+"; --json lists up to "+text.Number(api.MaxListed)))
+	if r.CauseCount > limit {
+		w.Line("%s", w.Dim("… and "+text.Count(r.CauseCount-limit, "more cause")+"; --json lists up to "+text.Number(api.MaxListed)))
 	}
 }
 
@@ -92,7 +97,8 @@ func (r WaitReport) printQuiet(w *text.Writer) {
 		w.Line("Quiet after %s: %s changed routes.", took, text.Count(r.Updated, "node"))
 	}
 	if r.Check != nil && r.Check.FailedPairs > 0 {
-		w.Indented().Line(`At present %s; "lab check" says why.`, whatIsWrong(r.Check))
+		w.Indented().Line(`The judge "%s" is not met at present: %s.`, r.Check.Judge, whatIsWrong(r.Check))
+		checkReport(*r.Check).printCauses(w.Indented(), 1)
 	}
 }
 
