@@ -32,6 +32,9 @@ var (
 	optionalProcesses = []string{"isisd", "babeld", "eigrpd", "bfdd"}
 )
 
+// allProcesses are those that may be running. FRR 8 has no mgmtd.
+var allProcesses = slices.Concat([]string{"mgmtd"}, usualProcesses, optionalProcesses)
+
 func (frr) Blank(config router.Config) string {
 	return fmt.Sprintf(`! This is the configuration of FRR in %[1]s. Type "lab exec %[1]s vtysh", and then
 ! "configure terminal". The command "write memory" replaces this file.
@@ -53,7 +56,7 @@ func (f frr) Load(file string, running daemon.Running) error {
 	if _, err := talk(f.dial, "zebra", "configure terminal", "no zebra nexthop kernel enable"); err != nil {
 		return err
 	}
-	for _, process := range slices.Concat(usualProcesses, optionalProcesses) {
+	for _, process := range allProcesses {
 		_, _ = talk(f.dial, process, "configure terminal", "hostname "+f.name) // or it shows the machine's name
 	}
 	file = path.Join(path.Dir(description.ConfigFile), file)
@@ -118,7 +121,7 @@ func (f frr) Fingerprint() (string, error) { return Fingerprint(f.dial) }
 // returns "" if FRR is not running.
 func Fingerprint(dial Dialer) (string, error) {
 	var lines []string
-	for _, process := range slices.Concat([]string{"mgmtd"}, usualProcesses, optionalProcesses) {
+	for _, process := range allProcesses {
 		reply, err := talk(dial, process, "write terminal")
 		if errors.Is(err, os.ErrNotExist) || errors.Is(err, syscall.ECONNREFUSED) {
 			continue
