@@ -96,7 +96,7 @@
  * @typedef {{text: string, ok: boolean, sheet?: Block[]}} ScriptStep
  * @typedef {{area: string, steps: SearchStep[]}} Search
  * @typedef {{node: string, lan?: boolean, cost: number, next_hops: NextHop[], improved: Record<string, number>, equalled: Record<string, number>}} SearchStep
- * @typedef {{files?: File[], daemon_config?: string, sysctls?: string[], env?: string[], scripts?: string[], commands?: string[], after?: string[], needs?: Need[]}} Setup
+ * @typedef {{files?: File[], daemon_config?: string, daemon_base?: string, sysctls?: string[], env?: string[], scripts?: string[], commands?: string[], startup?: string, saved?: string, after?: string[], needs?: Need[]}} Setup
  * @typedef {string} Since
  * @typedef {{snapshot_version: number, lab: string, nodes: string[], links: string[], pairs: PairFlow[]}} Snapshot
  * @typedef {string} State

@@ -202,13 +202,13 @@ func TestBodiesWithoutAParser(t *testing.T) {
 			text("routelab", 256), text("Linux routes", 256), text("routelab agent", 256), text("none", 32), text("u", 256),
 		}},
 		{MultipartReply, Table{ID: 1, Name: "own", MaxFlows: 16}, []string{
-			"00a0 01 0000000000", text("own", 32), text("", 20), "00000010",
+			"00a8 01 0000000000", text("own", 32), text("", 20), "00000010",
 			"0000 000c 00030004 00040004 00000000",  // instructions
 			"0002 0004 00000000",                    // next tables
 			"0004 0010 00000004 00160004 00190004",  // Write-Actions
 			"0006 0010 00000004 00160004 00190004",  // Apply-Actions
-			"0008 000c 80000a02 80001908 00000000",  // match fields
-			"000a 0008 80001804",                    // wildcards
+			"0008 0010 80000606 80000a02 80001908",  // match fields
+			"000a 000c 80000606 80001804 00000000",  // wildcards
 			"000c 0008 80000606 000e 0008 80000606", // fields that can be set
 		}},
 	} {
