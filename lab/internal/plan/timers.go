@@ -256,15 +256,24 @@ func (t Timers) crossed(port *Port, link topology.LinkParameters) topology.LinkP
 }
 
 // OpenFlow returns the timers of routing sdn, which follow the lab's hello and dead intervals.
+// The controller has one dead interval for all links, so the file's worst link decides how far it stretches.
 func (t Timers) OpenFlow() router.OpenFlowTimers {
-	ospf, _ := t.with(t.plan.Topology.Timers)
+	file := t.plan.Topology
+	ospf, _ := t.with(file.Timers)
+	usual := max(ospf.Dead, 2*ospf.Hello)
+	dead := usual
+	if file.Timers.Hello == 0 && file.Timers.Dead == 0 && file.Timers.Preset != topology.StandardTimers {
+		for i := range file.Links {
+			dead = max(dead, stretchedTimeout(usual, ospf.Hello, file.Links[i].LinkParameters))
+		}
+	}
 	retry := 100*time.Millisecond + time.Duration(t.plan.routers)*2*time.Millisecond
-	return router.OpenFlowTimers{Probe: ospf.Hello, Dead: max(ospf.Dead, 2*ospf.Hello), Retry: retry}
+	return router.OpenFlowTimers{Probe: ospf.Hello, Dead: dead, Retry: retry}
 }
 
 // DetectionTime is the longest that any router may take to notice a silent failure.
 func (t Timers) DetectionTime(c Conditions) (longest time.Duration) {
-	p := t.plan
+	p, central := t.plan, false
 	for node := range p.Nodes {
 		switch protocol := p.ProtocolOf(node); {
 		case protocol.IsLinkState():
@@ -275,7 +284,7 @@ func (t Timers) DetectionTime(c Conditions) (longest time.Duration) {
 		case protocol.IsDistanceVector():
 			longest = max(longest, t.RIP(node, c).Timeout)
 		case protocol.HasController() && c.Controller.Run == Running:
-			longest = max(longest, t.OpenFlow().Dead+t.OpenFlow().Probe)
+			central = true
 		}
 		if sessions := p.Sessions(node); len(sessions) > 0 {
 			timersOf := t.BGPSessions(node, c)
@@ -284,6 +293,10 @@ func (t Timers) DetectionTime(c Conditions) (longest time.Duration) {
 				longest = max(longest, hold, t.BGP(node).Hold)
 			}
 		}
+	}
+	if central {
+		timers := t.OpenFlow()
+		longest = max(longest, timers.Dead+timers.Probe)
 	}
 	return longest
 }

@@ -11,7 +11,8 @@
 // has what the router reports, and wire/ has the message formats.
 //
 // It departs from the RFC in three ways. There is no MinRouteAdvertisementInterval,
-// because changes that come in one burst are sent together anyway. The wait between
+// because changes that come in one burst are sent together anyway. Only a long series of
+// UPDATEs is paused, to end an oscillation (see pauseIfOscillating). The wait between
 // attempts to connect starts short and doubles. A session ends as soon as no route leads
 // to the neighbour, without waiting for the hold timer.
 package bgp
@@ -160,7 +161,7 @@ func (b *Instance) Tick(now core.Time) {
 	}
 	if !b.Stale() {
 		for _, p := range b.peers {
-			b.advertise(p)
+			b.advertise(now, p)
 		}
 	}
 }

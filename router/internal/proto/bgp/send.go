@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"time"
 
 	"routelab/router/internal/core"
 	"routelab/router/internal/proto/bgp/wire"
@@ -34,13 +35,37 @@ func (b *Instance) queueAll(to *peer) {
 }
 
 // advertise sends a neighbour what is pending, for as long as it keeps up.
-func (b *Instance) advertise(to *peer) {
+func (b *Instance) advertise(now core.Time, to *peer) {
+	if now < to.pausedUntil {
+		return
+	}
+	if to.pausedUntil = 0; to.pending.Len() > 0 && b.pauseIfOscillating(now, to) {
+		return
+	}
 	for to.pending.Len() > 0 && !to.session.blocked {
 		b.takeBatch(to)
 		if out := b.pack(to); len(out) > 0 {
 			b.write(to.session, out)
 		}
 	}
+}
+
+// pauseIfOscillating stops the UPDATEs to a neighbour for a random time, once they have gone on for long.
+//
+// Some policies have a stable outcome that the routers never reach, because each keeps reacting to
+// news that is already out of date. A pause lets that news arrive, and then only the latest route is
+// sent. In other routers, the MinRouteAdvertisementInterval has the same effect.
+func (b *Instance) pauseIfOscillating(now core.Time, to *peer) bool {
+	const longestSeries, gap = 5 * time.Second, time.Second
+	if now-to.lastUpdate > gap {
+		to.seriesStart = now
+	}
+	if to.lastUpdate = now; now-to.seriesStart < longestSeries {
+		return false
+	}
+	to.pausedUntil = now + gap/2 + time.Duration(b.env.Rand.Int64N(int64(gap)))
+	to.seriesStart = to.pausedUntil
+	return true
 }
 
 // takeBatch divides some pending prefixes into those to announce and those to withdraw.

@@ -44,6 +44,8 @@ type peer struct {
 	// sent are the prefixes that we have announced to the neighbour. pending are those
 	// whose change must still be sent.
 	sent, pending core.Set[core.Dest]
+	// UPDATEs have been sent without a gap from seriesStart to lastUpdate. None is sent before pausedUntil, if that is set.
+	seriesStart, lastUpdate, pausedUntil core.Time
 }
 
 func (p *peer) family() wire.Family { return wire.FamilyOf(p.Addr) }
@@ -141,6 +143,9 @@ func (p *peer) deadline() core.Time {
 	deadline := core.Never
 	if p.mayDial() {
 		deadline = p.retryAt
+	}
+	if p.pausedUntil > 0 {
+		deadline = min(deadline, p.pausedUntil)
 	}
 	for _, c := range p.conns() {
 		if c != nil {
