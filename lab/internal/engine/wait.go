@@ -103,7 +103,9 @@ func (w waiter) waitUpTo(ctx context.Context, wait api.Wait, isDefault bool) (ap
 		waited := w.net.Now() - start
 		if result.Converged && o.reference.DependsOnTimers() {
 			// A tunnel or a session may be losing its packets, which only its timer will show.
-			result.Converged = quiet.elapsed(w.net.Now(), o) >= minQuietPeriod+w.plan.Timers().DetectionTime(o.Conditions)
+			// A session that can never stay up keeps trying, so only changes of routes count here.
+			since := w.net.Now() - minQuietPeriod - w.plan.Timers().DetectionTime(o.Conditions)
+			result.Converged = since >= start && w.changingSince(since, o) == nil
 		}
 		mayStayWrong := len(result.Liars) > 0 || result.NoController && !result.Converged
 		switch {
