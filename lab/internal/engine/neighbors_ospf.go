@@ -66,7 +66,7 @@ func (s *survey) adjacency(a, b *peer, link int, ipv6 bool) relation {
 	if own.adjacent() && (far.adjacent() || b.silent != "") || far.adjacent() && a.silent != "" {
 		r.up = fmt.Sprintf("%s is in state %s", r.title, cmp.Or(own.sees, far.sees).State)
 		if own.settings != nil && far.settings != nil && (own.settings.Network == backend.Broadcast) != (far.settings.Network == backend.Broadcast) {
-			r.problems = []string{differs("network type", own, far, func(e ospfEnd) any { return e.settings.Network }) + ", so no route uses the link"}
+			r.problems = []string{differs("network type", own, far, func(e ospfEnd) any { return e.settings.Network }) + ", which can keep routes off the link"}
 		}
 		return r
 	}
