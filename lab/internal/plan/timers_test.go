@@ -13,3 +13,15 @@ func TestPaceStretchesTimers(t *testing.T) {
 		}
 	}
 }
+
+func TestTheControllersDeadIntervalStretchesForALossyLink(t *testing.T) {
+	for text, want := range map[string]time.Duration{
+		"links: [a b]":                           4 * time.Second,
+		"links: [a b, {ends: [b, c], loss: 1%}]": 5 * time.Second,
+		"timers: {dead: 3s}\nlinks: [a b, {ends: [b, c], loss: 1%}]": 3 * time.Second,
+	} {
+		if got := planOf(t, "routing: sdn\n"+text).Timers().OpenFlow().Dead; got != want {
+			t.Errorf("%q: the dead interval is %v, want %v", text, got, want)
+		}
+	}
+}
